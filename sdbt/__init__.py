@@ -1,0 +1,3 @@
+"""Backtests of stochastic-dominance portfolios."""
+
+__version__ = "0.1.0"

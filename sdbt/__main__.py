@@ -1,0 +1,4 @@
+from sdbt.cli.main import main
+
+if __name__ == "__main__":
+    main()

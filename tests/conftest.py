@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from sdbt.cli.main import cli
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of library archives and the DAX case, which may not be redistributed."""
+    folder = os.environ.get("SDBT_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("SDBT_REFERENCE_DATA is not set")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def sdbt_cli(tmp_path, monkeypatch):
+    """Runs a command line in an empty folder, and asserts its exit status."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+
+    def run(*args, status=0):
+        result = CliRunner().invoke(cli, [str(arg) for arg in args], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
