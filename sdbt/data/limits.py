@@ -1,0 +1,31 @@
+"""Bounds well above real use, which keep a wrong file from filling the memory."""
+
+from sdbt.errors import InputError
+
+MAX_FILE_BYTES = 500_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_ROWS = 10_000_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 100_000_000
+
+
+def check_file_size(source: str, size: int) -> None:
+    _check(source, size, MAX_FILE_BYTES, "bytes")
+
+
+def check_unpacked_size(source: str, size: int) -> None:
+    _check(source, size, MAX_UNPACKED_BYTES, "bytes when unpacked")
+
+
+def check_shape(source: str, rows: int, columns: int) -> None:
+    _check(source, rows, MAX_ROWS, "rows")
+    _check(source, columns, MAX_COLUMNS, "columns")
+    _check(source, rows * columns, MAX_CELLS, "cells")
+
+
+def _check(source: str, amount: int, limit: int, unit: str) -> None:
+    if amount > limit:
+        raise InputError(
+            f"{source}: {amount:,} {unit}, and the limit is {limit:,}. "
+            "Keep only the series and dates that you need."
+        )

@@ -1,0 +1,42 @@
+"""Column names, as people type them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from sdbt.errors import InputError, suggest
+
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+
+
+def tidy(text: str) -> str:
+    """`text` with single plain spaces, and its accents in one form."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+
+
+def folded(name: str) -> str:
+    """The same for names that differ only in letter case, spaces or underscores."""
+    return re.sub("[ _]", "", unicodedata.normalize("NFKC", tidy(name))).casefold()
+
+
+def find(name: str, names: Sequence[str], source: str, noun: str = "column") -> str:
+    """The one of `names` that the user means by `name`."""
+    if name in names:
+        return name
+    alike = [other for other in names if folded(other) == folded(name)]
+    if len(alike) == 1:
+        return alike[0]
+    if alike:
+        raise InputError(f'{source}: "{name}" could be {listed(alike)}. Spell it exactly.')
+    raise InputError(f'{source} has no {noun} "{name}". {suggest(name, names)}')
+
+
+def listed(names: Iterable[str], shown: int = 6) -> str:
+    """For example `"A", "B" and 3 more`."""
+    quoted = [f'"{shortened(name)}"' for name in names]
+    more = f" and {len(quoted) - shown:,} more" if len(quoted) > shown else ""
+    return ", ".join(quoted[:shown]) + more
+
+
+def shortened(text: str, width: int = 60) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."

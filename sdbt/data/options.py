@@ -1,0 +1,34 @@
+"""What a user can say about a file that the file does not say itself."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Values = Literal["returns", "prices"]
+Units = Literal["decimal", "percent"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+Expectation = Literal["returns", "any_units", "outcomes"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is a key of a config's `[data]` table, and a flag. None leaves it to the file."""
+
+    values: Values | None = None
+    units: Units | None = None
+    date_order: DateOrder | None = None
+    decimal_mark: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    section: str | None = None
+    date_column: str | None = None
+    series_column: str | None = None
+    value_column: str | None = None
+
+
+NO_OPTIONS = ReadOptions()
+
+
+def setting(field: str, value: str) -> str:
+    """An option spelled both ways, for a message that cannot know which way its reader uses."""
+    return f'--{field.replace("_", "-")} {value} (in a config: {field} = "{value}")'

@@ -1,0 +1,61 @@
+"""The validated table of returns that everything else starts from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.names import find
+
+Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
+
+# Bounds on the median number of days between rows, wide enough for weekends and holidays.
+_DAYS_APART: dict[Frequency, tuple[int, int]] = {
+    "daily": (1, 4),
+    "weekly": (5, 9),
+    "monthly": (26, 35),
+    "quarterly": (85, 97),
+    "annual": (355, 375),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One float column per series, with NaN where a value is missing.
+
+    The index is sorted, unique calendar dates named "date", or a range when the data is undated.
+    `factors` are the columns that never become assets. `notes` tell the user how the source was
+    understood; `provenance` tells a report's reader where the figures come from.
+    """
+
+    frame: pd.DataFrame
+    source: str
+    factors: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    provenance: tuple[str, ...] = ()
+
+    @property
+    def dated(self) -> bool:
+        return isinstance(self.frame.index, pd.DatetimeIndex)
+
+    @cached_property
+    def frequency(self) -> Frequency | None:
+        """None when the rows are undated, or follow no usual calendar."""
+        return frequency_of(self.frame.index)
+
+    def column(self, name: str) -> str:
+        """The column that `name` means, whatever its letter case and spaces."""
+        return find(name, list(self.frame.columns), self.source)
+
+
+def frequency_of(index: pd.Index) -> Frequency | None:
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        return None
+    usual = np.median(days_apart(index))
+    return next((name for name, (low, high) in _DAYS_APART.items() if low <= usual <= high), None)
+
+
+def days_apart(dates: pd.DatetimeIndex) -> np.ndarray:
+    return np.diff(dates.to_numpy().astype("datetime64[D]")).astype(int)
