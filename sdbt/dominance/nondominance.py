@@ -1,0 +1,81 @@
+"""How far `x` lies from dominating `y` (Junová, Kopa and Vitali, 2024).
+
+Stochastic non-dominance (SND) is the least Wasserstein distance from x to a variable that
+dominates y and has x's probabilities. The general measure (GND) drops that last condition.
+"""
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.dominance.distribution import Distribution
+from sdbt.dominance.relations import quantile_steps
+
+# Up to this many outcomes, a search over all subsets takes a few hundredths of a second.
+MOST_OUTCOMES_TO_ENUMERATE = 16
+
+
+def second_order_snd(x: Distribution, y: Distribution, power: float = 1) -> float:
+    """SND of order 2, in closed form. At this order GND is the same."""
+    deficits = y.tail_sum(x.levels) - x.tail_sum(x.levels)
+    if power == 1:
+        return float(deficits.max())
+    from scipy.optimize import isotonic_regression  # slow to import, and only needed here
+
+    shortfalls = np.diff(deficits) / x.probabilities
+    lift = isotonic_regression(shortfalls, weights=x.probabilities, increasing=False).x
+    return _norm(np.maximum(lift, 0), x.probabilities, power)
+
+
+def first_order_gnd(x: Distribution, y: Distribution, power: float = 1) -> float:
+    ends, heights = quantile_steps(x, y)
+    return _norm(np.maximum(heights, 0), np.diff(ends, prepend=0), power)
+
+
+def first_order_snd(x: Distribution, y: Distribution, power: float = 1) -> float:
+    """SND of order 1: exact where `first_order_snd_is_exact`, and otherwise an upper bound."""
+    in_order = _norm(np.maximum(y.quantile(x.levels[1:]) - x.outcomes, 0), x.probabilities, power)
+    if in_order == 0 or _equally_likely(x) or len(x.outcomes) > MOST_OUTCOMES_TO_ENUMERATE:
+        return in_order
+    return _least_lift_over_orderings(x, y, power)
+
+
+def first_order_snd_is_exact(x: Distribution) -> bool:
+    return _equally_likely(x) or len(x.outcomes) <= MOST_OUTCOMES_TO_ENUMERATE
+
+
+def wasserstein(x: Distribution, y: Distribution, power: float = 1) -> float:
+    ends, heights = quantile_steps(x, y)
+    return _norm(np.abs(heights), np.diff(ends, prepend=0), power)
+
+
+def almost_fsd_ratio(x: Distribution, y: Distribution) -> float:
+    """The share of the area between the CDFs where x's lies above (Leshno and Levy, 2002)."""
+    area = wasserstein(x, y)
+    return first_order_gnd(x, y) / area if area else 0.0
+
+
+def _least_lift_over_orderings(x: Distribution, y: Distribution, power: float) -> float:
+    # With unequal probabilities it can pay to lift a rare outcome past a likely one. What an
+    # outcome costs depends only on the set ranked below it, so subsets replace permutations.
+    bits = 1 << np.arange(len(x.outcomes))
+    members = (np.arange(2 ** len(bits))[:, None] & bits) > 0
+    target = y.quantile(members @ x.probabilities)
+    sizes = members.sum(axis=1)
+    cost = np.zeros(len(members))
+    for size in range(1, len(bits) + 1):
+        sets = np.flatnonzero(sizes == size)
+        on_top = x.probabilities * np.maximum(target[sets, None] - x.outcomes, 0) ** power
+        totals = cost[sets[:, None] ^ bits] + on_top
+        cost[sets] = np.where(members[sets], totals, np.inf).min(axis=1)
+    return float(cost[-1] ** (1 / power))
+
+
+def _equally_likely(x: Distribution) -> bool:
+    return bool(np.ptp(x.probabilities) < 1e-15)
+
+
+def _norm(values: FloatArray, probabilities: FloatArray, power: float) -> float:
+    largest = values.max()  # factored out, so that a high power cannot underflow
+    if largest == 0:
+        return 0.0
+    return float(largest * (probabilities @ (values / largest) ** power) ** (1 / power))

@@ -1,0 +1,80 @@
+"""Super-convex and exact TSD (Post and Kopa, 2017), a convex QCP.
+
+At each threshold z with bound b: theta_t >= z - x_t, theta >= 0, and E theta² <= b.
+Exact TSD has a threshold wherever the portfolio's semivariance passes the benchmark's.
+"""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sdbt.arrays import FloatArray
+from sdbt.models.portfolio import Model, add_returns, dot, optimum, portfolio_model, values
+from sdbt.models.thresholds import Thresholds, worst_of_each_band
+from sdbt.solvers.ipopt import solve_with_ipopt
+from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
+from sdbt.window.problem import Problem
+
+_BANDS = 8
+
+
+def solve_third_order(
+    problem: Problem, deadline: Deadline, grid: tuple[FloatArray, FloatArray] | None = None
+) -> Candidate:
+    """Exact TSD, and with it the thresholds and bounds of `grid`."""
+    y, p = problem.benchmark, problem.probabilities
+    thresholds = Thresholds()
+    thresholds.add(np.array([y.min()]), np.zeros(1), y)
+    while True:
+        model = _programme(problem, thresholds)
+        if not solve_with_ipopt(model, deadline):
+            return INFEASIBLE
+        x = problem.assets @ values(model.w)
+        broken = _broken(*grid, x, p) if grid else None
+        if broken is None:
+            levels = _turning_points(x, y, p)
+            broken = _broken(levels, _moments(levels, y, p, 2), x, p)
+        if broken is None:
+            return optimum(model, problem, least_mean=problem.target.mean)
+        thresholds.add(*broken, x)
+
+
+def _programme(problem: Problem, thresholds: Thresholds) -> Model:
+    model = portfolio_model(problem)
+    add_returns(model, problem, thresholds.scenarios())
+    model.theta = pyo.VarList(bounds=(0, None), initialize=0.5)
+    model.semivariances = pyo.ConstraintList()
+    for row in thresholds.rows.values():
+        scenarios = row.seen_below.nonzero()[0].tolist()
+        if row.bound == 0:
+            for t in scenarios:
+                model.semivariances.add(model.x[t] >= row.level)
+            continue
+        # Shortfalls are in units of the bound's root, so that tiny bounds hold as firmly.
+        thetas = [model.theta.add() for _ in scenarios]
+        for t, theta in zip(scenarios, thetas, strict=True):
+            model.semivariances.add(row.bound**0.5 * theta >= row.level - model.x[t])
+        squares = (theta**2 for theta in thetas)
+        model.semivariances.add(dot(problem.probabilities[scenarios], squares) <= 1)
+    return model
+
+
+def _broken(
+    levels: FloatArray, bounds: FloatArray, x: FloatArray, p: FloatArray
+) -> tuple[FloatArray, FloatArray] | None:
+    worst = worst_of_each_band(np.sqrt(_moments(levels, x, p, 2)) - np.sqrt(bounds), _BANDS)
+    return (levels[worst], bounds[worst]) if len(worst) else None
+
+
+def _turning_points(x: FloatArray, y: FloatArray, p: FloatArray) -> FloatArray:
+    """Where S_x - S_y can peak: at an outcome, or where the expected shortfalls cross."""
+    knots = np.union1d(x, y)
+    slope = _moments(knots, x, p, 1) - _moments(knots, y, p, 1)
+    crossings = [
+        np.interp(0, [slope[i + 1], slope[i]], [knots[i + 1], knots[i]])
+        for i in np.flatnonzero((slope[:-1] > 0) & (slope[1:] < 0))
+    ]
+    return np.union1d(knots[knots >= y.min()], crossings)
+
+
+def _moments(levels: FloatArray, x: FloatArray, p: FloatArray, power: int) -> FloatArray:
+    return np.array([p @ np.maximum(level - x, 0) ** power for level in levels])

@@ -1,0 +1,56 @@
+"""Which (threshold, scenario) pairs a reduced programme needs.
+
+The published programmes give every pair a shortfall variable. Here a threshold joins when it is
+broken, and a pair gets a variable only once its scenario has come near that threshold. What is
+left out only loosens the programme, so a solution that breaks nothing is the full one's optimum.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sdbt.arrays import BoolArray, FloatArray, IntArray
+from sdbt.models.portfolio import ROW_TOLERANCE
+from sdbt.solvers.outcome import SolverError
+
+_NEAR = 0.15  # in standard deviations of the benchmark
+
+
+@dataclass
+class Threshold:
+    level: float
+    bound: float
+    seen_below: BoolArray
+    seen_above: BoolArray
+
+
+@dataclass
+class Thresholds:
+    rows: dict[tuple[float, float], Threshold] = field(default_factory=dict)
+
+    def add(self, levels: FloatArray, bounds: FloatArray, x: FloatArray) -> None:
+        """Take in these thresholds, and note on which side of each the returns `x` lie."""
+        before = self._size()
+        for level, bound in zip(levels.tolist(), bounds.tolist(), strict=True):
+            unseen = np.zeros((2, len(x)), dtype=bool)
+            self.rows.setdefault((level, bound), Threshold(level, bound, *unseen))
+        for row in self.rows.values():
+            row.seen_below |= x < row.level + _NEAR
+            row.seen_above |= x > row.level - _NEAR
+        if len(levels) and self._size() == before:
+            raise SolverError("the solver's answer breaks a row that it was given")
+
+    def scenarios(self) -> list[int]:
+        """Those that some threshold uses."""
+        return sorted({int(t) for row in self.rows.values() for t in row.seen_below.nonzero()[0]})
+
+    def _size(self) -> int:
+        return sum(row.seen_below.sum() + row.seen_above.sum() for row in self.rows.values())
+
+
+def worst_of_each_band(breaches: FloatArray, bands: int) -> IntArray:
+    """Indices of broken rows, spread out, since neighbouring thresholds say much the same."""
+    edges = (len(breaches) * np.linspace(0, 1, bands + 1) ** 2).astype(int)[1:-1]
+    parts = [part for part in np.split(np.arange(len(breaches)), edges) if len(part)]
+    worst = np.array([part[breaches[part].argmax()] for part in parts], dtype=np.intp)
+    return worst[breaches[worst] > ROW_TOLERANCE]

@@ -1,0 +1,48 @@
+"""Linear inequalities on a portfolio's returns, and what a criterion must offer to make them."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+
+LINEAR = np.nan  # the label of a cut that is no tangent, and so brings no curvature
+TINY = 1e-12  # stands in for a norm of zero in a division
+
+
+class Cuts(NamedTuple):
+    """`weights @ x >= floors`, for every x that meets the criterion.
+
+    `weights` has shape (cuts, scenarios), scaled so that a breach is in the units of the check.
+    A label tells the separator which curved constraint a tangent touches.
+    """
+
+    weights: FloatArray
+    floors: FloatArray
+    labels: FloatArray
+
+    @classmethod
+    def linear(cls, weights: FloatArray, floors: FloatArray) -> "Cuts":
+        return cls(weights, floors, np.full(len(floors), LINEAR))
+
+    @classmethod
+    def join(cls, *parts: "Cuts") -> "Cuts":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Separator(ABC):
+    """A convex criterion, seen from outside."""
+
+    @abstractmethod
+    def cuts(self, x: FloatArray) -> Cuts:
+        """Cuts at the returns `x`. Unless x meets the criterion, it breaks at least one."""
+
+    def curvature(
+        self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
+    ) -> FloatArray:
+        """The Hessian at `x`, in the weights of `assets`, of the labelled constraints' sum.
+
+        It only steers the search: a rough one costs steps, never accuracy.
+        """
+        return np.zeros((assets.shape[1], assets.shape[1]))

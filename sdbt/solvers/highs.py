@@ -1,0 +1,69 @@
+"""A linear programme that stays warm in HiGHS between changes."""
+
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.solvers.outcome import SolverError
+from sdbt.window.limits import Polytope
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,  # returns arrive standardised
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+_OPTIMAL = highspy.HighsModelStatus.kOptimal
+_INFEASIBLE = highspy.HighsModelStatus.kInfeasible
+
+
+class Vertex(NamedTuple):
+    point: FloatArray
+    multipliers: FloatArray  # one per row; positive where a floor binds
+
+
+class LinearProgramme:
+    """Maximises `gains @ v` over a polytope that may grow rows."""
+
+    def __init__(self, gains: FloatArray, polytope: Polytope) -> None:
+        self._highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.addVars(len(gains), polytope.lower, polytope.upper)
+        self.set_gains(gains)
+        self.add_rows(polytope.rows, polytope.floors)
+        self._highs.changeRowBounds(0, polytope.floors[0], polytope.floors[0])
+
+    def set_gains(self, gains: FloatArray) -> None:
+        self._highs.changeColsCost(len(gains), np.arange(len(gains), dtype=np.int32), -gains)
+
+    def add_rows(self, rows: FloatArray, floors: FloatArray) -> None:
+        count, width = rows.shape
+        entries = np.arange(rows.size, dtype=np.int32)
+        ceilings = np.full(count, np.inf)
+        self._highs.addRows(
+            count, floors, ceilings, rows.size, entries[::width], entries % width, rows.ravel()
+        )
+
+    def solve(self) -> Vertex | None:
+        """The best vertex, or None where HiGHS finds the rows contradictory."""
+        self._highs.run()
+        if self._highs.getModelStatus() not in (_OPTIMAL, _INFEASIBLE):
+            self._highs.clearSolver()  # nearly parallel cuts can spoil the warm basis
+            self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == _INFEASIBLE:
+            return None
+        if status != _OPTIMAL:
+            raise SolverError(f"HiGHS ended with: {self._highs.modelStatusToString(status)}")
+        solution = self._highs.getSolution()
+        return Vertex(np.array(solution.col_value), np.array(solution.row_dual))
+
+    def contradiction(self) -> FloatArray:
+        """Multipliers that HiGHS offers as proof of infeasibility."""
+        return np.asarray(self._highs.getDualRay()[2])

@@ -1,0 +1,92 @@
+"""Second-order steps among the cuts.
+
+Tangents alone close in on a curved boundary slowly. Each step here solves the same rows with
+the criterion's curvature in the objective, over the few assets that are held or nearly worth it.
+So small a dense programme takes DAQP a fifth of the time of a warm LP.
+"""
+
+import daqp
+import numpy as np
+
+from sdbt.arrays import BoolArray, FloatArray
+from sdbt.solvers.cuts import Separator
+from sdbt.solvers.highs import Vertex
+from sdbt.solvers.outcome import Candidate, Deadline
+from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
+
+_STEPS = 40
+_CANDIDATE_ASSETS = 8
+_DAMPING = 3e-3  # keeps the quadratic model strictly concave, and successive points close
+_OPTIMALITY = 1e-6
+_EQUALITY = 5  # DAQP's code for the sense of a row
+
+
+def newton_search(
+    relaxation: Relaxation, separator: Separator, start: Vertex, deadline: Deadline
+) -> Candidate | None:
+    """A proven optimum, or None. Either way the relaxation keeps the cuts met on the way."""
+    point, multipliers = start
+    x = relaxation.returns(point)
+    free = np.zeros(len(point), dtype=bool)
+    free[relaxation.assets.shape[1] :] = True
+    for _ in range(_STEPS):
+        deadline.require()
+        free |= point > relaxation.box.lower + 1e-9
+        promise = np.where(free, -np.inf, relaxation.reduced_gains(multipliers))
+        if promise.max() > -1e-9:
+            free[promise.argsort()[-_CANDIDATE_ASSETS:]] = True
+        step = _step(relaxation, separator, Vertex(point, multipliers), x, free)
+        if step is None:
+            if free.all():
+                return None
+            free[promise.argsort()[-2 * _CANDIDATE_ASSETS :]] = True
+            continue
+        point, multipliers = step
+        x = relaxation.returns(point)
+        if relaxation.add(separator.cuts(x), x) <= FEASIBILITY:
+            bound = relaxation.bound(multipliers)
+            if bound - relaxation.gains @ point <= _OPTIMALITY:
+                return Candidate("optimal", relaxation.weights(point), bound)
+    return None
+
+
+def _step(
+    relaxation: Relaxation,
+    separator: Separator,
+    start: Vertex,
+    x: FloatArray,
+    free: BoolArray,
+) -> Vertex | None:
+    point, multipliers = start
+    columns = free.nonzero()[0]
+    hessian = _DAMPING * np.eye(len(columns))
+    labels = relaxation.labels[: len(multipliers)]
+    curved = (multipliers > 0) & ~np.isnan(labels)
+    if curved.any():
+        assets = relaxation.assets[:, relaxation.weights(free)]
+        count = assets.shape[1]
+        hessian[:count, :count] += separator.curvature(
+            x, assets, labels[curved], multipliers[curved]
+        )
+    box, at = relaxation.box, point[columns]
+    needs = relaxation.floors - relaxation.rows @ point
+    lower = np.concatenate([box.lower[columns] - at, needs])
+    upper = np.full(len(lower), 1e30)
+    upper[: len(columns)] = box.upper[columns] - at
+    senses = np.zeros(len(lower), dtype=np.intc)
+    budget = len(columns)
+    upper[budget], senses[budget] = lower[budget], _EQUALITY
+    move, _, flag, info = daqp.solve(
+        hessian,
+        -relaxation.gains[columns],
+        relaxation.rows.take(columns, axis=1),
+        upper,
+        lower,
+        senses,
+        primal_tol=1e-10,
+    )
+    if flag != 1:
+        return None
+    moved = point.copy()
+    moved[columns] += move
+    return Vertex(moved, -info["lam"][len(columns) :])

@@ -1,0 +1,51 @@
+"""What a solver hands back, before anything is believed."""
+
+import time
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from sdbt.arrays import FloatArray
+from sdbt.errors import SdbtError
+
+Engine = Literal["cuts", "pyomo"]
+Status = Literal["optimal", "feasible", "approximate", "infeasible", "not_found", "failed"]
+
+
+class SolverError(SdbtError):
+    """A solver ended with neither an answer nor a proof that there is none."""
+
+
+class OutOfTime(SolverError):
+    def __init__(self) -> None:
+        super().__init__("the time limit ran out")
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A solver's claim. `bound` is an upper bound on the mean, in the units that it was given."""
+
+    status: Status
+    weights: FloatArray | None = None
+    bound: float | None = None
+
+
+INFEASIBLE = Candidate("infeasible")
+
+
+@dataclass(frozen=True)
+class Deadline:
+    at: float
+
+    @classmethod
+    def after(cls, seconds: float) -> Self:
+        return cls(time.monotonic() + seconds)
+
+    @property
+    def remaining(self) -> float:
+        return self.at - time.monotonic()
+
+    def require(self) -> float:
+        """The seconds that remain, or `OutOfTime`."""
+        if (remaining := self.remaining) <= 0:
+            raise OutOfTime
+        return remaining

@@ -1,0 +1,1 @@
+"""One file per criterion: its options, its check and its cuts."""

@@ -1,0 +1,56 @@
+"""What every strategy offers. A strategy's dataclass fields are its options."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sdbt.arrays import FloatArray
+from sdbt.dominance.distribution import Distribution
+from sdbt.solvers.cuts import Separator
+from sdbt.solvers.cutting_plane import maximise_mean
+from sdbt.solvers.outcome import Candidate, Deadline, Engine
+from sdbt.window.problem import Problem
+
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    """A portfolio by formula. It optimises nothing, and so cannot honour a mandate."""
+
+    kind: ClassVar[str]
+
+    @abstractmethod
+    def weights(self, problem: Problem) -> FloatArray: ...
+
+
+@dataclass(frozen=True)
+class Criterion(ABC):
+    """The highest mean among the portfolios that meet a condition."""
+
+    kind: ClassVar[str]
+
+    @abstractmethod
+    def violation(self, x: Distribution, y: Distribution) -> float:
+        """The check: by how much returns `x` miss the condition, in the units of returns."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
+        """A claim about a standardised problem. The caller verifies it."""
+
+
+@dataclass(frozen=True)
+class ConvexCriterion(Criterion):
+    """A condition that is convex in the weights, stated once for each engine."""
+
+    @abstractmethod
+    def separator(self, problem: Problem) -> Separator: ...
+
+    @abstractmethod
+    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate: ...
+
+    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
+        if engine == "pyomo":
+            return self.solve_programme(problem, deadline)
+        return maximise_mean(problem, self.separator(problem), deadline)
+
+
+Strategy = Rule | Criterion

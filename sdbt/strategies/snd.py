@@ -1,0 +1,108 @@
+"""Dominance relaxed by a measured amount of non-dominance (Junová, Kopa and Vitali, 2024)."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from sdbt.arrays import FloatArray, IntArray
+from sdbt.dominance.distribution import Distribution
+from sdbt.dominance.nondominance import second_order_snd
+from sdbt.solvers.cuts import Cuts, Separator
+from sdbt.solvers.outcome import Candidate, Deadline, Engine
+from sdbt.strategies.base import ConvexCriterion, Criterion
+from sdbt.strategies.ssd import SecondOrder, TailCuts
+from sdbt.window.problem import Problem
+
+
+@dataclass(frozen=True)
+class NonDominance(Criterion):
+    """The options, which choose one of the criteria that do the work."""
+
+    kind = "snd"
+    epsilon: Annotated[float, Meta(ge=0, le=1e6)]
+    order: Literal[1, 2] = 2
+    power: Annotated[float, Meta(ge=1, le=20)] = 1
+
+    def violation(self, x: Distribution, y: Distribution) -> float:
+        return self._criterion().violation(x, y)
+
+    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
+        return self._criterion().solve(problem, engine, deadline)
+
+    def _criterion(self) -> Criterion:
+        return NearSecondOrder(self.epsilon, self.power) if self.epsilon else SecondOrder()
+
+
+@dataclass(frozen=True)
+class NearSecondOrder(ConvexCriterion):
+    epsilon: float
+    power: float
+
+    def violation(self, x: Distribution, y: Distribution) -> float:
+        return second_order_snd(x, y, self.power) - self.epsilon
+
+    def separator(self, problem: Problem) -> Separator:
+        cuts = TailCuts if self.power == 1 else LiftCuts
+        return cuts(problem, self.epsilon / problem.unit, self.power)
+
+    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+        from sdbt.models.second_order import solve_second_order
+
+        return solve_second_order(problem, deadline, self.epsilon / problem.unit, self.power)
+
+
+@dataclass(frozen=True, eq=False)
+class _Lift:
+    """The least lift that makes x dominate. It is constant on blocks of the sorted scenarios."""
+
+    x: FloatArray
+    order: IntArray
+    block_starts: IntArray
+    relative: FloatArray  # each sorted scenario's lift, over the norm of all
+    norm: float
+
+
+class LiftCuts(TailCuts):
+    """The tangent of the lift's norm, beside the tail cuts that lead into its neighbourhood."""
+
+    _latest: _Lift | None = None
+
+    def cuts(self, x: FloatArray) -> Cuts:
+        lift = self._lift(x)
+        tails = self.cuts_in_order(x, lift.order)
+        if lift.norm == 0:
+            return tails
+        weights = np.empty((1, len(x)))
+        weights[0, lift.order] = lift.relative ** (self.power - 1)
+        weights *= self.p
+        return Cuts.join(tails, Cuts(weights, weights @ x + lift.norm - self.epsilon, np.zeros(1)))
+
+    def curvature(
+        self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
+    ) -> FloatArray:
+        lift = self._lift(x)
+        p, heights = self.p[lift.order], lift.relative[lift.block_starts]
+        raised = heights > 0
+        masses = np.add.reduceat(p, lift.block_starts)[raised]
+        sums = np.add.reduceat(assets[lift.order] * p[:, None], lift.block_starts)[raised]
+        bend = (self.power - 1) * heights[raised] ** (self.power - 2) / masses
+        return multipliers.sum() / max(lift.norm, self.epsilon) * (sums.T * bend) @ sums
+
+    def _lift(self, x: FloatArray) -> _Lift:
+        from scipy.optimize import isotonic_regression  # slow to import, and only needed here
+
+        if self._latest is not None and self._latest.x is x:
+            return self._latest
+        order = x.argsort()
+        p = self.p[order]
+        if self.fixed_tails:
+            fit = isotonic_regression(self.y.outcomes - x[order], increasing=False)
+        else:
+            quantile_means = np.diff(self.tail_sums(p.cumsum()), prepend=0) / p
+            fit = isotonic_regression(quantile_means - x[order], weights=p, increasing=False)
+        heights = np.maximum(fit.x, 0)
+        norm = float(p @ heights**self.power) ** (1 / self.power)
+        self._latest = _Lift(x, order, fit.blocks[:-1], heights / (norm or 1), norm)
+        return self._latest

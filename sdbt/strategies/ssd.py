@@ -1,0 +1,76 @@
+"""Second-order dominance: every risk-averse investor prefers the portfolio."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from sdbt.arrays import FloatArray, IntArray
+from sdbt.dominance.distribution import Distribution
+from sdbt.dominance.relations import second_order_gap
+from sdbt.solvers.cuts import Cuts, Separator
+from sdbt.solvers.outcome import Candidate, Deadline
+from sdbt.strategies.base import ConvexCriterion
+from sdbt.window.problem import Problem
+
+_CUTS_A_ROUND = 10
+
+
+@dataclass(frozen=True)
+class SecondOrder(ConvexCriterion):
+    kind = "ssd"
+
+    def violation(self, x: Distribution, y: Distribution) -> float:
+        return second_order_gap(x, y).size
+
+    def separator(self, problem: Problem) -> Separator:
+        return TailCuts(problem)
+
+    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+        from sdbt.models.second_order import solve_second_order
+
+        return solve_second_order(problem, deadline)
+
+
+class TailCuts(Separator):
+    """Any set of scenarios must have at least the benchmark's tail mean at its probability.
+
+    A lift of size `epsilon` in the norm of `power` can raise the tail sum at level a by at most
+    epsilon a^(1 - 1/power), by Hölder's inequality, so each floor is lowered by that much.
+    """
+
+    def __init__(self, problem: Problem, epsilon: float = 0, power: float = 1) -> None:
+        self.p, self.y = problem.probabilities, problem.target
+        self.epsilon, self.power = epsilon, power
+        self.bands = _bands(len(self.p))
+        self.positions = np.arange(len(self.p))
+        self.fixed_tails = self._tails(self.p) if problem.equally_likely else None
+
+    def cuts(self, x: FloatArray) -> Cuts:
+        return self.cuts_in_order(x, x.argsort())
+
+    def cuts_in_order(self, x: FloatArray, order: IntArray) -> Cuts:
+        levels, floors = self.fixed_tails or self._tails(self.p[order])
+        breaches = floors - (self.p * x)[order].cumsum() / levels
+        worst = self.bands[:, 0] + breaches[self.bands].argmax(axis=1)
+        worst = worst[breaches[worst] > 0]
+        ranks = np.empty_like(order)
+        ranks[order] = self.positions
+        return Cuts.linear((ranks <= worst[:, None]) * self.p / levels[worst, None], floors[worst])
+
+    def tail_sums(self, levels: FloatArray) -> FloatArray:
+        """The benchmark's, worked out apart from those that the check uses."""
+        sums = np.append(0, self.y.probabilities * self.y.outcomes).cumsum()
+        return np.interp(levels, self.y.levels, sums)
+
+    def _tails(self, sorted_p: FloatArray) -> tuple[FloatArray, FloatArray]:
+        levels = sorted_p.cumsum()
+        allowance = self.epsilon * levels ** (1 - 1 / self.power)
+        return levels, (self.tail_sums(levels) - allowance) / levels
+
+
+@lru_cache(maxsize=64)
+def _bands(scenarios: int) -> IntArray:
+    """Rows of neighbouring ranks, narrowest in the left tail, padded with their last rank."""
+    edges = np.unique(np.round(scenarios * np.linspace(0, 1, _CUTS_A_ROUND + 1) ** 2).astype(int))
+    return np.minimum(edges[:-1, None] + np.arange(np.diff(edges).max()), edges[1:, None] - 1)

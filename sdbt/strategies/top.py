@@ -1,0 +1,25 @@
+"""Momentum without optimisation: equal weights on the window's best performers."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from sdbt.arrays import FloatArray
+from sdbt.strategies.base import Rule
+from sdbt.window.problem import Problem
+
+
+@dataclass(frozen=True)
+class Top(Rule):
+    kind = "top"
+    n: Annotated[int, Meta(ge=1)] = 15
+
+    def weights(self, problem: Problem) -> FloatArray:
+        returns = problem.assets if problem.total_returns is None else problem.total_returns
+        growth = np.prod(1 + returns, axis=0)
+        chosen = np.argsort(-growth, kind="stable")[: self.n]
+        weights = np.zeros(len(growth))
+        weights[chosen] = 1 / len(chosen)
+        return weights

@@ -1,0 +1,82 @@
+"""Exact third-order dominance: every risk-averse, prudent investor prefers the portfolio."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.dominance.distribution import Distribution
+from sdbt.dominance.relations import third_order_gap
+from sdbt.solvers.cuts import LINEAR, TINY, Cuts, Separator
+from sdbt.solvers.outcome import Candidate, Deadline
+from sdbt.strategies.base import ConvexCriterion
+from sdbt.window.problem import Problem
+
+
+@dataclass(frozen=True)
+class ThirdOrder(ConvexCriterion):
+    kind = "tsd"
+
+    def violation(self, x: Distribution, y: Distribution) -> float:
+        return third_order_gap(x, y).size
+
+    def separator(self, problem: Problem) -> Separator:
+        return SemivarianceCuts(problem)
+
+    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+        from sdbt.models.third_order import solve_third_order
+
+        return solve_third_order(problem, deadline)
+
+
+class SemivarianceCuts(Separator):
+    """Tangents of the semideviation, which is a norm and so cuts deeper than its square.
+
+    Each is labelled with its threshold.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.p, self.y = problem.probabilities, problem.target
+        self.signed_p = np.concatenate([self.p, -self.y.probabilities])
+        self.linear_floors = np.array([self.y.outcomes[0], self.y.mean])
+        self.linear_labels = np.full(2, LINEAR)
+
+    def cuts(self, x: FloatArray) -> Cuts:
+        thresholds, limits = self.thresholds(x)
+        shortfalls, norms = self._shortfalls(x, thresholds)
+        weights = np.zeros((len(thresholds) + 2, len(x)))
+        weights[:-2] = shortfalls * self.p / norms[:, None]
+        weights[-2, x.argmin()] = 1  # no outcome below the benchmark's worst
+        weights[-1] = self.p  # and no lower mean
+        floors = np.concatenate([weights[:-2].sum(axis=1) * thresholds - limits, self.linear_floors])
+        return Cuts(weights, floors, np.concatenate([thresholds, self.linear_labels]))
+
+    def thresholds(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Where S_x - S_y peaks, and the semideviation that is allowed there."""
+        outcomes = np.concatenate([x, self.y.outcomes])
+        order = outcomes.argsort()
+        knots = outcomes[order]
+        cdf_gap = self.signed_p[order].cumsum()
+        slope = (cdf_gap[:-1] * (knots[1:] - knots[:-1])).cumsum()  # E_x - E_y at knots[1:]
+        before = ((slope[:-1] > 0) & (slope[1:] <= 0)).nonzero()[0]
+        peaks = knots[before + 1] - slope[before] / cdf_gap[before + 1]
+        allowed = np.maximum(peaks[:, None] - self.y.outcomes, 0) ** 2 @ self.y.probabilities
+        return peaks, np.sqrt(allowed)
+
+    def curvature(
+        self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
+    ) -> FloatArray:
+        shortfalls, norms = self._shortfalls(x, labels)
+        strengths = multipliers / np.maximum(norms, 1e-4)
+        below = (shortfalls > 0) * self.p
+        tails = below @ assets
+        sliding = strengths * self.slide(labels, below.sum(axis=1))
+        return (assets.T * (strengths @ below)) @ assets + (tails.T * sliding) @ tails
+
+    def slide(self, thresholds: FloatArray, cdf_x: FloatArray) -> FloatArray:
+        """How freely each peak moves with the weights: the flatter, the more it curves."""
+        return 1 / np.maximum(np.abs(cdf_x - self.y.cdf(thresholds)), 1 / len(self.p))
+
+    def _shortfalls(self, x: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, FloatArray]:
+        shortfalls = np.maximum(thresholds[:, None] - x, 0)
+        return shortfalls, np.maximum(np.sqrt(shortfalls**2 @ self.p), TINY)

@@ -1,0 +1,97 @@
+"""Solve, check the answer from its weights, and fall back on the other engine if need be."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.solvers.outcome import Candidate, Deadline, Engine, OutOfTime, SolverError, Status
+from sdbt.strategies.base import Criterion, Rule, Strategy
+from sdbt.window.limits import WEIGHT_TOLERANCE
+from sdbt.window.problem import Problem
+
+# Both in standard deviations of the benchmark.
+VIOLATION_TOLERANCE = 1e-6
+OPTIMALITY_TOLERANCE = 1e-5
+
+DEFAULT_TIME_LIMIT = 60.0
+OTHER_ENGINE: dict[Engine, Engine] = {"cuts": "pyomo", "pyomo": "cuts"}
+_DUST = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A checked result, in the units of returns. Without a portfolio the figures are None."""
+
+    status: Status
+    engine: str
+    weights: FloatArray | None = None
+    mean: float | None = None
+    bound: float | None = None
+    violation: float | None = None
+    seconds: float = 0.0
+    fell_back: bool = False
+    note: str = ""  # why an engine's attempt was rejected
+
+
+def solve_verified(
+    strategy: Strategy,
+    problem: Problem,
+    engine: Engine = "cuts",
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    *,
+    fall_back: bool = True,
+) -> Answer:
+    """Never raises for a solver's sake: a failure is an answer with status `failed`."""
+    started = time.perf_counter()
+    if not problem.assets.shape[1]:
+        answer = Answer("infeasible", engine, note="no asset has a return in every period")
+    elif isinstance(strategy, Rule):
+        weights = strategy.weights(problem)
+        answer = Answer("optimal", "rule", weights, float(problem.means @ weights), violation=0.0)
+    else:
+        deadline = Deadline.after(time_limit)
+        answer = _attempt(strategy, problem, engine, deadline)
+        if answer.status == "failed" and fall_back and deadline.remaining > 0:
+            second = _attempt(strategy, problem, OTHER_ENGINE[engine], deadline)
+            note = "; ".join(filter(None, [answer.note, second.note]))
+            answer = replace(second, fell_back=True, note=note)
+    return replace(answer, seconds=time.perf_counter() - started)
+
+
+def _attempt(criterion: Criterion, problem: Problem, engine: Engine, deadline: Deadline) -> Answer:
+    try:
+        candidate = criterion.solve(problem.standardised, engine, deadline)
+        return _checked(candidate, criterion, problem, engine)
+    except SolverError as error:
+        advice = "; raise time_limit" if isinstance(error, OutOfTime) else ""
+        return Answer("failed", engine, note=f"{engine}: {error}{advice}")
+    except Exception as error:  # a crash in a solver's library must not end a whole run
+        return Answer("failed", engine, note=f"{engine}: {type(error).__name__}: {error}")
+
+
+def _checked(
+    candidate: Candidate, criterion: Criterion, problem: Problem, engine: Engine
+) -> Answer:
+    scale, y = problem.scale, problem.target
+    bound = None if candidate.bound is None else y.mean + scale * float(candidate.bound)
+    if candidate.weights is None:
+        return Answer(candidate.status, engine, bound=bound)
+    if not (breach := problem.limits.breach(candidate.weights)) <= WEIGHT_TOLERANCE:
+        raise SolverError(f"the weights break their limits by {breach:.2g}")
+    # Solvers leave dust on assets that are not held. It stays only where the check needs it.
+    for dust in (_DUST, 0):
+        weights = np.where(candidate.weights > dust, candidate.weights, 0)
+        weights = np.minimum(weights / weights.sum(), problem.limits.upper)
+        x = problem.distribution(weights)
+        if (violation := criterion.violation(x, y)) <= VIOLATION_TOLERANCE * scale:
+            break
+    else:
+        raise SolverError(f"the portfolio fails the check by {violation:.2g}")
+    if candidate.status == "optimal" and (
+        bound is None or bound - x.mean > OPTIMALITY_TOLERANCE * scale
+    ):
+        raise SolverError("the portfolio's mean falls short of its bound")
+    bound = None if bound is None else max(bound, x.mean)
+    return Answer(candidate.status, engine, weights, x.mean, bound, max(float(violation), 0.0))
