@@ -2,12 +2,9 @@
 
 import shutil
 import subprocess
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.repn.plugins.nl_writer import NLWriter
 
 from sdbt.solvers.outcome import Deadline, OutOfTime, SolverError
 
@@ -29,7 +26,9 @@ def solve_with_ipopt(model: pyo.ConcreteModel, deadline: Deadline, **options: An
     options = _OPTIONS | options
     if executable := shutil.which("ipopt"):
         return _with_executable(executable, model, deadline, options)
-    return _with_casadi(model, deadline, options)
+    from sdbt.solvers.casadi_bridge import solve_in_casadi
+
+    return solve_in_casadi(model, deadline, options)
 
 
 def _with_executable(
@@ -48,44 +47,4 @@ def _with_executable(
     if ending != pyo.TerminationCondition.optimal:
         raise SolverError(f"IPOPT ended with: {ending}")
     model.solutions.load_from(results)
-    return True
-
-
-def _with_casadi(model: pyo.ConcreteModel, deadline: Deadline, options: dict[str, Any]) -> bool:
-    import casadi
-
-    nlp = casadi.NlpBuilder()
-    with tempfile.TemporaryDirectory(prefix="sdbt-") as folder:
-        path = Path(folder, "model.nl")
-        with path.open("w", newline="") as stream:
-            # casadi reads only the plain form of the format.
-            written = NLWriter().write(
-                model,
-                stream,
-                linear_presolve=False,
-                scale_model=False,
-                export_defined_variables=False,
-            )
-        nlp.import_nl(str(path))
-    solver = casadi.nlpsol(
-        "model",
-        "ipopt",
-        nlp,
-        {
-            "expand": True,
-            "print_time": False,
-            "ipopt": options | {"max_wall_time": deadline.require()},
-        },
-    )
-    found = solver(x0=nlp.x_init, lbx=nlp.x_lb, ubx=nlp.x_ub, lbg=nlp.g_lb, ubg=nlp.g_ub)
-    ending = solver.stats()["return_status"]
-    if ending == "NonIpopt_Exception_Thrown":
-        raise KeyboardInterrupt  # casadi reports Ctrl-C as an ordinary ending
-    if ending == "Infeasible_Problem_Detected":
-        return False
-    deadline.require()
-    if not solver.stats()["success"]:
-        raise SolverError(f"IPOPT ended with: {ending}")
-    for variable, value in zip(written.variables, found["x"].nonzeros(), strict=True):
-        variable.set_value(value, skip_validation=True)
     return True
