@@ -6,7 +6,7 @@ MAX_FILE_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 20_000
-MAX_CELLS = 100_000_000
+MAX_CELLS = 50_000_000
 
 
 def check_file_size(source: str, size: int) -> None:

@@ -35,6 +35,7 @@ class Panel:
     factors: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     provenance: tuple[str, ...] = ()
+    from_prices: bool = False
 
     @property
     def dated(self) -> bool:
@@ -59,3 +60,21 @@ def frequency_of(index: pd.Index) -> Frequency | None:
 
 def days_apart(dates: pd.DatetimeIndex) -> np.ndarray:
     return np.diff(dates.to_numpy().astype("datetime64[D]")).astype(int)
+
+
+def span(index: pd.Index) -> str:
+    """For example "2020-01-02 to 2020-12-31"."""
+    first, last = row_name(index[0]), row_name(index[-1])
+    return first if first == last else f"{first} to {last}"
+
+
+def row_name(label: pd.Timestamp | int) -> str:
+    return str(label.date()) if isinstance(label, pd.Timestamp) else f"scenario {label + 1}"
+
+
+def inner_gaps(frame: pd.DataFrame) -> pd.Series:
+    """How many values each series misses between its first and its last."""
+    present = frame.notna().to_numpy()
+    length = len(frame) - present.argmax(axis=0) - present[::-1].argmax(axis=0)
+    count = present.sum(axis=0)
+    return pd.Series(np.where(count > 0, length - count, 0), index=frame.columns)

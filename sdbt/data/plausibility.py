@@ -1,0 +1,114 @@
+"""Whether numbers can be what they are taken for: simple returns, in decimals."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.names import folded, listed
+from sdbt.data.options import setting
+from sdbt.data.panel import Frequency, frequency_of, row_name
+from sdbt.data.reading import Reading
+from sdbt.errors import InputError
+
+# The median size of a period's move. Crypto-assets in decimals stay below; bonds in percent pass.
+_LARGEST_DECIMAL_MOVE: dict[Frequency | None, float] = {
+    "daily": 0.12,
+    "weekly": 0.25,
+    "monthly": 0.4,
+    "quarterly": 0.7,
+}
+_PERIODS_A_YEAR: dict[Frequency | None, int] = {
+    "daily": 252,
+    "weekly": 52,
+    "monthly": 12,
+    "quarterly": 4,
+}
+_ENOUGH_VALUES = 10
+_HIGHEST_ANNUAL_RATE = 0.4
+_RISK_FREE_NAMES = re.compile(r"rfr?|(risk-?free|rf|t-?bills?)(rate|return)?|\^irx")
+
+
+class DoubtfulValues(InputError):
+    """The file was read, but its numbers do not seem to be decimal returns."""
+
+
+def is_risk_free_name(name: str) -> bool:
+    return bool(_RISK_FREE_NAMES.fullmatch(folded(name)))
+
+
+def percent_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns whose moves are too large for decimals."""
+    limit = _LARGEST_DECIMAL_MOVE.get(frequency_of(frame.index), 1.0)
+    return [
+        name
+        for name, values in zip(frame.columns, frame.to_numpy().T, strict=True)
+        if _looks_like_percent(values, limit)
+    ]
+
+
+def refuse_prices(frame: pd.DataFrame, reading: Reading) -> None:
+    lowest = frame.min()
+    positive = frame.loc[:, lowest > 0]
+    # Beside returns in percent, an interest rate is positive and steady just as a price is.
+    in_percent = not positive.empty and bool(percent_columns(frame.loc[:, lowest < 0]))
+    for name, column in positive.items():
+        values = column.dropna().to_numpy()
+        level = np.median(values)
+        if level < (20 if in_percent else 0.5) or np.ptp(values) == 0:
+            continue
+        if np.median(np.abs(np.diff(values))) < 0.25 * level:
+            low, high = values.min(), values.max()
+            gross = " If they are gross returns, subtract 1." if low < 1 < high < 2 else ""
+            raise DoubtfulValues(
+                f"{reading.place(column=name)}: all values lie between {low:g} and {high:g}, so "
+                f"they look like prices. Add {setting('values', 'prices')}, or --values returns "
+                f"if they are returns.{gross}"
+            )
+
+
+def refuse_percent(frame: pd.DataFrame, reading: Reading) -> None:
+    if not (suspects := percent_columns(frame)):
+        return
+    values = frame[suspects[0]]
+    impossible = " (below -100% as a decimal)" if values.min() < -1 else ""
+    remedy = f"Add {setting('units', 'percent')}, or --units decimal if they are decimals."
+    if 2 * len(suspects) < (frame.min() < 0).sum():
+        remedy += f" Only {listed(suspects)} look so: if units are mixed, mend that in the file."
+    raise DoubtfulValues(
+        f"{reading.place(column=suspects[0])}: values run from {values.min():g}{impossible} to "
+        f"{values.max():g}, so they look like percent. {remedy}"
+    )
+
+
+def refuse_annual_rates(frame: pd.DataFrame, reading: Reading) -> None:
+    periods = _PERIODS_A_YEAR.get(frequency_of(frame.index))
+    for name in filter(is_risk_free_name, frame.columns):
+        rate = frame[name].median()
+        if periods and frame[name].min() >= 0 and rate * periods > _HIGHEST_ANNUAL_RATE:
+            raise DoubtfulValues(
+                f"{reading.place(column=name)}: {rate:g} a period is {rate * periods:.0%} a year, "
+                "so it looks like an annual rate, or percent. Give each period's own return, "
+                f"or add {setting('units', 'decimal')} if it is right."
+            )
+
+
+def refuse_impossible_losses(frame: pd.DataFrame, reading: Reading) -> None:
+    if (impossible := frame.to_numpy() < -1).any():
+        row, column = np.argwhere(impossible)[0]
+        remedy = f", or add {setting('units', 'percent')} if the file is in percent"
+        raise DoubtfulValues(
+            f"{reading.place(column=frame.columns[column])}, {row_name(frame.index[row])}: the "
+            f"return {frame.iat[row, column]:g} is below -100%. "
+            f"Correct it{'' if reading.options.units == 'percent' else remedy}."
+        )
+
+
+def _looks_like_percent(values: np.ndarray, limit: float) -> bool:
+    moves = values[np.abs(values) > 0]
+    sample = moves[:: len(moves) // 500 + 1]
+    if len(sample) == 0:
+        return False
+    if (sample < -1).sum() > max(1, 0.02 * len(sample)):
+        return True
+    return bool(np.median(np.abs(sample)) > (limit if len(sample) >= _ENOUGH_VALUES else 1.0))

@@ -1,0 +1,29 @@
+"""What every step of reading one source shares: its name, the options, and the notes so far."""
+
+from dataclasses import dataclass, field
+
+from sdbt.data.names import shortened
+from sdbt.data.options import ReadOptions
+from sdbt.errors import InputError
+
+
+@dataclass(frozen=True)
+class Reading:
+    source: str
+    options: ReadOptions
+    row_word: str = "row"
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str, *, row: int | None = None, column: str | None = None) -> None:
+        self.notes.append(f"{self.place(row, column)}: {text}")
+
+    def error(self, text: str, *, row: int | None = None, column: str | None = None) -> InputError:
+        return InputError(f"{self.place(row, column)}: {text}")
+
+    def place(self, row: int | None = None, column: str | None = None) -> str:
+        parts = [self.source]
+        if row is not None:
+            parts.append(f"{self.row_word} {row}")
+        if column:
+            parts.append(f'column "{shortened(column)}"')
+        return ", ".join(parts)

@@ -1,0 +1,87 @@
+"""What a careful user would want to know about a panel before trusting it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.panel import Frequency, Panel, days_apart, inner_gaps, row_name
+from sdbt.data.plausibility import is_risk_free_name
+from sdbt.text import counted
+
+_LONGEST_STEP_DAYS: dict[Frequency | None, int] = {
+    "daily": 7,
+    "weekly": 13,
+    "monthly": 45,
+    "quarterly": 135,
+    "annual": 550,
+}
+_LARGE_GAIN: dict[Frequency | None, float] = {"daily": 0.5, "weekly": 0.75, "monthly": 1.5}
+_LARGE_GAIN_OTHERWISE = 4.0
+_STALE_PERIODS = 10
+
+
+@dataclass(frozen=True)
+class SeriesSummary:
+    name: str
+    first: str
+    last: str
+    gaps: int
+    lowest: float
+    highest: float
+
+
+def summarise_series(panel: Panel) -> list[SeriesSummary]:
+    gaps = inner_gaps(panel.frame)
+    summaries = []
+    for name, column in panel.frame.items():
+        ends = (column.first_valid_index(), column.last_valid_index())
+        first, last = ("-" if end is None else row_name(end) for end in ends)
+        summaries.append(SeriesSummary(name, first, last, gaps[name], column.min(), column.max()))
+    return summaries
+
+
+def calendar_gaps(panel: Panel) -> list[str]:
+    """Stretches without any row that are too long for the panel's frequency."""
+    if panel.frequency is None:
+        return []
+    dates = panel.frame.index
+    steps = days_apart(dates)
+    return [
+        f"{steps[at]:,} days from {row_name(dates[at])} to {row_name(dates[at + 1])}"
+        for at in np.flatnonzero(steps > _LONGEST_STEP_DAYS[panel.frequency])
+    ]
+
+
+def suspicious_values(panel: Panel) -> list[str]:
+    """Moves that may be splits or typing errors, stale stretches, and series that are copies."""
+    gain = _LARGE_GAIN.get(panel.frequency, _LARGE_GAIN_OTHERWISE)
+    findings = []
+    originals: dict[bytes, str] = {}
+    for name, column in panel.frame.items():
+        values = column.dropna()
+        if values.empty:
+            continue
+        # The loss that counts as large is the one that undoes a large gain.
+        large = values[(values > gain) | (values < 1 / (1 + gain) - 1)]
+        if len(large):
+            worst = large.abs().idxmax()
+            findings.append(
+                f"{name}: {counted(len(large), 'extreme return')}, "
+                f"the largest {large[worst]:+.1%} ({row_name(worst)})"
+            )
+        if panel.dated and not is_risk_free_name(name) and (stale := _stale_stretch(values)):
+            findings.append(f"{name}: {stale}")
+        if (original := originals.setdefault(column.to_numpy().tobytes(), name)) != name:
+            findings.append(f"{name}: a copy of {original}")
+    return findings
+
+
+def _stale_stretch(values: pd.Series) -> str | None:
+    """A series that never moves is cash, and no cause for suspicion."""
+    starts = np.flatnonzero(np.diff(values.to_numpy(), prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(values))
+    if len(starts) == 1 or lengths.max() < _STALE_PERIODS:
+        return None
+    start = values.index[starts[lengths.argmax()]]
+    return f"{values[start]:.2%} for {lengths.max():,} periods on end, from {row_name(start)}"
