@@ -16,6 +16,7 @@ _MISSING_WORDS = frozenset(
     {"", ".", "-", "--", "\u2014", "na", "n/a", "n.a.", "nan", "nat", "nd", "none", "null"}
     | {"<na>", "#n/a", "#na", "#n/a n/a", "#nv"}
 )
+_LONGEST_NUMBER = 100
 _CURRENCY = re.compile(r"US\$|R\$|[$€£¥₹₩]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|CZK|Kč")
 _DASHES = str.maketrans("\u2212\u2013\u2019", "--'")
 _MARKS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
@@ -71,18 +72,18 @@ def to_number(cell: object, mark: DecimalMark) -> float | None:
         if isinstance(cell, bool) or not isinstance(cell, Real | Decimal) or is_blank(cell):
             return None
         return cell if isinstance(cell, Percentage) else float(cell)
+    if len(cell) > _LONGEST_NUMBER:
+        return None
     if (plain := _digits_to_number(cell, mark)) is not None:
         return plain
+    if fraction := re.fullmatch(r"(\d{1,3})/([1-9]\d{0,2})", cell.strip()):  # a probability
+        return int(fraction[1]) / int(fraction[2])
     text = _CURRENCY.sub("", unicodedata.normalize("NFKC", tidy(cell))).translate(_DASHES)
     bare = text.replace("%", "", 1).strip()
     # Accountants write a loss as (1.5) or as 1.5-.
-    bare = re.sub(r"^\((.*)\)$|^(.*)-$|^- (.*)$", lambda found: f"-{_only(found).strip()}", bare)
+    bare = re.sub(r"^\( *(.*?) *\)$|^(.*?) *-$|^- +(.*)$", r"-\1\2\3", bare)
     number = _digits_to_number(bare, mark)
     return Percentage(number / 100) if number is not None and "%" in text else number
-
-
-def _only(found: re.Match[str]) -> str:
-    return "".join(found.groups(""))
 
 
 def _digits_to_number(text: str, mark: DecimalMark) -> float | None:

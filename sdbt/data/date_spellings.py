@@ -36,7 +36,7 @@ _TIME = re.compile(r"(t|[\s,]+)\d{1,2}:\d{2}.*$|(?<=\d{4}-\d\d-\d\d)(z|[+-]\d\d:
 _FILLER = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|(?<=\d)m(?=\d)|[年月日\u0300-\u036f]"
 )
-_PARTS = re.compile(r"q[1-4]|\d{1,4}(?!\d)|[a-z]+|[^\s,./'-]")
+_PARTS = re.compile(r"q[1-4]|\d+|[a-z]+|[^\s,./'-]")
 
 
 def is_spelled_date(text: str) -> bool:
@@ -48,8 +48,8 @@ def date_parts(text: str) -> tuple[str, ...]:
     """For example ("31", "jan", "2020")."""
     plain = _TIME.sub("", unicodedata.normalize("NFKD", text[:80]).casefold().strip())
     plain = _FILLER.sub(lambda found: "" if unicodedata.combining(found[0][0]) else " ", plain)
-    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", plain):
-        return compact.groups()
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", plain):
+        return tuple(filter(None, compact.groups()))
     return tuple(_PARTS.findall(plain))
 
 
@@ -67,7 +67,7 @@ def to_date(parts: tuple[str, ...], order: DateOrder) -> date | None:
         return None
 
 
-def month_end(year: int, month: int) -> date:
+def _month_end(year: int, month: int) -> date:
     return date(year, month, calendar.monthrange(year, month)[1])
 
 
@@ -85,10 +85,9 @@ def _day(parts: tuple[str, ...], order: DateOrder) -> date:
 def _period_end(first: str, second: str) -> date:
     year, period = (first, second) if _is_full_year(first) or second in _MONTHS else (second, first)
     if re.fullmatch("q[1-4]", period):
-        return month_end(_year(year), 3 * int(period[1]))
-    return month_end(
-        _year(year), int(period) if _is_full_year(year) and period.isdigit() else _MONTHS[period]
-    )
+        return _month_end(_year(year), 3 * int(period[1]))
+    is_numbered = _is_full_year(year) and period.isdigit()
+    return _month_end(_year(year), int(period) if is_numbered else _MONTHS[period])
 
 
 def _is_full_year(part: str) -> bool:

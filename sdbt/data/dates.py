@@ -16,7 +16,7 @@ _DATE_NAMES = re.compile(
     r"(asof|trade|trading|price|end|data|obs|observation)?dates?|datetime|timestamp|datum|fecha|caldt|yyyymm(dd)?"
 )
 # These may as well head a count of rows.
-_PERIOD_NAMES = re.compile(r"|time|day|week|month|quarter|year|period|data|dt|index")
+_PERIOD_NAMES = re.compile(r"|time|day|week|month|quarter|year|period|data|dt")
 _SPREADSHEET_DAY_ZERO = "1899-12-30"
 _NO_DATE = "the date is missing. Fill it in, or delete the row."
 _YEARS, _MONTHS, _DAYS = "years", "YYYYMM", "YYYYMMDD"
@@ -53,7 +53,8 @@ def holds_dates(cells: pd.Series, name: str, leading: bool = False) -> bool:
     # Prices can pass for years or serial numbers, so an untitled column needs the plainer forms.
     coded = _from_codes(pd.Series(sample, dtype=object))
     if coded is None or titled:
-        return coded is not None and (coded[1] != _SERIALS or bool(name))
+        # A column without a name may number its rows, but hardly from 20,000 on.
+        return coded is not None and (bool(name) or coded[1] != _SERIALS or float(sample[0]) > 2e4)
     return coded[1] == _DAYS or (coded[1] == _MONTHS and len(sample) > 5)
 
 

@@ -44,10 +44,6 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, tupl
     notes: tuple[str, ...] = ()
     try:
         text = content.decode(known or "utf-8")
-    except LookupError:
-        raise InputError(
-            f'{source}: "{known}" is no text encoding. Usual ones are utf-8, cp1252 and cp1250.'
-        ) from None
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if known:
@@ -59,8 +55,13 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, tupl
             f"{source}, line {line}: not UTF-8, so read as Windows-1252. If names look wrong, "
             f"name the code page, as in {setting('encoding', 'cp1250')}.",
         )
+    except (LookupError, ValueError):
+        raise InputError(
+            f'{source}: "{known}" is no text encoding. Usual ones are utf-8, cp1252 and cp1250.'
+        ) from None
     if "\0" in text:
-        raise InputError(f"{source} holds binary data, not text. Save it again as UTF-8 text.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{source}, line {line}: binary data, not text. Save the file as UTF-8.")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
 

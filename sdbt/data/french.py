@@ -26,12 +26,12 @@ ROUNDED_RATE = (
 )
 _FACTORS = {"mkt-rf", "smb", "hml", "rmw", "cma", "mom", "umd", "wml", "strev", "ltrev"}
 _SIGNATURE = re.compile(
-    r"This file was created\b.*\bdatabase|Missing data are indicated by -99|Copyright.*R\. French"
+    r"This file was created\b.*\bdatabase|Missing data are indicated by -99|Weighted Returns -- "
 )
 
 
 def is_library_text(text: str) -> bool:
-    return bool(_SIGNATURE.search(text[:3000]) or _SIGNATURE.search(text[-300:]))
+    return bool(_SIGNATURE.search(text[:3000]))
 
 
 def factor_columns(names: Iterable[str]) -> tuple[str, ...]:

@@ -7,8 +7,8 @@ from sdbt.data.names import listed, tidy
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
 
-_DATA_LINE = re.compile(r'\s*"?(\d{4}|\d{6}|\d{8})"?(\s*[,;\t]|\s+-?\d*\.\d)')
-_FIGURE = re.compile(r"\d[.,]\d\d")
+_DATA_LINE = re.compile(r'\s*"?(\d{4}|\d{6}|\d{8})"?(\s*[,;\t]|\s+-?(\d*\.\d|999|\d+ +\d+\b))')
+_FIGURE = re.compile(r"\d\.\d\d|; *-?\d+,\d\d")
 _PERIODS = {4: "annual", 6: "monthly", 8: "daily"}
 # A factor file has no weightings, and the monthly one also serves daily data with its RF.
 _NOT_FOR_FACTORS = {"value", "equal", "weight", "weighted", "average", "returns", "daily"}
@@ -42,12 +42,13 @@ def find_sections(text: str, reading: Reading) -> list[Section]:
     for number, line in enumerate(text.split("\n"), start=1):
         dated = _DATA_LINE.match(line)
         if not dated:
-            if sections and len(_FIGURE.findall(line)) > (0 if re.match(r"\W*\d", line) else 2):
-                raise reading.error("this row has no proper date. Mend it.", row=number)
+            if sections:
+                _refuse_figures(line, number, reading)
             above.append(line if line.strip(' \t,;"') else "")
             continue
         if any(above):
             *title, header = "\n".join(above).rstrip("\n").split("\n")
+            _refuse_figures(header, number - 1, reading)
             sections.append(Section(_title(title), _PERIODS[len(dated[1])], header, number))
         elif sections:
             sections[-1].lines.extend(above)  # empty lines, kept so that line numbers stay true
@@ -72,6 +73,12 @@ def choose_section(sections: list[Section], reading: Reading) -> Section:
             f"as in {setting('section', returns[-1].period)}."
         )
     return min(matching, key=lambda section: "equal" in section.title.lower())
+
+
+def _refuse_figures(line: str, number: int, reading: Reading) -> None:
+    """A spoilt row of data would otherwise pass for the header of a new section."""
+    if _FIGURE.search(line):
+        raise reading.error("this row has no proper date. Mend it.", row=number)
 
 
 def _title(lines: list[str]) -> str:

@@ -12,6 +12,7 @@ from sdbt.data.limits import check_shape
 from sdbt.data.names import folded, shortened
 from sdbt.data.quotes import two_level_header
 from sdbt.data.reading import Reading
+from sdbt.text import counted
 
 Rows = dict[int, list[Any]]
 """The cells of each row that is not empty, by the row number that the user sees."""
@@ -51,13 +52,13 @@ def find_table(rows: Rows, reading: Reading) -> pd.DataFrame:
 
 def _first_data_row(top: list[list[Any]], reading: Reading) -> int:
     """The position of the first row that is like the rows further down."""
-    if any(len(row) > 3 and all(map(is_date, row[1:_SEARCHED_COLUMNS])) for row in top[:5]):
-        raise reading.error("the dates run across. Transpose the table: one row for each date.")
     top = [row[:_SEARCHED_COLUMNS] for row in top]
     lower = top[len(top) // 2 :][:10]
     columns = range(max(map(len, lower)))
     dated = [at for at in columns if _mostly(is_date, _column(lower, at))]
     numeric = [at for at in columns if _mostly(is_number, _column(lower, at))]
+    if not dated and any(len(row) > 3 and all(map(is_date, row[1:])) for row in top[:5]):
+        raise reading.error("the dates run across. Transpose the table: one row for each date.")
 
     def is_data(row: list[Any]) -> bool:
         if dated:
@@ -103,13 +104,16 @@ def _are_numbered_names(row: list[Any], lower: list[list[Any]]) -> bool:
 
 
 def _header_row(above: dict[int, list[str]]) -> int:
-    """Titles, group names and units have fewer distinct labels than the header has."""
+    """Titles, group names, units and spoilt data all have fewer distinct names than the header."""
+    width = len(above[max(above)])
 
-    def rank(number: int) -> tuple[bool, bool, int, int]:
-        labels = {label for label in above[number] if label}
-        is_units = all(_UNIT.fullmatch(folded(label)) for label in labels) and len(labels) < 3
-        fits = len(above[number]) <= len(above[max(above)]) + 1
-        return not is_units, fits or len(above[max(above)]) == 1, len(labels), number
+    def rank(number: int) -> tuple[bool, bool, int, int, int]:
+        labels = set(filter(None, above[number]))
+        is_units = len(labels) < 3 and all(_UNIT.fullmatch(folded(label)) for label in labels)
+        is_prose = len(above[number]) > width + 1 > 2  # a sentence that its commas have cut up
+        words = sum(not _is_figure(label) for label in labels)
+        identifiers = sum(label.isdigit() or is_date(label) for label in above[number][1:])
+        return not is_units, not is_prose, words + identifiers, words, number
 
     return max(above, key=rank)
 
@@ -133,8 +137,8 @@ def _body(rows: Rows, numbers: list[int], names: Sequence[str], reading: Reading
         row = rows[number]
         if len(row) < named or not all(map(is_blank, row[len(names) :])):
             raise reading.error(
-                f"the header has {named} fields, but this row has {len(row)}. Look for a row that "
-                "was cut short, a missing separator, or a comma inside a number.",
+                f"the header has {counted(named, 'field')}, this row {len(row)}. Look for a row "
+                "that was cut short, a missing separator, or a comma inside a number.",
                 row=number,
             )
         body.append(row if len(row) == len(names) else (row + [""] * len(names))[: len(names)])

@@ -46,10 +46,10 @@ def arrange(table: pd.DataFrame, reading: Reading) -> Figures:
 
     if dates is not None and (series := long_layout.find_series_column(table, dates, reading)):
         return _from_long(table, series, dates, reading)
-    if not are_quotes and quotes.are_quote_fields(filter(None, table.columns)):
-        field = quotes.choose_field(list(table.columns), reading)
-        name = tidy(PurePath(reading.source).stem)
-        table, are_quotes = table[[field]].set_axis([name], axis="columns"), True
+    if not are_quotes:
+        are_quotes = quotes.are_quote_fields(filter(None, table.columns))
+        if are_quotes or _has_chosen_column(table, reading):
+            table = _as_one_series(table, are_quotes, reading)
     frame, signed = read_numbers(_only_series(table, dates is not None, reading), reading)
     if dates is None:
         return Figures(frame.reset_index(drop=True), frozenset(signed), are_quotes)
@@ -61,13 +61,30 @@ def _from_long(
     table: pd.DataFrame, series: str, dates: pd.DatetimeIndex, reading: Reading
 ) -> Figures:
     rest = table.drop(columns=series)
-    if are_quotes := quotes.are_quote_fields(filter(None, rest.columns)):
-        column = quotes.choose_field(list(rest.columns), reading)
-    else:
-        column = long_layout.find_value_column(rest, reading)
+    are_quotes = quotes.are_quote_fields(filter(None, rest.columns))
+    column = _value_column(rest, are_quotes, reading)
     values, signed = read_numbers(rest[[column]], reading)
     frame = long_layout.widen(values[column], table[series], dates, reading)
     return Figures(_in_order(frame, reading), frozenset(frame if signed else ()), are_quotes)
+
+
+def _value_column(table: pd.DataFrame, are_quotes: bool, reading: Reading) -> str:
+    if are_quotes:
+        return quotes.choose_field(list(table.columns), reading)
+    return long_layout.find_value_column(table, reading)
+
+
+def _has_chosen_column(table: pd.DataFrame, reading: Reading) -> bool:
+    """When files are imported together, the option may be meant for another of them."""
+    chosen = reading.options.value_column
+    return chosen is not None and folded(chosen) in map(folded, table.columns)
+
+
+def _as_one_series(table: pd.DataFrame, are_quotes: bool, reading: Reading) -> pd.DataFrame:
+    """The history of one security, which takes its name from the file."""
+    column = _value_column(table, are_quotes, reading)
+    name = tidy(PurePath(reading.source.removesuffix(".gz")).stem)
+    return table[[column]].set_axis([name], axis="columns")
 
 
 def _with_usable_names(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -103,11 +120,12 @@ def _only_series(table: pd.DataFrame, dated: bool, reading: Reading) -> pd.DataF
         raise reading.error("there is no column of numbers. Expected one for each series.")
     if named := list(filter(None, skipped)):
         reading.note(f"not a series of numbers, so left out: {listed(named)}.")
+    if "" in skipped and to_label(table[""].iloc[0]) not in ("0", "1"):
+        reading.note("the first column has no name and no dates, so it was left out.")
     return table.drop(columns=skipped) if skipped else table
 
 
 def _holds_labels(cells: pd.Series, dated: bool, reading: Reading) -> bool:
-    name = str(cells.name)
     if cells.dtype.kind in "fiu":
         return False
     if all(map(is_date, cells.iloc[:20])):
@@ -115,7 +133,7 @@ def _holds_labels(cells: pd.Series, dated: bool, reading: Reading) -> bool:
     if not long_layout.holds_text(cells):
         return False
     labels = cells.map(to_label)
-    if not dated and long_layout.is_series_name(name) and labels.duplicated().any():
+    if not dated and long_layout.is_series_name(str(cells.name)) and labels.duplicated().any():
         raise reading.error("a long table needs dates. Add them, or give each series a column.")
     # Numbers or dates in an unknown spelling, and formula errors, must not pass for remarks.
     return not labels[labels != ""].str.match(r"[-+(]?\d|#|.*\d[.,]\d").all()
@@ -126,7 +144,7 @@ def _counts_rows(cells: pd.Series) -> bool:
     if name and not _COUNTER_NAMES.fullmatch(name):
         return False
     labels = cells.map(to_label)
-    if not labels.str.fullmatch(r"\d{1,9}").all():
+    if not labels.str.fullmatch(r"\d{1,5}").all():
         return False
     return not name or bool((np.abs(np.diff(labels.astype(int))) == 1).all())
 

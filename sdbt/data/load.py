@@ -13,6 +13,7 @@ from sdbt.data.decode import decode, read_bytes
 from sdbt.data.delimited import split_text
 from sdbt.data.grid import find_table
 from sdbt.data.layout import arrange
+from sdbt.data.long_layout import is_series_name
 from sdbt.data.options import NO_OPTIONS, Expectation, ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.data.parquet import read_parquet
@@ -124,17 +125,20 @@ def _as_table(frame: pd.DataFrame) -> pd.DataFrame:
     rows = pd.RangeIndex(1, len(frame) + 1)
     table = frame.set_axis(rows)
     has_dates = any(is_date_name(str(name)) for name in frame.columns)
-    for level in reversed(range(frame.index.nlevels)):
+    for level in range(frame.index.nlevels):
         labels = frame.index.get_level_values(level)
         cells, name = pd.Series(labels, rows), str(labels.name or "")
-        if not name and (has_dates or isinstance(labels, pd.RangeIndex)):
+        if not name and isinstance(labels, pd.RangeIndex):
             continue
-        if not has_dates and holds_dates(cells, name, leading=True):
-            name, has_dates = "date", True
+        if not has_dates and (is_date_name(name) or holds_dates(cells, name, leading=True)):
+            name, has_dates = (name if is_date_name(name) else "date"), True
         elif frame.index.nlevels > 1:
             name = name or "series"
-        if name and name not in table and (has_dates or is_date_name(name)):
-            table.insert(0, name, cells)
+        elif not (has_dates and is_series_name(name)):
+            continue
+        key = (name, *[""] * (table.columns.nlevels - 1)) if table.columns.nlevels > 1 else name
+        if key not in table:
+            table.insert(0, key, cells)
     return table
 
 

@@ -26,6 +26,7 @@ _PERIODS_A_YEAR: dict[Frequency | None, int] = {
 }
 _ENOUGH_VALUES = 10
 _HIGHEST_ANNUAL_RATE = 0.4
+_PERCENT_IN_NAME = re.compile(r"[(\[](in )?(%|percent|pct)[)\]]$|\D%$|[ _]pct$", re.IGNORECASE)
 _RISK_FREE_NAMES = re.compile(r"rfr?|(risk-?free|rf|t-?bills?)(rate|return)?|\^irx")
 
 
@@ -38,12 +39,12 @@ def is_risk_free_name(name: str) -> bool:
 
 
 def percent_columns(frame: pd.DataFrame) -> list[str]:
-    """The columns whose moves are too large for decimals."""
+    """The columns whose names say percent, or whose moves are too large for decimals."""
     limit = _LARGEST_DECIMAL_MOVE.get(frequency_of(frame.index), 1.0)
     return [
         name
         for name, values in zip(frame.columns, frame.to_numpy().T, strict=True)
-        if _looks_like_percent(values, limit)
+        if _PERCENT_IN_NAME.search(name) or _looks_like_percent(values, limit)
     ]
 
 

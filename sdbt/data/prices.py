@@ -23,7 +23,7 @@ def to_returns(frame: pd.DataFrame, kept: Collection[str], reading: Reading) -> 
         raise reading.error("one row of prices gives no return. At least two are needed.")
     prices = frame.drop(columns=list(kept))
     _require_positive(prices, reading)
-    _warn_of_rates(prices, reading)
+    _warn_of_other_figures(prices, reading)
     if gapped := list(prices.columns[inner_gaps(prices) > 0]):
         reading.note(
             f"prices are missing inside {listed(gapped)}. Those dates have no return, "
@@ -35,7 +35,7 @@ def to_returns(frame: pd.DataFrame, kept: Collection[str], reading: Reading) -> 
     returns = prices / prices.ffill().shift() - 1
     if np.isinf(returns.to_numpy()).any():
         raise reading.error("a price is so near zero that the next return is infinite. Correct it.")
-    returns = pd.concat([returns, frame[list(kept)]], axis="columns")[frame.columns].iloc[1:]
+    returns = returns.join(frame[list(kept)])[frame.columns].iloc[1:]
     return returns if isinstance(frame.index, pd.DatetimeIndex) else returns.reset_index(drop=True)
 
 
@@ -49,12 +49,14 @@ def _require_positive(prices: pd.DataFrame, reading: Reading) -> None:
         )
 
 
-def _warn_of_rates(prices: pd.DataFrame, reading: Reading) -> None:
+def _warn_of_other_figures(prices: pd.DataFrame, reading: Reading) -> None:
     for name, column in prices.items():
         if is_risk_free_name(name) and not column.dropna().is_monotonic_increasing:
             reading.note(
                 "read as a price. If it is a yield, replace it with each period's return.",
                 column=name,
             )
+        elif "volume" in name.casefold():
+            reading.note("read as a price. If it is a trading volume, delete it.", column=name)
         elif column.max() < 0.02:
             reading.note('read as a price. If it is a risk-free return, name it "RF".', column=name)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from itertools import pairwise
 
 import pandas as pd
 
@@ -16,10 +16,11 @@ _FIELDS = {*_CLOSES, *_RANGE, "volume", "dividends", "stocksplits", "capitalgain
 
 
 def are_quote_fields(names: Iterable[str]) -> bool:
-    """OPEN and LOW are tickers too, so one or two such names prove nothing."""
+    """OPEN and LOW are tickers too, so they prove nothing without a price beside them."""
     keys = set(map(_key, names))
-    has_close = not keys.isdisjoint(_CLOSES)
-    return (has_close and keys <= _FIELDS) or (keys >= _RANGE and (has_close or "price" in keys))
+    if keys.isdisjoint(_CLOSES):
+        return keys >= {*_RANGE, "price"}
+    return keys <= _FIELDS or keys >= _RANGE or "volume" in keys
 
 
 def choose_field(fields: Sequence[str], reading: Reading) -> str:
@@ -36,16 +37,19 @@ def choose_field(fields: Sequence[str], reading: Reading) -> str:
 
 def two_level_header(rows: list[list[str]]) -> tuple[list[str], list[str]] | None:
     """The rows of fields and of tickers in yfinance's header, which has them in either order."""
-    by_label = {_key(row[0]): row for row in rows}
-    fields = next((row for row in reversed(rows) if are_quote_fields(filter(None, row[1:]))), None)
-    if fields is None:
-        return None
-    tickers = by_label.get("ticker") or by_label.get("symbols")
-    if tickers is None and not fields[0]:  # older versions leave both rows without a label
-        tickers = next((row for row in rows if row is not fields and not row[0]), None)
-    if tickers is None or tickers is fields or len(tickers) != len(fields):
-        return None
-    return ["date", *_filled(fields[1:])], ["", *_filled(tickers[1:])]
+    for upper, lower in pairwise(rows):
+        for fields, tickers in ((upper, lower), (lower, upper)):
+            # The rows' own labels stand over the dates. Older versions leave them out.
+            labels = [at for at, name in enumerate(fields) if _key(name) in ("price", "attributes")]
+            at = labels[0] if labels else 0
+            is_labelled = len(tickers) == len(fields) and (labels or not fields[0] + tickers[0])
+            if "date" in map(_key, fields):  # an ordinary header, with a column named Price
+                continue
+            if not is_labelled or not any(tickers[:at] + tickers[at + 1 :]):
+                continue
+            if are_quote_fields(filter(None, fields[:at] + fields[at + 1 :])):
+                return _around(fields, at, "date"), _around(tickers, at, "")
+    return None
 
 
 def one_field_per_ticker(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -65,9 +69,12 @@ def one_field_per_ticker(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     raise reading.error("the column names have several levels. Keep one name for each column.")
 
 
-def _filled(labels: list[str]) -> list[str]:
-    """A merged cell has its text in its first column alone."""
-    return list(accumulate(labels, lambda previous, label: label or previous))
+def _around(labels: list[str], at: int, corner: str) -> list[str]:
+    """`labels` with `corner` at `at`, and the text of each merged cell in all its columns."""
+    filled = labels[:at] + labels[at + 1 :]
+    for position in range(1, len(filled)):
+        filled[position] = filled[position] or filled[position - 1]
+    return [*filled[:at], corner, *filled[at:]]
 
 
 def _key(name: str) -> str:
