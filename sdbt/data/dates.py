@@ -94,7 +94,7 @@ def _from_codes(cells: pd.Series) -> tuple[pd.DatetimeIndex, str] | None:
             return pd.to_datetime(codes, unit="s"), "seconds since 1970, in UTC"
         if low >= 3000 and high < 80_000:
             return pd.to_datetime(codes, unit="D", origin=_SPREADSHEET_DAY_ZERO), _SERIALS
-        if (codes % 1 == 0).all():
+        if low > 0 and high < 1e8 and (codes % 1 == 0).all():
             digits = codes.astype(int).astype(str)
             if low >= 1700 and high <= 2100:
                 return pd.to_datetime(digits, format="%Y") + pd.offsets.YearEnd(0), _YEARS

@@ -47,7 +47,7 @@ def split_lines(lines: list[str], separator: str, reading: Reading, first: int =
                 spanned = lines[start : reader.line_num]
                 list(csv.reader(spanned, delimiter=separator, skipinitialspace=True, strict=True))
             if any(map(str.strip, cells)):
-                rows[first + start] = cells
+                rows[first + start] = tuple(cells)  # the garbage collector passes over tuples
                 check_shape(reading.source, len(rows), len(cells))
             start = reader.line_num
     except csv.Error:

@@ -81,7 +81,7 @@ def _read_section(section: Section, reading: Reading) -> pd.DataFrame:
         names = _fixed_width_names(section, reading)
         lines = [line.replace("-", " -") for line in section.lines]  # full fields touch
     else:
-        names = split_lines([section.header], separator, reading)[1][1:]
+        names = list(split_lines([section.header], separator, reading)[1][1:])
         lines = section.lines
     while names and not names[-1].strip():
         names.pop()
@@ -93,8 +93,8 @@ def _read_section(section: Section, reading: Reading) -> pd.DataFrame:
                 "The file may be cut short: download it again.",
                 row=number,
             )
-        del row[len(names) + 1 :]
-    table = pd.DataFrame(list(rows.values()), list(rows), ["date", *names], dtype=object)
+    body = [row[: len(names) + 1] for row in rows.values()]
+    table = pd.DataFrame(body, list(rows), ["date", *names], dtype=object)
     # The library's dates need no remark, and options meant for other files don't apply.
     dates = read_dates(table["date"], replace(reading, notes=[]))
     return arrange(table.assign(date=dates), replace(reading, options=ReadOptions())).frame

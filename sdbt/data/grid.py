@@ -14,7 +14,8 @@ from sdbt.data.quotes import two_level_header
 from sdbt.data.reading import Reading
 from sdbt.text import counted
 
-Rows = dict[int, list[Any]]
+Row = tuple[Any, ...]
+Rows = dict[int, Row]
 """The cells of each row that is not empty, by the row number that the user sees."""
 
 _SEARCHED_ROWS = 200
@@ -50,7 +51,7 @@ def find_table(rows: Rows, reading: Reading) -> pd.DataFrame:
     return _body(rows, data_rows, names, reading).set_axis(names, axis="columns")
 
 
-def _first_data_row(top: list[list[Any]], reading: Reading) -> int:
+def _first_data_row(top: list[Row], reading: Reading) -> int:
     """The position of the first row that is like the rows further down."""
     top = [row[:_SEARCHED_COLUMNS] for row in top]
     lower = top[len(top) // 2 :][:10]
@@ -60,13 +61,13 @@ def _first_data_row(top: list[list[Any]], reading: Reading) -> int:
     if not dated and any(len(row) > 3 and all(map(is_date, row[1:])) for row in top[:5]):
         raise reading.error("the dates run across. Transpose the table: one row for each date.")
 
-    def is_data(row: list[Any]) -> bool:
+    def is_data(row: Row) -> bool:
         if dated:
             return any(map(is_date, _column([row], dated[0])))
         cells = [row[at] for at in numeric if at < len(row)]
         return bool(cells) and not is_text(cells[0]) and _mostly(is_number, cells)
 
-    def is_header(row: list[Any]) -> bool:
+    def is_header(row: Row) -> bool:
         return 2 * sum(not is_blank(cell) for cell in row) >= len({*dated, *numeric})
 
     for position, row in enumerate(top):
@@ -83,7 +84,7 @@ def _first_data_row(top: list[list[Any]], reading: Reading) -> int:
     raise reading.error("there are no rows of numbers. Expected column names, then the data.")
 
 
-def _column(rows: list[list[Any]], at: int) -> list[Any]:
+def _column(rows: list[Row], at: int) -> list[Any]:
     return [row[at] for row in rows if at < len(row)]
 
 
@@ -96,7 +97,7 @@ def _is_figure(cell: object) -> bool:
     return is_number(cell) or is_date(cell)
 
 
-def _are_numbered_names(row: list[Any], lower: list[list[Any]]) -> bool:
+def _are_numbered_names(row: Row, lower: list[Row]) -> bool:
     """Whether a row such as 0, 1, 2 stands over figures that are not whole numbers."""
     names = [name for name in map(to_label, row) if name]
     whole = [to_label(cell).lstrip("-").isdigit() for cells in lower for cell in cells]
@@ -118,7 +119,7 @@ def _header_row(above: dict[int, list[str]]) -> int:
     return max(above, key=rank)
 
 
-def _has_unnamed_labels(names: list[str], first: list[Any]) -> bool:
+def _has_unnamed_labels(names: list[str], first: Row) -> bool:
     """R's write.table puts no name, and no separator, over the row labels."""
     if len(first) != len(names) + 1 or is_blank(first[-1]) or folded(names[0]) == "date":
         return False
@@ -135,17 +136,20 @@ def _body(rows: Rows, numbers: list[int], names: Sequence[str], reading: Reading
     body = []
     for number in numbers[:end]:
         row = rows[number]
-        if len(row) < named or not all(map(is_blank, row[len(names) :])):
+        if len(row) == len(names):
+            body.append(row)
+        elif len(row) >= named and all(map(is_blank, row[len(names) :])):
+            body.append((row + ("",) * len(names))[: len(names)])
+        else:
             raise reading.error(
                 f"the header has {counted(named, 'field')}, this row {len(row)}. Look for a row "
                 "that was cut short, a missing separator, or a comma inside a number.",
                 row=number,
             )
-        body.append(row if len(row) == len(names) else (row + [""] * len(names))[: len(names)])
     return pd.DataFrame(body, index=numbers[:end], columns=range(len(names)), dtype=object)
 
 
-def _is_footer(row: list[Any], width: int) -> bool:
+def _is_footer(row: Row, width: int) -> bool:
     """Whether the row is a total or a remark."""
     filled = [cell for cell in row if not is_blank(cell)]
     if not is_text(filled[0]):

@@ -65,10 +65,10 @@ def _rows(sheet: Any, reading: Reading) -> Rows:
         while values and is_blank(values[-1]):
             values.pop()
         if values:
-            rows[number] = values
+            rows[number] = tuple(values)
             width = max(width, len(values))
             check_shape(reading.source, len(rows), width)
-    return {number: row + [""] * (width - len(row)) for number, row in rows.items()}
+    return {number: row + ("",) * (width - len(row)) for number, row in rows.items()}
 
 
 def _value(cell: Any) -> object:

@@ -62,6 +62,7 @@ REFUSED = {
     "word in a number": (CLEAN.replace("0.003", "about 0.003"), 'line 4, column "Oil"'),
     "formula error": (CLEAN.replace("0.012", "#DIV/0!"), 'line 2, column "Oil"'),
     "infinity": (CLEAN.replace("0.003", "inf"), "line 4.*infinite"),
+    "infinity in the first column": (UNDATED.replace("-0.01", "inf"), "line 3.*infinite"),
     "spoilt first undated row": (UNDATED.replace("0.01,0.02", "oops,0.02"), 'line 2, column "A"'),
     "spoilt last undated row": (UNDATED.replace("0.02,-0.04", "oops,-0.04"), 'line 4, column "A"'),
     "spoilt first date": (CLEAN.replace("2021-01-13", "soon"), "line 2.*not a date"),
