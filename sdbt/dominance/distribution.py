@@ -37,11 +37,8 @@ class Distribution:
         return float(np.sqrt(self.probabilities @ (self.outcomes - self.mean) ** 2))
 
     @property
-    def skewness(self) -> float:
-        if self.outcomes[0] == self.outcomes[-1]:
-            return float("nan")
-        centred = self.outcomes - self.mean
-        return float(self.probabilities @ (centred * centred * centred)) / self.sd**3
+    def worst(self) -> float:
+        return float(self.outcomes[0])
 
     @cached_property
     def levels(self) -> FloatArray:

@@ -68,7 +68,8 @@ def _add_mandate(model: Model, limits: Limits) -> None:
     for members, low, high in zip(
         limits.groups, limits.group_lower, limits.group_upper, strict=True
     ):
-        model.mandate.add((low, dot(members, model.w.values()), high))
+        if members.any():
+            model.mandate.add((low, dot(members, model.w.values()), high))
     if limits.turnover:
         held = limits.turnover.held
         model.traded = pyo.Var(model.w.index_set(), bounds=(0, None))

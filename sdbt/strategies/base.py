@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
@@ -10,6 +10,11 @@ from sdbt.solvers.cuts import Separator
 from sdbt.solvers.cutting_plane import maximise_mean
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
 from sdbt.window.problem import Problem
+
+
+class Allowance(NamedTuple):
+    epsilon: float
+    power: float
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,16 @@ class Criterion(ABC):
     """The highest mean among the portfolios that meet a condition."""
 
     kind: ClassVar[str]
+
+    @property
+    def relaxes(self) -> str | None:
+        """The stricter kind against which a report measures this criterion's gain."""
+        return None
+
+    @property
+    def allowance(self) -> Allowance | None:
+        """The second-order non-dominance that the criterion permits, if it is defined so."""
+        return None
 
     @abstractmethod
     def violation(self, x: Distribution, y: Distribution) -> float:

@@ -30,6 +30,10 @@ class SuperConvex(ConvexCriterion):
         if self.grid == 1:
             raise ValueError("grid must be 2 or more, or 0 for the benchmark's own outcomes")
 
+    @property
+    def relaxes(self) -> str:
+        return "ssd"
+
     def violation(self, x: Distribution, y: Distribution) -> float:
         on_grid = semideviation_gap(x, *super_convex_bounds(y, self.grid))
         return max(on_grid.size, third_order_gap(x, y).size)

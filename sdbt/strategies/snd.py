@@ -11,7 +11,7 @@ from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import second_order_snd
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
-from sdbt.strategies.base import ConvexCriterion, Criterion
+from sdbt.strategies.base import Allowance, ConvexCriterion, Criterion
 from sdbt.strategies.ssd import SecondOrder, TailCuts
 from sdbt.window.problem import Problem
 
@@ -24,6 +24,14 @@ class NonDominance(Criterion):
     epsilon: Annotated[float, Meta(ge=0, le=1e6)]
     order: Literal[1, 2] = 2
     power: Annotated[float, Meta(ge=1, le=20)] = 1
+
+    @property
+    def relaxes(self) -> str:
+        return "ssd" if self.order == 2 else "fsd"
+
+    @property
+    def allowance(self) -> Allowance | None:
+        return Allowance(self.epsilon, self.power) if self.order == 2 else None
 
     def violation(self, x: Distribution, y: Distribution) -> float:
         return self._criterion().violation(x, y)

@@ -17,6 +17,10 @@ from sdbt.window.problem import Problem
 class ThirdOrder(ConvexCriterion):
     kind = "tsd"
 
+    @property
+    def relaxes(self) -> str:
+        return "ssd"
+
     def violation(self, x: Distribution, y: Distribution) -> float:
         return third_order_gap(x, y).size
 
@@ -48,7 +52,9 @@ class SemivarianceCuts(Separator):
         weights[:-2] = shortfalls * self.p / norms[:, None]
         weights[-2, x.argmin()] = 1  # no outcome below the benchmark's worst
         weights[-1] = self.p  # and no lower mean
-        floors = np.concatenate([weights[:-2].sum(axis=1) * thresholds - limits, self.linear_floors])
+        floors = np.concatenate(
+            [weights[:-2].sum(axis=1) * thresholds - limits, self.linear_floors]
+        )
         return Cuts(weights, floors, np.concatenate([thresholds, self.linear_labels]))
 
     def thresholds(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -50,6 +50,8 @@ def solve_verified(
     elif isinstance(strategy, Rule):
         weights = strategy.weights(problem)
         answer = Answer("optimal", "rule", weights, float(problem.means @ weights), violation=0.0)
+    elif problem.limits.are_out_of_reach:
+        answer = Answer("infeasible", engine, note="too few assets are eligible for the mandate")
     else:
         deadline = Deadline.after(time_limit)
         answer = _attempt(strategy, problem, engine, deadline)

@@ -1,12 +1,12 @@
 """The portfolios that a mandate allows in one window."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import FloatArray, IntArray
 
 WEIGHT_TOLERANCE = 1e-7
 
@@ -29,9 +29,6 @@ class TurnoverCap:
     held: FloatArray  # drifted weights of the window's assets; whatever is missing from 1 is sold
     cap: float
 
-    def turnover(self, weights: FloatArray) -> float:
-        return float(np.abs(weights - self.held).sum() + 1 - self.held.sum())
-
 
 @dataclass(frozen=True, eq=False)
 class Limits:
@@ -49,19 +46,32 @@ class Limits:
         none = np.empty(0)
         return cls(np.zeros(assets), np.full(assets, max_weight), np.empty((0, assets)), none, none)
 
-    def breach(self, weights: FloatArray) -> float:
-        """The most by which `weights` break any limit, as a share of the portfolio."""
-        totals = self.groups @ weights
+    def among(self, assets: IntArray) -> Self:
+        """The same limits, where only these assets can be held."""
+        return replace(
+            self, lower=self.lower[assets], upper=self.upper[assets], groups=self.groups[:, assets]
+        )
+
+    @cached_property
+    def are_out_of_reach(self) -> bool:
+        """A quick proof of infeasibility, for windows in which too few assets are eligible."""
+        short = np.append(self.group_lower - self.groups @ self.upper, 1 - self.upper.sum())
+        return bool(short.max() > 1e-12)
+
+    def breach(self, weights: FloatArray) -> FloatArray:
+        """The most by which each portfolio (along the last axis) breaks any limit."""
+        totals = weights @ self.groups.T
         breaches = [
             self.lower - weights,
             weights - self.upper,
             self.group_lower - totals,
             totals - self.group_upper,
-            np.array([abs(weights.sum() - 1)]),
+            np.abs(weights.sum(axis=-1, keepdims=True) - 1),
         ]
         if self.turnover:
-            breaches.append(np.array([self.turnover.turnover(weights) - self.turnover.cap]))
-        return float(np.concatenate(breaches).max())
+            traded = np.abs(weights - self.turnover.held).sum(axis=-1, keepdims=True)
+            breaches.append(traded + 1 - self.turnover.held.sum() - self.turnover.cap)
+        return np.concatenate(breaches, axis=-1).max(axis=-1)
 
     @cached_property
     def polytope(self) -> Polytope:

@@ -1,0 +1,1 @@
+"""A study's settings, from TOML or the command line to checked values."""

@@ -1,0 +1,72 @@
+"""Reading a config, and laying flags or arguments over it."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from sdbt.config.convert import convert
+from sdbt.config.schema import Config, Settings
+from sdbt.config.strategies import parse_strategies
+from sdbt.data.decode import read_text
+from sdbt.errors import InputError
+from sdbt.shipped_files import CONFIGS
+
+
+def load_config(source: Path | Mapping[str, Any] | None = None) -> Config:
+    """From a TOML file or a mapping of the same shape. Without strategies, the default study's."""
+    if isinstance(source, Path):
+        place, tables = source.name, _read_toml(source)
+    else:
+        place, tables = "the config", dict(source or {})
+    if "strategies" in tables:
+        raise InputError(f'{place}: unknown key "strategies". Start each with [[strategy]].')
+    entries = tables.pop("strategy", None) or _read_toml(CONFIGS / "default.toml")["strategy"]
+    settings = convert(tables, Settings, place)
+    if isinstance(source, Path):
+        settings = _with_paths_from(source.parent, settings)
+    strategies = parse_strategies(entries if isinstance(entries, list) else [entries], place)
+    return Config(settings, strategies, place)
+
+
+def override(
+    config: Config, strategies: Sequence[str] = (), **tables: Mapping[str, Any] | None
+) -> Config:
+    """`config` with the keys of `tables` that are not None, and with these SPECs if any."""
+    merged = asdict(config.settings)
+    for name, table in tables.items():
+        given = {key: value for key, value in (table or {}).items() if value is not None}
+        if name == "data" and "path" in given:
+            given["dataset"] = None
+        merged[name] |= given
+    return replace(
+        config,
+        settings=convert(merged, Settings, "the options"),
+        strategies=parse_strategies(strategies, config.source) or config.strategies,
+    )
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    if not path.exists() and (CONFIGS / path.name).with_suffix(".toml").exists():
+        raise InputError(f"{path}: no such file. For the shipped one, run: sdbt init {path.stem}")
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        advice = "Correct that line"
+        if "\\" in text:
+            advice += "; write a Windows path with / or in 'single quotes'"
+        elif set(text) & set("\u201c\u201d\u2018\u2019"):
+            advice += '; quotes must be straight, as in "Mkt"'
+        raise InputError(f"{path.name}: not valid TOML: {error}. {advice}.") from None
+
+
+def _with_paths_from(folder: Path, settings: Settings) -> Settings:
+    def located(path: str | None) -> str | None:
+        return path and str(folder / Path(path).expanduser())
+
+    data = settings.data
+    return replace(
+        settings, data=replace(data, path=located(data.path), factors=located(data.factors))
+    )

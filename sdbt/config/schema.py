@@ -1,0 +1,101 @@
+"""The tables and keys of a config. Every name here is public."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from sdbt.data.options import ReadOptions
+from sdbt.solvers.outcome import Engine
+from sdbt.strategies.base import Strategy
+from sdbt.strategies.verified import DEFAULT_TIME_LIMIT
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+Months = Annotated[int, Meta(ge=1, le=12_000)]
+
+
+@dataclass(frozen=True)
+class DataSettings(ReadOptions):
+    path: str | None = None
+    dataset: str | None = None
+    factors: str | None = None
+    benchmark: str | dict[str, Share] | None = None
+    risk_free: str | None = None
+    probabilities: str | None = None
+    assets: Annotated[list[str], Meta(min_length=1)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.path and self.dataset:
+            raise ValueError("path and dataset both name the data; keep one")
+
+    @property
+    def is_sample(self) -> bool:
+        return self.path is None and self.dataset is None
+
+
+@dataclass(frozen=True)
+class BacktestSettings:
+    start: datetime.date | None = None
+    end: datetime.date | None = None
+    window_months: Months = 12
+    rebalance_months: Months = 3
+    expanding: bool = False
+    half_life_months: Annotated[float, Meta(gt=0, le=1e6)] | None = None
+    returns: Literal["excess", "total"] = "excess"
+    hold: Literal["drift", "fixed"] = "drift"
+    lag: Annotated[int, Meta(ge=0, le=100_000)] = 0
+    cost_bps: Annotated[float, Meta(ge=0, le=2_000)] = 0
+    when_unsolved: Literal["benchmark", "keep"] = "benchmark"
+
+
+@dataclass(frozen=True)
+class Bounds:
+    min: Share = 0
+    max: Share = 1
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    assets: Annotated[list[str], Meta(min_length=1)]
+    min: Share = 0
+    max: Share = 1
+
+
+@dataclass(frozen=True)
+class Constraints:
+    min_weight: Share = 0
+    max_weight: Share = 1
+    max_turnover: Annotated[float, Meta(ge=0, le=2)] | None = None
+    bounds: dict[str, Bounds] = field(default_factory=dict)
+    group: list[Group] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    engine: Engine = "cuts"
+    time_limit: Annotated[float, Meta(gt=0, le=1e6)] = DEFAULT_TIME_LIMIT
+
+
+@dataclass(frozen=True)
+class InferenceSettings:
+    seed: Annotated[int, Meta(ge=0)] = 0
+    resamples: Annotated[int, Meta(ge=100, le=100_000)] = 2_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    title: str = "Stochastic-dominance backtest"
+    data: DataSettings = field(default_factory=DataSettings)
+    backtest: BacktestSettings = field(default_factory=BacktestSettings)
+    constraints: Constraints = field(default_factory=Constraints)
+    solver: SolverSettings = field(default_factory=SolverSettings)
+    inference: InferenceSettings = field(default_factory=InferenceSettings)
+
+
+@dataclass(frozen=True)
+class Config:
+    settings: Settings
+    strategies: dict[str, Strategy]
+    source: str  # how messages refer to it

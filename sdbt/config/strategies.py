@@ -1,0 +1,80 @@
+"""Named strategies, from SPECs such as `snd:power=2,epsilon=0.0001` or from TOML tables."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+from itertools import product
+from typing import Any
+
+from sdbt.config.convert import convert
+from sdbt.errors import InputError, suggest
+from sdbt.strategies.base import Strategy
+from sdbt.strategies.registry import KINDS
+
+MOST_STRATEGIES = 500
+_RESERVED_NAMES = ("date", "year", "benchmark", "risk_free")  # columns of a run's tables
+
+
+def parse_strategies(
+    entries: Iterable[str | Mapping[str, Any]], source: str
+) -> dict[str, Strategy]:
+    strategies: dict[str, Strategy] = {}
+    for number, entry in enumerate(entries, start=1):
+        if isinstance(entry, str):
+            place = f'strategy "{entry}"'
+            entry = _table_of_spec(entry, place)
+        else:
+            place = f"{source}, strategy {number}"
+        for name, strategy in _expand(entry, place, room=MOST_STRATEGIES - len(strategies)):
+            if name in strategies or name in _RESERVED_NAMES or not name.strip():
+                raise InputError(
+                    f'{place}: the name "{name}" is taken. Remove the repeat, or set another name.'
+                )
+            strategies[name] = strategy
+    return strategies
+
+
+def _table_of_spec(spec: str, place: str) -> dict[str, str]:
+    kind, _, options = spec.partition(":")
+    table = {"kind": kind}
+    for option in filter(str.strip, options.split(",")):
+        key, equals, value = (part.strip() for part in option.partition("="))
+        if not equals or key in table:
+            raise InputError(
+                f'{place}: cannot read "{option}". Give each option once, '
+                "as in snd:power=2,epsilon=0.0001."
+            )
+        table[key] = value
+    return table
+
+
+def _expand(table: Mapping[str, Any], place: str, room: int) -> Iterator[tuple[str, Strategy]]:
+    """One strategy for each combination of the options that are lists."""
+    if not isinstance(table, Mapping) or "kind" not in table:
+        raise InputError(f"{place}: kind is missing. {suggest('', KINDS)}")
+    options = dict(table)
+    kind, name = str(options.pop("kind")).strip().lower(), options.pop("name", None)
+    if kind not in KINDS:
+        raise InputError(f'{place}: unknown kind "{kind}". {suggest(kind, KINDS)}')
+    choices = {key: value if isinstance(value, list) else [value] for key, value in options.items()}
+    count = math.prod(map(len, choices.values()))
+    if count == 0:
+        raise InputError(f"{place}: an option's list is empty. Give it at least one value.")
+    if count > room:
+        raise InputError(
+            f"{place}: a study takes at most {MOST_STRATEGIES} strategies, and this entry "
+            f"would add {count:,}. Shorten its lists, or split the study."
+        )
+    for values in product(*choices.values()):
+        chosen = dict(zip(choices, values, strict=True))
+        strategy = convert(chosen, KINDS[kind], place)
+        shown = {key: chosen[key] for key in chosen if name is None or len(choices[key]) > 1}
+        yield _name(kind if name is None else str(name), shown), strategy
+
+
+def _name(stem: str, options: dict[str, Any]) -> str:
+    def spelled(value: Any) -> str:
+        return f"{Decimal(str(value)):f}" if isinstance(value, float) else str(value)
+
+    suffix = ",".join(f"{key}={spelled(value)}" for key, value in options.items())
+    return f"{stem}:{suffix}" if suffix else stem

@@ -1,0 +1,15 @@
+"""The kinds of strategy. A new one needs its own file, and a line here."""
+
+from sdbt.strategies import equal, mv, sctsd, snd, ssd, top, tsd
+from sdbt.strategies.base import Strategy
+
+_STRATEGIES: tuple[type[Strategy], ...] = (
+    top.Top,
+    equal.Equal,
+    mv.MeanVariance,
+    ssd.SecondOrder,
+    sctsd.SuperConvex,
+    tsd.ThirdOrder,
+    snd.NonDominance,
+)
+KINDS = {strategy.kind: strategy for strategy in _STRATEGIES}
