@@ -1,0 +1,1 @@
+"""Measures, spreads and inference, all from a run's ledger."""

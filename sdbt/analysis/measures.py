@@ -1,0 +1,65 @@
+"""Performance measures. Each takes arrays of shape (periods,), and is NaN where undefined."""
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.dominance.distribution import Distribution
+
+NAN = float("nan")
+_NOISE = 1e-12  # a spread this small is rounding, and no ratio should be built on it
+
+
+def ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator > _NOISE else NAN
+
+
+def mean(values: FloatArray) -> float:
+    return float(values.mean()) if len(values) else NAN
+
+
+def sample_sd(values: FloatArray) -> float:
+    return float(values.std(ddof=1)) if len(values) > 1 else NAN
+
+
+def t_statistic(values: FloatArray) -> float:
+    return ratio(mean(values) * len(values) ** 0.5, sample_sd(values))
+
+
+def p_value(values: FloatArray) -> float:
+    """One-sided, by Student's t, against a mean of zero or less."""
+    from scipy.special import stdtr
+
+    return float(stdtr(len(values) - 1, -t_statistic(values)))
+
+
+def growth_rate(returns: FloatArray) -> float:
+    """The geometric mean return."""
+    with np.errstate(divide="ignore"):  # a total loss has a growth rate of -100%
+        return float(np.expm1(mean(np.log1p(returns))))
+
+
+def certainty_equivalent(returns: FloatArray, risk_free: FloatArray) -> float:
+    """Under log utility, in excess of the risk-free rate's."""
+    return growth_rate(returns) - growth_rate(risk_free)
+
+
+def cvar(returns: FloatArray, tail: float = 0.1) -> float:
+    """Mean loss in the worst `tail`. Positive is a loss."""
+    return Distribution.of(returns).cvar(tail) if len(returns) else NAN
+
+
+def drawdowns(returns: FloatArray) -> FloatArray:
+    """Each period's fall from the peak so far, as a positive fraction."""
+    wealth = np.cumprod(1 + returns)
+    return 1 - wealth / np.maximum.accumulate(np.maximum(wealth, 1))  # capital starts at a peak
+
+
+def max_drawdown(returns: FloatArray) -> float:
+    return float(drawdowns(returns).max()) if len(returns) else NAN
+
+
+def beta(excess: FloatArray, benchmark_excess: FloatArray) -> float:
+    if len(excess) < 2:
+        return NAN
+    covariance = np.cov(excess, benchmark_excess)
+    return ratio(covariance[0, 1], covariance[1, 1])

@@ -1,0 +1,38 @@
+"""A finished run, with the tables that are stored beside it."""
+
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from sdbt.analysis.tables import annual_returns, spreads_table, summary_table
+from sdbt.walkforward.folder import RunFolder
+from sdbt.walkforward.ledger import Ledger
+
+
+class Run(Ledger):
+    """The result of a backtest. Each attribute mirrors the run folder's file of that name."""
+
+    @cached_property
+    def annual(self) -> pd.DataFrame:
+        """Each series' total return in each whole calendar year."""
+        return annual_returns(self, self.returns)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """One row for the benchmark, then one per strategy."""
+        return summary_table(self, self.annual)
+
+    @cached_property
+    def spreads(self) -> pd.DataFrame:
+        """Each strategy against the one before it, and against the benchmark."""
+        return spreads_table(self.annual)
+
+    def __repr__(self) -> str:
+        first, last = self.returns.index[[0, -1]].date
+        return f"<Run of {', '.join(self.gross.columns)}; {first} to {last}>"
+
+
+def load_run(path: str | Path) -> Run:
+    """Open a run folder. Raises `InputError` if it is unfinished, damaged or of a newer format."""
+    return Run(**vars(RunFolder(Path(path)).read()))
