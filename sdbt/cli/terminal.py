@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,9 +13,12 @@ from sdbt.text import printable
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+_WIDTH = 80
 
-def say(line: str = "") -> None:
-    click.echo(printable(line))
+
+def say(line: str = "", *, wrap: bool = False) -> None:
+    line = printable(line)
+    click.echo(textwrap.fill(line, _WIDTH, break_on_hyphens=False) if wrap else line)
 
 
 def notice(*lines: str) -> None:
@@ -45,6 +49,19 @@ def print_table(
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     Console().print(table)
+
+
+def print_holdings(weights: Mapping[str, float]) -> None:
+    """As many to a line as fit. Weights that would print as zero are left out."""
+    line = ""
+    for name, weight in weights.items():
+        item = f"  {printable(name)} {weight:.2%}" if weight >= 5e-5 else ""
+        if line and len(line + item) > _WIDTH:
+            click.echo(line)
+            line = ""
+        line += item
+    if line:
+        click.echo(line)
 
 
 def progress_bar() -> "Progress":

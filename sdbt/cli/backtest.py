@@ -1,0 +1,67 @@
+"""`sdbt backtest`"""
+
+import datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sdbt.cli import options
+from sdbt.cli.terminal import notice, progress_bar
+
+
+@click.command("backtest")
+@options.config_option
+@click.option("--out", type=options.PATH, metavar="DIR", help="Default: runs/<config's name>.")
+@options.strategy_option
+@options.max_weight_option
+@options.solver_options
+@click.option(
+    "--cross-check",
+    type=click.IntRange(min=0),
+    default=0,
+    metavar="N",
+    help="Solve N windows per strategy on the other engine too.",
+)
+@click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Default: all cores.")
+@click.option("--scheduler", metavar="ADDRESS", help="Solve on this Dask cluster.")
+@options.benchmark_option
+@options.data_options
+def command(
+    config_file: Path | None,
+    out: Path | None,
+    specs: tuple[str, ...],
+    max_weight: float | None,
+    engine: str | None,
+    time_limit: float | None,
+    cross_check: int,
+    jobs: int | None,
+    scheduler: str | None,
+    data: dict[str, Any],
+    start: datetime.date | None,
+    end: datetime.date | None,
+    returns: str | None,
+) -> None:
+    """Walk strategies forward, and store the run in a folder.
+
+    --start and --end bound the out-of-sample span. A stopped run resumes with the same command.
+    """
+    from sdbt.cli.run_summary import ShownProgress, show_run
+    from sdbt.jobs.backtest import require_agreement, run_backtest
+    from sdbt.walkforward.prepare import prepare
+
+    config = options.configure(
+        config_file,
+        specs,
+        data=data,
+        backtest={"start": start, "end": end, "returns": returns},
+        constraints={"max_weight": max_weight},
+        solver={"engine": engine, "time_limit": time_limit},
+    )
+    prepared = prepare(config)
+    notice(*prepared.notes)
+    out = out or Path("runs", Path(config_file or data["path"] or "default").stem)
+    with progress_bar() as bar:
+        run = run_backtest(prepared, out, ShownProgress(bar), jobs, scheduler, cross_check)
+    show_run(run, out)
+    require_agreement(run)

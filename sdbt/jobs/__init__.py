@@ -1,0 +1,1 @@
+"""Whole jobs, from settings to results. The command line and the Python functions share them."""

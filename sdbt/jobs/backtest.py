@@ -1,0 +1,102 @@
+"""A backtest from start to finish: solve, cross-check, simulate, store."""
+
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from sdbt.analysis.run import Run
+from sdbt.errors import SdbtError
+from sdbt.text import counted
+from sdbt.walkforward.cross_check import cross_check, windows_to_check
+from sdbt.walkforward.folder import RunFolder
+from sdbt.walkforward.journal import Journal
+from sdbt.walkforward.ledger import simulate
+from sdbt.walkforward.manifest import describe_run
+from sdbt.walkforward.prepare import Prepared
+from sdbt.walkforward.solving import solve_remaining
+
+
+class Observer:
+    """Told how a backtest is going. This one keeps quiet."""
+
+    def notice(self, message: str) -> None:
+        pass
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        pass
+
+
+def run_backtest(
+    prepared: Prepared,
+    out: Path | None,
+    observer: Observer,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checks: int = 0,
+) -> Run:
+    """Without `out` nothing is written. A failed cross-check is recorded, not raised."""
+    manifest = describe_run(prepared.study, prepared.provenance)
+    if out is None:
+        return _compute(prepared, manifest, None, observer, jobs, scheduler, checks)
+    folder = RunFolder(out)
+    with folder.claimed(manifest):
+        journal = Journal(folder.journal_path, prepared.study.fingerprint)
+        if journal.discarded_other_work:
+            observer.notice(
+                f"The unfinished run in {out} had other settings or data: starting anew."
+            )
+        if journal.solves:
+            observer.notice(
+                f"Resuming {out}: {counted(len(journal.solves), 'solve')} done already."
+            )
+        try:
+            run = _compute(prepared, manifest, journal, observer, jobs, scheduler, checks)
+            folder.publish(
+                run, {"annual": run.annual, "summary": run.summary, "spreads": run.spreads}
+            )
+        except BaseException as stop:
+            if journal.solves:
+                stop.add_note(f"The work so far is kept in {out}. The same command resumes it.")
+            raise
+    return run
+
+
+def require_agreement(run: Run) -> None:
+    if failures := [check for check in run.manifest["cross_check"] if not check["agrees"]]:
+        first = failures[0]
+        if first["difference"] is None:
+            detail = "one says {}, the other {}".format(*first["statuses"])
+        else:
+            detail = f"the means are {first['difference']:.2g} benchmark standard deviations apart"
+        raise SdbtError(
+            f"the cross-check failed in {counted(len(failures), 'solve')}, first for "
+            f"{first['strategy']} on {first['date']}: {detail}. Treat this run as unconfirmed."
+        )
+
+
+def _compute(
+    prepared: Prepared,
+    manifest: dict[str, Any],
+    journal: Journal | None,
+    observer: Observer,
+    jobs: int | None,
+    scheduler: str | None,
+    checks: int,
+) -> Run:
+    study = prepared.study
+    solves = journal.solves if journal else {}
+    total = len(study.schedule.rebalances) * len(study.strategies)
+    observer.progress("Solving", len(solves), total)
+    with closing(solve_remaining(study, solves, jobs, scheduler)) as batches:
+        for batch in batches:
+            if journal:
+                journal.append(batch)
+            observer.progress("Solving", len(solves), total)
+    keys = windows_to_check(study, checks)
+    comparisons = []
+    for comparison in cross_check(study, solves, keys):
+        comparisons.append(asdict(comparison))
+        observer.progress("Cross-checking", len(comparisons), len(keys))
+    manifest = manifest | {"complete": True, "cross_check": comparisons}
+    return Run(**vars(simulate(study, solves, manifest, prepared.factors)))
