@@ -81,10 +81,8 @@ def _substitutes(ledger: Ledger) -> list[str]:
             f"Where a strategy had no portfolio ({counted(unsolved, 'time')}), it {instead}."
         )
     if len(failed := solves[solves["status"] == "failed"]):
-        first = failed.iloc[0]
-        sentences.append(
-            f"The first failure was {first['strategy']} on {first['date']:%Y-%m-%d}: {first['note']}."
-        )
+        name, date, note = failed.iloc[0][["strategy", "date", "note"]]
+        sentences.append(f"The first failure was {name} on {date:%Y-%m-%d}: {note}.")
     if missing := int(solves["missing_returns"].sum()):
         sentences.append(f"{counted(missing, 'missing return')} of held assets counted as 0.")
     return sentences
@@ -101,11 +99,10 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
         rebalances = counted(int(count), "rebalance")
         if not ledger.manifest["strategies"][name]["optimised"]:
             if _has_mandate(ledger):
-                sentences.append(f"{name} cannot honour the mandate, and broke it at {rebalances}.")
+                result = f"and broke it at {rebalances}" if count else "but happened to meet it"
+                sentences.append(f"{name} cannot honour a mandate, {result}.")
         elif count:
-            sentences.append(
-                f"{name} was outside the mandate at {rebalances}, through windows with no portfolio."
-            )
+            sentences.append(f"{name} broke the mandate at {rebalances}, for want of a portfolio.")
     return sentences
 
 

@@ -1,6 +1,7 @@
 """The annual returns, the summary and the spreads. All cover whole calendar years only."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def spreads_table(annual: pd.DataFrame) -> pd.DataFrame:
     names = [name for name in annual if name != "risk_free"]
     pairs = [
         (name, versus)
-        for previous, name in zip(names, names[1:], strict=False)
+        for previous, name in pairwise(names)
         for versus in dict.fromkeys((previous, "benchmark"))
     ]
     return spreads(annual, pairs)

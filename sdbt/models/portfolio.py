@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
 from sdbt.solvers.cbc import solve_with_cbc
-from sdbt.solvers.outcome import Candidate, Deadline, OutOfTime
+from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, OutOfTime
 from sdbt.window.limits import Limits
 from sdbt.window.problem import Problem
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from sdbt.arrays import FloatArray
-from sdbt.solvers.outcome import SolverError
+from sdbt.arrays import FloatArray, IntArray
+from sdbt.solvers.outcome import Deadline, OutOfTime, SolverError
 from sdbt.window.limits import Polytope
 
 _OPTIONS = {
@@ -50,9 +50,26 @@ class LinearProgramme:
             count, floors, ceilings, rows.size, entries[::width], entries % width, rows.ravel()
         )
 
-    def solve(self) -> Vertex | None:
+    def add_columns(self, rows: IntArray, values: FloatArray) -> None:
+        """New variables, 0 or more, each with `values` in its `rows`. Shape (columns, entries)."""
+        count, entries = rows.shape
+        zeros, starts = np.zeros(count), entries * np.arange(count, dtype=np.int32)
+        indices = rows.astype(np.int32).ravel()
+        self._highs.addCols(
+            count, zeros, zeros, zeros + np.inf, rows.size, starts, indices, values.ravel()
+        )
+
+    def set_floors(self, rows: IntArray, floors: FloatArray) -> None:
+        for row, floor in zip(rows.tolist(), floors.tolist(), strict=True):
+            self._highs.changeRowBounds(row, floor, np.inf)
+
+    def solve(self, deadline: Deadline | None = None) -> Vertex | None:
         """The best vertex, or None where HiGHS finds the rows contradictory."""
+        if deadline:  # HiGHS counts its limit over all solves of a programme
+            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + deadline.require())
         self._highs.run()
+        if self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            raise OutOfTime
         if self._highs.getModelStatus() not in (_OPTIMAL, _INFEASIBLE):
             self._highs.clearSolver()  # nearly parallel cuts can spoil the warm basis
             self._highs.run()

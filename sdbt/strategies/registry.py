@@ -1,6 +1,6 @@
 """The kinds of strategy. A new one needs its own file, and a line here."""
 
-from sdbt.strategies import equal, mv, sctsd, snd, ssd, top, tsd
+from sdbt.strategies import afsd, dara, equal, fsd, mv, sctsd, snd, ssd, top, tsd
 from sdbt.strategies.base import Strategy
 
 _STRATEGIES: tuple[type[Strategy], ...] = (
@@ -11,5 +11,8 @@ _STRATEGIES: tuple[type[Strategy], ...] = (
     sctsd.SuperConvex,
     tsd.ThirdOrder,
     snd.NonDominance,
+    fsd.FirstOrder,
+    afsd.AlmostFirstOrder,
+    dara.DecreasingRiskAversion,
 )
 KINDS = {strategy.kind: strategy for strategy in _STRATEGIES}

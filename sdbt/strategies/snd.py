@@ -8,10 +8,12 @@ from msgspec import Meta
 
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.dominance.distribution import Distribution
-from sdbt.dominance.nondominance import second_order_snd
+from sdbt.dominance.nondominance import first_order_snd, second_order_snd
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
+from sdbt.solvers.reordering import LiftBudget
 from sdbt.strategies.base import Allowance, ConvexCriterion, Criterion
+from sdbt.strategies.fsd import FirstOrder
 from sdbt.strategies.ssd import SecondOrder, TailCuts
 from sdbt.window.problem import Problem
 
@@ -24,6 +26,10 @@ class NonDominance(Criterion):
     epsilon: Annotated[float, Meta(ge=0, le=1e6)]
     order: Literal[1, 2] = 2
     power: Annotated[float, Meta(ge=1, le=20)] = 1
+
+    def __post_init__(self) -> None:
+        if self.order == 1 and self.power != 1:
+            raise ValueError("at order 1 the power must be 1; other powers need order=2")
 
     @property
     def relaxes(self) -> str:
@@ -40,7 +46,23 @@ class NonDominance(Criterion):
         return self._criterion().solve(problem, engine, deadline)
 
     def _criterion(self) -> Criterion:
+        if self.order == 1:
+            return NearFirstOrder(self.epsilon) if self.epsilon else FirstOrder()
         return NearSecondOrder(self.epsilon, self.power) if self.epsilon else SecondOrder()
+
+
+@dataclass(frozen=True)
+class NearFirstOrder(FirstOrder):
+    epsilon: float
+
+    def violation(self, x: Distribution, y: Distribution) -> float:
+        return first_order_snd(x, y) - self.epsilon
+
+    def relaxation(self) -> ConvexCriterion:
+        return NearSecondOrder(self.epsilon, power=1)
+
+    def lift_budget(self, problem: Problem) -> LiftBudget:
+        return LiftBudget(epsilon=self.epsilon / problem.unit)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import third_order_gap
-from sdbt.solvers.cuts import LINEAR, TINY, Cuts, Separator
+from sdbt.solvers.cuts import TINY, Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
 from sdbt.window.problem import Problem
@@ -42,20 +42,13 @@ class SemivarianceCuts(Separator):
     def __init__(self, problem: Problem) -> None:
         self.p, self.y = problem.probabilities, problem.target
         self.signed_p = np.concatenate([self.p, -self.y.probabilities])
-        self.linear_floors = np.array([self.y.outcomes[0], self.y.mean])
-        self.linear_labels = np.full(2, LINEAR)
 
     def cuts(self, x: FloatArray) -> Cuts:
         thresholds, limits = self.thresholds(x)
         shortfalls, norms = self._shortfalls(x, thresholds)
-        weights = np.zeros((len(thresholds) + 2, len(x)))
-        weights[:-2] = shortfalls * self.p / norms[:, None]
-        weights[-2, x.argmin()] = 1  # no outcome below the benchmark's worst
-        weights[-1] = self.p  # and no lower mean
-        floors = np.concatenate(
-            [weights[:-2].sum(axis=1) * thresholds - limits, self.linear_floors]
-        )
-        return Cuts(weights, floors, np.concatenate([thresholds, self.linear_labels]))
+        weights = shortfalls * self.p / norms[:, None]
+        tangents = Cuts(weights, weights.sum(axis=1) * thresholds - limits, thresholds)
+        return Cuts.join(tangents, worst_and_mean_cuts(x, self.p, self.y))
 
     def thresholds(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Where S_x - S_y peaks, and the semideviation that is allowed there."""
@@ -86,3 +79,10 @@ class SemivarianceCuts(Separator):
     def _shortfalls(self, x: FloatArray, thresholds: FloatArray) -> tuple[FloatArray, FloatArray]:
         shortfalls = np.maximum(thresholds[:, None] - x, 0)
         return shortfalls, np.maximum(np.sqrt(shortfalls**2 @ self.p), TINY)
+
+
+def worst_and_mean_cuts(x: FloatArray, p: FloatArray, y: Distribution) -> Cuts:
+    """No outcome below the benchmark's worst, and no lower mean."""
+    weights = np.zeros((2, len(x)))
+    weights[0, x.argmin()], weights[1] = 1, p
+    return Cuts.linear(weights, np.array([y.worst, y.mean]))

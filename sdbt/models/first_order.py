@@ -1,0 +1,82 @@
+"""First-order dominance and its relaxations, a MILP for any probabilities.
+
+The published binaries give each scenario one benchmark outcome. Their running sums are used
+here: `reaches[t, s]` says that scenario t reaches outcome s. The programme is the same, but a
+branch then halves a scenario's choices instead of ruling out one.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sdbt.dominance.distribution import Distribution
+from sdbt.models.portfolio import Model, add_returns, dot, portfolio_model, values
+from sdbt.solvers.cbc import solve_with_cbc
+from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
+from sdbt.solvers.reordering import LiftBudget
+from sdbt.window.problem import Problem
+
+
+def solve_first_order(
+    problem: Problem, budget: LiftBudget, least_mean: float, deadline: Deadline
+) -> Candidate:
+    """The best portfolio with a mean of `least_mean` or more; infeasible if there is none."""
+    p, y = problem.probabilities, problem.target
+    model = portfolio_model(problem)
+    add_returns(model, problem, range(len(p)))
+    model.v = pyo.Var(range(len(p)), bounds=(0, None))
+    model.lift = pyo.Constraint(
+        expr=dot(p, model.v.values()) <= budget.epsilon + budget.share * (model.mean.expr - y.mean)
+    )
+    model.worthwhile = pyo.Constraint(expr=dot(p, model.x.values()) >= least_mean)
+    _require_dominance(model, [model.x[t] + model.v[t] for t in model.x], p, y)
+    result = solve_with_cbc(model, deadline)
+    if result.ending == "infeasible":
+        return INFEASIBLE
+    if not result.has_solution:
+        return Candidate("not_found", bound=result.bound)
+    weights = values(model.w)
+    if result.ending == "stopped":
+        return Candidate("feasible", weights, result.bound)
+    return Candidate("optimal", weights, float(problem.means @ weights))
+
+
+def least_first_order_lift(
+    x: Distribution, y: Distribution, power: float, deadline: Deadline
+) -> tuple[float, bool]:
+    """SND of order 1 (infinite if none was found in time), and whether it is proven least."""
+    model = Model()
+    # x is fixed, so the cost of reaching each outcome is a constant and any power stays linear.
+    costs = np.maximum(np.unique(y.outcomes) - x.outcomes[:, None], 0) ** power
+    reaches = _add_reaches(model, x.probabilities, y)
+    steps = x.probabilities[:, None] * np.diff(costs, axis=1) / costs.max()
+    model.cost = pyo.Objective(expr=sum(map(dot, steps, reaches)))
+    result = solve_with_cbc(model, deadline)
+    if not result.has_solution:
+        return np.inf, False
+    reached = [round(sum(binary.value for binary in row)) for row in reaches]
+    total = x.probabilities @ costs[np.arange(len(reached)), reached]
+    return float(total ** (1 / power)), result.ending == "optimal"
+
+
+def _require_dominance(model: Model, lifted: Sequence[Any], p: np.ndarray, y: Distribution) -> None:
+    outcomes = np.unique(y.outcomes)
+    model.floors = pyo.ConstraintList()
+    for value, reaches in zip(lifted, _add_reaches(model, p, y), strict=True):
+        model.floors.add(value >= outcomes[0] + dot(np.diff(outcomes), reaches))
+
+
+def _add_reaches(model: Model, p: np.ndarray, y: Distribution) -> list[list[Any]]:
+    """For each scenario, its binaries for the outcomes above the lowest."""
+    outcomes = np.unique(y.outcomes)
+    scenarios, steps = range(len(p)), range(len(outcomes) - 1)
+    model.reaches = pyo.Var(scenarios, steps, domain=pyo.Binary)
+    model.ranking = pyo.ConstraintList()
+    for s, chance in zip(steps, 1 - y.cdf(outcomes[:-1]), strict=True):
+        reaching = [model.reaches[t, s] for t in scenarios]
+        model.ranking.add(dot(len(p) * p, reaching) >= len(p) * chance - 1e-11)
+        for t in scenarios if s else ():
+            model.ranking.add(model.reaches[t, s] <= model.reaches[t, s - 1])
+    return [[model.reaches[t, s] for s in steps] for t in scenarios]

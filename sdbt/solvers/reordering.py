@@ -1,0 +1,125 @@
+"""A local search for first-order portfolios, where the integer programme is too large.
+
+Once the ranking of scenarios is fixed, each has a benchmark quantile to reach, and the rest is
+an LP. The search solves it under a rising penalty on the shortfall, ranks again, and repeats.
+Its effort is counted in LPs, not seconds, so its answer does not depend on the machine's load.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.solvers.highs import LinearProgramme
+from sdbt.solvers.outcome import Deadline, OutOfTime
+from sdbt.window.problem import Problem
+
+_MOST_PROGRAMMES = 250
+_PENALTIES = (1.0, 3.0, 10.0, 100.0, 10_000.0)
+_STEPS_A_PENALTY = 12
+_SHAKE = 0.15  # in standard deviations: the noise that gives a restart another ranking
+_CLOSED = 2e-6
+
+
+@dataclass(frozen=True)
+class LiftBudget:
+    """x + v must dominate at first order, with E v <= epsilon + share (E x - E y)."""
+
+    epsilon: float = 0
+    share: float = 0
+
+
+class _RankedProgramme:
+    """Variables: the polytope's, then each scenario's lift, then the budget's overdraft."""
+
+    def __init__(self, problem: Problem, budget: LiftBudget) -> None:
+        self.problem, self.budget = problem, budget
+        box, (scenarios, assets) = problem.limits.polytope, problem.assets.shape
+        rows = np.zeros((scenarios + 1, len(box.lower)))
+        rows[:, :assets] = np.vstack([problem.assets, scenarios * budget.share * problem.means])
+        floors = np.zeros(scenarios + 1)
+        floors[-1] = scenarios * (budget.share * problem.target.mean - budget.epsilon)
+        self.rows = len(box.floors) + np.arange(scenarios)
+        budget_row = np.full(scenarios, self.rows[-1] + 1)
+        self.gains = np.zeros(len(box.lower) + scenarios + 1)
+        self.gains[:assets] = problem.means
+        self.lp = LinearProgramme(self.gains[: len(box.lower)], box)
+        self.lp.add_rows(rows, floors)
+        self.lp.add_columns(
+            np.column_stack([self.rows, budget_row]),
+            np.column_stack([np.ones(scenarios), -scenarios * problem.probabilities]),
+        )
+        self.lp.add_columns(budget_row[:1, None], np.full((1, 1), float(scenarios)))
+        self.solved = 0
+
+    def targets(self, x: FloatArray) -> FloatArray:
+        """The benchmark quantile that each scenario must reach, if ranked as in `x`."""
+        order = x.argsort(kind="stable")
+        targets = np.empty(len(x))
+        targets[order] = self.problem.target.quantile(self.problem.probabilities[order].cumsum())
+        return targets
+
+    def overdraft(self, x: FloatArray) -> float:
+        p, budget = self.problem.probabilities, self.budget
+        allowed = budget.epsilon + budget.share * (p @ x - self.problem.target.mean)
+        return float(p @ np.maximum(self.targets(x) - x, 0) - allowed)
+
+    def step(self, x: FloatArray, penalty: float, deadline: Deadline) -> FloatArray | None:
+        self.solved += 1
+        self.gains[-1] = -penalty
+        self.lp.set_gains(self.gains)
+        self.lp.set_floors(self.rows, self.targets(x))
+        vertex = self.lp.solve(deadline)
+        return vertex and vertex.point[: self.problem.assets.shape[1]]
+
+
+def search_rankings(
+    problem: Problem, budget: LiftBudget, relaxed: FloatArray, deadline: Deadline
+) -> FloatArray | None:
+    """The best weights found, starting from the optimum `relaxed` of a convex relaxation."""
+    programme = _RankedProgramme(problem, budget)
+    slack = 1e-7 * problem.probabilities.min()
+    if programme.overdraft(problem.assets @ relaxed) <= slack:
+        return relaxed
+    random = np.random.default_rng(0)
+    best, best_merit = relaxed, (-np.inf, -np.inf)
+    # The benchmark's own ranking finds it again, if it is a mix of the assets.
+    starts = [(problem.benchmark, _PENALTIES[-1:]), (problem.assets @ relaxed, _PENALTIES)]
+    with suppress(OutOfTime):
+        while programme.solved < min(_MOST_PROGRAMMES, 4 * len(problem.benchmark)):
+            if not starts:
+                noise = _SHAKE * random.random() * random.standard_normal(len(problem.benchmark))
+                starts.append((problem.assets @ best + noise, _PENALTIES[random.integers(3) :]))
+            for weights in _descend(programme, *starts.pop(0), slack, deadline):
+                overdraft = programme.overdraft(problem.assets @ weights)
+                merit = (-max(overdraft, slack), float(problem.means @ weights))
+                if merit > best_merit:
+                    best, best_merit = weights, merit
+            if best_merit >= (-slack, problem.means @ relaxed - _CLOSED):
+                break
+    return best if best_merit[0] == -slack else None
+
+
+def _descend(
+    programme: _RankedProgramme,
+    x: FloatArray,
+    penalties: tuple[float, ...],
+    slack: float,
+    deadline: Deadline,
+) -> Iterator[FloatArray]:
+    problem = programme.problem
+    for penalty in penalties:
+        value = -np.inf
+        for _ in range(_STEPS_A_PENALTY):
+            if (weights := programme.step(x, penalty, deadline)) is None:
+                return
+            yield weights
+            x = problem.assets @ weights
+            overdraft = max(programme.overdraft(x), 0)
+            previous, value = value, problem.means @ weights - penalty * overdraft
+            if value < previous + 1e-5 * penalty:
+                break
+        if overdraft <= slack:
+            return

@@ -1,0 +1,127 @@
+"""Dominance for every investor with decreasing absolute risk aversion.
+
+A utility is a vector a >= 0, with log u'(z) = -sum_k a_k min(z, knot_k). A local search looks for
+utilities that prefer the benchmark, so an answer is `approximate`: it may have missed one.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.dominance.dara import AVERSIONS, dara_gap, utility_knots
+from sdbt.dominance.distribution import Distribution
+from sdbt.solvers.cuts import Cuts, Separator
+from sdbt.solvers.outcome import Candidate, Deadline, Engine
+from sdbt.strategies.base import ConvexCriterion
+from sdbt.strategies.tsd import worst_and_mean_cuts
+from sdbt.window.problem import Problem
+
+_CUTS_A_ROUND = 6
+_SEARCH_BELOW = 1e-4  # search for new utilities only when the known ones are this nearly content
+_WORTH_KEEPING = 2e-6
+_HIGHEST_AVERSION = 32
+
+
+@dataclass(frozen=True)
+class DecreasingRiskAversion(ConvexCriterion):
+    kind = "dara"
+
+    @property
+    def relaxes(self) -> str:
+        return "ssd"
+
+    def violation(self, x: Distribution, y: Distribution) -> float:
+        return dara_gap(x, y)
+
+    def separator(self, problem: Problem) -> Separator:
+        return UtilityCuts(problem)
+
+    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+        from sdbt.models.tangents import solve_over_tangents
+
+        return solve_over_tangents(problem, self.separator(problem), deadline)
+
+    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
+        found = super().solve(problem, engine, deadline)
+        # Every cut is a true DARA investor's, so infeasibility is proven though optimality is not.
+        return replace(found, status="approximate") if found.status == "optimal" else found
+
+
+class UtilityCuts(Separator):
+    """Tangents of expected utility. Each is labelled with its utility's row in `known`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.p, self.y = problem.probabilities, problem.target
+        self.knots = utility_knots(self.y)
+        aversions = AVERSIONS / max(self.y.sd, 1e-4)
+        self.known = np.kron(aversions[:, None], np.eye(len(self.knots)))
+        self.starts = aversions[1::2, None] * np.full(len(self.knots), 1 / len(self.knots))
+
+    def cuts(self, x: FloatArray) -> Cuts:
+        limits = worst_and_mean_cuts(x, self.p, self.y)
+        if x.min() < self.y.worst - 0.1 or len(self.knots) == 1:
+            return limits  # so far out, marginal utility is too steep for useful tangents
+        duel = _Duel(Distribution.of(x, self.p), self.y, self.knots)
+        gaps = duel.gaps(self.known)
+        if gaps.max() < _SEARCH_BELOW:
+            starts = [*self.known[gaps.argsort()[-2:]], *self.starts]
+            found = np.array([duel.least_content(start) for start in starts])
+            self.known = np.vstack([self.known, found[duel.gaps(found) > _WORTH_KEEPING]])
+            gaps = duel.gaps(self.known)
+        worst = gaps.argsort()[-_CUTS_A_ROUND:]
+        weights = self._marginals(x, self.known[worst])
+        return Cuts.join(limits, Cuts(weights, weights @ x + gaps[worst], worst.astype(float)))
+
+    def curvature(
+        self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
+    ) -> FloatArray:
+        utilities = self.known[labels.astype(int)]
+        aversion = utilities @ (x < self.knots[:, None])
+        return (assets.T * (multipliers @ (self._marginals(x, utilities) * aversion))) @ assets
+
+    def _marginals(self, x: FloatArray, utilities: FloatArray) -> FloatArray:
+        """p u'(x) for each utility, scaled to sum to 1."""
+        logs = -utilities @ np.minimum(x, self.knots[:, None])
+        marginals = self.p * np.exp(logs - logs.max(axis=1, keepdims=True))
+        return marginals / marginals.sum(axis=1, keepdims=True)
+
+
+class _Duel:
+    """E u(y) - E u(x) is the integral of u' (F_x - F_y), exact between outcomes and knots."""
+
+    def __init__(self, x: Distribution, y: Distribution, knots: FloatArray) -> None:
+        grid = np.union1d(x.outcomes, y.outcomes)
+        self.basis = np.minimum(grid, knots[:, None]) - grid[0]
+        self.rises = np.diff(self.basis, axis=1)
+        self.areas = (x.cdf(grid) - y.cdf(grid))[:-1] * np.diff(grid)
+        self.mass_x, self.mass_y = (np.diff(d.cdf(grid), prepend=0) for d in (x, y))
+
+    def gaps(self, utilities: FloatArray) -> FloatArray:
+        """Each utility's preference for y, in units of return."""
+        marginals = np.exp(-utilities @ self.basis)
+        preference = (marginals[:, :-1] * _mean_decay(utilities @ self.rises)) @ self.areas
+        return preference / np.maximum(marginals @ self.mass_x, 1e-200)
+
+    def least_content(self, start: FloatArray) -> FloatArray:
+        from scipy.optimize import minimize  # slow to import, and only needed here
+
+        bounds = [(0, _HIGHEST_AVERSION)] * len(start)
+        options = {"maxiter": 60, "ftol": 1e-10, "gtol": 1e-7}
+        return minimize(self._loss, start, jac=True, bounds=bounds, options=options).x
+
+    def _loss(self, utility: FloatArray) -> tuple[float, FloatArray]:
+        marginals, decays = np.exp(-utility @ self.basis), np.clip(utility @ self.rises, 1e-6, 500)
+        parts = marginals[:-1] * _mean_decay(decays) * self.areas
+        centres = 1 / decays - 1 / np.expm1(decays)  # of u' within each interval, from 0 to 1
+        slopes = -self.basis[:, :-1] @ parts - self.rises @ (parts * centres)
+        # Weighed by both sides' marginal utility, the loss stays bounded when x is far ahead.
+        masses = marginals * (self.mass_x + self.mass_y)
+        gap = parts.sum() / masses.sum()
+        return -gap, -(slopes + gap * self.basis @ masses) / masses.sum()
+
+
+def _mean_decay(decays: FloatArray) -> FloatArray:
+    """The mean of exp(-t) for t from 0 to each decay."""
+    decays = np.maximum(decays, 1e-300)
+    return -np.expm1(-decays) / decays

@@ -1,0 +1,68 @@
+"""First-order dominance: every investor who likes more prefers the portfolio.
+
+It is not convex. The second-order optimum bounds the mean, a local search finds a portfolio,
+and on small problems an integer programme then closes the gap between them.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from sdbt.arrays import FloatArray
+from sdbt.dominance.distribution import Distribution
+from sdbt.dominance.relations import first_order_gap
+from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, Engine, OutOfTime
+from sdbt.solvers.reordering import LiftBudget, search_rankings
+from sdbt.strategies.base import ConvexCriterion, Criterion
+from sdbt.strategies.ssd import SecondOrder
+from sdbt.window.problem import Problem
+
+MOST_SCENARIOS_FOR_A_PROOF = 60
+_CLOSED = 4e-6  # a gap this small, in standard deviations, is no gap
+_CHECKED = 5e-7
+
+
+@dataclass(frozen=True)
+class FirstOrder(Criterion):
+    kind = "fsd"
+
+    def violation(self, x: Distribution, y: Distribution) -> float:
+        return first_order_gap(x, y).size
+
+    def relaxation(self) -> ConvexCriterion:
+        """A convex criterion that every acceptable portfolio meets."""
+        return SecondOrder()
+
+    def lift_budget(self, problem: Problem) -> LiftBudget:
+        return LiftBudget()
+
+    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
+        relaxed = self.relaxation().solve(problem, engine, deadline)
+        if relaxed.weights is None or relaxed.bound is None:
+            return relaxed
+        budget, bound = self.lift_budget(problem), relaxed.bound
+        best = search_rankings(problem, budget, relaxed.weights, deadline)
+        # No relaxation lets the mean fall further than the lift can make up.
+        least = problem.target.mean - budget.epsilon - _CLOSED
+        if best is not None:
+            least = float(problem.means @ best) + _CLOSED
+        if least < bound and len(problem.benchmark) <= MOST_SCENARIOS_FOR_A_PROOF:
+            from sdbt.models.first_order import solve_first_order
+
+            with suppress(OutOfTime):
+                better = solve_first_order(problem, budget, least, deadline)
+                if better.status == "infeasible":
+                    return INFEASIBLE if best is None else Candidate("optimal", best, least)
+                if better.bound is not None:
+                    bound = min(bound, max(better.bound, least))
+                if better.weights is not None and self._passes(problem, better.weights):
+                    best = better.weights
+        if best is None:
+            return Candidate("not_found", bound=bound)
+        closed = bound - problem.means @ best <= _CLOSED
+        return Candidate("optimal" if closed else "feasible", best, bound)
+
+    def _passes(self, problem: Problem, weights: FloatArray) -> bool:
+        """With many unequal probabilities the check is cautious, and may not confirm CBC's answer."""
+        x, y = problem.distribution(weights), problem.target
+        in_returns = (Distribution(d.outcomes * problem.unit, d.probabilities) for d in (x, y))
+        return self.violation(*in_returns) <= _CHECKED * problem.unit
