@@ -1,0 +1,104 @@
+"""The further tables that the published studies show."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from sdbt.analysis.run import Run
+from sdbt.analysis.tables import excess_statistics, holdings_count, spreads
+from sdbt.dominance.distribution import Distribution
+from sdbt.dominance.nondominance import second_order_snd
+
+_MOMENTS = ("mean", "sd", "skew")
+
+
+def in_sample_moments(run: Run) -> pd.DataFrame:
+    """Per-period moments, averaged over windows, indexed by strategy and what it is set against."""
+    means = run.solves.groupby("strategy", sort=False).mean(numeric_only=True)
+    names = list(means.index)
+
+    def moments(name: str, series: str) -> list[float]:
+        return [means.at[name, f"{series}_{moment}"] for moment in _MOMENTS]
+
+    rows = {("benchmark", ""): moments(names[0], "benchmark")}
+    rows |= {(name, ""): moments(name, "in_sample") for name in names}
+    rows |= {(b, a): moments(b, "over_previous") for a, b in pairwise(["benchmark", *names])}
+    rows |= {(name, "benchmark"): moments(name, "over_benchmark") for name in names}
+    index = pd.MultiIndex.from_tuples(rows, names=["strategy", "versus"])
+    return pd.DataFrame(list(rows.values()), index=index, columns=_MOMENTS)
+
+
+def in_sample_annual(run: Run) -> pd.DataFrame:
+    """Each January portfolio's return, at fixed weights, in the year that formed it."""
+    solves = run.solves.dropna(subset="formation_year")
+    annual = solves.pivot(index="formation_year", columns="strategy", values="in_sample_return")
+    by_year = solves.groupby("formation_year").first()
+    common = {"benchmark": by_year["benchmark_return"], "risk_free": by_year["risk_free_return"]}
+    return pd.DataFrame(common).join(annual.reindex(columns=run.gross.columns))
+
+
+def annual_statistics(annual: pd.DataFrame) -> pd.DataFrame:
+    rows = {name: excess_statistics(annual, name) for name in annual if name != "risk_free"}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+
+
+def by_decade(run: Run) -> pd.DataFrame:
+    """Mean annual excess return, with a column for each decade's span of years."""
+    excess = run.annual.sub(run.annual["risk_free"], axis=0).drop(columns="risk_free")
+    decades = excess.groupby(excess.index // 10)
+    columns = {f"{years.index[0]}-{years.index[-1]}": years.mean() for _, years in decades}
+    return pd.DataFrame(columns).rename_axis("strategy")
+
+
+def gains_from_relaxing(run: Run) -> pd.DataFrame:
+    """Each strategy against the stricter one that it relaxes, where the run has that one too."""
+    named = {entry["kind"]: entry["name"] for entry in run.manifest["config"]["strategy"]}
+    traits = run.manifest["strategies"].items()
+    return spreads(
+        run.annual, [(n, named[t["relaxes"]]) for n, t in traits if t["relaxes"] in named]
+    )
+
+
+def realised_non_dominance(run: Run) -> dict[float, pd.DataFrame]:
+    """For each power: second-order SND against the benchmark, by holding period and strategy."""
+    allowances = [traits["allowance"] for traits in run.manifest["strategies"].values()]
+    powers = sorted({1, 2} | {allowance["power"] for allowance in allowances if allowance})
+    starts = run.returns.index.searchsorted(run.solves["date"].unique())
+    values = []
+    for period in np.split(run.returns[["benchmark", *run.gross]].to_numpy(), starts)[1:]:
+        y, *strategies = map(Distribution.of, period.T)
+        values.append([[second_order_snd(x, y, r) for x in strategies] for r in powers])
+    by_power = np.array(values).swapaxes(0, 1)
+    return {
+        r: pd.DataFrame(v, columns=run.gross.columns) for r, v in zip(powers, by_power, strict=True)
+    }
+
+
+def non_dominance_table(run: Run, realised: dict[float, pd.DataFrame]) -> pd.DataFrame:
+    """A strategy with no allowance of its own is held to epsilon = 0."""
+    in_one_asset = (holdings_count(run) == 1).mean()
+    rows = {}
+    for name, traits in run.manifest["strategies"].items():
+        allowance = traits["allowance"] or {"epsilon": 0.0, "power": 1}
+        rows[name] = {
+            "epsilon": allowance["epsilon"],
+            "within": (realised[allowance["power"]][name] <= allowance["epsilon"] + 1e-12).mean(),
+            "mean_power_1": realised[1][name].mean(),
+            "mean_power_2": realised[2][name].mean(),
+            "in_one_asset": in_one_asset[name],
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+
+
+def sweeps(run: Run) -> dict[str, pd.Series]:
+    """Families of strategies that differ only in epsilon: each one's epsilons, by name."""
+    families: dict[str, dict[str, float]] = {}
+    for entry in run.manifest["config"]["strategy"]:
+        if "epsilon" in entry:
+            shared = {k: v for k, v in entry.items() if k not in ("name", "kind", "epsilon")}
+            label = ", ".join(
+                [entry["kind"], *(f"{key} {value:g}" for key, value in shared.items())]
+            )
+            families.setdefault(label, {})[entry["name"]] = entry["epsilon"]
+    return {label: pd.Series(f).sort_values() for label, f in families.items() if len(f) > 1}

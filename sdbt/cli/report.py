@@ -1,0 +1,27 @@
+"""`sdbt report`"""
+
+from pathlib import Path
+
+import click
+
+from sdbt.cli.options import PATH
+from sdbt.cli.terminal import say
+
+
+@click.command("report")
+@click.argument("run_dir", type=PATH)
+@click.option("--out", type=PATH, metavar="FILE.md|FILE.html", help="Default: RUN_DIR/report.md.")
+def command(run_dir: Path, out: Path | None) -> None:
+    """Write a stored run as Markdown with figures, or as one HTML page.
+
+    It reads only the run folder, and solves nothing.
+    """
+    from sdbt.analysis.run import load_run
+
+    run = load_run(run_dir)  # before the slow imports, so that a wrong folder is refused at once
+
+    from sdbt.report.write import write_report
+
+    out = out or run_dir / "report.md"
+    write_report(run, out)
+    say(f"Wrote {out}")

@@ -1,0 +1,1 @@
+"""Tables, figures, and the Markdown and HTML that hold them."""

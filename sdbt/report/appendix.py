@@ -1,0 +1,90 @@
+"""The end of a report: settings, definitions and provenance."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sdbt.analysis.run import Run
+from sdbt.report.document import Block, Heading, Paragraph, Table
+from sdbt.text import counted
+
+_DEFINITIONS = {
+    "Mean, t": "The mean of a calendar year's compounded return less the risk-free rate's, and "
+    "that mean over its standard error.",
+    "CE": "Certainty equivalent under log utility: the geometric mean annual return less the "
+    "risk-free rate's.",
+    "CVaR": "The mean of the worst 10% of annual total losses. Positive is a loss.",
+    "Drawdown": "The largest fall of wealth from a peak, the starting capital included.",
+    "Calmar": "The geometric mean annual total return over the drawdown.",
+    "Mean/CVaR": "The mean annual total return over CVaR; n/a where CVaR is no loss.",
+    "Sharpe, volatility, tracking error": "The mean over the standard deviation of excess "
+    "returns; the standard deviation of total returns; and that of returns less the benchmark's. "
+    "Each is taken per period, and multiplied by the root of the periods in a year.",
+    "Beta": "The slope of the strategy's excess returns on the benchmark's.",
+    "Holdings": "The mean number of assets with at least 0.01% after a rebalance.",
+    "Turnover": "Purchases plus sales in a year, over wealth. Replacing everything once is 200%.",
+    "Break-even": "The cost per unit traded at which the mean annual return equals the "
+    "benchmark's; n/a where there is no gain before costs. The benchmark bears no costs.",
+    "SND": "Stochastic non-dominance: the least Wasserstein distance from the returns to returns "
+    "that dominate the benchmark's. Zero is dominance.",
+    "Optimal, feasible": "The portfolio passed the check from its weights. Optimal also means "
+    "that its mean meets a proven bound; feasible, that a gap to the bound remains.",
+    "Approximate": "The portfolio satisfied every utility that a local search tried.",
+    "Infeasible, not found, failed": "No portfolio exists; none was found, though one may "
+    "exist; the solvers ended with no answer that passed the check.",
+}
+
+
+def appendix(run: Run) -> Iterator[Block]:
+    manifest = run.manifest
+    yield Heading("Settings")
+    yield Table(["Setting", "Value"], [list(row) for row in _settings(manifest)], text_columns=2)
+    yield Heading("Definitions")
+    yield Table(["Term", "Meaning"], [list(row) for row in _DEFINITIONS.items()], text_columns=2)
+    yield Heading("Provenance")
+    data = manifest["data"]
+    frequency = data["frequency"] or "irregular"
+    yield Paragraph(
+        " ".join([f"Data: {data['source']}, {frequency} returns.", *data["provenance"]])
+    )
+    yield Paragraph(f"SHA-256 of the series used: {data['hash']}.")
+    versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
+    yield Paragraph(f"Computed with {versions}.")
+
+
+def _settings(manifest: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    config = manifest["config"]
+    data, backtest, rules = config["data"], config["backtest"], config["constraints"]
+    window = counted(backtest["window_months"], "month")
+    yield "Assets", ", ".join(data["assets"])
+    yield "Benchmark", manifest["data"]["benchmark"]
+    yield "Risk-free rate", data["risk_free"] or "none: excess returns are total returns"
+    yield "Window", f"expanding, from {window}" if backtest["expanding"] else window
+    yield "Rebalancing", f"every {counted(backtest['rebalance_months'], 'month')}"
+    yield (
+        "Between rebalances",
+        {"drift": "weights drift", "fixed": "weights are restored"}[backtest["hold"]],
+    )
+    yield "Lag", counted(backtest["lag"], "period")
+    yield "Costs", f"{backtest['cost_bps']:g} bps of each purchase and sale"
+    yield "Optimised on", f"{backtest['returns'] if data['risk_free'] else 'total'} returns"
+    if data["probabilities"]:
+        yield "Scenario probabilities", f"column {data['probabilities']}"
+    if backtest["half_life_months"]:
+        yield "Half-life of probabilities", f"{backtest['half_life_months']:g} months"
+    yield "Weight of any asset", _between(rules["min_weight"], rules["max_weight"])
+    for name, bounds in rules["bounds"].items():
+        yield f"Weight of {name}", _between(bounds["min"], bounds["max"])
+    for group in rules["group"]:
+        members = ", ".join(group["assets"])
+        yield f"Group {group['name']}", f"{_between(group['min'], group['max'])} in {members}"
+    if rules["max_turnover"] is not None:
+        yield "Turnover at a rebalance", f"at most {100 * rules['max_turnover']:g}%"
+    yield "Engine", "{engine}, with {time_limit:g} s a solve".format(**config["solver"])
+    yield "Bootstrap", "{resamples:,} resamples, seed {seed}".format(**config["inference"])
+    for entry in config["strategy"]:
+        options = (f"{key} = {value}" for key, value in entry.items() if key != "name")
+        yield f"Strategy {entry['name']}", ", ".join(options)
+
+
+def _between(low: float, high: float) -> str:
+    return f"{100 * low:g}% to {100 * high:g}%"

@@ -1,0 +1,57 @@
+"""A report as plain blocks. Their text is never markup: each renderer escapes all of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 2
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `text_columns` hold text; the rest hold numbers, and are aligned right."""
+
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str  # of its file: never taken from users' text
+    caption: str
+    png: bytes
+
+
+Block = Heading | Paragraph | Table | Picture
+
+
+def table_of(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Table:
+    """The index, then the given columns, each with its title and format."""
+    labels = [str(name or "strategy").capitalize() for name in frame.index.names]
+    rows = [
+        [
+            *map(str, index if isinstance(index, tuple) else [index]),
+            *(formatted(row[key], spec) for key, (_, spec) in columns.items()),
+        ]
+        for index, row in frame.iterrows()
+    ]
+    return Table([*labels, *(title for title, _ in columns.values())], rows, len(labels))
+
+
+def formatted(value: Any, spec: str) -> str:
+    if spec == "yes/no":
+        return "yes" if value else "no"
+    return format(value, f"z{spec}") if math.isfinite(value) else "n/a"

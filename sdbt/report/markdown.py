@@ -1,0 +1,37 @@
+"""Blocks to GitHub's Markdown."""
+
+import re
+from collections.abc import Iterable
+from urllib.parse import quote
+
+from sdbt.report.document import Block, Heading, Paragraph, Table
+from sdbt.report.output import MARK
+from sdbt.text import printable
+
+# An underscore inside a word is harmless, and stays readable. The last three break up what
+# GitHub would turn into links and emoji.
+_MARKUP = re.compile(r"[\\`*\[\]|$~#]|(?<![^\W_])_|_(?![^\W_])|:(?=//|[\w+-]+:)|(?<=www)\.|@")
+_LIST_MARKER = re.compile(r"^(\d*)([-+=.)])(?=[-= ]|$)")
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+
+
+def to_markdown(blocks: Iterable[Block], picture_folder: str) -> str:
+    parts = [f"<!-- {MARK} -->", *(_render(block, picture_folder) for block in blocks)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _render(block: Block, picture_folder: str) -> str:
+    if isinstance(block, Heading):
+        return f"{'#' * block.level} {_escape(block.text)}"
+    if isinstance(block, Paragraph):
+        return _LIST_MARKER.sub(r"\1\\\2", _escape(block.text))
+    if isinstance(block, Table):
+        rule = [":--" if i < block.text_columns else "--:" for i in range(len(block.header))]
+        header, *rows = ([_escape(cell) for cell in row] for row in (block.header, *block.rows))
+        return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+    caption = _escape(block.caption)
+    return f"![{caption}]({quote(picture_folder)}/{block.name}.png)\n\n*{caption}*"
+
+
+def _escape(text: str) -> str:
+    return _MARKUP.sub(r"\\\g<0>", printable(text).strip()).translate(_ENTITIES)

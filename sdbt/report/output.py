@@ -1,0 +1,65 @@
+"""Writing files. Each carries a mark, and only a file with that mark is ever replaced."""
+
+import io
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sdbt.errors import InputError
+from sdbt.walkforward.folder import csv_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MARK = "Written by sdbt"
+_METADATA_KEYS = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
+
+
+def require_free(path: Path, mark: str = MARK) -> None:
+    if path.is_dir() or (path.exists() and mark.encode() not in path.read_bytes()):
+        raise InputError(
+            f"{path} exists and sdbt did not write it, so it is left as it is. Choose another --out."
+        )
+
+
+def require_free_picture(path: Path) -> None:
+    if path.suffix.lower()[1:] not in _METADATA_KEYS:
+        raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf.")
+    require_free(path)
+
+
+def require_free_table(path: Path, leading_columns: Sequence[str]) -> None:
+    require_free(path, mark=",".join(leading_columns))
+
+
+def write_picture(path: Path, figure: "Figure") -> None:
+    require_free_picture(path)
+    replace_file(path, picture_bytes(figure, path.suffix.lower()[1:]))
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    require_free_table(path, table.index.names)
+    replace_file(path, csv_bytes(table))
+
+
+def picture_bytes(figure: "Figure", kind: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes; the tables still spell it.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(buffer, format=kind, dpi=130, metadata={_METADATA_KEYS[kind]: MARK})
+    return buffer.getvalue()
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,231 @@
+"""The body of a report, in reading order."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sdbt.analysis import studies
+from sdbt.analysis.factors import factor_regressions
+from sdbt.analysis.inference import LEVEL, Inference, block_length, infer
+from sdbt.analysis.record import solver_record
+from sdbt.analysis.run import Run
+from sdbt.analysis.tables import in_whole_years, spreads_table
+from sdbt.report import run_figures
+from sdbt.report.appendix import appendix
+from sdbt.report.document import Block, Heading, Paragraph, Picture, Table, formatted, table_of
+from sdbt.report.headline import headline
+from sdbt.report.output import picture_bytes
+
+_STRATEGIES_A_FIGURE = 30
+_SERIES_A_TABLE = 5
+_ANNUAL = {"mean": ("Mean", ".2%"), "t_stat": ("t", ".2f"), "ce": ("CE", ".2%")}
+_SPREAD = _ANNUAL | {"p_value": ("One-sided p", ".3f")}
+_SUMMARY = _ANNUAL | {
+    "cvar": ("CVaR", ".2%"),
+    "max_drawdown": ("Drawdown", ".2%"),
+    "calmar": ("Calmar", ".3f"),
+    "mean_cvar": ("Mean/CVaR", ".3f"),
+}
+_RISK = {
+    "sharpe": ("Sharpe", ".2f"),
+    "volatility": ("Volatility", ".2%"),
+    "beta": ("Beta", ".2f"),
+    "tracking_error": ("Tracking error", ".2%"),
+    "holdings": ("Holdings", ".1f"),
+}
+_COSTS = {
+    "gross_mean": ("Gross mean", ".2%"),
+    "mean": ("Net mean", ".2%"),
+    "turnover": ("Annual turnover", ",.0%"),
+    "break_even_bps": ("Break-even, bps", ",.0f"),
+}
+
+
+def report_blocks(run: Run) -> Iterator[Block]:
+    inference = infer(run)
+    yield Heading(run.manifest["config"]["title"], level=1)
+    yield from map(Paragraph, headline(run, inference))
+    if not run.annual.empty:
+        yield from _summary(run)
+    yield from _paths(run)
+    if inference:
+        yield from _significance(inference)
+    if not run.annual.empty:
+        yield from _spreads(run)
+        yield from _sweep(run)
+        yield from _factors(run)
+        yield from _years(run)
+    yield from _dominance(run)
+    yield from _in_sample(run)
+    yield from _solves(run)
+    yield from appendix(run)
+
+
+def _summary(run: Run) -> Iterator[Block]:
+    first, last = run.annual.index[[0, -1]]
+    yield Heading("Summary")
+    yield Paragraph(f"Out of sample and net of costs, over the whole years {first} to {last}.")
+    yield table_of(run.summary, _SUMMARY)
+    yield Heading("Risk", level=3)
+    yield table_of(run.summary, _RISK)
+    yield Heading("Costs", level=3)
+    yield table_of(run.summary.drop("benchmark"), _COSTS)
+
+
+def _paths(run: Run) -> Iterator[Block]:
+    returns = run.returns if run.annual.empty else in_whole_years(run, run.returns)
+    yield Heading("Growth, drawdowns and holdings")
+    caption = "Growth net of costs. Each label gives the final value."
+    yield from _pictures(run, "growth", caption, partial(run_figures.growth, returns))
+    caption = "Drawdowns: each strategy in blue, over the benchmark in grey."
+    yield from _pictures(run, "drawdowns", caption, partial(run_figures.drawdown_panels, returns))
+    caption = "Weights after each rebalance. The most held assets are named."
+    draw = partial(run_figures.holdings, run.weights, end=run.returns.index[-1])
+    yield from _pictures(run, "holdings", caption, draw)
+
+
+def _significance(inference: Inference) -> Iterator[Block]:
+    yield Heading("Is the gain more than luck?")
+    yield Paragraph(
+        f"Net gain over the benchmark, a year. The intervals come from a stationary bootstrap of "
+        f"{inference.observations} {inference.unit} gains, with a mean block length of "
+        f"{block_length(inference.observations)}, and take each strategy alone. The last column "
+        "allows for all the strategies of this run together (StepM), but not for any others "
+        "that were tried on the same data."
+    )
+    columns = {"gain": ("Gain", ".2%"), "low": ("95% from", ".2%"), "high": ("to", ".2%")}
+    yield table_of(
+        inference.table, columns | {"significant": (f"Significant at {LEVEL:.0%}", "yes/no")}
+    )
+
+
+def _spreads(run: Run) -> Iterator[Block]:
+    yield Heading("Spreads")
+    yield Paragraph("Yearly differences in return. The p-values take each pair alone.")
+    against_benchmark = run.spreads["versus"] == "benchmark"
+    chain = run.spreads[~run.spreads.index.duplicated()]
+    for title, spreads in (
+        ("Each strategy against the one before it", chain),
+        ("Against the benchmark", run.spreads[against_benchmark]),
+        ("Gains over SSD or FSD from relaxing it", studies.gains_from_relaxing(run)),
+    ):
+        if len(spreads):
+            yield Heading(title, level=3)
+            yield table_of(spreads.set_index("versus", append=True), _SPREAD)
+
+
+def _sweep(run: Run) -> Iterator[Block]:
+    if families := studies.sweeps(run):
+        swept = [name for family in families.values() for name in family.index]
+        gains = studies.gains_from_relaxing(run)
+        baselines = list(gains.loc[gains.index.isin(swept), "versus"].unique())
+        figure = run_figures.sweep(run.summary, families, baselines)
+        yield Heading("The sweep over epsilon")
+        yield Picture(
+            "sweep", "Out-of-sample annual results against epsilon.", picture_bytes(figure)
+        )
+
+
+def _factors(run: Run) -> Iterator[Block]:
+    if (fits := factor_regressions(run)) is None:
+        return
+    estimates, t_stats = fits["estimate"], fits["t_stat"]
+    specs = [".2%", *[".2f"] * (estimates.shape[1] - 1)]
+    rows = [
+        [name, *map(_with_t, estimates.loc[name], t_stats.loc[name], specs)]
+        for name in estimates.index
+    ]
+    yield Heading("Factor exposures")
+    yield Paragraph(
+        "Net excess returns regressed on the factors, with Newey-West t-statistics in brackets."
+    )
+    yield Table(["Strategy", "Alpha a year", *estimates.columns[1:]], rows)
+
+
+def _years(run: Run) -> Iterator[Block]:
+    decades = studies.by_decade(run)
+    yield Heading("By decade and by year")
+    yield Paragraph("Mean annual excess return, net of costs.")
+    yield table_of(decades, {span: (span, ".1%") for span in decades})
+    caption = "Annual gain over the benchmark: blue is ahead, red is behind."
+    yield from _pictures(
+        run, "annual-gains", caption, partial(run_figures.annual_gains, run.annual)
+    )
+    yield Heading("Annual total returns", level=3)
+    for names in _batches(list(run.gross), _SERIES_A_TABLE):
+        yield table_of(run.annual, {name: (name, ".1%") for name in ("benchmark", *names)})
+
+
+def _dominance(run: Run) -> Iterator[Block]:
+    realised = studies.realised_non_dominance(run)
+    yield Heading("Did dominance last out of sample?")
+    yield Paragraph(
+        "Second-order non-dominance (SND) between each holding period's returns and the "
+        "benchmark's. A period is within epsilon if its SND, at the strategy's own power, is "
+        "no larger."
+    )
+    yield table_of(
+        studies.non_dominance_table(run, realised),
+        {
+            "epsilon": ("Epsilon", "g"),
+            "within": ("Periods within", ".0%"),
+            "mean_power_1": ("Mean SND, power 1", ".5f"),
+            "mean_power_2": ("Mean SND, power 2", ".5f"),
+            "in_one_asset": ("Periods in one asset", ".0%"),
+        },
+    )
+    caption = "Out-of-sample SND by holding period: median, quartiles, and 5% to 95%."
+    yield from _pictures(
+        run, "non-dominance", caption, partial(run_figures.non_dominance_boxes, realised)
+    )
+
+
+def _in_sample(run: Run) -> Iterator[Block]:
+    moments, annual = studies.in_sample_moments(run), studies.in_sample_annual(run)
+    columns = {"mean": ("Mean", ".3%"), "sd": ("SD", ".3%"), "skew": ("Skewness", ".3f")}
+    text = "Moments per period of the returns that were optimised, averaged over windows."
+    if not annual.empty:
+        spreads = spreads_table(annual).set_index("versus", append=True)
+        levels = (
+            studies.annual_statistics(annual).assign(versus="").set_index("versus", append=True)
+        )
+        moments = moments.join(pd.concat([levels, spreads]).add_prefix("annual_"))
+        columns |= {
+            f"annual_{k}": (f"Annual {t.replace('M', 'm')}", f) for k, (t, f) in _ANNUAL.items()
+        }
+        text += " The annual figures apply each January portfolio to the year that formed it."
+    yield Heading("In sample")
+    yield Paragraph(f"{text} All this is hindsight: no investor could have earned it.")
+    yield table_of(moments, columns)
+
+
+def _solves(run: Run) -> Iterator[Block]:
+    if (record := solver_record(run)).empty:
+        return
+    counts = record.columns.drop(["violation", "median_gap"])
+    yield Heading("How the solves went")
+    yield Paragraph(
+        "Windows by status. The gap is the mean's distance to its bound, over that bound."
+    )
+    yield table_of(
+        record,
+        {key: (key.replace("_", " ").capitalize(), ",.0f") for key in counts}
+        | {"violation": ("Largest violation", ".0e"), "median_gap": ("Median gap", ".1%")},
+    )
+
+
+def _pictures(
+    run: Run, name: str, caption: str, draw: Callable[[list[str]], Figure]
+) -> Iterator[Picture]:
+    for page, names in enumerate(_batches(list(run.gross), _STRATEGIES_A_FIGURE), start=1):
+        yield Picture(f"{name}-{page}" if page > 1 else name, caption, picture_bytes(draw(names)))
+
+
+def _batches(names: list[str], size: int) -> list[list[str]]:
+    return [names[start : start + size] for start in range(0, len(names), size)]
+
+
+def _with_t(estimate: float, t_stat: float, spec: str) -> str:
+    return f"{formatted(estimate, spec)} ({formatted(t_stat, '.1f')})"

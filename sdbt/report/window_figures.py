@@ -1,0 +1,87 @@
+"""The figures of one window: dominance curves and frontiers."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sdbt.diagnostics.frontier import CLOSE_UP_KINDS, CVAR_LEVELS
+from sdbt.report.drawing import BENCHMARK, WIDTH, as_percent, colour, label, styled
+from sdbt.window.problem import Problem
+
+
+@styled()
+def dominance_curves(problem: Problem, names: tuple[str, str]) -> Figure:
+    """The three curves of both series, and below them the differences, which decide dominance."""
+    x, y = problem.distribution(np.ones(1)), problem.target
+    outcomes = np.union1d(x.outcomes, y.outcomes)
+    margin = 0.04 * (np.ptp(outcomes) or 1)
+    z = np.union1d(outcomes, np.linspace(outcomes[0] - margin, outcomes[-1] + margin, 400))
+    curves = zip((x.cdf(z), *x.lower_moments(z)), (y.cdf(z), *y.lower_moments(z)), strict=True)
+    titles = (
+        "CDF (first order)",
+        "Expected shortfall (second order)",
+        "Semivariance (third order)",
+    )
+    figure = Figure(figsize=(WIDTH, 5.6))
+    grid = figure.subplots(2, 3, sharex=True, height_ratios=(3, 2))
+    for (top, bottom), title, (ours, theirs) in zip(grid.T, titles, curves, strict=True):
+        stepped = title == titles[0]
+        style = {"drawstyle": "steps-post" if stepped else "default", "linewidth": 1.2}
+        top.plot(z, ours, color=colour(0), **style)
+        top.plot(z, theirs, color=BENCHMARK, linestyle="--", **style)
+        bottom.plot(z, ours - theirs, color=colour(0), **style)
+        excess = np.maximum(ours - theirs, 0)
+        bottom.fill_between(z, excess, color=colour(3), lw=0, step="post" if stepped else None)
+        top.set_title(title)
+        bottom.set(title="Difference; red is against dominance", xlabel="Outcome")
+    figure.legend(grid[0, 0].lines, map(label, names), loc="outside lower center", ncols=2)
+    return figure
+
+
+@styled()
+def frontier_figure(table: pd.DataFrame, title: str) -> Figure:
+    figure = Figure(figsize=(WIDTH, 9))
+    panels = figure.subplot_mosaic([["close-up"] * 2, ["sweep", "reduction"]], height_ratios=(6, 5))
+    figure.suptitle(title)
+    _close_up(panels["close-up"], table[table["panel"] == "close-up"])
+    _sweep(panels["sweep"], table[table["panel"] == "sweep"])
+    _reductions(panels["reduction"], table[table["power"] == 1])
+    return figure
+
+
+def _close_up(axes: Axes, table: pd.DataFrame) -> None:
+    benchmarks = table[table["series"] == "benchmark"]
+    axes.plot(benchmarks["sd"], benchmarks["mean"], ".-", color=BENCHMARK, label="21 benchmarks")
+    given = benchmarks.loc[benchmarks["mix"] == 0, ["sd", "mean"]].iloc[0]
+    axes.annotate("given benchmark", given, xytext=(8, -8), textcoords="offset points")
+    for i, (kind, marker) in enumerate(zip(CLOSE_UP_KINDS, "os^x", strict=True)):
+        rows = table[table["series"] == kind]
+        style = {"marker": marker, "ms": 5, "mfc": "none", "lw": 0.7, "color": colour(i)}
+        axes.plot(rows["sd"], rows["mean"], label=kind.upper(), **style)
+    axes.set(title="The best portfolio that dominates each benchmark")
+    axes.set(xlabel="Standard deviation", ylabel="Mean")
+    as_percent(axes.xaxis, axes.yaxis)
+    axes.legend(loc="lower right")
+
+
+def _sweep(axes: Axes, table: pd.DataFrame) -> None:
+    frontier = table[table["series"] == "mean-cvar"]
+    axes.plot(frontier["cvar"], frontier["mean"], color=BENCHMARK, lw=1, label="Mean-CVaR frontier")
+    for i, (power, rows) in enumerate(table.groupby("power")):
+        style = {"mfc": "none", "color": colour(i), "label": f"SND, power {power:g}"}
+        axes.plot(rows["cvar"], rows["mean"], "os"[i], **style)
+    axes.set(title="Relaxing SSD as epsilon grows", xlabel="CVaR at 0.9", ylabel="Mean")
+    as_percent(axes.xaxis, axes.yaxis)
+    axes.legend(loc="lower right")
+
+
+def _reductions(axes: Axes, table: pd.DataFrame) -> None:
+    for i, (_, row) in enumerate(table.iterrows()):
+        reductions = [row[f"cvar_reduction_{level:g}"] for level in CVAR_LEVELS]
+        epsilon = np.format_float_positional(row["epsilon"], 10, trim="-")
+        axes.plot(CVAR_LEVELS, reductions, ".-", color=colour(i), lw=1, label=epsilon)
+    axes.axhline(0, color=BENCHMARK, lw=0.8)
+    axes.set(title="CVaR reduction against the benchmark, power 1", xlabel="Level of CVaR")
+    as_percent(axes.yaxis)
+    axes.legend(title="epsilon", fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
