@@ -14,8 +14,10 @@ from sdbt.errors import InputError
 from sdbt.shipped_files import CONFIGS
 
 
-def load_config(source: Path | Mapping[str, Any] | None = None) -> Config:
+def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:
     """From a TOML file or a mapping of the same shape. Without strategies, the default study's."""
+    if isinstance(source, str):
+        source = Path(source)
     if isinstance(source, Path):
         place, tables = source.name, _read_toml(source)
     else:

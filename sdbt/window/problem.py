@@ -23,7 +23,8 @@ class Problem:
     probabilities: FloatArray
     limits: Limits
     total_returns: FloatArray | None = None  # where `assets` holds excess returns
-    unit: float = 1.0  # the size, as a return, of one unit of these arrays
+    origin: float = 0.0  # a value z of these arrays stands for the return origin + unit z
+    unit: float = 1.0
 
     @classmethod
     def of(
@@ -59,11 +60,12 @@ class Problem:
 
     @cached_property
     def standardised(self) -> "Problem":
-        """What solvers see: the benchmark has mean 0 and sd 1. No criterion minds the change."""
+        """What solvers see: the benchmark has mean 0 and sd 1."""
         return replace(
             self,
             assets=(self.assets - self.target.mean) / self.scale,
             benchmark=(self.benchmark - self.target.mean) / self.scale,
+            origin=self.origin + self.unit * self.target.mean,
             unit=self.unit * self.scale,
         )
 

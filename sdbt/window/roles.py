@@ -50,11 +50,7 @@ def market_of(panel: Panel, data: DataSettings) -> Market:
     rate = data.risk_free and panel.column(data.risk_free)
     likelihood = data.probabilities and panel.column(data.probabilities)
     mix = _benchmark_mix(panel, data.benchmark)
-    reserved = {rate, likelihood, *panel.factors, *(mix if len(mix) == 1 else ())}
-    if data.assets:
-        names = list(dict.fromkeys(map(panel.column, data.assets)))
-    else:
-        names = [name for name in frame if name not in reserved]
+    names = asset_columns(panel, data, mix)
     if not names:
         raise InputError(f"{panel.source} has no column left to invest in. Add assets' returns.")
     if mix:
@@ -83,6 +79,15 @@ def market_of(panel: Panel, data: DataSettings) -> Market:
             "Name a column of numbers that are 0 or more."
         )
     return market
+
+
+def asset_columns(panel: Panel, data: DataSettings, benchmark: dict[str, float]) -> list[str]:
+    """Those listed, or else all that have no other role. The parts of a mix stay investable."""
+    if data.assets:
+        return list(dict.fromkeys(map(panel.column, data.assets)))
+    taken = [panel.column(name) for name in (data.risk_free, data.probabilities) if name]
+    taken += [*panel.factors, *(benchmark if len(benchmark) == 1 else ())]
+    return [name for name in panel.frame if name not in taken]
 
 
 def surprises(market: Market, data: DataSettings) -> list[str]:

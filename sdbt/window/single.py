@@ -23,6 +23,7 @@ from sdbt.window.roles import market_of, open_data, surprises
 class SingleWindow:
     problem: Problem
     asset_names: tuple[str, ...]
+    scenario_labels: tuple[str, ...]  # dates, or else row numbers from 1
     facts: dict[str, Any]  # the `window` object of JSON output
     notes: tuple[str, ...]
 
@@ -73,7 +74,8 @@ def window_of(
         "benchmark_mean": window.problem.target.mean,
         "benchmark_sd": window.problem.target.sd,
     }
-    return SingleWindow(window.problem, names, facts, notes)
+    labels = range(rows.start + 1, rows.stop + 1) if dates is None else dates[rows]
+    return SingleWindow(window.problem, names, tuple(map(str, labels)), facts, notes)
 
 
 def select_rows(

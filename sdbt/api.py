@@ -1,0 +1,150 @@
+"""The public Python functions. Each takes a DataFrame with one column per series.
+
+Dates go in the index or in a `date` column. With `returns=None` the embedded sample is used.
+Other keywords are the keys of a config's `[data]` table: `benchmark`, `risk_free`, `assets`,
+`probabilities`, `values`, `units` and so on. Bad input raises `InputError`.
+"""
+
+import datetime
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sdbt.analysis.run import Run, load_run
+from sdbt.config.load import load_config, override
+from sdbt.diagnostics.comparison import Comparison
+from sdbt.errors import InputError
+from sdbt.jobs.backtest import Observer, require_agreement, run_backtest
+from sdbt.jobs.compare import compare_pair, open_pair
+from sdbt.jobs.efficiency import Efficiency, assess, open_portfolio
+from sdbt.jobs.solve import Solution, solve_window
+from sdbt.solvers.outcome import Engine
+from sdbt.walkforward.prepare import prepare
+from sdbt.window.calendar import parse_day
+from sdbt.window.single import open_window
+
+__all__ = ["Comparison", "Efficiency", "Run", "Solution", "load_run"]
+__all__ += ["backtest", "compare", "efficiency", "solve"]
+
+Date = str | datetime.date | None
+ConfigSource = str | Path | Mapping[str, Any] | None
+
+_log = logging.getLogger("sdbt")
+
+
+def solve(
+    returns: pd.DataFrame | None = None,
+    strategy: str = "ssd",
+    *,
+    config: ConfigSource = None,
+    start: Date = None,
+    end: Date = None,
+    max_weight: float | None = None,
+    engine: Engine | None = None,
+    time_limit: float | None = None,
+    **data: Any,
+) -> Solution:
+    """The best portfolio for the SPEC `strategy` in one window: by default the last 12 months."""
+    chosen = override(
+        load_config(config),
+        [strategy],
+        data=data,
+        constraints={"max_weight": max_weight},
+        solver={"engine": engine, "time_limit": time_limit},
+    )
+    window = open_window(chosen.settings, *_days(start, end), returns)
+    _warn(window.notes)
+    return solve_window(chosen, window)[0]
+
+
+def backtest(
+    returns: pd.DataFrame | None = None,
+    strategies: str | Sequence[str] = (),
+    *,
+    config: ConfigSource = None,
+    out: str | Path | None = None,
+    start: Date = None,
+    end: Date = None,
+    max_weight: float | None = None,
+    engine: Engine | None = None,
+    time_limit: float | None = None,
+    cross_check: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **data: Any,
+) -> Run:
+    """Walk strategies forward. `config` is a TOML file or a mapping; `out` stores the run."""
+    if cross_check < 0 or (jobs is not None and jobs < 1):
+        raise InputError("jobs must be 1 or more (None for all cores), and cross_check 0 or more.")
+    chosen = override(
+        load_config(config),
+        [strategies] if isinstance(strategies, str) else strategies,
+        data=data,
+        backtest=dict(zip(("start", "end"), _days(start, end), strict=True)),
+        constraints={"max_weight": max_weight},
+        solver={"engine": engine, "time_limit": time_limit},
+    )
+    prepared = prepare(chosen, returns)
+    _warn(prepared.notes)
+    folder = None if out is None else Path(out)
+    run = run_backtest(prepared, folder, _Logged(), jobs, scheduler, cross_check)
+    require_agreement(run)
+    return run
+
+
+def compare(
+    returns: pd.DataFrame | None,
+    column: str,
+    *,
+    powers: Sequence[float] = (1, 2),
+    start: Date = None,
+    end: Date = None,
+    **data: Any,
+) -> Comparison:
+    """Whether `column` dominates the benchmark. The columns may hold any outcomes."""
+    settings = override(load_config(), data=data).settings
+    window = open_pair(settings, column, *_days(start, end), returns)
+    _warn(window.notes)
+    return compare_pair(window, powers)
+
+
+def efficiency(
+    returns: pd.DataFrame | None,
+    portfolio: str | Mapping[str, float],
+    *,
+    order: int = 2,
+    delta: float | Sequence[float] = (),
+    stability: bool = False,
+    scenario: str | int | None = None,
+    start: Date = None,
+    end: Date = None,
+    time_limit: float | None = None,
+    **data: Any,
+) -> Efficiency:
+    """Whether any portfolio of the assets dominates `portfolio`, a mapping of weights."""
+    settings = override(load_config(), data=data, solver={"time_limit": time_limit}).settings
+    mix = portfolio if isinstance(portfolio, str) else dict(portfolio)
+    window, weights = open_portfolio(settings, mix, *_days(start, end), returns)
+    _warn(window.notes)
+    deltas = [delta] if isinstance(delta, int | float) else delta
+    return assess(window, weights, settings.solver.time_limit, order, deltas, stability, scenario)
+
+
+class _Logged(Observer):
+    def notice(self, message: str) -> None:
+        _warn([message])
+
+
+def _warn(notes: Sequence[str]) -> None:
+    for note in notes:
+        _log.warning(note)
+
+
+def _days(start: Date, end: Date) -> tuple[datetime.date | None, datetime.date | None]:
+    return (
+        None if start is None else parse_day(start),
+        None if end is None else parse_day(end, last=True),
+    )

@@ -1,0 +1,100 @@
+"""`sdbt compare`"""
+
+import datetime
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sdbt.cli import options
+from sdbt.cli.terminal import notice, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from sdbt.diagnostics.comparison import Comparison
+
+
+@click.command("compare")
+@click.argument("column")
+@click.option(
+    "--power",
+    "powers",
+    type=float,
+    multiple=True,
+    metavar="R",
+    help="Repeatable. Default: 1 and 2.",
+)
+@click.option("--out", type=options.PATH, metavar="FILE.png", help="Also draw the three curves.")
+@options.json_option
+@options.benchmark_option
+@options.data_options
+def command(
+    column: str,
+    powers: tuple[float, ...],
+    out: Path | None,
+    as_json: bool,
+    data: dict[str, Any],
+    start: datetime.date | None,
+    end: datetime.date | None,
+    returns: str | None,
+) -> None:
+    """Does COLUMN dominate the benchmark, and if not, by how much?
+
+    The columns may hold any outcomes, not only returns. By default every row is used.
+    """
+    from sdbt.jobs.compare import compare_pair, open_pair
+
+    config = options.configure(data=data, backtest={"returns": returns})
+    window = open_pair(config.settings, column, start, end)
+    notice(*window.notes)
+    comparison = compare_pair(window, powers or (1, 2))
+    names = (window.asset_names[0], window.facts["benchmark"])
+    if out:
+        from sdbt.report.output import write_picture
+        from sdbt.report.window_figures import dominance_curves
+
+        write_picture(out, dominance_curves(window.problem, names))
+        notice(f"Wrote {out}")
+    if as_json:
+        print_json({"window": window.facts} | asdict(comparison))
+    else:
+        say(window.describe())
+        _show(comparison, *names)
+
+
+def _show(comparison: "Comparison", column: str, benchmark: str) -> None:
+    say(f"Does {column} dominate {benchmark}?")
+    say()
+    for relation, holds in comparison.dominates.items():
+        if holds:
+            answer = "yes, strictly" if comparison.strictly[relation] else "yes, weakly: they tie"
+        else:
+            answer = f"no: {_describe(comparison.failures[relation])}"
+        say(f"  {relation.upper():4} {answer}")
+    say()
+    print_table(
+        ["order", "power", "SND", "GND"],
+        (
+            [
+                str(snd["order"]),
+                f"{snd['power']:g}",
+                f"{'' if snd['exact'] else 'at most '}{snd['value']:.6g}",
+                f"{gnd['value']:.6g}",
+            ]
+            for snd, gnd in zip(comparison.snd, comparison.gnd, strict=True)
+        ),
+        text_columns=0,
+    )
+    say()
+    for distance in comparison.wasserstein:
+        say(f"Wasserstein distance at power {distance['power']:g}: {distance['value']:.6g}")
+    say(f"Almost-FSD ratio: {comparison.almost_fsd_ratio:.6g}")
+
+
+def _describe(failure: dict[str, Any]) -> str:
+    where = ""
+    if "level" in failure:
+        where = f" at level {failure['level']:.4g}"
+    elif "threshold" in failure:
+        where = f" below {failure['threshold']:.4g}"
+    return f"its {failure['measure']}{where} is worse by {failure['size']:.4g}"

@@ -1,0 +1,74 @@
+"""`sdbt frontier`"""
+
+import datetime
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sdbt.cli import options
+from sdbt.cli.terminal import notice, progress_bar, say
+
+
+@click.command("frontier")
+@click.option(
+    "--out", type=options.PATH, required=True, metavar="FILE.png", help="A CSV goes beside it."
+)
+@click.option(
+    "--epsilon",
+    "epsilons",
+    type=click.FloatRange(0, 1e6),
+    multiple=True,
+    metavar="E",
+    help="A point of the sweep. Repeatable. Default: the published ones.",
+)
+@options.max_weight_option
+@options.solver_options
+@options.benchmark_option
+@options.data_options
+def command(
+    out: Path,
+    epsilons: tuple[float, ...],
+    max_weight: float | None,
+    engine: str | None,
+    time_limit: float | None,
+    data: dict[str, Any],
+    start: datetime.date | None,
+    end: datetime.date | None,
+    returns: str | None,
+) -> None:
+    """Draw the dominance frontiers of one window, by default the last 12 months."""
+    import pandas as pd
+
+    from sdbt.diagnostics.frontier import Frontiers
+    from sdbt.report.output import (
+        require_free_picture,
+        require_free_table,
+        write_picture,
+        write_table,
+    )
+    from sdbt.report.window_figures import frontier_figure
+    from sdbt.window.single import open_window
+
+    settings = options.configure(
+        data=data,
+        backtest={"returns": returns},
+        constraints={"max_weight": max_weight},
+        solver={"engine": engine, "time_limit": time_limit},
+    ).settings
+    window = open_window(settings, start, end)
+    require_free_picture(out)
+    labels = ["panel", "series", "mix", "power", "epsilon", "status"]
+    require_free_table(csv := out.with_suffix(".csv"), labels)
+    notice(*window.notes)
+    frontiers = Frontiers(window.problem, settings.solver.engine, settings.solver.time_limit)
+    with progress_bar() as bar:
+        points = chain(frontiers.close_up(), frontiers.sweep(epsilons), frontiers.mean_cvar())
+        table = pd.DataFrame(list(bar.track(points, description="Solving")))
+    write_picture(out, frontier_figure(table, window.describe()))
+    write_table(csv, table.set_index(labels))
+    counts = table["status"].value_counts()
+    say(window.describe())
+    say(f"Portfolios: {', '.join(f'{count} {status}' for status, count in counts.items())}")
+    say(f"Wrote {out} and {csv}")

@@ -1,0 +1,1 @@
+"""Questions about given series and portfolios: dominance, efficiency, stability, frontiers."""

@@ -1,0 +1,81 @@
+"""Whether one series dominates another, where it fails to, and by how much."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdbt.dominance import nondominance, relations
+from sdbt.dominance.distribution import Distribution
+from sdbt.solvers.outcome import Deadline, OutOfTime
+
+_ROUNDING = 1e-11  # relative to the largest outcome
+_MOST_OUTCOMES_FOR_CBC = 60
+_SECONDS_FOR_CBC = 10
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Keys of the first three are `fsd`, `ssd`, `tsd` and `mv`. Sizes are in the data's units."""
+
+    dominates: dict[str, bool]
+    strictly: dict[str, bool]
+    failures: dict[str, dict[str, Any]]  # `measure`, `size`, and `level` or `threshold`
+    snd: list[dict[str, Any]]  # `order`, `power`, `value`, and `exact`: if not, an upper bound
+    gnd: list[dict[str, Any]]
+    wasserstein: list[dict[str, Any]]
+    almost_fsd_ratio: float
+
+
+def compare_distributions(x: Distribution, y: Distribution, powers: Sequence[float]) -> Comparison:
+    tolerance = _ROUNDING * max(np.abs(x.outcomes).max(), np.abs(y.outcomes).max())
+    shortfalls, reverse = _shortfalls(x, y), _shortfalls(y, x)
+    dominates = {name: bool(gap["size"] <= tolerance) for name, gap in shortfalls.items()}
+    second = [
+        {"order": 2, "power": r, "value": nondominance.second_order_snd(x, y, r)} for r in powers
+    ]
+    first = [
+        {"order": 1, "power": r, "value": nondominance.first_order_gnd(x, y, r)} for r in powers
+    ]
+    return Comparison(
+        dominates=dominates,
+        strictly={
+            name: holds and bool(reverse[name]["size"] > tolerance)
+            for name, holds in dominates.items()
+        },
+        failures={name: gap for name, gap in shortfalls.items() if not dominates[name]},
+        snd=[_first_order_snd(x, y, r) for r in powers] + [row | {"exact": True} for row in second],
+        gnd=first + second,
+        wasserstein=[{"power": r, "value": nondominance.wasserstein(x, y, r)} for r in powers],
+        almost_fsd_ratio=nondominance.almost_fsd_ratio(x, y),
+    )
+
+
+def _shortfalls(x: Distribution, y: Distribution) -> dict[str, dict[str, Any]]:
+    first, second = relations.first_order_gap(x, y), relations.second_order_gap(x, y)
+    third = relations.third_order_gap(x, y)
+    in_mean = {"measure": "mean", "size": y.mean - x.mean}
+    in_semideviation = {"measure": "semideviation", "size": third.size, "threshold": third.at}
+    in_sd = {"measure": "standard deviation", "size": x.sd - y.sd}
+    return {
+        "fsd": {"measure": "quantile", "size": first.size, "level": first.at},
+        "ssd": {"measure": "tail mean", "size": second.size, "level": second.at},
+        "tsd": in_mean if math.isinf(third.at) else in_semideviation,
+        "mv": in_sd if x.sd - y.sd >= y.mean - x.mean else in_mean,
+    }
+
+
+def _first_order_snd(x: Distribution, y: Distribution, power: float) -> dict[str, Any]:
+    value = nondominance.first_order_snd(x, y, power)
+    least_possible = nondominance.first_order_gnd(x, y, power)
+    exact = nondominance.first_order_snd_is_exact(x) or value <= least_possible * (1 + 1e-12)
+    if not exact and len(x.outcomes) <= _MOST_OUTCOMES_FOR_CBC:
+        from sdbt.models.first_order import least_first_order_lift
+
+        with suppress(OutOfTime):
+            found, exact = least_first_order_lift(x, y, power, Deadline.after(_SECONDS_FOR_CBC))
+            value = min(value, found)
+    return {"order": 1, "power": power, "value": value, "exact": exact}

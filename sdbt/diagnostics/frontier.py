@@ -1,0 +1,149 @@
+"""The frontiers of one window: Post and Kopa's close-up, and the non-dominance sweep."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import daqp
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.dominance.distribution import Distribution
+from sdbt.solvers.cuts import Cuts, Separator
+from sdbt.solvers.highs import LinearProgramme
+from sdbt.solvers.outcome import Candidate, Deadline, Engine, SolverError
+from sdbt.strategies.base import ConvexCriterion, Strategy
+from sdbt.strategies.registry import KINDS
+from sdbt.strategies.snd import NonDominance
+from sdbt.strategies.verified import solve_verified
+from sdbt.window.problem import Problem
+
+CLOSE_UP_KINDS = ("mv", "ssd", "tsd", "dara")
+CVAR_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+_MIXES = np.arange(1, 11) / 10
+_PUBLISHED_EPSILONS = (0, 2.5e-5, 1e-4, 2.5e-4, 5e-4, 7.5e-4, 1e-3, 2.5e-3, 0.06)
+_CVAR_POINTS = 25
+_TAIL = 0.1
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _CvarCeiling(ConvexCriterion):
+    ceiling: float
+
+    def violation(self, x: Distribution, y: Distribution) -> float:
+        return x.cvar(_TAIL) - self.ceiling
+
+    def separator(self, problem: Problem) -> Separator:
+        return _WorstTailCut(problem.probabilities, (-self.ceiling - problem.origin) / problem.unit)
+
+    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+        from sdbt.models.tangents import solve_over_tangents
+
+        return solve_over_tangents(problem, self.separator(problem), deadline)
+
+
+@dataclass
+class _WorstTailCut(Separator):
+    p: FloatArray
+    floor: float
+
+    def cuts(self, x: FloatArray) -> Cuts:
+        order = x.argsort()
+        weights = np.empty((1, len(x)))
+        weights[0, order] = np.diff(np.minimum(self.p[order].cumsum(), _TAIL), prepend=0) / _TAIL
+        return Cuts.linear(weights, np.array([self.floor]))
+
+
+@dataclass(frozen=True)
+class Frontiers:
+    """Each method yields rows of one table, a row as soon as it is solved."""
+
+    problem: Problem
+    engine: Engine
+    time_limit: float
+
+    def close_up(self) -> Iterator[Row]:
+        """21 benchmarks: the given one, and its mixes with the calmest and the richest portfolio."""
+        problem = self.problem
+        calmest, richest = _least_variance(problem), _highest_mean(problem)
+        ends = [(-share, calmest) for share in _MIXES[::-1]] + [(0.0, calmest)]
+        for mix, weights in ends + [(share, richest) for share in _MIXES]:
+            benchmark = (1 - abs(mix)) * problem.benchmark + abs(mix) * (problem.assets @ weights)
+            mixed = replace(problem, benchmark=benchmark)
+            labels = {"panel": "close-up", "mix": mix}
+            yield labels | {"series": "benchmark"} | _figures(mixed.target, mixed.target)
+            for kind in CLOSE_UP_KINDS:
+                yield labels | {"series": kind} | self._solve(KINDS[kind](), mixed)
+
+    def sweep(self, epsilons: Sequence[float]) -> Iterator[Row]:
+        """By default, the published epsilons, moved by powers of ten to suit the returns' size."""
+        shift = 10.0 ** np.round(np.log10(self.problem.scale / 0.01))
+        for power in (1, 2):
+            for epsilon in sorted(epsilons) or [shift * e for e in _PUBLISHED_EPSILONS]:
+                labels = {"panel": "sweep", "series": "snd", "power": power, "epsilon": epsilon}
+                yield labels | self._solve(NonDominance(epsilon, power=power), self.problem)
+
+    def mean_cvar(self) -> Iterator[Row]:
+        highest = self.problem.distribution(_highest_mean(self.problem)).cvar(_TAIL)
+        lowest = self.problem.distribution(_least_cvar(self.problem)).cvar(_TAIL)
+        # Dense near the lowest CVaR, where the frontier bends most.
+        for step in np.linspace(0, 1, _CVAR_POINTS) ** 2:
+            ceiling = _CvarCeiling(lowest + step * (highest - lowest) + 1e-7 * self.problem.scale)
+            yield {"panel": "sweep", "series": "mean-cvar"} | self._solve(ceiling, self.problem)
+
+    def _solve(self, strategy: Strategy, problem: Problem) -> Row:
+        answer = solve_verified(strategy, problem, self.engine, self.time_limit)
+        if answer.weights is None:
+            return {"status": answer.status}
+        x = problem.distribution(answer.weights)
+        return {"status": answer.status} | _figures(x, problem.target)
+
+
+def _figures(x: Distribution, y: Distribution) -> Row:
+    reductions = {f"cvar_reduction_{a:g}": y.cvar(1 - a) - x.cvar(1 - a) for a in CVAR_LEVELS}
+    return {"mean": x.mean, "sd": x.sd, "cvar": x.cvar(_TAIL)} | reductions
+
+
+def _highest_mean(problem: Problem) -> FloatArray:
+    return _best_weights(LinearProgramme(problem.standardised.means, problem.limits.polytope))
+
+
+def _least_cvar(problem: Problem) -> FloatArray:
+    """Rockafellar and Uryasev's LP. The threshold is a last variable, counted from below."""
+    problem = problem.standardised
+    scenarios, count = problem.assets.shape
+    box = problem.limits.polytope
+    programme = LinearProgramme(np.zeros(count), box)
+    rows = len(box.floors) + np.arange(scenarios)
+    programme.add_rows(problem.assets, np.full(scenarios, problem.assets.min()))
+    programme.add_columns(rows[:, None], np.ones((scenarios, 1)))
+    programme.add_columns(rows[None], -np.ones((1, scenarios)))
+    programme.set_gains(np.concatenate([np.zeros(count), -problem.probabilities / _TAIL, [1]]))
+    return _best_weights(programme)[:count]
+
+
+def _least_variance(problem: Problem) -> FloatArray:
+    problem, box = problem.standardised, problem.limits.polytope
+    centred = problem.assets - problem.means
+    covariance = (centred.T * problem.probabilities) @ centred
+    count = len(covariance)
+    ceilings = np.concatenate([box.upper, [1], np.full(len(box.floors) - 1, 1e30)])
+    weights, _, flag, _ = daqp.solve(
+        covariance + 1e-9 * np.eye(count),  # strictly convex even with duplicate assets
+        np.zeros(count),
+        box.rows,
+        ceilings,
+        np.append(box.lower, box.floors),
+        primal_tol=1e-11,
+    )
+    if flag != 1:
+        raise SolverError("the minimum-variance portfolio could not be found")
+    return np.maximum(weights, 0) / np.maximum(weights, 0).sum()
+
+
+def _best_weights(programme: LinearProgramme) -> FloatArray:
+    if (vertex := programme.solve()) is None:
+        raise SolverError("no portfolio meets the limits on weights")
+    return vertex.point

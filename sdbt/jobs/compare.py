@@ -1,0 +1,43 @@
+"""Does one column dominate the benchmark?"""
+
+import datetime
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sdbt.config.schema import Settings
+from sdbt.diagnostics.comparison import Comparison, compare_distributions
+from sdbt.errors import InputError
+from sdbt.text import counted
+from sdbt.window.roles import market_of, open_data
+from sdbt.window.single import SingleWindow, select_rows, window_of
+
+
+def open_pair(
+    settings: Settings,
+    column: str,
+    start: datetime.date | None,
+    end: datetime.date | None,
+    frame: pd.DataFrame | None = None,
+) -> SingleWindow:
+    """A window whose only asset is `column`, on the rows where it has a value."""
+    panel, data = open_data(settings.data, frame, expect="outcomes")
+    column = panel.column(column)
+    present = panel.frame[column].notna()
+    notes = panel.notes
+    if not present.all():
+        notes += (
+            f'Left out: {counted(int((~present).sum()), "row")} where "{column}" is missing.',
+        )
+    market = market_of(replace(panel, frame=panel.frame[present]), replace(data, assets=[column]))
+    return window_of(market, select_rows(market, start, end, months=None), settings, notes)
+
+
+def compare_pair(window: SingleWindow, powers: Sequence[float]) -> Comparison:
+    if not all(1 <= power < math.inf for power in powers):
+        raise InputError("a power must be a number that is 1 or more, such as 1 or 2.")
+    problem = window.problem
+    return compare_distributions(problem.distribution(np.ones(1)), problem.target, powers)

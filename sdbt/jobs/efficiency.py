@@ -1,0 +1,139 @@
+"""Is a given portfolio efficient, and how firmly?"""
+
+import datetime
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdbt.arrays import FloatArray
+from sdbt.config.schema import Constraints, Settings
+from sdbt.diagnostics.efficiency import first_order_verdict, second_order_verdict
+from sdbt.diagnostics.stability import Witness, stability_witnesses
+from sdbt.dominance.relations import quantile_steps
+from sdbt.errors import InputError
+from sdbt.window.problem import Problem
+from sdbt.window.roles import asset_columns, market_of, open_data, resolve_mix, surprises
+from sdbt.window.single import SingleWindow, select_rows, window_of
+
+
+@dataclass(frozen=True)
+class Efficiency:
+    """Sizes are in the data's units. `efficient` is None where the test is undecided."""
+
+    efficient: bool | None
+    gain: float  # in mean return, of the best dominating portfolio found
+    dominating: dict[str, float] | None
+    order: int
+    bound: float  # on the gain of any dominating portfolio
+    theta: float  # the gain, times the number of scenarios
+    delta: float | None  # if given, `efficient` means that theta is below it
+    var_differences: list[dict[str, float]]  # by `level`: the fall in value at risk
+    stability: list[dict[str, Any]] = field(default_factory=list)
+
+
+def open_portfolio(
+    settings: Settings,
+    portfolio: str | dict[str, float],
+    start: datetime.date | None,
+    end: datetime.date | None,
+    frame: pd.DataFrame | None = None,
+) -> tuple[SingleWindow, FloatArray]:
+    """The window in which the portfolio is the benchmark, and the portfolio's weights in it."""
+    panel, data = open_data(settings.data, frame, expect="any_units")
+    mix = resolve_mix(panel, portfolio, "portfolio")
+    left_out = resolve_mix(panel, data.benchmark, "benchmark") if data.benchmark else {}
+    assets = [*asset_columns(panel, data, left_out), *mix]
+    market = market_of(panel, replace(data, benchmark=mix, assets=assets))
+    notes = (*panel.notes, *surprises(market, data))
+    rows = select_rows(market, start, end, months=None)
+    window = window_of(market, rows, replace(settings, constraints=Constraints()), notes)
+    return window, np.array([mix.get(name, 0.0) for name in window.asset_names])
+
+
+def assess(
+    window: SingleWindow,
+    portfolio: FloatArray,
+    time_limit: float,
+    order: int = 2,
+    deltas: Sequence[float] = (),
+    stability: bool = False,
+    scenario: str | int | None = None,
+) -> Efficiency:
+    problem = window.problem
+    if order not in (1, 2) or (order == 1 and (deltas or stability)):
+        raise InputError("the order is 1 or 2, and delta and stability belong to order 2.")
+    if not all(0 < delta < math.inf for delta in deltas):
+        raise InputError("delta must be a number above 0, in the units of the returns.")
+    if scenario is not None and not stability:
+        raise InputError("a scenario is chosen only for stability. Add --stability.")
+    measured = []
+    if stability:
+        row = _scenario_row(window, scenario)
+        sizes = deltas or _default_deltas(problem)
+        for delta, witnesses in stability_witnesses(problem, portfolio, sizes, row, time_limit):
+            measured += [_entry(window, delta, *item, row) for item in witnesses.items()]
+    verdict = (first_order_verdict if order == 1 else second_order_verdict)(problem, time_limit)
+    theta, least_delta = len(problem.benchmark) * verdict.gain, min(deltas, default=None)
+    weights = verdict.dominating
+    return Efficiency(
+        # Rounding must not tip a case in which theta is exactly delta.
+        efficient=verdict.efficient if least_delta is None else theta < least_delta * (1 - 1e-9),
+        gain=verdict.gain,
+        dominating=None if weights is None else window.holdings(weights),
+        order=order,
+        bound=verdict.bound,
+        theta=theta,
+        delta=least_delta,
+        var_differences=[] if weights is None or order == 2 else _var_falls(problem, weights),
+        stability=measured,
+    )
+
+
+def _var_falls(problem: Problem, weights: FloatArray) -> list[dict[str, float]]:
+    levels, falls = quantile_steps(problem.target, problem.distribution(weights))
+    return [
+        {"level": a, "value": fall} for a, fall in zip(levels.tolist(), falls.tolist(), strict=True)
+    ]
+
+
+def _default_deltas(problem: Problem) -> list[float]:
+    """The published 1 to 0.0001 for annual returns in percent, and the like in other units."""
+    exponent = math.floor(math.log10(problem.scale * 2)) - 1
+    return [float(f"1e{exponent - step}") for step in range(5)]
+
+
+def _scenario_row(window: SingleWindow, scenario: str | int | None) -> int:
+    """By the start of its date (1974, 1974-12), or by its number from 1. Default: the last."""
+    labels = window.scenario_labels
+    if scenario is None:
+        return len(labels) - 1
+    text = str(scenario)
+    dated = [i for i, label in enumerate(labels) if f"{label}-".startswith(f"{text}-")]
+    if len(dated) == 1:
+        return dated[0]
+    if text.isdigit() and 1 <= int(text) <= len(labels):
+        return int(text) - 1
+    raise InputError(
+        f'scenario "{text}" names {len(dated)} rows of the window. Give one row\'s date, '
+        f"or its number from 1 to {len(labels)}."
+    )
+
+
+def _entry(
+    window: SingleWindow, delta: float, variant: str, witness: Witness | None, given: int
+) -> dict[str, Any]:
+    row = given if variant == "given" else None
+    if variant == "best" and witness and witness.size:
+        row = int(np.abs(witness.shifts).max(axis=1).argmax())
+    return {
+        "delta": delta,
+        "variant": variant,
+        "scenario": None if row is None else window.scenario_labels[row],
+        "gamma": witness and witness.size,
+        "weights": witness and dict(zip(window.asset_names, witness.weights.tolist(), strict=True)),
+        "perturbation": witness and witness.shifts.tolist(),
+    }
