@@ -1,15 +1,17 @@
 """The problems that the benchmarks, and some tests, solve."""
 
+from pathlib import Path
+
 import numpy as np
 
-from sdbt.config.load import load_config
+from sdbt.config.load import load_config, override
 from sdbt.walkforward.prepare import prepare
 from sdbt.window.problem import Problem
 
 
-def sample_windows() -> list[Problem]:
-    """The 204 windows of the default study."""
-    study = prepare(load_config()).study
+def study_windows(config: Path | None = None, panel: Path | None = None) -> list[Problem]:
+    """By default, the 204 windows of the default study."""
+    study = prepare(override(load_config(config), data={"path": panel and str(panel)})).study
     return [study.window(r).problem for r in range(len(study.schedule.rebalances))]
 
 

@@ -1,35 +1,32 @@
-"""Counts failures and fallbacks of every convex criterion on seeded awkward problems.
+"""Failures and fallbacks of every convex criterion, on awkward problems and on a century."""
 
-python -m benchmarks.reliability [PROBLEMS]
-"""
-
-import sys
 from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from benchmarks.problems import awkward, convex_specs
+from benchmarks.problems import awkward, convex_specs, study_windows
 from sdbt.config.strategies import parse_strategies
+from sdbt.shipped_files import CONFIGS
 from sdbt.strategies.verified import solve_verified
+from sdbt.window.problem import Problem
 
 
-def main(problems: int = 2000) -> None:
+def reliability(century_panel: Path | None) -> None:
+    _tally("2,000 awkward problems", map(awkward, range(2000)))
+    if century_panel:
+        windows = study_windows(CONFIGS / "junova.toml", century_panel)
+        _tally(f"{len(windows)} windows of the century", ((window, 0.01) for window in windows))
+
+
+def _tally(title: str, problems: Iterable[tuple[Problem, float]]) -> None:
     statuses: Counter[str] = Counter()
     fallbacks, worst = 0, 0.0
-    for seed in range(problems):
-        problem, scale = awkward(seed)
+    for number, (problem, scale) in enumerate(problems):
         for name, strategy in parse_strategies(convex_specs(scale), "").items():
             answer = solve_verified(strategy, problem)
             statuses[answer.status] += 1
             fallbacks += answer.fell_back
             worst = max(worst, (answer.violation or 0) / problem.scale)
             if answer.note:
-                print(f"seed {seed}, {name}: {answer.status} ({answer.note})", flush=True)
-    print(f"{statuses.total():,} solves: {dict(statuses)}")
-    print(f"fallbacks: {fallbacks}; largest violation: {worst:.1e} benchmark standard deviations")
-    sys.exit(statuses["failed"] > 0)
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        main(*map(int, sys.argv[1:]))
+                print(f"  problem {number}, {name}: {answer.status} ({answer.note})")
+    print(f"{title}: {dict(statuses)}; {fallbacks} fallbacks; largest violation {worst:.1e} sd")

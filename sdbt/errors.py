@@ -1,7 +1,7 @@
 """The errors that a user is meant to read."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 
 class SdbtError(Exception):
@@ -15,8 +15,13 @@ class InputError(SdbtError, ValueError):
 def suggest(word: str, choices: Iterable[str], shown: int = 12) -> str:
     """A sentence that offers the nearest of `choices`, or else lists them."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    if nearest := get_close_matches(word.casefold(), by_folded, n=1):
-        return f'Did you mean "{by_folded[nearest[0]]}"?'
+    word = word.casefold()
+
+    def likeness(choice: str) -> tuple[float, bool]:
+        return SequenceMatcher(None, choice, word).ratio(), choice[:1] == word[:1]
+
+    if near := get_close_matches(word, by_folded):
+        return f'Did you mean "{by_folded[max(near, key=likeness)]}"?'
     names = list(by_folded.values())
     more = f" and {len(names) - shown} more" if len(names) > shown else ""
     return f"Choose from {', '.join(names[:shown])}{more}."

@@ -27,7 +27,9 @@ def sdbt_cli(tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
 
     def run(*args, status=0):
-        result = CliRunner().invoke(cli, [str(arg) for arg in args], catch_exceptions=False)
+        result = CliRunner().invoke(
+            cli, [str(arg) for arg in args], catch_exceptions=False, prog_name="sdbt"
+        )
         assert result.exit_code == status, result.output
         return result
 

@@ -9,7 +9,7 @@ from sdbt.walkforward.ledger import Ledger
 
 
 def factor_regressions(ledger: Ledger) -> dict[str, pd.DataFrame] | None:
-    """`estimate` and `t_stat`, by strategy: alpha a year, then each loading. None without factors."""
+    """`estimate` and `t_stat` of alpha a year, and of each loading. None without factors."""
     returns = in_whole_years(ledger, ledger.returns)
     factors = in_whole_years(ledger, ledger.factors).dropna(axis=1, how="all").dropna()
     if factors.empty or len(factors) < 3 * (factors.shape[1] + 1):

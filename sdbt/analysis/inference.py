@@ -1,10 +1,11 @@
 """Is a gain over the benchmark more than luck, given how many strategies were tried?"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from arch.bootstrap import SPA, StationaryBootstrap
+from arch.bootstrap import SPA, StationaryBootstrap, StepM
 
 from sdbt.analysis.run import Run
 from sdbt.arrays import BoolArray, FloatArray
@@ -43,7 +44,7 @@ def infer(run: Run) -> Inference | None:
 
 
 def gain_intervals(gains: FloatArray, seed: int, resamples: int) -> FloatArray:
-    """95% percentile intervals of each column's mean (Politis and Romano, 1994), shape (2, columns)."""
+    """Stationary-bootstrap 95% intervals of each column's mean, shape (2, columns)."""
     bootstrap = StationaryBootstrap(block_length(len(gains)), gains, seed=seed)
     return bootstrap.conf_int(lambda sample: sample.mean(axis=0), resamples, method="percentile")
 
@@ -53,21 +54,18 @@ def family_test(gains: FloatArray, seed: int, resamples: int) -> tuple[float, Bo
 
     `gains` has shape (periods, strategies).
     """
-    spread = gains.std(axis=0)
-    varies = spread > 1e-10
+    varies = gains.std(axis=0) > 1e-10  # a constant gain has no standard error, and needs no test
     winners = ~varies & (gains.mean(axis=0) > 1e-10)
-    p_values = [0.0 if winners.any() else 1.0]
-    # The steps are taken here because arch's own StepM fails once every strategy has won.
-    while len(remaining := np.flatnonzero(varies & ~winners)):
-        losses = -gains[:, remaining] / spread[remaining]  # so the wildest does not set the bar
-        test = SPA(np.zeros(len(gains)), losses, block_length(len(gains)), resamples, seed=seed)
-        test.compute()
-        p_values.append(float(test.pvalues["consistent"]))
-        picked = -losses.mean(axis=0) > max(test.critical_values(LEVEL)["consistent"], 0)
-        if not picked.any():
-            break
-        winners[remaining[picked]] = True
-    return min(p_values[:2]), winners
+    p_value = 0.0 if winners.any() else 1.0
+    if varies.any():
+        losses = (np.zeros(len(gains)), -gains[:, varies])
+        options: Any = {"block_size": block_length(len(gains)), "reps": resamples, "seed": seed}
+        family, steps = SPA(*losses, **options), StepM(*losses, size=LEVEL, **options)
+        family.compute()
+        steps.compute()
+        p_value = min(p_value, float(family.pvalues["consistent"]))
+        winners[np.flatnonzero(varies)[np.array(steps.superior_models, dtype=int)]] = True
+    return p_value, winners
 
 
 def block_length(periods: int) -> int:

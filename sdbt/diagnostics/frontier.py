@@ -1,5 +1,6 @@
 """The frontiers of one window: Post and Kopa's close-up, and the non-dominance sweep."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +21,7 @@ from sdbt.window.problem import Problem
 
 CLOSE_UP_KINDS = ("mv", "ssd", "tsd", "dara")
 CVAR_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
-_MIXES = np.arange(1, 11) / 10
+_MIXES = [tenths / 10 for tenths in range(1, 11)]
 _PUBLISHED_EPSILONS = (0, 2.5e-5, 1e-4, 2.5e-4, 5e-4, 7.5e-4, 1e-3, 2.5e-3, 0.06)
 _CVAR_POINTS = 25
 _TAIL = 0.1
@@ -65,7 +66,7 @@ class Frontiers:
     time_limit: float
 
     def close_up(self) -> Iterator[Row]:
-        """21 benchmarks: the given one, and its mixes with the calmest and the richest portfolio."""
+        """21 benchmarks: the given one, mixed with the calmest or the richest portfolio."""
         problem = self.problem
         calmest, richest = _least_variance(problem), _highest_mean(problem)
         ends = [(-share, calmest) for share in _MIXES[::-1]] + [(0.0, calmest)]
@@ -79,7 +80,7 @@ class Frontiers:
 
     def sweep(self, epsilons: Sequence[float]) -> Iterator[Row]:
         """By default, the published epsilons, moved by powers of ten to suit the returns' size."""
-        shift = 10.0 ** np.round(np.log10(self.problem.scale / 0.01))
+        shift = 10.0 ** round(math.log10(self.problem.scale / 0.01))
         for power in (1, 2):
             for epsilon in sorted(epsilons) or [shift * e for e in _PUBLISHED_EPSILONS]:
                 labels = {"panel": "sweep", "series": "snd", "power": power, "epsilon": epsilon}

@@ -52,13 +52,13 @@ class Distribution:
         """The least outcome at which the CDF reaches each level."""
         return self.outcomes[self.levels[1:-1].searchsorted(levels - LEVEL_TOLERANCE)]
 
-    def tail_sum(self, levels: FloatArray | float) -> FloatArray:
+    def tail_sum(self, levels: FloatArray) -> FloatArray:
         """The integral of the quantile function from 0 to each level."""
         return np.interp(levels, self.levels, self._tail_sums)
 
     def cvar(self, tail: float = 0.1) -> float:
         """Mean loss in the worst `tail`, the boundary outcome weighted by its fraction."""
-        return -float(self.tail_sum(tail)) / tail
+        return -float(self.tail_sum(np.array(tail))) / tail
 
     def lower_moments(self, thresholds: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Expected shortfall and semivariance below each threshold."""

@@ -1,7 +1,7 @@
 """What every programme shares: weights, scenario returns, the mandate and the objective."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +12,7 @@ from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, OutOfTime
 from sdbt.window.limits import Limits
 from sdbt.window.problem import Problem
 
-Model = pyo.ConcreteModel
+Model: TypeAlias = pyo.ConcreteModel
 ROW_TOLERANCE = 2e-7  # a dropped row that is broken by more than this is added
 
 

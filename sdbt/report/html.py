@@ -48,7 +48,8 @@ def _render(block: Block) -> str:
     if isinstance(block, Table):
         header = _row(block.header, "th", block.text_columns)
         body = "\n".join(_row(row, "td", block.text_columns) for row in block.rows)
-        return f'<div class="table"><table><thead>{header}</thead><tbody>\n{body}\n</tbody></table></div>'
+        table = f"<table><thead>{header}</thead><tbody>\n{body}\n</tbody></table>"
+        return f'<div class="table">{table}</div>'
     caption, data = _escape(block.caption), b64encode(block.png).decode()
     image = f'<img alt="{caption}" src="data:image/png;base64,{data}">'
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from sdbt.analysis.measures import drawdowns
 from sdbt.report.drawing import BENCHMARK, WIDTH, as_percent, colour, label, small_multiples, styled
 
+MOST_REBALANCES_DRAWN = 80  # more would blur, and are averaged by year
 _NAMED_ASSETS = 18
 _OTHER_ASSETS = "#e3e3e3"
 _SWEPT = {
@@ -33,24 +34,17 @@ def growth(returns: pd.DataFrame, names: list[str]) -> Figure:
         axes.plot(wealth.index, wealth[name], color=colours[name], linewidth=0.9)
     axes.set_yscale("log")
     decades = np.ptp(np.log10(axes.get_ylim()))
-    steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.8 else np.arange(1, 10, 0.5)
+    steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.8 else [n / 2 for n in range(2, 20)]
     axes.yaxis.set_major_locator(LogLocator(subs=steps) if decades > 0.3 else MaxNLocator(6))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set_ylabel("Value of 1 invested (log scale)")
     _date_axis(axes, wealth.index)
-    # Labels in order of final wealth, each joined to its line, so that colour alone is not relied on.
+    # In order of final value, the legend can be read without telling the colours apart.
     finals = wealth.iloc[-1].sort_values(ascending=False)
-    for rank, (name, final) in enumerate(finals.items()):
-        axes.annotate(
-            f"{label(name)}   {final:,.{0 if final >= 100 else 2}f}",
-            (wealth.index[-1], max(final, axes.get_ylim()[0])),
-            xytext=(1.06, 0.98 - rank * min(0.06, 0.96 / len(finals))),
-            textcoords="axes fraction",
-            va="center",
-            annotation_clip=False,
-            arrowprops={"arrowstyle": "-", "color": colours[name], "relpos": (0, 0.5), "lw": 1.3},
-        )
+    keys = [f"{label(name)}  ({v:,.{0 if v >= 100 else 2}f})" for name, v in finals.items()]
+    patches = [Patch(color=colours[name]) for name in finals.index]
+    figure.legend(patches, keys, loc="outside right upper", handlelength=1)
     return figure
 
 
@@ -96,10 +90,13 @@ def holdings(weights: pd.DataFrame, names: list[str], end: pd.Timestamp) -> Figu
     for panel, name in zip(panels, names, strict=True):
         own = weights[weights["strategy"] == name]
         shares = own.pivot(index="date", columns="asset", values="weight").reindex(columns=named)
+        shares = shares.fillna(0)
+        if len(shares) > MOST_REBALANCES_DRAWN:
+            shares = shares.resample("YS").mean().ffill()
         shares.loc[end] = shares.iloc[-1]
         panel.set_facecolor(_OTHER_ASSETS)
         panel.grid(False)
-        panel.stackplot(shares.index, shares.fillna(0).T, colors=colours, step="post", linewidth=0)
+        panel.stackplot(shares.index, shares.T, colors=colours, step="post", linewidth=0)
         panel.set_ylim(0, 1)
         as_percent(panel.yaxis)
         _date_axis(panel, shares.index)

@@ -77,11 +77,12 @@ def _summary(run: Run) -> Iterator[Block]:
 def _paths(run: Run) -> Iterator[Block]:
     returns = run.returns if run.annual.empty else in_whole_years(run, run.returns)
     yield Heading("Growth, drawdowns and holdings")
-    caption = "Growth net of costs. Each label gives the final value."
+    caption = "Growth net of costs. The legend is in order of final value, given in brackets."
     yield from _pictures(run, "growth", caption, partial(run_figures.growth, returns))
     caption = "Drawdowns: each strategy in blue, over the benchmark in grey."
     yield from _pictures(run, "drawdowns", caption, partial(run_figures.drawdown_panels, returns))
-    caption = "Weights after each rebalance. The most held assets are named."
+    averaged = run.solves["date"].nunique() > run_figures.MOST_REBALANCES_DRAWN
+    caption = f"Weights after each rebalance{', averaged by year' if averaged else ''}."
     draw = partial(run_figures.holdings, run.weights, end=run.returns.index[-1])
     yield from _pictures(run, "holdings", caption, draw)
 

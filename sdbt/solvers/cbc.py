@@ -82,6 +82,8 @@ def _read_verdict(verdict: str, log: str) -> CbcResult:
         return CbcResult("infeasible", has_solution=False)
     if not verdict.startswith("Stopped"):
         raise SolverError(f"CBC ended with: {verdict.strip()}")
-    bound = re.search(r"best possible (-?[\d.]+(?:e[-+]?\d+)?)\)", log[log.find("Partial search") :])
+    bound = re.search(
+        r"best possible (-?[\d.]+(?:e[-+]?\d+)?)\)", log[log.find("Partial search") :]
+    )
     found = "Partial search" in log and "no integer solution" not in verdict
     return CbcResult("stopped", found, -float(bound[1]) if bound else None)

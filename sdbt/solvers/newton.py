@@ -63,7 +63,7 @@ def _step(
     labels = relaxation.labels[: len(multipliers)]
     curved = (multipliers > 0) & ~np.isnan(labels)
     if curved.any():
-        assets = relaxation.assets[:, relaxation.weights(free)]
+        assets = relaxation.assets[:, free[: relaxation.assets.shape[1]]]
         count = assets.shape[1]
         hessian[:count, :count] += separator.curvature(
             x, assets, labels[curved], multipliers[curved]

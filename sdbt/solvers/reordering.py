@@ -118,7 +118,7 @@ def _descend(
             yield weights
             x = problem.assets @ weights
             overdraft = max(programme.overdraft(x), 0)
-            previous, value = value, problem.means @ weights - penalty * overdraft
+            previous, value = value, float(problem.means @ weights) - penalty * overdraft
             if value < previous + 1e-5 * penalty:
                 break
         if overdraft <= slack:

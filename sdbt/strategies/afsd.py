@@ -68,7 +68,9 @@ class EarnedTailCuts(Separator):
 
     def cuts(self, x: FloatArray) -> Cuts:
         p = self.problem.probabilities
-        tails = TailCuts(self.problem, self.share * (p @ x - self.problem.target.mean)).cuts(x)
+        tails = TailCuts(self.problem, self.share * (float(p @ x) - self.problem.target.mean)).cuts(
+            x
+        )
         # Those floors hold the allowance at x. Add to each cut how the allowance moves from there.
         slopes = self.share / ((tails.weights > 0) @ p)
         return Cuts.linear(tails.weights + slopes[:, None] * p, tails.floors + slopes * (p @ x))

@@ -51,4 +51,4 @@ class VarianceCuts(Separator):
 
     def _spread(self, x: FloatArray) -> tuple[FloatArray, float]:
         deviations = x - self.p @ x
-        return deviations, max(np.sqrt(self.p @ deviations**2), TINY)
+        return deviations, max(float(self.p @ deviations**2) ** 0.5, TINY)

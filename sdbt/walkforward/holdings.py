@@ -35,6 +35,7 @@ def position_returns(market: Market, rows: slice) -> FloatArray:
 def hold(targets: FloatArray, returns: FloatArray, how: Literal["drift", "fixed"]) -> Held:
     """`targets` has shape (strategies, positions) and `returns` (periods, positions)."""
     restoring = np.zeros((len(returns), len(targets)))
+    earned: FloatArray
     if how == "fixed":
         earned = returns @ targets.T
         moved = (np.abs(returns[:-1, None, :] - earned[:-1, :, None]) * targets).sum(axis=2)

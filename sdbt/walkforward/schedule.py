@@ -64,6 +64,7 @@ def _span(market: Market, settings: BacktestSettings) -> tuple[Day, Day]:
             f"{market.source} runs from {market.calendar[0]} to {market.calendar[-1]}: too short "
             f"for {window} and a period after it. Lower window_months, or use a longer history."
         )
+    first: Day
     if settings.start:
         market.require_in_range("start", first := np.datetime64(settings.start))
     else:

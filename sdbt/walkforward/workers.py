@@ -1,5 +1,6 @@
 """Running tasks on this machine: in this process, or in a pool of processes."""
 
+import multiprocessing
 import os
 import signal
 import tempfile
@@ -70,6 +71,10 @@ def drain(submit: Callable[[Task], Future[Turn]], tasks: Iterable[Task], at_once
 def _start_worker(study: Study, parent: int, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
     STUDIES[""] = study
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Nothing forks. But under this setting the locks that Pyomo makes have no name, so
+        # killing a worker draws no warning of leaked semaphores.
+        multiprocessing.set_start_method("fork", force=True)
     tempfile.tempdir = scratch  # a killed worker cannot tidy up, but its parent can
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 

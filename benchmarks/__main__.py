@@ -1,0 +1,138 @@
+"""python -m benchmarks [baselines] [solves] [commands] [large] [scaling] [reliability]
+
+The century studies use the panel of `sdbt data fetch`, or the one named by SDBT_CENTURY_PANEL.
+"""
+
+import os
+import statistics
+import sys
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import sdbt
+from benchmarks import baselines as peers
+from benchmarks.measure import peak_megabytes, run_command, timed
+from benchmarks.problems import convex_specs, factor_model, study_windows
+from benchmarks.reliability import reliability
+from sdbt.config.strategies import parse_strategies
+from sdbt.data.library import cached_panel
+from sdbt.shipped_files import CONFIGS
+from sdbt.strategies.base import Strategy
+from sdbt.strategies.verified import solve_verified
+from sdbt.window.problem import Problem
+
+
+@cache
+def strategy(spec: str) -> Strategy:
+    return parse_strategies([spec], "")[spec]
+
+
+def solve(spec: str, problem: Problem) -> float:
+    """With the check, and with nothing cached from an earlier call."""
+    answer = solve_verified(strategy(spec), replace(problem))
+    if answer.status != "optimal" or answer.fell_back:
+        raise RuntimeError(f"{spec}: {answer.status} {answer.note}")
+    return answer.mean
+
+
+def century_panel() -> Path | None:
+    try:
+        return Path(
+            os.environ.get("SDBT_CENTURY_PANEL") or cached_panel("49_Industry_Portfolios_daily")
+        ).resolve()
+    except sdbt.InputError as error:
+        print(f"Century studies skipped: {error}")
+        return None
+
+
+def baselines() -> None:
+    windows = study_windows()
+    for spec, peer in (("ssd", peers.textbook_ssd), ("sctsd", peers.unreduced_sctsd)):
+        for year in (1987, 2000, 2013):
+            problem = windows[4 * (year - 1970)]
+            theirs, expected = timed(partial(peer, problem))
+            ours, found = timed(partial(solve, spec, problem), repeats=21)
+            print(
+                f"{spec} {year}: {1e3 * ours:.2f} ms against {theirs:.1f} s, "
+                f"{theirs / ours:,.0f} times faster; "
+                f"the means differ by {abs(found - expected) / problem.scale:.0e} sd"
+            )
+    peers.cvxpy_mv(windows[0])  # its import is not timed
+    theirs, expected = timed(lambda: [peers.cvxpy_mv(replace(w)) for w in windows], repeats=5)
+    ours, found = timed(lambda: [solve("mv", window) for window in windows], repeats=5)
+    difference = max(abs(a - b) / w.scale for a, b, w in zip(found, expected, windows, strict=True))
+    print(
+        f"mv, {len(windows)} windows: {ours:.3f} s against cvxpy's {theirs:.3f} s, "
+        f"{theirs / ours:.1f} times faster; the means differ by {difference:.0e} sd"
+    )
+
+
+def solves() -> None:
+    windows = study_windows()
+    for spec in convex_specs():
+        seconds = [timed(partial(solve, spec, window), repeats=3)[0] for window in windows]
+        print(f"{spec}: {_spread(seconds)}")
+
+
+def commands() -> None:
+    for args in (["--help"], ["solve"], ["solve", "--strategy", "ssd"], ["backtest"]):
+        print(f"sdbt {' '.join(args)}: {timed(partial(run_command, *args), repeats=5)[0]:.2f} s")
+    if panel := century_panel():
+        for name in ("post-kopa", "junova"):
+            run = partial(
+                run_command, "backtest", "--config", CONFIGS / f"{name}.toml", "--data", panel
+            )
+            seconds = timed(run, repeats=3)[0]
+            print(f"{name}.toml: {seconds:.2f} s, largest process {run(watch_memory=True):.0f} MB")
+
+
+def large() -> None:
+    for spec, scenarios, assets in (("ssd", 2520, 500), ("tsd", 2520, 500), ("ssd", 30_000, 76)):
+        _report_size(spec, scenarios, assets)
+
+
+def scaling() -> None:
+    for spec in ("ssd", "tsd"):
+        for scenarios, assets in ((252, 49), (2520, 49), (25_200, 49), (252, 490)):
+            _report_size(spec, scenarios, assets)
+    for years in (10, 100):
+        dates = pd.bdate_range("1900-01-01", f"{1900 + years}-12-31")
+        problem = factor_model(len(dates), 49)
+        frame = pd.DataFrame(problem.assets, dates).add_prefix("a").assign(Mkt=problem.benchmark)
+        run = partial(sdbt.backtest, frame, ["ssd", "tsd"], jobs=1)
+        print(
+            f"{4 * years} windows: {timed(run, repeats=3)[0]:.2f} s, {peak_megabytes(run):.0f} MB"
+        )
+
+
+def _report_size(spec: str, scenarios: int, assets: int) -> None:
+    calls = [partial(solve, spec, factor_model(scenarios, assets, seed)) for seed in range(5)]
+    seconds = [timed(call, repeats=3)[0] for call in calls]
+    memory = peak_megabytes(calls[0])
+    print(f"{spec}, {assets} assets, {scenarios:,} scenarios: {_spread(seconds)}, {memory:.1f} MB")
+
+
+def _spread(seconds: list[float]) -> str:
+    return f"median {1e3 * statistics.median(seconds):.2f} ms, longest {1e3 * max(seconds):.1f} ms"
+
+
+PARTS = {
+    "baselines": baselines,
+    "solves": solves,
+    "commands": commands,
+    "large": large,
+    "scaling": scaling,
+    "reliability": lambda: reliability(century_panel()),
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
+    with threadpool_limits(1):
+        for part in sys.argv[1:] or PARTS:
+            print(f"\n{part}", flush=True)
+            PARTS[part]()

@@ -1,0 +1,75 @@
+"""The same problems, solved the way that others state them. Each returns the optimal mean."""
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from sdbt.dominance.relations import super_convex_bounds
+from sdbt.models.portfolio import add_returns, dot, portfolio_model, values
+from sdbt.solvers.ipopt import solve_with_ipopt
+from sdbt.solvers.outcome import Deadline
+from sdbt.window.problem import Problem
+
+
+def textbook_ssd(problem: Problem) -> float:
+    """The LP with a shortfall for each of T thresholds and T scenarios, on HiGHS's defaults."""
+    scaled = problem.standardised
+    (scenarios, assets), y = scaled.assets.shape, scaled.benchmark
+    identity, ones = sparse.eye(scenarios), np.ones((scenarios, 1))
+    # Columns: weights, returns, shortfalls.
+    matrix = sparse.bmat(
+        [
+            [np.ones((1, assets)), None, None],
+            [scaled.assets, -identity, None],
+            [None, sparse.kron(ones, identity), sparse.eye(scenarios**2)],
+            [None, None, -sparse.kron(identity, scaled.probabilities[None])],
+        ],
+        format="csr",
+    )
+    floors = np.concatenate(
+        [[1], np.zeros(scenarios), np.repeat(y, scenarios), -scaled.target.lower_moments(y)[0]]
+    )
+    ceilings = np.where(np.arange(len(floors)) <= scenarios, floors, np.inf)
+    lower = np.zeros(matrix.shape[1])
+    lower[assets : assets + scenarios] = -np.inf
+    highs = highspy.Highs()
+    highs.silent()
+    highs.addVars(len(lower), lower, np.full(len(lower), np.inf))
+    highs.changeColsCost(assets, np.arange(assets, dtype=np.int32), -scaled.means)
+    highs.addRows(
+        len(floors), floors, ceilings, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    )
+    highs.run()
+    return float(problem.means @ highs.getSolution().col_value[:assets])
+
+
+def unreduced_sctsd(problem: Problem) -> float:
+    """Post and Kopa's QCP with every pair of threshold and scenario, on IPOPT."""
+    scaled = problem.standardised
+    thresholds, bounds = super_convex_bounds(scaled.target, 100)
+    scenarios = range(len(scaled.benchmark))
+    model = portfolio_model(scaled)
+    add_returns(model, scaled, scenarios)
+    model.theta = pyo.Var(range(1, len(thresholds)), scenarios, bounds=(0, None), initialize=0)
+    model.rows = pyo.ConstraintList()
+    for t in scenarios:
+        model.rows.add(model.x[t] >= thresholds[0])
+    for s in range(1, len(thresholds)):
+        for t in scenarios:
+            model.rows.add(model.theta[s, t] >= thresholds[s] - model.x[t])
+        squares = (model.theta[s, t] ** 2 for t in scenarios)
+        model.rows.add(dot(scaled.probabilities, squares) <= bounds[s])
+    solve_with_ipopt(model, Deadline.after(1800))
+    return float(problem.means @ values(model.w))
+
+
+def cvxpy_mv(problem: Problem) -> float:
+    import cvxpy
+
+    scaled = problem.standardised
+    weights = cvxpy.Variable(len(scaled.means), nonneg=True)
+    root = np.linalg.cholesky(np.cov(scaled.assets.T, ddof=0)).T
+    rows = [cvxpy.sum(weights) == 1, cvxpy.norm(root @ weights) <= 1]
+    cvxpy.Problem(cvxpy.Maximize(scaled.means @ weights), rows).solve(solver="CLARABEL")
+    return float(problem.means @ weights.value)

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import sdbt
+from sdbt.analysis import studies
+from sdbt.analysis.factors import factor_regressions, newey_west_lags
+from sdbt.analysis.inference import family_test, gain_intervals
+from tests.support import made_up_returns
+
+
+def gains_with_no_edge(seed, years=50, strategies=10):
+    random = np.random.default_rng(seed)
+    noise = random.standard_normal((years, 1)) + random.standard_normal((years, strategies))
+    return noise * np.linspace(0.02, 0.2, strategies)
+
+
+def test_with_no_edge_the_family_test_rejects_at_about_its_nominal_rate():
+    samples = [gains_with_no_edge(seed) for seed in range(250)]
+    rejected = np.mean([family_test(gains, 0, 150)[0] < 0.05 for gains in samples])
+    t_statistics = [g.mean(axis=0) / g.std(axis=0, ddof=1) * 50**0.5 for g in samples]
+    uncorrected = np.mean([t.max() > 1.68 for t in t_statistics])
+    assert 0.02 <= rejected <= 0.09 < 0.18 < uncorrected
+
+
+def test_a_planted_edge_is_found_even_in_the_calmest_strategy():
+    gains = gains_with_no_edge(1)
+    gains[:, 0] += 0.025
+    p_value, winners = family_test(gains, 0, 500)
+    assert p_value < 0.01
+    assert np.flatnonzero(winners).tolist() == [0]
+
+
+@pytest.mark.parametrize(("shift", "wins"), [(1, True), (-1, False)])
+@pytest.mark.parametrize("strategies", [1, 10])
+def test_all_win_or_none_win(shift, wins, strategies):
+    p_value, winners = family_test(gains_with_no_edge(0, strategies=strategies) + shift, 0, 200)
+    assert winners.tolist() == [wins] * strategies
+    assert (p_value < 0.05) == wins
+
+
+def test_a_strategy_that_is_the_benchmark_never_wins():
+    gains = np.column_stack([np.zeros(50), gains_with_no_edge(0)[:, 0] + 1])
+    assert family_test(gains, 0, 200)[1].tolist() == [False, True]
+    assert family_test(gains[:, :1], 0, 200)[0] == 1
+
+
+def test_intervals_are_seeded_and_near_the_normal_ones():
+    gains = gains_with_no_edge(3, years=200)
+    low, high = gain_intervals(gains, 7, 1000)
+    assert (gain_intervals(gains, 7, 1000) == [low, high]).all()
+    assert high - low == pytest.approx(2 * 1.96 * gains.std(axis=0) / 200**0.5, rel=0.25)
+
+
+def test_factor_regression_matches_newey_west_by_hand():
+    run = sdbt.backtest(strategies="top", start="2015", end="2016", jobs=1)
+    y = (run.returns["top"] - run.returns["risk_free"]).to_numpy()
+    x = np.column_stack([np.ones(len(y)), run.factors[["Mkt-RF", "SMB", "HML", "Mom"]]])
+    inverse = np.linalg.inv(x.T @ x)
+    estimate = inverse @ x.T @ y
+    scores, lags = x * (y - x @ estimate)[:, None], newey_west_lags(len(y))
+    distance = np.abs(np.subtract.outer(range(len(y)), range(len(y))))
+    meat = scores.T @ np.maximum(1 - distance / (lags + 1), 0) @ scores
+    fits = factor_regressions(run)
+    assert np.allclose(fits["estimate"].loc["top"], estimate * [len(y) / 2, 1, 1, 1, 1])
+    assert np.allclose(
+        fits["t_stat"].loc["top"], estimate / np.sqrt(np.diag(inverse @ meat @ inverse))
+    )
+
+
+def test_the_studies_tables_follow_their_definitions():
+    data = made_up_returns()
+    run = sdbt.backtest(data, ["equal", "top:n=1"], risk_free="RF", jobs=1)
+    equal = data[list("ABCDE")].mean(axis=1)
+    assert studies.in_sample_annual(run).at[2001, "equal"] == pytest.approx(
+        (1 + equal["2001"]).prod() - 1
+    )
+    starts = pd.date_range("2000-01-01", periods=8, freq="QS")
+    windows = [equal[start : start + pd.DateOffset(years=1, days=-1)] for start in starts]
+    moments = studies.in_sample_moments(run).loc[("equal", "")]
+    assert moments["sd"] == pytest.approx(np.mean([window.std(ddof=0) for window in windows]))
+    realised = studies.realised_non_dominance(run)
+    quarter = run.returns.loc["2001-07":"2001-09"]
+    deficits = np.cumsum(np.sort(quarter["benchmark"]) - np.sort(quarter["top:n=1"])) / len(quarter)
+    assert realised[1].at[2, "top:n=1"] == pytest.approx(deficits.max())
+    assert studies.non_dominance_table(run, realised)["in_one_asset"].tolist() == [0, 1]

@@ -1,0 +1,55 @@
+"""Small inputs that many tests share."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sdbt.config.strategies import parse_strategies
+from sdbt.strategies.verified import solve_verified
+
+REFERENCE = Path(__file__).parent / "reference"
+
+
+def strategy(spec):
+    return parse_strategies([spec], "the test")[spec]
+
+
+def answer(spec, problem, engine="cuts", **options):
+    """With no fallback, so that each engine answers for itself."""
+    return solve_verified(strategy(spec), problem, engine, fall_back=False, **options)
+
+
+def made_up_returns(start="2000-01-01", end="2002-12-31", freq="B", assets="ABCDE", seed=0):
+    """Assets, a market that they can dominate, and a risk-free rate."""
+    random = np.random.default_rng(seed)
+    dates = pd.date_range(start, end, freq=freq, name="date")
+    common = random.normal(0, 0.008, (len(dates), 1))
+    own = random.normal(6e-4, np.linspace(0.003, 0.015, len(assets)), (len(dates), len(assets)))
+    frame = pd.DataFrame(common + own, index=dates, columns=list(assets))
+    return frame.assign(Mkt=frame.mean(axis=1) - 1e-4, RF=1e-4)
+
+
+def start_sdbt(*args, **options):
+    command = [sys.executable, "-m", "sdbt", *map(str, args)]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def wait_for(condition, seconds=90):
+    stop = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < stop, "the awaited condition never came about"
+        time.sleep(0.01)
+    return result
+
+
+def assert_same_results(first, second):
+    for name in ("returns", "weights", "turnover"):
+        pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True)
+    solves = (run.solves.drop(columns="seconds") for run in (first, second))
+    pd.testing.assert_frame_equal(*solves, check_exact=True)

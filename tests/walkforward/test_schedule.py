@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import sdbt
+from tests.support import made_up_returns
+
+
+def run(returns, **backtest):
+    return sdbt.backtest(returns, "equal", config={"backtest": backtest}, risk_free="RF", jobs=1)
+
+
+@pytest.mark.parametrize(
+    ("freq", "periods_a_year"),
+    [("B", 261), ("D", 365.25), ("W-FRI", 52.2), ("ME", 12), ("MS", 12), ("BME", 12)],
+)
+def test_every_frequency_covers_whole_years_and_annualises(freq, periods_a_year):
+    returns = made_up_returns("2000-01-01", "2005-12-31", freq)
+    result = run(returns)
+    market = returns.loc["2001":, "Mkt"]
+    assert result.annual.index.tolist() == [2001, 2002, 2003, 2004, 2005]
+    assert len(result.solves) == 20
+    assert result.annual.at[2003, "benchmark"] == pytest.approx((1 + market["2003"]).prod() - 1)
+    volatility = market.std() * np.sqrt(periods_a_year)
+    assert result.summary.at["benchmark", "volatility"] == pytest.approx(volatility, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "months", "scenarios"),
+    [
+        ({}, [1, 4, 7, 10], [12] * 4),
+        ({"window_months": 7, "rebalance_months": 6}, [1, 7, 1, 7], [7] * 4),
+        ({"window_months": 7, "rebalance_months": 5}, [8, 1, 6, 11], [7] * 4),
+        ({"rebalance_months": 12, "expanding": True}, [1] * 4, [12, 24, 36, 48]),
+        ({"start": "2001-02-01"}, [2, 4, 7, 10], [12] * 4),
+    ],
+)
+def test_rebalance_days_and_windows(settings, months, scenarios):
+    solves = run(made_up_returns("2000-01-01", "2005-12-31", "ME"), **settings).solves.head(4)
+    assert solves["date"].dt.month.tolist() == months
+    assert solves["scenarios"].tolist() == scenarios
+
+
+def test_partial_years_stay_out_of_the_statistics():
+    returns = made_up_returns("2000-01-01", "2003-12-26")
+    returns.loc["2001-06-01", "Mkt"] = -0.9
+    result = run(returns, start="2001-04-01")
+    assert result.annual.index.tolist() == [2002]
+    assert result.summary.at["benchmark", "max_drawdown"] < 0.5

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import sdbt
+from tests.support import made_up_returns
+
+RETURNS = made_up_returns(end="2001-12-31")
+
+
+@pytest.mark.parametrize(
+    ("benchmark", "expected"),
+    [
+        ({"A": 0.6, "RF": 0.4}, 0.6 * RETURNS["A"] + 0.4 * RETURNS["RF"]),
+        ("A=0.5, b=0.5", (RETURNS["A"] + RETURNS["B"]) / 2),
+        ("equal", RETURNS[list("ABCDE")].mean(axis=1)),
+    ],
+)
+def test_a_mix_as_the_benchmark(benchmark, expected):
+    returns = RETURNS.drop(columns="Mkt")
+    run = sdbt.backtest(returns, "equal", benchmark=benchmark, risk_free="RF", jobs=1)
+    assert np.allclose(run.returns["benchmark"], expected["2001":], atol=1e-15)
+    assert set(run.weights["asset"]) == set("ABCDE")
+
+
+def test_a_probability_of_two_parts_is_a_repeated_row():
+    rows = RETURNS.head(30).reset_index(drop=True).drop(columns="RF")
+    parts = np.arange(30) % 3
+    weighted = sdbt.solve(rows.assign(chance=parts), "tsd", probabilities="chance")
+    repeated = sdbt.solve(rows.loc[rows.index.repeat(parts)].reset_index(drop=True), "tsd")
+    assert weighted.mean == pytest.approx(repeated.mean, abs=1e-7)
+
+
+def test_probabilities_halve_with_each_half_life():
+    year = RETURNS.loc["2001"]
+    chance = 0.5 ** ((year.index[-1] - year.index).days / (365.25 / 4))
+    decayed = sdbt.solve(year, config={"backtest": {"half_life_months": 3}}, risk_free="RF")
+    given = sdbt.solve(year.assign(chance=chance), probabilities="chance", risk_free="RF")
+    assert decayed.mean == pytest.approx(given.mean, abs=1e-9)
+    assert decayed.mean != pytest.approx(sdbt.solve(year, risk_free="RF").mean, abs=1e-6)
+
+
+def test_a_rate_is_subtracted_only_if_named(caplog):
+    excess = sdbt.solve(RETURNS, risk_free="RF")
+    assert sdbt.solve(RETURNS.drop(columns="RF")).mean == pytest.approx(
+        excess.mean + 1e-4, abs=1e-8
+    )
+    sdbt.solve(RETURNS)
+    assert '"RF" counts as an asset' in caplog.text
