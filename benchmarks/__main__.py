@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import sdbt
 from benchmarks import baselines as peers
-from benchmarks.measure import peak_megabytes, run_command, timed
+from benchmarks.measure import peak_megabytes, run_command, timed, yardstick
 from benchmarks.problems import convex_specs, factor_model, study_windows
 from benchmarks.reliability import reliability
 from sdbt.config.strategies import parse_strategies
@@ -134,5 +134,5 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     with threadpool_limits(1):
         for part in sys.argv[1:] or PARTS:
-            print(f"\n{part}", flush=True)
+            print(f"\n{part} (yardstick: {1e3 * yardstick():.2f} ms)", flush=True)
             PARTS[part]()

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
+import numpy as np
 import psutil
 
 T = TypeVar("T")
@@ -23,6 +24,12 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
         result = work()
         seconds.append(time.perf_counter() - started)
     return statistics.median(seconds), result
+
+
+def yardstick() -> float:
+    """The seconds that a fixed run of small NumPy calls takes now. Shared machines vary."""
+    values = np.arange(252.0)
+    return timed(lambda: [(values * values).cumsum().argsort() for _ in range(300)], 301)[0]
 
 
 def peak_megabytes(work: Callable[[], object]) -> float:

@@ -1,5 +1,7 @@
 """The `sdbt` command: dispatch, and the turning of errors into exit statuses."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -85,4 +87,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Imports make many lasting objects. Searching them for garbage, at the start and again at
+    # the exit, would take a fifth of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     cli(prog_name="sdbt")

@@ -29,7 +29,8 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path} is a folder. Name a file in it.")
         check_file_size(str(path), path.stat().st_size)
         with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)  # a pipe tells its size only by being read
+            # A pipe tells its size only by being read.
+            content = file.read(None if path.is_file() else MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:

@@ -15,9 +15,9 @@ from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
 
 _STEPS = 40
-_CANDIDATE_ASSETS = 8
+_CANDIDATE_ASSETS = 5
 _DAMPING = 3e-3  # keeps the quadratic model strictly concave, and successive points close
-_OPTIMALITY = 1e-6
+_OPTIMALITY = 3e-6
 _EQUALITY = 5  # DAQP's code for the sense of a row
 
 

@@ -18,7 +18,8 @@ from sdbt.strategies.base import ConvexCriterion
 from sdbt.strategies.tsd import SemivarianceCuts
 from sdbt.window.problem import Problem
 
-_CUTS_A_ROUND = 6
+_CUTS_A_ROUND = 4
+_CLEARLY_BROKEN = 1e-5
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,17 @@ class GridCuts(SemivarianceCuts):
         self.grid, self.limits = grid, np.sqrt(bounds)
 
     def thresholds(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        peaks, peak_limits = super().thresholds(x)
         breaches = self._semideviations(x) - self.limits
         worst = breaches.argsort()[-_CUTS_A_ROUND:]
+        if breaches[worst[-1]] > _CLEARLY_BROKEN:  # exact TSD seldom binds, so it can wait
+            return self.grid[worst], self.limits[worst]
+        peaks, peak_limits = super().thresholds(x)
         return np.append(peaks, self.grid[worst]), np.append(peak_limits, self.limits[worst])
 
     def slide(self, thresholds: FloatArray, cdf_x: FloatArray) -> FloatArray:
         on_grid = self.grid.take(self.grid.searchsorted(thresholds), mode="clip") == thresholds
+        if on_grid.all():
+            return np.zeros(len(thresholds))
         return np.where(on_grid, 0, super().slide(thresholds, cdf_x))
 
     def _semideviations(self, x: FloatArray) -> FloatArray:

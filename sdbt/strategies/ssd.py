@@ -13,7 +13,7 @@ from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
 from sdbt.window.problem import Problem
 
-_CUTS_A_ROUND = 10
+_CUTS_A_ROUND = 8
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import pickle
+import shutil
 import signal
 import tempfile
 import threading
@@ -11,6 +13,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -45,8 +48,10 @@ def run_in_processes(study: Study, tasks: Iterable[Task], jobs: int) -> Batches:
     from loky import ProcessPoolExecutor
 
     with tempfile.TemporaryDirectory(prefix="sdbt-", ignore_cleanup_errors=True) as scratch:
+        # Sent down a pipe, the study would make each worker's start wait for the one before.
+        Path(scratch, "study").write_bytes(pickle.dumps(study))
         pool = ProcessPoolExecutor(
-            jobs, initializer=_start_worker, initargs=(study, os.getpid(), scratch), env=_ONE_THREAD
+            jobs, initializer=_start_worker, initargs=(os.getpid(), scratch), env=_ONE_THREAD
         )
         try:
             yield from drain(partial(pool.submit, run_sent_task, ""), tasks, at_once=2 * jobs)
@@ -68,18 +73,18 @@ def drain(submit: Callable[[Task], Future[Turn]], tasks: Iterable[Task], at_once
             yield solves
 
 
-def _start_worker(study: Study, parent: int, scratch: str) -> None:
+def _start_worker(parent: int, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
-    STUDIES[""] = study
+    STUDIES[""] = pickle.loads(Path(scratch, "study").read_bytes())
     if "fork" in multiprocessing.get_all_start_methods():
         # Nothing forks. But under this setting the locks that Pyomo makes have no name, so
         # killing a worker draws no warning of leaked semaphores.
         multiprocessing.set_start_method("fork", force=True)
     tempfile.tempdir = scratch  # a killed worker cannot tidy up, but its parent can
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with, args=(parent, scratch), daemon=True).start()
 
 
-def _exit_with(parent: int) -> None:
+def _exit_with(parent: int, scratch: str) -> None:
     """A parent that is killed outright cannot end its workers, so they watch for it."""
     while os.getppid() == parent:
         time.sleep(0.2)
@@ -88,4 +93,5 @@ def _exit_with(parent: int) -> None:
     for solver in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             solver.kill()
+    shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)
