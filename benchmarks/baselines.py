@@ -16,23 +16,17 @@ def textbook_ssd(problem: Problem) -> float:
     """The LP with a shortfall for each of T thresholds and T scenarios, on HiGHS's defaults."""
     scaled = problem.standardised
     (scenarios, assets), y = scaled.assets.shape, scaled.benchmark
-    identity, ones = sparse.eye(scenarios), np.ones((scenarios, 1))
-    # Columns: weights, returns, shortfalls.
     matrix = sparse.bmat(
         [
-            [np.ones((1, assets)), None, None],
-            [scaled.assets, -identity, None],
-            [None, sparse.kron(ones, identity), sparse.eye(scenarios**2)],
-            [None, None, -sparse.kron(identity, scaled.probabilities[None])],
+            [np.ones((1, assets)), None],
+            [np.tile(scaled.assets, (scenarios, 1)), sparse.eye(scenarios**2)],
+            [None, -sparse.kron(sparse.eye(scenarios), scaled.probabilities[None])],
         ],
         format="csr",
     )
-    floors = np.concatenate(
-        [[1], np.zeros(scenarios), np.repeat(y, scenarios), -scaled.target.lower_moments(y)[0]]
-    )
-    ceilings = np.where(np.arange(len(floors)) <= scenarios, floors, np.inf)
+    floors = np.concatenate([[1], np.repeat(y, scenarios), -scaled.target.lower_moments(y)[0]])
+    ceilings = np.append(1, np.full(len(floors) - 1, np.inf))
     lower = np.zeros(matrix.shape[1])
-    lower[assets : assets + scenarios] = -np.inf
     highs = highspy.Highs()
     highs.silent()
     highs.addVars(len(lower), lower, np.full(len(lower), np.inf))

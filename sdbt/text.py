@@ -1,6 +1,7 @@
 """Users' text, kept inert on its way out."""
 
 import re
+from decimal import Decimal
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
@@ -18,3 +19,8 @@ def csv_text(text: str) -> str:
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """For example "1 window" or "1,204 windows"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def plain_number(value: float) -> str:
+    """Without an exponent or trailing zeros: 0.000025, not 2.5e-05."""
+    return f"{Decimal(f'{value:.12g}'):f}"

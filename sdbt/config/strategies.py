@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from decimal import Decimal
 from itertools import product
 from typing import Any
 
@@ -10,6 +9,7 @@ from sdbt.config.convert import convert
 from sdbt.errors import InputError, suggest
 from sdbt.strategies.base import Strategy
 from sdbt.strategies.registry import KINDS
+from sdbt.text import plain_number
 
 MOST_STRATEGIES = 500
 _RESERVED_NAMES = ("date", "year", "benchmark", "risk_free")  # columns of a run's tables
@@ -74,7 +74,7 @@ def _expand(table: Mapping[str, Any], place: str, room: int) -> Iterator[tuple[s
 
 def _name(stem: str, options: dict[str, Any]) -> str:
     def spelled(value: Any) -> str:
-        return f"{Decimal(str(value)):f}" if isinstance(value, float) else str(value)
+        return plain_number(value) if isinstance(value, float) else str(value)
 
     suffix = ",".join(f"{key}={spelled(value)}" for key, value in options.items())
     return f"{stem}:{suffix}" if suffix else stem

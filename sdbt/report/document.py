@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from sdbt.text import plain_number
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -54,4 +56,8 @@ def table_of(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Tab
 def formatted(value: Any, spec: str) -> str:
     if spec == "yes/no":
         return "yes" if value else "no"
-    return format(value, f"z{spec}") if math.isfinite(value) else "n/a"
+    if not math.isfinite(value):
+        return "n/a"
+    if spec == "p-value":
+        return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    return plain_number(value) if spec == "plain" else format(value, f"z{spec}")

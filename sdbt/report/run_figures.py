@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from sdbt.analysis.measures import drawdowns
 from sdbt.report.drawing import BENCHMARK, WIDTH, as_percent, colour, label, small_multiples, styled
+from sdbt.text import plain_number
 
 MOST_REBALANCES_DRAWN = 80  # more would blur, and are averaged by year
 _NAMED_ASSETS = 18
@@ -141,9 +142,7 @@ def sweep(summary: pd.DataFrame, families: dict[str, pd.Series], baselines: list
             panel.set_xscale("log")
         else:
             panel.set_xscale("symlog", linthresh=min(epsilons[epsilons > 0], default=1))
-        panel.xaxis.set_major_formatter(
-            FuncFormatter(lambda v, _: np.format_float_positional(v, 8, trim="-"))
-        )
+        panel.xaxis.set_major_formatter(FuncFormatter(lambda v, _: plain_number(v)))
         panel.xaxis.set_minor_formatter(NullFormatter())
         panel.set(title=title, xlabel="epsilon")
         if measure in _IN_PERCENT:

@@ -21,7 +21,7 @@ from sdbt.report.output import picture_bytes
 _STRATEGIES_A_FIGURE = 30
 _SERIES_A_TABLE = 5
 _ANNUAL = {"mean": ("Mean", ".2%"), "t_stat": ("t", ".2f"), "ce": ("CE", ".2%")}
-_SPREAD = _ANNUAL | {"p_value": ("One-sided p", ".3f")}
+_SPREAD = _ANNUAL | {"p_value": ("One-sided p", "p-value")}
 _SUMMARY = _ANNUAL | {
     "cvar": ("CVaR", ".2%"),
     "max_drawdown": ("Drawdown", ".2%"),
@@ -170,7 +170,7 @@ def _dominance(run: Run) -> Iterator[Block]:
     yield table_of(
         studies.non_dominance_table(run, realised),
         {
-            "epsilon": ("Epsilon", "g"),
+            "epsilon": ("Epsilon", "plain"),
             "within": ("Periods within", ".0%"),
             "mean_power_1": ("Mean SND, power 1", ".5f"),
             "mean_power_2": ("Mean SND, power 2", ".5f"),

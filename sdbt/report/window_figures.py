@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from sdbt.diagnostics.frontier import CLOSE_UP_KINDS, CVAR_LEVELS
 from sdbt.report.drawing import BENCHMARK, WIDTH, as_percent, colour, label, styled
+from sdbt.text import plain_number
 from sdbt.window.problem import Problem
 
 
@@ -79,7 +80,7 @@ def _sweep(axes: Axes, table: pd.DataFrame) -> None:
 def _reductions(axes: Axes, table: pd.DataFrame) -> None:
     for i, (_, row) in enumerate(table.iterrows()):
         reductions = [row[f"cvar_reduction_{level:g}"] for level in CVAR_LEVELS]
-        epsilon = np.format_float_positional(row["epsilon"], 10, trim="-")
+        epsilon = plain_number(row["epsilon"])
         axes.plot(CVAR_LEVELS, reductions, ".-", color=colour(i), lw=1, label=epsilon)
     axes.axhline(0, color=BENCHMARK, lw=0.8)
     axes.set(title="CVaR reduction against the benchmark, power 1", xlabel="Level of CVaR")
