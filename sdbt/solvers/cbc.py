@@ -38,16 +38,18 @@ def cbc_executable() -> str:
     raise SolverError("no CBC executable was found. Put `cbc` on PATH, or reinstall casadi")
 
 
-def solve_with_cbc(model: pyo.ConcreteModel, deadline: Deadline, *options: str) -> CbcResult:
+def solve_with_cbc(model: pyo.ConcreteModel, deadline: Deadline) -> CbcResult:
     with tempfile.TemporaryDirectory(prefix="sdbt-") as name:
         folder = Path(name)
         with (folder / "model.lp").open("w") as stream:
             symbols = LPWriter().write(model, stream).symbol_map.bySymbol
-        log = _run(folder, deadline, options)
+        seconds = deadline.require()
+        log = _run(folder, seconds)
+        used_its_time = deadline.remaining <= (1 - _SHARE_FOR_SEARCH) * seconds
         if not (folder / "solution.txt").exists():
             raise SolverError(f"CBC wrote no solution: {log[-200:].strip()}")
         verdict, *columns = (folder / "solution.txt").read_text().splitlines()
-        result = _read_verdict(verdict, log)
+        result = _read_verdict(verdict, log, used_its_time)
         if result.has_solution:
             # The text names the columns but rounds them to eight digits; the binary file is exact.
             binary = (folder / "solution.bin").read_bytes()
@@ -59,9 +61,8 @@ def solve_with_cbc(model: pyo.ConcreteModel, deadline: Deadline, *options: str) 
     return result
 
 
-def _run(folder: Path, deadline: Deadline, options: tuple[str, ...]) -> str:
-    seconds = deadline.require()
-    command = [cbc_executable(), "model.lp", *_SETTINGS.split(), *options]
+def _run(folder: Path, seconds: float) -> str:
+    command = [cbc_executable(), "model.lp", *_SETTINGS.split()]
     command += ["-seconds", f"{seconds * _SHARE_FOR_SEARCH:.3f}", "-solve"]
     command += ["-printingOptions", "all", "-solution", "solution.txt"]
     command += ["-saveSolution", "solution.bin"]
@@ -75,15 +76,17 @@ def _run(folder: Path, deadline: Deadline, options: tuple[str, ...]) -> str:
     return done.stdout.decode(errors="replace")
 
 
-def _read_verdict(verdict: str, log: str) -> CbcResult:
+def _read_verdict(verdict: str, log: str, used_its_time: bool) -> CbcResult:
     if verdict.startswith("Optimal"):
         return CbcResult("optimal", has_solution=True)
     if verdict.startswith(("Infeasible", "Integer infeasible")):
-        return CbcResult("infeasible", has_solution=False)
+        # CBC also says so when its time runs out during preprocessing.
+        return CbcResult("stopped" if used_its_time else "infeasible", has_solution=False)
     if not verdict.startswith("Stopped"):
         raise SolverError(f"CBC ended with: {verdict.strip()}")
     bound = re.search(
         r"best possible (-?[\d.]+(?:e[-+]?\d+)?)\)", log[log.find("Partial search") :]
     )
     found = "Partial search" in log and "no integer solution" not in verdict
-    return CbcResult("stopped", found, -float(bound[1]) if bound else None)
+    # Versions differ in the sign that they print for a maximum. The size is a bound either way.
+    return CbcResult("stopped", found, abs(float(bound[1])) if bound else None)

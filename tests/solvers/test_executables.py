@@ -55,3 +55,13 @@ def test_a_solver_that_hangs_is_stopped_at_the_time_limit(install, name, spec):
         "failed",
         "pyomo: the time limit ran out; raise time_limit",
     )
+
+
+def test_infeasible_from_a_cbc_that_ran_out_of_time_is_no_proof(install):
+    install(
+        "cbc",
+        "import sys, time\n"
+        "time.sleep(float(sys.argv[sys.argv.index('-seconds') + 1]))\n"
+        "open('solution.txt', 'w').write('Integer infeasible - objective value 0')",
+    )
+    assert answer("ssd", PROBLEM, "pyomo", time_limit=1.5).status == "failed"
