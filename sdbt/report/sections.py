@@ -19,7 +19,6 @@ from sdbt.report.headline import headline
 from sdbt.report.output import picture_bytes
 
 _STRATEGIES_A_FIGURE = 30
-_SERIES_A_TABLE = 5
 _ANNUAL = {"mean": ("Mean", ".2%"), "t_stat": ("t", ".2f"), "ce": ("CE", ".2%")}
 _SPREAD = _ANNUAL | {"p_value": ("One-sided p", "p-value")}
 _SUMMARY = _ANNUAL | {
@@ -60,6 +59,7 @@ def report_blocks(run: Run) -> Iterator[Block]:
     yield from _dominance(run)
     yield from _in_sample(run)
     yield from _solves(run)
+    yield from _annual_returns(run)
     yield from appendix(run)
 
 
@@ -154,9 +154,14 @@ def _years(run: Run) -> Iterator[Block]:
     yield from _pictures(
         run, "annual-gains", caption, partial(run_figures.annual_gains, run.annual)
     )
-    yield Heading("Annual total returns", level=3)
-    for names in _batches(list(run.gross), _SERIES_A_TABLE):
-        yield table_of(run.annual, {name: (name, ".1%") for name in ("benchmark", *names)})
+
+
+def _annual_returns(run: Run) -> Iterator[Block]:
+    if not run.annual.empty:
+        yield Heading("Annual total returns")
+    for _, years in run.annual.groupby(run.annual.index // 10):
+        by_series = years.T.rename(columns=str).rename_axis("series")
+        yield table_of(by_series, {year: (year, ".1%") for year in by_series})
 
 
 def _dominance(run: Run) -> Iterator[Block]:
@@ -220,12 +225,9 @@ def _solves(run: Run) -> Iterator[Block]:
 def _pictures(
     run: Run, name: str, caption: str, draw: Callable[[list[str]], Figure]
 ) -> Iterator[Picture]:
-    for page, names in enumerate(_batches(list(run.gross), _STRATEGIES_A_FIGURE), start=1):
-        yield Picture(f"{name}-{page}" if page > 1 else name, caption, picture_bytes(draw(names)))
-
-
-def _batches(names: list[str], size: int) -> list[list[str]]:
-    return [names[start : start + size] for start in range(0, len(names), size)]
+    for page, start in enumerate(range(0, run.gross.shape[1], _STRATEGIES_A_FIGURE), start=1):
+        figure = draw(list(run.gross)[start : start + _STRATEGIES_A_FIGURE])
+        yield Picture(f"{name}-{page}" if page > 1 else name, caption, picture_bytes(figure))
 
 
 def _with_t(estimate: float, t_stat: float, spec: str) -> str:
