@@ -15,6 +15,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 from sdbt.walkforward.study import Study
@@ -86,10 +87,10 @@ def _start_worker(parent: int, scratch: str) -> None:
 
 def _exit_with(parent: int, scratch: str) -> None:
     """A parent that is killed outright cannot end its workers, so they watch for it."""
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    import psutil
-
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
     for solver in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             solver.kill()
