@@ -17,6 +17,7 @@ from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
 _STEPS = 40
 _CANDIDATE_ASSETS = 5
 _DAMPING = 3e-3  # keeps the quadratic model strictly concave, and successive points close
+_SCENARIOS_A_DAMPING = 1000
 _OPTIMALITY = 3e-6
 _EQUALITY = 5  # DAQP's code for the sense of a row
 
@@ -68,6 +69,9 @@ def _step(
         hessian[:count, :count] += separator.curvature(
             x, assets, labels[curved], multipliers[curved]
         )
+    else:
+        # With many scenarios, a polyhedral boundary has so many facets that it too is curved.
+        hessian *= min(max(len(x) / _SCENARIOS_A_DAMPING, 1), 30)
     box, at = relaxation.box, point[columns]
     needs = relaxation.floors - relaxation.rows @ point
     lower = np.concatenate([box.lower[columns] - at, needs])
