@@ -1,5 +1,6 @@
 """Users' text, kept inert on its way out."""
 
+import csv
 import re
 from decimal import Decimal
 
@@ -14,6 +15,12 @@ def printable(text: str) -> str:
 def csv_text(text: str) -> str:
     """`text` as a CSV cell that a spreadsheet will not run as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def comma_separated(text: str) -> list[str]:
+    """The items of a list on the command line. One that has a comma goes in double quotes."""
+    (items,) = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
+    return [item.strip() for item in items if item.strip()]
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -59,7 +59,13 @@ def cross_check_sentence(ledger: Ledger) -> str:
 
 
 def caveats(ledger: Ledger) -> list[str]:
-    return [*_partial_years(ledger), *_substitutes(ledger), *_mandate_breaches(ledger)]
+    of_the_data = ledger.manifest["data"]["caveats"]
+    return [
+        *_partial_years(ledger),
+        *of_the_data,
+        *_substitutes(ledger),
+        *_mandate_breaches(ledger),
+    ]
 
 
 def _partial_years(ledger: Ledger) -> list[str]:

@@ -9,7 +9,7 @@ import click
 from sdbt.cli.read_options import read_options
 from sdbt.cli.terminal import notice, number, print_table, progress_bar, say
 from sdbt.data.library import BASE_URL, DEFAULT_DATASET, dataset_name, panel_path
-from sdbt.data.options import ReadOptions
+from sdbt.data.options import Purpose, ReadOptions
 from sdbt.text import counted
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def info(file: Path | None, read: ReadOptions) -> None:
         findings, style = survey.suspicious_values(panel), ".2%"
     except DoubtfulValues as doubt:
         assert file
-        panel = load_panel(file, read, expect="outcomes")
+        panel = load_panel(file, read, Purpose("outcomes"))
         findings, style = [str(doubt)], ".6g"
     notice(*panel.notes)
     say(f"{panel.source}: {_outline(panel)}.")

@@ -11,6 +11,7 @@ import click
 
 from sdbt.cli.read_options import read_options
 from sdbt.data.options import ReadOptions
+from sdbt.text import comma_separated
 
 if TYPE_CHECKING:
     from sdbt.config.schema import Config
@@ -49,10 +50,16 @@ benchmark_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON and nothing else.")
 max_weight_option = click.option(
-    "--max-weight", type=float, metavar="W", help="Cap on each asset's weight, such as 0.2."
+    "--max-weight",
+    type=click.FloatRange(0, 1),
+    metavar="W",
+    help="Cap on each asset's weight, such as 0.2.",
 )
 time_limit_option = click.option(
-    "--time-limit", type=float, metavar="SECONDS", help="For each solve. Default: 60."
+    "--time-limit",
+    type=click.FloatRange(0, min_open=True),
+    metavar="SECONDS",
+    help="For each solve. Default: 60.",
 )
 solver_options = _stack(
     click.option("--engine", type=click.Choice(["cuts", "pyomo"]), help="Default: cuts."),
@@ -66,7 +73,7 @@ def data_options(command: Command) -> Command:
     @wraps(command)
     def with_data(read: ReadOptions, path: str | None, assets: str | None, **given: Any) -> Any:
         data = {key: given.pop(key, None) for key in ("benchmark", "risk_free", "probabilities")}
-        listed = [name.strip() for name in assets.split(",")] if assets else None
+        listed = comma_separated(assets) if assets else None
         return command(data=data | asdict(read) | {"path": path, "assets": listed}, **given)
 
     return _stack(

@@ -17,8 +17,8 @@ from sdbt.data.names import folded, tidy
 from sdbt.data.options import ReadOptions
 from sdbt.data.panel import Panel, frequency_of, span
 from sdbt.data.reading import Reading
-from sdbt.data.returns import MISSING_CODES
 
+MISSING_CODES = (-99.99, -999.0)
 CREDIT = "Copyright Eugene F. Fama and Kenneth R. French."
 ROUNDED_RATE = (
     "the daily RF is rounded to 0.01%, which can be a point a year off. Import it together with "

@@ -1,6 +1,5 @@
 """The ways in: a file, a DataFrame, or the embedded sample."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,12 +13,12 @@ from sdbt.data.delimited import split_text
 from sdbt.data.grid import find_table
 from sdbt.data.layout import arrange
 from sdbt.data.long_layout import is_series_name
-from sdbt.data.options import NO_OPTIONS, Expectation, ReadOptions
+from sdbt.data.options import ALL_RETURNS, NO_OPTIONS, Purpose, ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.data.parquet import read_parquet
-from sdbt.data.plausibility import refuse_impossible_losses
+from sdbt.data.plausibility import refuse_annual_rates, refuse_impossible_losses
 from sdbt.data.reading import Reading
-from sdbt.data.returns import are_prices, columns_named, to_returns
+from sdbt.data.returns import are_prices, columns_named, to_returns, untouched_columns
 from sdbt.shipped_files import SAMPLE_FACTORS, SAMPLE_RETURNS
 
 _SAMPLE_PROVENANCE = (
@@ -39,17 +38,9 @@ _FOREIGN_FORMATS = {
 
 
 def load_panel(
-    path: Path,
-    options: ReadOptions = NO_OPTIONS,
-    *,
-    verbatim: Collection[str] = (),
-    expect: Expectation = "returns",
+    path: Path, options: ReadOptions = NO_OPTIONS, purpose: Purpose = ALL_RETURNS
 ) -> Panel:
-    """Reads any supported file, which is known by its content and not by its name.
-
-    The columns in `verbatim` are neither converted nor judged. `expect` says what else may pass:
-    "returns" are decimals, "any_units" may be percent too, and "outcomes" are any numbers.
-    """
+    """Reads any supported file, which is known by its content and not by its name."""
     reading = Reading(path.name, options)
     content = unpack(read_bytes(path), reading.source)
     if content.startswith(b"PAR1"):
@@ -58,7 +49,7 @@ def load_panel(
         if stamp:
             frame = arrange(table, replace(reading, options=NO_OPTIONS)).frame
             panel = Panel(frame, reading.source, stamp.factors, provenance=stamp.provenance)
-            return _as_declared(panel, reading, verbatim, expect)
+            return _as_declared(panel, reading, purpose)
     elif content.startswith(b"PK\x03\x04"):
         from sdbt.data.workbook import read_sheet  # openpyxl is slow to import
 
@@ -68,21 +59,19 @@ def load_panel(
         text, notes = decode(content, reading.source, options.encoding)
         reading = Reading(reading.source, options, "line", list(notes))
         if french.is_library_text(text) and (library := french.read_library_text(text, reading)):
-            return _as_declared(library, reading, verbatim, expect)
+            return _as_declared(library, reading, purpose)
         table = find_table(split_text(text, reading), reading)
-    return _interpret(table, reading, verbatim, expect)
+    return _interpret(table, reading, purpose)
 
 
 def panel_from_frame(
     frame: pd.DataFrame,
     options: ReadOptions = NO_OPTIONS,
-    *,
-    verbatim: Collection[str] = (),
-    expect: Expectation = "returns",
+    purpose: Purpose = ALL_RETURNS,
     source: str = "the DataFrame",
 ) -> Panel:
     """As `load_panel`. The dates may be a column or the index; `frame` is left as it is."""
-    return _interpret(_as_table(frame), Reading(source, options), verbatim, expect)
+    return _interpret(_as_table(frame), Reading(source, options), purpose)
 
 
 def load_sample() -> Panel:
@@ -95,23 +84,21 @@ def load_sample() -> Panel:
     return Panel(frame, "the embedded sample", tuple(factors), provenance=_SAMPLE_PROVENANCE)
 
 
-def _interpret(
-    table: pd.DataFrame, reading: Reading, verbatim: Collection[str], expect: Expectation
-) -> Panel:
+def _interpret(table: pd.DataFrame, reading: Reading, purpose: Purpose) -> Panel:
     figures = arrange(table, reading)
-    frame = to_returns(figures, reading, verbatim, expect)
+    frame = to_returns(figures, reading, purpose)
     from_prices = are_prices(figures, reading)
     origin = f"{'Computed from the prices in' if from_prices else 'Read from'} {reading.source}."
     factors = french.factor_columns(frame)
     return Panel(frame, reading.source, factors, tuple(reading.notes), (origin,), from_prices)
 
 
-def _as_declared(
-    panel: Panel, reading: Reading, verbatim: Collection[str], expect: Expectation
-) -> Panel:
+def _as_declared(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
     """For a file that states its own units. Converting it once more could only be a mistake."""
-    if expect == "returns":
-        judged = panel.frame.drop(columns=list(columns_named(panel.frame, verbatim)))
+    if purpose.expect == "returns":
+        judged = panel.frame.drop(columns=list(untouched_columns(panel.frame, purpose)))
+        if reading.options.units != "decimal":
+            refuse_annual_rates(judged, reading, columns_named(judged, [purpose.rate or ""]))
         refuse_impossible_losses(judged, reading)
     if reading.options.values == "prices" or reading.options.units is not None:
         reading.note(

@@ -26,7 +26,18 @@ class ReadOptions:
     value_column: str | None = None
 
 
+@dataclass(frozen=True)
+class Purpose:
+    """What the caller will do with the columns, which decides how they are judged."""
+
+    expect: Expectation = "returns"  # or "any_units", which may be percent, or any "outcomes"
+    verbatim: tuple[str, ...] = ()  # neither converted nor judged
+    rate: str | None = None  # will serve as the risk-free rate
+    only: tuple[str, ...] = ()  # if given, the other columns go unused, and count as verbatim
+
+
 NO_OPTIONS = ReadOptions()
+ALL_RETURNS = Purpose()
 
 
 def setting(field: str, value: str) -> str:

@@ -1,6 +1,7 @@
 """Whether numbers can be what they are taken for: simple returns, in decimals."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ _PERIODS_A_YEAR: dict[Frequency | None, int] = {
 }
 _ENOUGH_VALUES = 10
 _HIGHEST_ANNUAL_RATE = 0.4
+_HIGHEST_NAMED_RATE = 0.2
+_WILDEST_BILL_FUND = 0.05
 _PERCENT_IN_NAME = re.compile(r"[(\[](in )?(%|percent|pct)[)\]]$|\D%$|[ _]pct$", re.IGNORECASE)
 _RISK_FREE_NAMES = re.compile(r"rfr?|(risk-?free|rf|t-?bills?)(rate|return)?|\^irx")
 
@@ -82,16 +85,30 @@ def refuse_percent(frame: pd.DataFrame, reading: Reading) -> None:
     )
 
 
-def refuse_annual_rates(frame: pd.DataFrame, reading: Reading) -> None:
+def refuse_annual_rates(frame: pd.DataFrame, reading: Reading, named: Collection[str]) -> None:
+    """`named` is known to be the rate. Another column may be, if its name and its signs say so."""
     periods = _PERIODS_A_YEAR.get(frequency_of(frame.index))
-    for name in filter(is_risk_free_name, frame.columns):
+    for name in (name for name in frame if name in named or is_risk_free_name(name)):
         rate = frame[name].median()
-        if periods and frame[name].min() >= 0 and rate * periods > _HIGHEST_ANNUAL_RATE:
+        limit = _HIGHEST_NAMED_RATE if name in named else _HIGHEST_ANNUAL_RATE
+        if periods and (name in named or frame[name].min() >= 0) and rate * periods > limit:
             raise DoubtfulValues(
                 f"{reading.place(column=name)}: {rate:g} a period is {rate * periods:.0%} a year, "
                 "so it looks like an annual rate, or percent. Give each period's own return, "
                 f"or add {setting('units', 'decimal')} if it is right."
             )
+
+
+def refuse_yield_as_price(returns: pd.Series, reading: Reading) -> None:
+    """The price of a bill fund creeps upwards. A yield that is taken for one does not."""
+    periods = _PERIODS_A_YEAR.get(frequency_of(returns.index), 1)
+    drift, swing = returns.mean() * periods, returns.std() * periods**0.5
+    if not returns.any() or abs(drift) > _HIGHEST_NAMED_RATE or swing > _WILDEST_BILL_FUND:
+        raise DoubtfulValues(
+            f"{reading.place(column=returns.name)}: read as a price, it returns {drift:.1%} a year "
+            f"with a volatility of {swing:.1%}, so it looks like a yield. As the risk-free rate, "
+            "give each period's own return in decimals, or the price of a bill fund."
+        )
 
 
 def refuse_impossible_losses(frame: pd.DataFrame, reading: Reading) -> None:

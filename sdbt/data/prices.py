@@ -12,9 +12,10 @@ from sdbt.data.reading import Reading
 from sdbt.errors import InputError
 
 
-def rate_columns(frame: pd.DataFrame) -> list[str]:
+def rate_columns(frame: pd.DataFrame, named: Collection[str]) -> list[str]:
     """The risk-free rates among prices. The name alone won't do: RF is a bank's ticker too."""
-    return [name for name in frame if is_risk_free_name(name) and frame[name].min() < 0.5]
+    candidates = (name for name in frame if name in named or is_risk_free_name(name))
+    return [name for name in candidates if frame[name].min() < 0.5]
 
 
 def to_returns(frame: pd.DataFrame, kept: Collection[str], reading: Reading) -> pd.DataFrame:

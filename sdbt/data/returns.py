@@ -5,14 +5,14 @@ from collections.abc import Collection
 import pandas as pd
 
 from sdbt.data import plausibility, prices
+from sdbt.data.french import MISSING_CODES, factor_columns
 from sdbt.data.layout import Figures
 from sdbt.data.names import folded, listed
-from sdbt.data.options import Expectation, setting
+from sdbt.data.options import Expectation, Purpose, setting
 from sdbt.data.panel import frequency_of, inner_gaps, row_name
 from sdbt.data.reading import Reading
 from sdbt.text import counted
 
-MISSING_CODES = (-99.99, -999.0)
 # A textbook's few states of the world can hold any numbers.
 _FEWEST_UNDATED_PRICES = 10
 
@@ -22,21 +22,22 @@ def are_prices(figures: Figures, reading: Reading) -> bool:
     return values == "prices" or (figures.are_quotes and values is None)
 
 
-def to_returns(
-    figures: Figures, reading: Reading, verbatim: Collection[str], expect: Expectation
-) -> pd.DataFrame:
-    frame, options = figures.frame, reading.options
-    untouched = columns_named(frame, verbatim)
+def to_returns(figures: Figures, reading: Reading, purpose: Purpose) -> pd.DataFrame:
+    frame, options, expect = figures.frame, reading.options, purpose.expect
+    untouched = untouched_columns(frame, purpose)
+    named_rate = columns_named(frame, [purpose.rate or ""])
     bare = [name for name in frame if name not in untouched | figures.with_percent_signs]
     if expect != "outcomes" or options.values or options.units:
         frame = _without_missing_codes(frame, bare, reading)
 
     if are_prices(figures, reading):
-        bare = prices.rate_columns(frame[bare])
+        bare = prices.rate_columns(frame[bare], named_rate)
         rates = [name for name in frame if name in bare or name in figures.with_percent_signs]
         if rates:
             reading.note(f"kept {listed(rates)} as each period's return; the rest are prices.")
         frame = prices.to_returns(frame, {*rates, *untouched}, reading)
+        for name in named_rate - {*rates, *untouched}:
+            plausibility.refuse_yield_as_price(frame[name], reading)
     elif options.values is None and _may_be_prices(frame, expect):
         plausibility.refuse_prices(frame[bare], reading)
 
@@ -45,7 +46,9 @@ def to_returns(
         frame = frame / [100 if name in bare else 1 for name in frame]
     if expect == "returns":
         if options.units != "decimal":
-            plausibility.refuse_annual_rates(frame[bare], reading)
+            # A yield of "2%" is still a yield, so a named rate is judged with signs or without.
+            rate_or_bare = frame.loc[:, frame.columns.isin([*bare, *named_rate])]
+            plausibility.refuse_annual_rates(rate_or_bare, reading, named_rate)
         if options.units is None:
             plausibility.refuse_percent(frame[bare], reading)
         judged = frame.drop(columns=list(untouched))
@@ -53,8 +56,15 @@ def to_returns(
         _warn_of_leaps(judged, reading)
     elif expect == "any_units" and not options.units and plausibility.percent_columns(frame[bare]):
         reading.note("the values look like percent. They are used as they are, and so are results.")
+    elif expect == "outcomes" and not options.values and not are_prices(figures, reading):
+        _warn_of_prices(frame[bare], reading)
     _warn_of_gaps(frame, reading, inner=not are_prices(figures, reading))
     return frame
+
+
+def untouched_columns(frame: pd.DataFrame, purpose: Purpose) -> set[str]:
+    used = {*columns_named(frame, purpose.only), *factor_columns(frame)} if purpose.only else frame
+    return columns_named(frame, purpose.verbatim) | {name for name in frame if name not in used}
 
 
 def columns_named(frame: pd.DataFrame, names: Collection[str]) -> set[str]:
@@ -78,6 +88,17 @@ def _without_missing_codes(frame: pd.DataFrame, names: list[str], reading: Readi
         return frame
     reading.note(f"took {counted(coded.sum(), 'value')} of -99.99 or -999 as missing.")
     return frame.mask(coded)
+
+
+def _warn_of_prices(frame: pd.DataFrame, reading: Reading) -> None:
+    try:
+        if isinstance(frame.index, pd.DatetimeIndex):
+            plausibility.refuse_prices(frame, reading)
+    except plausibility.DoubtfulValues:
+        reading.note(
+            "the values look like prices, and are used as they are. "
+            f"For their returns, add {setting('values', 'prices')}."
+        )
 
 
 def _warn_of_decimals(frame: pd.DataFrame, reading: Reading) -> None:

@@ -10,6 +10,7 @@ import msgspec
 from sdbt import __version__
 from sdbt.strategies.base import Criterion, Strategy
 from sdbt.walkforward.study import Study
+from sdbt.window.notices import patchy_assets, uneven_rows
 
 FORMAT_VERSION = 1
 _PACKAGES = ("numpy", "scipy", "pandas", "highspy", "daqp", "pyomo", "casadi")
@@ -19,6 +20,8 @@ def describe_run(study: Study, provenance: tuple[str, ...]) -> dict[str, Any]:
     market = study.market
     config = msgspec.to_builtins(asdict(study.portable_settings))
     out_of_sample = market.calendar[study.schedule.out_of_sample]
+    windows = [rebalance.window for rebalance in study.schedule.rebalances]
+    used = slice(windows[0].start, study.schedule.out_of_sample.stop)
     config["data"] |= {"assets": list(market.asset_names), "risk_free": market.risk_free_name}
     config["backtest"]["start"] = config["backtest"]["start"] or str(out_of_sample[0])
     config["backtest"]["end"] = config["backtest"]["end"] or str(out_of_sample[-1])
@@ -38,6 +41,7 @@ def describe_run(study: Study, provenance: tuple[str, ...]) -> dict[str, Any]:
             "frequency": market.frequency,
             "benchmark": market.benchmark_name,
             "provenance": list(provenance),
+            "caveats": uneven_rows(market, used) + patchy_assets(market, windows),
         },
         "whole_years": list(study.schedule.whole_years),
         "cross_check": [],

@@ -14,7 +14,8 @@ from sdbt.errors import InputError
 from sdbt.walkforward.schedule import make_schedule
 from sdbt.walkforward.study import Study
 from sdbt.window.mandate import mandate_limits
-from sdbt.window.roles import market_of, open_data, surprises
+from sdbt.window.notices import unlikely_assets
+from sdbt.window.roles import market_of, open_data
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ def prepare(config: Config, frame: pd.DataFrame | None = None) -> Prepared:
         schedule=make_schedule(market, config.settings.backtest),
     )
     _require_an_investable_window(study)
-    notes = (*panel.notes, *surprises(market, data))
+    notes = (*panel.notes, *unlikely_assets(market, data))
     return Prepared(study, _factors(panel, data), panel.provenance, notes)
 
 

@@ -43,7 +43,7 @@ def _rules(constraints: Constraints, names: tuple[str, ...]) -> list[_Rule]:
         _Rule(f"max_weight = {high:g}", everything, on_each=True, high=high),
     ]
     for name, bounds in constraints.bounds.items():
-        asset = members([name], "constraints.bounds, among the assets")
+        asset = members([name], "constraints.bounds: the list of assets")
         rules += [
             # As a total, the floor still stands in a window where the asset is not eligible.
             _Rule(f'asset "{name}" min = {bounds.min:g}', asset, on_each=False, low=bounds.min),
@@ -51,7 +51,7 @@ def _rules(constraints: Constraints, names: tuple[str, ...]) -> list[_Rule]:
         ]
     for group in constraints.group:
         label = f'group "{group.name}"'
-        among = members(group.assets, f"{label}, among the assets")
+        among = members(group.assets, f"{label}: the list of assets")
         rules += [
             _Rule(f"{label} min = {group.min:g}", among, on_each=False, low=group.min),
             _Rule(f"{label} max = {group.max:g}", among, on_each=False, high=group.max),

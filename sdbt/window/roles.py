@@ -8,9 +8,10 @@ import pandas as pd
 
 from sdbt.config.schema import DataSettings
 from sdbt.data.load import load_panel, load_sample, panel_from_frame
-from sdbt.data.options import Expectation, ReadOptions
+from sdbt.data.options import Expectation, Purpose, ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.errors import InputError, suggest
+from sdbt.text import comma_separated
 from sdbt.window.market import Market
 
 EQUAL_WEIGHTS = "equal"
@@ -24,11 +25,13 @@ def open_data(
     options = ReadOptions(
         **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
     )
-    verbatim = [data.probabilities] if data.probabilities else []
+    verbatim = (data.probabilities,) if data.probabilities else ()
+    only = _columns_in_use(data) if expect == "returns" else ()
+    purpose = Purpose(expect, verbatim, data.risk_free, only)
     if frame is not None:
-        return panel_from_frame(frame, options, verbatim=verbatim, expect=expect), data
+        return panel_from_frame(frame, options, purpose), data
     if data.path:
-        return load_panel(Path(data.path), options, verbatim=verbatim, expect=expect), data
+        return load_panel(Path(data.path), options, purpose), data
     if data.dataset:
         from sdbt.data.library import cached_panel
 
@@ -90,29 +93,12 @@ def asset_columns(panel: Panel, data: DataSettings, benchmark: dict[str, float])
     return [name for name in panel.frame if name not in taken]
 
 
-def surprises(market: Market, data: DataSettings) -> list[str]:
-    """Notices about columns that count as assets though their names suggest otherwise."""
-    if data.assets:
-        return []
-    remedies = {
-        "rf": "If it is the risk-free rate, name it with --risk-free (in a config: risk_free).",
-        "mkt": "To leave it out, list the assets with --assets (in a config: assets).",
-        "prob": "If it holds probabilities, name it with --probabilities.",
-    }
-    remedies |= dict.fromkeys(("p", "probability", "probabilities"), remedies["prob"])
-    return [
-        f'Column "{name}" counts as an asset. {remedies[name.casefold()]}'
-        for name in market.asset_names
-        if name.casefold() in remedies
-    ]
-
-
 def parse_mix(text: str, place: str) -> dict[str, float]:
     """Weights written as A=0.6,B=0.4. A bare name has all the weight."""
     if "=" not in text:
         return {text: 1.0}
     mix: dict[str, float] = {}
-    for part in filter(str.strip, text.split(",")):
+    for part in comma_separated(text):
         name, _, weight = (piece.strip() for piece in part.rpartition("="))
         try:
             mix[name] = mix.get(name, 0) + float(weight)
@@ -135,6 +121,16 @@ def resolve_mix(panel: Panel, mix: str | dict[str, float], place: str) -> dict[s
         column = panel.column(name)
         resolved[column] = resolved.get(column, 0) + weight / total
     return resolved
+
+
+def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
+    """Where the assets are listed: every name that the settings may turn out to mean."""
+    benchmark = data.benchmark or _MARKET
+    if isinstance(benchmark, str):
+        parts = [benchmark, *(part.rpartition("=")[0] for part in comma_separated(benchmark))]
+    else:
+        parts = list(benchmark)
+    return (*data.assets, *parts, data.risk_free or "") if data.assets else ()
 
 
 def _benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> dict[str, float]:

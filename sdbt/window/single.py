@@ -15,8 +15,9 @@ from sdbt.window.calendar import ONE_DAY, add_months, period_start
 from sdbt.window.limits import Limits
 from sdbt.window.mandate import mandate_limits
 from sdbt.window.market import Market
+from sdbt.window.notices import uneven_rows, unlikely_assets
 from sdbt.window.problem import Problem
-from sdbt.window.roles import market_of, open_data, surprises
+from sdbt.window.roles import market_of, open_data
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,11 @@ class SingleWindow:
         order = np.argsort(-weights, kind="stable")
         return {self.asset_names[k]: float(weights[k]) for k in order if weights[k] > 0}
 
-    def describe(self) -> str:
+    def describe(self, noun: str | None = None) -> str:
         facts = self.facts
         span = f"{facts['start']} to {facts['end']}: " if facts["start"] else ""
-        return f"{span}{counted(facts['scenarios'], 'scenario')} of {facts['returns']} returns"
+        noun = noun or f"{facts['returns']} returns"
+        return f"{span}{counted(facts['scenarios'], 'scenario')} of {noun}"
 
 
 def open_window(
@@ -48,7 +50,7 @@ def open_window(
     panel, data = open_data(settings.data, frame)
     market = market_of(panel, data)
     rows = select_rows(market, start, end, settings.backtest.window_months)
-    notes = (*panel.notes, *surprises(market, data))
+    notes = (*panel.notes, *unlikely_assets(market, data))
     return window_of(market, rows, settings, notes)
 
 
@@ -60,6 +62,7 @@ def window_of(
     names = tuple(market.asset_names[k] for k in window.eligible)
     left_out = [name for name in market.asset_names if name not in set(names)]
     _require_investable(market, window.problem.limits, left_out)
+    notes += tuple(uneven_rows(market, rows))
     if left_out:
         notes += (f"Left out for a missing return in the window: {', '.join(left_out)}.",)
     excess = market.risk_free_name is not None and settings.backtest.returns == "excess"

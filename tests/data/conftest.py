@@ -1,7 +1,7 @@
 import pytest
 
 from sdbt.data.load import load_panel
-from sdbt.data.options import ReadOptions
+from sdbt.data.options import Purpose, ReadOptions
 
 
 @pytest.fixture
@@ -11,6 +11,6 @@ def read(tmp_path):
     def write_and_load(content, name="data.csv", verbatim=(), expect="returns", **options):
         path = tmp_path / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return load_panel(path, ReadOptions(**options), verbatim=verbatim, expect=expect)
+        return load_panel(path, ReadOptions(**options), Purpose(expect, tuple(verbatim)))
 
     return write_and_load

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from sdbt.data.load import panel_from_frame
-from sdbt.data.options import ReadOptions
+from sdbt.data.options import Purpose, ReadOptions
 from sdbt.errors import InputError
 from tests.data.samples import said
 
@@ -13,7 +13,7 @@ PRICES = 80 * (1 + RETURNS).cumprod()
 
 
 def load(frame, expect="returns", verbatim=(), **options):
-    return panel_from_frame(frame, ReadOptions(**options), expect=expect, verbatim=verbatim)
+    return panel_from_frame(frame, ReadOptions(**options), Purpose(expect, tuple(verbatim)))
 
 
 def assert_values(panel, expected):

@@ -46,3 +46,41 @@ def test_a_rate_is_subtracted_only_if_named(caplog):
     )
     sdbt.solve(RETURNS)
     assert '"RF" counts as an asset' in caplog.text
+
+
+PRICES = 100 * (1 + RETURNS.drop(columns="RF")).cumprod()
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "message"),
+    [
+        (RETURNS.assign(Bills=0.02), {}, "annual rate"),
+        (PRICES.assign(Bills=0.02), {"values": "prices"}, "annual rate"),
+        (PRICES.assign(Bills=2.5), {"values": "prices"}, "looks like a yield"),
+        (PRICES.assign(Bills=np.linspace(1, 5, len(PRICES))), {"values": "prices"}, "like a yield"),
+    ],
+)
+def test_a_yield_named_as_the_rate_is_refused_whatever_its_name(frame, options, message):
+    with pytest.raises(sdbt.InputError, match=message):
+        sdbt.solve(frame, risk_free="Bills", **options)
+
+
+@pytest.mark.parametrize("bills", [1e-4, 90 * 1.0001 ** np.arange(len(PRICES))])
+def test_among_prices_the_rate_may_be_a_return_or_a_bill_fund(bills):
+    found = sdbt.solve(PRICES.assign(Bills=bills), risk_free="Bills", values="prices")
+    assert found.mean == pytest.approx(sdbt.solve(RETURNS, risk_free="RF").mean, abs=1e-8)
+
+
+def test_a_column_that_is_not_used_is_not_judged():
+    options = {"assets": list("ABC"), "benchmark": "D=0.5,E=0.5", "units": "percent"}
+    in_percent = (100 * RETURNS).assign(year=RETURNS.index.year)
+    expected = sdbt.solve(RETURNS, **options | {"units": None})
+    assert sdbt.solve(in_percent, **options).mean == pytest.approx(expected.mean, abs=1e-8)
+
+
+def test_holes_in_the_calendar_and_in_an_asset_are_reported():
+    returns = made_up_returns(end="2003-12-31").drop(RETURNS.loc["2001-02":"2001-04"].index)
+    returns.loc[returns.index.day_of_year == 185, "A"] = np.nan
+    holes, patchy = sdbt.backtest(returns, "equal", jobs=1).manifest["data"]["caveats"]
+    assert "from 2001-01-31 to 2001-05-01" in holes
+    assert "12 windows: A from 12" in patchy
