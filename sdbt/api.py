@@ -11,9 +11,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sdbt.analysis.run import Run, load_run
+from sdbt.config.convert import as_builtins
 from sdbt.config.load import load_config, override
 from sdbt.diagnostics.comparison import Comparison
 from sdbt.errors import InputError
@@ -37,7 +39,7 @@ _log = logging.getLogger("sdbt")
 
 def solve(
     returns: pd.DataFrame | None = None,
-    strategy: str = "ssd",
+    strategy: str | None = None,
     *,
     config: ConfigSource = None,
     start: Date = None,
@@ -47,11 +49,21 @@ def solve(
     time_limit: float | None = None,
     **data: Any,
 ) -> Solution:
-    """The best portfolio for the SPEC `strategy` in one window: by default the last 12 months."""
+    """The best portfolio in one window, by default the last 12 months.
+
+    `strategy` is a SPEC. Without it, the one strategy of `config` is solved, or else `ssd`.
+    """
+    if not isinstance(strategy, str | None):
+        raise InputError('solve takes one SPEC, such as "ssd". Call it once for each strategy.')
+    loaded = load_config(config)
+    if strategy is None and loaded.strategies == load_config().strategies:
+        strategy = "ssd"
+    if strategy is None and len(loaded.strategies) > 1:
+        raise InputError(f"{loaded.source} has several strategies. Name one with strategy=SPEC.")
     chosen = override(
-        load_config(config),
-        [strategy],
-        data=data,
+        loaded,
+        [strategy] if strategy else [],
+        data=_data_keys(returns, data),
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )
@@ -82,7 +94,7 @@ def backtest(
     chosen = override(
         load_config(config),
         [strategies] if isinstance(strategies, str) else strategies,
-        data=data,
+        data=_data_keys(returns, data),
         backtest=dict(zip(("start", "end"), _days(start, end), strict=True)),
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
@@ -99,16 +111,16 @@ def compare(
     returns: pd.DataFrame | None,
     column: str,
     *,
-    powers: Sequence[float] = (1, 2),
+    powers: float | Sequence[float] = (1, 2),
     start: Date = None,
     end: Date = None,
     **data: Any,
 ) -> Comparison:
     """Whether `column` dominates the benchmark. The columns may hold any outcomes."""
-    settings = override(load_config(), data=data).settings
-    window = open_pair(settings, column, *_days(start, end), returns)
+    settings = override(load_config(), data=_data_keys(returns, data)).settings
+    window = open_pair(settings, _name(column, "column"), *_days(start, end), returns)
     _warn(window.notes)
-    return compare_pair(window, powers)
+    return compare_pair(window, _numbers(powers))
 
 
 def efficiency(
@@ -118,19 +130,57 @@ def efficiency(
     order: int = 2,
     delta: float | Sequence[float] = (),
     stability: bool = False,
-    scenario: str | int | None = None,
+    scenario: str | int | datetime.date | None = None,
     start: Date = None,
     end: Date = None,
     time_limit: float | None = None,
     **data: Any,
 ) -> Efficiency:
     """Whether any portfolio of the assets dominates `portfolio`, a mapping of weights."""
-    settings = override(load_config(), data=data, solver={"time_limit": time_limit}).settings
-    mix = portfolio if isinstance(portfolio, str) else dict(portfolio)
+    settings = override(
+        load_config(), data=_data_keys(returns, data), solver={"time_limit": time_limit}
+    ).settings
+    mix = as_builtins(portfolio)
+    if not isinstance(mix, str | dict) or not mix:
+        raise InputError('portfolio must map names to weights, as in {"A": 0.6, "B": 0.4}.')
     window, weights = open_portfolio(settings, mix, *_days(start, end), returns)
     _warn(window.notes)
-    deltas = [delta] if isinstance(delta, int | float) else delta
+    deltas = _numbers(delta)
+    if isinstance(scenario, datetime.date):
+        scenario = str(parse_day(scenario))
     return assess(window, weights, settings.solver.time_limit, order, deltas, stability, scenario)
+
+
+def _data_keys(returns: Any, data: dict[str, Any]) -> dict[str, Any]:
+    """The `[data]` keywords, with columns named by text even where the frame has numbers."""
+    if not isinstance(returns, pd.DataFrame | None):
+        raise InputError(
+            f"returns must be a DataFrame or None, not {type(returns).__name__}. "
+            "To read a file, pass None and path=FILE."
+        )
+    if returns is not None and (data.get("path") or data.get("dataset")):
+        raise InputError("both a DataFrame and a path or dataset were given. Keep one.")
+    keys = dict(data)
+    for key in ("benchmark", "risk_free", "probabilities"):
+        value = data.get(key)
+        is_mix = hasattr(value, "items") and not isinstance(
+            getattr(value, "index", 0), pd.DatetimeIndex
+        )
+        if value is not None and not (key == "benchmark" and is_mix):
+            keys[key] = _name(value, key)
+    if isinstance(assets := as_builtins(data.get("assets")), list):
+        keys["assets"] = list(map(str, assets))
+    return keys
+
+
+def _name(column: Any, role: str) -> str:
+    if not pd.api.types.is_scalar(column):
+        raise InputError(f"{role} must be a column's name. Add the series to the DataFrame first.")
+    return str(column)
+
+
+def _numbers(values: Any) -> list[float]:
+    return np.atleast_1d(np.asarray(values, dtype=float)).tolist()
 
 
 class _Logged(Observer):

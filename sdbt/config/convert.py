@@ -1,5 +1,6 @@
 """Tables to dataclasses, with errors that name the key and what it takes."""
 
+import os
 import re
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -14,43 +15,58 @@ T = TypeVar("T")
 
 def convert(table: Mapping[str, Any], cls: type[T], place: str) -> T:
     """Numbers and dates may be written as text, as they are on a command line."""
-    _check_keys(table, inspect.type_info(cls), place, path="")
+    root = inspect.type_info(cls)
+    _check_keys(table, root, root, place, path="")
     try:
         return msgspec.convert(table, cls, strict=False)
     except msgspec.ValidationError as error:
         raise InputError(f"{place}: {_in_plain_words(str(error))}.") from None
 
 
-def _check_keys(value: Any, expected: inspect.Type, place: str, path: str) -> None:
-    if isinstance(expected, inspect.DataclassType) and isinstance(value, Mapping):
+def as_builtins(value: Any) -> Any:
+    """NumPy's and pandas' numbers, arrays and Series as Python's numbers, lists and dicts."""
+    if hasattr(value, "items"):
+        return {str(key): as_builtins(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range | set):
+        return list(map(as_builtins, value))
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _check_keys(value: Any, expected: inspect.Type, root: Any, place: str, path: str) -> None:
+    if isinstance(expected, inspect.DataclassType):
         known = {field.name: field.type for field in expected.fields}
+        if not isinstance(value, Mapping):
+            raise InputError(
+                f"{place}: {path.rstrip('.')} must be a table with keys among {', '.join(known)}."
+            )
         for key, item in value.items():
             if key not in known:
-                raise InputError(f'{place}: unknown key "{path}{key}". {_advice(key, known)}')
-            _check_keys(item, known[key], place, f"{path}{key}.")
+                raise InputError(f'{place}: unknown key "{path}{key}". {_advice(key, known, root)}')
+            _check_keys(item, known[key], root, place, f"{path}{key}.")
     elif isinstance(expected, inspect.DictType) and isinstance(value, Mapping):
         for key, item in value.items():
-            _check_keys(item, expected.value_type, place, f"{path}{key}.")
+            _check_keys(item, expected.value_type, root, place, f"{path}{key}.")
     elif isinstance(expected, inspect.ListType) and isinstance(value, list):
         for item in value:
-            _check_keys(item, expected.item_type, place, path)
+            _check_keys(item, expected.item_type, root, place, path)
     elif isinstance(expected, inspect.LiteralType) and str(value) not in map(str, expected.values):
         choices = " or ".join(map(str, expected.values))
         raise InputError(f'{place}: {path.rstrip(".")} cannot be "{value}". Use {choices}.')
 
 
-def _advice(key: str, known: dict[str, inspect.Type]) -> str:
-    for name, table in known.items():
-        if isinstance(table, inspect.DataclassType) and key in (f.name for f in table.fields):
-            return f"It belongs under [{name}]."
-    return suggest(str(key), known) if known else "It takes no options."
+def _advice(key: str, known: dict[str, inspect.Type], root: inspect.DataclassType) -> str:
+    for table in root.fields:
+        if key in (field.name for field in getattr(table.type, "fields", ())):
+            return f"It belongs under [{table.name}] in a config."
+    return suggest(key, known) if known else "It takes no options."
 
 
 def _in_plain_words(message: str) -> str:
     for pattern, words in (
         (r"^(.*) - at `\$\.(.*)`$", r"\2: \1"),
         (r"Object missing required field `(.*)`", r"\1 is missing; give it a value"),
-        (r"Invalid RFC3339 encoded date", "expected a date such as 1971-01-01"),
         (r" \| null|`", ""),
         (r"\bint\b", "a whole number"),
         (r"\bfloat\b", "a number"),

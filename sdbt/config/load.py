@@ -6,12 +6,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from sdbt.config.convert import convert
+from sdbt.config.convert import as_builtins, convert
 from sdbt.config.schema import Config, Settings
 from sdbt.config.strategies import parse_strategies
 from sdbt.data.decode import read_text
 from sdbt.errors import InputError
 from sdbt.shipped_files import CONFIGS
+from sdbt.window.calendar import parse_day
 
 
 def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:
@@ -21,10 +22,11 @@ def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:
     if isinstance(source, Path):
         place, tables = source.name, _read_toml(source)
     else:
-        place, tables = "the config", dict(source or {})
+        place, tables = "the config", as_builtins(source or {})
     if "strategies" in tables:
         raise InputError(f'{place}: unknown key "strategies". Start each with [[strategy]].')
     entries = tables.pop("strategy", None) or _read_toml(CONFIGS / "default.toml")["strategy"]
+    _complete_dates(tables.get("backtest"), place)
     settings = convert(tables, Settings, place)
     if isinstance(source, Path):
         settings = _with_paths_from(source.parent, settings)
@@ -38,7 +40,7 @@ def override(
     """`config` with the keys of `tables` that are not None, and with these SPECs if any."""
     merged = asdict(config.settings)
     for name, table in tables.items():
-        given = {key: value for key, value in (table or {}).items() if value is not None}
+        given = {key: value for key, value in as_builtins(table or {}).items() if value is not None}
         if name == "data" and "path" in given:
             given["dataset"] = None
         merged[name] |= given
@@ -47,6 +49,16 @@ def override(
         settings=convert(merged, Settings, "the options"),
         strategies=parse_strategies(strategies, config.source) or config.strategies,
     )
+
+
+def _complete_dates(backtest: Any, place: str) -> None:
+    """A year or a month is welcome here, as it is on the command line."""
+    for key in ("start", "end"):
+        if isinstance(backtest, dict) and backtest.get(key) is not None:
+            try:
+                backtest[key] = parse_day(backtest[key], last=key == "end")
+            except InputError as error:
+                raise InputError(f"{place}: backtest.{key}: {error}") from None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -61,6 +73,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
             advice += "; write a Windows path with / or in 'single quotes'"
         elif set(text) & set("\u201c\u201d\u2018\u2019"):
             advice += '; quotes must be straight, as in "Mkt"'
+        elif "\u00a0" in text:
+            advice += "; the file has no-break spaces, which must be plain ones"
         raise InputError(f"{path.name}: not valid TOML: {error}. {advice}.") from None
 
 

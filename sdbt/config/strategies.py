@@ -36,6 +36,8 @@ def parse_strategies(
 
 def _table_of_spec(spec: str, place: str) -> dict[str, str]:
     kind, _, options = spec.partition(":")
+    if "," in kind:
+        raise InputError(f"{place}: a SPEC is one strategy. Repeat --strategy for each.")
     table = {"kind": kind}
     for option in filter(str.strip, options.split(",")):
         key, equals, value = (part.strip() for part in option.partition("="))

@@ -39,7 +39,7 @@ def test_data_on_the_command_line_replaces_a_dataset():
         ({"cost_bps": 5}, r"belongs under \[backtest\]"),
         ({"backtest": {"hold": "drifts"}}, "Use drift or fixed"),
         ({"backtest": {"window_months": 0}}, "window_months: expected a whole number >= 1"),
-        ({"backtest": {"start": "soon"}}, "such as 1971-01-01"),
+        ({"backtest": {"start": "soon"}}, "start: .soon. is not a date"),
         ({"backtest": {"cost_bps": float("nan")}}, "cost_bps"),
         ({"constraints": {"max_weight": 20}}, "max_weight: expected a number <= 1"),
         ({"constraints": {"group": [{"name": "G", "assets": ["A"], "mx": 1}]}}, '"max"'),
