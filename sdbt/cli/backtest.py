@@ -45,6 +45,7 @@ def command(
     """Walk strategies forward, and store the run in a folder.
 
     --start and --end bound the out-of-sample span. A stopped run resumes with the same command.
+    Costs, lag, the window and mandates are keys of a config: start from `sdbt init practitioner`.
     """
     from sdbt.cli.run_summary import ShownProgress, show_run
     from sdbt.jobs.backtest import require_agreement, run_backtest

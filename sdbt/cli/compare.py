@@ -58,7 +58,8 @@ def command(
     if as_json:
         print_json({"window": window.facts} | asdict(comparison))
     else:
-        say(window.describe())
+        as_given = window.facts["returns"] == "total"
+        say(window.describe("outcomes" if as_given else None))
         _show(comparison, *names)
 
 

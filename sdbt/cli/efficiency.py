@@ -82,6 +82,8 @@ def command(
 
 
 def _show_verdict(result: "Efficiency") -> None:
+    from sdbt.strategies.fsd import MOST_SCENARIOS_FOR_A_PROOF
+
     test = "FSD" if result.order == 1 else "SSD"
     if result.delta is not None:
         verdict = "efficient" if result.efficient else "inefficient"
@@ -90,7 +92,8 @@ def _show_verdict(result: "Efficiency") -> None:
         say(
             "Undecided: no dominating portfolio was found, and none was ruled out. "
             f"One could gain at most {result.bound:.4g} in mean. "
-            "A proof needs fewer scenarios, or a longer --time-limit.",
+            f"A proof is tried for up to {MOST_SCENARIOS_FOR_A_PROOF} scenarios, "
+            "within --time-limit.",
             wrap=True,
         )
     elif result.dominating is None:

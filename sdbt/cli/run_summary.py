@@ -52,7 +52,12 @@ def show_run(run: Run, folder: Path) -> None:
                 for name, row in run.summary.iterrows()
             ),
         )
-        say()
+    else:
+        first, last = run.returns.index[[0, -1]].date
+        totals = (1 + run.returns.drop(columns="risk_free")).prod() - 1
+        rows = ([str(name), f"{total:.2%}"] for name, total in totals.items())
+        print_table(["strategy", f"total return, {first} to {last}"], rows)
+    say()
     windows = counted(run.solves["date"].nunique(), "window")
     for sentence in (f"{windows}. {solve_counts_sentence(run)}", cross_check_sentence(run)):
         if sentence:
@@ -60,5 +65,5 @@ def show_run(run: Run, folder: Path) -> None:
     for sentence in caveats(run):
         say(sentence, wrap=True)
     if stale := sorted(report.name for report in folder.glob("report.*")):
-        notice(f"{' and '.join(stale)} in that folder still describe the run before this one.")
+        notice(f"Out of date, from the run that this one replaced: {', '.join(stale)}.")
     notice(f"Stored in {folder}. For the report, run: sdbt report {shlex.quote(str(folder))}")

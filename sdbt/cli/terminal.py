@@ -44,11 +44,10 @@ def print_table(
         table.add_column(
             Text(printable(title)),
             justify="left" if position < text_columns else "right",
-            overflow="fold",
         )
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    Console().print(table)
+    Console(width=100_000).print(table)  # a name folded in mid-number would read as another
 
 
 def print_holdings(weights: Mapping[str, float]) -> None:

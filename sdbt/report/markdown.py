@@ -16,7 +16,10 @@ _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
 def to_markdown(blocks: Iterable[Block], picture_folder: str) -> str:
-    parts = [f"<!-- {MARK} -->", *(_render(block, picture_folder) for block in blocks)]
+    parts = [
+        f"<!-- {MARK}. The next report replaces this file: edit a copy. -->",
+        *(_render(block, picture_folder) for block in blocks),
+    ]
     return "\n\n".join(parts) + "\n"
 
 

@@ -1,5 +1,7 @@
 """The figures of a run. Each gives every strategy its own label, row or panel."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,7 +11,16 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from sdbt.analysis.measures import drawdowns
-from sdbt.report.drawing import BENCHMARK, WIDTH, as_percent, colour, label, small_multiples, styled
+from sdbt.report.drawing import (
+    BENCHMARK,
+    PALETTE,
+    WIDTH,
+    as_percent,
+    colour,
+    label,
+    small_multiples,
+    styled,
+)
 from sdbt.text import plain_number
 
 MOST_REBALANCES_DRAWN = 80  # more would blur, and are averaged by year
@@ -30,9 +41,11 @@ def growth(returns: pd.DataFrame, names: list[str]) -> Figure:
     figure = Figure(figsize=(WIDTH, max(4.8, 0.24 * len(names) + 1.5)))
     axes = figure.subplots()
     wealth = (1 + returns[["benchmark", *names]]).cumprod()
-    colours = {name: colour(i) for i, name in enumerate(names)} | {"benchmark": BENCHMARK}
-    for name in wealth:
-        axes.plot(wealth.index, wealth[name], color=colours[name], linewidth=0.9)
+    styles = {
+        name: {"color": colour(i), "linestyle": "-" if i < len(PALETTE) else "--"}
+        for i, name in enumerate(names)
+    } | {"benchmark": {"color": BENCHMARK}}
+    lines = {name: axes.plot(wealth[name], linewidth=0.9, **styles[name])[0] for name in wealth}
     axes.set_yscale("log")
     decades = np.ptp(np.log10(axes.get_ylim()))
     steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.8 else [n / 2 for n in range(2, 20)]
@@ -44,8 +57,9 @@ def growth(returns: pd.DataFrame, names: list[str]) -> Figure:
     # In order of final value, the legend can be read without telling the colours apart.
     finals = wealth.iloc[-1].sort_values(ascending=False)
     keys = [f"{label(name)}  ({v:,.{0 if v >= 100 else 2}f})" for name, v in finals.items()]
-    patches = [Patch(color=colours[name]) for name in finals.index]
-    figure.legend(patches, keys, loc="outside right upper", handlelength=1)
+    legend = figure.legend([lines[name] for name in finals.index], keys, loc="outside right upper")
+    for line in legend.get_lines():
+        line.set_linewidth(2.5)
     return figure
 
 
@@ -63,10 +77,11 @@ def drawdown_panels(returns: pd.DataFrame, names: list[str]) -> Figure:
 
 @styled()
 def annual_gains(annual: pd.DataFrame, names: list[str]) -> Figure:
-    gains = annual[names].sub(annual["benchmark"], axis=0)
+    every_year = range(annual.index[0], annual.index[-1] + 1)
+    gains = annual[names].sub(annual["benchmark"], axis=0).reindex(every_year)
     figure = Figure(figsize=(WIDTH, max(0.27 * len(names) + 0.9, 2)))
     axes = figure.subplots()
-    reach = max(float(np.quantile(gains.abs(), 0.97)), 1e-4)  # one wild year must not bleach all
+    reach = max(float(np.nanquantile(gains.abs(), 0.97)), 1e-4)  # one wild year must not bleach all
     years = np.append(gains.index, gains.index[-1] + 1) - 0.5
     rows = np.arange(len(names) + 1) - 0.5
     axes.grid(False)
@@ -133,17 +148,22 @@ def sweep(summary: pd.DataFrame, families: dict[str, pd.Series], baselines: list
     figure = Figure(figsize=(WIDTH, 6.4))
     *panels, trade_off = np.ravel(figure.subplots(2, 3))
     epsilons = pd.concat(families.values())
+    positive = epsilons[epsilons > 0] if epsilons.any() else pd.Series([1.0])
+    low, high = np.log10([positive.min(), positive.max()])
+    zero = 10 ** (low - max((high - low) / 4, 0.5))  # where the log axis shows epsilon = 0
+    ticks = {tick: plain_number(tick) for tick in _epsilon_ticks(low, high)}
+    if not epsilons.all():
+        ticks[zero] = "0"
     for panel, (measure, title) in zip(panels, _SWEPT.items(), strict=True):
+        panel.set_xscale("log")
+        panel.set_xlim(min(*ticks, 10**low) / 1.5, 10**high * 1.5)
+        panel.set_xticks(list(ticks), list(ticks.values()))
+        panel.set_xticks([], minor=True)
         for i, family in enumerate(families.values()):
-            panel.plot(family, summary.loc[family.index, measure], "o-", color=colour(i), ms=3.5)
+            results = summary.loc[family.index, measure]
+            panel.plot(family.clip(lower=zero), results, "o-", color=colour(i), ms=3.5)
         for name, dashes in zip(baselines, ("--", ":"), strict=False):
             panel.axhline(summary.at[name, measure], color=BENCHMARK, linestyle=dashes, lw=0.9)
-        if epsilons.min() > 0:
-            panel.set_xscale("log")
-        else:
-            panel.set_xscale("symlog", linthresh=min(epsilons[epsilons > 0], default=1))
-        panel.xaxis.set_major_formatter(FuncFormatter(lambda v, _: plain_number(v)))
-        panel.xaxis.set_minor_formatter(NullFormatter())
         panel.set(title=title, xlabel="epsilon")
         if measure in _IN_PERCENT:
             as_percent(panel.yaxis)
@@ -159,6 +179,14 @@ def sweep(summary: pd.DataFrame, families: dict[str, pd.Series], baselines: list
     keys = [*families, *map(label, baselines)]
     figure.legend(panels[0].lines, keys, loc="outside lower center", ncols=4)
     return figure
+
+
+def _epsilon_ticks(low: float, high: float) -> list[float]:
+    """At most three powers of ten between two logarithms, or else the two ends."""
+    exponents = range(math.ceil(low - 1e-9), math.floor(high + 1e-9) + 1)
+    if len(exponents) < 2:
+        return [10**low, 10**high]
+    return [10.0**exponent for exponent in exponents[:: math.ceil(len(exponents) / 3)]]
 
 
 def _date_axis(axes: Axes, dates: pd.Index) -> None:

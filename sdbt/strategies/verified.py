@@ -17,7 +17,7 @@ OPTIMALITY_TOLERANCE = 1e-5
 
 DEFAULT_TIME_LIMIT = 60.0
 OTHER_ENGINE: dict[Engine, Engine] = {"cuts": "pyomo", "pyomo": "cuts"}
-_DUST = 1e-9
+_DUST = (1e-7, 1e-9, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,20 +80,26 @@ def _checked(
     bound = None if candidate.bound is None else y.mean + scale * float(candidate.bound)
     if candidate.weights is None:
         return Answer(candidate.status, engine, bound=bound)
-    if not (breach := problem.limits.breach(candidate.weights)) <= WEIGHT_TOLERANCE:
-        raise SolverError(f"the weights break their limits by {breach:.2g}")
     # Solvers leave dust on assets that are not held. It stays only where the check needs it.
-    for dust in (_DUST, 0):
-        weights = np.where(candidate.weights > dust, candidate.weights, 0)
-        weights = np.minimum(weights / weights.sum(), problem.limits.upper)
+    for dust in _DUST:
+        weights = np.where(candidate.weights <= dust, 0, candidate.weights)
+        if abs(weights.sum() - 1) <= len(weights) * _DUST[0]:  # rounding, not a wrong answer
+            weights = np.minimum(weights / weights.sum(), problem.limits.upper)
         x = problem.distribution(weights)
-        if (violation := criterion.violation(x, y)) <= VIOLATION_TOLERANCE * scale:
+        violation = criterion.violation(x, y) if np.isfinite(weights).all() else np.inf
+        if not (breach := problem.limits.breach(weights)) <= WEIGHT_TOLERANCE:
+            complaint = f"the weights break their limits by {breach:.2g}"
+        elif not violation <= VIOLATION_TOLERANCE * scale:
+            complaint = f"the portfolio fails the check by {violation:.2g}"
+        elif candidate.status == "optimal" and not _meets(bound, x.mean, scale):
+            complaint = "the portfolio's mean falls short of its bound"
+        else:
             break
     else:
-        raise SolverError(f"the portfolio fails the check by {violation:.2g}")
-    if candidate.status == "optimal" and (
-        bound is None or bound - x.mean > OPTIMALITY_TOLERANCE * scale
-    ):
-        raise SolverError("the portfolio's mean falls short of its bound")
+        raise SolverError(complaint)
     bound = None if bound is None else max(bound, x.mean)
     return Answer(candidate.status, engine, weights, x.mean, bound, max(float(violation), 0.0))
+
+
+def _meets(bound: float | None, mean: float, scale: float) -> bool:
+    return bound is not None and bound - mean <= OPTIMALITY_TOLERANCE * scale

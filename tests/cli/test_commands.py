@@ -128,6 +128,14 @@ def test_names_cannot_steer_the_terminal(cli):
     assert "[bold]x" in output
 
 
+def test_a_name_with_a_comma_can_be_quoted_and_long_names_are_not_folded(cli):
+    RETURNS.rename(columns={"A": "Oil, gas"}).to_csv("returns.csv")
+    spec = "snd:order=2,power=2,epsilon=0.000025"
+    output = cli("solve", *DATA, "--assets", '"Oil, gas",B', "--strategy", spec).stdout
+    assert "2 assets" in output
+    assert output.count(spec) == 2
+
+
 def test_compare_and_efficiency(cli):
     compared = json.loads(cli("compare", "A", *DATA, "--json", "--out", "curves.png").stdout)
     assert compared["dominates"].keys() == {"fsd", "ssd", "tsd", "mv"}

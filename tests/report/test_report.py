@@ -103,6 +103,13 @@ def test_a_sweep_on_the_sample_has_every_section_of_the_studies(sdbt_cli):
         assert phrase in text
 
 
+def test_a_sweep_with_no_losing_year_leaves_a_panel_empty(sdbt_cli):
+    returns = made_up_returns() + 0.003
+    specs = ["ssd", "snd:epsilon=0.0001", "snd:epsilon=0.001"]
+    assert "sweep over epsilon" in report(sdbt_cli, returns.assign(RF=0), strategies=specs)
+    assert sdbt.load_run("run").summary["mean_cvar"].isna().all()
+
+
 def test_a_file_of_the_users_is_not_overwritten(sdbt_cli):
     sdbt.backtest(made_up_returns(), "equal", jobs=1, out="run")
     Path("notes.md").write_text("mine")
