@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from sdbt.cli.main import cli
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # test processes already fill the cores
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

@@ -80,7 +80,10 @@ def test_the_studies_tables_follow_their_definitions():
     moments = studies.in_sample_moments(run).loc[("equal", "")]
     assert moments["sd"] == pytest.approx(np.mean([window.std(ddof=0) for window in windows]))
     realised = studies.realised_non_dominance(run)
-    quarter = run.returns.loc["2001-07":"2001-09"]
-    deficits = np.cumsum(np.sort(quarter["benchmark"]) - np.sort(quarter["top:n=1"])) / len(quarter)
-    assert realised[1].at[2, "top:n=1"] == pytest.approx(deficits.max())
+    expected = [
+        max(np.cumsum(np.sort(days["benchmark"]) - np.sort(days["top:n=1"])).max(), 0) / len(days)
+        for _, days in run.returns.resample("QS")
+    ]
+    assert realised[1]["top:n=1"].tolist() == pytest.approx(expected)
+    assert max(expected) > 0
     assert studies.non_dominance_table(run, realised)["in_one_asset"].tolist() == [0, 1]

@@ -16,8 +16,14 @@ def sample_problem(start, end):
     return open_window(Settings(), parse_day(start), parse_day(end, last=True)).problem
 
 
-@pytest.mark.parametrize("engine", ["cuts", "pyomo"])
-@pytest.mark.parametrize(("start", "end", "spec", "mean"), WINDOWS)
+CASES = [
+    pytest.param(*row, engine, marks=[pytest.mark.slow] * (engine == "pyomo" and row[0] < "2008"))
+    for row in WINDOWS
+    for engine in ("cuts", "pyomo")
+]
+
+
+@pytest.mark.parametrize(("start", "end", "spec", "mean", "engine"), CASES)
 def test_sample_windows(start, end, spec, mean, engine):
     problem = sample_problem(start, end)
     found = answer(spec, problem, engine, time_limit=300)
