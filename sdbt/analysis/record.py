@@ -40,7 +40,7 @@ def solve_counts_sentence(ledger: Ledger) -> str:
         short = len(solves) - counts.get("optimal", 0)
         sentence = f"Of {total}, {short:,} did not end in a proven optimum: {', '.join(others)}."
     else:
-        sentence = f"Every one of {total} was optimal and passed the check."
+        sentence = f"Every solve ({len(solves):,} in all) was optimal and passed the check."
     if fell_back := int(solves["fell_back"].sum()):
         sentence += f" {counted(fell_back, 'solve')} fell back on the other engine."
     return sentence

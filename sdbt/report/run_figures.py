@@ -48,8 +48,8 @@ def growth(returns: pd.DataFrame, names: list[str]) -> Figure:
     lines = {name: axes.plot(wealth[name], linewidth=0.9, **styles[name])[0] for name in wealth}
     axes.set_yscale("log")
     decades = np.ptp(np.log10(axes.get_ylim()))
-    steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.8 else [n / 2 for n in range(2, 20)]
-    axes.yaxis.set_major_locator(LogLocator(subs=steps) if decades > 0.3 else MaxNLocator(6))
+    steps = (1,) if decades > 2.5 else (1, 2, 5)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps) if decades > 1 else MaxNLocator(6))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set_ylabel("Value of 1 invested (log scale)")

@@ -53,8 +53,10 @@ def patchy_assets(market: Market, windows: Sequence[slice]) -> list[str]:
     missing = [np.isnan(market.assets[rows]) for rows in windows]
     counts = np.sum([gaps.any(axis=0) & ~gaps.all(axis=0) for gaps in missing], axis=0)
     patchy = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
-    named = [f"{market.asset_names[k]} from {counts[k]:,}" for k in patchy[:_ASSETS_NAMED]]
+    named = [f"{market.asset_names[k]} in {counts[k]:,}" for k in patchy[:_ASSETS_NAMED]]
+    if not named:
+        return []
+    named[0] += f" of {counted(len(windows), 'window')}"
     if len(patchy) > _ASSETS_NAMED:
         named.append(f"and {len(patchy) - _ASSETS_NAMED:,} more")
-    sentence = f"Missing returns kept assets out of some of the {counted(len(windows), 'window')}"
-    return [f"{sentence}: {', '.join(named)}."] if patchy else []
+    return [f"Missing returns made assets ineligible: {', '.join(named)}."]

@@ -83,4 +83,4 @@ def test_holes_in_the_calendar_and_in_an_asset_are_reported():
     returns.loc[returns.index.day_of_year == 185, "A"] = np.nan
     holes, patchy = sdbt.backtest(returns, "equal", jobs=1).manifest["data"]["caveats"]
     assert "from 2001-01-31 to 2001-05-01" in holes
-    assert "12 windows: A from 12" in patchy
+    assert "A in 12 of 12 windows" in patchy
