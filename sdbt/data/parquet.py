@@ -1,7 +1,6 @@
 """Parquet files: anyone's, and the panels that sdbt stores with their factors and provenance."""
 
 import json
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ import pyarrow.parquet as pq
 from sdbt.data.limits import check_shape, check_unpacked_size
 from sdbt.data.panel import Panel
 from sdbt.errors import InputError
+from sdbt.files import replacing
 
 _METADATA_KEY = b"sdbt.panel"
 
@@ -63,19 +63,8 @@ def write_panel(panel: Panel, path: Path) -> None:
     columns = {"date": pa.array(panel.frame.index)} if panel.dated else {}
     columns |= {name: pa.array(values, from_pandas=True) for name, values in panel.frame.items()}
     stamp = json.dumps({"factors": panel.factors, "provenance": panel.provenance})
-    path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".panel-{os.getpid()}.tmp")
-    try:
-        with draft.open("wb") as file:
-            pq.write_table(pa.table(columns, metadata={_METADATA_KEY: stamp}), file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path.resolve()) as file:
+        pq.write_table(pa.table(columns, metadata={_METADATA_KEY: stamp}), file)
 
 
 def _is_stored_panel(path: Path) -> bool:

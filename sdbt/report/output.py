@@ -1,7 +1,6 @@
 """Writing files. Each carries a mark, and only a file with that mark is ever replaced."""
 
 import io
-import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sdbt.errors import InputError
+from sdbt.files import replacing
 from sdbt.walkforward.folder import csv_bytes
 
 if TYPE_CHECKING:
@@ -56,10 +56,5 @@ def picture_bytes(figure: "Figure", kind: str = "png") -> bytes:
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(content)
