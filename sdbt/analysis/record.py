@@ -1,12 +1,15 @@
 """How the solves went, and what else a reader of the results must be told."""
 
+from typing import get_args
+
 import pandas as pd
 
+from sdbt.solvers.outcome import Status
 from sdbt.text import counted
 from sdbt.walkforward.ledger import Ledger
 from sdbt.window.limits import WEIGHT_TOLERANCE
 
-_STATUSES = ("optimal", "feasible", "approximate", "infeasible", "not_found", "failed")
+_STATUSES = get_args(Status)
 
 
 def optimised_solves(ledger: Ledger) -> pd.DataFrame:

@@ -29,10 +29,6 @@ class DataSettings(ReadOptions):
         if self.path and self.dataset:
             raise ValueError("path and dataset both name the data; keep one")
 
-    @property
-    def is_sample(self) -> bool:
-        return self.path is None and self.dataset is None
-
 
 @dataclass(frozen=True)
 class BacktestSettings:

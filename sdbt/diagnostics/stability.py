@@ -158,7 +158,7 @@ class _Search:
 
 def _require_tractable(problem: Problem) -> None:
     scenarios, assets = problem.assets.shape
-    if not problem.equally_likely:
+    if not problem.target.equally_likely:
         raise InputError("stability is defined for equal probabilities. Drop --probabilities.")
     if scenarios > MOST_SCENARIOS or assets > MOST_ASSETS:
         raise InputError(

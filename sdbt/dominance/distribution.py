@@ -36,6 +36,10 @@ class Distribution:
     def sd(self) -> float:
         return float(np.sqrt(self.probabilities @ (self.outcomes - self.mean) ** 2))
 
+    @cached_property
+    def equally_likely(self) -> bool:
+        return bool(np.ptp(self.probabilities) < 1e-15)
+
     @property
     def worst(self) -> float:
         return float(self.outcomes[0])

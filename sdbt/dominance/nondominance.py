@@ -34,13 +34,13 @@ def first_order_gnd(x: Distribution, y: Distribution, power: float = 1) -> float
 def first_order_snd(x: Distribution, y: Distribution, power: float = 1) -> float:
     """SND of order 1: exact where `first_order_snd_is_exact`, and otherwise an upper bound."""
     in_order = _norm(np.maximum(y.quantile(x.levels[1:]) - x.outcomes, 0), x.probabilities, power)
-    if in_order == 0 or _equally_likely(x) or len(x.outcomes) > MOST_OUTCOMES_TO_ENUMERATE:
+    if in_order == 0 or x.equally_likely or len(x.outcomes) > MOST_OUTCOMES_TO_ENUMERATE:
         return in_order
     return _least_lift_over_orderings(x, y, power)
 
 
 def first_order_snd_is_exact(x: Distribution) -> bool:
-    return _equally_likely(x) or len(x.outcomes) <= MOST_OUTCOMES_TO_ENUMERATE
+    return x.equally_likely or len(x.outcomes) <= MOST_OUTCOMES_TO_ENUMERATE
 
 
 def wasserstein(x: Distribution, y: Distribution, power: float = 1) -> float:
@@ -68,10 +68,6 @@ def _least_lift_over_orderings(x: Distribution, y: Distribution, power: float) -
         totals = cost[sets[:, None] ^ bits] + on_top
         cost[sets] = np.where(members[sets], totals, np.inf).min(axis=1)
     return float(cost[-1] ** (1 / power))
-
-
-def _equally_likely(x: Distribution) -> bool:
-    return bool(np.ptp(x.probabilities) < 1e-15)
 
 
 def _norm(values: FloatArray, probabilities: FloatArray, power: float) -> float:

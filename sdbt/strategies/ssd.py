@@ -44,7 +44,7 @@ class TailCuts(Separator):
         self.epsilon, self.power = epsilon, power
         self.bands = _bands(len(self.p))
         self.positions = np.arange(len(self.p))
-        self.fixed_tails = self._tails(self.p) if problem.equally_likely else None
+        self.fixed_tails = self._tails(self.p) if self.y.equally_likely else None
 
     def cuts(self, x: FloatArray) -> Cuts:
         return self.cuts_in_order(x, x.argsort())

@@ -12,7 +12,7 @@ from sdbt import __version__
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import Settings
 from sdbt.strategies.base import Criterion, Strategy
-from sdbt.walkforward.holdings import BENCHMARK, hold, position_returns
+from sdbt.walkforward.holdings import BENCHMARK, all_in, hold, position_returns
 from sdbt.walkforward.schedule import Schedule
 from sdbt.window.limits import Limits
 from sdbt.window.market import Market, Window
@@ -49,9 +49,7 @@ class Study:
             return np.append(weights, [0, 0])
         if self.settings.backtest.when_unsolved == "keep" and not drifted[BENCHMARK:].any():
             return drifted
-        benchmark = np.zeros_like(drifted)
-        benchmark[BENCHMARK] = 1
-        return benchmark
+        return all_in(BENCHMARK, self.market)
 
     def drift(self, position: FloatArray, rebalance: int) -> FloatArray:
         returns = position_returns(self.market, self.schedule.rebalances[rebalance].holding)

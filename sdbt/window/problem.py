@@ -49,10 +49,6 @@ class Problem:
         return self.probabilities @ self.assets
 
     @cached_property
-    def equally_likely(self) -> bool:
-        return bool(np.ptp(self.probabilities) < 1e-15)
-
-    @cached_property
     def scale(self) -> float:
         """The unit of every tolerance: the benchmark's sd, or for cash the assets' distance."""
         distance = float(np.abs(self.assets - self.target.mean).mean())

@@ -60,7 +60,8 @@ def window_of(
     limits = mandate_limits(settings.constraints, market.asset_names)
     window = market.window(rows, settings.backtest, limits)
     names = tuple(market.asset_names[k] for k in window.eligible)
-    left_out = [name for name in market.asset_names if name not in set(names)]
+    eligible = set(names)
+    left_out = [name for name in market.asset_names if name not in eligible]
     _require_investable(market, window.problem.limits, left_out)
     notes += tuple(uneven_rows(market, rows))
     if left_out:
