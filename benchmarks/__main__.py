@@ -19,11 +19,11 @@ from benchmarks.measure import peak_megabytes, run_command, timed, yardstick
 from benchmarks.problems import convex_specs, factor_model, study_windows
 from benchmarks.reliability import reliability
 from sdbt.config.strategies import parse_strategies
-from sdbt.data.library import cached_panel
+from sdbt.data.library.cache import cached_panel
+from sdbt.problem.problem import Problem
 from sdbt.shipped_files import CONFIGS
 from sdbt.strategies.base import Strategy
 from sdbt.strategies.verified import solve_verified
-from sdbt.window.problem import Problem
 
 
 @cache

@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from sdbt.dominance.relations import super_convex_bounds
+from sdbt.models.backends.ipopt import solve_with_ipopt
 from sdbt.models.portfolio import add_returns, dot, portfolio_model, values
-from sdbt.solvers.ipopt import solve_with_ipopt
+from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import Deadline
-from sdbt.window.problem import Problem
 
 
 def textbook_ssd(problem: Problem) -> float:

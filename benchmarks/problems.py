@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from sdbt.config.load import load_config, override
+from sdbt.problem.problem import Problem
 from sdbt.walkforward.prepare import prepare
-from sdbt.window.problem import Problem
 
 
 def study_windows(config: Path | None = None, panel: Path | None = None) -> list[Problem]:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from benchmarks.problems import awkward, convex_specs, study_windows
 from sdbt.config.strategies import parse_strategies
+from sdbt.problem.problem import Problem
 from sdbt.shipped_files import CONFIGS
 from sdbt.strategies.verified import solve_verified
-from sdbt.window.problem import Problem
 
 
 def reliability(century_panel: Path | None) -> None:

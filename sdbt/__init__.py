@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sdbt.errors import InputError, SdbtError
+from sdbt.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sdbt.api import (
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
         solve,
     )
 
-__version__ = "0.1.0"
 __all__ = [
     "Comparison",
     "Efficiency",

@@ -17,16 +17,16 @@ import pandas as pd
 from sdbt.analysis.run import Run, load_run
 from sdbt.config.convert import as_builtins
 from sdbt.config.load import load_config, override
+from sdbt.data.calendar import parse_day
 from sdbt.diagnostics.comparison import Comparison
 from sdbt.errors import InputError
 from sdbt.jobs.backtest import Observer, require_agreement, run_backtest
 from sdbt.jobs.compare import compare_pair, open_pair
 from sdbt.jobs.efficiency import Efficiency, assess, open_portfolio
 from sdbt.jobs.solve import Solution, solve_window
+from sdbt.market.single import open_window
 from sdbt.solvers.outcome import Engine
 from sdbt.walkforward.prepare import prepare
-from sdbt.window.calendar import parse_day
-from sdbt.window.single import open_window
 
 __all__ = ["Comparison", "Efficiency", "Run", "Solution", "load_run"]
 __all__ += ["backtest", "compare", "efficiency", "solve"]

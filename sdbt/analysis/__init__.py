@@ -1,1 +1,1 @@
-"""Measures, spreads and inference, all from a run's ledger."""
+"""Measures, spreads and inference, all from a ledger. May import `walkforward` and below."""

@@ -4,10 +4,10 @@ from typing import get_args
 
 import pandas as pd
 
+from sdbt.problem.limits import WEIGHT_TOLERANCE
 from sdbt.solvers.outcome import Status
 from sdbt.text import counted
 from sdbt.walkforward.ledger import Ledger
-from sdbt.window.limits import WEIGHT_TOLERANCE
 
 _STATUSES = get_args(Status)
 

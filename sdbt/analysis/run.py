@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from sdbt.analysis.tables import annual_returns, spreads_table, summary_table
-from sdbt.walkforward.folder import RunFolder
+from sdbt.storage.folder import RunFolder
 from sdbt.walkforward.ledger import Ledger
 
 

@@ -1,1 +1,1 @@
-"""The command line: one thin file per command. Only this package prints."""
+"""The command line: one thin file per command. May import any package, and alone prints."""

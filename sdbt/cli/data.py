@@ -8,7 +8,7 @@ import click
 
 from sdbt.cli.read_options import read_options
 from sdbt.cli.terminal import notice, number, print_table, progress_bar, say
-from sdbt.data.library import BASE_URL, DEFAULT_DATASET, dataset_name, panel_path
+from sdbt.data.library.cache import BASE_URL, DEFAULT_DATASET, dataset_name, panel_path
 from sdbt.data.options import Purpose, ReadOptions
 from sdbt.text import counted
 
@@ -40,7 +40,7 @@ def fetch(dataset: str, base_url: str, timeout: float) -> None:
     DATASET is the name of an archive without _CSV.zip, such as 6_Portfolios_2x3; the default is
     49_Industry_Portfolios_daily. It is stored in the cache with Mkt, RF and the factors.
     """
-    from sdbt.data.fetch import fetch_dataset
+    from sdbt.data.library.fetch import fetch_dataset
 
     notice(f"Fetching {dataset_name(dataset)} from {base_url}")
     with progress_bar() as bar:
@@ -64,9 +64,9 @@ def import_files(files: tuple[Path, ...], out: Path, read: ReadOptions) -> None:
 
     A FILE is CSV, TSV, xlsx or Parquet, or an archive of the French library.
     """
+    from sdbt.data.formats.parquet import check_destination, write_panel
     from sdbt.data.join import join_panels
     from sdbt.data.load import load_panel
-    from sdbt.data.parquet import check_destination, write_panel
 
     check_destination(out, files)
     panel = join_panels([load_panel(path, read) for path in files])
@@ -87,7 +87,7 @@ def info(file: Path | None, read: ReadOptions) -> None:
     """
     from sdbt.data import survey
     from sdbt.data.load import load_panel, load_sample
-    from sdbt.data.plausibility import DoubtfulValues
+    from sdbt.data.meaning.plausibility import DoubtfulValues
 
     try:
         panel = load_panel(file, read) if file else load_sample()

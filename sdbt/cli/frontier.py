@@ -42,6 +42,7 @@ def command(
     import pandas as pd
 
     from sdbt.diagnostics.frontier import Frontiers
+    from sdbt.market.single import open_window
     from sdbt.report.output import (
         require_free_picture,
         require_free_table,
@@ -49,7 +50,6 @@ def command(
         write_table,
     )
     from sdbt.report.window_figures import frontier_figure
-    from sdbt.window.single import open_window
 
     settings = options.configure(
         data=data,

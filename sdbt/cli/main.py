@@ -10,9 +10,9 @@ from typing import Any
 
 import click
 
-from sdbt import __version__
 from sdbt.cli.terminal import notice
 from sdbt.errors import InputError, SdbtError
+from sdbt.version import __version__
 
 # Summaries stand here so that `sdbt --help` need not import any command.
 COMMANDS = {

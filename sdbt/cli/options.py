@@ -21,7 +21,7 @@ PATH = click.Path(path_type=Path)
 
 
 def _day(_: click.Context, parameter: click.Parameter, text: str | None) -> datetime.date | None:
-    from sdbt.window.calendar import parse_day
+    from sdbt.data.calendar import parse_day
 
     return None if text is None else parse_day(text, last=parameter.name == "end")
 

@@ -14,7 +14,7 @@ from sdbt.text import counted
 
 if TYPE_CHECKING:
     from sdbt.jobs.solve import Solution
-    from sdbt.window.single import SingleWindow
+    from sdbt.market.single import SingleWindow
 
 
 @click.command("solve")
@@ -42,7 +42,7 @@ def command(
     Without --start and --end, the window is the last 12 months, or every row of an undated file.
     """
     from sdbt.jobs.solve import solve_window
-    from sdbt.window.single import open_window
+    from sdbt.market.single import open_window
 
     config = options.configure(
         config_file,

@@ -1,1 +1,1 @@
-"""A study's settings, from TOML or the command line to checked values."""
+"""TOML, flags and SPECs to checked settings. May import `data` and the mathematics."""

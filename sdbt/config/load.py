@@ -9,10 +9,10 @@ from typing import Any
 from sdbt.config.convert import as_builtins, convert
 from sdbt.config.schema import Config, Settings
 from sdbt.config.strategies import parse_strategies
-from sdbt.data.decode import read_text
+from sdbt.data.calendar import parse_day
+from sdbt.data.formats.decode import read_text
 from sdbt.errors import InputError
 from sdbt.shipped_files import CONFIGS
-from sdbt.window.calendar import parse_day
 
 
 def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:

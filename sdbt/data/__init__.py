@@ -1,1 +1,1 @@
-"""From a user's file, or an archive of the French library, to a validated panel of returns."""
+"""From a user's file to a validated panel of returns. May import no other package."""

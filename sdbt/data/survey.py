@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sdbt.data.meaning.plausibility import is_risk_free_name
 from sdbt.data.panel import Frequency, Panel, days_apart, inner_gaps, row_name
-from sdbt.data.plausibility import is_risk_free_name
 from sdbt.text import counted
 
 _LONGEST_STEP_DAYS: dict[Frequency | None, int] = {

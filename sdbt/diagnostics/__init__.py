@@ -1,1 +1,1 @@
-"""Questions about given series and portfolios: dominance, efficiency, stability, frontiers."""
+"""Comparison, efficiency, stability and frontiers. May import `strategies` and below."""

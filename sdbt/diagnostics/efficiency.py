@@ -6,6 +6,8 @@ import numpy as np
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.relations import second_order_gap
+from sdbt.problem.limits import Polytope
+from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import LinearProgramme
 from sdbt.solvers.outcome import Deadline, SolverError
 from sdbt.strategies.base import Criterion
@@ -17,8 +19,6 @@ from sdbt.strategies.verified import (
     Answer,
     solve_verified,
 )
-from sdbt.window.limits import Polytope
-from sdbt.window.problem import Problem
 
 _CONVERGED = 1e-8
 

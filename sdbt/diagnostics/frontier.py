@@ -10,6 +10,7 @@ import numpy as np
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.highs import LinearProgramme
 from sdbt.solvers.outcome import Candidate, Deadline, Engine, SolverError
@@ -17,7 +18,6 @@ from sdbt.strategies.base import ConvexCriterion, Strategy
 from sdbt.strategies.registry import KINDS
 from sdbt.strategies.snd import NonDominance
 from sdbt.strategies.verified import solve_verified
-from sdbt.window.problem import Problem
 
 CLOSE_UP_KINDS = ("mv", "ssd", "tsd", "dara")
 CVAR_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)

@@ -14,10 +14,10 @@ from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import second_order_gap
 from sdbt.errors import InputError
+from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import Deadline, SolverError
 from sdbt.strategies.ssd import SecondOrder
 from sdbt.strategies.verified import VIOLATION_TOLERANCE
-from sdbt.window.problem import Problem
 
 MOST_SCENARIOS, MOST_ASSETS = 100, 15
 _STARTS = 3

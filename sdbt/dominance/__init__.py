@@ -1,4 +1,4 @@
 """The mathematics of discrete distributions: arrays in, numbers out.
 
-Every answer is checked by this package, so nothing here may come from a solver.
+Every answer is checked by this package, so it imports no other.
 """

@@ -1,1 +1,4 @@
-"""Whole jobs, from settings to results. The command line and the Python functions share them."""
+"""Whole jobs, from settings to results, shared by the command line and the Python functions.
+
+May import every package but `cli`.
+"""

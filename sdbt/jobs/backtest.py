@@ -7,14 +7,14 @@ from typing import Any
 
 from sdbt.analysis.run import Run
 from sdbt.errors import SdbtError
+from sdbt.execution.cross_check import cross_check, windows_to_check
+from sdbt.execution.solving import solve_remaining
+from sdbt.storage.folder import RunFolder
+from sdbt.storage.journal import Journal
+from sdbt.storage.manifest import describe_run
 from sdbt.text import counted
-from sdbt.walkforward.cross_check import cross_check, windows_to_check
-from sdbt.walkforward.folder import RunFolder
-from sdbt.walkforward.journal import Journal
 from sdbt.walkforward.ledger import simulate
-from sdbt.walkforward.manifest import describe_run
 from sdbt.walkforward.prepare import Prepared
-from sdbt.walkforward.solving import solve_remaining
 
 
 class Observer:

@@ -11,9 +11,9 @@ import pandas as pd
 from sdbt.config.schema import Settings
 from sdbt.diagnostics.comparison import Comparison, compare_distributions
 from sdbt.errors import InputError
+from sdbt.market.roles import market_of, open_data
+from sdbt.market.single import SingleWindow, select_rows, window_of
 from sdbt.text import counted
-from sdbt.window.roles import market_of, open_data
-from sdbt.window.single import SingleWindow, select_rows, window_of
 
 
 def open_pair(

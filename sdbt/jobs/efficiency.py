@@ -15,10 +15,10 @@ from sdbt.diagnostics.efficiency import first_order_verdict, second_order_verdic
 from sdbt.diagnostics.stability import Witness, stability_witnesses
 from sdbt.dominance.relations import quantile_steps
 from sdbt.errors import InputError
-from sdbt.window.notices import unlikely_assets
-from sdbt.window.problem import Problem
-from sdbt.window.roles import asset_columns, market_of, open_data, resolve_mix
-from sdbt.window.single import SingleWindow, select_rows, window_of
+from sdbt.market.notices import unlikely_assets
+from sdbt.market.roles import asset_columns, market_of, open_data, resolve_mix
+from sdbt.market.single import SingleWindow, select_rows, window_of
+from sdbt.problem.problem import Problem
 
 
 @dataclass(frozen=True)

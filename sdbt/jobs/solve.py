@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from sdbt.config.schema import Config
+from sdbt.market.single import SingleWindow
 from sdbt.solvers.outcome import Status
 from sdbt.strategies.verified import solve_verified
-from sdbt.window.single import SingleWindow
 
 
 @dataclass(frozen=True)

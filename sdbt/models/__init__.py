@@ -1,1 +1,4 @@
-"""The published programmes, as Pyomo models. Import them late: Pyomo is slow to load."""
+"""The published programmes, as Pyomo models. May import `solvers` and the layers below it.
+
+Import these modules late: Pyomo is slow to load.
+"""

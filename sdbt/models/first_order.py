@@ -12,11 +12,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sdbt.dominance.distribution import Distribution
+from sdbt.models.backends.cbc import solve_with_cbc
 from sdbt.models.portfolio import Model, add_returns, dot, portfolio_model, values
-from sdbt.solvers.cbc import solve_with_cbc
+from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
 from sdbt.solvers.reordering import LiftBudget
-from sdbt.window.problem import Problem
 
 
 def solve_first_order(

@@ -3,10 +3,10 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from sdbt.models.backends.ipopt import solve_with_ipopt
 from sdbt.models.portfolio import ROW_TOLERANCE, dot, optimum, portfolio_model
-from sdbt.solvers.ipopt import solve_with_ipopt
+from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
-from sdbt.window.problem import Problem
 
 
 def solve_mean_variance(problem: Problem, deadline: Deadline) -> Candidate:

@@ -7,10 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
-from sdbt.solvers.cbc import solve_with_cbc
+from sdbt.models.backends.cbc import solve_with_cbc
+from sdbt.problem.limits import Limits
+from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, OutOfTime
-from sdbt.window.limits import Limits
-from sdbt.window.problem import Problem
 
 Model: TypeAlias = pyo.ConcreteModel
 ROW_TOLERANCE = 2e-7  # a dropped row that is broken by more than this is added

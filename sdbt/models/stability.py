@@ -11,8 +11,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
+from sdbt.models.backends.ipopt import solve_with_ipopt
 from sdbt.models.portfolio import Model, dot, values
-from sdbt.solvers.ipopt import solve_with_ipopt
 from sdbt.solvers.outcome import Deadline
 
 _MOST_ROUNDS = 12

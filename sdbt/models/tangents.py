@@ -3,9 +3,9 @@
 import pyomo.environ as pyo
 
 from sdbt.models.portfolio import ROW_TOLERANCE, dot, optimum, portfolio_model, solve_linear, values
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Separator
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
-from sdbt.window.problem import Problem
 
 
 def solve_over_tangents(problem: Problem, separator: Separator, deadline: Deadline) -> Candidate:

@@ -8,11 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
+from sdbt.models.backends.ipopt import solve_with_ipopt
 from sdbt.models.portfolio import Model, add_returns, dot, optimum, portfolio_model, values
 from sdbt.models.thresholds import Thresholds, worst_of_each_band
-from sdbt.solvers.ipopt import solve_with_ipopt
+from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
-from sdbt.window.problem import Problem
 
 _BANDS = 8
 

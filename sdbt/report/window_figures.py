@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sdbt.diagnostics.frontier import CLOSE_UP_KINDS, CVAR_LEVELS
+from sdbt.problem.problem import Problem
 from sdbt.report.drawing import BENCHMARK, WIDTH, as_percent, colour, label, styled
 from sdbt.text import plain_number
-from sdbt.window.problem import Problem
 
 
 @styled()

@@ -1,1 +1,1 @@
-"""The numerical machinery: the cutting-plane loop on HiGHS, and the calls to CBC and IPOPT."""
+"""Cutting planes on HiGHS, Newton steps and the ranking search. May import `problem`."""

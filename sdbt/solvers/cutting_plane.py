@@ -4,12 +4,12 @@ Every convex criterion is a maximum of linear functions of the weights, and an o
 few assets, so a small LP with a few dozen cuts replaces the published programmes' T² variables.
 """
 
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Separator
 from sdbt.solvers.highs import LinearProgramme
 from sdbt.solvers.newton import newton_search
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, SolverError
 from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
-from sdbt.window.problem import Problem
 
 _ROUNDS_BEFORE_NEWTON = 2
 _MOST_ROUNDS = 3000

@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 
 from sdbt.arrays import FloatArray, IntArray
+from sdbt.problem.limits import Polytope
 from sdbt.solvers.outcome import Deadline, OutOfTime, SolverError
-from sdbt.window.limits import Polytope
 
 _OPTIONS = {
     "output_flag": False,

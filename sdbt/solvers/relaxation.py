@@ -3,8 +3,8 @@
 import numpy as np
 
 from sdbt.arrays import FloatArray
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import LINEAR, Cuts
-from sdbt.window.problem import Problem
 
 FEASIBILITY = 5e-8  # well inside the check's 1e-6, since a breach can buy mean
 _FAR_FROM_BINDING = -1e-2

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdbt.arrays import FloatArray
+from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import LinearProgramme
 from sdbt.solvers.outcome import Deadline, OutOfTime
-from sdbt.window.problem import Problem
 
 _MOST_PROGRAMMES = 250
 _PENALTIES = (1.0, 3.0, 10.0, 100.0, 10_000.0)

@@ -1,1 +1,1 @@
-"""One file per criterion: its options, its check and its cuts."""
+"""One file per criterion, the check and the fallback. May import `models` and below."""

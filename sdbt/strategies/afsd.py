@@ -12,13 +12,13 @@ from msgspec import Meta
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import first_order_snd, second_order_snd
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.solvers.reordering import LiftBudget
 from sdbt.strategies.base import ConvexCriterion
 from sdbt.strategies.fsd import FirstOrder
 from sdbt.strategies.ssd import TailCuts
-from sdbt.window.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import ClassVar, NamedTuple
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Separator
 from sdbt.solvers.cutting_plane import maximise_mean
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
-from sdbt.window.problem import Problem
 
 
 class Allowance(NamedTuple):

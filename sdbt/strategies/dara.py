@@ -11,11 +11,11 @@ import numpy as np
 from sdbt.arrays import FloatArray
 from sdbt.dominance.dara import AVERSIONS, dara_gap, utility_knots
 from sdbt.dominance.distribution import Distribution
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
 from sdbt.strategies.base import ConvexCriterion
 from sdbt.strategies.tsd import worst_and_mean_cuts
-from sdbt.window.problem import Problem
 
 _CUTS_A_ROUND = 6
 _SEARCH_BELOW = 1e-4  # search for new utilities only when the known ones are this nearly content

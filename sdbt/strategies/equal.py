@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdbt.arrays import FloatArray
+from sdbt.problem.problem import Problem
 from sdbt.strategies.base import Rule
-from sdbt.window.problem import Problem
 
 
 @dataclass(frozen=True)

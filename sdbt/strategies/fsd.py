@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import first_order_gap
+from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, Engine, OutOfTime
 from sdbt.solvers.reordering import LiftBudget, search_rankings
 from sdbt.strategies.base import ConvexCriterion, Criterion
 from sdbt.strategies.ssd import SecondOrder
-from sdbt.window.problem import Problem
 
 MOST_SCENARIOS_FOR_A_PROOF = 60
 _CLOSED = 4e-6  # a gap this small, in standard deviations, is no gap

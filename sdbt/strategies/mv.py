@@ -7,10 +7,10 @@ import numpy as np
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import mean_variance_gap
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import LINEAR, TINY, Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
-from sdbt.window.problem import Problem
 
 
 @dataclass(frozen=True)

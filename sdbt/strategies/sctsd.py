@@ -12,11 +12,11 @@ from msgspec import Meta
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import semideviation_gap, super_convex_bounds, third_order_gap
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Separator
 from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
 from sdbt.strategies.tsd import SemivarianceCuts
-from sdbt.window.problem import Problem
 
 _CUTS_A_ROUND = 4
 _CLEARLY_BROKEN = 1e-5

@@ -9,13 +9,13 @@ from msgspec import Meta
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import first_order_snd, second_order_snd
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
 from sdbt.solvers.reordering import LiftBudget
 from sdbt.strategies.base import Allowance, ConvexCriterion, Criterion
 from sdbt.strategies.fsd import FirstOrder
 from sdbt.strategies.ssd import SecondOrder, TailCuts
-from sdbt.window.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import second_order_gap
+from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
-from sdbt.window.problem import Problem
 
 _CUTS_A_ROUND = 8
 

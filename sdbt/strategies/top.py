@@ -7,8 +7,8 @@ import numpy as np
 from msgspec import Meta
 
 from sdbt.arrays import FloatArray
+from sdbt.problem.problem import Problem
 from sdbt.strategies.base import Rule
-from sdbt.window.problem import Problem
 
 
 @dataclass(frozen=True)

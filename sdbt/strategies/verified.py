@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdbt.arrays import FloatArray
+from sdbt.problem.limits import WEIGHT_TOLERANCE
+from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import Candidate, Deadline, Engine, OutOfTime, SolverError, Status
 from sdbt.strategies.base import Criterion, Rule, Strategy
-from sdbt.window.limits import WEIGHT_TOLERANCE
-from sdbt.window.problem import Problem
 
 # Both in standard deviations of the benchmark.
 VIOLATION_TOLERANCE = 1e-6

@@ -1,1 +1,4 @@
-"""The walk-forward backtest: its schedule, its solves, its holdings and its run folder."""
+"""Schedule, holdings and ledger: the only owner of time and wealth.
+
+May import `market` and below.
+"""

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sdbt.arrays import FloatArray
-from sdbt.window.market import Market
+from sdbt.market.market import Market
 
 BENCHMARK, CASH = -2, -1
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sdbt.arrays import FloatArray
+from sdbt.data.calendar import year_of
+from sdbt.market.market import Window
 from sdbt.walkforward.holdings import BENCHMARK, position_returns
 from sdbt.walkforward.study import Study
-from sdbt.window.calendar import year_of
-from sdbt.window.market import Window
 
 
 def in_sample_figures(

@@ -11,11 +11,11 @@ from sdbt.data.load import load_panel
 from sdbt.data.options import ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.errors import InputError
+from sdbt.market.mandate import mandate_limits
+from sdbt.market.notices import unlikely_assets
+from sdbt.market.roles import market_of, open_data
 from sdbt.walkforward.schedule import make_schedule
 from sdbt.walkforward.study import Study
-from sdbt.window.mandate import mandate_limits
-from sdbt.window.notices import unlikely_assets
-from sdbt.window.roles import market_of, open_data
 
 
 @dataclass(frozen=True, eq=False)

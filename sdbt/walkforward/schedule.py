@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdbt.config.schema import BacktestSettings
+from sdbt.data.calendar import ONE_DAY, Day, add_months, period_start, year_of
 from sdbt.errors import InputError
+from sdbt.market.market import Market
 from sdbt.text import counted
-from sdbt.window.calendar import ONE_DAY, Day, add_months, period_start, year_of
-from sdbt.window.market import Market
 
 
 @dataclass(frozen=True)

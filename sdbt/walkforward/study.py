@@ -8,14 +8,14 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from sdbt import __version__
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import Settings
+from sdbt.market.market import Market, Window
+from sdbt.problem.limits import Limits
 from sdbt.strategies.base import Criterion, Strategy
+from sdbt.version import __version__
 from sdbt.walkforward.holdings import BENCHMARK, all_in, hold, position_returns
 from sdbt.walkforward.schedule import Schedule
-from sdbt.window.limits import Limits
-from sdbt.window.market import Market, Window
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from sdbt.data import download, parquet
-from sdbt.data.library import DEFAULT_DATASET, cached_panel
+from sdbt.data.formats import parquet
+from sdbt.data.library import download
+from sdbt.data.library.cache import DEFAULT_DATASET, cached_panel
 from sdbt.data.load import load_panel
 from sdbt.errors import InputError
 from tests.data.samples import CLEAN, assert_clean, library_archives, zipped

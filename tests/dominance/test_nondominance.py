@@ -5,8 +5,8 @@ from scipy.stats import wasserstein_distance
 from sdbt.dominance import nondominance
 from sdbt.dominance.distribution import Distribution
 from sdbt.models.first_order import least_first_order_lift
+from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import Deadline
-from sdbt.window.problem import Problem
 from tests import brute_force
 from tests.support import answer
 

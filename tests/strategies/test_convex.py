@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.problems import awkward, convex_specs, factor_model
 from sdbt.dominance.relations import semideviation_gap, super_convex_bounds
-from sdbt.window.problem import Problem
+from sdbt.problem.problem import Problem
 from tests import brute_force
 from tests.support import answer
 

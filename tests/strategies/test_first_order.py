@@ -3,8 +3,8 @@ import pytest
 
 import sdbt
 from benchmarks.problems import factor_model
+from sdbt.problem.problem import Problem
 from sdbt.strategies import fsd
-from sdbt.window.problem import Problem
 from tests import brute_force
 from tests.support import answer
 

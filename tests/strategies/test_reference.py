@@ -5,8 +5,8 @@ import pytest
 
 import sdbt
 from sdbt.config.schema import Settings
-from sdbt.window.calendar import parse_day
-from sdbt.window.single import open_window
+from sdbt.data.calendar import parse_day
+from sdbt.market.single import open_window
 from tests.support import REFERENCE, answer
 
 WINDOWS = pd.read_csv(REFERENCE / "sample_windows.csv").values.tolist()

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import convex_specs, factor_model
+from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import LinearProgramme
 from sdbt.solvers.outcome import Candidate
 from sdbt.strategies import base
 from sdbt.strategies.verified import solve_verified
-from sdbt.window.problem import Problem
 from tests.support import answer, strategy
 
 PROBLEM = factor_model(40, 6, seed=2)

@@ -1,0 +1,1 @@
+"""Bytes to a grid of cells: text, workbooks, Parquet, archives. May import `vendors`."""

@@ -1,0 +1,76 @@
+"""One zip archive over HTTP, with a time-out and a few attempts."""
+
+import time
+import zipfile
+from collections.abc import Callable
+from http import HTTPStatus
+from http.client import HTTPException
+from io import BytesIO
+from urllib.error import HTTPError, URLError
+from urllib.request import Request, urlopen
+
+from sdbt.data.limits import check_file_size
+from sdbt.errors import SdbtError
+from sdbt.version import __version__
+
+Progress = Callable[[int, int | None], None]
+"""Is told the bytes received, and the bytes expected if the server says."""
+
+PAUSES = (0.5, 2.0)
+"""Seconds to wait before each further attempt."""
+
+# A server that trickles never trips the time-out, so the whole transfer is bounded too.
+_TIMEOUTS_PER_TRANSFER = 20
+_PASSING_STATUSES = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+
+
+class DownloadError(SdbtError):
+    pass
+
+
+class NotFound(DownloadError):
+    pass
+
+
+def download_zip(url: str, timeout: float, progress: Progress) -> bytes:
+    for pause in (0, *PAUSES):
+        time.sleep(pause)
+        try:
+            content = _receive(url, timeout, progress)
+        except HTTPError as error:
+            error.close()
+            cause = f"the server answered {error.code} {error.reason}"
+            if error.code == HTTPStatus.NOT_FOUND:
+                raise NotFound(f"{url}: {cause}.") from error
+            if error.code < 500 and error.code not in _PASSING_STATUSES:
+                raise DownloadError(f"{url}: {cause}.") from error
+        except (OSError, HTTPException) as error:
+            cause = str(error.reason if isinstance(error, URLError) else error)
+        else:
+            if zipfile.is_zipfile(BytesIO(content)):
+                return content
+            is_page = content.lstrip().startswith(b"<")
+            cause = (
+                f"the server sent {'a web page' if is_page else 'a broken file'}, not the archive"
+            )
+    raise DownloadError(f"{url}: {cause} (tried {len(PAUSES) + 1} times).")
+
+
+def _receive(url: str, timeout: float, progress: Progress) -> bytes:
+    deadline = time.monotonic() + timeout * _TIMEOUTS_PER_TRANSFER
+    request = Request(url, headers={"User-Agent": f"sdbt/{__version__}"})
+    received = BytesIO()
+    with urlopen(request, timeout=timeout) as response:
+        expected = response.length
+        check_file_size(url, expected or 0)
+        while piece := response.read1(1 << 16):
+            received.write(piece)
+            check_file_size(url, received.tell())
+            progress(received.tell(), expected)
+            if time.monotonic() > deadline:
+                raise TimeoutError("the download is too slow")
+    if expected and received.tell() < expected:
+        raise ConnectionError(
+            f"the download broke off at {received.tell():,} of {expected:,} bytes"
+        )
+    return received.getvalue()

@@ -1,0 +1,1 @@
+"""Columns to returns: prices, percent, plausibility. May import `tables` and below."""

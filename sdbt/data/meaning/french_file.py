@@ -1,0 +1,123 @@
+"""Files of Kenneth French's Data Library, in its CSV and its fixed-width layout."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.formats.delimited import find_separator, split_lines
+from sdbt.data.limits import check_shape
+from sdbt.data.names import folded, tidy
+from sdbt.data.options import ReadOptions
+from sdbt.data.panel import Panel, frequency_of, span
+from sdbt.data.reading import Reading
+from sdbt.data.tables.dates import read_dates
+from sdbt.data.tables.french_sections import Section, choose_section, find_sections
+from sdbt.data.tables.layout import arrange
+
+MISSING_CODES = (-99.99, -999.0)
+CREDIT = "Copyright Eugene F. Fama and Kenneth R. French."
+ROUNDED_RATE = (
+    "the daily RF is rounded to 0.01%, which can be a point a year off. Import it together with "
+    "the monthly factors, F-F_Research_Data_Factors_CSV.zip, for the exact rate."
+)
+_FACTORS = {"mkt-rf", "smb", "hml", "rmw", "cma", "mom", "umd", "wml", "strev", "ltrev"}
+_SIGNATURE = re.compile(
+    r"This file was created\b.*\bdatabase|Missing data are indicated by -99|Weighted Returns -- "
+)
+
+
+def is_library_text(text: str) -> bool:
+    return bool(_SIGNATURE.search(text[:3000]))
+
+
+def factor_columns(names: Iterable[str]) -> tuple[str, ...]:
+    """Without Mkt-RF beside it, CMA or SMB is as likely a ticker."""
+    by_name = {name: folded(name) for name in names}
+    if "mkt-rf" not in by_name.values():
+        return ()
+    return tuple(name for name, key in by_name.items() if key in _FACTORS)
+
+
+def read_library_text(text: str, reading: Reading) -> Panel | None:
+    """None if the text has the library's wording but none of its tables."""
+    check_shape(reading.source, text.count("\n"), 1)
+    if not (sections := find_sections(text, reading)):
+        return None
+    section = choose_section(sections, reading)
+    frame = _read_section(section, reading)
+    frame = (frame.mask(frame.isin(MISSING_CODES)) / 100).round(12)
+    only_factors = all(folded(name) in _FACTORS for name in frame)
+    factors = tuple(frame) if only_factors else factor_columns(frame)
+
+    vintage = re.search(r"using the (\d{6}) (\w+) database", text[:3000])
+    title = (
+        f'"{section.title}"'
+        if section.title
+        else f"{frequency_of(frame.index) or section.period} returns"
+    )
+    about = title + (f", {vintage[2]} vintage {vintage[1]}" if vintage else "")
+    reading.note(f"French library, {about}; percent; {span(frame.index)}.")
+    provenance = [f"{reading.source}: {about}, from Kenneth R. French's Data Library.", CREDIT]
+    if {"Mkt-RF", "RF"} <= set(frame) and "Mkt" not in frame:
+        frame = with_market(frame)
+        reading.note("Mkt is Mkt-RF plus RF.")
+    if _has_rounded_rate(frame):
+        reading.note(ROUNDED_RATE)
+        provenance.insert(1, reading.notes[-1])
+    return Panel(frame, reading.source, factors, tuple(reading.notes), tuple(provenance))
+
+
+def with_market(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.assign(Mkt=frame["Mkt-RF"] + frame["RF"])
+
+
+def _read_section(section: Section, reading: Reading) -> pd.DataFrame:
+    separator = find_separator(section.lines)
+    if separator == " ":
+        names = _fixed_width_names(section, reading)
+        lines = [line.replace("-", " -") for line in section.lines]  # full fields touch
+    else:
+        names = list(split_lines([section.header], separator, reading)[1][1:])
+        lines = section.lines
+    while names and not names[-1].strip():
+        names.pop()
+    rows = split_lines(lines, separator, reading, first=section.first_line)
+    for number, row in rows.items():
+        if len(row) <= len(names) or any(map(str.strip, row[len(names) + 1 :])):
+            raise reading.error(
+                f"expected {len(names)} values after the date, but found {len(row) - 1}. "
+                "The file may be cut short: download it again.",
+                row=number,
+            )
+    body = [row[: len(names) + 1] for row in rows.values()]
+    table = pd.DataFrame(body, list(rows), ["date", *names], dtype=object)
+    # The library's dates need no remark, and options meant for other files don't apply.
+    dates = read_dates(table["date"], replace(reading, notes=[]))
+    return arrange(table.assign(date=dates), replace(reading, options=ReadOptions())).frame
+
+
+def _fixed_width_names(section: Section, reading: Reading) -> list[str]:
+    """Names may hold spaces, as "SMALL LoBM" does; then each ends where its numbers end."""
+    ends = [field.end() for field in re.finditer(r"-?[\d.]+", section.lines[0])]
+    names = section.header.split()
+    if len(names) != len(ends) - 1:
+        names = re.split(r"\s{2,}", section.header.strip())
+    if len(names) != len(ends) - 1:
+        names = [tidy(section.header[start:end]) for start, end in pairwise(ends)]
+    if " ".join(names).split() != section.header.split() or len(set(names)) < len(names):
+        raise reading.error(
+            "the columns have no distinct names in this layout. Use the library's CSV file.",
+            row=section.first_line - 1,
+        )
+    return names
+
+
+def _has_rounded_rate(frame: pd.DataFrame) -> bool:
+    if "RF" not in frame or frequency_of(frame.index) != "daily":
+        return False
+    basis_points = frame["RF"].dropna() * 10_000
+    return bool(np.allclose(basis_points, basis_points.round()))

@@ -1,0 +1,129 @@
+"""From a table's figures to returns in decimals, guessing nothing."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from sdbt.data.meaning import plausibility, prices
+from sdbt.data.meaning.french_file import MISSING_CODES, factor_columns
+from sdbt.data.names import folded, listed
+from sdbt.data.options import Expectation, Purpose, setting
+from sdbt.data.panel import frequency_of, inner_gaps, row_name
+from sdbt.data.reading import Reading
+from sdbt.data.tables.layout import Figures
+from sdbt.text import counted
+
+# A textbook's few states of the world can hold any numbers.
+_FEWEST_UNDATED_PRICES = 10
+
+
+def are_prices(figures: Figures, reading: Reading) -> bool:
+    values = reading.options.values
+    return values == "prices" or (figures.are_quotes and values is None)
+
+
+def to_returns(figures: Figures, reading: Reading, purpose: Purpose) -> pd.DataFrame:
+    frame, options, expect = figures.frame, reading.options, purpose.expect
+    untouched = untouched_columns(frame, purpose)
+    named_rate = columns_named(frame, [purpose.rate or ""])
+    bare = [name for name in frame if name not in untouched | figures.with_percent_signs]
+    if expect != "outcomes" or options.values or options.units:
+        frame = _without_missing_codes(frame, bare, reading)
+
+    if are_prices(figures, reading):
+        bare = prices.rate_columns(frame[bare], named_rate)
+        rates = [name for name in frame if name in bare or name in figures.with_percent_signs]
+        if rates:
+            reading.note(f"kept {listed(rates)} as each period's return; the rest are prices.")
+        frame = prices.to_returns(frame, {*rates, *untouched}, reading)
+        for name in named_rate - {*rates, *untouched}:
+            plausibility.refuse_yield_as_price(frame[name], reading)
+    elif options.values is None and _may_be_prices(frame, expect):
+        plausibility.refuse_prices(frame[bare], reading)
+
+    if options.units == "percent":
+        _warn_of_decimals(frame[bare], reading)
+        frame = frame / [100 if name in bare else 1 for name in frame]
+    if expect == "returns":
+        if options.units != "decimal":
+            # A yield of "2%" is still a yield, so a named rate is judged with signs or without.
+            rate_or_bare = frame.loc[:, frame.columns.isin([*bare, *named_rate])]
+            plausibility.refuse_annual_rates(rate_or_bare, reading, named_rate)
+        if options.units is None:
+            plausibility.refuse_percent(frame[bare], reading)
+        judged = frame.drop(columns=list(untouched))
+        plausibility.refuse_impossible_losses(judged, reading)
+        _warn_of_leaps(judged, reading)
+    elif expect == "any_units" and not options.units and plausibility.percent_columns(frame[bare]):
+        reading.note("the values look like percent. They are used as they are, and so are results.")
+    elif expect == "outcomes" and not options.values and not are_prices(figures, reading):
+        _warn_of_prices(frame[bare], reading)
+    _warn_of_gaps(frame, reading, inner=not are_prices(figures, reading))
+    return frame
+
+
+def untouched_columns(frame: pd.DataFrame, purpose: Purpose) -> set[str]:
+    used = {*columns_named(frame, purpose.only), *factor_columns(frame)} if purpose.only else frame
+    return columns_named(frame, purpose.verbatim) | {name for name in frame if name not in used}
+
+
+def columns_named(frame: pd.DataFrame, names: Collection[str]) -> set[str]:
+    """An unknown name is left for the caller to report, since it knows what the name was for."""
+    loose = {folded(name) for name in names if name not in frame}
+    return {name for name in frame if name in names or folded(name) in loose}
+
+
+def _may_be_prices(frame: pd.DataFrame, expect: Expectation) -> bool:
+    if expect == "any_units":
+        return isinstance(frame.index, pd.DatetimeIndex) or len(frame) >= _FEWEST_UNDATED_PRICES
+    return expect == "returns"
+
+
+def _without_missing_codes(frame: pd.DataFrame, names: list[str], reading: Reading) -> pd.DataFrame:
+    values = frame.to_numpy()
+    coded = ((values == MISSING_CODES[0]) | (values == MISSING_CODES[1])) & frame.columns.isin(
+        names
+    )
+    if not coded.any():
+        return frame
+    reading.note(f"took {counted(coded.sum(), 'value')} of -99.99 or -999 as missing.")
+    return frame.mask(coded)
+
+
+def _warn_of_prices(frame: pd.DataFrame, reading: Reading) -> None:
+    try:
+        if isinstance(frame.index, pd.DatetimeIndex):
+            plausibility.refuse_prices(frame, reading)
+    except plausibility.DoubtfulValues:
+        reading.note(
+            "the values look like prices, and are used as they are. "
+            f"For their returns, add {setting('values', 'prices')}."
+        )
+
+
+def _warn_of_decimals(frame: pd.DataFrame, reading: Reading) -> None:
+    risky = frame.loc[:, frame.min() < 0]
+    small = list(risky.columns[risky.abs().quantile(0.9) < 0.1])
+    if small:
+        reading.note(
+            f"{listed(small)} may be in decimals already, but {setting('units', 'percent')} "
+            "divides every column by 100."
+        )
+
+
+def _warn_of_leaps(frame: pd.DataFrame, reading: Reading) -> None:
+    limit = 1 if frequency_of(frame.index) in ("daily", "weekly") else 10
+    highest = frame.max()
+    if (highest > limit).any():
+        name = highest.idxmax()
+        when = row_name(frame[name].idxmax())
+        reading.note(f"check the return of {highest[name]:+,.0%} ({when}).", column=name)
+
+
+def _warn_of_gaps(frame: pd.DataFrame, reading: Reading, inner: bool) -> None:
+    if empty := list(frame.columns[frame.count() == 0]):
+        reading.note(f"no values in {listed(empty)}.")
+    if inner and (gaps := inner_gaps(frame)).any():
+        reading.note(
+            f"{counted(gaps.sum(), 'value')} missing inside {listed(gaps.index[gaps > 0])}."
+        )

@@ -1,0 +1,151 @@
+"""Finding a table's column of dates, and reading it."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.formats.cells import is_date, is_missing, to_label
+from sdbt.data.formats.date_spellings import DATE_ORDERS, date_parts, has_short_year, to_date
+from sdbt.data.names import find, folded, shortened
+from sdbt.data.options import setting
+from sdbt.data.reading import Reading
+
+_DATE_NAMES = re.compile(
+    r"(asof|trade|trading|price|end|data|obs|observation)?dates?|datetime|timestamp|datum|fecha|caldt|yyyymm(dd)?"
+)
+# These may as well head a count of rows.
+_PERIOD_NAMES = re.compile(r"|time|day|week|month|quarter|year|period|data|dt")
+_SPREADSHEET_DAY_ZERO = "1899-12-30"
+_NO_DATE = "the date is missing. Fill it in, or delete the row."
+_YEARS, _MONTHS, _DAYS = "years", "YYYYMM", "YYYYMMDD"
+_SERIALS = "spreadsheet serial numbers (1900 system)"
+
+
+def is_date_name(name: str) -> bool:
+    return bool(_DATE_NAMES.fullmatch(folded(name)))
+
+
+def find_date_column(table: pd.DataFrame, reading: Reading) -> str | None:
+    """The column that is named as the dates, or else the first that holds dates."""
+    names = list(table.columns)
+    chosen = reading.options.date_column
+    if chosen is not None and folded(chosen) != "none":
+        return find(chosen, names, reading.source)
+    if named := [name for name in names if folded(name) == "date"]:
+        return named[0]
+    for position, name in enumerate(names):
+        if holds_dates(table[name], name, leading=position == 0):
+            return name
+    return next(filter(is_date_name, names), None)
+
+
+def holds_dates(cells: pd.Series, name: str, leading: bool = False) -> bool:
+    titled = is_date_name(name) or bool(_PERIOD_NAMES.fullmatch(folded(name)))
+    if cells.dtype.kind == "f" and not (titled or leading):
+        return False
+    sample = [cell for cell in cells.iloc[:20] if not is_missing(cell)]
+    if 2 * sum(map(is_date, sample)) > len(sample):
+        return True
+    if not sample or not (titled or leading):
+        return False
+    # Prices can pass for years or serial numbers, so an untitled column needs the plainer forms.
+    coded = _from_codes(pd.Series(sample, dtype=object))
+    if coded is None or titled:
+        # A column without a name may number its rows, but hardly from 20,000 on.
+        return coded is not None and (bool(name) or coded[1] != _SERIALS or float(sample[0]) > 2e4)
+    return coded[1] == _DAYS or (coded[1] == _MONTHS and len(sample) > 5)
+
+
+def read_dates(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
+    """Local calendar dates, one for each cell. A month, quarter or year is dated at its end."""
+    name = str(cells.name)
+    if cells.isna().any():
+        raise reading.error(_NO_DATE, row=cells.index[cells.isna()][0], column=name)
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        dates = cells.dt.end_time
+    elif cells.dtype.kind == "M":
+        dates = pd.DatetimeIndex(cells).tz_localize(None)
+    else:
+        codes, distinct = pd.factorize(cells.astype(object))
+        rows = cells.index[np.unique(codes, return_index=True)[1]]
+        dates = _read_distinct(pd.Series(distinct, rows, dtype=object, name=name), reading)[codes]
+    return pd.DatetimeIndex(dates, name="date", freq=None).normalize().as_unit("us")
+
+
+def _read_distinct(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
+    if coded := _from_codes(cells):
+        dates, form = coded
+        if form != _DAYS:
+            reading.note(f"dates were read as {form}: {cells.iloc[0]} is {dates[0].date()}.")
+        return dates
+    return _from_spellings(cells.map(to_label), reading)
+
+
+def _from_codes(cells: pd.Series) -> tuple[pd.DatetimeIndex, str] | None:
+    """Dates that are written as bare numbers, and the name of their form."""
+    with suppress(ValueError, TypeError, OverflowError):
+        codes = cells.to_numpy().astype(float)
+        low, high = codes.min(), codes.max()
+        if low >= 1e11 and high < 5e12:
+            return pd.to_datetime(codes, unit="ms"), "milliseconds since 1970, in UTC"
+        if low >= 1e8 and high < 5e9:
+            return pd.to_datetime(codes, unit="s"), "seconds since 1970, in UTC"
+        if low >= 3000 and high < 80_000:
+            return pd.to_datetime(codes, unit="D", origin=_SPREADSHEET_DAY_ZERO), _SERIALS
+        if low > 0 and high < 1e8 and (codes % 1 == 0).all():
+            digits = codes.astype(int).astype(str)
+            if low >= 1700 and high <= 2100:
+                return pd.to_datetime(digits, format="%Y") + pd.offsets.YearEnd(0), _YEARS
+            if low >= 1700_01 and high <= 2100_12:
+                return pd.to_datetime(digits, format="%Y%m") + pd.offsets.MonthEnd(0), _MONTHS
+            if low >= 1700_01_01 and high <= 2100_12_31:
+                return pd.to_datetime(digits, format="%Y%m%d"), _DAYS
+    return None
+
+
+def _from_spellings(texts: pd.Series, reading: Reading) -> pd.DatetimeIndex:
+    parts = [date_parts(text) for text in texts]
+    chosen = reading.options.date_order
+    if chosen:
+        orders = [chosen]
+    elif all(len(spelling[0]) == 4 for spelling in parts if spelling):
+        orders = ["ymd"]
+    elif re.match(r"\d\d?\. ?\d\d?\.|\d\d?[ -][^\W\d]", texts.iloc[0]):
+        orders = ["dmy"]  # nobody writes the month first with points, as in 12.31.2020
+    else:
+        orders = list(DATE_ORDERS)
+    tried = {order: [to_date(spelling, order) for spelling in parts] for order in orders}
+    complete = {order: dates for order, dates in tried.items() if None not in dates}
+    if not complete:
+        nearest = min(tried.values(), key=lambda dates: dates.count(None))
+        raise _unreadable(texts, nearest.index(None), reading)
+    (order, dates), *others = complete.items()
+    for other_order, other_dates in others:
+        for row, text, one, other in zip(texts.index, texts, dates, other_dates, strict=True):
+            if one != other:
+                raise reading.error(
+                    f'"{text}" could be {one} or {other}. Add {setting("date_order", order)} '
+                    f"for the first, or {other_order} for the second.",
+                    row=row,
+                )
+    if has_short_year(parts[0]):
+        reading.note(f'the years have two digits: "{texts.iloc[0]}" was read as {dates[0]}.')
+    return pd.DatetimeIndex(dates)
+
+
+def _unreadable(texts: pd.Series, position: int, reading: Reading) -> Exception:
+    text = texts.iloc[position]
+    if not text:
+        problem = _NO_DATE
+    elif is_date(text):
+        problem = (
+            f'"{shortened(text)}" does not fit the order of day and month in use. '
+            f"Write all dates alike, or check {setting('date_order', 'dmy')}."
+        )
+    else:
+        problem = f'"{shortened(text)}" is not a date. Write dates like 2020-01-31.'
+        if position == 0:
+            problem += f" If the rows have no dates, add {setting('date_column', 'none')}."
+    return reading.error(problem, row=texts.index[position], column=str(texts.name))

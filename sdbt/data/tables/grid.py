@@ -1,0 +1,168 @@
+"""Finding the table among the rows of a sheet or text file: its header, its body, and the rest."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from sdbt.data.formats.cells import is_blank, is_date, is_missing, is_number, is_text, to_label
+from sdbt.data.limits import check_shape
+from sdbt.data.names import folded, shortened
+from sdbt.data.reading import Reading
+from sdbt.data.tables.quotes import two_level_header
+from sdbt.text import counted
+
+Row = tuple[Any, ...]
+Rows = dict[int, Row]
+"""The cells of each row that is not empty, by the row number that the user sees."""
+
+_SEARCHED_ROWS = 200
+_SEARCHED_COLUMNS = 30
+_SUMMARY = re.compile(
+    r"(grand)?totals?|sum|summe|gesamt|mean|average|avg|median|std?(dev)?|min|max|count"
+)
+_UNIT = re.compile(r"[(\[].*[)\]]|(in)?(%|percent|pct|decimal|usd|eur|gbp|[$€£])|[dmy./-]{6,}")
+
+
+def find_table(rows: Rows, reading: Reading) -> pd.DataFrame:
+    """The body under its column names, indexed by row number. The cells stay as they are."""
+    if len(rows) < 2:
+        raise reading.error("there is no data. Expected column names, then rows of numbers.")
+    numbers = list(rows)
+    start = _first_data_row(list(islice(rows.values(), _SEARCHED_ROWS)), reading)
+    above = {number: [to_label(cell) for cell in rows[number]] for number in numbers[:start]}
+    if levels := two_level_header(list(above.values())):
+        body = _body(rows, numbers[start:], levels[0], reading)
+        return body.set_axis(pd.MultiIndex.from_arrays(levels), axis="columns")
+
+    header_row = _header_row(above)
+    for number in above:
+        # A row of figures below the header is data, however odd it looks.
+        if number > header_row and any(map(_is_figure, rows[number])):
+            start = numbers.index(number)
+            break
+    _note_skipped(rows, [number for number in numbers[:start] if number != header_row], reading)
+    names = above[header_row]
+    if _has_unnamed_labels(names, rows[numbers[start]]):
+        names = ["", *names]
+    data_rows = [number for number in numbers[start:] if rows[number] != rows[header_row]]
+    return _body(rows, data_rows, names, reading).set_axis(names, axis="columns")
+
+
+def _first_data_row(top: list[Row], reading: Reading) -> int:
+    """The position of the first row that is like the rows further down."""
+    top = [row[:_SEARCHED_COLUMNS] for row in top]
+    lower = top[len(top) // 2 :][:10]
+    columns = range(max(map(len, lower)))
+    dated = [at for at in columns if _mostly(is_date, _column(lower, at))]
+    numeric = [at for at in columns if _mostly(is_number, _column(lower, at))]
+    if not dated and any(len(row) > 3 and all(map(is_date, row[1:])) for row in top[:5]):
+        raise reading.error("the dates run across. Transpose the table: one row for each date.")
+
+    def is_data(row: Row) -> bool:
+        if dated:
+            return any(map(is_date, _column([row], dated[0])))
+        cells = [row[at] for at in numeric if at < len(row)]
+        return bool(cells) and not is_text(cells[0]) and _mostly(is_number, cells)
+
+    def is_header(row: Row) -> bool:
+        return 2 * sum(not is_blank(cell) for cell in row) >= len({*dated, *numeric})
+
+    for position, row in enumerate(top):
+        if not is_data(row):
+            continue
+        if any(map(is_header, top[:position])):
+            return position
+        if position + 1 < len(top) and not dated and _are_numbered_names(row, lower):
+            return position + 1
+        if position + 1 == len(top) or is_data(top[position + 1]):
+            raise reading.error(
+                "the numbers have no header. Add a first row that names each column."
+            )
+    raise reading.error("there are no rows of numbers. Expected column names, then the data.")
+
+
+def _column(rows: list[Row], at: int) -> list[Any]:
+    return [row[at] for row in rows if at < len(row)]
+
+
+def _mostly(test: Callable[[object], bool], cells: list[Any]) -> bool:
+    present = [cell for cell in cells if not is_missing(cell)]
+    return bool(present) and 2 * sum(map(test, present)) >= len(present)
+
+
+def _is_figure(cell: object) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def _are_numbered_names(row: Row, lower: list[Row]) -> bool:
+    """Whether a row such as 0, 1, 2 stands over figures that are not whole numbers."""
+    names = [name for name in map(to_label, row) if name]
+    whole = [to_label(cell).lstrip("-").isdigit() for cells in lower for cell in cells]
+    return all(map(str.isdigit, names)) and len(set(names)) == len(names) and not all(whole)
+
+
+def _header_row(above: dict[int, list[str]]) -> int:
+    """Titles, group names, units and spoilt data all have fewer distinct names than the header."""
+    width = len(above[max(above)])
+
+    def rank(number: int) -> tuple[bool, bool, int, int, int]:
+        labels = set(filter(None, above[number]))
+        is_units = len(labels) < 3 and all(_UNIT.fullmatch(folded(label)) for label in labels)
+        is_prose = len(above[number]) > width + 1 > 2  # a sentence that its commas have cut up
+        words = sum(not _is_figure(label) for label in labels)
+        identifiers = sum(label.isdigit() or is_date(label) for label in above[number][1:])
+        return not is_units, not is_prose, words + identifiers, words, number
+
+    return max(above, key=rank)
+
+
+def _has_unnamed_labels(names: list[str], first: Row) -> bool:
+    """R's write.table puts no name, and no separator, over the row labels."""
+    if len(first) != len(names) + 1 or is_blank(first[-1]) or folded(names[0]) == "date":
+        return False
+    return is_date(first[0]) or first[0] == "1"
+
+
+def _body(rows: Rows, numbers: list[int], names: Sequence[str], reading: Reading) -> pd.DataFrame:
+    end = len(numbers)
+    while end and _is_footer(rows[numbers[end - 1]], len(names)):
+        end -= 1
+    _note_skipped(rows, numbers[end:], reading)
+    check_shape(reading.source, end, len(names))
+    named = max(position for position, name in enumerate(names, start=1) if name or position == 1)
+    body = []
+    for number in numbers[:end]:
+        row = rows[number]
+        if len(row) == len(names):
+            body.append(row)
+        elif len(row) >= named and all(map(is_blank, row[len(names) :])):
+            body.append((row + ("",) * len(names))[: len(names)])
+        else:
+            raise reading.error(
+                f"the header has {counted(named, 'field')}, this row {len(row)}. Look for a row "
+                "that was cut short, a missing separator, or a comma inside a number.",
+                row=number,
+            )
+    return pd.DataFrame(body, index=numbers[:end], columns=range(len(names)), dtype=object)
+
+
+def _is_footer(row: Row, width: int) -> bool:
+    """Whether the row is a total or a remark."""
+    filled = [cell for cell in row if not is_blank(cell)]
+    if not is_text(filled[0]):
+        return False
+    label = folded(to_label(filled[0])).rstrip(":.")
+    if _SUMMARY.fullmatch(label):
+        return not any(map(is_date, filled))  # in a long file, MAX beside a date is a ticker
+    is_remark = not any(map(_is_figure, filled)) or (len(filled) <= 2 and ":" in str(filled[0]))
+    return width > 1 and is_remark and not label[:1].isdigit()
+
+
+def _note_skipped(rows: Rows, numbers: list[int], reading: Reading) -> None:
+    if numbers:
+        text = ", ".join(filter(None, map(to_label, rows[numbers[0]])))
+        more = f", and {len(numbers) - 1} more" if len(numbers) > 1 else ""
+        reading.note(f'skipped "{shortened(text, 40)}"{more}.', row=numbers[0])

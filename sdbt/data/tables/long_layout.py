@@ -1,0 +1,101 @@
+"""Tables with one row for each date and series."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.formats.cells import is_missing, is_text, to_label
+from sdbt.data.limits import check_shape
+from sdbt.data.names import find, folded, listed
+from sdbt.data.options import setting
+from sdbt.data.reading import Reading
+
+_SERIES_NAMES = re.compile(
+    r"(ticker|symbol|asset|series|security|stock|fund|instrument|industry|portfolio)(name|id)?"
+    r"|permno|isin|cusip|tic|variable|name|id|code"
+)
+_VALUE_NAMES = re.compile(r"(total|simple|daily|monthly)?(returns?|ret)|value")
+
+
+def is_series_name(name: str) -> bool:
+    return bool(_SERIES_NAMES.fullmatch(folded(name)))
+
+
+def holds_text(cells: pd.Series) -> bool:
+    if cells.dtype.kind in "fiu":
+        return False
+    present = (cell for cell in cells if not is_missing(cell))
+    first = next(present, None)
+    return first is not None and is_text(first) and all(map(is_text, set(map(str, present))))
+
+
+def find_series_column(
+    table: pd.DataFrame, dates: pd.DatetimeIndex, reading: Reading
+) -> str | None:
+    """The column that says which series a row belongs to, or None if the table is wide."""
+    names = list(table.columns)
+    if reading.options.series_column is not None:
+        return find(reading.options.series_column, names, reading.source)
+    # A stray duplicate date is a mistake in a wide table, and does not make it long.
+    if dates.nunique() > 0.75 * len(dates):
+        return next(
+            (name for name in names if is_series_name(name) and holds_text(table[name])), None
+        )
+    candidates = list(filter(is_series_name, names)) or [
+        name for name in names if holds_text(table[name])
+    ]
+    telling = [name for name in candidates if not _pairs(dates, table[name]).has_duplicates]
+    return next(iter(telling or candidates), None)
+
+
+def find_value_column(table: pd.DataFrame, reading: Reading) -> str:
+    if reading.options.value_column is not None:
+        return find(reading.options.value_column, list(table.columns), reading.source)
+    numeric = [name for name in table if name and not holds_text(table[name])]
+    named = [name for name in table if _VALUE_NAMES.fullmatch(folded(name))]
+    if len(numeric) == 1 or (len(named) == 1 and reading.options.values != "prices"):
+        return numeric[0] if len(numeric) == 1 else named[0]
+    if not numeric:
+        raise reading.error("the table has dates and names, but no column of numbers.")
+    raise reading.error(
+        f"the table is long, and its numbers could be in {listed(numeric)}. "
+        f"Choose, as in {setting('value_column', numeric[0])}."
+    )
+
+
+def widen(
+    values: pd.Series, labels: pd.Series, dates: pd.DatetimeIndex, reading: Reading
+) -> pd.DataFrame:
+    """One column for each series, in order of first appearance and under its first spelling."""
+    spellings: dict[str, str] = {}
+    codes, distinct = pd.factorize(labels.astype(object), use_na_sentinel=False)
+    tidied = [spellings.setdefault(folded(name), name) for name in map(to_label, distinct)]
+    names = pd.Series(np.array(tidied, dtype=object)[codes], labels.index)
+    if "" in spellings:
+        raise reading.error(
+            "the name of the series is missing. Fill it in, or delete the row.",
+            row=names.index[names == ""][0],
+            column=str(labels.name),
+        )
+    check_shape(reading.source, dates.nunique(), len(spellings))
+    pairs = _pairs(dates, names)
+    if pairs.has_duplicates:
+        position = pairs.duplicated().argmax()
+        raise reading.error(
+            f'"{names.iloc[position]}" has a second row for {dates[position].date()}. '
+            f"Keep one, or name another column, as in {setting('series_column', 'ticker')}.",
+            row=names.index[position],
+        )
+    wide = pd.Series(values.to_numpy(), pairs).unstack()[list(spellings.values())]
+    reading.note(
+        f'a long table of {len(spellings):,} series: names from "{labels.name}", '
+        f'numbers from "{values.name}".'
+    )
+    if len(wide) > 2 and (lone := list(wide.columns[wide.count() == 1])):
+        reading.note(f"only one value for {listed(lone)}. Check the spelling.")
+    return wide
+
+
+def _pairs(dates: pd.DatetimeIndex, labels: pd.Series) -> pd.MultiIndex:
+    return pd.MultiIndex.from_arrays([dates, labels.to_numpy()], names=["date", None])

@@ -1,0 +1,98 @@
+"""Running tasks on this machine: in this process, or in a pool of processes."""
+
+import multiprocessing
+import os
+import pickle
+import shutil
+import signal
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+from sdbt.execution.tasks import Solve, Task, run_task
+from sdbt.walkforward.study import Study
+
+Turn = tuple[list[Solve], list[Task]]
+Batches = Generator[list[Solve], None, None]
+
+_ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+# In a worker: the studies that it has been sent, so that no task need carry data.
+STUDIES: dict[str, Study] = {}
+
+
+def run_sent_task(study_id: str, task: Task) -> Turn:
+    return run_task(STUDIES[study_id], task)
+
+
+def run_here(study: Study, tasks: Iterable[Task]) -> Batches:
+    queue = deque(tasks)
+    with threadpool_limits(1):
+        while queue:
+            solves, rest = run_task(study, queue.popleft())
+            queue.extendleft(reversed(rest))
+            yield solves
+
+
+def run_in_processes(study: Study, tasks: Iterable[Task], jobs: int) -> Batches:
+    """loky, unlike multiprocessing, is safe from scripts and notebooks with no main guard."""
+    from loky import ProcessPoolExecutor
+
+    with tempfile.TemporaryDirectory(prefix="sdbt-", ignore_cleanup_errors=True) as scratch:
+        # Sent down a pipe, the study would make each worker's start wait for the one before.
+        Path(scratch, "study").write_bytes(pickle.dumps(study))
+        pool = ProcessPoolExecutor(
+            jobs, initializer=_start_worker, initargs=(os.getpid(), scratch), env=_ONE_THREAD
+        )
+        try:
+            yield from drain(partial(pool.submit, run_sent_task, ""), tasks, at_once=2 * jobs)
+        finally:
+            pool.shutdown(kill_workers=True)  # with any solver that they have started
+
+
+def drain(submit: Callable[[Task], Future[Turn]], tasks: Iterable[Task], at_once: int) -> Batches:
+    """Keeps `at_once` tasks with the workers, and yields each turn's solves as they arrive."""
+    queue = deque(tasks)
+    running: set[Future[Turn]] = set()
+    while queue or running:
+        while queue and len(running) < at_once:
+            running.add(submit(queue.popleft()))
+        finished, running = wait(running, return_when=FIRST_COMPLETED)
+        for future in finished:
+            solves, rest = future.result()
+            queue.extendleft(reversed(rest))
+            yield solves
+
+
+def _start_worker(parent: int, scratch: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
+    STUDIES[""] = pickle.loads(Path(scratch, "study").read_bytes())
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Nothing forks. But under this setting the locks that Pyomo makes have no name, so
+        # killing a worker draws no warning of leaked semaphores.
+        multiprocessing.set_start_method("fork", force=True)
+    tempfile.tempdir = scratch  # a killed worker cannot tidy up, but its parent can
+    threading.Thread(target=_exit_with, args=(parent, scratch), daemon=True).start()
+
+
+def _exit_with(parent: int, scratch: str) -> None:
+    """A parent that is killed outright cannot end its workers, so they watch for it."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    for solver in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            solver.kill()
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(1)

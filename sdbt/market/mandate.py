@@ -1,0 +1,107 @@
+"""From a config's constraints to limits on weights, refusing rules that contradict each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.config.schema import Constraints
+from sdbt.data.names import find
+from sdbt.errors import InputError
+from sdbt.problem.limits import Limits
+from sdbt.solvers.highs import LinearProgramme
+from sdbt.text import counted
+
+
+@dataclass(frozen=True, eq=False)
+class _Rule:
+    """A floor or a ceiling on each of the members, or else on their total."""
+
+    text: str
+    members: FloatArray
+    on_each: bool
+    low: float = 0
+    high: float = 1
+
+
+def mandate_limits(constraints: Constraints, asset_names: tuple[str, ...]) -> Limits:
+    """The limits over all assets. Every rule holds: none overrides another."""
+    rules, count = _rules(constraints, asset_names), len(asset_names)
+    if not _can_be_met(rules, count):
+        raise InputError(_explain(_irreducible(rules, count), count))
+    return _limits(rules, count)
+
+
+def _rules(constraints: Constraints, names: tuple[str, ...]) -> list[_Rule]:
+    def members(listed: list[str], place: str) -> FloatArray:
+        return np.isin(names, [find(name, list(names), place) for name in listed]).astype(float)
+
+    everything = np.ones(len(names))
+    low, high = constraints.min_weight, constraints.max_weight
+    rules = [
+        _Rule(f"min_weight = {low:g}", everything, on_each=True, low=low),
+        _Rule(f"max_weight = {high:g}", everything, on_each=True, high=high),
+    ]
+    for name, bounds in constraints.bounds.items():
+        asset = members([name], "constraints.bounds: the list of assets")
+        rules += [
+            # As a total, the floor still stands in a window where the asset is not eligible.
+            _Rule(f'asset "{name}" min = {bounds.min:g}', asset, on_each=False, low=bounds.min),
+            _Rule(f'asset "{name}" max = {bounds.max:g}', asset, on_each=True, high=bounds.max),
+        ]
+    for group in constraints.group:
+        label = f'group "{group.name}"'
+        among = members(group.assets, f"{label}: the list of assets")
+        rules += [
+            _Rule(f"{label} min = {group.min:g}", among, on_each=False, low=group.min),
+            _Rule(f"{label} max = {group.max:g}", among, on_each=False, high=group.max),
+        ]
+    return [rule for rule in rules if rule.low > 0 or rule.high < 1]
+
+
+def _limits(rules: list[_Rule], count: int) -> Limits:
+    lower, upper = np.zeros(count), np.ones(count)
+    for rule in (rule for rule in rules if rule.on_each):
+        lower = np.maximum(lower, rule.low * rule.members)
+        upper = np.where(rule.members, np.minimum(upper, rule.high), upper)
+    totals = [rule for rule in rules if not rule.on_each]
+    return Limits(
+        lower,
+        upper,
+        groups=np.array([rule.members for rule in totals]).reshape(-1, count),
+        group_lower=np.array([rule.low for rule in totals], dtype=float),
+        group_upper=np.array([rule.high for rule in totals], dtype=float),
+    )
+
+
+def _can_be_met(rules: list[_Rule], count: int) -> bool:
+    limits = _limits(rules, count)
+    if (limits.lower > limits.upper).any():
+        return False
+    return LinearProgramme(np.zeros(count), limits.polytope).solve() is not None
+
+
+def _irreducible(rules: list[_Rule], count: int) -> list[_Rule]:
+    """Rules that conflict, and would not if any one of them were dropped."""
+    for rule in list(rules):
+        others = [other for other in rules if other is not rule]
+        if not _can_be_met(others, count):
+            rules = others
+    return rules
+
+
+def _explain(conflict: list[_Rule], count: int) -> str:
+    assets = counted(count, "asset")
+    if len(conflict) > 1:
+        return (
+            f"constraints: no fully invested portfolio of {assets} meets these rules together: "
+            f"{'; '.join(rule.text for rule in conflict)}. Loosen one of them."
+        )
+    (rule,) = conflict
+    level = f"{1 / count:.4g}" if rule.on_each else "1"
+    if rule.low:
+        return f"constraints: {rule.text} asks for more than all of {assets}. Lower it to {level}."
+    return (
+        f"constraints: {rule.text} is too low to invest fully in {assets}. "
+        f"Raise it to {level} or more."
+    )

@@ -1,0 +1,62 @@
+"""What a user should hear about data that is usable, but perhaps not as they think."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdbt.config.schema import DataSettings
+from sdbt.market.market import Market
+from sdbt.text import counted
+
+_REMEDIES = {
+    "rf": "If it is the risk-free rate, name it with --risk-free (in a config: risk_free).",
+    "mkt": "To leave it out, list the assets with --assets (in a config: assets).",
+} | dict.fromkeys(
+    ("p", "prob", "probability", "probabilities"),
+    "If it holds probabilities, name it with --probabilities.",
+)
+_LONGEST_CLOSURE = 14  # days
+_ASSETS_NAMED = 5
+
+
+def unlikely_assets(market: Market, data: DataSettings) -> list[str]:
+    """Columns that count as assets though their names suggest otherwise."""
+    return [
+        f'Column "{name}" counts as an asset. {_REMEDIES[name.casefold()]}'
+        for name in market.asset_names
+        if name.casefold() in _REMEDIES and not data.assets
+    ]
+
+
+def uneven_rows(market: Market, rows: slice) -> list[str]:
+    """Holes in the calendar, a change of frequency, or a stray row within a period."""
+    if market.dates is None:
+        return []
+    usual = np.median(np.diff(market.dates).astype(int))
+    dates = market.dates[rows]
+    steps = np.diff(dates).astype(int)
+    odd = steps > max(1.6 * usual, _LONGEST_CLOSURE)
+    if market.frequency != "daily":
+        odd |= steps < 0.6 * usual
+    if not odd.any():
+        return []
+    first = odd.argmax()
+    return [
+        f"Rows are usually {counted(round(usual), 'day')} apart, but in "
+        f"{counted(int(odd.sum()), 'place')} they are not, first from {dates[first]} to "
+        f"{dates[first + 1]}. Each row still counts as one period."
+    ]
+
+
+def patchy_assets(market: Market, windows: Sequence[slice]) -> list[str]:
+    """Assets that a window has returns for, but not enough to make them eligible."""
+    missing = [np.isnan(market.assets[rows]) for rows in windows]
+    counts = np.sum([gaps.any(axis=0) & ~gaps.all(axis=0) for gaps in missing], axis=0)
+    patchy = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
+    named = [f"{market.asset_names[k]} in {counts[k]:,}" for k in patchy[:_ASSETS_NAMED]]
+    if not named:
+        return []
+    named[0] += f" of {counted(len(windows), 'window')}"
+    if len(patchy) > _ASSETS_NAMED:
+        named.append(f"and {len(patchy) - _ASSETS_NAMED:,} more")
+    return [f"Missing returns made assets ineligible: {', '.join(named)}."]

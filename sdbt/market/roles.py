@@ -1,0 +1,165 @@
+"""Loading a study's data, and giving each column its role: asset, benchmark or rate."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sdbt.config.schema import DataSettings
+from sdbt.data.load import load_panel, load_sample, panel_from_frame
+from sdbt.data.options import Expectation, Purpose, ReadOptions
+from sdbt.data.panel import Panel
+from sdbt.errors import InputError, suggest
+from sdbt.market.market import Market
+from sdbt.text import comma_separated
+
+EQUAL_WEIGHTS = "equal"
+_MARKET, _RISK_FREE = "Mkt", "RF"
+
+
+def open_data(
+    data: DataSettings, frame: pd.DataFrame | None = None, expect: Expectation = "returns"
+) -> tuple[Panel, DataSettings]:
+    """The panel, and the settings with what the embedded sample implies filled in."""
+    options = ReadOptions(
+        **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
+    )
+    verbatim = (data.probabilities,) if data.probabilities else ()
+    only = _columns_in_use(data) if expect == "returns" else ()
+    purpose = Purpose(expect, verbatim, data.risk_free, only)
+    if frame is not None:
+        return panel_from_frame(frame, options, purpose), data
+    if data.path:
+        return load_panel(Path(data.path), options, purpose), data
+    if data.dataset:
+        from sdbt.data.library.cache import cached_panel
+
+        panel = replace(load_panel(cached_panel(data.dataset)), source=data.dataset)
+    else:
+        panel = load_sample()
+        notice = "Using the embedded sample: 49 US industries, daily, 1970-2021."
+        panel = replace(panel, notes=(notice, *panel.notes))
+    # In these panels Mkt and RF are known for what they are, so neither passes for an asset.
+    others = (_MARKET, _RISK_FREE, *panel.factors)
+    portfolios = [name for name in panel.frame if name not in others]
+    return panel, replace(
+        data, risk_free=data.risk_free or _RISK_FREE, assets=data.assets or portfolios
+    )
+
+
+def market_of(panel: Panel, data: DataSettings) -> Market:
+    frame = panel.frame
+    rate = data.risk_free and panel.column(data.risk_free)
+    likelihood = data.probabilities and panel.column(data.probabilities)
+    mix = _benchmark_mix(panel, data.benchmark)
+    names = asset_columns(panel, data, mix)
+    if not names:
+        raise InputError(f"{panel.source} has no column left to invest in. Add assets' returns.")
+    if mix:
+        benchmark = frame[list(mix)].to_numpy() @ np.array(list(mix.values()))
+    else:
+        benchmark = frame[names].mean(axis=1).to_numpy()
+    risk_free = frame[rate].to_numpy() if rate else np.zeros(len(frame))
+    benchmark_name = _describe(mix)
+    rows = _between_first_and_last(benchmark + risk_free, panel, benchmark_name)
+    market = Market(
+        source=panel.source,
+        dates=frame.index.to_numpy().astype("datetime64[D]")[rows] if panel.dated else None,
+        frequency=panel.frequency,
+        asset_names=tuple(names),
+        assets=np.ascontiguousarray(frame[names].to_numpy()[rows]),
+        benchmark_name=benchmark_name,
+        benchmark=benchmark[rows],
+        risk_free_name=rate or None,
+        risk_free=risk_free[rows],
+        probabilities=frame[likelihood].to_numpy()[rows] if likelihood else None,
+    )
+    if market.probabilities is not None and (market.probabilities < 0).any():
+        where = market.describe_row(int((market.probabilities < 0).argmax()))
+        raise InputError(
+            f'{panel.source}, column "{likelihood}": the probability {where} is negative. '
+            "Name a column of numbers that are 0 or more."
+        )
+    return market
+
+
+def asset_columns(panel: Panel, data: DataSettings, benchmark: dict[str, float]) -> list[str]:
+    """Those listed, or else all that have no other role. The parts of a mix stay investable."""
+    if data.assets:
+        return list(dict.fromkeys(map(panel.column, data.assets)))
+    taken = [panel.column(name) for name in (data.risk_free, data.probabilities) if name]
+    taken += [*panel.factors, *(benchmark if len(benchmark) == 1 else ())]
+    return [name for name in panel.frame if name not in taken]
+
+
+def parse_mix(text: str, place: str) -> dict[str, float]:
+    """Weights written as A=0.6,B=0.4. A bare name has all the weight."""
+    if "=" not in text:
+        return {text: 1.0}
+    mix: dict[str, float] = {}
+    for part in comma_separated(text):
+        name, _, weight = (piece.strip() for piece in part.rpartition("="))
+        try:
+            mix[name] = mix.get(name, 0) + float(weight)
+        except ValueError:
+            raise InputError(f'{place}: cannot read "{part}". Write A=0.6,B=0.4.') from None
+    return mix
+
+
+def resolve_mix(panel: Panel, mix: str | dict[str, float], place: str) -> dict[str, float]:
+    """`mix` under the panel's own names, checked to be long-only and fully invested."""
+    if isinstance(mix, str):
+        mix = {mix: 1.0} if mix in panel.frame else parse_mix(mix, place)
+    total = sum(mix.values())
+    if not abs(total - 1) <= 1e-3 + 1e-12 or min(mix.values()) < 0:
+        raise InputError(
+            f"{place}: the weights sum to {total:g}. Make each 0 or more, and their sum 1."
+        )
+    resolved: dict[str, float] = {}
+    for name, weight in mix.items():
+        column = panel.column(name)
+        resolved[column] = resolved.get(column, 0) + weight / total
+    return resolved
+
+
+def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
+    """Where the assets are listed: every name that the settings may turn out to mean."""
+    benchmark = data.benchmark or _MARKET
+    if isinstance(benchmark, str):
+        parts = [benchmark, *(part.rpartition("=")[0] for part in comma_separated(benchmark))]
+    else:
+        parts = list(benchmark)
+    return (*data.assets, *parts, data.risk_free or "") if data.assets else ()
+
+
+def _benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> dict[str, float]:
+    """Empty for equal weights on whichever assets have a return."""
+    if benchmark == EQUAL_WEIGHTS and benchmark not in panel.frame:
+        return {}
+    if benchmark is not None:
+        return resolve_mix(panel, benchmark, "benchmark")
+    try:
+        return {panel.column(_MARKET): 1.0}
+    except InputError:
+        raise InputError(
+            f"{panel.source}: no benchmark is named, and there is no column {_MARKET}. Name one "
+            f"with --benchmark (in a config: benchmark). {suggest('', panel.frame.columns)}"
+        ) from None
+
+
+def _describe(mix: dict[str, float]) -> str:
+    if len(mix) == 1:
+        return next(iter(mix))
+    return " + ".join(f"{weight:g} {name}" for name, weight in mix.items()) or "equal weights"
+
+
+def _between_first_and_last(series: np.ndarray, panel: Panel, benchmark_name: str) -> slice:
+    """A dated benchmark may start late or end early: that is a shorter history, not a gap."""
+    present = np.flatnonzero(~np.isnan(series))
+    if not len(present):
+        raise InputError(
+            f'{panel.source}: no row has both the benchmark "{benchmark_name}" and the '
+            "risk-free rate, if one is named. Choose columns that hold returns."
+        )
+    return slice(present[0], present[-1] + 1) if panel.dated else slice(None)

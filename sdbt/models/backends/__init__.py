@@ -1,0 +1,1 @@
+"""Finding and calling CBC and IPOPT. May import `solvers`, and no programme."""

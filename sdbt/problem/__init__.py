@@ -1,0 +1,1 @@
+"""One window as numbers: scenarios, probabilities and limits. May import `dominance`."""

@@ -1,0 +1,69 @@
+"""The arrays that one solve works on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.dominance.distribution import Distribution
+from sdbt.problem.limits import Limits
+
+# A benchmark this much calmer than the assets is cash, and its sd is no use as a unit.
+_CASH_LIKE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`assets` has shape (scenarios, assets); `benchmark` and `probabilities` (scenarios,)."""
+
+    assets: FloatArray
+    benchmark: FloatArray
+    probabilities: FloatArray
+    limits: Limits
+    total_returns: FloatArray | None = None  # where `assets` holds excess returns
+    origin: float = 0.0  # a value z of these arrays stands for the return origin + unit z
+    unit: float = 1.0
+
+    @classmethod
+    def of(
+        cls,
+        assets: FloatArray,
+        benchmark: FloatArray,
+        probabilities: FloatArray | None = None,
+        max_weight: float = 1.0,
+    ) -> Self:
+        scenarios, count = assets.shape
+        if probabilities is None:
+            probabilities = np.full(scenarios, 1 / scenarios)
+        return cls(assets, benchmark, probabilities, Limits.capped(count, max_weight))
+
+    @cached_property
+    def target(self) -> Distribution:
+        """The distribution to dominate."""
+        return Distribution.of(self.benchmark, self.probabilities)
+
+    @cached_property
+    def means(self) -> FloatArray:
+        return self.probabilities @ self.assets
+
+    @cached_property
+    def scale(self) -> float:
+        """The unit of every tolerance: the benchmark's sd, or for cash the assets' distance."""
+        distance = float(np.abs(self.assets - self.target.mean).mean())
+        return self.target.sd if self.target.sd > _CASH_LIKE * distance else distance or 1.0
+
+    @cached_property
+    def standardised(self) -> "Problem":
+        """What solvers see: the benchmark has mean 0 and sd 1."""
+        return replace(
+            self,
+            assets=(self.assets - self.target.mean) / self.scale,
+            benchmark=(self.benchmark - self.target.mean) / self.scale,
+            origin=self.origin + self.unit * self.target.mean,
+            unit=self.unit * self.scale,
+        )
+
+    def distribution(self, weights: FloatArray) -> Distribution:
+        return Distribution.of(self.assets @ weights, self.probabilities)

@@ -1,0 +1,181 @@
+"""The run folder: claiming it, publishing a run into it, and reading it back.
+
+A new run is written whole under `.sdbt/staging`. One rename, to `.sdbt/finished`, makes it the
+folder's run; its files then move up into place. Readers look in `finished` first, so a stop at
+any moment leaves either the old run or the new one.
+"""
+
+import hashlib
+import io
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from sdbt.errors import InputError
+from sdbt.storage.manifest import FORMAT_VERSION
+from sdbt.text import csv_text
+from sdbt.walkforward.ledger import Ledger
+
+_MANIFEST = "run.json"
+_FRAMES = [field.name for field in fields(Ledger) if field.name != "manifest"]
+_LONG_FRAMES = ("weights", "solves")
+_DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._work = path / ".sdbt"
+        self._staging, self._finished = self._work / "staging", self._work / "finished"
+        self.journal_path = self._work / "journal"
+
+    @contextmanager
+    def claimed(self, manifest: dict[str, Any]) -> Iterator[None]:
+        """Sole use of the folder. A finished run in it stays as it is until `publish`."""
+        self._require_ours()
+        self._work.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self._work / "lock", blocking=False)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{self.path}: another backtest is writing here. Wait, or choose another --out."
+            ) from None
+        try:
+            self._move_finished_into_place()
+            if not self._stored_manifest().get("complete"):
+                _write(self._work / _MANIFEST, _json(manifest))
+                (self._work / _MANIFEST).replace(self.path / _MANIFEST)
+            yield
+        finally:
+            lock.release()
+
+    def publish(self, ledger: Ledger, tables: Mapping[str, pd.DataFrame]) -> None:
+        files = {
+            f"{name}.parquet": getattr(ledger, name)
+            .reset_index(drop=name in _LONG_FRAMES)
+            .to_parquet(index=False)
+            for name in _FRAMES
+        }
+        checksums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+        files |= {f"tables/{name}.csv": csv_bytes(table) for name, table in tables.items()}
+        files[_MANIFEST] = _json(ledger.manifest | {"checksums": checksums})
+        shutil.rmtree(self._staging, ignore_errors=True)
+        for name, content in files.items():
+            _write(self._staging / name, content)
+        self._staging.rename(self._finished)
+        self.journal_path.unlink(missing_ok=True)
+        self._move_finished_into_place()
+
+    def read(self) -> Ledger:
+        manifest = self._complete_manifest()
+        checksums = manifest.pop("checksums", {})
+        frames = {}
+        for name in _FRAMES:
+            file = self._locate(f"{name}.parquet")
+            if not file.is_file():
+                raise self._damaged(f"{file.name} is missing")
+            content = file.read_bytes()
+            if hashlib.sha256(content).hexdigest() != checksums.get(file.name):
+                raise self._damaged(f"{file.name} has changed since it was written")
+            frame = pd.read_parquet(io.BytesIO(content))
+            frames[name] = frame if name in _LONG_FRAMES else frame.set_index("date")
+        return Ledger(manifest, **frames)
+
+    def _complete_manifest(self) -> dict[str, Any]:
+        if not self._locate(_MANIFEST).is_file() and not self._work.is_dir():
+            cause = f"it has no {_MANIFEST}" if self.path.is_dir() else "there is no such folder"
+            raise InputError(
+                f"{self.path} is not a run: {cause}. Name a folder that sdbt backtest wrote."
+            )
+        manifest = self._stored_manifest()
+        if not isinstance(manifest.get("format_version"), int):
+            raise self._damaged(f"{_MANIFEST} cannot be read")
+        self._require_known_format(manifest)
+        if not manifest.get("complete"):
+            raise InputError(
+                f"{self.path}: this run is unfinished. Wait for it, or if it was stopped, "
+                "resume it with the same sdbt backtest command."
+            )
+        if lost := {"config", "strategies", "data", "whole_years", "versions"} - manifest.keys():
+            raise self._damaged(f"{_MANIFEST} lacks {', '.join(sorted(lost))}")
+        return manifest
+
+    def _require_ours(self) -> None:
+        if file := next((p for p in (self.path, *self.path.parents) if p.is_file()), None):
+            raise InputError(f"{file} is a file. Give --out a new or empty folder.")
+        manifest = self._stored_manifest()
+        if manifest.get("generator") == "sdbt":
+            self._require_known_format(manifest)
+        elif self.path.exists() and not self._work.is_dir():
+            others = sorted({entry.name for entry in self.path.iterdir()} - _DESKTOP_LITTER)
+            if others:
+                raise InputError(
+                    f"{self.path} holds something other than a run ({others[0]}), and is left "
+                    "as it is. Give --out a new or empty folder."
+                )
+
+    def _require_known_format(self, manifest: dict[str, Any]) -> None:
+        if (stored := manifest.get("format_version", 0)) > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path}: this run has the newer format {stored}, and this sdbt knows "
+                f"formats up to {FORMAT_VERSION}. Upgrade sdbt."
+            )
+
+    def _stored_manifest(self) -> dict[str, Any]:
+        try:
+            manifest = json.loads(self._locate(_MANIFEST).read_bytes())
+        except (FileNotFoundError, ValueError):
+            return {}
+        return manifest if isinstance(manifest, dict) else {}
+
+    def _locate(self, name: str) -> Path:
+        return self._finished / name if (self._finished / name).exists() else self.path / name
+
+    def _move_finished_into_place(self) -> None:
+        if (self._finished / _MANIFEST).exists():
+            (self.path / _MANIFEST).unlink(missing_ok=True)  # a half-replaced run is not complete
+            files = [file for file in self._finished.rglob("*") if file.is_file()]
+            for file in sorted(files, key=lambda file: file.name == _MANIFEST):
+                target = self.path / file.relative_to(self._finished)
+                target.parent.mkdir(exist_ok=True)
+                file.replace(target)
+        shutil.rmtree(self._finished, ignore_errors=True)
+
+    def _damaged(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path}: this run is damaged: {cause}. Restore it, or run the backtest again."
+        )
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """With its index, and with users' names made safe for a spreadsheet."""
+
+    def safe(cell: Any) -> Any:
+        return csv_text(cell) if isinstance(cell, str) else cell
+
+    text = (
+        table.reset_index().map(safe).rename(columns=safe).to_csv(index=False, lineterminator="\n")
+    )
+    # Excel takes a file for UTF-8 only if it has a byte-order mark.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _json(document: dict[str, Any]) -> bytes:
+    return (json.dumps(document, indent=2) + "\n").encode()
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())

@@ -1,0 +1,143 @@
+"""Real processes, really killed."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+
+import psutil
+import pytest
+
+import sdbt
+from sdbt.execution import cluster
+from sdbt.storage.folder import RunFolder
+from tests.support import assert_same_results, start_sdbt, wait_for
+
+SPECS = ["ssd", "sctsd", "tsd", "snd:power=2,epsilon=0.0001"]
+BACKTEST = ["backtest", *(f"--strategy={spec}" for spec in SPECS), "--jobs=2"]
+
+
+@pytest.fixture(scope="module")
+def uninterrupted():
+    return sdbt.backtest(strategies=SPECS, jobs=1)
+
+
+def start_and_wait_for_first_solves(out, *args):
+    process = start_sdbt(*BACKTEST, "--out", out, *args, start_new_session=True)
+    journal = RunFolder(out).journal_path
+    wait_for(lambda: journal.exists() and journal.read_bytes().count(b"\n") > 1)
+    return process
+
+
+def descendants(process):
+    return psutil.Process(process.pid).children(recursive=True)
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@pytest.mark.parametrize("how", ["kill", "terminate", "ctrl-c"])
+def test_a_stopped_run_leaves_no_process_and_resumes(tmp_path, uninterrupted, how):
+    process = start_and_wait_for_first_solves(tmp_path)
+    family = descendants(process)
+    if how == "ctrl-c":
+        os.killpg(process.pid, signal.SIGINT)
+    else:
+        getattr(process, how)()
+    _, errors = process.communicate(timeout=60)
+    wait_for(lambda: all(map(is_gone, family)))
+    if how != "kill":
+        assert process.returncode == 130
+        assert "same command resumes" in errors
+        assert "Traceback" not in errors
+    with pytest.raises(sdbt.InputError, match="unfinished"):
+        sdbt.load_run(tmp_path)
+    assert "Resuming" in start_sdbt(*BACKTEST, "--out", tmp_path).communicate(timeout=120)[1]
+    assert_same_results(sdbt.load_run(tmp_path), uninterrupted)
+
+
+def test_a_dead_worker_is_replaced(tmp_path, uninterrupted):
+    process = start_and_wait_for_first_solves(tmp_path)
+    next(p for p in descendants(process) if "LokyProcess" in " ".join(p.cmdline())).kill()
+    _, errors = process.communicate(timeout=120)
+    assert process.returncode == 0, errors
+    assert_same_results(sdbt.load_run(tmp_path), uninterrupted)
+
+
+@pytest.mark.parametrize("command", ["solve", "backtest --jobs=2"])
+def test_an_interrupt_leaves_no_solver_running(tmp_path, command):
+    config = tmp_path / "short.toml"
+    config.write_text("[backtest]\nwindow_months = 2\n")
+    spec = "--strategy=snd:order=1,epsilon=0.0001"
+    process = start_sdbt(*command.split(), spec, "--config", config, cwd=tmp_path)
+
+    def busy_solvers():
+        with suppress(psutil.NoSuchProcess):
+            return [
+                p for p in descendants(process) if p.name() == "cbc" and p.cpu_times().user > 0.3
+            ]
+        return []
+
+    solvers = wait_for(busy_solvers)
+    process.send_signal(signal.SIGINT)
+    process.communicate(timeout=30)
+    assert process.returncode == 130
+    wait_for(lambda: all(map(is_gone, solvers)), seconds=5)
+
+
+@pytest.fixture
+def closed_port():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        yield reserved.getsockname()[1]
+
+
+@pytest.fixture
+def dask_cluster(tmp_path):
+    """The address of a scheduler on loopback, and its two workers' processes."""
+    import distributed
+
+    with distributed.LocalCluster(0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local:
+        address = local.scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads=1"]
+        command += [
+            "--no-nanny",
+            "--no-dashboard",
+            "--host=127.0.0.1",
+            "--dashboard-address=127.0.0.1:0",
+        ]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path) for _ in "12"]
+        try:
+            local.wait_for_workers(2, timeout=90)
+            yield address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_lost_dask_worker_loses_nothing(tmp_path, dask_cluster, uninterrupted):
+    address, workers = dask_cluster
+    process = start_and_wait_for_first_solves(tmp_path / "run", "--scheduler", address)
+    workers[0].kill()
+    assert RunFolder(tmp_path / "run").journal_path.exists(), "the run ended before the kill"
+    _, errors = process.communicate(timeout=120)
+    assert process.returncode == 0, errors
+    assert_same_results(sdbt.load_run(tmp_path / "run"), uninterrupted)
+
+
+def test_workers_of_another_version_are_refused(dask_cluster, monkeypatch):
+    monkeypatch.setattr(cluster, "__version__", "0.0.0")
+    with pytest.raises(sdbt.SdbtError, match=f"has sdbt {sdbt.__version__}.* has 0.0.0"):
+        sdbt.backtest(strategies="ssd", scheduler=dask_cluster[0])
+
+
+def test_an_unreachable_scheduler_is_named(closed_port, sdbt_cli, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
+    result = sdbt_cli("backtest", "--scheduler", f"tcp://127.0.0.1:{closed_port}", status=1)
+    assert f"no Dask scheduler answers at tcp://127.0.0.1:{closed_port}" in result.stderr
