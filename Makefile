@@ -15,6 +15,7 @@ lint: $(VENV)/.sdbt-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 bench: $(VENV)/.sdbt-bench
 	$(BIN)/python -m benchmarks $(BENCH)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdbt.analysis.run import Run, load_run
+from sdbt.analysis.run import Run
 from sdbt.config.convert import as_builtins
 from sdbt.config.load import load_config, override
 from sdbt.data.calendar import parse_day
@@ -26,6 +26,7 @@ from sdbt.jobs.efficiency import Efficiency, assess, open_portfolio
 from sdbt.jobs.solve import Solution, solve_window
 from sdbt.market.single import open_window
 from sdbt.solvers.outcome import Engine
+from sdbt.storage.folder import load_run
 from sdbt.walkforward.prepare import prepare
 
 __all__ = ["Comparison", "Efficiency", "Run", "Solution", "load_run"]

@@ -1,12 +1,10 @@
 """A finished run, with the tables that are stored beside it."""
 
 from functools import cached_property
-from pathlib import Path
 
 import pandas as pd
 
 from sdbt.analysis.tables import annual_returns, spreads_table, summary_table
-from sdbt.storage.folder import RunFolder
 from sdbt.walkforward.ledger import Ledger
 
 
@@ -31,8 +29,3 @@ class Run(Ledger):
     def __repr__(self) -> str:
         first, last = self.returns.index[[0, -1]].date
         return f"<Run of {', '.join(self.gross.columns)}; {first} to {last}>"
-
-
-def load_run(path: str | Path) -> Run:
-    """Open a run folder. Raises `InputError` if it is unfinished, damaged or of a newer format."""
-    return Run(**vars(RunFolder(Path(path)).read()))

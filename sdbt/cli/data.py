@@ -64,9 +64,9 @@ def import_files(files: tuple[Path, ...], out: Path, read: ReadOptions) -> None:
 
     A FILE is CSV, TSV, xlsx or Parquet, or an archive of the French library.
     """
-    from sdbt.data.formats.parquet import check_destination, write_panel
     from sdbt.data.join import join_panels
     from sdbt.data.load import load_panel
+    from sdbt.data.stored_panel import check_destination, write_panel
 
     check_destination(out, files)
     panel = join_panels([load_panel(path, read) for path in files])

@@ -16,7 +16,7 @@ def command(run_dir: Path, out: Path | None) -> None:
 
     It reads only the run folder, and solves nothing.
     """
-    from sdbt.analysis.run import load_run
+    from sdbt.storage.folder import load_run
 
     run = load_run(run_dir)  # before the slow imports, so that a wrong folder is refused at once
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.limits import check_shape
-from sdbt.data.meaning.french_file import CREDIT
 from sdbt.data.meaning.risk_free import has_rate, with_exact_rate
 from sdbt.data.panel import Frequency, Panel, span
+from sdbt.data.vendors.french import CREDIT
 from sdbt.errors import InputError
 from sdbt.text import counted
 

@@ -13,7 +13,6 @@ import numpy as np
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import second_order_gap
-from sdbt.errors import InputError
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import Deadline, SolverError
 from sdbt.strategies.ssd import SecondOrder
@@ -42,7 +41,6 @@ def stability_witnesses(
     problem: Problem, portfolio: FloatArray, deltas: Sequence[float], row: int, time_limit: float
 ) -> Iterator[tuple[float, dict[str, Witness | None]]]:
     """For each delta, largest first: a witness for all rows, the given `row`, and the best row."""
-    _require_tractable(problem)
     scale, scenarios = problem.scale, range(len(problem.benchmark))
     variants: dict[str, list[list[int]]] = {
         "given": [[row]],
@@ -154,15 +152,3 @@ class _Search:
         weights = np.maximum(weights, 0)
         witness = Witness(weights / weights.sum(), shifts)
         return witness if is_witness(witness, self.returns, self.portfolio, self.delta) else None
-
-
-def _require_tractable(problem: Problem) -> None:
-    scenarios, assets = problem.assets.shape
-    if not problem.target.equally_likely:
-        raise InputError("stability is defined for equal probabilities. Drop --probabilities.")
-    if scenarios > MOST_SCENARIOS or assets > MOST_ASSETS:
-        raise InputError(
-            f"stability cannot be finished for {scenarios:,} scenarios of {assets:,} assets; "
-            f"the limits are {MOST_SCENARIOS} and {MOST_ASSETS}. Use annual or monthly returns, "
-            "narrow the dates with --start and --end, or list fewer --assets."
-        )

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdbt.execution.tasks import Key, Solve, position_before
 from sdbt.strategies.base import Criterion
 from sdbt.strategies.verified import OPTIMALITY_TOLERANCE, OTHER_ENGINE, Answer, solve_verified
+from sdbt.walkforward.solves import Key, Solve, position_before
 from sdbt.walkforward.study import Study
 
 

@@ -4,8 +4,9 @@ from concurrent.futures import BrokenExecutor
 from contextlib import closing
 
 from sdbt.errors import SdbtError
-from sdbt.execution.tasks import Key, Solve, remaining_tasks
+from sdbt.execution.tasks import remaining_tasks
 from sdbt.execution.workers import Batches, run_here, run_in_processes
+from sdbt.walkforward.solves import Key, Solve
 from sdbt.walkforward.study import Study
 
 _MOST_WORKER_DEATHS = 3

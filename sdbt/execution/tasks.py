@@ -5,47 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
-import msgspec
-import numpy as np
-
 from sdbt.arrays import FloatArray
 from sdbt.market.market import Window
-from sdbt.solvers.outcome import Status
 from sdbt.strategies.verified import solve_verified
-from sdbt.walkforward.holdings import CASH, all_in
+from sdbt.walkforward.solves import Key, Solve, carried_forward, position_before
 from sdbt.walkforward.study import Study
-
-Key = tuple[int, int]  # positions of a rebalance and of a strategy
 
 _SOLVES_A_TASK = 64
 _SECONDS_A_TASK = 0.25  # then it reports back, so that an interruption loses little
-
-
-class Solve(msgspec.Struct, frozen=True, array_like=True):
-    """An answer in the form that is sent between processes and journalled."""
-
-    rebalance: int
-    strategy: int
-    holdings: dict[int, float] | None
-    status: Status
-    mean: float | None
-    bound: float | None
-    violation: float | None
-    engine: str
-    seconds: float
-    fell_back: bool
-    note: str
-
-    @property
-    def key(self) -> Key:
-        return self.rebalance, self.strategy
-
-    def weights(self, assets: int) -> FloatArray | None:
-        if self.holdings is None:
-            return None
-        weights = np.zeros(assets)
-        weights[list(self.holdings)] = list(self.holdings.values())
-        return weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +34,6 @@ def remaining_tasks(study: Study, done: dict[Key, Solve]) -> Iterator[Task]:
         yield Task(keys[start : start + _SOLVES_A_TASK])
 
 
-def position_before(study: Study, key: Key, done: dict[Key, Solve]) -> FloatArray:
-    drifted = all_in(CASH, study.market)
-    for rebalance in range(key[0]):
-        drifted = _carried_forward(study, done[rebalance, key[1]], drifted)
-    return drifted
-
-
 def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
     """The solves that fitted into one turn, and the tasks that hold the rest."""
     stop = time.monotonic() + _SECONDS_A_TASK
@@ -83,7 +43,7 @@ def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
     for key in task.keys:
         solves.append(_solve(study, key, study.capped(window_at(key[0]), drifted)))
         if drifted is not None:
-            drifted = _carried_forward(study, solves[-1], drifted)
+            drifted = carried_forward(study, solves[-1], drifted)
         if time.monotonic() > stop:
             break
     rest = task.keys[len(solves) :]
@@ -103,8 +63,3 @@ def _solve(study: Study, key: Key, window: Window) -> Solve:
         held = weights > 0
         holdings = dict(zip(window.eligible[held].tolist(), weights[held].tolist(), strict=True))
     return Solve(*key, holdings, **figures)
-
-
-def _carried_forward(study: Study, solve: Solve, drifted: FloatArray) -> FloatArray:
-    weights = solve.weights(len(study.market.asset_names))
-    return study.drift(study.position(weights, drifted), solve.rebalance)

@@ -18,7 +18,8 @@ from pathlib import Path
 import psutil
 from threadpoolctl import threadpool_limits
 
-from sdbt.execution.tasks import Solve, Task, run_task
+from sdbt.execution.tasks import Task, run_task
+from sdbt.walkforward.solves import Solve
 from sdbt.walkforward.study import Study
 
 Turn = tuple[list[Solve], list[Task]]

@@ -12,7 +12,7 @@ import pandas as pd
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import Constraints, Settings
 from sdbt.diagnostics.efficiency import first_order_verdict, second_order_verdict
-from sdbt.diagnostics.stability import Witness, stability_witnesses
+from sdbt.diagnostics.stability import MOST_ASSETS, MOST_SCENARIOS, Witness, stability_witnesses
 from sdbt.dominance.relations import quantile_steps
 from sdbt.errors import InputError
 from sdbt.market.notices import unlikely_assets
@@ -74,6 +74,7 @@ def assess(
     measured = []
     if stability:
         row = _scenario_row(window, scenario)
+        _require_tractable(problem)
         sizes = deltas or _default_deltas(problem)
         for delta, witnesses in stability_witnesses(problem, portfolio, sizes, row, time_limit):
             measured += [_entry(window, delta, *item, row) for item in witnesses.items()]
@@ -138,3 +139,15 @@ def _entry(
         "weights": witness and dict(zip(window.asset_names, witness.weights.tolist(), strict=True)),
         "perturbation": witness and witness.shifts.tolist(),
     }
+
+
+def _require_tractable(problem: Problem) -> None:
+    scenarios, assets = problem.assets.shape
+    if not problem.target.equally_likely:
+        raise InputError("stability is defined for equal probabilities. Drop --probabilities.")
+    if scenarios > MOST_SCENARIOS or assets > MOST_ASSETS:
+        raise InputError(
+            f"stability cannot be finished for {scenarios:,} scenarios of {assets:,} assets; "
+            f"the limits are {MOST_SCENARIOS} and {MOST_ASSETS}. Use annual or monthly returns, "
+            "narrow the dates with --start and --end, or list fewer --assets."
+        )

@@ -10,12 +10,12 @@ from sdbt.config.schema import DataSettings
 from sdbt.data.load import load_panel, load_sample, panel_from_frame
 from sdbt.data.options import Expectation, Purpose, ReadOptions
 from sdbt.data.panel import Panel
+from sdbt.data.vendors.french import MARKET, RISK_FREE
 from sdbt.errors import InputError, suggest
 from sdbt.market.market import Market
 from sdbt.text import comma_separated
 
 EQUAL_WEIGHTS = "equal"
-_MARKET, _RISK_FREE = "Mkt", "RF"
 
 
 def open_data(
@@ -41,10 +41,10 @@ def open_data(
         notice = "Using the embedded sample: 49 US industries, daily, 1970-2021."
         panel = replace(panel, notes=(notice, *panel.notes))
     # In these panels Mkt and RF are known for what they are, so neither passes for an asset.
-    others = (_MARKET, _RISK_FREE, *panel.factors)
+    others = (MARKET, RISK_FREE, *panel.factors)
     portfolios = [name for name in panel.frame if name not in others]
     return panel, replace(
-        data, risk_free=data.risk_free or _RISK_FREE, assets=data.assets or portfolios
+        data, risk_free=data.risk_free or RISK_FREE, assets=data.assets or portfolios
     )
 
 
@@ -125,7 +125,7 @@ def resolve_mix(panel: Panel, mix: str | dict[str, float], place: str) -> dict[s
 
 def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
     """Where the assets are listed: every name that the settings may turn out to mean."""
-    benchmark = data.benchmark or _MARKET
+    benchmark = data.benchmark or MARKET
     if isinstance(benchmark, str):
         parts = [benchmark, *(part.rpartition("=")[0] for part in comma_separated(benchmark))]
     else:
@@ -140,10 +140,10 @@ def _benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> di
     if benchmark is not None:
         return resolve_mix(panel, benchmark, "benchmark")
     try:
-        return {panel.column(_MARKET): 1.0}
+        return {panel.column(MARKET): 1.0}
     except InputError:
         raise InputError(
-            f"{panel.source}: no benchmark is named, and there is no column {_MARKET}. Name one "
+            f"{panel.source}: no benchmark is named, and there is no column {MARKET}. Name one "
             f"with --benchmark (in a config: benchmark). {suggest('', panel.frame.columns)}"
         ) from None
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sdbt.errors import InputError
 from sdbt.files import replacing
-from sdbt.storage.folder import csv_bytes
+from sdbt.storage.csv_table import csv_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -19,9 +19,11 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from sdbt.analysis.run import Run
 from sdbt.errors import InputError
+from sdbt.storage.csv_table import csv_bytes
+from sdbt.storage.journal import require_same_release
 from sdbt.storage.manifest import FORMAT_VERSION
-from sdbt.text import csv_text
 from sdbt.walkforward.ledger import Ledger
 
 _MANIFEST = "run.json"
@@ -50,6 +52,7 @@ class RunFolder:
                 f"{self.path}: another backtest is writing here. Wait, or choose another --out."
             ) from None
         try:
+            require_same_release(self.journal_path, self.path)
             self._move_finished_into_place()
             if not self._stored_manifest().get("complete"):
                 _write(self._work / _MANIFEST, _json(manifest))
@@ -156,17 +159,9 @@ class RunFolder:
         )
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
-    """With its index, and with users' names made safe for a spreadsheet."""
-
-    def safe(cell: Any) -> Any:
-        return csv_text(cell) if isinstance(cell, str) else cell
-
-    text = (
-        table.reset_index().map(safe).rename(columns=safe).to_csv(index=False, lineterminator="\n")
-    )
-    # Excel takes a file for UTF-8 only if it has a byte-order mark.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+def load_run(path: str | Path) -> Run:
+    """Open a run folder. Raises `InputError` if it is unfinished, damaged or of a newer format."""
+    return Run(**vars(RunFolder(Path(path)).read()))
 
 
 def _json(document: dict[str, Any]) -> bytes:

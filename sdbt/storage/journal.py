@@ -5,16 +5,18 @@ from pathlib import Path
 
 import msgspec
 
-from sdbt.execution.tasks import Key, Solve
+from sdbt.errors import InputError
+from sdbt.version import __version__
+from sdbt.walkforward.solves import Key, Solve
 
 
 class Journal:
-    """One line for the study's fingerprint, then one checksummed line per batch of solves."""
+    """One line for the study's fingerprint and the release, then a checksummed line per batch."""
 
     def __init__(self, path: Path, fingerprint: str) -> None:
         self.path = path
         self.solves: dict[Key, Solve] = {}
-        header = f"{fingerprint}\n".encode()
+        header = f"{fingerprint} {__version__}\n".encode()
         stored = path.read_bytes() if path.exists() else b""
         self.discarded_other_work = stored.count(b"\n") > 1 and not stored.startswith(header)
         if not stored.startswith(header):
@@ -34,6 +36,20 @@ class Journal:
     def append(self, solves: list[Solve]) -> None:
         with self.path.open("ab") as file:
             file.write(_line(msgspec.json.encode(solves)))
+
+
+def require_same_release(path: Path, folder: Path) -> None:
+    """Another release's solves may follow other rules, so they are neither used nor thrown away."""
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        header, first_batch = file.readline().decode(errors="replace"), file.readline()
+    release = header.strip().partition(" ")[2] or "0.1.0"  # which did not name itself
+    if first_batch.endswith(b"\n") and release != __version__:
+        raise InputError(
+            f"{folder} holds a run that sdbt {release} left unfinished, and it is left as it is. "
+            f"Finish it with that version, choose another --out, or delete {path} to start anew."
+        )
 
 
 def _line(payload: bytes) -> bytes:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sdbt.arrays import FloatArray
-from sdbt.execution.tasks import Key, Solve
 from sdbt.walkforward.holdings import BENCHMARK, CASH, all_in, hold, position_returns, turnover
 from sdbt.walkforward.in_sample import in_sample_figures
+from sdbt.walkforward.solves import Key, Solve
 from sdbt.walkforward.study import Study
 
 BENCHMARK_AS_ASSET = "(benchmark)"

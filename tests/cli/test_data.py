@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from sdbt.data.formats import parquet
+from sdbt.data import stored_panel
 from sdbt.data.library import download
 from sdbt.data.library.cache import DEFAULT_DATASET, cached_panel
 from sdbt.data.load import load_panel
@@ -154,7 +154,7 @@ def test_failed_write_keeps_the_old_panel(sdbt_cli, monkeypatch):
 
     Path("a.csv").write_text(CLEAN)
     sdbt_cli("data", "import", "a.csv", "--out", "a.parquet")
-    monkeypatch.setattr(parquet.pq, "write_table", fill_the_disk)
+    monkeypatch.setattr(stored_panel.pq, "write_table", fill_the_disk)
     result = sdbt_cli("data", "import", "a.csv", "--out", "a.parquet", status=1)
     assert "a.parquet: No space left" in result.stderr
     assert sorted(path.name for path in Path().iterdir()) == ["a.csv", "a.parquet"]

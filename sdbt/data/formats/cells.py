@@ -5,12 +5,17 @@ import unicodedata
 from datetime import date
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import pandas as pd
 
 from sdbt.data.formats.date_spellings import is_spelled_date
 from sdbt.data.names import tidy
 from sdbt.data.options import DecimalMark
+
+Row = tuple[Any, ...]
+Rows = dict[int, Row]
+"""The cells of each row that is not empty, by the row number that the user sees."""
 
 _MISSING_WORDS = frozenset(
     {"", ".", "-", "--", "\u2014", "na", "n/a", "n.a.", "nan", "nat", "nd", "none", "null"}

@@ -4,9 +4,9 @@ import csv
 import re
 from collections import Counter
 
+from sdbt.data.formats.cells import Rows
 from sdbt.data.limits import check_shape
 from sdbt.data.reading import Reading
-from sdbt.data.tables.grid import Rows
 
 # The comma comes late because it is also a decimal mark, and the space last of all.
 _SEPARATORS = "\t;|, "

@@ -1,86 +1,35 @@
-"""Parquet files: anyone's, and the panels that sdbt stores with their factors and provenance."""
+"""A Parquet file as a table."""
 
-import json
-from collections.abc import Iterable
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sdbt.data.limits import check_shape, check_unpacked_size
-from sdbt.data.panel import Panel
 from sdbt.errors import InputError
-from sdbt.files import replacing
 
-_METADATA_KEY = b"sdbt.panel"
-
-
-@dataclass(frozen=True)
-class Stamp:
-    """What marks a file as a stored panel."""
-
-    factors: tuple[str, ...]
-    provenance: tuple[str, ...]
+FAULTS = (pa.ArrowException, OSError, ValueError, KeyError, TypeError)
 
 
-def read_parquet(content: bytes, source: str) -> tuple[pd.DataFrame, Stamp | None]:
+@contextmanager
+def reading_parquet(source: str) -> Iterator[None]:
     try:
-        file = pq.ParquetFile(pa.BufferReader(content))
-        about = file.metadata
-        check_shape(source, about.num_rows, about.num_columns)
-        groups = map(about.row_group, range(about.num_row_groups))
-        check_unpacked_size(source, sum(group.total_byte_size for group in groups))
-        table = file.read(use_threads=False)
-        return table.to_pandas(date_as_object=False, use_threads=False), _stamp(table.schema)
+        yield
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+    except FAULTS as error:
         raise InputError(
             f"{source}: the Parquet file is damaged or incomplete. Write or copy it again."
         ) from error
 
 
-def check_destination(path: Path, inputs: Iterable[Path]) -> None:
-    """A panel may replace an earlier panel, and nothing else."""
-    if path.suffix.lower() != ".parquet":
-        raise InputError(f"{path}: a panel is a Parquet file. Give a name that ends in .parquet.")
-    if not path.exists():
-        return
-    if any(source.exists() and source.samefile(path) for source in inputs):
-        raise InputError(f"{path} is one of the files to import. Choose another name for --out.")
-    if not _is_stored_panel(path):
-        raise InputError(
-            f"{path} exists, and is not a panel that sdbt wrote. Choose another name for --out."
-        )
-
-
-def write_panel(panel: Panel, path: Path) -> None:
-    """Either the whole panel arrives at `path`, or what was there stays."""
-    if any(name.casefold() == "date" for name in panel.frame):
-        raise InputError(f'{panel.source}: a panel cannot hold a series named "date". Rename it.')
-    columns = {"date": pa.array(panel.frame.index)} if panel.dated else {}
-    columns |= {name: pa.array(values, from_pandas=True) for name, values in panel.frame.items()}
-    stamp = json.dumps({"factors": panel.factors, "provenance": panel.provenance})
-    with replacing(path.resolve()) as file:
-        pq.write_table(pa.table(columns, metadata={_METADATA_KEY: stamp}), file)
-
-
-def _is_stored_panel(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    try:
-        with path.open("rb") as file:
-            return _stamp(pq.read_schema(file)) is not None
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
-        return False
-
-
-def _stamp(schema: pa.Schema) -> Stamp | None:
-    text = (schema.metadata or {}).get(_METADATA_KEY)
-    if text is None:
-        return None
-    fields = json.loads(text)
-    factors = tuple(name for name in fields["factors"] if name in schema.names)
-    return Stamp(factors, tuple(map(str, fields["provenance"])))
+def read_parquet(content: bytes, source: str) -> tuple[pd.DataFrame, pa.Schema]:
+    file = pq.ParquetFile(pa.BufferReader(content))
+    about = file.metadata
+    check_shape(source, about.num_rows, about.num_columns)
+    groups = map(about.row_group, range(about.num_row_groups))
+    check_unpacked_size(source, sum(group.total_byte_size for group in groups))
+    table = file.read(use_threads=False)
+    return table.to_pandas(date_as_object=False, use_threads=False), table.schema

@@ -7,12 +7,11 @@ from typing import Any
 
 import openpyxl
 
-from sdbt.data.formats.cells import Percentage, is_blank, is_number
+from sdbt.data.formats.cells import Percentage, Rows, is_blank, is_number
 from sdbt.data.limits import check_shape
 from sdbt.data.names import find, listed
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
-from sdbt.data.tables.grid import Rows
 from sdbt.errors import InputError
 
 

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sdbt.data.formats.parquet import write_panel
 from sdbt.data.join import join_panels
 from sdbt.data.library.cache import DEFAULT_DATASET, dataset_name, panel_path
 from sdbt.data.library.download import DownloadError, NotFound, download_zip
 from sdbt.data.load import load_panel
 from sdbt.data.panel import Panel
+from sdbt.data.stored_panel import write_panel
 from sdbt.errors import InputError, SdbtError
 
 ArchiveProgress = Callable[[str, int, int | None], None]

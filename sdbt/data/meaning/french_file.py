@@ -1,7 +1,6 @@
 """Files of Kenneth French's Data Library, in its CSV and its fixed-width layout."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,36 +9,27 @@ import pandas as pd
 
 from sdbt.data.formats.delimited import find_separator, split_lines
 from sdbt.data.limits import check_shape
-from sdbt.data.names import folded, tidy
+from sdbt.data.names import tidy
 from sdbt.data.options import ReadOptions
 from sdbt.data.panel import Panel, frequency_of, span
 from sdbt.data.reading import Reading
 from sdbt.data.tables.dates import read_dates
 from sdbt.data.tables.french_sections import Section, choose_section, find_sections
 from sdbt.data.tables.layout import arrange
+from sdbt.data.vendors.french import (
+    CREDIT,
+    EXCESS_MARKET,
+    MARKET,
+    RISK_FREE,
+    VENDOR,
+    factor_columns,
+    is_factor,
+)
 
-MISSING_CODES = (-99.99, -999.0)
-CREDIT = "Copyright Eugene F. Fama and Kenneth R. French."
 ROUNDED_RATE = (
     "the daily RF is rounded to 0.01%, which can be a point a year off. Import it together with "
     "the monthly factors, F-F_Research_Data_Factors_CSV.zip, for the exact rate."
 )
-_FACTORS = {"mkt-rf", "smb", "hml", "rmw", "cma", "mom", "umd", "wml", "strev", "ltrev"}
-_SIGNATURE = re.compile(
-    r"This file was created\b.*\bdatabase|Missing data are indicated by -99|Weighted Returns -- "
-)
-
-
-def is_library_text(text: str) -> bool:
-    return bool(_SIGNATURE.search(text[:3000]))
-
-
-def factor_columns(names: Iterable[str]) -> tuple[str, ...]:
-    """Without Mkt-RF beside it, CMA or SMB is as likely a ticker."""
-    by_name = {name: folded(name) for name in names}
-    if "mkt-rf" not in by_name.values():
-        return ()
-    return tuple(name for name, key in by_name.items() if key in _FACTORS)
 
 
 def read_library_text(text: str, reading: Reading) -> Panel | None:
@@ -49,8 +39,8 @@ def read_library_text(text: str, reading: Reading) -> Panel | None:
         return None
     section = choose_section(sections, reading)
     frame = _read_section(section, reading)
-    frame = (frame.mask(frame.isin(MISSING_CODES)) / 100).round(12)
-    only_factors = all(folded(name) in _FACTORS for name in frame)
+    frame = (frame.mask(frame.isin(VENDOR.missing_codes)) / 100).round(12)
+    only_factors = all(map(is_factor, frame))
     factors = tuple(frame) if only_factors else factor_columns(frame)
 
     vintage = re.search(r"using the (\d{6}) (\w+) database", text[:3000])
@@ -62,9 +52,9 @@ def read_library_text(text: str, reading: Reading) -> Panel | None:
     about = title + (f", {vintage[2]} vintage {vintage[1]}" if vintage else "")
     reading.note(f"French library, {about}; percent; {span(frame.index)}.")
     provenance = [f"{reading.source}: {about}, from Kenneth R. French's Data Library.", CREDIT]
-    if {"Mkt-RF", "RF"} <= set(frame) and "Mkt" not in frame:
+    if {EXCESS_MARKET, RISK_FREE} <= set(frame) and MARKET not in frame:
         frame = with_market(frame)
-        reading.note("Mkt is Mkt-RF plus RF.")
+        reading.note(f"{MARKET} is {EXCESS_MARKET} plus {RISK_FREE}.")
     if _has_rounded_rate(frame):
         reading.note(ROUNDED_RATE)
         provenance.insert(1, reading.notes[-1])
@@ -72,7 +62,7 @@ def read_library_text(text: str, reading: Reading) -> Panel | None:
 
 
 def with_market(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.assign(Mkt=frame["Mkt-RF"] + frame["RF"])
+    return frame.assign(**{MARKET: frame[EXCESS_MARKET] + frame[RISK_FREE]})
 
 
 def _read_section(section: Section, reading: Reading) -> pd.DataFrame:
@@ -117,7 +107,7 @@ def _fixed_width_names(section: Section, reading: Reading) -> list[str]:
 
 
 def _has_rounded_rate(frame: pd.DataFrame) -> bool:
-    if "RF" not in frame or frequency_of(frame.index) != "daily":
+    if RISK_FREE not in frame or frequency_of(frame.index) != "daily":
         return False
-    basis_points = frame["RF"].dropna() * 10_000
+    basis_points = frame[RISK_FREE].dropna() * 10_000
     return bool(np.allclose(basis_points, basis_points.round()))

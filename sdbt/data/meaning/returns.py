@@ -2,15 +2,17 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from sdbt.data.meaning import plausibility, prices
-from sdbt.data.meaning.french_file import MISSING_CODES, factor_columns
 from sdbt.data.names import folded, listed
 from sdbt.data.options import Expectation, Purpose, setting
 from sdbt.data.panel import frequency_of, inner_gaps, row_name
 from sdbt.data.reading import Reading
 from sdbt.data.tables.layout import Figures
+from sdbt.data.vendors.french import factor_columns
+from sdbt.data.vendors.registry import ANY_VENDOR
 from sdbt.text import counted
 
 # A textbook's few states of the world can hold any numbers.
@@ -80,13 +82,11 @@ def _may_be_prices(frame: pd.DataFrame, expect: Expectation) -> bool:
 
 
 def _without_missing_codes(frame: pd.DataFrame, names: list[str], reading: Reading) -> pd.DataFrame:
-    values = frame.to_numpy()
-    coded = ((values == MISSING_CODES[0]) | (values == MISSING_CODES[1])) & frame.columns.isin(
-        names
-    )
+    coded = np.isin(frame.to_numpy(), ANY_VENDOR.missing_codes) & frame.columns.isin(names)
     if not coded.any():
         return frame
-    reading.note(f"took {counted(coded.sum(), 'value')} of -99.99 or -999 as missing.")
+    codes = " or ".join(f"{code:g}" for code in ANY_VENDOR.missing_codes)
+    reading.note(f"took {counted(coded.sum(), 'value')} of {codes} as missing.")
     return frame.mask(coded)
 
 

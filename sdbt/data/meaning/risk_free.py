@@ -6,6 +6,7 @@ import pandas as pd
 
 from sdbt.data.meaning.french_file import ROUNDED_RATE, with_market
 from sdbt.data.panel import Panel, span
+from sdbt.data.vendors.french import EXCESS_MARKET, RISK_FREE
 from sdbt.errors import InputError
 
 # A month may open or close with a weekend and a holiday.
@@ -13,14 +14,14 @@ _LONGEST_CLOSURE_DAYS = 4
 
 
 def has_rate(panel: Panel, frequency: str) -> bool:
-    return panel.frequency == frequency and {"Mkt-RF", "RF"} <= set(panel.frame)
+    return panel.frequency == frequency and {EXCESS_MARKET, RISK_FREE} <= set(panel.frame)
 
 
 def with_exact_rate(daily: Panel, monthly: Panel) -> Panel:
     """`daily` with each month's RF spread evenly over its trading days, and Mkt to match."""
     dates = daily.frame.index
     months = dates.to_period("M")
-    month_rate = monthly.frame["RF"].to_period("M").reindex(months).to_numpy()
+    month_rate = monthly.frame[RISK_FREE].to_period("M").reindex(months).to_numpy()
     trading_days = months.value_counts().reindex(months).to_numpy()
     exact = pd.Series((1 + month_rate) ** (1 / trading_days) - 1, dates)
     exact = exact.mask(months.isin(_partial_months(dates)))
@@ -29,7 +30,7 @@ def with_exact_rate(daily: Panel, monthly: Panel) -> Panel:
             f"{monthly.source} ({span(monthly.frame.index)}) covers no whole month of "
             f"{daily.source} ({span(dates)}). Give monthly factors for the same years."
         )
-    frame = with_market(daily.frame.assign(RF=exact.fillna(daily.frame["RF"])))
+    frame = with_market(daily.frame.assign(**{RISK_FREE: exact.fillna(daily.frame[RISK_FREE])}))
     account = f"RF is the daily rate that compounds to each month's rate in {monthly.source}."
     if len(kept := dates[exact.isna()]):
         account += (

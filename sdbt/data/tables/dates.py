@@ -11,9 +11,10 @@ from sdbt.data.formats.date_spellings import DATE_ORDERS, date_parts, has_short_
 from sdbt.data.names import find, folded, shortened
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
+from sdbt.data.vendors.registry import ANY_VENDOR
 
 _DATE_NAMES = re.compile(
-    r"(asof|trade|trading|price|end|data|obs|observation)?dates?|datetime|timestamp|datum|fecha|caldt|yyyymm(dd)?"
+    r"(asof|trade|trading|price|end|data|obs)?dates?|datetime|timestamp|datum|fecha|yyyymm(dd)?"
 )
 # These may as well head a count of rows.
 _PERIOD_NAMES = re.compile(r"|time|day|week|month|quarter|year|period|data|dt")
@@ -24,7 +25,7 @@ _SERIALS = "spreadsheet serial numbers (1900 system)"
 
 
 def is_date_name(name: str) -> bool:
-    return bool(_DATE_NAMES.fullmatch(folded(name)))
+    return bool(_DATE_NAMES.fullmatch(folded(name))) or folded(name) in ANY_VENDOR.dates
 
 
 def find_date_column(table: pd.DataFrame, reading: Reading) -> str | None:

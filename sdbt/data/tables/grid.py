@@ -7,16 +7,21 @@ from typing import Any
 
 import pandas as pd
 
-from sdbt.data.formats.cells import is_blank, is_date, is_missing, is_number, is_text, to_label
+from sdbt.data.formats.cells import (
+    Row,
+    Rows,
+    is_blank,
+    is_date,
+    is_missing,
+    is_number,
+    is_text,
+    to_label,
+)
 from sdbt.data.limits import check_shape
 from sdbt.data.names import folded, shortened
 from sdbt.data.reading import Reading
 from sdbt.data.tables.quotes import two_level_header
 from sdbt.text import counted
-
-Row = tuple[Any, ...]
-Rows = dict[int, Row]
-"""The cells of each row that is not empty, by the row number that the user sees."""
 
 _SEARCHED_ROWS = 200
 _SEARCHED_COLUMNS = 30

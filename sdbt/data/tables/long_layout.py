@@ -10,16 +10,17 @@ from sdbt.data.limits import check_shape
 from sdbt.data.names import find, folded, listed
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
+from sdbt.data.vendors.registry import ANY_VENDOR
 
 _SERIES_NAMES = re.compile(
     r"(ticker|symbol|asset|series|security|stock|fund|instrument|industry|portfolio)(name|id)?"
-    r"|permno|isin|cusip|tic|variable|name|id|code"
+    r"|isin|cusip|variable|name|id|code"
 )
 _VALUE_NAMES = re.compile(r"(total|simple|daily|monthly)?(returns?|ret)|value")
 
 
 def is_series_name(name: str) -> bool:
-    return bool(_SERIES_NAMES.fullmatch(folded(name)))
+    return bool(_SERIES_NAMES.fullmatch(folded(name))) or folded(name) in ANY_VENDOR.identifiers
 
 
 def holds_text(cells: pd.Series) -> bool:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from sdbt.data.names import find
 from sdbt.data.reading import Reading
+from sdbt.data.vendors.registry import ANY_VENDOR
 
-_ADJUSTED = ("adjclose", "adjustedclose")
-_CLOSES = (*_ADJUSTED, "close", "closelast")
-_RANGE = {"open", "high", "low"}
-_FIELDS = {*_CLOSES, *_RANGE, "volume", "dividends", "stocksplits", "capitalgains", "repaired"}
+_ADJUSTED = ANY_VENDOR.adjusted_closes
+_CLOSES = (*_ADJUSTED, *ANY_VENDOR.closes)
+_RANGE = set(ANY_VENDOR.day_range)
+_FIELDS = {*_CLOSES, *_RANGE, *ANY_VENDOR.other_quotes}
 
 
 def are_quote_fields(names: Iterable[str]) -> bool:
@@ -40,7 +41,7 @@ def two_level_header(rows: list[list[str]]) -> tuple[list[str], list[str]] | Non
     for upper, lower in pairwise(rows):
         for fields, tickers in ((upper, lower), (lower, upper)):
             # The rows' own labels stand over the dates. Older versions leave them out.
-            labels = [at for at, name in enumerate(fields) if _key(name) in ("price", "attributes")]
+            labels = [at for at, name in enumerate(fields) if _key(name) in ANY_VENDOR.field_labels]
             at = labels[0] if labels else 0
             is_labelled = len(tickers) == len(fields) and (labels or not fields[0] + tickers[0])
             if "date" in map(_key, fields):  # an ordinary header, with a column named Price
