@@ -111,6 +111,15 @@ def test_an_annual_rate_in_daily_data_is_refused():
         load(RETURNS.assign(RF=0.03))
 
 
+@pytest.mark.parametrize(("freq", "periods"), [("B", 252), ("W-FRI", 52), ("ME", 12), ("QE", 4)])
+def test_a_rate_is_doubted_from_forty_percent_a_year(freq, periods):
+    returns = RETURNS.set_axis(pd.date_range("2001-01-01", periods=60, freq=freq))
+    plausible = returns.assign(RF=0.39 / periods)
+    assert_values(load(plausible), plausible)
+    with pytest.raises(InputError, match="41% a year"):
+        load(returns.assign(RF=0.41 / periods))
+
+
 def test_a_gap_in_prices_invents_no_return_and_loses_none():
     prices = pd.DataFrame({"A": [100, np.nan, 110, np.nan], "B": [np.nan, 10, 11, 11]}, DAYS[:4])
     panel = load(prices, values="prices")
