@@ -1,0 +1,67 @@
+"""Panels that 0.1.0 imported, and a run that it left unfinished, all of made-up returns."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sdbt
+from sdbt.data.load import load_panel
+
+STORED = Path(__file__).parents[1] / "stored_runs"
+MONTHLY = STORED / "panels-format-1" / "monthly.parquet"
+UNDATED = STORED / "panels-format-1" / "undated.parquet"
+
+
+def test_a_dated_panel_opens_whole():
+    panel = load_panel(MONTHLY)
+    days = ["01-31", "02-29", "03-31", "04-30", "05-31", "06-30"]
+    assert list(panel.frame.index.strftime("%Y-%m-%d")) == [f"2020-{day}" for day in days]
+    expected = {
+        "Plzeň": [0.02, -0.01, 0.04, 0.01, -0.03, 0.05],
+        "Late": [np.nan, 0.03, -0.02, 0.05, 0.01, -0.01],
+        "Mkt": [0.011, -0.019, 0.021, 0.012, -0.028, 0.032],
+        "RF": [0.001, 0.001, 0.001, 0.002, 0.002, 0.002],
+        "Mkt-RF": [0.01, -0.02, 0.02, 0.01, -0.03, 0.03],
+        "SMB": [0.004, -0.002, 0.006, -0.003, 0.001, 0.005],
+    }
+    assert list(panel.frame) == list(expected)
+    np.testing.assert_array_equal(panel.frame.T, list(expected.values()))
+    assert panel.factors == ("Mkt-RF", "SMB")
+    assert "monthly.csv" in " ".join(panel.provenance)
+
+
+def test_an_undated_panel_opens_whole():
+    panel = load_panel(UNDATED)
+    assert not panel.dated
+    assert panel.frame.to_dict("list") == {
+        "Bold": [-0.04, 0.02, 0.08],
+        "Sûr": [0.01, 0.01, 0.01],
+        "Mkt": [-0.01, 0, 0.02],
+    }
+
+
+def test_a_dated_panel_can_be_backtested():
+    config = {"backtest": {"window_months": 3, "rebalance_months": 1}}
+    run = sdbt.backtest(None, "equal", path=MONTHLY, risk_free="RF", config=config, jobs=1)
+    # Late lacks January, so it is first held in May. The factors are never held.
+    assert list(run.returns["equal"]) == pytest.approx([0.01, -0.01, 0.02])
+    assert list(run.factors["SMB"]) == [-0.003, 0.001, 0.005]
+
+
+def test_an_undated_panel_can_be_solved():
+    # The worst scenario binds: 0.01 - 0.05 w >= -0.01.
+    best = sdbt.solve(None, "ssd", path=UNDATED)
+    assert best.weights == pytest.approx({"Bold": 0.4, "Sûr": 0.6})
+
+
+def test_an_unfinished_run_is_refused_and_nothing_of_it_is_lost(sdbt_cli, tmp_path):
+    stored = STORED / "unfinished-0.1.0"
+    copy = shutil.copytree(stored, tmp_path / "run")
+    command = "backtest --data run/returns.csv --risk-free RF --strategy ssd --jobs 1 --out run"
+    message = sdbt_cli(*command.split(), status=2).stderr
+    assert "0.1.0" in message
+    assert "unfinished" in message
+    for name in ("run.json", ".sdbt/journal"):
+        assert (copy / name).read_bytes() == (stored / name).read_bytes()
