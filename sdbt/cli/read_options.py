@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import click
 
-from sdbt.data.options import DateOrder, DecimalMark, ReadOptions, Units, Values
+from sdbt.data.options import DateOrder, DecimalMark, Frequency, ReadOptions, Units, Values
 
 _FLAGS = (
     click.option("--values", type=click.Choice(get_args(Values)), help="What the numbers are."),
@@ -20,6 +20,19 @@ _FLAGS = (
     click.option("--date-column", metavar="COLUMN", help='Column of dates, or "none".'),
     click.option("--series-column", metavar="COLUMN", help="Column of names in a long file."),
     click.option("--value-column", metavar="COLUMN", help="Numbers of a long or Yahoo file."),
+    click.option(
+        "--yields",
+        multiple=True,
+        metavar="COLUMN",
+        callback=lambda _, __, columns: list(columns) or None,
+        help="An annual rate in percent. Repeatable.",
+    ),
+    click.option("--all-sheets", is_flag=True, default=None, help="Read every sheet with numbers."),
+    click.option("--no-header", is_flag=True, default=None, help="The first row is data."),
+    click.option("--first-date", metavar="DATE", help="Date undated rows from this day on."),
+    click.option(
+        "--frequency", type=click.Choice(get_args(Frequency)), help="Goes with --first-date."
+    ),
 )
 
 

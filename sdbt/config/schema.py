@@ -38,6 +38,7 @@ class BacktestSettings:
     rebalance_months: Months = 3
     expanding: bool = False
     half_life_months: Annotated[float, Meta(gt=0, le=1e6)] | None = None
+    max_missing: Annotated[int, Meta(ge=0, le=100_000)] = 0
     returns: Literal["excess", "total"] = "excess"
     hold: Literal["drift", "fixed"] = "drift"
     lag: Annotated[int, Meta(ge=0, le=100_000)] = 0

@@ -7,6 +7,7 @@ Values = Literal["returns", "prices"]
 Units = Literal["decimal", "percent"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
 Expectation = Literal["returns", "any_units", "outcomes"]
 
 
@@ -24,13 +25,19 @@ class ReadOptions:
     date_column: str | None = None
     series_column: str | None = None
     value_column: str | None = None
+    yields: list[str] | None = None
+    all_sheets: bool | None = None
+    no_header: bool | None = None
+    first_date: str | None = None
+    frequency: Frequency | None = None
 
 
 @dataclass(frozen=True)
 class Purpose:
     """What the caller will do with the columns, which decides how they are judged."""
 
-    expect: Expectation = "returns"  # or "any_units", which may be percent, or any "outcomes"
+    expect: Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
+Expectation = "returns"  # or "any_units", which may be percent, or any "outcomes"
     verbatim: tuple[str, ...] = ()  # neither converted nor judged
     rate: str | None = None  # will serve as the risk-free rate
     only: tuple[str, ...] = ()  # if given, the other columns go unused, and count as verbatim

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from sdbt.data.names import find
-
-Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
+from sdbt.data.options import Frequency
 
 # Bounds on the median number of days between rows, wide enough for weekends and holidays.
 _DAYS_APART: dict[Frequency, tuple[int, int]] = {
