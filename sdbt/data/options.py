@@ -36,8 +36,7 @@ class ReadOptions:
 class Purpose:
     """What the caller will do with the columns, which decides how they are judged."""
 
-    expect: Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
-Expectation = "returns"  # or "any_units", which may be percent, or any "outcomes"
+    expect: Expectation = "returns"  # or "any_units", which may be percent, or any "outcomes"
     verbatim: tuple[str, ...] = ()  # neither converted nor judged
     rate: str | None = None  # will serve as the risk-free rate
     only: tuple[str, ...] = ()  # if given, the other columns go unused, and count as verbatim
