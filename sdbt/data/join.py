@@ -7,9 +7,11 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
+from sdbt.data.alignment import compounded_onto, opening_of, period_code, redated
 from sdbt.data.limits import check_shape
 from sdbt.data.meaning.risk_free import has_rate, with_exact_rate
-from sdbt.data.panel import Frequency, Panel, span
+from sdbt.data.options import Join
+from sdbt.data.panel import Frequency, Panel, frequency_of, span
 from sdbt.data.vendors.french import CREDIT
 from sdbt.errors import InputError
 from sdbt.text import counted
@@ -22,7 +24,7 @@ _PERIOD_CODES: dict[Frequency | None, str] = {
 }
 
 
-def join_panels(panels: Sequence[Panel]) -> Panel:
+def join_panels(panels: Sequence[Panel], how: Join = "shared") -> Panel:
     """Monthly factors beside daily ones are not joined: they make the daily RF exact."""
     panels = _with_monthly_rate_applied(list(panels))
     if len(panels) == 1:
@@ -43,6 +45,23 @@ def join_panels(panels: Sequence[Panel]) -> Panel:
         notes=tuple(notes),
         provenance=_credit_last(line for panel in panels for line in panel.provenance),
     )
+
+
+def on_dates_of(frame: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """`frame`'s returns with one row for each of `dates`, as a join would match them.
+
+    A date that `frame` lacks has NaN. So have all, if the two differ in frequency.
+    """
+    frequencies = {frequency_of(frame.index), frequency_of(dates)} - {None}
+    if len(frequencies) > 1 or frame.empty or dates.empty:
+        return frame.iloc[:0].reindex(dates)
+    if code := period_code(next(iter(frequencies), None), frame.index, dates):
+        frame = redated(frame, dates, code)
+    shared = dates[dates.isin(frame.index)]
+    if shared.empty:
+        return frame.reindex(dates)
+    opening = max(opening_of(frame.index), opening_of(dates))
+    return compounded_onto(frame, shared, opening).reindex(dates)
 
 
 def _with_monthly_rate_applied(panels: list[Panel]) -> list[Panel]:

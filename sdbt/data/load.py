@@ -9,8 +9,7 @@ from sdbt.data.formats.archives import unpack
 from sdbt.data.formats.decode import decode, read_bytes
 from sdbt.data.formats.delimited import split_text
 from sdbt.data.meaning.french_file import read_library_text
-from sdbt.data.meaning.plausibility import refuse_annual_rates, refuse_impossible_losses
-from sdbt.data.meaning.returns import are_prices, columns_named, to_returns, untouched_columns
+from sdbt.data.meaning.interpret import as_declared, interpret
 from sdbt.data.options import ALL_RETURNS, NO_OPTIONS, Purpose, ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.data.reading import Reading
@@ -50,7 +49,7 @@ def load_panel(
         if stamp:
             frame = arrange(table, replace(reading, options=NO_OPTIONS)).frame
             panel = Panel(frame, reading.source, stamp.factors, provenance=stamp.provenance)
-            return _as_declared(panel, reading, purpose)
+            return as_declared(panel, reading, purpose)
     elif content.startswith(b"PK\x03\x04"):
         from sdbt.data.formats.workbook import read_sheet  # openpyxl is slow to import
 
@@ -60,9 +59,9 @@ def load_panel(
         text, notes = decode(content, reading.source, options.encoding)
         reading = Reading(reading.source, options, "line", list(notes))
         if french.is_library_text(text) and (library := read_library_text(text, reading)):
-            return _as_declared(library, reading, purpose)
+            return as_declared(library, reading, purpose)
         table = find_table(split_text(text, reading), reading)
-    return _interpret(table, reading, purpose)
+    return interpret(table, reading, purpose)
 
 
 def panel_from_frame(
@@ -72,7 +71,7 @@ def panel_from_frame(
     source: str = "the DataFrame",
 ) -> Panel:
     """As `load_panel`. The dates may be a column or the index; `frame` is left as it is."""
-    return _interpret(_as_table(frame), Reading(source, options), purpose)
+    return interpret(_as_table(frame), Reading(source, options), purpose)
 
 
 def load_sample() -> Panel:
@@ -83,29 +82,6 @@ def load_sample() -> Panel:
     # One block of memory makes the many later slices by date cheap.
     frame = returns.join(factors).copy()
     return Panel(frame, "the embedded sample", tuple(factors), provenance=_SAMPLE_PROVENANCE)
-
-
-def _interpret(table: pd.DataFrame, reading: Reading, purpose: Purpose) -> Panel:
-    figures = arrange(table, reading)
-    frame = to_returns(figures, reading, purpose)
-    from_prices = are_prices(figures, reading)
-    origin = f"{'Computed from the prices in' if from_prices else 'Read from'} {reading.source}."
-    factors = french.factor_columns(frame)
-    return Panel(frame, reading.source, factors, tuple(reading.notes), (origin,), from_prices)
-
-
-def _as_declared(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
-    """For a file that states its own units. Converting it once more could only be a mistake."""
-    if purpose.expect == "returns":
-        judged = panel.frame.drop(columns=list(untouched_columns(panel.frame, purpose)))
-        if reading.options.units != "decimal":
-            refuse_annual_rates(judged, reading, columns_named(judged, [purpose.rate or ""]))
-        refuse_impossible_losses(judged, reading)
-    if reading.options.values == "prices" or reading.options.units is not None:
-        reading.note(
-            "this file states that it holds returns, and their units; no option changes that."
-        )
-    return replace(panel, notes=tuple(reading.notes))
 
 
 def _as_table(frame: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ Units = Literal["decimal", "percent"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
+Join = Literal["shared", "all"]
 Expectation = Literal["returns", "any_units", "outcomes"]
 
 

@@ -1,0 +1,62 @@
+"""Moving returns from one calendar to another, without losing any."""
+
+import pandas as pd
+
+from sdbt.data.options import Frequency
+from sdbt.data.panel import frequency_of
+from sdbt.data.vendors.french import excess_market_column, risk_free_column
+
+PERIOD_CODES: dict[Frequency | None, str] = {
+    "weekly": "W",
+    "monthly": "M",
+    "quarterly": "Q",
+    "annual": "Y",
+}
+_ONE_DAY = pd.Timedelta(days=1)
+
+
+def period_code(frequency: Frequency | None, *calendars: pd.DatetimeIndex) -> str | None:
+    """The code of the weeks, months, quarters or years that the rows stand for, one row each."""
+    code = PERIOD_CODES.get(frequency)
+    if code is None or any(dates.to_period(code).has_duplicates for dates in calendars):
+        return None
+    return code
+
+
+def redated(frame: pd.DataFrame, dates: pd.DatetimeIndex, code: str) -> pd.DataFrame:
+    """Each row under the one of `dates` that falls in its period, if there is one."""
+    at = dates.to_period(code).get_indexer(frame.index.to_period(code))
+    return frame.set_axis(dates[at].where(at >= 0, frame.index).rename("date"))
+
+
+def opening_of(dates: pd.DatetimeIndex) -> pd.Timestamp:
+    """The day from which the first return presumably runs."""
+    frequency = frequency_of(dates)
+    if frequency == "weekly":
+        return dates[0] - 7 * _ONE_DAY
+    if code := PERIOD_CODES.get(frequency):
+        return dates[0].to_period(code).start_time - _ONE_DAY
+    return dates[0] - (_ONE_DAY if (dates.dayofweek > 4).any() else pd.offsets.BDay())
+
+
+def compounded_onto(
+    frame: pd.DataFrame, dates: pd.DatetimeIndex, opening: pd.Timestamp
+) -> pd.DataFrame:
+    """The returns from `opening` to the first of `dates`, and from each of them to the next."""
+    frame = frame[(frame.index > opening) & (frame.index <= dates[-1])]
+    if frame.index.isin(dates).all():
+        return frame.reindex(dates)
+    ends = dates[dates.searchsorted(frame.index)]
+    result = _compounded(frame, ends)
+    excess, rate = excess_market_column(frame), risk_free_column(frame)
+    if excess and rate:  # a difference of two returns does not compound as a return does
+        market = _compounded(frame[excess] + frame[rate], ends)
+        result[excess] = (market - result[rate]).fillna(result[excess])
+    # Adding and subtracting 1 would blur the last digits of the rows that stay as they are.
+    alone = ~ends.duplicated(keep=False)
+    result.loc[ends[alone]] = frame[alone].to_numpy()
+    return result.reindex(dates)
+
+
+def _compounded(returns: pd.DataFrame, ends: pd.DatetimeIndex) -> pd.DataFrame:
+    return (1 + returns).groupby(ends).prod(min_count=1) - 1
