@@ -1,5 +1,7 @@
 """What a user can say about a file that the file does not say itself."""
 
+import json
+import shlex
 from dataclasses import dataclass
 from typing import Literal
 
@@ -49,4 +51,5 @@ ALL_RETURNS = Purpose()
 
 def setting(field: str, value: str) -> str:
     """An option spelled both ways, for a message that cannot know which way its reader uses."""
-    return f'--{field.replace("_", "-")} {value} (in a config: {field} = "{value}")'
+    flag = f"--{field.replace('_', '-')} {shlex.quote(value)}"
+    return f"{flag} (in a config: {field} = {json.dumps(value, ensure_ascii=False)})"
