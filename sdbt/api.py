@@ -46,6 +46,7 @@ def solve(
     start: Date = None,
     end: Date = None,
     max_weight: float | None = None,
+    max_missing: int | None = None,
     engine: Engine | None = None,
     time_limit: float | None = None,
     **data: Any,
@@ -65,6 +66,7 @@ def solve(
         loaded,
         [strategy] if strategy else [],
         data=_data_keys(returns, data),
+        backtest={"max_missing": max_missing},
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )
@@ -82,6 +84,7 @@ def backtest(
     start: Date = None,
     end: Date = None,
     max_weight: float | None = None,
+    max_missing: int | None = None,
     engine: Engine | None = None,
     time_limit: float | None = None,
     cross_check: int = 0,
@@ -96,7 +99,8 @@ def backtest(
         load_config(config),
         [strategies] if isinstance(strategies, str) else strategies,
         data=_data_keys(returns, data),
-        backtest=dict(zip(("start", "end"), _days(start, end), strict=True)),
+        backtest=dict(zip(("start", "end"), _days(start, end), strict=True))
+        | {"max_missing": max_missing},
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )

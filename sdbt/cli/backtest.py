@@ -15,6 +15,7 @@ from sdbt.cli.terminal import notice, progress_bar
 @click.option("--out", type=options.PATH, metavar="DIR", help="Default: runs/<config's name>.")
 @options.strategy_option
 @options.max_weight_option
+@options.max_missing_option
 @options.solver_options
 @click.option(
     "--cross-check",
@@ -32,6 +33,7 @@ def command(
     out: Path | None,
     specs: tuple[str, ...],
     max_weight: float | None,
+    max_missing: int | None,
     engine: str | None,
     time_limit: float | None,
     cross_check: int,
@@ -55,7 +57,7 @@ def command(
         config_file,
         specs,
         data=data,
-        backtest={"start": start, "end": end, "returns": returns},
+        backtest={"start": start, "end": end, "returns": returns, "max_missing": max_missing},
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )

@@ -55,6 +55,12 @@ max_weight_option = click.option(
     metavar="W",
     help="Cap on each asset's weight, such as 0.2.",
 )
+max_missing_option = click.option(
+    "--max-missing",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Missing returns that an asset may have in a window, as on holidays. Default: 0.",
+)
 time_limit_option = click.option(
     "--time-limit",
     type=click.FloatRange(0, min_open=True),

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @options.config_option
 @options.strategy_option
 @options.max_weight_option
+@options.max_missing_option
 @options.solver_options
 @options.json_option
 @options.benchmark_option
@@ -29,6 +30,7 @@ def command(
     config_file: Path | None,
     specs: tuple[str, ...],
     max_weight: float | None,
+    max_missing: int | None,
     engine: str | None,
     time_limit: float | None,
     as_json: bool,
@@ -48,7 +50,7 @@ def command(
         config_file,
         specs,
         data=data,
-        backtest={"returns": returns},
+        backtest={"returns": returns, "max_missing": max_missing},
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )

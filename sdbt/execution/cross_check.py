@@ -34,7 +34,7 @@ def cross_check(study: Study, solves: dict[Key, Solve], keys: list[Key]) -> Iter
         first = solves[rebalance, strategy]
         window = study.window(rebalance)
         if study.is_sequential(strategy):
-            window = study.capped(window, position_before(study, first.key, solves))
+            window = study.capped(window, rebalance, position_before(study, first.key, solves))
         second = solve_verified(
             study.strategies[strategy],
             window.problem,

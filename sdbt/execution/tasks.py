@@ -41,7 +41,7 @@ def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
     solves: list[Solve] = []
     drifted = task.drifted
     for key in task.keys:
-        solves.append(_solve(study, key, study.capped(window_at(key[0]), drifted)))
+        solves.append(_solve(study, key, study.capped(window_at(key[0]), key[0], drifted)))
         if drifted is not None:
             drifted = carried_forward(study, solves[-1], drifted)
         if time.monotonic() > stop:

@@ -15,7 +15,7 @@ from sdbt.diagnostics.efficiency import first_order_verdict, second_order_verdic
 from sdbt.diagnostics.stability import MOST_ASSETS, MOST_SCENARIOS, Witness, stability_witnesses
 from sdbt.dominance.relations import quantile_steps
 from sdbt.errors import InputError
-from sdbt.market.notices import unlikely_assets
+from sdbt.market.notices import doubtful_roles
 from sdbt.market.roles import asset_columns, market_of, open_data, resolve_mix
 from sdbt.market.single import SingleWindow, select_rows, window_of
 from sdbt.problem.problem import Problem
@@ -49,7 +49,7 @@ def open_portfolio(
     left_out = resolve_mix(panel, data.benchmark, "benchmark") if data.benchmark else {}
     assets = [*asset_columns(panel, data, left_out), *mix]
     market = market_of(panel, replace(data, benchmark=mix, assets=assets))
-    notes = (*panel.notes, *unlikely_assets(market, data))
+    notes = (*panel.notes, *doubtful_roles(market, data))
     rows = select_rows(market, start, end, months=None)
     window = window_of(market, rows, replace(settings, constraints=Constraints()), notes)
     return window, np.array([mix.get(name, 0.0) for name in window.asset_names])

@@ -10,6 +10,7 @@ from sdbt.data.names import find
 from sdbt.errors import InputError
 from sdbt.problem.limits import Limits
 from sdbt.solvers.highs import LinearProgramme
+from sdbt.solvers.outcome import Deadline
 from sdbt.text import counted
 
 
@@ -78,7 +79,7 @@ def _can_be_met(rules: list[_Rule], count: int) -> bool:
     limits = _limits(rules, count)
     if (limits.lower > limits.upper).any():
         return False
-    return LinearProgramme(np.zeros(count), limits.polytope).solve() is not None
+    return LinearProgramme(np.zeros(count), limits.polytope, Deadline(np.inf)).solve() is not None
 
 
 def _irreducible(rules: list[_Rule], count: int) -> list[_Rule]:

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sdbt.arrays import FloatArray, IntArray
+from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.config.schema import BacktestSettings
 from sdbt.data.calendar import Day, Span, coverage
 from sdbt.errors import InputError
+from sdbt.market.gaps import ALLOW_GAPS, gap_lengths, without_gaps
 from sdbt.problem.limits import Limits, TurnoverCap
 from sdbt.problem.problem import Problem
 from sdbt.text import counted
@@ -21,6 +22,7 @@ _DAYS_A_MONTH = 365.25 / 12
 class Window:
     problem: Problem
     eligible: IntArray  # positions, among the market's assets, of the problem's columns
+    possible: BoolArray  # which of its rows are scenarios: those with a probability
 
     def with_turnover_cap(self, held: FloatArray, cap: float) -> "Window":
         limits = replace(self.problem.limits, turnover=TurnoverCap(held[self.eligible], cap))
@@ -41,6 +43,8 @@ class Market:
     risk_free_name: str | None
     risk_free: FloatArray  # zeros where none is named
     probabilities: FloatArray | None
+    benchmark_closed: BoolArray  # periods in which its 0 stands for a missing return
+    max_missing: int = 0
 
     @property
     def calendar(self) -> np.ndarray:
@@ -57,10 +61,21 @@ class Market:
     def row_on_or_after(self, day: Day) -> int:
         return int(self.calendar.searchsorted(day))
 
+    def eligible(self, rows: slice) -> IntArray:
+        """Positions of the assets that may be bought after these rows."""
+        missing = np.isnan(self.assets[rows]).sum(axis=0)
+        return np.flatnonzero(missing <= min(self.max_missing, rows.stop - rows.start - 1))
+
+    def departed(self, rows: slice) -> BoolArray:
+        """Assets that seem gone for good after these rows. Nobody knows yet if they will return."""
+        gone = np.isnan(self.assets[rows.stop - 1])
+        gone[self.eligible(rows)] = False
+        return gone
+
     def window(self, rows: slice, settings: BacktestSettings, limits: Limits) -> Window:
         """Uses nothing outside `rows`, not even to decide which assets are eligible."""
-        eligible = np.flatnonzero(~np.isnan(self.assets[rows]).any(axis=0))
-        total = self.assets[rows].take(eligible, axis=1)
+        eligible = self.eligible(rows)
+        total = without_gaps(self.assets[rows].take(eligible, axis=1))
         probabilities = self._scenario_probabilities(rows, settings.half_life_months)
         possible = probabilities > 0
         rate = self.risk_free[rows] * (settings.returns == "excess")
@@ -71,7 +86,7 @@ class Market:
             limits=limits.among(eligible),
             total_returns=total,
         )
-        return Window(problem, eligible)
+        return Window(problem, eligible, possible)
 
     def require_in_range(self, key: str, day: Day) -> None:
         if not self.coverage.first <= day <= self.coverage.last:
@@ -87,9 +102,13 @@ class Market:
             ("the column of probabilities", self.probabilities),
         ):
             if series is not None and len(gaps := np.flatnonzero(np.isnan(series[rows]))):
+                remedy = "Give each row its probability."
+                if series is not self.probabilities:
+                    longest = gap_lengths(np.isnan(series))[rows].max()
+                    remedy = f"{ALLOW_GAPS}: the longest lasts {counted(longest, 'period')}."
                 raise InputError(
-                    f"{self.source}: {role} has {counted(len(gaps), 'gap')}, the first "
-                    f"{self.describe_row(rows.start + gaps[0])}. Fill in or remove those rows."
+                    f"{self.source}: {role} has {counted(len(gaps), 'missing value')}, the first "
+                    f"{self.describe_row(rows.start + gaps[0])}. {remedy}"
                 )
 
     def require_scenarios(self, rows: slice, what: str, remedy: str) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdbt.config.schema import DataSettings
+from sdbt.data.vendors.french import is_excess_market
 from sdbt.market.market import Market
 from sdbt.text import counted
 
@@ -19,7 +20,17 @@ _LONGEST_CLOSURE = 14  # days
 _ASSETS_NAMED = 5
 
 
-def unlikely_assets(market: Market, data: DataSettings) -> list[str]:
+def doubtful_roles(market: Market, data: DataSettings) -> list[str]:
+    notices = _unlikely_assets(market, data)
+    if is_excess_market(market.benchmark_name) and market.risk_free_name is None:
+        notices.append(
+            f'The benchmark "{market.benchmark_name}" is an excess return, so the assets must be '
+            "too. If they are total returns, name the rate with --risk-free."
+        )
+    return notices
+
+
+def _unlikely_assets(market: Market, data: DataSettings) -> list[str]:
     """Columns that count as assets though their names suggest otherwise."""
     return [
         f'Column "{name}" counts as an asset. {_REMEDIES[name.casefold()]}'
@@ -50,8 +61,10 @@ def uneven_rows(market: Market, rows: slice) -> list[str]:
 
 def patchy_assets(market: Market, windows: Sequence[slice]) -> list[str]:
     """Assets that a window has returns for, but not enough to make them eligible."""
-    missing = [np.isnan(market.assets[rows]) for rows in windows]
-    counts = np.sum([gaps.any(axis=0) & ~gaps.all(axis=0) for gaps in missing], axis=0)
+    counts = np.zeros(len(market.asset_names), dtype=int)
+    for rows in windows:
+        gaps = np.isnan(market.assets[rows]).sum(axis=0)
+        counts += (gaps > market.max_missing) & (gaps < rows.stop - rows.start)
     patchy = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
     named = [f"{market.asset_names[k]} in {counts[k]:,}" for k in patchy[:_ASSETS_NAMED]]
     if not named:
@@ -59,4 +72,4 @@ def patchy_assets(market: Market, windows: Sequence[slice]) -> list[str]:
     named[0] += f" of {counted(len(windows), 'window')}"
     if len(patchy) > _ASSETS_NAMED:
         named.append(f"and {len(patchy) - _ASSETS_NAMED:,} more")
-    return [f"Missing returns made assets ineligible: {', '.join(named)}."]
+    return [f"Missing returns made assets ineligible: {', '.join(named)}. See max_missing."]

@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sdbt.arrays import FloatArray
 from sdbt.config.schema import DataSettings
 from sdbt.data.load import load_panel, load_sample, panel_from_frame
 from sdbt.data.options import Expectation, Purpose, ReadOptions
 from sdbt.data.panel import Panel
-from sdbt.data.vendors.french import MARKET, RISK_FREE
+from sdbt.data.vendors.french import MARKET, RISK_FREE, is_excess_market
 from sdbt.errors import InputError, suggest
+from sdbt.market.gaps import bridged
 from sdbt.market.market import Market
 from sdbt.text import comma_separated
 
@@ -48,7 +50,7 @@ def open_data(
     )
 
 
-def market_of(panel: Panel, data: DataSettings) -> Market:
+def market_of(panel: Panel, data: DataSettings, max_missing: int = 0) -> Market:
     frame = panel.frame
     rate = data.risk_free and panel.column(data.risk_free)
     likelihood = data.probabilities and panel.column(data.probabilities)
@@ -56,11 +58,17 @@ def market_of(panel: Panel, data: DataSettings) -> Market:
     names = asset_columns(panel, data, mix)
     if not names:
         raise InputError(f"{panel.source} has no column left to invest in. Add assets' returns.")
+    risk_free = bridged(frame[rate].to_numpy(), max_missing) if rate else np.zeros(len(frame))
     if mix:
-        benchmark = frame[list(mix)].to_numpy() @ np.array(list(mix.values()))
+        parts = np.column_stack([bridged(frame[name].to_numpy(), max_missing) for name in mix])
+        benchmark = parts @ np.array(list(mix.values()))
+        # A market holds total returns, so a part that is already in excess gets the rate back.
+        if in_excess := sum(
+            weight for name, weight in mix.items() if is_excess_market(name, frame)
+        ):
+            benchmark = benchmark + in_excess * risk_free
     else:
-        benchmark = frame[names].mean(axis=1).to_numpy()
-    risk_free = frame[rate].to_numpy() if rate else np.zeros(len(frame))
+        benchmark = _equal_weights(frame[names], max_missing)
     benchmark_name = _describe(mix)
     rows = _between_first_and_last(benchmark + risk_free, panel, benchmark_name)
     market = Market(
@@ -74,6 +82,8 @@ def market_of(panel: Panel, data: DataSettings) -> Market:
         risk_free_name=rate or None,
         risk_free=risk_free[rows],
         probabilities=frame[likelihood].to_numpy()[rows] if likelihood else None,
+        benchmark_closed=frame[list(mix) or names].isna().all(axis=1).to_numpy()[rows],
+        max_missing=max_missing,
     )
     if market.probabilities is not None and (market.probabilities < 0).any():
         where = market.describe_row(int((market.probabilities < 0).argmax()))
@@ -90,6 +100,8 @@ def asset_columns(panel: Panel, data: DataSettings, benchmark: dict[str, float])
         return list(dict.fromkeys(map(panel.column, data.assets)))
     taken = [panel.column(name) for name in (data.risk_free, data.probabilities) if name]
     taken += [*panel.factors, *(benchmark if len(benchmark) == 1 else ())]
+    if len(benchmark) == 1 and is_excess_market(next(iter(benchmark)), panel.frame):
+        taken.append(MARKET)  # the same index, with the rate added
     return [name for name in panel.frame if name not in taken]
 
 
@@ -146,6 +158,13 @@ def _benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> di
             f"{panel.source}: no benchmark is named, and there is no column {MARKET}. Name one "
             f"with --benchmark (in a config: benchmark). {suggest('', panel.frame.columns)}"
         ) from None
+
+
+def _equal_weights(assets: pd.DataFrame, max_missing: int) -> FloatArray:
+    """An asset on holiday keeps its share, or the move of the others would count twice."""
+    if max_missing:
+        assets = assets.fillna((0 * assets).ffill(limit=max_missing))
+    return assets.mean(axis=1).to_numpy()
 
 
 def _describe(mix: dict[str, float]) -> str:

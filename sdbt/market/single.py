@@ -10,10 +10,12 @@ import pandas as pd
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import Settings
 from sdbt.data.calendar import ONE_DAY, add_months, period_start
+from sdbt.data.names import listed
 from sdbt.errors import InputError
+from sdbt.market.gaps import ALLOW_GAPS
 from sdbt.market.mandate import mandate_limits
 from sdbt.market.market import Market
-from sdbt.market.notices import uneven_rows, unlikely_assets
+from sdbt.market.notices import doubtful_roles, uneven_rows
 from sdbt.market.roles import market_of, open_data
 from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Problem
@@ -48,9 +50,9 @@ def open_window(
 ) -> SingleWindow:
     """Without `start`, the window is the `window_months` up to `end`."""
     panel, data = open_data(settings.data, frame)
-    market = market_of(panel, data)
+    market = market_of(panel, data, settings.backtest.max_missing)
     rows = select_rows(market, start, end, settings.backtest.window_months)
-    notes = (*panel.notes, *unlikely_assets(market, data))
+    notes = (*panel.notes, *doubtful_roles(market, data))
     return window_of(market, rows, settings, notes)
 
 
@@ -65,7 +67,9 @@ def window_of(
     _require_investable(market, window.problem.limits, left_out)
     notes += tuple(uneven_rows(market, rows))
     if left_out:
-        notes += (f"Left out for a missing return in the window: {', '.join(left_out)}.",)
+        notes += (f"Left out for a missing return in the window: {listed(left_out)}.",)
+    if filled := int(np.isnan(market.assets[rows][:, window.eligible]).sum()):
+        notes += (f"{counted(filled, 'missing return')} in the window counted as 0.",)
     excess = market.risk_free_name is not None and settings.backtest.returns == "excess"
     dates = market.dates
     facts = {
@@ -78,7 +82,8 @@ def window_of(
         "benchmark_mean": window.problem.target.mean,
         "benchmark_sd": window.problem.target.sd,
     }
-    labels = range(rows.start + 1, rows.stop + 1) if dates is None else dates[rows]
+    scenarios = rows.start + np.flatnonzero(window.possible)
+    labels = scenarios + 1 if dates is None else dates[scenarios]
     return SingleWindow(window.problem, names, tuple(map(str, labels)), facts, notes)
 
 
@@ -113,5 +118,5 @@ def _require_investable(market: Market, limits: Limits, left_out: list[str]) -> 
         raise InputError(
             f"{market.source}: {counted(len(left_out), 'asset')} of {len(market.asset_names)} "
             "lack a return somewhere in the window, and the rest cannot be fully invested within "
-            "the limits on weights. Choose another window, fill the gaps, or loosen the limits."
+            f"the limits on weights. {ALLOW_GAPS}, choose another window, or loosen the limits."
         )

@@ -24,6 +24,7 @@ from sdbt.errors import InputError
 from sdbt.storage.csv_table import csv_bytes
 from sdbt.storage.journal import require_same_release
 from sdbt.storage.manifest import FORMAT_VERSION
+from sdbt.storage.migration import migrated
 from sdbt.walkforward.ledger import Ledger
 
 _MANIFEST = "run.json"
@@ -91,7 +92,7 @@ class RunFolder:
                 raise self._damaged(f"{file.name} has changed since it was written")
             frame = pd.read_parquet(io.BytesIO(content))
             frames[name] = frame if name in _LONG_FRAMES else frame.set_index("date")
-        return Ledger(manifest, **frames)
+        return migrated(Ledger(manifest, **frames))
 
     def _complete_manifest(self) -> dict[str, Any]:
         if not self._locate(_MANIFEST).is_file() and not self._work.is_dir():

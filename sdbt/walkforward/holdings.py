@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sdbt.arrays import FloatArray
+from sdbt.market.gaps import without_gaps
 from sdbt.market.market import Market
 
 BENCHMARK, CASH = -2, -1
@@ -27,8 +28,7 @@ def all_in(position: int, market: Market) -> FloatArray:
 
 def position_returns(market: Market, rows: slice) -> FloatArray:
     """Shape (periods, positions). A missing return counts as 0."""
-    assets = market.assets[rows]
-    known = np.where(np.isnan(assets), 0, assets)
+    known = without_gaps(market.assets[rows])
     return np.column_stack([known, market.benchmark[rows], market.risk_free[rows]])
 
 
@@ -38,6 +38,7 @@ def hold(targets: FloatArray, returns: FloatArray, how: Literal["drift", "fixed"
     earned: FloatArray
     if how == "fixed":
         earned = returns @ targets.T
+        earned[(1 + returns) @ targets.T <= 0] = -1  # weights sum to 1 only up to rounding
         moved = (np.abs(returns[:-1, None, :] - earned[:-1, :, None]) * targets).sum(axis=2)
         restoring[1:] = _ratio(moved, 1 + earned[:-1], ruined=0)
         values = targets * (1 + returns[-1])
@@ -46,7 +47,7 @@ def hold(targets: FloatArray, returns: FloatArray, how: Literal["drift", "fixed"
         wealth = np.vstack([targets.sum(axis=1), growth @ targets.T])
         earned = _ratio(wealth[1:], wealth[:-1], ruined=1) - 1
         values = targets * growth[-1]
-    values[values.sum(axis=1) <= 0, CASH] = 1  # after a total loss, the next trade starts afresh
+    values[values.sum(axis=1) <= 0, CASH] = 1  # after a total loss there is nothing to divide by
     return Held(earned, restoring, values / values.sum(axis=1, keepdims=True))
 
 

@@ -1,19 +1,28 @@
 """The record of a run, from which every table is derived, and the simulation that writes it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import BoolArray, FloatArray
 from sdbt.walkforward.holdings import BENCHMARK, CASH, all_in, hold, position_returns, turnover
 from sdbt.walkforward.in_sample import in_sample_figures
 from sdbt.walkforward.solves import Key, Solve
+from sdbt.walkforward.stale_trades import Settlements
 from sdbt.walkforward.study import Study
 
 BENCHMARK_AS_ASSET = "(benchmark)"
 _ANSWER_COLUMNS = ("status", "mean", "bound", "violation", "engine", "seconds", "fell_back", "note")
+_TRADING_COLUMNS = (
+    "turnover",
+    "forced_turnover",
+    "missing_returns",
+    "limit_breach",
+    "stale_trades",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,20 +52,31 @@ def simulate(
     gross = np.repeat(market.risk_free[:, None], count, axis=1)
     traded = np.zeros_like(gross)
     drifted = np.tile(all_in(CASH, market), (count, 1))
+    settlements = Settlements(market, count)
     all_positions, figures = [], []
     for r, rebalance in enumerate(study.schedule.rebalances):
         chosen = [solves[r, s].weights(assets) for s in range(count)]
-        positions = np.array(list(map(study.position, chosen, drifted)))
+        positions = np.array(list(map(partial(study.position, r), chosen, drifted)))
         period = rebalance.holding
         held = hold(positions, position_returns(market, period), settings.hold)
         gross[period], traded[period] = held.returns, held.restoring
         traded[period.start] = turnover(positions, drifted)
-        figures.append(_rebalance_figures(study, r, positions, drifted))
+        stale = settlements.book(period.start, drifted, positions, rows.stop)
+        if settings.hold == "fixed":
+            settlements.book_restoring(period, positions, rows.stop)
+        figures.append(_rebalance_figures(study, r, positions, drifted) | {"stale_trades": stale})
         all_positions.append(positions)
         drifted = held.drifted
+    gross += (1 + gross) * (settlements.factors - 1)
+    ruined = _after_ruin(gross, rows.start)
+    gross[ruined], traded[ruined] = 0, 0
+    trades = [rebalance.holding.start for rebalance in study.schedule.rebalances]
+    for row, figures_of_trade in zip(trades, figures, strict=True):
+        for name in _TRADING_COLUMNS:
+            figures_of_trade[name] = np.where(ruined[row], 0, figures_of_trade[name])
 
     dates = pd.DatetimeIndex(market.calendar[rows].astype("datetime64[us]"), name="date")
-    trade_dates = dates[[step.holding.start - rows.start for step in study.schedule.rebalances]]
+    trade_dates = dates[np.array(trades) - rows.start]
 
     def by_date(values: FloatArray) -> pd.DataFrame:
         return pd.DataFrame(values[rows], index=dates, columns=list(study.names))
@@ -69,10 +89,19 @@ def simulate(
         returns=returns,
         gross=by_date(gross),
         turnover=by_date(traded),
-        weights=_weights_table(study, trade_dates, np.array(all_positions)),
+        weights=_weights_table(
+            study, trade_dates, np.array(all_positions) * ~ruined[trades, :, None]
+        ),
         solves=_solves_table(study, trade_dates, solves, figures),
         factors=factors.reindex(dates),
     )
+
+
+def _after_ruin(gross: FloatArray, first: int) -> BoolArray:
+    """The periods that follow a strategy's total loss, in which it has nothing to invest."""
+    ruined = np.zeros(gross.shape, dtype=bool)
+    ruined[first + 1 :] = np.maximum.accumulate(gross[first:-1] <= -1)
+    return ruined
 
 
 def _rebalance_figures(
@@ -86,6 +115,7 @@ def _rebalance_figures(
         "scenarios": len(window.problem.benchmark),
         "eligible": len(window.eligible),
         "turnover": turnover(positions, drifted),
+        "forced_turnover": study.forced_turnover(rebalance, drifted),
         "missing_returns": (weights > 0) @ gaps,
         "limit_breach": np.where(
             weights.any(axis=1), limits.breach(weights[:, window.eligible]), 0

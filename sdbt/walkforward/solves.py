@@ -47,4 +47,4 @@ def position_before(study: Study, key: Key, done: dict[Key, Solve]) -> FloatArra
 
 def carried_forward(study: Study, solve: Solve, drifted: FloatArray) -> FloatArray:
     weights = solve.weights(len(study.market.asset_names))
-    return study.drift(study.position(weights, drifted), solve.rebalance)
+    return study.drift(study.position(solve.rebalance, weights, drifted), solve.rebalance)

@@ -4,11 +4,12 @@ import hashlib
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import BoolArray, FloatArray
 from sdbt.config.schema import Settings
 from sdbt.market.market import Market, Window
 from sdbt.problem.limits import Limits
@@ -36,20 +37,34 @@ class Study:
         capped = self.settings.constraints.max_turnover is not None
         return capped and isinstance(self.strategies[strategy], Criterion)
 
-    def capped(self, window: Window, drifted: FloatArray | None) -> Window:
+    def capped(self, window: Window, rebalance: int, drifted: FloatArray | None) -> Window:
         """A purchase out of cash or the benchmark is exempt: no cap below 1 would allow it."""
         cap = self.settings.constraints.max_turnover
         if cap is None or drifted is None or drifted[BENCHMARK:].any():
             return window
-        return window.with_turnover_cap(drifted, cap)
+        return window.with_turnover_cap(drifted, cap + self.forced_turnover(rebalance, drifted))
 
-    def position(self, weights: FloatArray | None, drifted: FloatArray) -> FloatArray:
+    def forced_turnover(self, rebalance: int, drifted: FloatArray) -> Any:
+        """Selling the assets that have departed, and investing the proceeds."""
+        return 2 * drifted[..., self._departed(rebalance)].sum(axis=-1)
+
+    def position(
+        self, rebalance: int, weights: FloatArray | None, drifted: FloatArray
+    ) -> FloatArray:
         """What is held after a rebalance, given the solve's weights over all assets, if any."""
         if weights is not None:
             return np.append(weights, [0, 0])
         if self.settings.backtest.when_unsolved == "keep" and not drifted[BENCHMARK:].any():
-            return drifted
+            kept = np.where(self._departed(rebalance), 0, drifted)
+            if (kept == drifted).all():
+                return drifted
+            if kept.any():
+                return kept / kept.sum()
         return all_in(BENCHMARK, self.market)
+
+    def _departed(self, rebalance: int) -> BoolArray:
+        rows = self.schedule.rebalances[rebalance].window
+        return np.append(self.market.departed(rows), [False, False])
 
     def drift(self, position: FloatArray, rebalance: int) -> FloatArray:
         returns = position_returns(self.market, self.schedule.rebalances[rebalance].holding)

@@ -84,3 +84,11 @@ def test_holes_in_the_calendar_and_in_an_asset_are_reported():
     holes, patchy = sdbt.backtest(returns, "equal", jobs=1).manifest["data"]["caveats"]
     assert "from 2001-01-31 to 2001-05-01" in holes
     assert "A in 12 of 12 windows" in patchy
+
+
+def test_an_excess_market_as_the_benchmark_has_the_rate_taken_off_once():
+    returns = made_up_returns()
+    frame = returns.drop(columns="Mkt").assign(**{"Mkt-RF": returns["Mkt"] - returns["RF"]})
+    run = sdbt.backtest(frame, "equal", benchmark="Mkt-RF", risk_free="RF", jobs=1)
+    assert run.returns["benchmark"].tolist() == pytest.approx(returns.loc["2001":, "Mkt"].tolist())
+    assert run.manifest["config"]["data"]["assets"] == list("ABCDE")
