@@ -75,10 +75,11 @@ def _safer_at_equal_mean(problem: Problem, deadline: Deadline) -> FloatArray | N
             np.pad(box.rows, ((0, 0), (0, 1))),
             box.floors,
         ),
+        deadline,
     )
     tails = TailCuts(problem)
     to_beat = _rank_weights(problem.benchmark, p) @ problem.benchmark + OPTIMALITY_TOLERANCE
-    while (vertex := programme.solve(deadline)) and vertex.point[-1] > to_beat:
+    while (vertex := programme.solve()) and vertex.point[-1] > to_beat:
         weights, promised = np.maximum(vertex.point[:count], 0), vertex.point[-1]
         x = problem.assets @ weights
         cuts, tangent = tails.cuts(x), _rank_weights(x, p)

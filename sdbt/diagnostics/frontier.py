@@ -68,7 +68,7 @@ class Frontiers:
     def close_up(self) -> Iterator[Row]:
         """21 benchmarks: the given one, mixed with the calmest or the richest portfolio."""
         problem = self.problem
-        calmest, richest = _least_variance(problem), _highest_mean(problem)
+        calmest, richest = _least_variance(problem), _highest_mean(problem, self._deadline())
         ends = [(-share, calmest) for share in _MIXES[::-1]] + [(0.0, calmest)]
         for mix, weights in ends + [(share, richest) for share in _MIXES]:
             benchmark = (1 - abs(mix)) * problem.benchmark + abs(mix) * (problem.assets @ weights)
@@ -87,12 +87,17 @@ class Frontiers:
                 yield labels | self._solve(NonDominance(epsilon, power=power), self.problem)
 
     def mean_cvar(self) -> Iterator[Row]:
-        highest = self.problem.distribution(_highest_mean(self.problem)).cvar(_TAIL)
-        lowest = self.problem.distribution(_least_cvar(self.problem)).cvar(_TAIL)
+        highest = self.problem.distribution(_highest_mean(self.problem, self._deadline())).cvar(
+            _TAIL
+        )
+        lowest = self.problem.distribution(_least_cvar(self.problem, self._deadline())).cvar(_TAIL)
         # Dense near the lowest CVaR, where the frontier bends most.
         for step in np.linspace(0, 1, _CVAR_POINTS) ** 2:
             ceiling = _CvarCeiling(lowest + step * (highest - lowest) + 1e-7 * self.problem.scale)
             yield {"panel": "sweep", "series": "mean-cvar"} | self._solve(ceiling, self.problem)
+
+    def _deadline(self) -> Deadline:
+        return Deadline.after(self.time_limit)
 
     def _solve(self, strategy: Strategy, problem: Problem) -> Row:
         answer = solve_verified(strategy, problem, self.engine, self.time_limit)
@@ -107,16 +112,17 @@ def _figures(x: Distribution, y: Distribution) -> Row:
     return {"mean": x.mean, "sd": x.sd, "cvar": x.cvar(_TAIL)} | reductions
 
 
-def _highest_mean(problem: Problem) -> FloatArray:
-    return _best_weights(LinearProgramme(problem.standardised.means, problem.limits.polytope))
+def _highest_mean(problem: Problem, deadline: Deadline) -> FloatArray:
+    gains = problem.standardised.means
+    return _best_weights(LinearProgramme(gains, problem.limits.polytope, deadline))
 
 
-def _least_cvar(problem: Problem) -> FloatArray:
+def _least_cvar(problem: Problem, deadline: Deadline) -> FloatArray:
     """Rockafellar and Uryasev's LP. The threshold is a last variable, counted from below."""
     problem = problem.standardised
     scenarios, count = problem.assets.shape
     box = problem.limits.polytope
-    programme = LinearProgramme(np.zeros(count), box)
+    programme = LinearProgramme(np.zeros(count), box, deadline)
     rows = len(box.floors) + np.arange(scenarios)
     programme.add_rows(problem.assets, np.full(scenarios, problem.assets.min()))
     programme.add_columns(rows[:, None], np.ones((scenarios, 1)))

@@ -17,9 +17,8 @@ _MOST_ROUNDS = 3000
 
 def maximise_mean(problem: Problem, separator: Separator, deadline: Deadline) -> Candidate:
     relaxation = Relaxation(problem)
-    programme = LinearProgramme(relaxation.gains, relaxation.box)
+    programme = LinearProgramme(relaxation.gains, relaxation.box, deadline)
     for round_number in range(_MOST_ROUNDS):
-        deadline.require()
         vertex = programme.solve()
         if vertex is None:
             if relaxation.is_refuted_by(programme.contradiction()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.problem.limits import Polytope
-from sdbt.solvers.outcome import Deadline, OutOfTime, SolverError
+from sdbt.solvers.outcome import NO_DEADLINE, Deadline, OutOfTime, SolverError, out_of_memory
 
 _OPTIONS = {
     "output_flag": False,
@@ -20,6 +20,8 @@ _OPTIONS = {
 }
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _INFEASIBLE = highspy.HighsModelStatus.kInfeasible
+_TIME_LIMIT = highspy.HighsModelStatus.kTimeLimit
+_MEMORY_LIMIT = highspy.HighsModelStatus.kMemoryLimit
 
 
 class Vertex(NamedTuple):
@@ -28,9 +30,12 @@ class Vertex(NamedTuple):
 
 
 class LinearProgramme:
-    """Maximises `gains @ v` over a polytope that may grow rows."""
+    """Maximises `gains @ v` over a polytope that may grow rows, until the `deadline`."""
 
-    def __init__(self, gains: FloatArray, polytope: Polytope) -> None:
+    def __init__(
+        self, gains: FloatArray, polytope: Polytope, deadline: Deadline = NO_DEADLINE
+    ) -> None:
+        self._deadline = deadline
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
@@ -63,17 +68,12 @@ class LinearProgramme:
         for row, floor in zip(rows.tolist(), floors.tolist(), strict=True):
             self._highs.changeRowBounds(row, floor, np.inf)
 
-    def solve(self, deadline: Deadline | None = None) -> Vertex | None:
+    def solve(self) -> Vertex | None:
         """The best vertex, or None where HiGHS finds the rows contradictory."""
-        if deadline:  # HiGHS counts its limit over all solves of a programme
-            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + deadline.require())
-        self._highs.run()
-        if self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
-            raise OutOfTime
-        if self._highs.getModelStatus() not in (_OPTIMAL, _INFEASIBLE):
+        status = self._run()
+        if status not in (_OPTIMAL, _INFEASIBLE):
             self._highs.clearSolver()  # nearly parallel cuts can spoil the warm basis
-            self._highs.run()
-        status = self._highs.getModelStatus()
+            status = self._run()
         if status == _INFEASIBLE:
             return None
         if status != _OPTIMAL:
@@ -83,4 +83,18 @@ class LinearProgramme:
 
     def contradiction(self) -> FloatArray:
         """Multipliers that HiGHS offers as proof of infeasibility."""
-        return np.asarray(self._highs.getDualRay()[2])
+        ray = self._highs.getDualRay()[2]
+        self._deadline.require()  # finding the ray can take another solve, which may be cut short
+        return np.asarray(ray)
+
+    def _run(self) -> highspy.HighsModelStatus:
+        # HiGHS counts its limit over all solves of a programme.
+        limit = self._highs.getRunTime() + self._deadline.require()
+        self._highs.setOptionValue("time_limit", limit)
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == _TIME_LIMIT:
+            raise OutOfTime
+        if status == _MEMORY_LIMIT:
+            raise out_of_memory("HiGHS")
+        return status

@@ -1,5 +1,6 @@
 """What a solver hands back, before anything is believed."""
 
+import math
 import time
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -17,7 +18,18 @@ class SolverError(SdbtError):
 
 class OutOfTime(SolverError):
     def __init__(self) -> None:
-        super().__init__("the time limit ran out")
+        super().__init__("the time limit ran out; raise time_limit")
+
+
+class MachineError(SdbtError):
+    """The machine failed a solve, which says nothing of the problem: it must not become a result.
+
+    It is no `SolverError`, so that a search which can do without one solve does not pass over it.
+    """
+
+
+def out_of_memory(solver: str) -> MachineError:
+    return MachineError(f"{solver} ran out of memory. Free some, or use fewer --jobs.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +61,6 @@ class Deadline:
         if (remaining := self.remaining) <= 0:
             raise OutOfTime
         return remaining
+
+
+NO_DEADLINE = Deadline(math.inf)

@@ -34,7 +34,7 @@ class LiftBudget:
 class _RankedProgramme:
     """Variables: the polytope's, then each scenario's lift, then the budget's overdraft."""
 
-    def __init__(self, problem: Problem, budget: LiftBudget) -> None:
+    def __init__(self, problem: Problem, budget: LiftBudget, deadline: Deadline) -> None:
         self.problem, self.budget = problem, budget
         box, (scenarios, assets) = problem.limits.polytope, problem.assets.shape
         rows = np.zeros((scenarios + 1, len(box.lower)))
@@ -45,7 +45,7 @@ class _RankedProgramme:
         budget_row = np.full(scenarios, self.rows[-1] + 1)
         self.gains = np.zeros(len(box.lower) + scenarios + 1)
         self.gains[:assets] = problem.means
-        self.lp = LinearProgramme(self.gains[: len(box.lower)], box)
+        self.lp = LinearProgramme(self.gains[: len(box.lower)], box, deadline)
         self.lp.add_rows(rows, floors)
         self.lp.add_columns(
             np.column_stack([self.rows, budget_row]),
@@ -66,12 +66,12 @@ class _RankedProgramme:
         allowed = budget.epsilon + budget.share * (p @ x - self.problem.target.mean)
         return float(p @ np.maximum(self.targets(x) - x, 0) - allowed)
 
-    def step(self, x: FloatArray, penalty: float, deadline: Deadline) -> FloatArray | None:
+    def step(self, x: FloatArray, penalty: float) -> FloatArray | None:
         self.solved += 1
         self.gains[-1] = -penalty
         self.lp.set_gains(self.gains)
         self.lp.set_floors(self.rows, self.targets(x))
-        vertex = self.lp.solve(deadline)
+        vertex = self.lp.solve()
         return vertex and vertex.point[: self.problem.assets.shape[1]]
 
 
@@ -79,7 +79,7 @@ def search_rankings(
     problem: Problem, budget: LiftBudget, relaxed: FloatArray, deadline: Deadline
 ) -> FloatArray | None:
     """The best weights found, starting from the optimum `relaxed` of a convex relaxation."""
-    programme = _RankedProgramme(problem, budget)
+    programme = _RankedProgramme(problem, budget, deadline)
     slack = 1e-7 * problem.probabilities.min()
     if programme.overdraft(problem.assets @ relaxed) <= slack:
         return relaxed
@@ -92,7 +92,7 @@ def search_rankings(
             if not starts:
                 noise = _SHAKE * random.random() * random.standard_normal(len(problem.benchmark))
                 starts.append((problem.assets @ best + noise, _PENALTIES[random.integers(3) :]))
-            for weights in _descend(programme, *starts.pop(0), slack, deadline):
+            for weights in _descend(programme, *starts.pop(0), slack):
                 overdraft = programme.overdraft(problem.assets @ weights)
                 merit = (-max(overdraft, slack), float(problem.means @ weights))
                 if merit > best_merit:
@@ -103,17 +103,13 @@ def search_rankings(
 
 
 def _descend(
-    programme: _RankedProgramme,
-    x: FloatArray,
-    penalties: tuple[float, ...],
-    slack: float,
-    deadline: Deadline,
+    programme: _RankedProgramme, x: FloatArray, penalties: tuple[float, ...], slack: float
 ) -> Iterator[FloatArray]:
     problem = programme.problem
     for penalty in penalties:
         value = -np.inf
         for _ in range(_STEPS_A_PENALTY):
-            if (weights := programme.step(x, penalty, deadline)) is None:
+            if (weights := programme.step(x, penalty)) is None:
                 return
             yield weights
             x = problem.assets @ weights
