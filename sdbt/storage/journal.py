@@ -20,7 +20,7 @@ class Journal:
         stored = path.read_bytes() if path.exists() else b""
         self.discarded_other_work = stored.count(b"\n") > 1 and not stored.startswith(header)
         if not stored.startswith(header):
-            path.write_bytes(header)
+            self._write(header, "wb")
             return
         sound = len(header)
         # A kill or a full disk can tear a line. All before it is kept, and all after it dropped.
@@ -34,8 +34,15 @@ class Journal:
             file.truncate(sound)
 
     def append(self, solves: list[Solve]) -> None:
-        with self.path.open("ab") as file:
-            file.write(_line(msgspec.json.encode(solves)))
+        self._write(_line(msgspec.json.encode(solves)), "ab")
+
+    def _write(self, line: bytes, mode: str) -> None:
+        try:
+            with self.path.open(mode) as file:
+                file.write(line)
+        except OSError as error:
+            error.filename = str(self.path)  # a full disk names no file by itself
+            raise
 
 
 def require_same_release(path: Path, folder: Path) -> None:

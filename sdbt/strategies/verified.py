@@ -8,7 +8,15 @@ import numpy as np
 from sdbt.arrays import FloatArray
 from sdbt.problem.limits import WEIGHT_TOLERANCE
 from sdbt.problem.problem import Problem
-from sdbt.solvers.outcome import Candidate, Deadline, Engine, OutOfTime, SolverError, Status
+from sdbt.solvers.outcome import (
+    Candidate,
+    Deadline,
+    Engine,
+    MachineError,
+    SolverError,
+    Status,
+    out_of_memory,
+)
 from sdbt.strategies.base import Criterion, Rule, Strategy
 
 # Both in standard deviations of the benchmark.
@@ -43,7 +51,7 @@ def solve_verified(
     *,
     fall_back: bool = True,
 ) -> Answer:
-    """Never raises for a solver's sake: a failure is an answer with status `failed`."""
+    """A solver's failure is an answer with status `failed`. The machine's is a `MachineError`."""
     started = time.perf_counter()
     if not problem.assets.shape[1]:
         answer = Answer("infeasible", engine, note="no asset has a return in every period")
@@ -67,9 +75,14 @@ def _attempt(criterion: Criterion, problem: Problem, engine: Engine, deadline: D
         candidate = criterion.solve(problem.standardised, engine, deadline)
         return _checked(candidate, criterion, problem, engine)
     except SolverError as error:
-        advice = "; raise time_limit" if isinstance(error, OutOfTime) else ""
-        return Answer("failed", engine, note=f"{engine}: {error}{advice}")
+        return Answer("failed", engine, note=f"{engine}: {error}")
+    except MachineError:
+        raise
+    except (OSError, ImportError) as error:  # short of memory, a late import cannot load a library
+        raise MachineError(f"the {engine} engine could not run: {error}") from error
     except Exception as error:  # a crash in a solver's library must not end a whole run
+        if isinstance(error, MemoryError) or "bad_alloc" in str(error):
+            raise out_of_memory(f"the {engine} engine") from error
         return Answer("failed", engine, note=f"{engine}: {type(error).__name__}: {error}")
 
 

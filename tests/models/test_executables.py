@@ -1,12 +1,14 @@
 """Solvers on PATH are preferred to the bundled ones."""
 
-import os
-import sys
+import itertools
 
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from benchmarks.problems import factor_model
-from sdbt.models.backends.cbc import cbc_executable
+from sdbt.models.backends.cbc import solve_with_cbc
+from sdbt.solvers.outcome import Deadline
 from tests.support import answer
 
 PROBLEM = factor_model(30, 5, seed=1)
@@ -27,19 +29,6 @@ pathlib.Path(__file__).with_name("called").touch()
 """
 
 
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    cbc_executable.cache_clear()
-
-    def write(name, code):
-        (tmp_path / name).write_text(f"#!{sys.executable}\n{code}")
-        (tmp_path / name).chmod(0o755)
-
-    yield write
-    cbc_executable.cache_clear()
-
-
 def test_an_ipopt_executable_gives_the_same_optimum(install, tmp_path):
     install("ipopt", IPOPT)
     found = answer("mv", PROBLEM, "pyomo")
@@ -57,11 +46,26 @@ def test_a_solver_that_hangs_is_stopped_at_the_time_limit(install, name, spec):
     )
 
 
+def test_a_cbc_whose_default_gap_is_loose_still_finds_the_optimum(install):
+    loosen = "sys.argv[2:2] = ['-ratioGap', '1e-4']"
+    install("cbc", f"import os, sys\n{loosen}\nos.execv(CBC, sys.argv)")
+    sizes = np.random.default_rng(1).integers(10**5, 10**6, 10).tolist()
+    room = sum(sizes) // 2
+    model = pyo.ConcreteModel()
+    model.taken = pyo.Var(range(len(sizes)), domain=pyo.Binary)
+    load = sum(size * model.taken[k] for k, size in enumerate(sizes))
+    model.room = pyo.Constraint(expr=load <= room)
+    model.worth = pyo.Objective(expr=load + 10**9 * model.taken[0], sense=pyo.maximize)
+    assert solve_with_cbc(model, Deadline.after(60)).ending == "optimal"
+    loads = map(sum, itertools.product([sizes[0]], *((0, size) for size in sizes[1:])))
+    assert round(pyo.value(load)) == max(total for total in loads if total <= room)
+
+
 def test_infeasible_from_a_cbc_that_ran_out_of_time_is_no_proof(install):
     install(
         "cbc",
         "import sys, time\n"
         "time.sleep(float(sys.argv[sys.argv.index('-seconds') + 1]))\n"
-        "open('solution.txt', 'w').write('Integer infeasible - objective value 0')",
+        "open('solution.txt', 'w').write('Integer infeasible - objective value 0\\n')",
     )
     assert answer("ssd", PROBLEM, "pyomo", time_limit=1.5).status == "failed"

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from sdbt.solvers.outcome import Deadline, SolverError
+from sdbt.solvers.outcome import Deadline, SolverError, out_of_memory
 
 
 def solve_in_casadi(model: pyo.ConcreteModel, deadline: Deadline, options: dict[str, Any]) -> bool:
@@ -43,6 +43,8 @@ def solve_in_casadi(model: pyo.ConcreteModel, deadline: Deadline, options: dict[
     ending = solver.stats()["return_status"]
     if ending == "NonIpopt_Exception_Thrown":
         raise KeyboardInterrupt  # casadi reports Ctrl-C as an ordinary ending
+    if ending == "Insufficient_Memory":
+        raise out_of_memory("IPOPT")
     if ending == "Infeasible_Problem_Detected":
         return False
     if not solver.stats()["success"]:

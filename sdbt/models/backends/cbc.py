@@ -2,8 +2,6 @@
 
 import re
 import shutil
-import subprocess
-import tempfile
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,10 +11,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.lp_writer import LPWriter
 
-from sdbt.solvers.outcome import Deadline, OutOfTime, SolverError
+from sdbt.models.backends.scratch import cut_short, run_solver, scratch_folder
+from sdbt.solvers.outcome import Deadline, SolverError
 
-_SETTINGS = "-primalT 1e-9 -dualT 1e-9 -integerT 1e-9 -increment 1e-8 -timeMode elapsed"
+_SETTINGS = (
+    "-primalT 1e-9 -dualT 1e-9 -integerT 1e-9 -increment 1e-8 -timeMode elapsed "
+    "-ratioGap 0 -allowableGap 1e-9"  # some builds stop at a gap of 1e-4, and call that optimal
+)
 _SHARE_FOR_SEARCH = 0.85  # of the time that remains; CBC needs the rest to stop and write
+_HEADER_BYTES = 16  # the counts of rows and columns, and the objective
 
 
 class CbcResult(NamedTuple):
@@ -39,41 +42,45 @@ def cbc_executable() -> str:
 
 
 def solve_with_cbc(model: pyo.ConcreteModel, deadline: Deadline) -> CbcResult:
-    with tempfile.TemporaryDirectory(prefix="sdbt-") as name:
-        folder = Path(name)
+    with scratch_folder() as folder:
         with (folder / "model.lp").open("w") as stream:
             symbols = LPWriter().write(model, stream).symbol_map.bySymbol
         seconds = deadline.require()
         log = _run(folder, seconds)
         used_its_time = deadline.remaining <= (1 - _SHARE_FOR_SEARCH) * seconds
-        if not (folder / "solution.txt").exists():
-            raise SolverError(f"CBC wrote no solution: {log[-200:].strip()}")
-        verdict, *columns = (folder / "solution.txt").read_text().splitlines()
+        text = (folder / "solution.txt").read_text()
+        if not text.endswith("\n"):
+            raise cut_short("CBC")
+        verdict, *lines = text.splitlines()
         result = _read_verdict(verdict, log, used_its_time)
         if result.has_solution:
-            # The text names the columns but rounds them to eight digits; the binary file is exact.
-            binary = (folder / "solution.bin").read_bytes()
-            rows, count = np.frombuffer(binary, np.intc, count=2)
-            values = np.frombuffer(binary, float, offset=16)[2 * rows :]
-            for line, value in zip(columns[-count:], values, strict=False):
-                if (variable := symbols.get(line.split()[-3])) is not None:
-                    variable.set_value(float(value), skip_validation=True)
+            for name, value in _read_values(lines, (folder / "solution.bin").read_bytes()).items():
+                if (variable := symbols.get(name)) is not None:
+                    variable.set_value(value, skip_validation=True)
     return result
 
 
 def _run(folder: Path, seconds: float) -> str:
+    """CBC's log, once it has left a solution in `folder`."""
     command = [cbc_executable(), "model.lp", *_SETTINGS.split()]
     command += ["-seconds", f"{seconds * _SHARE_FOR_SEARCH:.3f}", "-solve"]
     command += ["-printingOptions", "all", "-solution", "solution.txt"]
     command += ["-saveSolution", "solution.bin"]
-    try:
-        # `run` kills CBC on the way out, whether for the time-out or for Ctrl-C.
-        done = subprocess.run(
-            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=seconds
-        )
-    except subprocess.TimeoutExpired:
-        raise OutOfTime from None
-    return done.stdout.decode(errors="replace")
+    return run_solver("CBC", command, folder, "solution.txt", seconds)
+
+
+def _read_values(lines: list[str], binary: bytes) -> dict[str, float]:
+    """The text names the columns but rounds them to eight digits; the binary file is exact.
+
+    CBC does not notice a full disk, so each file is held to the sizes in the binary's header.
+    """
+    if len(binary) < _HEADER_BYTES:
+        raise cut_short("CBC")
+    rows, columns = np.frombuffer(binary, np.intc, count=2).tolist()
+    if len(lines) < rows + columns or len(binary) < _HEADER_BYTES + 16 * (rows + columns):
+        raise cut_short("CBC")
+    values = np.frombuffer(binary, float, offset=_HEADER_BYTES)[2 * rows :][:columns].tolist()
+    return {line.split()[-3]: value for line, value in zip(lines[-columns:], values, strict=True)}
 
 
 def _read_verdict(verdict: str, log: str, used_its_time: bool) -> CbcResult:

@@ -1,12 +1,13 @@
 """Finding and calling IPOPT, for the quadratic and nonlinear Pyomo models."""
 
 import shutil
-import subprocess
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter
 
-from sdbt.solvers.outcome import Deadline, OutOfTime, SolverError
+from sdbt.models.backends.scratch import cut_short, run_solver, scratch_folder
+from sdbt.solvers.outcome import Deadline, SolverError
 
 _OPTIONS = {
     "print_level": 0,
@@ -19,6 +20,7 @@ _OPTIONS = {
     "mu_strategy": "adaptive",
     "mumps_permuting_scaling": 0,  # several times faster on these programmes
 }
+_SOLVED, _INFEASIBLE = range(200), range(200, 300)  # AMPL's result codes
 
 
 def solve_with_ipopt(model: pyo.ConcreteModel, deadline: Deadline, **options: Any) -> bool:
@@ -34,17 +36,24 @@ def solve_with_ipopt(model: pyo.ConcreteModel, deadline: Deadline, **options: An
 def _with_executable(
     executable: str, model: pyo.ConcreteModel, deadline: Deadline, options: dict[str, Any]
 ) -> bool:
-    solver = pyo.SolverFactory("ipopt", executable=executable)
-    try:
-        results = solver.solve(
-            model, options=options, timelimit=deadline.require(), load_solutions=False
-        )
-    except subprocess.TimeoutExpired:
-        raise OutOfTime from None
-    ending = results.solver.termination_condition
-    if ending == pyo.TerminationCondition.infeasible:
+    with scratch_folder() as folder:
+        model_file = folder / "model.nl"
+        with model_file.open("w", newline="") as stream:
+            variables = (
+                NLWriter().write(model, stream, linear_presolve=False, scale_model=False).variables
+            )
+        command = [executable, str(model_file), "-AMPL"]
+        command += [f"{name}={value}" for name, value in options.items()]
+        run_solver("IPOPT", command, folder, "model.sol", deadline.require())
+        # The file ends with the variables' values, and then "objno 0 CODE".
+        numbers, marker, ending = (folder / "model.sol").read_text().rpartition("objno ")
+        if not marker or "\n" not in ending:
+            raise cut_short("IPOPT")
+    code = int(ending.split()[1])
+    if code in _INFEASIBLE:
         return False
-    if ending != pyo.TerminationCondition.optimal:
-        raise SolverError(f"IPOPT ended with: {ending}")
-    model.solutions.load_from(results)
+    if code not in _SOLVED:
+        raise SolverError(f"IPOPT ended with code {code}: {numbers.strip().splitlines()[0]}")
+    for variable, value in zip(variables, numbers.split()[-len(variables) :], strict=True):
+        variable.set_value(float(value), skip_validation=True)
     return True

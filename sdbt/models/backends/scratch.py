@@ -1,0 +1,71 @@
+"""Running a solver in a temporary folder, and telling the machine's faults from its own."""
+
+import re
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sdbt.solvers.outcome import MachineError, OutOfTime, SolverError, out_of_memory
+
+_PROBE_BYTES = 1 << 16
+# POSIX signals that come from outside: HUP, INT, KILL, TERM, XCPU and XFSZ. The rest are crashes.
+_KILLS = (1, 2, 9, 15, 24, 25)
+_NO_MEMORY = re.compile("bad_alloc|MemoryError|Cannot allocate memory|failed to map segment")
+_NO_SPACE = re.compile("Error in fwrite|Unable to open file|No space left")
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder. An `OSError` in making or using it becomes a `MachineError`."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="sdbt-", ignore_cleanup_errors=True) as name:
+            yield Path(name)
+    except OSError as error:
+        raise _unwritable(error.strerror or str(error)) from error
+
+
+def run_solver(solver: str, command: list[str], folder: Path, solution: str, seconds: float) -> str:
+    """The log of a command that has ended well and left the file `solution` in `folder`."""
+    try:
+        # `run` kills the solver on the way out, whether for the time-out or for Ctrl-C.
+        done = subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=seconds
+        )
+    except subprocess.TimeoutExpired:
+        raise OutOfTime from None
+    except OSError as error:
+        raise MachineError(f"{command[0]} cannot be started: {error.strerror}.") from error
+    log = (done.stdout + done.stderr).decode(errors="replace")
+    if done.returncode or not (folder / solution).exists():
+        _require_sound_machine(solver, folder, done.returncode, log)
+        raise SolverError(f"{solver} gave no solution: {log[-200:].strip()}")
+    return log
+
+
+def cut_short(solver: str) -> MachineError:
+    return _unwritable(f"{solver}'s solution was cut short")
+
+
+def _unwritable(cause: str) -> MachineError:
+    # Python settles on this folder at first use, and passes over a TMPDIR that it cannot write.
+    place = f" in {tempfile.tempdir}" if tempfile.tempdir else ""
+    return MachineError(
+        f"temporary files cannot be written{place}: {cause}. "
+        "Free some space, or set TMPDIR to another folder."
+    )
+
+
+def _require_sound_machine(solver: str, folder: Path, exit_status: int, log: str) -> None:
+    """After a solver has failed in `folder`: raises if the machine is to blame."""
+    # A wrapper script passes its child's signal on as 128 + n or 256 - n.
+    if any(exit_status in (-n, 128 + n, 256 - n) for n in _KILLS):
+        raise MachineError(
+            f"{solver} was killed, perhaps for lack of memory. Free some, or use fewer --jobs."
+        )
+    if _NO_MEMORY.search(log):
+        raise out_of_memory(solver)
+    (folder / "probe").write_bytes(bytes(_PROBE_BYTES))  # raises on a full disk
+    if _NO_SPACE.search(log):
+        raise _unwritable(f"{solver} could not save its solution")
