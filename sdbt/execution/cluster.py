@@ -24,6 +24,7 @@ except ImportError:
 
 _CONNECT_SECONDS = 5
 _FIRST_WORKER_SECONDS = 20
+_TASKS_A_THREAD = 4
 # Evaluated on each worker as text, because a worker without sdbt cannot unpickle our functions.
 _VERSION = "__import__('importlib.util').util.find_spec('sdbt') and __import__('sdbt').__version__"
 
@@ -52,13 +53,18 @@ def run_on_cluster(study: Study, tasks: Iterable[Task], address: str) -> Batches
         client.register_plugin(plugin)
         submit = partial(client.get_executor(pure=False).submit, run_sent_task, plugin.name)
         try:
-            yield from drain(submit, tasks, at_once=4 * sum(client.nthreads().values()))
+            yield from drain(submit, tasks, partial(_tasks_at_once, client))
         except (OSError, CancelledError, distributed.KilledWorker) as error:
             raise SdbtError(f"the cluster at {address} dropped the work: {error}") from error
         finally:
             if client.status == "running":
                 with suppress(OSError):
                     client.unregister_worker_plugin(plugin.name)
+
+
+def _tasks_at_once(client: Any) -> int:
+    """Asked afresh each time, since workers come and go."""
+    return _TASKS_A_THREAD * max(sum(client.nthreads().values()), 1)
 
 
 def _connect(address: str) -> Any:

@@ -19,6 +19,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from sdbt.execution.tasks import Task, run_task
+from sdbt.models.backends.scratch import scratch_folder
 from sdbt.walkforward.solves import Solve
 from sdbt.walkforward.study import Study
 
@@ -28,6 +29,7 @@ Batches = Generator[list[Solve], None, None]
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_SECONDS_BETWEEN_COUNTS = 1  # so that a new worker need not wait for a slow solve to end
 # In a worker: the studies that it has been sent, so that no task need carry data.
 STUDIES: dict[str, Study] = {}
 
@@ -49,44 +51,46 @@ def run_in_processes(study: Study, tasks: Iterable[Task], jobs: int) -> Batches:
     """loky, unlike multiprocessing, is safe from scripts and notebooks with no main guard."""
     from loky import ProcessPoolExecutor
 
-    with tempfile.TemporaryDirectory(prefix="sdbt-", ignore_cleanup_errors=True) as scratch:
+    with scratch_folder() as scratch:
         # Sent down a pipe, the study would make each worker's start wait for the one before.
-        Path(scratch, "study").write_bytes(pickle.dumps(study))
+        (scratch / "study").write_bytes(pickle.dumps(study))
         pool = ProcessPoolExecutor(
             jobs, initializer=_start_worker, initargs=(os.getpid(), scratch), env=_ONE_THREAD
         )
         try:
-            yield from drain(partial(pool.submit, run_sent_task, ""), tasks, at_once=2 * jobs)
+            yield from drain(partial(pool.submit, run_sent_task, ""), tasks, lambda: 2 * jobs)
         finally:
             pool.shutdown(kill_workers=True)  # with any solver that they have started
 
 
-def drain(submit: Callable[[Task], Future[Turn]], tasks: Iterable[Task], at_once: int) -> Batches:
-    """Keeps `at_once` tasks with the workers, and yields each turn's solves as they arrive."""
+def drain(
+    submit: Callable[[Task], Future[Turn]], tasks: Iterable[Task], at_once: Callable[[], int]
+) -> Batches:
+    """Keeps `at_once()` tasks with the workers, and yields each turn's solves as they arrive."""
     queue = deque(tasks)
     running: set[Future[Turn]] = set()
     while queue or running:
-        while queue and len(running) < at_once:
+        for _ in range(min(len(queue), at_once() - len(running))):
             running.add(submit(queue.popleft()))
-        finished, running = wait(running, return_when=FIRST_COMPLETED)
+        finished, running = wait(running, _SECONDS_BETWEEN_COUNTS, return_when=FIRST_COMPLETED)
         for future in finished:
             solves, rest = future.result()
             queue.extendleft(reversed(rest))
             yield solves
 
 
-def _start_worker(parent: int, scratch: str) -> None:
+def _start_worker(parent: int, scratch: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
-    STUDIES[""] = pickle.loads(Path(scratch, "study").read_bytes())
+    STUDIES[""] = pickle.loads((scratch / "study").read_bytes())
     if "fork" in multiprocessing.get_all_start_methods():
         # Nothing forks. But under this setting the locks that Pyomo makes have no name, so
         # killing a worker draws no warning of leaked semaphores.
         multiprocessing.set_start_method("fork", force=True)
-    tempfile.tempdir = scratch  # a killed worker cannot tidy up, but its parent can
+    tempfile.tempdir = str(scratch)  # a killed worker cannot tidy up, but its parent can
     threading.Thread(target=_exit_with, args=(parent, scratch), daemon=True).start()
 
 
-def _exit_with(parent: int, scratch: str) -> None:
+def _exit_with(parent: int, scratch: Path) -> None:
     """A parent that is killed outright cannot end its workers, so they watch for it."""
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
