@@ -114,14 +114,21 @@ def _scenario_row(window: SingleWindow, scenario: str | int | None) -> int:
     if scenario is None:
         return len(labels) - 1
     text = str(scenario)
+    if window.facts["start"] is None:  # the labels are row numbers, and skip impossible rows
+        if (number := text.lstrip("0")) in labels:
+            return labels.index(number)
+        raise InputError(
+            f'scenario "{text}" is not the number of a row with a probability above 0. '
+            f"Those run from {labels[0]} to {labels[-1]}."
+        )
     dated = [i for i, label in enumerate(labels) if f"{label}-".startswith(f"{text}-")]
     if len(dated) == 1:
         return dated[0]
-    if text.isdigit() and 1 <= int(text) <= len(labels):
+    if text.isdecimal() and 1 <= int(text) <= len(labels):
         return int(text) - 1
     raise InputError(
-        f'scenario "{text}" names {len(dated)} rows of the window. Give one row\'s date, '
-        f"or its number from 1 to {len(labels)}."
+        f'scenario "{text}" names {len(dated)} rows of the window with a probability above 0. '
+        f"Give one such row's date, or its number among them, from 1 to {len(labels)}."
     )
 
 
