@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import click
 
 from sdbt.cli.read_options import read_options
 from sdbt.cli.terminal import notice, number, print_table, progress_bar, say
 from sdbt.data.library.cache import BASE_URL, DEFAULT_DATASET, dataset_name, panel_path
-from sdbt.data.options import Purpose, ReadOptions
+from sdbt.data.options import Join, Purpose, ReadOptions
 from sdbt.text import counted
 
 if TYPE_CHECKING:
@@ -58,18 +58,24 @@ def fetch(dataset: str, base_url: str, timeout: float) -> None:
 @command.command("import")
 @click.argument("files", nargs=-1, required=True, type=Path, metavar="FILE...")
 @click.option("--out", required=True, type=Path, metavar="FILE.parquet", help="The panel to write.")
+@click.option(
+    "--join",
+    type=click.Choice(get_args(Join)),
+    default="shared",
+    show_default=True,
+    help="Keep the dates that all files have, or every date.",
+)
 @read_options
-def import_files(files: tuple[Path, ...], out: Path, read: ReadOptions) -> None:
+def import_files(files: tuple[Path, ...], out: Path, join: Join, read: ReadOptions) -> None:
     """Turn files into one panel of returns, joined by date.
 
-    A FILE is CSV, TSV, xlsx or Parquet, or an archive of the French library.
+    A FILE is CSV, TSV, a workbook or Parquet, or an archive of the French library.
     """
-    from sdbt.data.join import join_panels
-    from sdbt.data.load import load_panel
+    from sdbt.data.several_files import load_files
     from sdbt.data.stored_panel import check_destination, write_panel
 
     check_destination(out, files)
-    panel = join_panels([load_panel(path, read) for path in files])
+    panel = load_files(files, read, join)
     notice(*panel.notes)
     write_panel(panel, out)
     say(f"Wrote {out}: {_outline(panel)}.")

@@ -15,7 +15,7 @@ _FLAGS = (
     click.option("--date-order", type=click.Choice(get_args(DateOrder)), help="For 01/02/03."),
     click.option("--decimal-mark", type=click.Choice(get_args(DecimalMark)), help="For 1,234."),
     click.option("--encoding", metavar="NAME", help="Code page of a text file, such as cp1250."),
-    click.option("--sheet", metavar="NAME", help="Sheet of an xlsx workbook."),
+    click.option("--sheet", metavar="NAME", help="Sheet of a workbook."),
     click.option("--section", metavar="WORDS", help='Table of a French file, such as "annual".'),
     click.option("--date-column", metavar="COLUMN", help='Column of dates, or "none".'),
     click.option("--series-column", metavar="COLUMN", help="Column of names in a long file."),

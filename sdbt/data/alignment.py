@@ -36,7 +36,7 @@ def opening_of(dates: pd.DatetimeIndex) -> pd.Timestamp:
         return dates[0] - 7 * _ONE_DAY
     if code := PERIOD_CODES.get(frequency):
         return dates[0].to_period(code).start_time - _ONE_DAY
-    return dates[0] - (_ONE_DAY if (dates.dayofweek > 4).any() else pd.offsets.BDay())
+    return dates[0] - (_ONE_DAY if (dates.day_of_week > 4).any() else pd.offsets.BDay())
 
 
 def compounded_onto(

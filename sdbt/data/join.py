@@ -1,8 +1,7 @@
-"""Several panels as one, on the dates that they share."""
+"""Several panels as one, on the dates that they share or on all their dates."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -10,40 +9,53 @@ import pandas as pd
 from sdbt.data.alignment import compounded_onto, opening_of, period_code, redated
 from sdbt.data.limits import check_shape
 from sdbt.data.meaning.risk_free import has_rate, with_exact_rate
+from sdbt.data.meaning.yields import period_returns
 from sdbt.data.options import Join
-from sdbt.data.panel import Frequency, Panel, frequency_of, span
-from sdbt.data.vendors.french import CREDIT
+from sdbt.data.panel import Panel, frequency_of, inner_gaps, span
+from sdbt.data.remarks import a_few, condensed_notes, condensed_provenance
+from sdbt.data.vendors.french import is_factor
 from sdbt.errors import InputError
 from sdbt.text import counted
 
-_PERIOD_CODES: dict[Frequency | None, str] = {
-    "weekly": "W",
-    "monthly": "M",
-    "quarterly": "Q",
-    "annual": "Y",
-}
+_KEEP_ALL = "--join all keeps every date"
 
 
 def join_panels(panels: Sequence[Panel], how: Join = "shared") -> Panel:
-    """Monthly factors beside daily ones are not joined: they make the daily RF exact."""
+    """Two kinds of panel follow the others' calendar, whatever their own.
+
+    Yields earn in the joined periods, and monthly factors beside daily ones make the RF exact.
+    """
     panels = _with_monthly_rate_applied(list(panels))
-    if len(panels) == 1:
-        return replace(panels[0], provenance=_credit_last(panels[0].provenance))
-    _require_one_calendar(panels)
+    if len(panels) == 1 and panels[0].yields is None:
+        return replace(panels[0], provenance=condensed_provenance(panels[0].provenance))
     notes = [note for panel in panels for note in panel.notes]
-    panels = _on_shared_period_dates(panels, notes)
-    dates = reduce(pd.Index.intersection, (panel.frame.index for panel in panels))
-    if dates.empty:
-        spans = "; ".join(f"{panel.source}: {span(panel.frame.index)}" for panel in panels)
-        raise InputError(f"The files have no date in common ({spans}). Import them separately.")
-    source = " + ".join(panel.source for panel in panels)
+    leading = [panel for panel in panels if not _holds_only_yields(panel)] or panels
+    _require_one_calendar(leading)
+    moved = _on_shared_period_dates(leading, notes)
+    dates, opening = _joined_calendar(moved, how)
+    source = a_few([panel.source for panel in panels], " + ")
     check_shape(source, len(dates), sum(panel.frame.shape[1] for panel in panels))
+    frames = {
+        panel: _on_dates(dated, dates, opening, notes)
+        for panel, dated in zip(leading, moved, strict=True)
+    }
+    for panel in (panel for panel in panels if panel.yields is not None):
+        earned, lacking = period_returns(panel.yields, dates, opening, panel.source)
+        frames[panel] = frames.get(panel, earned).assign(**earned)
+        notes += lacking
+    frame = _side_by_side({panel: frames[panel] for panel in panels}, how)
+    if how == "all" and (gapped := int((inner_gaps(frame) > 0).sum())):
+        notes.append(
+            f"Dates are missing inside {counted(gapped, 'series', 'series')}. "
+            "If they are holidays, --max-missing keeps the series eligible."
+        )
     return Panel(
-        _side_by_side([replace(panel, frame=_on_dates(panel, dates, notes)) for panel in panels]),
+        frame,
         source,
-        factors=tuple(dict.fromkeys(name for panel in panels for name in panel.factors)),
-        notes=tuple(notes),
-        provenance=_credit_last(line for panel in panels for line in panel.provenance),
+        factors=_factors(panels),
+        notes=condensed_notes(notes),
+        provenance=condensed_provenance(line for panel in panels for line in panel.provenance),
+        opening=opening if any(panel.opening for panel in leading) else None,
     )
 
 
@@ -75,6 +87,10 @@ def _with_monthly_rate_applied(panels: list[Panel]) -> list[Panel]:
     ]
 
 
+def _holds_only_yields(panel: Panel) -> bool:
+    return panel.yields is not None and panel.yields.shape[1] == panel.frame.shape[1]
+
+
 def _require_one_calendar(panels: list[Panel]) -> None:
     for panel in panels:
         if not panel.dated:
@@ -90,55 +106,87 @@ def _require_one_calendar(panels: list[Panel]) -> None:
 
 def _on_shared_period_dates(panels: list[Panel], notes: list[str]) -> list[Panel]:
     """One file dates a month at its last trading day, another at its first or last day."""
-    code = _PERIOD_CODES.get(panels[0].frequency)
-    if code is None or any(panel.frame.index.to_period(code).has_duplicates for panel in panels):
+    frequency = next((panel.frequency for panel in panels if panel.frequency), None)
+    code = period_code(frequency, *(panel.frame.index for panel in panels))
+    if code is None:
         return panels
-    dates = reduce(pd.Index.union, (panel.frame.index for panel in panels))
-    latest = dates.to_series().groupby(dates.to_period(code)).max()
+    dates, _ = _all_dates(panels)
+    latest = dates[~dates.to_period(code).duplicated(keep="last")]
     if len(latest) == len(dates):
         return panels
     notes.append("The files date their periods differently; each period takes its latest date.")
-    return [
-        replace(
-            panel,
-            frame=panel.frame.set_axis(
-                pd.DatetimeIndex(latest[panel.frame.index.to_period(code)], name="date")
-            ),
+    frames = [redated(panel.frame, latest, code) for panel in panels]
+    return [replace(p, frame=frame, opening=None) for p, frame in zip(panels, frames, strict=True)]
+
+
+def _all_dates(panels: list[Panel]) -> tuple[pd.DatetimeIndex, np.ndarray]:
+    """And how many of the panels have each."""
+    every = np.concatenate([panel.frame.index.to_numpy() for panel in panels])
+    dates, counts = np.unique(every, return_counts=True)
+    return pd.DatetimeIndex(dates, name="date"), counts
+
+
+def _joined_calendar(panels: list[Panel], how: Join) -> tuple[pd.DatetimeIndex, pd.Timestamp]:
+    """The dates, and the day from which the first return runs."""
+    dates, counts = _all_dates(panels)
+    openings = [panel.opening or opening_of(panel.frame.index) for panel in panels]
+    if how == "all":
+        return dates, min(openings)
+    shared = dates[counts == len(panels)]
+    if shared.empty:
+        first_to_end = min(panels, key=lambda panel: panel.frame.index[-1])
+        others = (panel for panel in panels if panel is not first_to_end)
+        last_to_start = max(others, key=lambda panel: panel.frame.index[0])
+        spans = (f"{p.source}: {span(p.frame.index)}" for p in (first_to_end, last_to_start))
+        raise InputError(
+            f"The {len(panels):,} files have no date in common ({'; '.join(spans)}). {_KEEP_ALL}."
         )
-        for panel in panels
-    ]
+    return shared, max(openings)
 
 
-def _on_dates(panel: Panel, dates: pd.DatetimeIndex, notes: list[str]) -> pd.DataFrame:
-    frame = panel.frame
-    dropped = frame.index.difference(dates)
-    inside = dropped[(dropped > dates[0]) & (dropped < dates[-1])]
-    parts = (dropped[dropped < dates[0]], inside, dropped[dropped > dates[-1]])
-    if len(dropped):
-        listing = "; ".join(
-            f"{counted(len(part), 'date')}, {span(part)}" for part in parts if len(part)
-        )
-        notes.append(f"{panel.source}: the join dropped what another file lacks: {listing}.")
-    if not (panel.from_prices and len(inside)):
-        return frame.loc[dates]
-    # As if the prices had been joined: another market's holiday must not lose this one's move.
-    notes.append(f"{panel.source}: returns run from one shared date to the next.")
-    growth = 1 + frame.loc[dates[0] : dates[-1]]
-    return growth.groupby(dates[dates.searchsorted(growth.index)]).prod(min_count=1) - 1
+def _on_dates(
+    panel: Panel, dates: pd.DatetimeIndex, opening: pd.Timestamp, notes: list[str]
+) -> pd.DataFrame:
+    dropped = panel.frame.index[~panel.frame.index.isin(dates)]
+    if dropped.empty:
+        return panel.frame.reindex(dates)
+    inside = dropped[(dropped > opening) & (dropped < dates[-1])]
+    parts = (dropped[dropped <= opening], inside, dropped[dropped > dates[-1]])
+    listing = "; ".join(
+        f"{counted(len(part), 'date')}, {span(part)}" for part in parts if len(part)
+    )
+    notes.append(
+        f"{panel.source}: the join dropped what another file lacks: {listing}. {_KEEP_ALL}."
+    )
+    if len(inside):
+        notes.append(f"{panel.source}: returns run from one shared date to the next.")
+    return compounded_onto(panel.frame, dates, opening)
 
 
-def _side_by_side(panels: list[Panel]) -> pd.DataFrame:
+def _side_by_side(frames: dict[Panel, pd.DataFrame], how: Join) -> pd.DataFrame:
     owners: dict[str, Panel] = {}
-    for panel in panels:
-        for name, values in panel.frame.items():
-            owner = owners.setdefault(name, panel)
-            if not np.allclose(owner.frame[name], values, rtol=0, atol=1e-12, equal_nan=True):
+    columns: dict[str, np.ndarray] = {}
+    for panel, frame in frames.items():
+        for name, values in zip(frame.columns, frame.to_numpy().T, strict=True):
+            owner, earlier = owners.setdefault(name, panel), columns.setdefault(name, values)
+            if owner is panel:
+                continue
+            both = ~np.isnan(earlier + values) if how == "all" else np.ones(len(values), bool)
+            same = np.allclose(earlier[both], values[both], rtol=0, atol=1e-12, equal_nan=True)
+            if not (same and both.any()):
                 raise InputError(
                     f'{owner.source} and {panel.source} both have a series "{name}", '
                     "with different values. Rename one, or leave one file out."
                 )
-    return pd.DataFrame({name: owner.frame[name] for name, owner in owners.items()})
+            columns[name] = np.where(np.isnan(earlier), values, earlier)
+    return pd.DataFrame(columns, frame.index)
 
 
-def _credit_last(provenance: Iterable[str]) -> tuple[str, ...]:
-    return tuple(sorted(dict.fromkeys(provenance), key=lambda line: line == CREDIT))
+def _factors(panels: list[Panel]) -> tuple[str, ...]:
+    """Beside other factors, a file of Mom alone is one too. CMA alone is a bank."""
+    known = [name for panel in panels for name in panel.factors]
+    for panel in panels if known else ():
+        names = list(panel.frame)
+        if not panel.from_prices and all(map(is_factor, names)) and names != ["CMA"]:
+            known += names
+    return tuple(dict.fromkeys(known))

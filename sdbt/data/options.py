@@ -43,6 +43,7 @@ class Purpose:
     verbatim: tuple[str, ...] = ()  # neither converted nor judged
     rate: str | None = None  # will serve as the risk-free rate
     only: tuple[str, ...] = ()  # if given, the other columns go unused, and count as verbatim
+    to_be_joined: bool = False  # other files or sheets hold further columns
 
 
 NO_OPTIONS = ReadOptions()

@@ -9,6 +9,9 @@ import pandas as pd
 from sdbt.data.names import find
 from sdbt.data.options import Frequency
 
+# How a line of provenance starts when it names a user's own file.
+FROM_PRICES, FROM_RETURNS = "Computed from the prices in", "Read from"
+
 # Bounds on the median number of days between rows, wide enough for weekends and holidays.
 _DAYS_APART: dict[Frequency, tuple[int, int]] = {
     "daily": (1, 4),
@@ -34,6 +37,8 @@ class Panel:
     notes: tuple[str, ...] = ()
     provenance: tuple[str, ...] = ()
     from_prices: bool = False
+    opening: pd.Timestamp | None = None  # the day from which the first return runs, if known
+    yields: pd.DataFrame | None = None  # the annual rates behind some columns, on their own dates
 
     @property
     def dated(self) -> bool:

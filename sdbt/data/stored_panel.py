@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sdbt.data.formats.parquet import FAULTS, read_parquet, reading_parquet
-from sdbt.data.panel import Panel
+from sdbt.data.panel import Panel, row_name
 from sdbt.errors import InputError
 from sdbt.files import replacing
 
@@ -23,6 +23,7 @@ class Stamp:
 
     factors: tuple[str, ...]
     provenance: tuple[str, ...]
+    opening: pd.Timestamp | None = None
 
 
 def read_with_stamp(content: bytes, source: str) -> tuple[pd.DataFrame, Stamp | None]:
@@ -52,7 +53,8 @@ def write_panel(panel: Panel, path: Path) -> None:
         raise InputError(f'{panel.source}: a panel cannot hold a series named "date". Rename it.')
     columns = {"date": pa.array(panel.frame.index)} if panel.dated else {}
     columns |= {name: pa.array(values, from_pandas=True) for name, values in panel.frame.items()}
-    stamp = json.dumps({"factors": panel.factors, "provenance": panel.provenance})
+    opening = {"opening": row_name(panel.opening)} if panel.opening else {}
+    stamp = json.dumps({"factors": panel.factors, "provenance": panel.provenance, **opening})
     with replacing(path.resolve()) as file:
         pq.write_table(pa.table(columns, metadata={_METADATA_KEY: stamp}), file)
 
@@ -73,4 +75,5 @@ def _stamp(schema: pa.Schema) -> Stamp | None:
         return None
     fields = json.loads(text)
     factors = tuple(name for name in fields["factors"] if name in schema.names)
-    return Stamp(factors, tuple(map(str, fields["provenance"])))
+    opening = pd.Timestamp(fields["opening"]) if "opening" in fields else None
+    return Stamp(factors, tuple(map(str, fields["provenance"])), opening)

@@ -24,6 +24,7 @@ from sdbt.data.vendors.french import (
     VENDOR,
     factor_columns,
     is_factor,
+    lacks_dividends,
 )
 
 ROUNDED_RATE = (
@@ -55,6 +56,9 @@ def read_library_text(text: str, reading: Reading) -> Panel | None:
     if {EXCESS_MARKET, RISK_FREE} <= set(frame) and MARKET not in frame:
         frame = with_market(frame)
         reading.note(f"{MARKET} is {EXCESS_MARKET} plus {RISK_FREE}.")
+    if lacks_dividends(f"{reading.source} {text[: text.find(section.lines[0])][:3000]}"):
+        reading.note("these returns leave out dividends, which Mkt and the factors include.")
+        provenance.insert(1, reading.notes[-1])
     if _has_rounded_rate(frame):
         reading.note(ROUNDED_RATE)
         provenance.insert(1, reading.notes[-1])

@@ -4,33 +4,125 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sdbt.data.meaning.plausibility import refuse_annual_rates, refuse_impossible_losses
+from sdbt.data.alignment import opening_of
+from sdbt.data.meaning import yields
+from sdbt.data.meaning.plausibility import (
+    percent_columns,
+    refuse_annual_rates,
+    refuse_impossible_losses,
+)
 from sdbt.data.meaning.returns import are_prices, columns_named, to_returns, untouched_columns
-from sdbt.data.options import Purpose
-from sdbt.data.panel import Panel
+from sdbt.data.meaning.splits import find_splits, split_notes
+from sdbt.data.meaning.total_market import doubts_about_market, with_total_market
+from sdbt.data.meaning.undeclared_yields import check_for_yields, warn_of_stored_yields
+from sdbt.data.names import find
+from sdbt.data.options import Purpose, ReadOptions
+from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, row_name
 from sdbt.data.reading import Reading
-from sdbt.data.tables.layout import arrange
+from sdbt.data.tables.layout import Figures, arrange
 from sdbt.data.vendors import french
 
 
 def interpret(table: pd.DataFrame, reading: Reading, purpose: Purpose) -> Panel:
     figures = arrange(table, reading)
-    frame = to_returns(figures, reading, purpose)
-    from_prices = are_prices(figures, reading)
-    origin = f"{'Computed from the prices in' if from_prices else 'Read from'} {reading.source}."
-    factors = french.factor_columns(frame)
-    return Panel(frame, reading.source, factors, tuple(reading.notes), (origin,), from_prices)
+    declared = columns_named(figures.frame, reading.options.yields or ())
+    if declared:
+        panel = _with_yields(figures, declared, reading, purpose)
+    else:
+        panel = _without_yields(figures, reading, purpose)
+    return completed(replace(panel, notes=tuple(reading.notes)), reading.options, purpose)
 
 
 def as_declared(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
     """For a file that states its own units. Converting it once more could only be a mistake."""
+    options = reading.options
+    judged = panel.frame.drop(columns=list(untouched_columns(panel.frame, purpose)))
     if purpose.expect == "returns":
-        judged = panel.frame.drop(columns=list(untouched_columns(panel.frame, purpose)))
-        if reading.options.units != "decimal":
+        if options.units != "decimal":
             refuse_annual_rates(judged, reading, columns_named(judged, [purpose.rate or ""]))
         refuse_impossible_losses(judged, reading)
-    if reading.options.values == "prices" or reading.options.units is not None:
+    warn_of_stored_yields(judged, reading)
+    if options.values == "prices" or options.units or columns_named(judged, options.yields or ()):
         reading.note(
             "this file states that it holds returns, and their units; no option changes that."
         )
-    return replace(panel, notes=tuple(reading.notes))
+    # An earlier release knew fewer spellings. Where it knew the factors, CMA may be a ticker.
+    factors = panel.factors or french.factor_columns(panel.frame)
+    return completed(replace(panel, factors=factors, notes=tuple(reading.notes)), options, purpose)
+
+
+def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:
+    """The steps that need every column, and so wait for the join of several files."""
+    if purpose.to_be_joined:
+        return panel
+    for name in options.yields or ():
+        find(name, list(panel.frame), f"--yields: {panel.source}")
+    used = panel.frame.drop(columns=list(untouched_columns(panel.frame, purpose)))
+    notes = (*panel.notes, *doubts_about_market(panel), *_jump_notes(used, panel, purpose))
+    return with_total_market(replace(panel, notes=notes))
+
+
+def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
+    prices, written = are_prices(figures, reading), figures.frame
+    check_for_yields(
+        written.drop(columns=list(untouched_columns(written, purpose))),
+        figures.with_percent_signs,
+        reading,
+        prices=prices,
+        strict=purpose.expect != "outcomes",
+    )
+    frame = to_returns(figures, reading, purpose)
+    return Panel(
+        frame,
+        reading.source,
+        factors=french.factor_columns(frame),
+        provenance=(f"{FROM_PRICES if prices else FROM_RETURNS} {reading.source}.",),
+        from_prices=prices,
+        opening=written.index[0] if prices and isinstance(frame.index, pd.DatetimeIndex) else None,
+    )
+
+
+def _with_yields(figures: Figures, declared: set[str], reading: Reading, purpose: Purpose) -> Panel:
+    names = list(figures.frame)
+    quotes = figures.frame[[name for name in names if name in declared]]
+    rates = yields.annual_rates(quotes, figures.with_percent_signs, reading)
+    # Yields may be quoted on days that are no period of the other columns.
+    others = figures.frame.drop(columns=list(declared)).dropna(how="all")
+    if not others.empty:
+        panel = _without_yields(replace(figures, frame=others), reading, purpose)
+    elif len(rates) > 1:
+        origin = (f"{FROM_RETURNS} {reading.source}.",)
+        panel = Panel(rates.iloc[1:, :0], reading.source, provenance=origin, opening=rates.index[0])
+    else:
+        raise reading.error("one row of yields gives no period. At least two are needed.")
+    dates = panel.frame.index
+    earned, notes = yields.period_returns(
+        rates, dates, panel.opening or opening_of(dates), reading.source
+    )
+    if not purpose.to_be_joined:
+        reading.notes.extend(notes)
+    frame = panel.frame.join(earned)
+    return replace(
+        panel,
+        frame=frame[[name for name in names if name in frame]],
+        provenance=(*panel.provenance, yields.account_of(rates)),
+        yields=rates,
+    )
+
+
+def _jump_notes(used: pd.DataFrame, panel: Panel, purpose: Purpose) -> list[str]:
+    """The portfolios of the French library have wild months, but no splits."""
+    from_users = any(line.startswith((FROM_PRICES, FROM_RETURNS)) for line in panel.provenance)
+    if not from_users or (purpose.expect != "returns" and percent_columns(used)):
+        return []
+    splits = find_splits(used)
+    notes = split_notes(splits, panel.source)
+    highest = used.max().drop([jump.column for jump in splits if jump.size > 0])
+    limit = 1 if frequency_of(used.index) in ("daily", "weekly") else 10
+    if purpose.expect == "returns" and (highest > limit).any():
+        name = highest.idxmax()
+        notes.append(
+            f'{panel.source}, column "{name}": check the return of {highest[name]:+,.0%} '
+            f"({row_name(used[name].idxmax())})."
+        )
+    return notes

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from sdbt.data.meaning.yields import yields_option
 from sdbt.data.names import folded, listed
 from sdbt.data.options import setting
 from sdbt.data.panel import Frequency, frequency_of, row_name
@@ -20,7 +21,7 @@ _LARGEST_DECIMAL_MOVE: dict[Frequency | None, float] = {
     "monthly": 0.4,
     "quarterly": 0.7,
 }
-_PERIODS_A_YEAR: dict[Frequency | None, int] = {
+PERIODS_A_YEAR: dict[Frequency | None, int] = {
     "daily": 252,
     "weekly": 52,
     "monthly": 12,
@@ -64,11 +65,13 @@ def refuse_prices(frame: pd.DataFrame, reading: Reading) -> None:
             continue
         if np.median(np.abs(np.diff(values))) < 0.25 * level:
             low, high = values.min(), values.max()
-            gross = " If they are gross returns, subtract 1." if low < 1 < high < 2 else ""
+            hint = " If they are gross returns, subtract 1." if low < 1 < high < 2 else ""
+            if not hint and high < 100 * _HIGHEST_NAMED_RATE:
+                hint = f" If they are yields, add {yields_option(name)}."
             raise DoubtfulValues(
                 f"{reading.place(column=name)}: all values lie between {low:g} and {high:g}, so "
                 f"they look like prices. Add {setting('values', 'prices')}, or --values returns "
-                f"if they are returns.{gross}"
+                f"if they are returns.{hint}"
             )
 
 
@@ -88,27 +91,29 @@ def refuse_percent(frame: pd.DataFrame, reading: Reading) -> None:
 
 def refuse_annual_rates(frame: pd.DataFrame, reading: Reading, named: Collection[str]) -> None:
     """`named` is known to be the rate. Another column may be, if its name and its signs say so."""
-    periods = _PERIODS_A_YEAR.get(frequency_of(frame.index))
+    periods = PERIODS_A_YEAR.get(frequency_of(frame.index))
     for name in (name for name in frame if name in named or is_risk_free_name(name)):
         rate = frame[name].median()
         limit = _HIGHEST_NAMED_RATE if name in named else _HIGHEST_ANNUAL_RATE
-        if periods and (name in named or frame[name].min() >= 0) and rate * periods > limit:
+        one_signed = frame[name].min() >= 0 or frame[name].max() < 0
+        if periods and (name in named or one_signed) and abs(rate) * periods > limit:
             raise DoubtfulValues(
                 f"{reading.place(column=name)}: {rate:g} a period is {rate * periods:.0%} a year, "
-                "so it looks like an annual rate, or percent. Give each period's own return, "
-                f"or add {setting('units', 'decimal')} if it is right."
+                f"so it looks like an annual rate, or percent. Add {yields_option(name)} for "
+                "an annual rate in percent, --units percent for each period's return in percent, "
+                f"or {setting('units', 'decimal')} if it is right."
             )
 
 
 def refuse_yield_as_price(returns: pd.Series, reading: Reading) -> None:
     """The price of a bill fund creeps upwards. A yield that is taken for one does not."""
-    periods = _PERIODS_A_YEAR.get(frequency_of(returns.index), 1)
+    periods = PERIODS_A_YEAR.get(frequency_of(returns.index), 1)
     drift, swing = returns.mean() * periods, returns.std() * periods**0.5
     if not returns.any() or abs(drift) > _HIGHEST_NAMED_RATE or swing > _WILDEST_BILL_FUND:
         raise DoubtfulValues(
             f"{reading.place(column=returns.name)}: read as a price, it returns {drift:.1%} a year "
-            f"with a volatility of {swing:.1%}, so it looks like a yield. As the risk-free rate, "
-            "give each period's own return in decimals, or the price of a bill fund."
+            f"with a volatility of {swing:.1%}, so it looks like a yield. "
+            f"Add {yields_option(returns.name)}, or give the price of a bill fund."
         )
 
 

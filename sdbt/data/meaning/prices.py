@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.meaning.plausibility import is_risk_free_name
+from sdbt.data.meaning.yields import yields_option
 from sdbt.data.names import listed
 from sdbt.data.panel import inner_gaps, row_name
 from sdbt.data.reading import Reading
@@ -46,7 +47,7 @@ def _require_positive(prices: pd.DataFrame, reading: Reading) -> None:
         raise InputError(
             f"{reading.place(column=prices.columns[column])}, {row_name(prices.index[row])}: "
             f"{prices.iat[row, column]:g} cannot be a price. Leave a missing price empty, "
-            'and name a column of risk-free returns "RF".'
+            'name a column of risk-free returns "RF", and give a yield to --yields.'
         )
 
 
@@ -54,8 +55,7 @@ def _warn_of_other_figures(prices: pd.DataFrame, reading: Reading) -> None:
     for name, column in prices.items():
         if is_risk_free_name(name) and not column.dropna().is_monotonic_increasing:
             reading.note(
-                "read as a price. If it is a yield, replace it with each period's return.",
-                column=name,
+                f"read as a price. If it is a yield, add {yields_option(name)}.", column=name
             )
         elif "volume" in name.casefold():
             reading.note("read as a price. If it is a trading volume, delete it.", column=name)

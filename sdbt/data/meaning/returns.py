@@ -8,10 +8,10 @@ import pandas as pd
 from sdbt.data.meaning import plausibility, prices
 from sdbt.data.names import folded, listed
 from sdbt.data.options import Expectation, Purpose, setting
-from sdbt.data.panel import frequency_of, inner_gaps, row_name
+from sdbt.data.panel import inner_gaps
 from sdbt.data.reading import Reading
 from sdbt.data.tables.layout import Figures
-from sdbt.data.vendors.french import factor_columns
+from sdbt.data.vendors.french import excess_market_column, factor_columns, risk_free_column
 from sdbt.data.vendors.registry import ANY_VENDOR
 from sdbt.text import counted
 
@@ -38,7 +38,9 @@ def to_returns(figures: Figures, reading: Reading, purpose: Purpose) -> pd.DataF
         if rates:
             reading.note(f"kept {listed(rates)} as each period's return; the rest are prices.")
         frame = prices.to_returns(frame, {*rates, *untouched}, reading)
-        for name in named_rate - {*rates, *untouched}:
+        # RF is a bank's ticker too, but a column named T-bill is a rate or a fund of bills.
+        bills = {name for name in frame if plausibility.is_risk_free_name(name) and len(name) > 3}
+        for name in (named_rate | bills) - {*rates, *untouched}:
             plausibility.refuse_yield_as_price(frame[name], reading)
     elif options.values is None and _may_be_prices(frame, expect):
         plausibility.refuse_prices(frame[bare], reading)
@@ -55,7 +57,6 @@ def to_returns(figures: Figures, reading: Reading, purpose: Purpose) -> pd.DataF
             plausibility.refuse_percent(frame[bare], reading)
         judged = frame.drop(columns=list(untouched))
         plausibility.refuse_impossible_losses(judged, reading)
-        _warn_of_leaps(judged, reading)
     elif expect == "any_units" and not options.units and plausibility.percent_columns(frame[bare]):
         reading.note("the values look like percent. They are used as they are, and so are results.")
     elif expect == "outcomes" and not options.values and not are_prices(figures, reading):
@@ -65,7 +66,11 @@ def to_returns(figures: Figures, reading: Reading, purpose: Purpose) -> pd.DataF
 
 
 def untouched_columns(frame: pd.DataFrame, purpose: Purpose) -> set[str]:
-    used = {*columns_named(frame, purpose.only), *factor_columns(frame)} if purpose.only else frame
+    used = set(frame)
+    if purpose.only:
+        used = {*columns_named(frame, purpose.only), *factor_columns(frame)}
+        if excess_market_column(frame):  # with its rate, it makes the market
+            used.add(risk_free_column(frame))
     return columns_named(frame, purpose.verbatim) | {name for name in frame if name not in used}
 
 
@@ -109,15 +114,6 @@ def _warn_of_decimals(frame: pd.DataFrame, reading: Reading) -> None:
             f"{listed(small)} may be in decimals already, but {setting('units', 'percent')} "
             "divides every column by 100."
         )
-
-
-def _warn_of_leaps(frame: pd.DataFrame, reading: Reading) -> None:
-    limit = 1 if frequency_of(frame.index) in ("daily", "weekly") else 10
-    highest = frame.max()
-    if (highest > limit).any():
-        name = highest.idxmax()
-        when = row_name(frame[name].idxmax())
-        reading.note(f"check the return of {highest[name]:+,.0%} ({when}).", column=name)
 
 
 def _warn_of_gaps(frame: pd.DataFrame, reading: Reading, inner: bool) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from sdbt.data.meaning.french_file import ROUNDED_RATE, with_market
 from sdbt.data.panel import Panel, span
-from sdbt.data.vendors.french import EXCESS_MARKET, RISK_FREE
+from sdbt.data.vendors.french import EXCESS_MARKET, MARKET, RISK_FREE
 from sdbt.errors import InputError
 
 # A month may open or close with a weekend and a holiday.
@@ -30,7 +30,9 @@ def with_exact_rate(daily: Panel, monthly: Panel) -> Panel:
             f"{monthly.source} ({span(monthly.frame.index)}) covers no whole month of "
             f"{daily.source} ({span(dates)}). Give monthly factors for the same years."
         )
-    frame = with_market(daily.frame.assign(**{RISK_FREE: exact.fillna(daily.frame[RISK_FREE])}))
+    frame = daily.frame.assign(**{RISK_FREE: exact.fillna(daily.frame[RISK_FREE])})
+    if MARKET in frame:
+        frame = with_market(frame)
     account = f"RF is the daily rate that compounds to each month's rate in {monthly.source}."
     if len(kept := dates[exact.isna()]):
         account += (

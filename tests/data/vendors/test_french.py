@@ -133,3 +133,18 @@ def test_real_annual_sections_join(reference_data):
     annual = ReadOptions(section="annual")
     panel = join_panels([load_panel(reference_data / "french" / name, annual) for name in names])
     assert (panel.frequency, panel.frame.shape) == ("annual", (97, 6 + 5))
+
+
+@pytest.mark.parametrize(
+    ("name", "wording", "noticed"),
+    [
+        ("5_Industry_Portfolios_Wout_Div.csv", "", True),
+        ("renamed.csv", "The returns are without dividends.", True),
+        ("Portfolios_Formed_on_D-P.csv", "Firms with zero dividends are in one portfolio.", False),
+    ],
+)
+def test_returns_without_dividends_get_a_notice(read, name, wording, noticed):
+    text = f"This file was created using the 202412 CRSP database.\n{wording}\n\n,A\n202001,1.00\n"
+    panel = read(text, name)
+    assert ("leave out dividends" in " ".join(panel.notes)) == noticed
+    assert ("leave out dividends" in " ".join(panel.provenance)) == noticed

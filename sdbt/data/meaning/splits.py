@@ -1,0 +1,70 @@
+"""Returns that look like a split or a reverse split for which the prices were not adjusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.panel import frequency_of, row_name
+
+# All in logarithms, in which a split and its reverse are the same size.
+_LEAST_SPLIT = np.log(2) - 0.1  # 2-for-1, less an ordinary move
+_THREE_FOR_TWO, _THREE_FOR_TWO_TOLERANCE = np.log(1.5), 0.03
+_TIMES_THE_USUAL_MOVE = 5
+_NEIGHBOURS = 12
+_SHOWN = 6
+
+
+@dataclass(frozen=True)
+class Jump:
+    column: str
+    date: pd.Timestamp
+    size: float
+
+
+def find_splits(returns: pd.DataFrame) -> list[Jump]:
+    """Moves of a split's size that neither the series' own nor the other series' moves explain."""
+    if not isinstance(returns.index, pd.DatetimeIndex):
+        return []
+    values = returns.to_numpy()
+    rows, columns = np.nonzero((values > 0.45) | ((values < -0.3) & (values > -1)))
+    short_periods = frequency_of(returns.index) in ("daily", "weekly")
+    return [
+        Jump(returns.columns[column], returns.index[row], values[row, column])
+        for row, column in zip(rows, columns, strict=True)
+        if _is_split(values, row, column, short_periods)
+    ]
+
+
+def split_notes(jumps: list[Jump], source: str) -> list[str]:
+    notes = [
+        f'{source}, column "{jump.column}": the return of {jump.size:+,.0%} '
+        f"({row_name(jump.date)}) may be an unadjusted {'reverse ' * bool(jump.size > 0)}split. "
+        "It is used as it is; if it is one, give adjusted prices."
+        for jump in jumps[:_SHOWN]
+    ]
+    if len(jumps) > _SHOWN:
+        notes.append(
+            f"{source}: {len(jumps) - _SHOWN:,} more returns may be splits. "
+            "sdbt data info lists extreme returns."
+        )
+    return notes
+
+
+def _is_split(values: np.ndarray, row: int, column: int, short_periods: bool) -> bool:
+    move = np.log1p(values[row, column])
+    three_for_two = short_periods and abs(move + _THREE_FOR_TWO) < _THREE_FOR_TWO_TOLERANCE
+    if abs(move) < _LEAST_SPLIT and not three_for_two:
+        return False
+    first = max(row - _NEIGHBOURS, 0)
+    own = _logs(np.delete(values[first : row + _NEIGHBOURS + 1, column], row - first))
+    usual = np.median(np.abs(own)) if len(own) else 0
+    if abs(move) < _TIMES_THE_USUAL_MOVE * usual * (2 if three_for_two else 1):
+        return False
+    # The upper quartile, since rates, bonds and factors do not take part in a crash.
+    others = _logs(np.delete(values[row], column)) * np.sign(move)
+    return not len(others) or np.quantile(others, 0.75) < abs(move) / 3
+
+
+def _logs(returns: np.ndarray) -> np.ndarray:
+    return np.log1p(returns[returns > -1])

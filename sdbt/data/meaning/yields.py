@@ -1,0 +1,108 @@
+"""Annual rates in percent, and what they earn in each period."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.alignment import PERIOD_CODES, period_code
+from sdbt.data.names import listed
+from sdbt.data.panel import days_apart, frequency_of, row_name, span
+from sdbt.data.reading import Reading
+from sdbt.data.vendors.registry import ANY_VENDOR
+from sdbt.errors import InputError
+from sdbt.text import counted
+
+_DAYS_A_YEAR = 365
+_LONGEST_CLOSURE_DAYS = 10
+_FIRST_TRADING_DAYS = 4
+
+
+def yields_option(name: object) -> str:
+    return f'--yields {shlex.quote(str(name))} (in a config: yields = ["{name}"])'
+
+
+def annual_rates(quotes: pd.DataFrame, signed: frozenset[str], reading: Reading) -> pd.DataFrame:
+    """In decimals. The columns in `signed` had % signs, and are decimals already."""
+    if not isinstance(quotes.index, pd.DatetimeIndex):
+        raise reading.error("--yields needs dates, to count each period's days. Add them.")
+    quotes = quotes.mask(quotes.isin(ANY_VENDOR.missing_codes))
+    rates = quotes / [1 if name in signed else 100 for name in quotes]
+    for name, rate in rates.items():
+        if rate.isna().all():
+            raise reading.error("there is no quote. Leave it out of --yields.", column=name)
+        if rate.median() > 0.5:
+            reading.note(f"usually {rate.median():.0%} a year. Is it a yield?", column=name)
+        elif name not in signed and rate.abs().max() < 0.002:
+            reading.note(
+                f"never above {rate.abs().max():.3%} a year. --yields reads 4 as 4%, "
+                "so a rate in decimals comes out 100 times too low.",
+                column=name,
+            )
+    return rates
+
+
+def period_returns(
+    rates: pd.DataFrame, dates: pd.DatetimeIndex, opening: pd.Timestamp, source: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Each period earns the last quote before it, times its calendar days over 365; and notes."""
+    starts, ends = _period_bounds(dates, opening)
+    earned = pd.DataFrame(
+        {name: _quotes_at(rate.dropna(), starts, dates) for name, rate in rates.items()}, dates
+    ).mul((ends - starts).days / _DAYS_A_YEAR, axis="index")
+    notes = []
+    for name, column in earned.items():
+        quoted = f'{source}, column "{name}": the quotes ({span(rates[name].dropna().index)})'
+        if column.isna().all():
+            raise InputError(
+                f"{quoted} give no rate for any period of {span(dates)}. "
+                "Give quotes for the same years."
+            )
+        if len(lacking := dates[column.isna()]):
+            notes.append(
+                f"{quoted} have none shortly before {counted(len(lacking), 'period')}, the first "
+                f"on {row_name(lacking[0])}. Those periods have no return."
+            )
+    return earned, notes
+
+
+def account_of(rates: pd.DataFrame) -> str:
+    return (
+        f"{listed(rates)}: from annual yields. Each period earns the last quote before it, "
+        f"times its days over {_DAYS_A_YEAR}."
+    )
+
+
+def _period_bounds(
+    dates: pd.DatetimeIndex, opening: pd.Timestamp
+) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    code = period_code(frequency_of(dates), dates)
+    if code in (None, "W") or not _open_their_periods(dates, code):
+        return dates[:-1].insert(0, opening), dates
+    # A month that is dated at its first day stands for the month that follows.
+    ends = _period_ends(dates, code)
+    return ends[:-1].insert(0, dates[0].to_period(code).start_time - pd.Timedelta(days=1)), ends
+
+
+def _quotes_at(quotes: pd.Series, starts: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> np.ndarray:
+    """The last quote known at each of `starts`; NaN if there is none, or it is stale."""
+    known, frequency = quotes.index, frequency_of(quotes.index)
+    usual_step = np.median(days_apart(known)) if len(known) > 1 else 0
+    if code := PERIOD_CODES.get(frequency):
+        # FRED dates a month's average at its first day, when nobody knew it.
+        if _open_their_periods(known, code):
+            known = _period_ends(known, code)
+        if frequency == frequency_of(dates):  # periods match, whichever day dates them
+            starts = _period_ends(starts, code)
+    last = known.searchsorted(starts, side="right") - 1
+    fresh = (starts - known[last]).days <= max(_LONGEST_CLOSURE_DAYS, 1.5 * usual_step)
+    return np.where((last >= 0) & fresh, quotes.to_numpy()[last], np.nan)
+
+
+def _open_their_periods(dates: pd.DatetimeIndex, code: str) -> bool:
+    days_in = (dates - dates.to_period(code).start_time).days
+    return bool(np.median(days_in) < (1 if code == "W" else _FIRST_TRADING_DAYS))
+
+
+def _period_ends(dates: pd.DatetimeIndex, code: str) -> pd.DatetimeIndex:
+    return dates.to_period(code).end_time.normalize()

@@ -1,0 +1,112 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sdbt.data.join import join_panels, on_dates_of
+from sdbt.data.load import panel_from_frame
+from sdbt.data.options import ReadOptions
+from sdbt.errors import InputError
+
+CASES = Path(__file__).parents[1] / "cases"
+PRICES = ReadOptions(values="prices")
+OUT = ("--out", "p.parquet")
+
+
+def stored():
+    return pd.read_parquet("p.parquet").set_index("date")
+
+
+def test_a_yield_beside_prices(sdbt_cli):
+    files = (CASES / "yield/prices.csv", CASES / "yield/DTB3.csv")
+    command = ("data", "import", *files, "--values", "prices", *OUT)
+    assert "--yields DTB3" in sdbt_cli(*command, status=2).stderr
+    assert '"DTB6"' in sdbt_cli(*command, "--yields", "DTB3", "--yields", "DTB6", status=2).stderr
+    sdbt_cli(*command, "--yields", "DTB3")
+    assert (1 + stored().loc["2020", "DTB3"]).prod() - 1 == pytest.approx(0.0371, abs=5e-5)
+
+
+@pytest.mark.parametrize("benchmark", ["Mkt-RF", "Mkt"])
+def test_the_rate_is_subtracted_once(sdbt_cli, benchmark):
+    sdbt_cli("data", "import", *(CASES / "excess-market").iterdir(), "--units", "percent", *OUT)
+    roles = ("--benchmark", benchmark, "--risk-free", "RF")
+    window = json.loads(sdbt_cli("solve", "--data", "p.parquet", *roles, "--json").stdout)["window"]
+    assert window["benchmark_mean"] == pytest.approx(0, abs=1e-12)
+    assert window["assets"] == 2
+    assert "Mkt" in stored()
+
+
+@pytest.mark.parametrize(("how", "rows"), [("shared", 10), ("all", 14)])
+def test_a_stored_panel_keeps_its_weekends(sdbt_cli, how, rows):
+    sdbt_cli("data", "import", CASES / "join/coin.csv", "--values", "prices", "--out", "c.parquet")
+    sdbt_cli("data", "import", "c.parquet", CASES / "join/mkt.csv", "--join", how, *OUT)
+    assert len(stored()) == rows
+    assert (1 + stored()["COIN"]).prod() == pytest.approx(1.21550625)
+
+
+def test_commands_name_a_split(sdbt_cli):
+    prices = pd.read_csv(CASES / "split/px.csv", index_col=0)
+    date = prices["AAA"].pct_change().idxmin()
+    for command in (
+        ("data", "import", CASES / "split/px.csv", "--values", "prices", *OUT),
+        ("data", "info", "p.parquet"),
+        ("solve", "--data", "p.parquet"),
+        ("efficiency", "--data", "p.parquet", "--portfolio", "AAA=1"),
+    ):
+        assert f"({date}) may be an unadjusted split" in " ".join(sdbt_cli(*command).stderr.split())
+
+
+def test_many_listings_get_short_messages(sdbt_cli):
+    days = pd.bdate_range("2021-01-04", periods=40, name="Date")
+    names = [f"T{number}.csv" for number in range(30)]
+    for start, name in enumerate(names):
+        pd.DataFrame({"Close": range(50, 58)}, days[start : start + 8]).to_csv(name)
+    refusal = sdbt_cli("data", "import", *names, *OUT, status=2).stderr
+    assert "--join all" in refusal
+    assert len(refusal) < 300
+    assert len(sdbt_cli("data", "import", *names, "--join", "all", *OUT).output) < 600
+    assert list((1 + stored()).prod()) == pytest.approx([57 / 50] * 30)
+    assert "27 more" in sdbt_cli("data", "info", "p.parquet").stdout
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_returns_compound_to_the_last_price_over_the_first(seed):
+    """Files with their own holidays and blanks, joined in two steps, each of either kind."""
+    random = np.random.default_rng(seed)
+    days = pd.date_range("2021-01-01", periods=40)
+    prices = pd.DataFrame(50 * np.exp(random.normal(0, 0.02, (40, 6)).cumsum(axis=0)), days)
+    prices = prices.add_prefix("S")
+    inner = ~days.isin(days[[0, -1]])
+    blanked = prices.mask((random.random(prices.shape) < 0.15) & inner[:, None])
+    panels = [
+        panel_from_frame(blanked.iloc[~(inner & (random.random(40) < 0.2)), at : at + 2], PRICES)
+        for at in (0, 2, 4)
+    ]
+    first, second = random.choice(["shared", "all"], 2)
+    panel = join_panels([join_panels(panels[:2], first), panels[2]], second)
+    np.testing.assert_allclose((1 + panel.frame).prod(), prices.iloc[-1] / prices.iloc[0])
+
+
+def test_the_excess_market_stays_the_market_less_the_rate():
+    days = pd.bdate_range("2021-03-01", periods=3)
+    factors = pd.DataFrame({"Mkt-RF": 0.099, "RF": 0.001}, days)
+    moved = on_dates_of(factors, days[[0, 2]])
+    assert list(moved.iloc[1]) == pytest.approx([0.21 - 0.002001, 0.002001])
+
+
+def test_weeks_match_whichever_day_dates_them():
+    mondays = pd.date_range("2021-03-01", periods=3, freq="W-MON")
+    fridays = pd.date_range("2021-03-12", periods=3, freq="W-FRI")
+    moved = on_dates_of(pd.DataFrame({"F": [0.01, 0.02, 0.03]}, mondays), fridays)
+    assert moved.index.equals(fridays)
+    np.testing.assert_array_equal(moved["F"], [0.02, 0.03, np.nan])
+
+
+def test_a_series_in_two_files_must_overlap_and_agree():
+    prices = pd.DataFrame({"A": [10.0, 11, 12, 13, 14]}, pd.bdate_range("2021-03-01", periods=5))
+    early, late, apart = (panel_from_frame(p, PRICES) for p in (prices[:3], prices[1:], prices[3:]))
+    assert (1 + join_panels([early, late], "all").frame["A"]).prod() == pytest.approx(1.4)
+    with pytest.raises(InputError, match='both have a series "A"'):
+        join_panels([early, apart], "all")
