@@ -11,6 +11,8 @@ from sdbt.config.schema import Config, Settings
 from sdbt.config.strategies import parse_strategies
 from sdbt.data.calendar import parse_day
 from sdbt.data.formats.decode import read_text
+from sdbt.data.formats.toml_depth import check_depth
+from sdbt.data.limits import check_config_size
 from sdbt.errors import InputError
 from sdbt.shipped_files import CONFIGS
 
@@ -64,10 +66,13 @@ def _complete_dates(backtest: Any, place: str) -> None:
 def _read_toml(path: Path) -> dict[str, Any]:
     if not path.exists() and (CONFIGS / path.name).with_suffix(".toml").exists():
         raise InputError(f"{path}: no such file. For the shipped one, run: sdbt init {path.stem}")
+    if path.is_file():
+        check_config_size(path.name, path.stat().st_size)
     text = read_text(path)
+    check_depth(text, path.name)
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:  # a fault of syntax, or a number of thousands of digits
         advice = "Correct that line"
         if "\\" in text:
             advice += "; write a Windows path with / or in 'single quotes'"

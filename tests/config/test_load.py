@@ -61,3 +61,28 @@ def test_data_on_the_command_line_replaces_a_dataset():
 def test_mistakes_are_named(tables, message):
     with pytest.raises(InputError, match=message):
         load_config(tables)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "a = " + "[" * 5000 + "]" * 5000,
+        "a = " + "{b = " * 5000 + "1" + "}" * 5000,
+        "a" + ".a" * 5000 + " = 1",
+        "[a" + '."a"' * 5000 + "]",
+    ],
+    ids=["lists", "tables", "key", "heading"],
+)
+def test_deep_nesting_is_refused(tmp_path, line):
+    file = tmp_path / "study.toml"
+    file.write_text(f"# it's deep\n{line}\n")
+    with pytest.raises(InputError, match="line 2: lists or tables are nested"):
+        load_config(file)
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_brackets_and_dots_in_text_are_no_nesting(tmp_path, quote):
+    name = "[." * 50
+    file = tmp_path / "study.toml"
+    file.write_text(f"# {name}\n[data]\nbenchmark = {quote}{name}{quote}\n")
+    assert load_config(file).settings.data.benchmark == name

@@ -1,78 +1,137 @@
-"""The data sheet of an xlsx workbook, as rows of cells."""
+"""The data sheets of a workbook, as rows of cells."""
 
 import warnings
-from contextlib import closing
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from io import BytesIO
-from typing import Any
+from itertools import takewhile
 
-import openpyxl
-
-from sdbt.data.formats.cells import Percentage, Rows, is_blank, is_number
-from sdbt.data.limits import check_shape
+from sdbt.data.formats.archives import member_names
+from sdbt.data.formats.cells import Rows, is_blank, is_number
+from sdbt.data.formats.sheet import Position, Sheet
+from sdbt.data.formats.signatures import OLD_OFFICE
+from sdbt.data.limits import check_counted_so_far, check_shape
 from sdbt.data.names import find, listed
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
 from sdbt.errors import InputError
 
+_SEARCHED_ROWS = 500
 
-def read_sheet(content: bytes, reading: Reading) -> Rows:
+
+@dataclass(frozen=True)
+class SheetCells:
+    """A formula with no saved value is blank in `rows`, and listed in `unsaved_formulas`."""
+
+    title: str
+    rows: Rows
+    unsaved_formulas: list[Position]
+    counts_from_1904: bool
+
+
+def read_workbook(content: bytes, reading: Reading) -> list[SheetCells]:
+    """The sheet that is named, or the only one with numbers, or with `all_sheets` every such."""
+    with _reading_workbook(content, reading):
+        chosen = []
+        cells = 0
+        for sheet in _choose(_open(content, reading), reading):
+            rows = _rows(sheet, reading, cells)
+            cells += sum(map(len, rows.values()))
+            chosen.append(
+                SheetCells(sheet.title, rows, sheet.unsaved_formulas(), sheet.counts_from_1904)
+            )
+        return chosen
+
+
+@contextmanager
+def _reading_workbook(content: bytes, reading: Reading) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             # They are about styles and extensions that would be lost on saving.
             warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-            book = openpyxl.load_workbook(BytesIO(content), read_only=True, data_only=True)
-            with closing(book):
-                return _rows(_choose_sheet(book.worksheets, reading), reading)
-    except InputError:
+            yield
+    except (InputError, MemoryError):
         raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise reading.error(f"the workbook is damaged ({error}). Save it again.") from error
+    except Exception as error:  # the libraries let through whatever their parsers raise
+        if content.startswith(OLD_OFFICE):
+            raise reading.error(
+                "this is an old Excel workbook that is damaged, a workbook with a password, "
+                "or another Office document. Save the table as xlsx or CSV, without a password."
+            ) from error
+        raise reading.error(
+            f"the workbook is damaged ({error}). Save it again, without a password."
+        ) from error
 
 
-def _choose_sheet(sheets: list[Any], reading: Reading) -> Any:
-    by_title = {sheet.title: sheet for sheet in sheets}
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some programs record a size that is too small
-    if reading.options.sheet is not None:
-        return by_title[find(reading.options.sheet, list(by_title), reading.source, "sheet")]
-    tables = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_figures(sheet)]
-    if not tables:
+def _open(content: bytes, reading: Reading) -> list[Sheet]:
+    """Each format's library is slow to import, so only the one that is needed loads."""
+    if content.startswith(OLD_OFFICE):
+        from sdbt.data.formats import xls
+
+        return xls.read_sheets(content)
+    with zipfile.ZipFile(BytesIO(content)) as archive:
+        names = member_names(archive, reading.source)
+    if "content.xml" in names:
+        from sdbt.data.formats import ods
+
+        return ods.read_sheets(content, reading.source)
+    from sdbt.data.formats import xlsx
+
+    return xlsx.read_sheets(content)
+
+
+def _choose(sheets: list[Sheet], reading: Reading) -> list[Sheet]:
+    options = reading.options
+    if options.sheet is not None:
+        if options.all_sheets:
+            raise reading.error("--sheet reads one sheet, and --all-sheets all. Give one of them.")
+        by_title = {sheet.title: sheet for sheet in sheets}
+        return [by_title[find(options.sheet, list(by_title), reading.source, "sheet")]]
+    visible = [sheet for sheet in sheets if sheet.visible]
+    tables = list(filter(_has_figures, visible))
+    uncalculated = [
+        sheet for sheet in visible if sheet not in tables and len(sheet.unsaved_formulas()) > 1
+    ]
+    if not tables and not uncalculated:
+        raise reading.error("no sheet holds a table of numbers. Expected names, then the data.")
+    if options.all_sheets or not tables:
+        tables = [sheet for sheet in visible if sheet in tables or sheet in uncalculated]
+    elif uncalculated:
+        reading.note(f"passed over {_titles(uncalculated)}, whose formulas have no saved values.")
+    if options.all_sheets:
+        if others := [sheet for sheet in sheets if sheet not in tables]:
+            reading.note(f"hidden, or with no table of numbers, so left out: {_titles(others)}.")
+    elif len(tables) > 1:
         raise reading.error(
-            "no sheet holds a table of numbers. If the cells are formulas, "
-            "open the workbook in a spreadsheet and save it, so that it stores their values."
+            f"the sheets {_titles(tables)} all hold numbers. Read them all with --all-sheets "
+            f"(in a config: all_sheets = true), or choose one, as in "
+            f"{setting('sheet', tables[0].title)}."
         )
-    if len(tables) > 1:
-        raise reading.error(
-            f"the sheets {listed(sheet.title for sheet in tables)} all hold numbers. "
-            f"Choose one, as in {setting('sheet', tables[0].title)}."
-        )
-    if len(sheets) > 1:
+    elif len(sheets) > 1:
         reading.note(f'read the sheet "{tables[0].title}".')
-    return tables[0]
+    return tables
 
 
-def _has_figures(sheet: Any) -> bool:
-    rows = sheet.iter_rows(max_row=500, values_only=True)
-    return sum(any(map(is_number, row)) for row in rows) >= 2
+def _titles(sheets: list[Sheet]) -> str:
+    return listed(sheet.title for sheet in sheets)
 
 
-def _rows(sheet: Any, reading: Reading) -> Rows:
+def _has_figures(sheet: Sheet) -> bool:
+    top = takewhile(lambda row: row[0] <= _SEARCHED_ROWS, sheet.rows())
+    return sum(any(map(is_number, cells)) for _, cells in top) >= 2
+
+
+def _rows(sheet: Sheet, reading: Reading, cells_before: int) -> Rows:
     rows: Rows = {}
     width = 0
-    for number, cells in enumerate(sheet.iter_rows(), start=1):
-        values = [_value(cell) for cell in cells]
+    for number, values in sheet.rows():
         while values and is_blank(values[-1]):
             values.pop()
         if values:
             rows[number] = tuple(values)
             width = max(width, len(values))
             check_shape(reading.source, len(rows), width)
+            check_counted_so_far(reading.source, len(rows), cells_before + len(rows) * width)
     return {number: row + ("",) * (width - len(row)) for number, row in rows.items()}
-
-
-def _value(cell: Any) -> object:
-    if cell.value is None:
-        return ""
-    # A quoted or escaped % is only printed after the number, and does not scale it.
-    style = cell.number_format.replace('"%"', "").replace("\\%", "")
-    return Percentage(cell.value) if cell.data_type == "n" and "%" in style else cell.value
