@@ -49,7 +49,7 @@ def test_a_solver_that_hangs_is_stopped_at_the_time_limit(install, name, spec):
 def test_a_cbc_whose_default_gap_is_loose_still_finds_the_optimum(install):
     loosen = "sys.argv[2:2] = ['-ratioGap', '1e-4']"
     install("cbc", f"import os, sys\n{loosen}\nos.execv(CBC, sys.argv)")
-    sizes = np.random.default_rng(1).integers(10**5, 10**6, 10).tolist()
+    sizes = np.random.default_rng(1).integers(10**5, 10**6, 14).tolist()
     room = sum(sizes) // 2
     model = pyo.ConcreteModel()
     model.taken = pyo.Var(range(len(sizes)), domain=pyo.Binary)
