@@ -38,7 +38,9 @@ def find_date_column(table: pd.DataFrame, reading: Reading) -> str | None:
         return named[0]
     for position, name in enumerate(names):
         if holds_dates(table[name], name, leading=position == 0):
-            return name
+            # A database's extract may begin with other dates, such as that of the listing.
+            known = [other for other in names if folded(other) in ANY_VENDOR.dates]
+            return known[0] if known and not is_date_name(name) else name
     return next(filter(is_date_name, names), None)
 
 

@@ -18,9 +18,9 @@ from sdbt.data.formats.cells import (
     to_label,
 )
 from sdbt.data.limits import check_shape
-from sdbt.data.names import folded, shortened
+from sdbt.data.names import folded, listed, shortened
 from sdbt.data.reading import Reading
-from sdbt.data.tables.quotes import two_level_header
+from sdbt.data.tables.ticker_header import two_level_header
 from sdbt.text import counted
 
 _SEARCHED_ROWS = 200
@@ -37,6 +37,10 @@ def find_table(rows: Rows, reading: Reading) -> pd.DataFrame:
         raise reading.error("there is no data. Expected column names, then rows of numbers.")
     numbers = list(rows)
     start = _first_data_row(list(islice(rows.values(), _SEARCHED_ROWS)), reading)
+    if reading.options.no_header:
+        _note_skipped(rows, numbers[:start], reading)
+        names = [f"col{place}" for place in range(1, len(rows[numbers[start]]) + 1)]
+        return _body(rows, numbers[start:], names, reading).set_axis(names, axis="columns")
     above = {number: [to_label(cell) for cell in rows[number]] for number in numbers[:start]}
     if levels := two_level_header(list(above.values())):
         body = _body(rows, numbers[start:], levels[0], reading)
@@ -78,15 +82,35 @@ def _first_data_row(top: list[Row], reading: Reading) -> int:
     for position, row in enumerate(top):
         if not is_data(row):
             continue
+        if reading.options.no_header:
+            return _first_headless_row(top[:position], is_header, reading)
         if any(map(is_header, top[:position])):
             return position
         if position + 1 < len(top) and not dated and _are_numbered_names(row, lower):
             return position + 1
         if position + 1 == len(top) or is_data(top[position + 1]):
             raise reading.error(
-                "the numbers have no header. Add a first row that names each column."
+                "the numbers have no header. Add a first row that names each column, or "
+                "--no-header (in a config: no_header = true) to name them col1, col2 and so on."
             )
     raise reading.error("there are no rows of numbers. Expected column names, then the data.")
+
+
+def _first_headless_row(
+    above: list[Row], is_header: Callable[[Row], bool], reading: Reading
+) -> int:
+    """Titles may stand above the numbers, but no names. A spoilt row of figures is still data."""
+    for position, row in enumerate(above):
+        if any(map(_is_figure, row)):
+            return position
+        if not all(map(is_missing, row)) and is_header(row):
+            raise reading.error(
+                f"the columns have names, such as {listed(filter(None, map(to_label, row)), 3)}. "
+                "Leave out --no-header."
+            )
+        if all(map(is_missing, row)):
+            return position
+    return len(above)
 
 
 def _column(rows: list[Row], at: int) -> list[Any]:
@@ -143,7 +167,9 @@ def _body(rows: Rows, numbers: list[int], names: Sequence[str], reading: Reading
         row = rows[number]
         if len(row) == len(names):
             body.append(row)
-        elif len(row) >= named and all(map(is_blank, row[len(names) :])):
+        elif (len(row) >= named and all(map(is_blank, row[len(names) :]))) or _ends_before_dates(
+            row, rows[numbers[0]]
+        ):
             body.append((row + ("",) * len(names))[: len(names)])
         else:
             raise reading.error(
@@ -152,6 +178,12 @@ def _body(rows: Rows, numbers: list[int], names: Sequence[str], reading: Reading
                 row=number,
             )
     return pd.DataFrame(body, index=numbers[:end], columns=range(len(names)), dtype=object)
+
+
+def _ends_before_dates(row: Row, first: Row) -> bool:
+    """Where each series has its own dates, a row may stop short of those that have ended."""
+    lacking = [cell for cell in first[len(row) :] if not is_blank(cell)]
+    return len(lacking) > 1 and is_date(lacking[0]) and any(map(is_date, first[: len(row)]))
 
 
 def _is_footer(row: Row, width: int) -> bool:

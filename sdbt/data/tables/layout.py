@@ -2,59 +2,100 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from pathlib import PurePath
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from sdbt.data.formats.cells import is_blank, is_date, to_label
 from sdbt.data.limits import check_shape
-from sdbt.data.names import folded, listed, tidy
+from sdbt.data.names import folded, listed
 from sdbt.data.reading import Reading
-from sdbt.data.tables import long_layout, quotes
-from sdbt.data.tables.dates import find_date_column, read_dates
+from sdbt.data.tables import long_layout, paired_dates, quotes
+from sdbt.data.tables.database_layout import find_database, read_database
+from sdbt.data.tables.dates import read_dates
+from sdbt.data.tables.figures import Figures, in_order, name_of_file
+from sdbt.data.tables.given_dates import check_dating_options
 from sdbt.data.tables.numbers import read_numbers
-from sdbt.text import counted
+from sdbt.data.tables.repeats import once_each
+from sdbt.data.tables.row_dates import take_dates
+
+__all__ = ["Figures", "arrange", "as_stored"]
 
 _COUNTER_NAMES = re.compile(r"scenario|state|index|id|row|obs|no\.?|#|t|time|period|day|week|month")
-
-
-@dataclass(frozen=True)
-class Figures:
-    """Numbers that have yet to be understood as returns."""
-
-    frame: pd.DataFrame
-    with_percent_signs: frozenset[str] = frozenset()
-    are_quotes: bool = False
 
 
 def arrange(table: pd.DataFrame, reading: Reading) -> Figures:
     """`table` is indexed by the row numbers that messages should give."""
     check_shape(reading.source, *table.shape)
+    if not isinstance(table.columns, pd.MultiIndex):
+        table = quotes.with_split_names(_with_plain_names(table), reading)
     are_quotes = isinstance(table.columns, pd.MultiIndex)
     if are_quotes:
-        table = quotes.one_field_per_ticker(table, reading)
-    table = _without_empty_rows(_with_usable_names(table, reading))
+        table = _with_plain_names(quotes.one_field_per_ticker(table, reading))
+    if reading.options.date_column is None and (blocks := paired_dates.find_blocks(table)):
+        return _from_blocks(blocks, are_quotes, reading)
+    table = _with_usable_names(table, reading)
+    if reading.options.first_date is None:
+        table = _without_empty_rows(table)
     if table.empty:
         raise reading.error("there is no data. Expected column names, then rows of numbers.")
-    dates = None
-    if (date_column := find_date_column(table, reading)) is not None:
-        if folded(reading.options.date_column or "") != "none":
-            dates = read_dates(table[date_column], reading)
-        table = table.drop(columns=date_column)
 
+    table, dates = take_dates(table, reading)
+    if dates is not None and (found := find_database(table, reading)):
+        return read_database(table, dates, *found, reading)
     if dates is not None and (series := long_layout.find_series_column(table, dates, reading)):
         return _from_long(table, series, dates, reading)
+    return _from_wide(table, dates, are_quotes, reading)
+
+
+def as_stored(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """For a panel that sdbt wrote: each column but the dates is a series, whatever its name."""
+    if "date" not in table:
+        return read_numbers(table, reading)[0].reset_index(drop=True)
+    numbers = read_numbers(table.drop(columns="date"), reading)[0]
+    return in_order(once_each(numbers, read_dates(table["date"], reading), reading), reading)
+
+
+def _from_wide(
+    table: pd.DataFrame, dates: pd.DatetimeIndex | None, are_quotes: bool, reading: Reading
+) -> Figures:
     if not are_quotes:
         are_quotes = quotes.are_quote_fields(filter(None, table.columns))
         if are_quotes or _has_chosen_column(table, reading):
-            table = _as_one_series(table, are_quotes, reading)
+            column = _value_column(table, are_quotes, reading)
+            table = table[[column]].set_axis([name_of_file(reading)], axis="columns")
     frame, signed = read_numbers(_only_series(table, dates is not None, reading), reading)
     if dates is None:
         return Figures(frame.reset_index(drop=True), frozenset(signed), are_quotes)
-    _require_distinct(dates, table.index, reading)
-    return Figures(_in_order(frame.set_axis(dates), reading), frozenset(signed), are_quotes)
+    frame = in_order(once_each(frame, dates, reading), reading)
+    return Figures(frame, frozenset(signed), are_quotes)
+
+
+def _from_blocks(blocks: list[pd.DataFrame], are_quotes: bool, reading: Reading) -> Figures:
+    check_dating_options(blocks[0].columns[0], reading)
+    cells = pd.concat([block.iloc[:, 1:] for block in blocks], axis="columns")
+    if "" in cells:
+        raise reading.error("a column has values but no name. Name or delete it.")
+    _require_distinct(cells.columns, reading)
+    numbers, signed = read_numbers(_only_series(cells, True, reading), reading)
+    parts = [
+        once_each(numbers.loc[block.index, numbers.columns.isin(block.columns)], dates, reading)
+        for block, dates in paired_dates.dated_blocks(blocks, reading)
+    ]
+    check_shape(
+        reading.source, len(np.unique(np.concatenate([p.index for p in parts]))), numbers.shape[1]
+    )
+    reading.note(
+        f"{len(blocks):,} columns of dates; each series is dated by the nearest on its left. "
+        "If one column dates them all, name it with --date-column."
+    )
+    frame = pd.concat(parts, axis="columns", sort=True)
+    return Figures(
+        in_order(frame.set_axis(pd.DatetimeIndex(frame.index, freq=None)), reading),
+        frozenset(signed),
+        are_quotes,
+    )
 
 
 def _from_long(
@@ -65,7 +106,7 @@ def _from_long(
     column = _value_column(rest, are_quotes, reading)
     values, signed = read_numbers(rest[[column]], reading)
     frame = long_layout.widen(values[column], table[series], dates, reading)
-    return Figures(_in_order(frame, reading), frozenset(frame if signed else ()), are_quotes)
+    return Figures(in_order(frame, reading), frozenset(frame if signed else ()), are_quotes)
 
 
 def _value_column(table: pd.DataFrame, are_quotes: bool, reading: Reading) -> str:
@@ -80,27 +121,28 @@ def _has_chosen_column(table: pd.DataFrame, reading: Reading) -> bool:
     return chosen is not None and folded(chosen) in map(folded, table.columns)
 
 
-def _as_one_series(table: pd.DataFrame, are_quotes: bool, reading: Reading) -> pd.DataFrame:
-    """The history of one security, which takes its name from the file."""
-    column = _value_column(table, are_quotes, reading)
-    name = tidy(PurePath(reading.source.removesuffix(".gz")).stem)
-    return table[[column]].set_axis([name], axis="columns")
+def _with_plain_names(table: pd.DataFrame) -> pd.DataFrame:
+    """Without pandas' stand-ins for no name, or the brackets of <CLOSE>."""
+    names = [re.sub(r"^Unnamed: \d+$|^<(\w+)>$", r"\1", to_label(name)) for name in table.columns]
+    return table.set_axis(names, axis="columns")
 
 
 def _with_usable_names(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Only the first column may lack a name: it is where dates and row labels stand."""
-    names = [re.sub(r"^Unnamed: \d+$", "", to_label(name)) for name in table.columns]
     kept = [
         position
-        for position, name in enumerate(names)
+        for position, name in enumerate(table.columns)
         if name or not all(map(is_blank, table.iloc[:, position]))
     ]
-    if unnamed := [position for position in kept[1:] if not names[position]]:
+    if unnamed := [position for position in kept[1:] if not table.columns[position]]:
         raise reading.error(f"column {unnamed[0] + 1} has values but no name. Name or delete it.")
-    names = [names[position] for position in kept]
+    _require_distinct(table.columns[kept], reading)
+    return table if len(kept) == table.shape[1] else table.iloc[:, kept]
+
+
+def _require_distinct(names: Iterable[str], reading: Reading) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise reading.error(f"more than one column is named {listed(repeated)}. Rename them.")
-    return (table if len(kept) == table.shape[1] else table.iloc[:, kept]).set_axis(names, axis=1)
 
 
 def _without_empty_rows(table: pd.DataFrame) -> pd.DataFrame:
@@ -147,26 +189,3 @@ def _counts_rows(cells: pd.Series) -> bool:
     if not labels.str.fullmatch(r"\d{1,5}").all():
         return False
     return not name or bool((np.abs(np.diff(labels.astype(int))) == 1).all())
-
-
-def _require_distinct(dates: pd.DatetimeIndex, rows: pd.Index, reading: Reading) -> None:
-    if dates.has_duplicates:
-        repeated = dates[dates.duplicated()][0]
-        first, second = rows[dates == repeated][:2]
-        raise reading.error(
-            f"duplicate date {repeated.date()}, which {reading.row_word} {first} has too. "
-            "Keep one row for each date.",
-            row=second,
-        )
-
-
-def _in_order(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Oldest first, and without dates on which nothing traded."""
-    empty = np.isnan(frame.to_numpy()).all(axis=1)
-    if empty.all():
-        raise reading.error("there are dates, but no numbers beside them.")
-    if empty.any():
-        first = frame.index[empty].min().date()
-        reading.note(f"left out {counted(empty.sum(), 'date')} with no values, from {first}.")
-        frame = frame[~empty]
-    return frame if frame.index.is_monotonic_increasing else frame.sort_index()

@@ -10,6 +10,7 @@ from sdbt.data.limits import check_shape
 from sdbt.data.names import find, folded, listed
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
+from sdbt.data.tables.repeats import once_each
 from sdbt.data.vendors.registry import ANY_VENDOR
 
 _SERIES_NAMES = re.compile(
@@ -17,6 +18,7 @@ _SERIES_NAMES = re.compile(
     r"|isin|cusip|variable|name|id|code"
 )
 _VALUE_NAMES = re.compile(r"(total|simple|daily|monthly)?(returns?|ret)|value")
+_DATABASE_KEYS = {database.keys[0] for database in ANY_VENDOR.databases}
 
 
 def is_series_name(name: str) -> bool:
@@ -44,17 +46,23 @@ def find_series_column(
             (name for name in names if is_series_name(name) and holds_text(table[name])), None
         )
     candidates = list(filter(is_series_name, names)) or [
-        name for name in names if holds_text(table[name])
+        name
+        for name in names
+        if (holds_text(table[name]) or folded(name) in _DATABASE_KEYS)
+        and _pairs(dates, table[name]).nunique() > dates.nunique()
     ]
-    telling = [name for name in candidates if not _pairs(dates, table[name]).has_duplicates]
-    return next(iter(telling or candidates), None)
+    return max(candidates, key=lambda name: _pairs(dates, table[name]).nunique(), default=None)
+
+
+def return_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in table if _VALUE_NAMES.fullmatch(folded(name))]
 
 
 def find_value_column(table: pd.DataFrame, reading: Reading) -> str:
     if reading.options.value_column is not None:
         return find(reading.options.value_column, list(table.columns), reading.source)
     numeric = [name for name in table if name and not holds_text(table[name])]
-    named = [name for name in table if _VALUE_NAMES.fullmatch(folded(name))]
+    named = return_columns(table)
     if len(numeric) == 1 or (len(named) == 1 and reading.options.values != "prices"):
         return numeric[0] if len(numeric) == 1 else named[0]
     if not numeric:
@@ -66,6 +74,21 @@ def find_value_column(table: pd.DataFrame, reading: Reading) -> str:
 
 
 def widen(
+    values: pd.Series, labels: pd.Series, dates: pd.DatetimeIndex, reading: Reading
+) -> pd.DataFrame:
+    """As `spread`, and says what was read."""
+    wide = spread(values, labels, dates, reading)
+    reading.note(
+        f'a long table of {wide.shape[1]:,} series: names from "{labels.name}", '
+        f'numbers from "{values.name}".'
+    )
+    lone = [name for name in wide.columns[wide.count() == 1] if not name.isdigit()]
+    if len(wide) > 2 and lone:
+        reading.note(f"only one value for {listed(lone)}. Check the spelling.")
+    return wide
+
+
+def spread(
     values: pd.Series, labels: pd.Series, dates: pd.DatetimeIndex, reading: Reading
 ) -> pd.DataFrame:
     """One column for each series, in order of first appearance and under its first spelling."""
@@ -80,22 +103,8 @@ def widen(
             column=str(labels.name),
         )
     check_shape(reading.source, dates.nunique(), len(spellings))
-    pairs = _pairs(dates, names)
-    if pairs.has_duplicates:
-        position = pairs.duplicated().argmax()
-        raise reading.error(
-            f'"{names.iloc[position]}" has a second row for {dates[position].date()}. '
-            f"Keep one, or name another column, as in {setting('series_column', 'ticker')}.",
-            row=names.index[position],
-        )
-    wide = pd.Series(values.to_numpy(), pairs).unstack()[list(spellings.values())]
-    reading.note(
-        f'a long table of {len(spellings):,} series: names from "{labels.name}", '
-        f'numbers from "{values.name}".'
-    )
-    if len(wide) > 2 and (lone := list(wide.columns[wide.count() == 1])):
-        reading.note(f"only one value for {listed(lone)}. Check the spelling.")
-    return wide
+    numbers = once_each(values.to_frame(), _pairs(dates, names), reading)
+    return numbers.iloc[:, 0].unstack()[list(spellings.values())]
 
 
 def _pairs(dates: pd.DatetimeIndex, labels: pd.Series) -> pd.MultiIndex:

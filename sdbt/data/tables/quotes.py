@@ -1,82 +1,108 @@
-"""Price histories with Open, High, Low and Close, as Yahoo Finance and its like export them."""
+"""Price histories with Open, High, Low and Close, under any vendor's names for them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 
 import pandas as pd
 
-from sdbt.data.names import find
+from sdbt.data.names import find, listed
 from sdbt.data.reading import Reading
 from sdbt.data.vendors.registry import ANY_VENDOR
+from sdbt.data.vendors.vendor import column_key
 
 _ADJUSTED = ANY_VENDOR.adjusted_closes
 _CLOSES = (*_ADJUSTED, *ANY_VENDOR.closes)
+_PRICES = (*_CLOSES, *ANY_VENDOR.vague_closes)
 _RANGE = set(ANY_VENDOR.day_range)
-_FIELDS = {*_CLOSES, *_RANGE, *ANY_VENDOR.other_quotes}
+_VOLUMES = set(ANY_VENDOR.volumes)
+_FIELDS = {*_PRICES, *_RANGE, *_VOLUMES, *ANY_VENDOR.other_quotes}
+
+
+def is_quote_field(name: str) -> bool:
+    return column_key(name) in _FIELDS
 
 
 def are_quote_fields(names: Iterable[str]) -> bool:
     """OPEN and LOW are tickers too, so they prove nothing without a price beside them."""
-    keys = set(map(_key, names))
-    if keys.isdisjoint(_CLOSES):
-        return keys >= {*_RANGE, "price"}
-    return keys <= _FIELDS or keys >= _RANGE or "volume" in keys
+    keys = set(map(column_key, names))
+    has_range, has_volume = len(keys & _RANGE) >= 3, bool(keys & _VOLUMES)
+    if not keys.isdisjoint(_CLOSES):
+        return keys <= _FIELDS or has_range or has_volume
+    return not keys.isdisjoint(_PRICES) and (has_range or (keys <= _FIELDS and has_volume))
 
 
 def choose_field(fields: Sequence[str], reading: Reading) -> str:
     """The field that holds the prices: the user's choice, or else the best closing price."""
-    by_key = {_key(field): field for field in fields}
+    by_key = {column_key(field): field for field in fields}
     if reading.options.value_column is not None:
         field = find(reading.options.value_column, list(by_key.values()), reading.source)
     else:
-        field = next(by_key[key] for key in (*_CLOSES, "price") if key in by_key)
-    caveat = "" if _key(field) in _ADJUSTED else " Unless it is adjusted, dividends are left out."
+        field = next(by_key[key] for key in _PRICES if key in by_key)
+    is_adjusted = column_key(field) in _ADJUSTED
+    caveat = "" if is_adjusted else " Unless it is adjusted, dividends are left out."
     reading.note(f'a price history; used the column "{field}".{caveat}')
     return field
 
 
-def two_level_header(rows: list[list[str]]) -> tuple[list[str], list[str]] | None:
-    """The rows of fields and of tickers in yfinance's header, which has them in either order."""
-    for upper, lower in pairwise(rows):
-        for fields, tickers in ((upper, lower), (lower, upper)):
-            # The rows' own labels stand over the dates. Older versions leave them out.
-            labels = [at for at, name in enumerate(fields) if _key(name) in ANY_VENDOR.field_labels]
-            at = labels[0] if labels else 0
-            is_labelled = len(tickers) == len(fields) and (labels or not fields[0] + tickers[0])
-            if "date" in map(_key, fields):  # an ordinary header, with a column named Price
-                continue
-            if not is_labelled or not any(tickers[:at] + tickers[at + 1 :]):
-                continue
-            if are_quote_fields(filter(None, fields[:at] + fields[at + 1 :])):
-                return _around(fields, at, "date"), _around(tickers, at, "")
-    return None
+def with_split_names(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Names such as AAA.Close or Close_AAA as (field, ticker), where a ticker has several."""
+    if are_quote_fields(filter(None, table.columns)) or reading.options.value_column in table:
+        return table
+    pairs = [_field_and_ticker(name) for name in table]
+    histories = {
+        ticker: fields
+        for ticker, fields in _fields_by_ticker(pairs).items()
+        if are_quote_fields(fields)
+    }
+    if all(len(fields) == 1 for fields in histories.values()):
+        return table
+    pairs = [
+        pair if pair[1] in histories else (name, "")
+        for pair, name in zip(pairs, table, strict=True)
+    ]
+    return table.set_axis(pd.MultiIndex.from_tuples(pairs), axis="columns")
 
 
 def one_field_per_ticker(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """From columns of (field, ticker) to columns of tickers, beside those that have one name."""
-    pairs = [tuple(map(str, pair)) for pair in table.columns]
-    quoted = [pair for pair in pairs if len(pair) == 2 and all(pair)]
-    for level in (0, 1):
-        fields = [pair[level] for pair in quoted]
-        if are_quote_fields(fields):
-            field = choose_field(fields, reading)
+    names = [tuple(map(str, name)) for name in table.columns]
+    for pairs in (names, [name[::-1] for name in names]) if table.columns.nlevels == 2 else ():
+        if are_quote_fields(pair[0] for pair in pairs if all(pair)):
+            chosen = _chosen_fields(_fields_by_ticker(pairs), reading)
             kept = {
-                position: pair[1 - level] if pair in quoted else "".join(pair)
-                for position, pair in enumerate(pairs)
-                if pair[level] == field or not all(pair)
+                position: ticker or field
+                for position, (field, ticker) in enumerate(pairs)
+                if not (field and ticker) or chosen[ticker] == field
             }
             return table.iloc[:, list(kept)].set_axis(list(kept.values()), axis="columns")
     raise reading.error("the column names have several levels. Keep one name for each column.")
 
 
-def _around(labels: list[str], at: int, corner: str) -> list[str]:
-    """`labels` with `corner` at `at`, and the text of each merged cell in all its columns."""
-    filled = labels[:at] + labels[at + 1 :]
-    for position in range(1, len(filled)):
-        filled[position] = filled[position] or filled[position - 1]
-    return [*filled[:at], corner, *filled[at:]]
+def _fields_by_ticker(pairs: Iterable[tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+    fields: dict[str, tuple[str, ...]] = defaultdict(tuple)
+    for field, ticker in filter(all, pairs):
+        fields[ticker] += (field,)
+    return fields
 
 
-def _key(name: str) -> str:
-    return re.sub("[^a-z0-9]", "", name.casefold())
+def _chosen_fields(fields: dict[str, tuple[str, ...]], reading: Reading) -> dict[str, str]:
+    """Each ticker's own best, since an index may lack the adjusted close that the shares have."""
+    priceless = [name for name in fields if set(map(column_key, fields[name])).isdisjoint(_PRICES)]
+    if priceless and reading.options.value_column is None:
+        raise reading.error(
+            f"no closing price for {listed(priceless)}. Add it, or delete the rest."
+        )
+    choices = {each: choose_field(each, reading) for each in dict.fromkeys(fields.values())}
+    reading.notes[:] = dict.fromkeys(reading.notes)
+    return {ticker: choices[each] for ticker, each in fields.items()}
+
+
+def _field_and_ticker(name: str) -> tuple[str, str]:
+    """The longest field that starts or ends the name. Without one, the ticker is empty."""
+    cuts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[ ._:|-]+", name)]
+    # LOW.Open could be either way round. The usual way has the ticker first.
+    for field, ticker in [cut[::-1] for cut in cuts] + cuts[::-1]:
+        if is_quote_field(field) and column_key(ticker) not in ("adj", ""):
+            return field.strip("(),'"), ticker.strip("(),'")
+    return name, ""

@@ -4,9 +4,10 @@ from sdbt.data.vendors.vendor import Vendor
 
 VENDOR = Vendor(
     adjusted_closes=("adjclose", "adjustedclose"),
-    closes=("close", "closelast"),
+    closes=("close",),
     day_range=("open", "high", "low"),
-    other_quotes=("volume", "dividends", "stocksplits", "capitalgains", "repaired"),
+    volumes=("volume",),
+    other_quotes=("dividends", "stocksplits", "capitalgains", "repaired"),
     field_labels=("price", "attributes"),
     rates=("^irx",),
 )

@@ -1,0 +1,55 @@
+"""Dates that are spread over several columns: year and month, with the day, or year and quarter."""
+
+import re
+
+import pandas as pd
+
+from sdbt.data.formats.cells import to_label
+from sdbt.data.formats.date_spellings import is_spelled_date
+from sdbt.data.vendors.vendor import column_key
+
+_NAMES = {
+    "year": re.compile("year|yr|yyyy|jahr|annee|an[n]?o|rok"),
+    "month": re.compile("month|mon|mth|mo|mm|monat|mois|mese?|miesiac"),
+    "day": re.compile("day|dd|tag|jour|dia|giorno|dzien"),
+    "quarter": re.compile("quarter|qtr|q|quartal|trimestre"),
+}
+# MO and DAY are tickers too, so a column's cells must make dates in these spellings.
+_TRIALS = {"year": "{}-01-01", "month": "2000-{}-01", "day": "2000-01-{}", "quarter": "2000-Q{}"}
+
+
+def find_date_parts(table: pd.DataFrame) -> dict[str, str]:
+    """The column of each part. Empty unless there is a year, and a month or quarter."""
+    parts = {
+        part: name
+        for name in table
+        for part, pattern in _NAMES.items()
+        if pattern.fullmatch(column_key(name)) and _holds_part(table[name], part)
+    }
+    return parts if "year" in parts and parts.keys() & {"month", "quarter"} else {}
+
+
+def joined_dates(table: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
+    """Spelled as 2020-1, 2020-1-31 or 2020-Q1."""
+    used = [part for part in ("year", "month", "day") if part in parts]
+    if "month" not in parts:
+        used = ["year", "quarter"]
+    year, *rest = (_spelled(table[parts[part]], part) for part in used)
+    texts = year.str.cat(rest, sep="-" if "month" in parts else "-Q")
+    # Without its day, a date would pass for the month's end.
+    texts = texts.mask(pd.concat([year, *rest], axis="columns").eq("").any(axis="columns"), "")
+    return texts.rename(", ".join(parts[part] for part in used))
+
+
+def _holds_part(cells: pd.Series, part: str) -> bool:
+    sample = [text for text in _spelled(cells.iloc[:20], part) if text]
+    fitting = [text for text in sample if is_spelled_date(_TRIALS[part].format(text))]
+    return 2 * len(fitting) > len(sample)
+
+
+def _spelled(cells: pd.Series, part: str) -> pd.Series:
+    prefix = "[Qq]" if part == "quarter" else r"[Mm](?=\d)"
+    texts = {
+        cell: re.sub(rf"^{prefix}|\.0+$", "", to_label(cell)) for cell in cells.dropna().unique()
+    }
+    return cells.astype(object).map(texts).fillna("").astype(str)

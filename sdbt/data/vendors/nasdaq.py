@@ -1,0 +1,5 @@
+"""Nasdaq's historical quotes."""
+
+from sdbt.data.vendors.vendor import Vendor
+
+VENDOR = Vendor(closes=("closelast",))
