@@ -20,6 +20,7 @@ from sdbt.data.formats.cells import (
 from sdbt.data.limits import check_shape
 from sdbt.data.names import folded, listed, shortened
 from sdbt.data.reading import Reading
+from sdbt.data.tables.dates import is_date_name
 from sdbt.data.tables.ticker_header import two_level_header
 from sdbt.text import counted
 
@@ -143,7 +144,9 @@ def _header_row(above: dict[int, list[str]]) -> int:
         is_prose = len(above[number]) > width + 1 > 2  # a sentence that its commas have cut up
         words = sum(not _is_figure(label) for label in labels)
         identifiers = sum(label.isdigit() or is_date(label) for label in above[number][1:])
-        return not is_units, not is_prose, words + identifiers, words, number
+        # Date, Price, Date, Price: the names are in another row.
+        is_caption = len(labels) == 2 and sum(map(is_date_name, above[number])) > 1
+        return not is_units, not is_prose, words + identifiers - is_caption, words, number
 
     return max(above, key=rank)
 

@@ -33,7 +33,7 @@ def arrange(table: pd.DataFrame, reading: Reading) -> Figures:
     are_quotes = isinstance(table.columns, pd.MultiIndex)
     if are_quotes:
         table = _with_plain_names(quotes.one_field_per_ticker(table, reading))
-    if reading.options.date_column is None and (blocks := paired_dates.find_blocks(table)):
+    if reading.options.date_column is None and (blocks := paired_dates.find_blocks(table, reading)):
         return _from_blocks(blocks, are_quotes, reading)
     table = _with_usable_names(table, reading)
     if reading.options.first_date is None:
@@ -69,6 +69,7 @@ def _from_wide(
     if dates is None:
         return Figures(frame.reset_index(drop=True), frozenset(signed), are_quotes)
     frame = in_order(once_each(frame, dates, reading), reading)
+    quotes.warn_of_unknown_history(frame, reading)
     return Figures(frame, frozenset(signed), are_quotes)
 
 

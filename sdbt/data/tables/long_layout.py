@@ -33,6 +33,12 @@ def holds_text(cells: pd.Series) -> bool:
     return first is not None and is_text(first) and all(map(is_text, set(map(str, present))))
 
 
+def names_series(cells: pd.Series) -> bool:
+    """A column of numbers may be called Fund or Stock, and then it is a series itself."""
+    name = str(cells.name)
+    return folded(name) in _DATABASE_KEYS or (is_series_name(name) and holds_text(cells))
+
+
 def find_series_column(
     table: pd.DataFrame, dates: pd.DatetimeIndex, reading: Reading
 ) -> str | None:
@@ -42,9 +48,7 @@ def find_series_column(
         return find(reading.options.series_column, names, reading.source)
     # A stray duplicate date is a mistake in a wide table, and does not make it long.
     if dates.nunique() > 0.75 * len(dates):
-        return next(
-            (name for name in names if is_series_name(name) and holds_text(table[name])), None
-        )
+        return next((name for name in names if names_series(table[name])), None)
     candidates = list(filter(is_series_name, names)) or [
         name
         for name in names

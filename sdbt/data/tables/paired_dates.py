@@ -7,28 +7,36 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.formats.cells import is_blank, is_date, is_missing
+from sdbt.data.options import setting
 from sdbt.data.reading import Reading
 from sdbt.data.tables.dates import holds_dates, is_date_name, read_dates
-from sdbt.data.tables.long_layout import holds_text, is_series_name
+from sdbt.data.tables.long_layout import holds_text, names_series
+from sdbt.data.tables.quotes import are_quote_fields
 
 _DATE_WORD = re.compile(r"(?<![a-z])(dates?|datum|fecha|timestamp)(?![a-z])", re.IGNORECASE)
 
 
-def find_blocks(table: pd.DataFrame) -> list[pd.DataFrame]:
+def find_blocks(table: pd.DataFrame, reading: Reading) -> list[pd.DataFrame]:
     """Each column of dates with the columns to its right. Empty unless there are several."""
     columns = [cells for _, cells in table.items()]
     starts: list[int] = []
     for position, cells in enumerate(columns):
         if _holds_own_dates(cells, columns[starts[0]] if starts else None):
             starts.append(position)
-    if len(starts) < 2 or any(is_series_name(str(name)) for name in table.columns[: starts[0]]):
+    if len(starts) < 2 or any(map(names_series, columns)) or _is_one_history(table):
         return []
     blocks = [_named(table.iloc[:, a:b]) for a, b in pairwise([*starts, len(columns)])]
     # Dates that stand before no numbers are a remark on the row.
-    filled = [block for block in blocks if block.shape[1] > 1]
-    has_loose_series = any(filter(None, table.columns[: starts[0]]))
-    is_paired = len(filled) > 1 and filled[0] is blocks[0] and not has_loose_series
-    return filled if is_paired and all(map(_has_numbers, filled)) else []
+    filled = [block for block in blocks if _has_numbers(block)]
+    loose = [cells for cells in columns[: starts[0]] if cells.name and not holds_text(cells)]
+    if loose and any(map(_has_numbers, blocks[:-1])):
+        raise reading.error(
+            "there are several columns of dates, and none on the left of this one. Put each "
+            "series' dates on its left, or name the dates of all, as in "
+            f"{setting('date_column', str(columns[starts[0]].name))}.",
+            column=str(loose[0].name),
+        )
+    return filled if len(filled) > 1 else []
 
 
 def dated_blocks(
@@ -39,7 +47,8 @@ def dated_blocks(
     for block in used:
         if (undated := block.iloc[:, 0].map(is_missing)).any():
             raise reading.error(
-                "the value has no date beside it. Fill that in, or delete the value.",
+                "the value has no date beside it. Fill that in, or if one column dates all series, "
+                f"name it, as in {setting('date_column', 'date')}.",
                 row=undated.idxmax(),
                 column=block.columns[1],
             )
@@ -53,14 +62,20 @@ def dated_blocks(
 def _holds_own_dates(cells: pd.Series, first: pd.Series | None) -> bool:
     name = str(cells.name)
     titled = is_date_name(name) or bool(_DATE_WORD.search(name))
-    if not (titled or _is_spelled(cells) or (not name and first is not None)):
-        return False
     # Among spelled dates, a nameless column of numbers holds prices and not serial numbers.
-    if not (titled or _is_spelled(cells)) and first is not None and _is_spelled(first):
+    may_be_coded = not name and (first is None or not _is_spelled(first))
+    if not (titled or may_be_coded or _is_spelled(cells)):
         return False
-    present = cells[~cells.map(is_missing)] if len(cells) < 100_000 else cells.dropna()
+    distinct = [cell for cell in cells.unique() if not is_missing(cell)]
+    present = cells[cells.isin(distinct)]
     # Dates that mostly repeat are those of a long table, or of the last update.
-    return holds_dates(present, "date") and 2 * present.nunique() > len(present)
+    return holds_dates(present, "date" if titled else name) and 2 * len(distinct) > len(present)
+
+
+def _is_one_history(table: pd.DataFrame) -> bool:
+    """Its further dates are those of dividends and the like."""
+    names = list(filter(None, table.columns))
+    return len(set(names)) == len(names) and are_quote_fields(names)
 
 
 def _is_spelled(cells: pd.Series) -> bool:

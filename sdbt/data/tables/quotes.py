@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from sdbt.data.names import find, listed
+from sdbt.data.options import setting
 from sdbt.data.reading import Reading
 from sdbt.data.vendors.registry import ANY_VENDOR
 from sdbt.data.vendors.vendor import column_key
@@ -17,6 +18,8 @@ _PRICES = (*_CLOSES, *ANY_VENDOR.vague_closes)
 _RANGE = set(ANY_VENDOR.day_range)
 _VOLUMES = set(ANY_VENDOR.volumes)
 _FIELDS = {*_PRICES, *_RANGE, *_VOLUMES, *ANY_VENDOR.other_quotes}
+_WIDEST_HISTORY = 12  # columns
+_WIDEST_RANGE = 1.3  # a usual high over its low
 
 
 def is_quote_field(name: str) -> bool:
@@ -43,6 +46,24 @@ def choose_field(fields: Sequence[str], reading: Reading) -> str:
     caveat = "" if is_adjusted else " Unless it is adjusted, dividends are left out."
     reading.note(f'a price history; used the column "{field}".{caveat}')
     return field
+
+
+def warn_of_unknown_history(frame: pd.DataFrame, reading: Reading) -> None:
+    """Under any names, a day's high and low enclose its open and close, which cross each other."""
+    if frame.shape[1] > _WIDEST_HISTORY or len(frame) < 3:
+        return
+    for start in range(frame.shape[1] - 3):
+        four = frame.iloc[:, start : start + 4].dropna()
+        high, low = four.max(axis="columns"), four.min(axis="columns")
+        inner = four.loc[:, ~(four.eq(high, axis="index").all() | four.eq(low, axis="index").all())]
+        if inner.shape[1] == 2 and (low > 0).all() and (high / low).median() < _WIDEST_RANGE:
+            change = inner.iloc[:, 1] - inner.iloc[:, 0]
+            if change.min() < 0 < change.max():
+                reading.note(
+                    f"{listed(four)} move like the open, high, low and close of one security. "
+                    f"If they are, name its close, as in {setting('value_column', inner.columns[1])}."
+                )
+                return
 
 
 def with_split_names(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
