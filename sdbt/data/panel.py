@@ -44,6 +44,11 @@ class Panel:
     def dated(self) -> bool:
         return isinstance(self.frame.index, pd.DatetimeIndex)
 
+    @property
+    def has_own_data(self) -> bool:
+        """False if every column comes from the French library."""
+        return any(line.startswith((FROM_PRICES, FROM_RETURNS)) for line in self.provenance)
+
     @cached_property
     def frequency(self) -> Frequency | None:
         """None when the rows are undated, or follow no usual calendar."""

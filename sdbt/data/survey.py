@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.meaning.plausibility import is_risk_free_name
+from sdbt.data.meaning.splits import find_splits
 from sdbt.data.panel import Frequency, Panel, days_apart, inner_gaps, row_name
 from sdbt.text import counted
 
@@ -56,7 +57,10 @@ def calendar_gaps(panel: Panel) -> list[str]:
 def suspicious_values(panel: Panel) -> list[str]:
     """Moves that may be splits or typing errors, stale stretches, and series that are copies."""
     gain = _LARGE_GAIN.get(panel.frequency, _LARGE_GAIN_OTHERWISE)
-    findings = []
+    findings = [
+        f"{jump.column}: {jump.size:+.1%} ({row_name(jump.date)}) may be a split"
+        for jump in (find_splits(panel.frame) if panel.has_own_data else ())
+    ]
     originals: dict[bytes, str] = {}
     for name, column in panel.frame.items():
         values = column.dropna()

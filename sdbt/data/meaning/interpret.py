@@ -14,8 +14,12 @@ from sdbt.data.meaning.plausibility import (
 from sdbt.data.meaning.returns import are_prices, columns_named, to_returns, untouched_columns
 from sdbt.data.meaning.splits import find_splits, split_notes
 from sdbt.data.meaning.total_market import doubts_about_market, with_total_market
-from sdbt.data.meaning.undeclared_yields import check_for_yields, warn_of_stored_yields
-from sdbt.data.names import find
+from sdbt.data.meaning.undeclared_yields import (
+    check_for_yields,
+    likely_yields,
+    warn_of_stored_yields,
+)
+from sdbt.data.names import find, listed
 from sdbt.data.options import Purpose, ReadOptions
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, row_name
 from sdbt.data.reading import Reading
@@ -64,13 +68,8 @@ def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:
 
 def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
     prices, written = are_prices(figures, reading), figures.frame
-    check_for_yields(
-        written.drop(columns=list(untouched_columns(written, purpose))),
-        figures.with_percent_signs,
-        reading,
-        prices=prices,
-        strict=purpose.expect != "outcomes",
-    )
+    used = written.drop(columns=list(untouched_columns(written, purpose)))
+    check_for_yields(replace(figures, frame=used), reading, strict=purpose.expect != "outcomes")
     frame = to_returns(figures, reading, purpose)
     return Panel(
         frame,
@@ -86,8 +85,11 @@ def _with_yields(figures: Figures, declared: set[str], reading: Reading, purpose
     names = list(figures.frame)
     quotes = figures.frame[[name for name in names if name in declared]]
     rates = yields.annual_rates(quotes, figures.with_percent_signs, reading)
+    # Of a whole yield curve, one maturity is usually wanted.
+    if unwanted := [name for name in likely_yields(figures, reading) if name not in declared]:
+        reading.note(f"yields that --yields does not name, so left out: {listed(unwanted)}.")
     # Yields may be quoted on days that are no period of the other columns.
-    others = figures.frame.drop(columns=list(declared)).dropna(how="all")
+    others = figures.frame.drop(columns=[*declared, *unwanted]).dropna(how="all")
     if not others.empty:
         panel = _without_yields(replace(figures, frame=others), reading, purpose)
     elif len(rates) > 1:
@@ -112,8 +114,7 @@ def _with_yields(figures: Figures, declared: set[str], reading: Reading, purpose
 
 def _jump_notes(used: pd.DataFrame, panel: Panel, purpose: Purpose) -> list[str]:
     """The portfolios of the French library have wild months, but no splits."""
-    from_users = any(line.startswith((FROM_PRICES, FROM_RETURNS)) for line in panel.provenance)
-    if not from_users or (purpose.expect != "returns" and percent_columns(used)):
+    if not panel.has_own_data or (purpose.expect != "returns" and percent_columns(used)):
         return []
     splits = find_splits(used)
     notes = split_notes(splits, panel.source)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sdbt.data.names import listed
 from sdbt.data.panel import frequency_of, row_name
 
 # All in logarithms, in which a split and its reverse are the same size.
@@ -45,8 +46,9 @@ def split_notes(jumps: list[Jump], source: str) -> list[str]:
     ]
     if len(jumps) > _SHOWN:
         notes.append(
-            f"{source}: {len(jumps) - _SHOWN:,} more returns may be splits. "
-            "sdbt data info lists extreme returns."
+            f"{source}: {len(jumps) - _SHOWN:,} more returns may be splits, "
+            f"in {listed(dict.fromkeys(jump.column for jump in jumps[_SHOWN:]))}. "
+            "sdbt data info gives their dates."
         )
     return notes
 

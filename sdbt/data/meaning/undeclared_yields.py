@@ -4,35 +4,40 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.meaning.plausibility import PERIODS_A_YEAR, DoubtfulValues
+from sdbt.data.meaning.returns import are_prices
 from sdbt.data.meaning.yields import yields_option
 from sdbt.data.names import listed
 from sdbt.data.panel import frequency_of
 from sdbt.data.reading import Reading
+from sdbt.data.tables.layout import Figures
 from sdbt.data.vendors.fred import is_yield_name
 
 _HIGHEST_YIELD = 25  # percent: a namesake above it is a fund's or a share's price
 _HIGHEST_EARNED_RATE = 0.2
 
 
-def check_for_yields(
-    figures: pd.DataFrame, signed: frozenset[str], reading: Reading, *, prices: bool, strict: bool
-) -> None:
-    """Refuses them or, unless `strict`, remarks on them. `figures` are as the file has them."""
-    periods = PERIODS_A_YEAR.get(frequency_of(figures.index), 1)
-    suspects = []
-    for name in filter(is_yield_name, figures):
-        written = figures[name].dropna() * (100 if name in signed else 1)
-        if written.empty or written.median() > _HIGHEST_YIELD or _flips_as_returns_do(written):
-            continue
-        in_percent = name in signed or reading.options.units == "percent"
+def likely_yields(figures: Figures, reading: Reading) -> list[str]:
+    """Those whose values fit the name, and cannot be returns that were computed from a yield."""
+    periods = PERIODS_A_YEAR.get(frequency_of(figures.frame.index), 1)
+    likely = []
+    for name, written in _named_as_yields(figures).items():
+        signed = name in figures.with_percent_signs
+        in_percent = signed or reading.options.units == "percent"
         a_year = written.abs().max() * periods / (100 if in_percent else 1)
-        if a_year > _HIGHEST_EARNED_RATE or _is_quoted(written) or (prices and name not in signed):
-            suspects.append(name)
-        else:
-            reading.note(
-                f"read as each period's return. If it is a yield, add {yields_option(name)}.",
-                column=name,
-            )
+        as_price = are_prices(figures, reading) and not signed
+        if as_price or a_year > _HIGHEST_EARNED_RATE or _is_quoted(written):
+            likely.append(name)
+    return likely
+
+
+def check_for_yields(figures: Figures, reading: Reading, *, strict: bool) -> None:
+    """Refuses the likely ones or, unless `strict`, remarks on them as on the doubtful ones."""
+    suspects = likely_yields(figures, reading)
+    for name in (name for name in _named_as_yields(figures) if name not in suspects):
+        reading.note(
+            f"read as each period's return. If it is a yield, add {yields_option(name)}.",
+            column=name,
+        )
     if not suspects:
         return
     others = f" The same goes for {listed(suspects[1:], 3)}." if suspects[1:] else ""
@@ -55,6 +60,19 @@ def warn_of_stored_yields(returns: pd.DataFrame, reading: Reading) -> None:
                 f"a price or a return, import it again with {yields_option(name)}.",
                 column=name,
             )
+
+
+def _named_as_yields(figures: Figures) -> dict[str, pd.Series]:
+    """With their values as the file has them. Evident prices and returns are left out."""
+    written = {
+        name: figures.frame[name].dropna() * (100 if name in figures.with_percent_signs else 1)
+        for name in filter(is_yield_name, figures.frame)
+    }
+    return {
+        name: values
+        for name, values in written.items()
+        if len(values) and values.median() <= _HIGHEST_YIELD and not _flips_as_returns_do(values)
+    }
 
 
 def _flips_as_returns_do(values: pd.Series) -> bool:

@@ -35,8 +35,8 @@ def annual_rates(quotes: pd.DataFrame, signed: frozenset[str], reading: Reading)
             reading.note(f"usually {rate.median():.0%} a year. Is it a yield?", column=name)
         elif name not in signed and rate.abs().max() < 0.002:
             reading.note(
-                f"never above {rate.abs().max():.3%} a year. --yields reads 4 as 4%, "
-                "so a rate in decimals comes out 100 times too low.",
+                f"never above {rate.abs().max():.3%} a year. That is right if the quotes are in "
+                "percent, as --yields takes them, and 100 times too low if they are decimals.",
                 column=name,
             )
     return rates

@@ -87,3 +87,10 @@ def test_a_stored_panel_is_not_converted_twice(read, tmp_path):
     write_panel(panel, tmp_path / "p.parquet")
     stored = load_panel(tmp_path / "p.parquet", ReadOptions(yields=["Y"]))
     assert list(stored.frame["Y"]) == earned([1, 2], [1, 3])
+
+
+def test_one_maturity_of_a_curve(read):
+    panel = read('Date,"3 Mo","10 Yr"\n03/16/2021,2,5\n03/15/2021,1,4\n', yields=["3 Mo"])
+    assert list(panel.frame) == ["3 Mo"]
+    assert list(panel.frame["3 Mo"]) == earned([1], [1])
+    assert 'left out: "10 Yr"' in said(panel)
