@@ -1,13 +1,15 @@
 """The table on a sheet, with the two faults that only a workbook can have."""
 
+import re
+
 import pandas as pd
 
-from sdbt.data.formats.cells import is_missing, to_label, to_number
+from sdbt.data.formats.cells import is_date, is_missing, to_label, to_number
 from sdbt.data.formats.sheet import DAY_ZERO_1904, Position, cell_name
 from sdbt.data.formats.workbook import SheetCells
 from sdbt.data.names import folded
 from sdbt.data.reading import Reading
-from sdbt.data.tables.dates import holds_dates
+from sdbt.data.tables.dates import holds_dates, is_date_name
 from sdbt.data.tables.grid import find_table
 from sdbt.errors import InputError
 
@@ -40,11 +42,15 @@ def _refuse_formulas(cells: list[Position], reading: Reading) -> None:
 def _with_1904_dates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Later steps count a bare serial number from 1900, which would be four years early."""
     table = table.copy()
-    chosen = folded(reading.options.date_column or "")
+    chosen = reading.options.date_column and folded(reading.options.date_column)
+    is_spelled = any(map(is_date, table.iloc[:1].to_numpy().ravel()))
     for position, (label, cells) in enumerate(table.items()):
         name = to_label(label[0] if isinstance(label, tuple) else label)
-        is_chosen = bool(chosen) and folded(name) == chosen
-        if not (is_chosen or holds_dates(cells, name, leading=position == 0)):
+        words = re.split(r"[\W\d_]+", name)
+        is_titled = folded(name) == chosen or any(map(is_date_name, filter(None, words)))
+        if not (is_titled or holds_dates(cells, name, leading=position == 0)):
+            continue
+        if position and not name and is_spelled:  # then a nameless column of numbers holds prices
             continue
         serials = cells.map(lambda cell: to_number(cell, "point")).astype(float)
         is_serial = serials.between(*_SERIAL_RANGE)

@@ -7,15 +7,17 @@ import pandas as pd
 
 from sdbt.data.formats.workbook import read_workbook
 from sdbt.data.join import join_panels
-from sdbt.data.meaning.interpret import interpret
+from sdbt.data.meaning.interpret import completed, interpret
 from sdbt.data.meaning.plausibility import is_risk_free_name
 from sdbt.data.names import folded, listed, tidy
 from sdbt.data.options import Purpose
 from sdbt.data.panel import Panel
 from sdbt.data.reading import Reading
+from sdbt.data.remarks import condensed_notes, condensed_provenance
 from sdbt.data.sheet_table import sheet_table
 from sdbt.data.tables.layout import arrange
-from sdbt.data.vendors.french import factor_columns
+from sdbt.data.vendors.fred import is_yield_name
+from sdbt.data.vendors.french import factor_columns, is_factor
 from sdbt.text import counted
 
 
@@ -23,44 +25,48 @@ def load_workbook(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
     sheets = read_workbook(content, reading)
     if not reading.options.all_sheets:
         return interpret(sheet_table(sheets[0], reading), reading, purpose)
-    panels = {}
-    for sheet in sheets:
-        title = tidy(sheet.title)
+    titles = [tidy(sheet.title) for sheet in sheets]
+    reading.note(f"read {counted(len(sheets), 'sheet')}: {listed(titles)}.")
+    panels: list[Panel] = []
+    for title, sheet in zip(titles, sheets, strict=True):
         own = Reading(f"{reading.source}/{title}", reading.options)
-        # Without a header, every sheet's columns are numbered alike.
-        numbered_alike = bool(reading.options.no_header) and any(
-            panel.frame.shape[1] > 1 for panel in panels.values()
-        )
         table = sheet_table(sheet, own)
-        panels[title] = _sheet_panel(table, title, numbered_alike, own, purpose)
-    reading.note(f"read {counted(len(panels), 'sheet')}: {listed(panels)}.")
-    notes = (*reading.notes, *_merged_notes(panels, reading))
-    silent = [replace(panel, notes=()) for panel in panels.values()]
-    if all(panel.dated for panel in silent):
-        joined = join_panels(silent, how="all")
-    else:
-        joined = _side_by_side(silent, reading)
-    origin = f"Read from {counted(len(panels), 'sheet')} of {reading.source}."
-    return replace(
-        joined, source=reading.source, notes=(*notes, *joined.notes), provenance=(origin,)
+        names = _new_names(table, title, panels, own, purpose)
+        panels.append(_interpret_as(names, table, own, replace(purpose, to_be_joined=True)))
+    is_dated = all(panel.dated for panel in panels)
+    joined = join_panels(panels, how="all") if is_dated else _side_by_side(panels, reading)
+    whole = replace(
+        joined,
+        source=reading.source,
+        factors=joined.factors or factor_columns(joined.frame),
+        notes=(*reading.notes, *joined.notes),
     )
+    return completed(whole, reading.options, purpose)
 
 
-def _sheet_panel(
-    table: pd.DataFrame, title: str, prefixed: bool, reading: Reading, purpose: Purpose
+def _new_names(
+    table: pd.DataFrame, title: str, earlier: list[Panel], reading: Reading, purpose: Purpose
+) -> dict[str, str]:
+    """From the sheet's names for its series to the panel's, where they differ."""
+    options = reading.options
+    names = list(arrange(table, replace(reading, notes=[])).frame)
+    if len(names) > 1:
+        # Without a header, every sheet's columns are numbered alike.
+        clash = options.no_header and any(name in p.frame for p in earlier for name in names)
+        return {name: f"{title} {name}" for name in names if clash}
+    (name,) = names
+    asked = [*purpose.verbatim, *purpose.only, purpose.rate or "", *(options.yields or ())]
+    is_asked_for = not options.no_header and folded(name) in map(folded, asked)
+    return {} if is_asked_for or _has_role(name) else {name: title}
+
+
+def _interpret_as(
+    names: dict[str, str], table: pd.DataFrame, reading: Reading, purpose: Purpose
 ) -> Panel:
     """The options name a series as the panel will, which need not be as the sheet does."""
-    frame = arrange(table, replace(reading, notes=[])).frame
-    asked = [*purpose.verbatim, *purpose.only, purpose.rate or "", *(reading.options.yields or ())]
-    own = frame.columns[0]
-    if frame.shape[1] > 1:
-        names = {name: f"{title} {name}" for name in frame if prefixed}
-    elif _has_role(own) or (folded(own) in map(folded, asked) and not reading.options.no_header):
-        names = {}
-    elif _has_role(title) and own in table.columns:
-        table, names = table.rename(columns={own: title}), {}
-    else:
-        names = {own: title}
+    for old, new in names.items():
+        if old in table.columns and (_has_role(new) or is_yield_name(new)):
+            return interpret(table.rename(columns={old: new}), reading, purpose)
     original = {folded(new): old for old, new in names.items()}
 
     def on_sheet(name: str) -> str:
@@ -75,26 +81,13 @@ def _sheet_panel(
         rate=purpose.rate and on_sheet(purpose.rate),
     )
     panel = interpret(table, replace(reading, options=options), purpose)
-    return replace(panel, frame=panel.frame.rename(columns=names))
+    yields = None if panel.yields is None else panel.yields.rename(columns=names)
+    return replace(panel, frame=panel.frame.rename(columns=names), yields=yields)
 
 
 def _has_role(name: str) -> bool:
     """Whether the name alone says that the series is a rate or a factor."""
-    return is_risk_free_name(name) or bool(factor_columns(pd.DataFrame(columns=[name])))
-
-
-def _merged_notes(panels: dict[str, Panel], reading: Reading) -> list[str]:
-    """What holds for hundreds of sheets is said once."""
-    titles: dict[str, list[str]] = {}
-    for title, panel in panels.items():
-        for note in dict.fromkeys(panel.notes):
-            titles.setdefault(note.removeprefix(panel.source), []).append(title)
-    return [
-        f"{reading.source}, {'sheets' if sheets[1:] else 'sheet'} {listed(sheets)}{text}"
-        if text.startswith((":", ","))
-        else text
-        for text, sheets in titles.items()
-    ]
+    return is_risk_free_name(name) or is_factor(name)
 
 
 def _side_by_side(panels: list[Panel], reading: Reading) -> Panel:
@@ -118,5 +111,9 @@ def _side_by_side(panels: list[Panel], reading: Reading) -> Panel:
             f"more than one sheet has a series named {listed(repeated)}. "
             "Rename them, or choose one sheet with --sheet."
         )
-    factors = tuple(name for panel in panels for name in panel.factors)
-    return Panel(frame, reading.source, factors)
+    return Panel(
+        frame,
+        reading.source,
+        notes=condensed_notes(note for panel in panels for note in panel.notes),
+        provenance=condensed_provenance(line for panel in panels for line in panel.provenance),
+    )

@@ -30,7 +30,6 @@ def test_each_history_takes_the_name_of_its_sheet():
     assert list(panel.frame["AAA"]) == pytest.approx([0.02, -0.02, 0.02])
     expected = [112 / 110 - 1, 109.96 / 112 - 1, 111.9592 / 109.96 - 1]
     assert list(panel.frame["My BBB"]) == pytest.approx(expected)
-    assert said(panel).count("a price history") == 1
 
 
 def test_the_refusal_names_both_options_quoted_for_the_shell(read):
@@ -66,6 +65,17 @@ def test_a_yield_is_named_by_its_sheet(read):
     sheets = {"A": history(15, 100, 110, 99), "Bills": history(15, 3.65, 7.3, 1, name="Value")}
     panel = read(xlsx(sheets), all_sheets=True, values="prices", yields=["Bills"])
     assert list(panel.frame["Bills"]) == pytest.approx([1e-4, 2e-4])
+
+
+def test_a_sheet_that_is_named_as_a_yield_is_no_price(read):
+    sheets = {"A": history(15, 100, 110, 99), "DTB3": history(15, 3.65, 3.6, 3.7, name="Value")}
+    with pytest.raises(InputError, match="--yields DTB3"):
+        read(xlsx(sheets), all_sheets=True, values="prices")
+
+
+def test_many_sheets_make_few_notes(read):
+    panel = read(xlsx({f"T{n}": quotes(100, 101, 102) for n in range(12)}), all_sheets=True)
+    assert (panel.frame.shape, len(panel.notes)) == ((2, 12), 3)
 
 
 def test_undated_sheets_go_side_by_side(read):

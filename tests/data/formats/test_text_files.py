@@ -68,7 +68,10 @@ REFUSED = {
     "spoilt first date": (CLEAN.replace("2021-01-13", "soon"), "line 2.*not a date"),
     "spoilt last date": (CLEAN.replace("2021-01-15", "soon"), "line 4.*not a date"),
     "missing date": (CLEAN.replace("2021-01-14", ""), "line 3.*date is missing"),
-    "duplicate date": (CLEAN + ROWS[1], "line 5: duplicate date 2021-01-14, which line 3"),
+    "duplicate date": (
+        CLEAN + "2021-01-14,0,0\n",
+        "line 5: duplicate date 2021-01-14, which line 3",
+    ),
     "duplicate name": (CLEAN.replace("Mkt", "Oil "), 'named "Oil"'),
     "missing name": (CLEAN.replace("Oil", ""), "column 2 has values but no name"),
     "cut short": (CLEAN[:-6], "line 4: the header has 3 fields"),

@@ -1,5 +1,5 @@
 import zipfile
-from datetime import date
+from datetime import date, timedelta
 from io import BytesIO
 
 import numpy as np
@@ -8,7 +8,7 @@ import pytest
 from sdbt.data import limits
 from sdbt.errors import InputError
 from tests.data.formats.workbooks import Styled, ods, xls, xlsx
-from tests.data.samples import assert_clean, said, zipped
+from tests.data.samples import assert_clean, dates_of, said, zipped
 
 HEADER = ["date", "Oil", "Mkt"]
 BODY = [
@@ -50,6 +50,18 @@ def test_bare_serial_numbers_count_from_the_workbooks_own_day_zero(read, write, 
     panel = read(write({"Data": [HEADER, *rows]}, system == 1904))
     assert_clean(panel)
     assert f"({system} system)" in said(panel)
+
+
+@pytest.mark.parametrize(
+    ("header", "first"),
+    [(["A date", "A", "B date", "B"], 42747), (["A", None, "B", "B"], date(2021, 1, 13))],
+)
+def test_paired_dates_of_the_1904_system(read, header, first):
+    days = [first + (at if first == 42747 else timedelta(at)) for at in range(3)]
+    rows = [[day, 30_000 * 1.1**at, day, 10 + at] for at, day in enumerate(days)]
+    panel = read(xlsx({"Data": [header, *rows]}, from_1904=True), values="prices")
+    assert dates_of(panel) == ["2021-01-14", "2021-01-15"]
+    assert list(panel.frame["A"]) == pytest.approx([0.1, 0.1])
 
 
 @each_format
