@@ -10,7 +10,9 @@ _BISECTIONS = 45
 
 
 def break_even_bps(gross: pd.Series, traded: pd.Series, benchmark_mean: float) -> float:
-    """NaN where there is no gain before costs, or where no cost would use it up."""
+    """NaN where returns are missing, or gain nothing before costs, or outlast any cost."""
+    if gross.isna().any():
+        return NAN
     years, year_of_period = np.unique(gross.index.year, return_inverse=True)
     growth = np.ones(len(years))
     np.multiply.at(growth, year_of_period, 1 + gross.to_numpy())

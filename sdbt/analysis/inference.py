@@ -1,46 +1,66 @@
 """Is a gain over the benchmark more than luck, given how many strategies were tried?"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from arch.bootstrap import SPA, StationaryBootstrap, StepM
 
+from sdbt.analysis.periods import Span, in_whole_years, periods_a_year
+from sdbt.analysis.ruin import ruin_dates, survivors
 from sdbt.analysis.run import Run
 from sdbt.arrays import BoolArray, FloatArray
 
 LEVEL = 0.05
-_FEWEST_YEARS = 20  # with fewer, the bootstrap rejects too often, and months are used instead
-_FEWEST_MONTHS = 24
+_FEWEST_YEARS = 20  # with fewer, the bootstrap rejects too often, and shorter periods are used
+_FEWEST_PERIODS = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Inference:
-    unit: str  # "annual" or "monthly": the gains that were resampled
+    unit: str  # of the gains that were resampled: "annual", "quarterly", "monthly" or "per-period"
     observations: int
-    table: pd.DataFrame  # per strategy, a year: `gain`, `low`, `high`; and `significant`
+    span: Span
+    table: pd.DataFrame  # per surviving strategy, a year: `gain`, `low`, `high`; and `significant`
     p_value: float  # of "no strategy beats the benchmark"
 
 
-def infer(run: Run) -> Inference | None:
-    """On gains net of costs. None if the run is too short."""
-    unit, per_year, returns = "annual", 1, run.annual
-    if len(returns) < _FEWEST_YEARS:
-        months = run.returns.index.to_period("M")
-        unit, per_year, returns = "monthly", 12, (1 + run.returns).groupby(months).prod() - 1
-        if len(returns) < _FEWEST_MONTHS or run.manifest["data"]["frequency"] in (
-            "quarterly",
-            "annual",
-        ):
-            return None
-    names = list(run.gross)
+@dataclass(frozen=True)
+class Untested:
+    """Why there is no inference. The run has `observations` gains of this `unit`."""
+
+    cause: Literal["short", "benchmark_ruined", "all_ruined"]
+    unit: str
+    observations: int
+    needed: int
+
+
+def infer(run: Run) -> Inference | Untested:
+    """On the gains, net of costs, of the strategies that were never ruined."""
+    unit, per_year, returns = _returns_to_resample(run)
+    names, needed = survivors(run), _FEWEST_YEARS if unit == "annual" else _FEWEST_PERIODS
+    if "benchmark" in ruin_dates(run):
+        return Untested("benchmark_ruined", unit, len(returns), needed)
+    if not names or len(returns) < needed:
+        return Untested("short" if names else "all_ruined", unit, len(returns), needed)
     gains = per_year * (returns[names].to_numpy() - returns[["benchmark"]].to_numpy())
     settings = run.manifest["config"]["inference"]
     low, high = gain_intervals(gains, **settings)
     p_value, significant = family_test(gains, **settings)
     columns = {"gain": gains.mean(axis=0), "low": low, "high": high, "significant": significant}
-    return Inference(unit, len(gains), pd.DataFrame(columns, index=names), p_value)
+    span = Span.of((in_whole_years(run, run.returns) if unit == "annual" else run.returns).index)
+    return Inference(unit, len(gains), span, pd.DataFrame(columns, index=names), p_value)
+
+
+def _returns_to_resample(run: Run) -> tuple[str, float, pd.DataFrame]:
+    """Their unit, how many make a year, and the returns: never of less than a month."""
+    frequency, a_year = run.manifest["data"]["frequency"], periods_a_year(run)
+    if len(run.annual) >= _FEWEST_YEARS or frequency == "annual":
+        return "annual", 1, run.annual
+    if frequency == "monthly" or a_year >= 12:
+        return "monthly", 12, (1 + run.returns).groupby(run.returns.index.to_period("M")).prod() - 1
+    return frequency or "per-period", a_year, run.returns
 
 
 def gain_intervals(gains: FloatArray, seed: int, resamples: int) -> FloatArray:

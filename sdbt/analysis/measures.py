@@ -32,10 +32,14 @@ def p_value(values: FloatArray) -> float:
     return float(stdtr(len(values) - 1, -t_statistic(values)))
 
 
-def growth_rate(returns: FloatArray) -> float:
-    """The geometric mean return."""
+def total_return(returns: FloatArray) -> float:
+    return float(np.prod(1 + returns) - 1)
+
+
+def growth_rate(returns: FloatArray, years: float | None = None) -> float:
+    """Compound growth a year. Unless `years` says otherwise, each return is one year's."""
     with np.errstate(divide="ignore"):  # a total loss has a growth rate of -100%
-        return float(np.expm1(mean(np.log1p(returns))))
+        return float(np.expm1(ratio(np.log1p(returns).sum(), years or len(returns))))
 
 
 def certainty_equivalent(returns: FloatArray, risk_free: FloatArray) -> float:
@@ -45,7 +49,9 @@ def certainty_equivalent(returns: FloatArray, risk_free: FloatArray) -> float:
 
 def cvar(returns: FloatArray, tail: float = 0.1) -> float:
     """Mean loss in the worst `tail`. Positive is a loss."""
-    return Distribution.of(returns).cvar(tail) if len(returns) else NAN
+    if not len(returns) or np.isnan(returns).any():
+        return NAN
+    return Distribution.of(returns).cvar(tail) + 0.0  # no loss is 0, not -0
 
 
 def drawdowns(returns: FloatArray) -> FloatArray:

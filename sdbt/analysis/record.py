@@ -5,6 +5,8 @@ from typing import get_args
 import pandas as pd
 
 from sdbt.analysis.breaches import mandate_breaches, substitutes
+from sdbt.analysis.periods import partial_years
+from sdbt.analysis.ruin import ruin_dates
 from sdbt.solvers.outcome import Status
 from sdbt.text import counted
 from sdbt.walkforward.ledger import Ledger
@@ -61,6 +63,17 @@ def cross_check_sentence(ledger: Ledger) -> str:
     )
 
 
+def ruin_sentences(ledger: Ledger) -> list[str]:
+    sentences = [
+        f"{'The benchmark' if name == 'benchmark' else name} was ruined on {date.date()}: "
+        "it lost everything."
+        for name, date in ruin_dates(ledger).items()
+    ]
+    if sentences:
+        sentences.append("Nothing after a ruin counts, and no mean return is given for the ruined.")
+    return sentences
+
+
 def caveats(ledger: Ledger) -> list[str]:
     of_the_data = ledger.manifest["data"]["caveats"]
     return [
@@ -72,8 +85,7 @@ def caveats(ledger: Ledger) -> list[str]:
 
 
 def _partial_years(ledger: Ledger) -> list[str]:
-    whole = ledger.manifest["whole_years"]
-    if not whole:
+    if not ledger.manifest["whole_years"]:
         return ["The run covers no whole calendar year, so it has no annual statistics."]
-    partial = [str(year) for year in ledger.returns.index.year.unique() if year not in whole]
-    return [f"Partial years stay out of the statistics: {', '.join(partial)}."] if partial else []
+    partial = ", ".join(map(str, partial_years(ledger)))
+    return [f"Partial years stay out of the annual statistics: {partial}."] if partial else []

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from sdbt.analysis.ruin import returns_until_ruin, without_the_ruined
 from sdbt.analysis.tables import annual_returns, spreads_table, summary_table
 from sdbt.walkforward.ledger import Ledger
 
@@ -13,8 +14,8 @@ class Run(Ledger):
 
     @cached_property
     def annual(self) -> pd.DataFrame:
-        """Each series' total return in each whole calendar year."""
-        return annual_returns(self, self.returns)
+        """Each series' total return in each whole calendar year. NaN after its ruin."""
+        return annual_returns(self, returns_until_ruin(self))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -24,7 +25,7 @@ class Run(Ledger):
     @cached_property
     def spreads(self) -> pd.DataFrame:
         """Each strategy against the one before it, and against the benchmark."""
-        return spreads_table(self.annual)
+        return spreads_table(without_the_ruined(self, self.annual))
 
     def __repr__(self) -> str:
         first, last = self.returns.index[[0, -1]].date

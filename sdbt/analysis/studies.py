@@ -5,8 +5,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from sdbt.analysis.ruin import returns_until_ruin, rows_until_ruin, without_the_ruined
 from sdbt.analysis.run import Run
 from sdbt.analysis.tables import excess_statistics, holdings_count, spreads
+from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import second_order_snd
 
@@ -45,7 +47,8 @@ def annual_statistics(annual: pd.DataFrame) -> pd.DataFrame:
 
 def by_decade(run: Run) -> pd.DataFrame:
     """Mean annual excess return, with a column for each decade's span of years."""
-    excess = run.annual.sub(run.annual["risk_free"], axis=0).drop(columns="risk_free")
+    annual = without_the_ruined(run, run.annual)
+    excess = annual.sub(annual["risk_free"], axis=0).drop(columns="risk_free")
     decades = excess.groupby(excess.index // 10)
     columns = {f"{years.index[0]}-{years.index[-1]}": years.mean() for _, years in decades}
     return pd.DataFrame(columns).rename_axis("strategy")
@@ -55,29 +58,41 @@ def gains_from_relaxing(run: Run) -> pd.DataFrame:
     """Each strategy against the stricter one that it relaxes, where the run has that one too."""
     named = {entry["kind"]: entry["name"] for entry in run.manifest["config"]["strategy"]}
     traits = run.manifest["strategies"].items()
-    return spreads(
-        run.annual, [(n, named[t["relaxes"]]) for n, t in traits if t["relaxes"] in named]
-    )
+    pairs = [(name, named[t["relaxes"]]) for name, t in traits if t["relaxes"] in named]
+    return spreads(without_the_ruined(run, run.annual), pairs)
 
 
 def realised_non_dominance(run: Run) -> dict[float, pd.DataFrame]:
-    """For each power: second-order SND against the benchmark, by holding period and strategy."""
+    """For each power: second-order SND against the benchmark, by holding period and strategy.
+
+    NaN after a strategy's ruin. The periods end with the benchmark's.
+    """
     allowances = [traits["allowance"] for traits in run.manifest["strategies"].values()]
     powers = sorted({1, 2} | {allowance["power"] for allowance in allowances if allowance})
-    starts = run.returns.index.searchsorted(run.solves["date"].unique())
-    values = []
-    for period in np.split(run.returns[["benchmark", *run.gross]].to_numpy(), starts)[1:]:
-        y, *strategies = map(Distribution.of, period.T)
-        values.append([[second_order_snd(x, y, r) for x in strategies] for r in powers])
-    by_power = np.array(values).swapaxes(0, 1)
+    returns = returns_until_ruin(run)[["benchmark", *run.gross]].dropna(subset="benchmark")
+    starts = returns.index.searchsorted(run.solves["date"].unique())
+    periods = np.split(returns.to_numpy(), starts[starts < len(returns)])[1:]
     return {
-        r: pd.DataFrame(v, columns=run.gross.columns) for r, v in zip(powers, by_power, strict=True)
+        power: pd.DataFrame(
+            [[_non_dominance(x, period[:, 0], power) for x in period.T[1:]] for period in periods],
+            columns=run.gross.columns,
+        )
+        for power in powers
     }
 
 
+def _non_dominance(returns: FloatArray, benchmark: FloatArray, power: float) -> float:
+    lived = ~np.isnan(returns)
+    if not lived.any():
+        return np.nan
+    x, y = Distribution.of(returns[lived]), Distribution.of(benchmark[lived])
+    return second_order_snd(x, y, power)
+
+
 def non_dominance_table(run: Run, realised: dict[float, pd.DataFrame]) -> pd.DataFrame:
-    """A strategy with no allowance of its own is held to epsilon = 0."""
-    in_one_asset = (holdings_count(run) == 1).mean()
+    """A strategy with no allowance of its own is held to epsilon = 0. Once ruined, it fails."""
+    rebalances = rows_until_ruin(run, run.solves)["strategy"].value_counts()
+    in_one_asset = (holdings_count(run) == 1).sum() / rebalances
     rows = {}
     for name, traits in run.manifest["strategies"].items():
         allowance = traits["allowance"] or {"epsilon": 0.0, "power": 1}

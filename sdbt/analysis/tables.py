@@ -1,4 +1,7 @@
-"""The annual returns, the summary and the spreads. All cover whole calendar years only."""
+"""The annual returns, the summary and the spreads.
+
+Annual statistics cover whole calendar years. Measures of the path cover every period.
+"""
 
 from collections.abc import Iterable
 from itertools import pairwise
@@ -8,23 +11,30 @@ import pandas as pd
 
 from sdbt.analysis import measures
 from sdbt.analysis.costs import break_even_bps
+from sdbt.analysis.periods import in_whole_years, periods_a_year, years_covered
+from sdbt.analysis.ruin import (
+    returns_until_ruin,
+    rows_until_ruin,
+    ruin_dates,
+    without_the_ruined,
+)
 from sdbt.walkforward.ledger import BENCHMARK_AS_ASSET, Ledger
 
 SMALLEST_HOLDING = 1e-4  # less is a solver's rounding, not a position
-
-
-def in_whole_years(ledger: Ledger, frame: pd.DataFrame) -> pd.DataFrame:
-    return frame[frame.index.year.isin(ledger.manifest["whole_years"])]
+_SUMMARY_COLUMNS = (
+    *("mean", "t_stat", "ce", "cvar", "max_drawdown", "calmar", "mean_cvar"),
+    *("sharpe", "volatility", "beta", "tracking_error"),
+    *("holdings", "turnover", "gross_mean", "break_even_bps", "total_return"),
+)
 
 
 def annual_returns(ledger: Ledger, returns: pd.DataFrame) -> pd.DataFrame:
-    returns = in_whole_years(ledger, returns)
-    return (1 + returns).groupby(returns.index.year.rename("year")).prod() - 1
+    return _by_year(in_whole_years(ledger, returns))
 
 
 def holdings_count(ledger: Ledger) -> pd.DataFrame:
     """Assets held after each rebalance, by date and strategy. NaN while the benchmark is held."""
-    weights = ledger.weights
+    weights = rows_until_ruin(ledger, ledger.weights)
     held = weights[
         (weights["weight"] >= SMALLEST_HOLDING) & (weights["asset"] != BENCHMARK_AS_ASSET)
     ]
@@ -33,11 +43,14 @@ def holdings_count(ledger: Ledger) -> pd.DataFrame:
 
 
 def summary_table(ledger: Ledger, annual: pd.DataFrame) -> pd.DataFrame:
-    returns = in_whole_years(ledger, ledger.returns)
-    names = [name for name in returns if name != "risk_free"]
-    rows = {name: _performance(name, returns, annual) for name in names}
-    trading = _trading(ledger, annual)
-    return pd.DataFrame.from_dict(rows, orient="index").join(trading).rename_axis("strategy")
+    returns, annual = returns_until_ruin(ledger), without_the_ruined(ledger, annual)
+    names = returns.columns.drop("risk_free")
+    rows = {name: _annual(annual, name) | _path(ledger, returns, name) for name in names}
+    table = pd.DataFrame.from_dict(rows, orient="index").join(_trading(ledger, annual))
+    ruined = table.index.isin(list(ruin_dates(ledger)))
+    table.loc[ruined, "sharpe"] = measures.NAN
+    table.loc[ruined, "ce"] = -1 - measures.growth_rate(annual["risk_free"].to_numpy())
+    return table[list(_SUMMARY_COLUMNS)].rename_axis("strategy")
 
 
 def spreads_table(annual: pd.DataFrame) -> pd.DataFrame:
@@ -70,32 +83,45 @@ def excess_statistics(annual: pd.DataFrame, name: str) -> dict[str, float]:
     }
 
 
-def _performance(name: str, returns: pd.DataFrame, annual: pd.DataFrame) -> dict[str, float]:
+def _by_year(returns: pd.DataFrame) -> pd.DataFrame:
+    return (1 + returns).groupby(returns.index.year.rename("year")).prod(min_count=1) - 1
+
+
+def _annual(annual: pd.DataFrame, name: str) -> dict[str, float]:
     yearly = annual[name].to_numpy()
-    ours, benchmark, rate = (returns[key].to_numpy() for key in (name, "benchmark", "risk_free"))
-    # Counted, not assumed: exchanges opened on Saturdays until 1952.
-    root_periods = np.sqrt(measures.ratio(len(returns), len(annual)))
-    cvar, drawdown = measures.cvar(yearly), measures.max_drawdown(ours)
-    excess = ours - rate
-    return excess_statistics(annual, name) | {
-        "cvar": cvar,
+    cvar = measures.cvar(yearly)
+    mean_cvar = measures.ratio(measures.mean(yearly), cvar)
+    return excess_statistics(annual, name) | {"cvar": cvar, "mean_cvar": mean_cvar}
+
+
+def _path(ledger: Ledger, returns: pd.DataFrame, name: str) -> dict[str, float]:
+    """Up to its ruin, if any; and against the benchmark, up to the ruin of either."""
+    own = returns[name].dropna()
+    ours, excess = own.to_numpy(), (own - returns["risk_free"]).dropna().to_numpy()
+    paired, benchmark, rate = returns[[name, "benchmark", "risk_free"]].dropna().to_numpy().T
+    growth = measures.growth_rate(_by_year(own).to_numpy(), years_covered(ledger))
+    drawdown, root_periods = measures.max_drawdown(ours), np.sqrt(periods_a_year(ledger))
+    return {
+        "total_return": measures.total_return(ours),
         "max_drawdown": drawdown,
-        "calmar": measures.ratio(measures.growth_rate(yearly), drawdown),
-        "mean_cvar": measures.ratio(measures.mean(yearly), cvar),
+        "calmar": measures.ratio(growth, drawdown),
         "sharpe": measures.ratio(measures.mean(excess), measures.sample_sd(excess)) * root_periods,
         "volatility": measures.sample_sd(ours) * root_periods,
-        "beta": measures.beta(excess, benchmark - rate),
-        "tracking_error": measures.sample_sd(ours - benchmark) * root_periods,
+        "beta": measures.beta(paired - rate, benchmark - rate),
+        "tracking_error": measures.sample_sd(paired - benchmark) * root_periods,
     }
 
 
 def _trading(ledger: Ledger, annual: pd.DataFrame) -> pd.DataFrame:
-    gross, traded = (in_whole_years(ledger, frame) for frame in (ledger.gross, ledger.turnover))
+    gross, traded = (
+        in_whole_years(ledger, without_the_ruined(ledger, frame))
+        for frame in (ledger.gross, ledger.turnover)
+    )
     benchmark_mean = measures.mean(annual["benchmark"].to_numpy())
     return pd.DataFrame(
         {
             "holdings": holdings_count(ledger).mean(),
-            "turnover": traded.groupby(traded.index.year).sum().mean(),
+            "turnover": traded.groupby(traded.index.year).sum(min_count=1).mean(),
             "gross_mean": annual_returns(ledger, gross).mean() - annual["risk_free"].mean(),
             "break_even_bps": {
                 name: break_even_bps(gross[name], traded[name], benchmark_mean) for name in gross

@@ -5,19 +5,30 @@ from pathlib import Path
 
 from rich.progress import Progress, TaskID
 
-from sdbt.analysis.record import caveats, cross_check_sentence, solve_counts_sentence
+from sdbt.analysis.periods import Span, partial_years
+from sdbt.analysis.record import (
+    caveats,
+    cross_check_sentence,
+    ruin_sentences,
+    solve_counts_sentence,
+)
 from sdbt.analysis.run import Run
 from sdbt.cli.terminal import notice, number, print_table, say
 from sdbt.jobs.backtest import Observer
 from sdbt.text import counted
 
-_COLUMNS = {
+_ANNUAL = {
     "mean": ("mean", ".2%"),
     "t_stat": ("t", ".2f"),
     "ce": ("CE", ".2%"),
     "cvar": ("CVaR", ".2%"),
-    "max_drawdown": ("drawdown", ".2%"),
-    "calmar": ("Calmar", ".3f"),
+}
+_DRAWDOWN = {"max_drawdown": ("drawdown", ".2%"), "calmar": ("Calmar", ".3f")}
+_PATH = {
+    "total_return": ("total return", ",.2%"),
+    **_DRAWDOWN,
+    "sharpe": ("Sharpe", ".2f"),
+    "volatility": ("volatility", ".2%"),
 }
 
 
@@ -36,28 +47,9 @@ class ShownProgress(Observer):
 
 
 def show_run(run: Run, folder: Path) -> None:
-    years, config = run.manifest["whole_years"], run.manifest["config"]
-    if years:
-        cost = config["backtest"]["cost_bps"]
-        say(
-            f"Out of sample, {years[0]}-{years[-1]}: annual "
-            f"{'excess' if config['data']['risk_free'] else 'total'} returns"
-            + (f", net of {cost:g} bps a trade" if cost else "")
-        )
-        say()
-        print_table(
-            ["strategy", *(title for title, _ in _COLUMNS.values())],
-            (
-                [str(name), *(number(row[key], spec) for key, (_, spec) in _COLUMNS.items())]
-                for name, row in run.summary.iterrows()
-            ),
-        )
-    else:
-        first, last = run.returns.index[[0, -1]].date
-        totals = (1 + run.returns.drop(columns="risk_free")).prod() - 1
-        rows = ([str(name), f"{total:.2%}"] for name, total in totals.items())
-        print_table(["strategy", f"total return, {first} to {last}"], rows)
-    say()
+    _show_measures(run)
+    for sentence in ruin_sentences(run):
+        say(sentence, wrap=True)
     windows = counted(run.solves["date"].nunique(), "window")
     for sentence in (f"{windows}. {solve_counts_sentence(run)}", cross_check_sentence(run)):
         if sentence:
@@ -67,3 +59,29 @@ def show_run(run: Run, folder: Path) -> None:
     if stale := sorted(report.name for report in folder.glob("report.*")):
         notice(f"Out of date, from the run that this one replaced: {', '.join(stale)}.")
     notice(f"Stored in {folder}. For the report, run: sdbt report {shlex.quote(str(folder))}")
+
+
+def _show_measures(run: Run) -> None:
+    """One table for each span."""
+    years, config = run.manifest["whole_years"], run.manifest["config"]
+    cost = config["backtest"]["cost_bps"]
+    net = f", net of {cost:g} bps a trade" if cost else ""
+    if years:
+        kind = "excess" if config["data"]["risk_free"] else "total"
+        title = f"Out of sample, {years[0]}-{years[-1]}: annual {kind} returns{net}"
+        _show_table(run, title, _ANNUAL if partial_years(run) else _ANNUAL | _DRAWDOWN)
+    if partial_years(run):
+        _show_table(run, f"Out of sample, {Span.of(run.returns.index)}: every period{net}", _PATH)
+
+
+def _show_table(run: Run, title: str, columns: dict[str, tuple[str, str]]) -> None:
+    say(title)
+    say()
+    print_table(
+        ["strategy", *(heading for heading, _ in columns.values())],
+        (
+            [str(name), *(number(row[key], spec) for key, (_, spec) in columns.items())]
+            for name, row in run.summary.iterrows()
+        ),
+    )
+    say()

@@ -27,7 +27,7 @@ def notice(*lines: str) -> None:
 
 
 def print_json(document: Any) -> None:
-    click.echo(json.dumps(_without_nan(document), indent=2, allow_nan=False))
+    click.echo(json.dumps(_for_json(document), indent=2, allow_nan=False))
 
 
 def print_table(
@@ -81,12 +81,18 @@ def progress_bar() -> "Progress":
 
 
 def number(value: float | None, spec: str) -> str:
-    return "-" if value is None or not math.isfinite(value) else format(value, spec)
+    """What rounds to zero has no minus sign."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    text = format(value, spec)
+    return text if any(digit in text for digit in "123456789") else format(abs(value), spec)
 
 
-def _without_nan(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
+        return {key: _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_without_nan(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [_for_json(item) for item in value]
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None  # adding 0 turns -0.0 into 0.0
+    return value

@@ -13,8 +13,9 @@ _DEFINITIONS = {
     "CE": "Certainty equivalent under log utility: the geometric mean annual return less the "
     "risk-free rate's.",
     "CVaR": "The mean of the worst 10% of annual total losses. Positive is a loss.",
+    "Total return": "The growth of wealth over every period out of sample.",
     "Drawdown": "The largest fall of wealth from a peak, the starting capital included.",
-    "Calmar": "The geometric mean annual total return over the drawdown.",
+    "Calmar": "Compound growth a year over the drawdown, both over every period out of sample.",
     "Mean/CVaR": "The mean annual total return over CVaR; n/a where CVaR is no loss.",
     "Sharpe, volatility, tracking error": "The mean over the standard deviation of excess "
     "returns; the standard deviation of total returns; and that of returns less the benchmark's. "

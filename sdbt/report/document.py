@@ -53,6 +53,10 @@ def table_of(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Tab
     return Table([*labels, *(title for title, _ in columns.values())], rows, len(labels))
 
 
+def whole_years(first: int, last: int) -> str:
+    return f"the whole year {first}" if first == last else f"the whole years {first} to {last}"
+
+
 def formatted(value: Any, spec: str) -> str:
     if spec == "yes/no":
         return "yes" if value else "no"
@@ -60,4 +64,4 @@ def formatted(value: Any, spec: str) -> str:
         return "n/a"
     if spec == "p-value":
         return "< 0.001" if value < 0.001 else f"{value:.3f}"
-    return plain_number(value) if spec == "plain" else format(value, f"z{spec}")
+    return plain_number(value + 0.0) if spec == "plain" else format(value, f"z{spec}")

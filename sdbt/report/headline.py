@@ -2,15 +2,29 @@
 
 import math
 
-from sdbt.analysis.inference import LEVEL, Inference
-from sdbt.analysis.record import caveats, cross_check_sentence, solve_counts_sentence
+from sdbt.analysis.findings import Leader, leader
+from sdbt.analysis.inference import LEVEL, Inference, Untested
+from sdbt.analysis.periods import partial_years
+from sdbt.analysis.record import (
+    caveats,
+    cross_check_sentence,
+    ruin_sentences,
+    solve_counts_sentence,
+)
 from sdbt.analysis.run import Run
+from sdbt.report.document import whole_years
 from sdbt.text import counted
 
 
-def headline(run: Run, inference: Inference | None) -> list[str]:
+def headline(run: Run, inference: Inference | Untested) -> list[str]:
     """Paragraphs: what was tested, what came out ahead and how surely, and how the solves went."""
-    findings = [*_leader(run), *_significance(run, inference)]
+    findings, best = ruin_sentences(run), leader(run, inference)
+    if best:
+        findings += _lead(run, best, inference)
+    if isinstance(inference, Untested):
+        findings.append(_why_untested(inference))
+    elif best:
+        findings.append(_significance(run, best, inference))
     record = [solve_counts_sentence(run), cross_check_sentence(run), *caveats(run)]
     return [_what_was_tested(run), *(" ".join(filter(None, part)) for part in (findings, record))]
 
@@ -26,42 +40,53 @@ def _what_was_tested(run: Run) -> str:
     )
 
 
-def _leader(run: Run) -> list[str]:
-    if run.annual.empty:
-        return []
-    means = run.summary["mean"]
-    best = means.drop("benchmark").idxmax()
-    gain = means[best] - means["benchmark"]
+def _lead(run: Run, best: Leader, inference: Inference | Untested) -> list[str]:
     cost = run.manifest["config"]["backtest"]["cost_bps"]
     terms = f"After costs of {cost:g} bps a trade" if cost else "With no trading costs charged"
-    if gain <= 1e-12:
+    if partial_years(run):
+        years = whole_years(best.span.first.year, best.span.last.year)
+        terms += f", over {years if best.basis == 'annual' else best.span}"
+    points = f"{abs(100 * best.gain):.2f} points"
+    measure, margin = {
+        "annual": ("mean annual return", points),
+        "periodic": (f"mean {inference.unit} return", f"{points} a year"),
+        "total": ("total return", points),
+    }[best.basis]
+    if best.gain <= 1e-12:
+        margin = f"{points} in total return" if best.basis == "total" else f"{points} a year"
         return [
-            f"{terms}, no strategy came out ahead of the benchmark: the closest, {best}, "
-            f"trailed it by {-100 * gain:z.2f} points a year."
+            f"{terms}, no strategy came out ahead of the benchmark: the closest, {best.name}, "
+            f"trailed it by {margin}."
         ]
     sentences = [
-        f"{terms}, {best} came out ahead, with a mean annual return {100 * gain:.2f} points "
-        "above the benchmark's."
+        f"{terms}, {best.name} came out ahead, with a {measure} {margin} above the benchmark's."
     ]
-    if math.isfinite(break_even := run.summary.at[best, "break_even_bps"]):
-        sentences.append(f"That gain would vanish at a cost of {break_even:,.0f} bps a trade.")
+    if math.isfinite(cost := best.break_even_bps):
+        sentences.append(f"That gain would vanish at a cost of {cost:,.0f} bps a trade.")
     return sentences
 
 
-def _significance(run: Run, inference: Inference | None) -> list[str]:
-    if inference is None:
-        return ["The run is too short to test whether any gain is more than luck."]
+def _why_untested(untested: Untested) -> str:
+    return {
+        "short": "The run is too short to test whether any gain is more than luck: that takes "
+        f"{untested.needed} {untested.unit} returns, and it has {untested.observations}.",
+        "benchmark_ruined": "With the benchmark ruined, no gain over it is measured or tested.",
+        "all_ruined": "No strategy survived, so there is no gain to test.",
+    }[untested.cause]
+
+
+def _significance(run: Run, best: Leader, inference: Inference) -> str:
     significant = inference.table["significant"]
     resolution = 1 / run.manifest["config"]["inference"]["resamples"]
     p = f"< {resolution:.2g}" if inference.p_value < resolution else f"= {inference.p_value:.3g}"
     tried = counted(len(significant), "strategy", "strategies")
+    tried += " tried" if len(significant) == run.gross.shape[1] else " that survived"
     if not significant.any():
-        return [
-            f"Allowing for the {tried} tried, no gain is significant at {LEVEL:.0%} (SPA p {p})."
-        ]
-    best = run.summary["mean"].drop("benchmark").idxmax()
-    return [
-        f"Allowing for the {tried} tried, the gain of {best} is "
-        f"{'' if significant[best] else 'not '}significant at {LEVEL:.0%}, and "
+        return f"Allowing for the {tried}, no gain is significant at {LEVEL:.0%} (SPA p {p})."
+    # Compounding can turn a monthly gain into an annual loss, so say which one was tested.
+    gain = "gain" if best.gain > 0 else f"mean {inference.unit} gain"
+    return (
+        f"Allowing for the {tried}, the {gain} of {best.name} is "
+        f"{'' if significant[best.name] else 'not '}significant at {LEVEL:.0%}, and "
         f"{significant.sum()} of the {len(significant)} gains pass that test (SPA p {p})."
-    ]
+    )

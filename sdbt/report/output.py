@@ -43,13 +43,16 @@ def write_picture(path: Path, figure: "Figure") -> None:
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     require_free_table(path, table.index.names)
-    replace_file(path, csv_bytes(table))
+    replace_file(path, csv_bytes(table.replace(-0.0, 0.0)))
 
 
 def picture_bytes(figure: "Figure", kind: str = "png") -> bytes:
+    from sdbt.report.fonts import add_fallback_fonts  # matplotlib is slow to import
+
+    add_fallback_fonts(figure)
     buffer = io.BytesIO()
     with warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes; the tables still spell it.
+        # A name in a script that every font lacks is drawn as boxes; the tables still spell it.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure.savefig(buffer, format=kind, dpi=130, metadata={_METADATA_KEYS[kind]: MARK})
     return buffer.getvalue()

@@ -1,6 +1,7 @@
 """The figures of a run. Each gives every strategy its own label, row or panel."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,7 @@ def growth(returns: pd.DataFrame, names: list[str]) -> Figure:
         for i, name in enumerate(names)
     } | {"benchmark": {"color": BENCHMARK}}
     lines = {name: axes.plot(wealth[name], linewidth=0.9, **styles[name])[0] for name in wealth}
+    axes.update_datalim([(0, 1)], updatex=False)  # the starting capital, even if nothing is left
     axes.set_yscale("log")
     decades = np.ptp(np.log10(axes.get_ylim()))
     steps = (1,) if decades > 2.5 else (1, 2, 5)
@@ -81,7 +83,8 @@ def annual_gains(annual: pd.DataFrame, names: list[str]) -> Figure:
     gains = annual[names].sub(annual["benchmark"], axis=0).reindex(every_year)
     figure = Figure(figsize=(WIDTH, max(0.27 * len(names) + 0.9, 2)))
     axes = figure.subplots()
-    reach = max(float(np.nanquantile(gains.abs(), 0.97)), 1e-4)  # one wild year must not bleach all
+    sizes = gains.abs().stack().dropna()
+    reach = max(1e-4, sizes.quantile(0.97))  # one wild year must not bleach all
     years = np.append(gains.index, gains.index[-1] + 1) - 0.5
     rows = np.arange(len(names) + 1) - 0.5
     axes.grid(False)
@@ -97,7 +100,9 @@ def annual_gains(annual: pd.DataFrame, names: list[str]) -> Figure:
 
 
 @styled()
-def holdings(weights: pd.DataFrame, names: list[str], end: pd.Timestamp) -> Figure:
+def holdings(
+    weights: pd.DataFrame, names: list[str], end: pd.Timestamp, ruined: Mapping[str, pd.Timestamp]
+) -> Figure:
     totals = weights.groupby("asset")["weight"].sum().sort_values(ascending=False)
     named = list(totals.index[:_NAMED_ASSETS])
     greys = (7, 17)  # in the palette; grey is kept for all other assets
@@ -113,6 +118,9 @@ def holdings(weights: pd.DataFrame, names: list[str], end: pd.Timestamp) -> Figu
         panel.set_facecolor(_OTHER_ASSETS)
         panel.grid(False)
         panel.stackplot(shares.index, shares.T, colors=colours, step="post", linewidth=0)
+        if name in ruined:
+            panel.axvspan(ruined[name], end, color="white", linewidth=0)
+            panel.set_title(f"{label(name)}, ruined on {ruined[name].date()}")
         panel.set_ylim(0, 1)
         as_percent(panel.yaxis)
         _date_axis(panel, shares.index)
@@ -129,7 +137,7 @@ def non_dominance_boxes(realised: dict[float, pd.DataFrame], names: list[str]) -
     panels = figure.subplots(1, 2, sharey=True)
     for panel, power in zip(panels, (1, 2), strict=True):
         panel.boxplot(
-            realised[power][names].to_numpy(),
+            [realised[power][name].dropna().to_numpy() for name in names],
             orientation="horizontal",
             showfliers=False,
             whis=(5, 95),

@@ -7,54 +7,36 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sdbt.analysis import studies
-from sdbt.analysis.factors import factor_regressions
 from sdbt.analysis.inference import LEVEL, Inference, block_length, infer
 from sdbt.analysis.record import solver_record
+from sdbt.analysis.ruin import returns_until_ruin, rows_until_ruin, ruin_dates
 from sdbt.analysis.run import Run
-from sdbt.analysis.tables import in_whole_years, spreads_table
+from sdbt.analysis.tables import spreads_table
 from sdbt.report import run_figures
 from sdbt.report.appendix import appendix
-from sdbt.report.document import Block, Heading, Paragraph, Picture, Table, formatted, table_of
+from sdbt.report.document import Block, Heading, Paragraph, Picture, table_of
+from sdbt.report.factor_section import factor_section
 from sdbt.report.headline import headline
 from sdbt.report.output import picture_bytes
+from sdbt.report.summary_section import ANNUAL, summary_section
 
 _STRATEGIES_A_FIGURE = 30
-_ANNUAL = {"mean": ("Mean", ".2%"), "t_stat": ("t", ".2f"), "ce": ("CE", ".2%")}
-_SPREAD = _ANNUAL | {"p_value": ("One-sided p", "p-value")}
-_SUMMARY = _ANNUAL | {
-    "cvar": ("CVaR", ".2%"),
-    "max_drawdown": ("Drawdown", ".2%"),
-    "calmar": ("Calmar", ".3f"),
-    "mean_cvar": ("Mean/CVaR", ".3f"),
-}
-_RISK = {
-    "sharpe": ("Sharpe", ".2f"),
-    "volatility": ("Volatility", ".2%"),
-    "beta": ("Beta", ".2f"),
-    "tracking_error": ("Tracking error", ".2%"),
-    "holdings": ("Holdings", ".1f"),
-}
-_COSTS = {
-    "gross_mean": ("Gross mean", ".2%"),
-    "mean": ("Net mean", ".2%"),
-    "turnover": ("Annual turnover", ",.0%"),
-    "break_even_bps": ("Break-even, bps", ",.0f"),
-}
+_SPREAD = ANNUAL | {"p_value": ("One-sided p", "p-value")}
 
 
 def report_blocks(run: Run) -> Iterator[Block]:
     inference = infer(run)
     yield Heading(run.manifest["config"]["title"], level=1)
     yield from map(Paragraph, headline(run, inference))
-    if not run.annual.empty:
-        yield from _summary(run)
+    yield from summary_section(run)
     yield from _paths(run)
-    if inference:
+    if isinstance(inference, Inference):
         yield from _significance(inference)
     if not run.annual.empty:
         yield from _spreads(run)
         yield from _sweep(run)
-        yield from _factors(run)
+    yield from factor_section(run)
+    if not run.annual.empty:
         yield from _years(run)
     yield from _dominance(run)
     yield from _in_sample(run)
@@ -63,19 +45,8 @@ def report_blocks(run: Run) -> Iterator[Block]:
     yield from appendix(run)
 
 
-def _summary(run: Run) -> Iterator[Block]:
-    first, last = run.annual.index[[0, -1]]
-    yield Heading("Summary")
-    yield Paragraph(f"Out of sample and net of costs, over the whole years {first} to {last}.")
-    yield table_of(run.summary, _SUMMARY)
-    yield Heading("Risk", level=3)
-    yield table_of(run.summary, _RISK)
-    yield Heading("Costs", level=3)
-    yield table_of(run.summary.drop("benchmark"), _COSTS)
-
-
 def _paths(run: Run) -> Iterator[Block]:
-    returns = run.returns if run.annual.empty else in_whole_years(run, run.returns)
+    returns = returns_until_ruin(run).fillna(0)
     yield Heading("Growth, drawdowns and holdings")
     caption = "Growth net of costs. The legend is in order of final value, given in brackets."
     yield from _pictures(run, "growth", caption, partial(run_figures.growth, returns))
@@ -83,7 +54,8 @@ def _paths(run: Run) -> Iterator[Block]:
     yield from _pictures(run, "drawdowns", caption, partial(run_figures.drawdown_panels, returns))
     averaged = run.solves["date"].nunique() > run_figures.MOST_REBALANCES_DRAWN
     caption = f"Weights after each rebalance{', averaged by year' if averaged else ''}."
-    draw = partial(run_figures.holdings, run.weights, end=run.returns.index[-1])
+    weights = rows_until_ruin(run, run.weights)
+    draw = partial(run_figures.holdings, weights, end=returns.index[-1], ruined=ruin_dates(run))
     yield from _pictures(run, "holdings", caption, draw)
 
 
@@ -91,10 +63,10 @@ def _significance(inference: Inference) -> Iterator[Block]:
     yield Heading("Is the gain more than luck?")
     yield Paragraph(
         f"Net gain over the benchmark, a year. The intervals come from a stationary bootstrap of "
-        f"{inference.observations} {inference.unit} gains, with a mean block length of "
-        f"{block_length(inference.observations)}, and take each strategy alone. The last column "
-        "allows for all the strategies of this run together (StepM), but not for any others "
-        "that were tried on the same data."
+        f"{inference.observations} {inference.unit} gains from {inference.span}, with a mean "
+        f"block length of {block_length(inference.observations)}, and take each strategy alone. "
+        "The last column allows for all the strategies in the table together (StepM), but not "
+        "for any others that were tried on the same data."
     )
     columns = {"gain": ("Gain", ".2%"), "low": ("95% from", ".2%"), "high": ("to", ".2%")}
     yield table_of(
@@ -124,25 +96,7 @@ def _sweep(run: Run) -> Iterator[Block]:
         baselines = list(gains.loc[gains.index.isin(swept), "versus"].unique())
         figure = run_figures.sweep(run.summary, families, baselines)
         yield Heading("The sweep over epsilon")
-        yield Picture(
-            "sweep", "Out-of-sample annual results against epsilon.", picture_bytes(figure)
-        )
-
-
-def _factors(run: Run) -> Iterator[Block]:
-    if (fits := factor_regressions(run)) is None:
-        return
-    estimates, t_stats = fits["estimate"], fits["t_stat"]
-    specs = [".2%", *[".2f"] * (estimates.shape[1] - 1)]
-    rows = [
-        [name, *map(_with_t, estimates.loc[name], t_stats.loc[name], specs)]
-        for name in estimates.index
-    ]
-    yield Heading("Factor exposures")
-    yield Paragraph(
-        "Net excess returns regressed on the factors, with Newey-West t-statistics in brackets."
-    )
-    yield Table(["Strategy", "Alpha a year", *estimates.columns[1:]], rows)
+        yield Picture("sweep", "Out-of-sample results against epsilon.", picture_bytes(figure))
 
 
 def _years(run: Run) -> Iterator[Block]:
@@ -170,7 +124,7 @@ def _dominance(run: Run) -> Iterator[Block]:
     yield Paragraph(
         "Second-order non-dominance (SND) between each holding period's returns and the "
         "benchmark's. A period is within epsilon if its SND, at the strategy's own power, is "
-        "no larger."
+        "no larger, and never after the strategy's ruin."
     )
     yield table_of(
         studies.non_dominance_table(run, realised),
@@ -199,7 +153,7 @@ def _in_sample(run: Run) -> Iterator[Block]:
         )
         moments = moments.join(pd.concat([levels, spreads]).add_prefix("annual_"))
         columns |= {
-            f"annual_{k}": (f"Annual {t.replace('M', 'm')}", f) for k, (t, f) in _ANNUAL.items()
+            f"annual_{k}": (f"Annual {t.replace('M', 'm')}", f) for k, (t, f) in ANNUAL.items()
         }
         text += " The annual figures apply each January portfolio to the year that formed it."
     yield Heading("In sample")
@@ -228,7 +182,3 @@ def _pictures(
     for page, start in enumerate(range(0, run.gross.shape[1], _STRATEGIES_A_FIGURE), start=1):
         figure = draw(list(run.gross)[start : start + _STRATEGIES_A_FIGURE])
         yield Picture(f"{name}-{page}" if page > 1 else name, caption, picture_bytes(figure))
-
-
-def _with_t(estimate: float, t_stat: float, spec: str) -> str:
-    return f"{formatted(estimate, spec)} ({formatted(t_stat, '.1f')})"

@@ -46,7 +46,7 @@ def test_an_alpha_of_half_a_percent_a_month_is_six_a_year(tmp_path):
     pd.DataFrame({"Value": factor}, months).to_csv(tmp_path / "factors.csv")
     fund = 0.0001 + 0.005 + 0.8 * factor
     run = three_years(fund, factor, factors=str(tmp_path / "factors.csv"))
-    estimate = factor_regressions(run)["estimate"].loc["equal"]
+    estimate = factor_regressions(run).estimate.loc["equal"]
     assert estimate.to_dict() == pytest.approx({"alpha": 0.06, "Value": 0.8})
 
 

@@ -62,9 +62,9 @@ def test_factor_regression_matches_newey_west_by_hand():
     distance = np.abs(np.subtract.outer(range(len(y)), range(len(y))))
     meat = scores.T @ np.maximum(1 - distance / (lags + 1), 0) @ scores
     fits = factor_regressions(run)
-    assert np.allclose(fits["estimate"].loc["top"], estimate * [len(y) / 2, 1, 1, 1, 1])
+    assert np.allclose(fits.estimate.loc["top"], estimate * [len(y) / 2, 1, 1, 1, 1])
     assert np.allclose(
-        fits["t_stat"].loc["top"], estimate / np.sqrt(np.diag(inverse @ meat @ inverse))
+        fits.t_stat.loc["top"], estimate / np.sqrt(np.diag(inverse @ meat @ inverse))
     )
 
 

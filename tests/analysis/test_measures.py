@@ -34,10 +34,10 @@ def test_each_summary_figure_follows_from_the_folder_by_the_documented_formulas(
     sdbt.backtest(data, "ssd", config=config, risk_free="RF", jobs=1, out=tmp_path)
 
     def read(name):
-        return pd.read_parquet(tmp_path / f"{name}.parquet").set_index("date").loc["1991":"2004"]
+        return pd.read_parquet(tmp_path / f"{name}.parquet").set_index("date")
 
     def yearly(series):
-        return (1 + series).groupby(series.index.year).prod() - 1
+        return ((1 + series).groupby(series.index.year).prod() - 1).loc[1991:2004]
 
     r, b, f = (read("returns")[name] for name in ("ssd", "benchmark", "risk_free"))
     gross, traded = read("gross")["ssd"], read("turnover")["ssd"]
@@ -46,7 +46,7 @@ def test_each_summary_figure_follows_from_the_folder_by_the_documented_formulas(
     cvar = (losses[0] + 0.4 * losses[1]) / 1.4
     wealth = np.append(1, (1 + r).cumprod())
     drawdown = (1 - wealth / np.maximum.accumulate(wealth)).max()
-    root = math.sqrt(len(r) / 14)
+    root, years = math.sqrt(365.25 / 7), len(r) * 7 / 365.25
     weights = pd.read_parquet(tmp_path / "weights.parquet")
     expected = {
         "mean": (R - B).mean(),
@@ -54,14 +54,15 @@ def test_each_summary_figure_follows_from_the_folder_by_the_documented_formulas(
         "ce": stats.gmean(1 + R) - stats.gmean(1 + B),
         "cvar": cvar,
         "max_drawdown": drawdown,
-        "calmar": (stats.gmean(1 + R) - 1) / drawdown,
+        "calmar": (wealth[-1] ** (1 / years) - 1) / drawdown,
+        "total_return": wealth[-1] - 1,
         "mean_cvar": R.mean() / cvar,
         "sharpe": (r - f).mean() / (r - f).std() * root,
         "volatility": r.std() * root,
         "beta": stats.linregress(b - f, r - f).slope,
         "tracking_error": (r - b).std() * root,
         "holdings": weights[weights["weight"] >= 1e-4].groupby("date").size().mean(),
-        "turnover": traded.sum() / 14,
+        "turnover": traded["1991":"2004"].sum() / 14,
         "gross_mean": (yearly(gross) - B).mean(),
     }
     summary = pd.read_csv(tmp_path / "tables" / "summary.csv", index_col="strategy").loc["ssd"]

@@ -1,0 +1,44 @@
+"""The report's summary: one table for each span."""
+
+from collections.abc import Iterator
+
+from sdbt.analysis.periods import Span
+from sdbt.analysis.ruin import ruin_dates
+from sdbt.analysis.run import Run
+from sdbt.report.document import Block, Heading, Paragraph, table_of, whole_years
+
+ANNUAL = {"mean": ("Mean", ".2%"), "t_stat": ("t", ".2f"), "ce": ("CE", ".2%")}
+_TAIL = {"cvar": ("CVaR", ".2%"), "mean_cvar": ("Mean/CVaR", ".3f")}
+_PATH = {
+    "total_return": ("Total return", ",.2%"),
+    "max_drawdown": ("Drawdown", ".2%"),
+    "calmar": ("Calmar", ".3f"),
+    "sharpe": ("Sharpe", ".2f"),
+    "volatility": ("Volatility", ".2%"),
+    "beta": ("Beta", ".2f"),
+    "tracking_error": ("Tracking error", ".2%"),
+    "holdings": ("Holdings", ".1f"),
+}
+_COSTS = {
+    "gross_mean": ("Gross mean", ".2%"),
+    "mean": ("Net mean", ".2%"),
+    "turnover": ("Annual turnover", ",.0%"),
+    "break_even_bps": ("Break-even, bps", ",.0f"),
+}
+
+
+def summary_section(run: Run) -> Iterator[Block]:
+    ruined = {name: f"{name} (ruined {date.date()})" for name, date in ruin_dates(run).items()}
+    summary, years = run.summary.rename(index=ruined), run.manifest["whole_years"]
+    yield Heading("Summary")
+    if years:
+        span = whole_years(years[0], years[-1])
+        yield Paragraph(f"Out of sample and net of costs, over {span}.")
+        yield table_of(summary, ANNUAL | _TAIL)
+    yield Heading("Growth and risk", level=3)
+    yield Paragraph(f"Net of costs, over every period out of sample: {Span.of(run.returns.index)}.")
+    yield table_of(summary, _PATH)
+    if years:
+        yield Heading("Costs", level=3)
+        yield Paragraph(f"Over {span}.")
+        yield table_of(summary.iloc[1:], _COSTS)

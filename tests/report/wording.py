@@ -1,0 +1,21 @@
+"""A report's words, without the cost of drawing its figures."""
+
+from pathlib import Path
+
+from sdbt.analysis.inference import infer
+from sdbt.report.headline import headline
+
+CASES = Path(__file__).parents[1] / "cases"
+
+
+def findings(run):
+    return headline(run, infer(run))[1]
+
+
+def text_of(blocks):
+    """Paragraphs and headings as they are, and each table's rows with their cells spaced."""
+    lines = []
+    for block in blocks:
+        rows = [block.header, *block.rows] if hasattr(block, "rows") else [[block.text]]
+        lines += map(" ".join, rows)
+    return "\n".join(lines)
