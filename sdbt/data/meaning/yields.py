@@ -15,7 +15,7 @@ from sdbt.text import counted
 
 _DAYS_A_YEAR = 365
 _LONGEST_CLOSURE_DAYS = 10
-_FIRST_TRADING_DAYS = 4
+_CLOSED_DAYS = 4  # a month may open or close with a weekend and a holiday
 
 
 def yields_option(name: object) -> str:
@@ -90,9 +90,9 @@ def _quotes_at(quotes: pd.Series, starts: pd.DatetimeIndex, dates: pd.DatetimeIn
     usual_step = np.median(days_apart(known)) if len(known) > 1 else 0
     if code := PERIOD_CODES.get(frequency):
         # FRED dates a month's average at its first day, when nobody knew it.
-        if _open_their_periods(known, code):
+        if dated_early := _open_their_periods(known, code):
             known = _period_ends(known, code)
-        if frequency == frequency_of(dates):  # periods match, whichever day dates them
+        if frequency == frequency_of(dates) and _stand_for_period_ends(starts, code, dated_early):
             starts = _period_ends(starts, code)
     last = known.searchsorted(starts, side="right") - 1
     fresh = (starts - known[last]).days <= max(_LONGEST_CLOSURE_DAYS, 1.5 * usual_step)
@@ -101,7 +101,14 @@ def _quotes_at(quotes: pd.Series, starts: pd.DatetimeIndex, dates: pd.DatetimeIn
 
 def _open_their_periods(dates: pd.DatetimeIndex, code: str) -> bool:
     days_in = (dates - dates.to_period(code).start_time).days
-    return bool(np.median(days_in) < (1 if code == "W" else _FIRST_TRADING_DAYS))
+    return bool(np.median(days_in) < (1 if code == "W" else _CLOSED_DAYS))
+
+
+def _stand_for_period_ends(dates: pd.DatetimeIndex, code: str, quotes_dated_early: bool) -> bool:
+    """A month's last trading day does. So does a Monday, if it dates the quotes' weeks too."""
+    if code == "W":
+        return quotes_dated_early and _open_their_periods(dates, code)
+    return bool(np.median((_period_ends(dates, code) - dates).days) < _CLOSED_DAYS)
 
 
 def _period_ends(dates: pd.DatetimeIndex, code: str) -> pd.DatetimeIndex:

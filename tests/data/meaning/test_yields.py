@@ -94,3 +94,9 @@ def test_one_maturity_of_a_curve(read):
     assert list(panel.frame) == ["3 Mo"]
     assert list(panel.frame["3 Mo"]) == earned([1], [1])
     assert 'left out: "10 Yr"' in said(panel)
+
+
+def test_a_week_from_wednesday_does_not_know_fridays_quote(read):
+    weeks = read("date,A\n2021-03-10,0.01\n2021-03-17,-0.01\n")
+    fridays = read(quotes(["2021-02-26", "2021-03-05", "2021-03-12"], [1, 2, 3]), yields=["Y"])
+    assert list(join_panels([weeks, fridays]).frame["Y"]) == earned([1, 2], [7, 7])
