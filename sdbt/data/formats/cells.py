@@ -60,6 +60,10 @@ def is_date(cell: object) -> bool:
     return isinstance(cell, date | pd.Period) and cell is not pd.NaT
 
 
+def is_figure(cell: object) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
 def is_text(cell: object) -> bool:
     return not (is_missing(cell) or is_number(cell) or is_date(cell))
 

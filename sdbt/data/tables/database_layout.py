@@ -1,15 +1,19 @@
 """Extracts of research databases such as CRSP, whose columns have fixed meanings and codes."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 
 from sdbt.data.formats.cells import to_label
 from sdbt.data.names import find, listed
 from sdbt.data.reading import Reading
 from sdbt.data.tables import long_layout
+from sdbt.data.tables.database_items import (
+    present,
+    read_delisting_returns,
+    read_prices,
+    read_returns,
+    without_codes,
+)
 from sdbt.data.tables.figures import Figures, in_order, name_of_file
-from sdbt.data.tables.numbers import read_numbers
 from sdbt.data.vendors.registry import ANY_VENDOR
 from sdbt.data.vendors.vendor import Database, column_key
 from sdbt.text import counted
@@ -19,7 +23,7 @@ def find_database(table: pd.DataFrame, reading: Reading) -> tuple[Database, str]
     """The database that the table is from, and the column of returns or prices to use."""
     chosen = reading.options.value_column
     for database in ANY_VENDOR.databases:
-        returns, prices = _present(table, database.returns), _present(table, database.prices)
+        returns, prices = present(table, database.returns), present(table, database.prices)
         usable = prices + returns if reading.options.values == "prices" else returns + prices
         if chosen is not None:
             usable = [name for name in usable if column_key(name) == column_key(chosen)]
@@ -27,9 +31,17 @@ def find_database(table: pd.DataFrame, reading: Reading) -> tuple[Database, str]
             not returns and reading.options.values != "prices" and long_layout.return_columns(table)
         ):
             continue  # the user's own returns are better than the database's prices
-        if usable and set(_present(table, database.marks)) - {usable[0]}:
+        if usable and _bears_marks(table.drop(columns=usable[0]), database):
             return database, usable[0]
     return None
+
+
+def _bears_marks(table: pd.DataFrame, database: Database) -> bool:
+    """An index is a mark only in a long table. In a wide one it is a series like the rest."""
+    if present(table, database.marks):
+        return True
+    has_index = bool(present(table, database.indexes))
+    return has_index and any(long_layout.names_series(table[name]) for name in table)
 
 
 def read_database(
@@ -37,22 +49,19 @@ def read_database(
 ) -> Figures:
     key = column_key(column)
     are_prices = key in database.prices
-    numbers, signed = (_prices if are_prices else _returns)(table, column, database, reading)
+    numbers, signed = (read_prices if are_prices else read_returns)(
+        table, column, database, reading
+    )
     labels = _security_names(table, dates, database, reading)
     frame = long_layout.widen(numbers, labels, dates, reading)
     if delisting := _delisting_column(table, column, database, reading):
-        last = _delisting_returns(table, delisting, database, reading)
+        last = read_delisting_returns(table, delisting, database, reading)
         ends = long_layout.spread(last, labels, dates, _quietly(reading)).reindex_like(frame)
         frame = _with_delistings(frame, ends, are_prices, signed, delisting, reading)
     indexes = _indexes(table, dates, database, reading)
     decimal = {*(frame if signed else ()), *(indexes if signed or are_prices else ())}
     frame = in_order(frame.join(indexes), reading)
-    return Figures(frame, frozenset(decimal), are_prices, tuple(indexes))
-
-
-def _present(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
-    names = {column_key(name): name for name in table}
-    return [names[key] for key in keys if key in names]
+    return Figures(frame, frozenset(decimal), are_prices)
 
 
 def _quietly(reading: Reading) -> Reading:
@@ -65,8 +74,8 @@ def _security_names(
     """Tickers change and are reused, so they serve only where each stands for one security."""
     if reading.options.series_column is not None:
         return table[find(reading.options.series_column, list(table.columns), reading.source)]
-    keys = _present(table, database.keys)
-    if not _present(table, database.keys[:1]):
+    keys = present(table, database.keys)
+    if not present(table, database.keys[:1]):
         if series := long_layout.find_series_column(table, dates, reading):
             return table[series]
         return pd.Series(name_of_file(reading), table.index, name="the file's name")
@@ -82,96 +91,16 @@ def _security_names(
     return securities
 
 
-def _coded(
-    cells: pd.Series, database: Database, reading: Reading
-) -> tuple[pd.Series, pd.Series, bool]:
-    """The returns, where a code stood for a missing one, and whether they had % signs."""
-    letters = [
-        cell
-        for cell in (cells.unique() if cells.dtype.kind == "O" else ())
-        if isinstance(cell, str) and cell.strip(" .").casefold() in database.missing_letters
-    ]
-    lettered = cells.isin(letters)
-    cells = cells.astype(object).mask(lettered, "") if letters else cells
-    frame, signed = read_numbers(cells.to_frame(), reading)
-    numbers = frame[cells.name]
-    coded = lettered | numbers.isin(database.missing_returns)
-    return numbers.mask(coded), coded, bool(signed)
-
-
-def _returns(
-    table: pd.DataFrame, column: str, database: Database, reading: Reading
-) -> tuple[pd.Series, bool]:
-    returns, coded, signed = _coded(table[column], database, reading)
-    if coded.any():
-        reading.note(
-            f"{counted(coded.sum(), 'return')} missing, by {database.name}'s codes.", column=column
-        )
-    if column_key(column) in database.without_dividends:
-        reading.note("these returns leave out dividends.", column=column)
-    if (
-        column_key(column) in database.in_percent
-        and not signed
-        and reading.options.units != "decimal"
-    ):
-        reading.note(f"read as percent, as {database.name} gives it.", column=column)
-        return returns / 100, True
-    return returns, signed
-
-
-def _prices(
-    table: pd.DataFrame, column: str, database: Database, reading: Reading
-) -> tuple[pd.Series, bool]:
-    splits = _present(table, database.split_factors)[:1]
-    dividends = _present(table, database.dividend_factors)[:1]
-    numbers = read_numbers(table[[column, *splits, *dividends]], reading)[0]
-    prices = numbers[column]
-    if database.signs_prices and (prices <= 0).any():
-        reading.note(
-            "a negative price was read as the mean of bid and ask, and zero as missing.",
-            column=column,
-        )
-        prices = prices.abs().where(prices != 0)
-    for name in splits:
-        prices = prices / numbers[name].where(numbers[name] > 0)
-    for name in dividends:
-        prices = prices * numbers[name].fillna(1)  # blank for a security that has paid none
-    adjusted = f"adjusted by {listed(splits + dividends)}" if splits or dividends else "as they are"
-    lacking = [what for what, has in (("splits", splits), ("dividends", dividends)) if not has]
-    caveat = f" They do not allow for {' or '.join(lacking)}." if lacking else ""
-    reading.note(f"{database.name}'s prices, {adjusted}.{caveat}", column=column)
-    return prices.rename(column), False
-
-
 def _delisting_column(
     table: pd.DataFrame, column: str, database: Database, reading: Reading
 ) -> str | None:
-    if not (present := _present(table, database.delisting_returns)):
+    if not (named := present(table, database.delisting_returns)):
         return None
     if column_key(column) in database.after_delisting:
-        reading.note(f'left out, because "{column}" includes it already.', column=present[0])
+        reading.note(f'left out, because "{column}" includes it already.', column=named[0])
         return None
-    alike = [name for name in present if name[-1].casefold() == column[-1].casefold()]
-    return (alike or present)[0]
-
-
-def _delisting_returns(
-    table: pd.DataFrame, column: str, database: Database, reading: Reading
-) -> pd.Series:
-    """In decimals."""
-    returns, coded, signed = _coded(table[column], database, reading)
-    if coded.any():
-        reading.note(
-            f"{database.name} does not know {counted(coded.sum(), 'delisting return')}, so any "
-            "loss on delisting is missing there.",
-            column=column,
-        )
-    returns = returns / 100 if reading.options.units == "percent" and not signed else returns
-    if (impossible := returns < -1).any():
-        raise reading.error(
-            "the return is below -100%. Correct it.", row=impossible.idxmax(), column=column
-        )
-    return returns
+    alike = [name for name in named if name[-1].casefold() == column[-1].casefold()]
+    return (alike or named)[0]
 
 
 def _with_delistings(
@@ -202,8 +131,8 @@ def _indexes(
     table: pd.DataFrame, dates: pd.DatetimeIndex, database: Database, reading: Reading
 ) -> pd.DataFrame:
     indexes = {}
-    for name in _present(table, database.indexes):
-        by_date = _coded(table[name], database, reading)[0].groupby(dates)
+    for name in present(table, database.indexes):
+        by_date = without_codes(table[name], database, reading)[0].groupby(dates)
         if (differs := by_date.max() > by_date.min()).any():
             raise reading.error(
                 f"the index has several returns for {differs.idxmax().date()}. "

@@ -14,7 +14,7 @@ from sdbt.data.reading import Reading
 from sdbt.data.vendors.registry import ANY_VENDOR
 
 _DATE_NAMES = re.compile(
-    r"(asof|trade|trading|price|end|data|obs)?dates?|datetime|timestamp|datum|fecha|yyyymm(dd)?"
+    r"(asof|trade|trading|price|end|data|obs)?dates?|datetime|timestamp|datum|fecha|(dt)?yyyymm(dd)?"
 )
 # These may as well head a count of rows.
 _PERIOD_NAMES = re.compile(r"|time|day|week|month|quarter|year|period|data|dt")

@@ -18,7 +18,6 @@ class Figures:
     frame: pd.DataFrame
     with_percent_signs: frozenset[str] = frozenset()  # or otherwise known to be decimal returns
     are_quotes: bool = False
-    indexes: tuple[str, ...] = ()  # came along with the securities, and are not meant as assets
 
 
 def name_of_file(reading: Reading) -> str:

@@ -1,7 +1,7 @@
 """Finding the table among the rows of a sheet or text file: its header, its body, and the rest."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
@@ -12,23 +12,20 @@ from sdbt.data.formats.cells import (
     Rows,
     is_blank,
     is_date,
+    is_figure,
     is_missing,
     is_number,
     is_text,
     to_label,
 )
-from sdbt.data.limits import check_shape
-from sdbt.data.names import folded, listed, shortened
+from sdbt.data.names import folded, listed
 from sdbt.data.reading import Reading
+from sdbt.data.tables.body import note_skipped, read_body
 from sdbt.data.tables.dates import is_date_name
 from sdbt.data.tables.ticker_header import two_level_header
-from sdbt.text import counted
 
 _SEARCHED_ROWS = 200
 _SEARCHED_COLUMNS = 30
-_SUMMARY = re.compile(
-    r"(grand)?totals?|sum|summe|gesamt|mean|average|avg|median|std?(dev)?|min|max|count"
-)
 _UNIT = re.compile(r"[(\[].*[)\]]|(in)?(%|percent|pct|decimal|usd|eur|gbp|[$€£])|[dmy./-]{6,}")
 
 
@@ -39,26 +36,25 @@ def find_table(rows: Rows, reading: Reading) -> pd.DataFrame:
     numbers = list(rows)
     start = _first_data_row(list(islice(rows.values(), _SEARCHED_ROWS)), reading)
     if reading.options.no_header:
-        _note_skipped(rows, numbers[:start], reading)
-        names = [f"col{place}" for place in range(1, len(rows[numbers[start]]) + 1)]
-        return _body(rows, numbers[start:], names, reading).set_axis(names, axis="columns")
+        note_skipped(rows, numbers[:start], reading)
+        return _headless_table(rows, numbers[start:], reading)
     above = {number: [to_label(cell) for cell in rows[number]] for number in numbers[:start]}
     if levels := two_level_header(list(above.values())):
-        body = _body(rows, numbers[start:], levels[0], reading)
+        body = read_body(rows, numbers[start:], levels[0], reading)
         return body.set_axis(pd.MultiIndex.from_arrays(levels), axis="columns")
 
     header_row = _header_row(above)
     for number in above:
         # A row of figures below the header is data, however odd it looks.
-        if number > header_row and any(map(_is_figure, rows[number])):
+        if number > header_row and any(map(is_figure, rows[number])):
             start = numbers.index(number)
             break
-    _note_skipped(rows, [number for number in numbers[:start] if number != header_row], reading)
+    note_skipped(rows, [number for number in numbers[:start] if number != header_row], reading)
     names = above[header_row]
     if _has_unnamed_labels(names, rows[numbers[start]]):
         names = ["", *names]
     data_rows = [number for number in numbers[start:] if rows[number] != rows[header_row]]
-    return _body(rows, data_rows, names, reading).set_axis(names, axis="columns")
+    return read_body(rows, data_rows, names, reading).set_axis(names, axis="columns")
 
 
 def _first_data_row(top: list[Row], reading: Reading) -> int:
@@ -84,7 +80,7 @@ def _first_data_row(top: list[Row], reading: Reading) -> int:
         if not is_data(row):
             continue
         if reading.options.no_header:
-            return _first_headless_row(top[:position], is_header, reading)
+            return _first_headless_row(top[:position], len({*dated, *numeric}), reading)
         if any(map(is_header, top[:position])):
             return position
         if position + 1 < len(top) and not dated and _are_numbered_names(row, lower):
@@ -97,21 +93,23 @@ def _first_data_row(top: list[Row], reading: Reading) -> int:
     raise reading.error("there are no rows of numbers. Expected column names, then the data.")
 
 
-def _first_headless_row(
-    above: list[Row], is_header: Callable[[Row], bool], reading: Reading
-) -> int:
+def _first_headless_row(above: list[Row], width: int, reading: Reading) -> int:
     """Titles may stand above the numbers, but no names. A spoilt row of figures is still data."""
     for position, row in enumerate(above):
-        if any(map(_is_figure, row)):
+        names = list(filter(None, map(to_label, row)))
+        if any(map(is_figure, row)) or all(map(is_missing, row)):
             return position
-        if not all(map(is_missing, row)) and is_header(row):
+        if len(names) >= max(width - 1, min(width, 2)):
             raise reading.error(
-                f"the columns have names, such as {listed(filter(None, map(to_label, row)), 3)}. "
-                "Leave out --no-header."
+                f"the columns have names, such as {listed(names, 3)}. Leave out --no-header."
             )
-        if all(map(is_missing, row)):
-            return position
     return len(above)
+
+
+def _headless_table(rows: Rows, numbers: list[int], reading: Reading) -> pd.DataFrame:
+    names = [f"col{place}" for place in range(1, len(rows[numbers[0]]) + 1)]
+    table = read_body(rows, numbers, names, reading).set_axis(names, axis="columns")
+    return table[[name for name in names if not all(map(is_blank, table[name]))]]
 
 
 def _column(rows: list[Row], at: int) -> list[Any]:
@@ -121,10 +119,6 @@ def _column(rows: list[Row], at: int) -> list[Any]:
 def _mostly(test: Callable[[object], bool], cells: list[Any]) -> bool:
     present = [cell for cell in cells if not is_missing(cell)]
     return bool(present) and 2 * sum(map(test, present)) >= len(present)
-
-
-def _is_figure(cell: object) -> bool:
-    return is_number(cell) or is_date(cell)
 
 
 def _are_numbered_names(row: Row, lower: list[Row]) -> bool:
@@ -142,7 +136,7 @@ def _header_row(above: dict[int, list[str]]) -> int:
         labels = set(filter(None, above[number]))
         is_units = len(labels) < 3 and all(_UNIT.fullmatch(folded(label)) for label in labels)
         is_prose = len(above[number]) > width + 1 > 2  # a sentence that its commas have cut up
-        words = sum(not _is_figure(label) for label in labels)
+        words = sum(not is_figure(label) for label in labels)
         identifiers = sum(label.isdigit() or is_date(label) for label in above[number][1:])
         # Date, Price, Date, Price: the names are in another row.
         is_caption = len(labels) == 2 and sum(map(is_date_name, above[number])) > 1
@@ -156,53 +150,3 @@ def _has_unnamed_labels(names: list[str], first: Row) -> bool:
     if len(first) != len(names) + 1 or is_blank(first[-1]) or folded(names[0]) == "date":
         return False
     return is_date(first[0]) or first[0] == "1"
-
-
-def _body(rows: Rows, numbers: list[int], names: Sequence[str], reading: Reading) -> pd.DataFrame:
-    end = len(numbers)
-    while end and _is_footer(rows[numbers[end - 1]], len(names)):
-        end -= 1
-    _note_skipped(rows, numbers[end:], reading)
-    check_shape(reading.source, end, len(names))
-    named = max(position for position, name in enumerate(names, start=1) if name or position == 1)
-    body = []
-    for number in numbers[:end]:
-        row = rows[number]
-        if len(row) == len(names):
-            body.append(row)
-        elif (len(row) >= named and all(map(is_blank, row[len(names) :]))) or _ends_before_dates(
-            row, rows[numbers[0]]
-        ):
-            body.append((row + ("",) * len(names))[: len(names)])
-        else:
-            raise reading.error(
-                f"the header has {counted(named, 'field')}, this row {len(row)}. Look for a row "
-                "that was cut short, a missing separator, or a comma inside a number.",
-                row=number,
-            )
-    return pd.DataFrame(body, index=numbers[:end], columns=range(len(names)), dtype=object)
-
-
-def _ends_before_dates(row: Row, first: Row) -> bool:
-    """Where each series has its own dates, a row may stop short of those that have ended."""
-    lacking = [cell for cell in first[len(row) :] if not is_blank(cell)]
-    return len(lacking) > 1 and is_date(lacking[0]) and any(map(is_date, first[: len(row)]))
-
-
-def _is_footer(row: Row, width: int) -> bool:
-    """Whether the row is a total or a remark."""
-    filled = [cell for cell in row if not is_blank(cell)]
-    if not is_text(filled[0]):
-        return False
-    label = folded(to_label(filled[0])).rstrip(":.")
-    if _SUMMARY.fullmatch(label):
-        return not any(map(is_date, filled))  # in a long file, MAX beside a date is a ticker
-    is_remark = not any(map(_is_figure, filled)) or (len(filled) <= 2 and ":" in str(filled[0]))
-    return width > 1 and is_remark and not label[:1].isdigit()
-
-
-def _note_skipped(rows: Rows, numbers: list[int], reading: Reading) -> None:
-    if numbers:
-        text = ", ".join(filter(None, map(to_label, rows[numbers[0]])))
-        more = f", and {len(numbers) - 1} more" if len(numbers) > 1 else ""
-        reading.note(f'skipped "{shortened(text, 40)}"{more}.', row=numbers[0])

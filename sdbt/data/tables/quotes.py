@@ -9,6 +9,7 @@ import pandas as pd
 from sdbt.data.names import find, listed
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
+from sdbt.data.tables.dates import is_date_name
 from sdbt.data.vendors.registry import ANY_VENDOR
 from sdbt.data.vendors.vendor import column_key
 
@@ -18,6 +19,7 @@ _PRICES = (*_CLOSES, *ANY_VENDOR.vague_closes)
 _RANGE = set(ANY_VENDOR.day_range)
 _VOLUMES = set(ANY_VENDOR.volumes)
 _FIELDS = {*_PRICES, *_RANGE, *_VOLUMES, *ANY_VENDOR.other_quotes}
+_ADJUSTMENT = re.compile("adj|ajus|bereinigt|split", re.IGNORECASE)
 _WIDEST_HISTORY = 12  # columns
 _WIDEST_RANGE = 1.3  # a usual high over its low
 
@@ -31,7 +33,9 @@ def are_quote_fields(names: Iterable[str]) -> bool:
     keys = set(map(column_key, names))
     has_range, has_volume = len(keys & _RANGE) >= 3, bool(keys & _VOLUMES)
     if not keys.isdisjoint(_CLOSES):
-        return keys <= _FIELDS or has_range or has_volume
+        has_both = not keys.isdisjoint(_ADJUSTED) and not keys.isdisjoint(ANY_VENDOR.closes)
+        has_returns = any(key.endswith(("ret", "return", "returns")) for key in keys)
+        return keys <= _FIELDS or has_range or has_volume or (has_both and not has_returns)
     return not keys.isdisjoint(_PRICES) and (has_range or (keys <= _FIELDS and has_volume))
 
 
@@ -44,6 +48,9 @@ def choose_field(fields: Sequence[str], reading: Reading) -> str:
         field = next(by_key[key] for key in _PRICES if key in by_key)
     is_adjusted = column_key(field) in _ADJUSTED
     caveat = "" if is_adjusted else " Unless it is adjusted, dividends are left out."
+    unknown = [name for name in fields if not is_quote_field(name) and _ADJUSTMENT.search(name)]
+    if unknown and not is_adjusted:
+        caveat += f" Not used: {listed(unknown, 3)}. --value-column chooses another column."
     reading.note(f'a price history; used the column "{field}".{caveat}')
     return field
 
@@ -61,7 +68,7 @@ def warn_of_unknown_history(frame: pd.DataFrame, reading: Reading) -> None:
             if change.min() < 0 < change.max():
                 reading.note(
                     f"{listed(four)} move like the open, high, low and close of one security. "
-                    f"If they are, name its close, as in {setting('value_column', inner.columns[1])}."
+                    f"If so, name its close, as in {setting('value_column', inner.columns[1])}."
                 )
                 return
 
@@ -82,6 +89,11 @@ def with_split_names(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         pair if pair[1] in histories else (name, "")
         for pair, name in zip(pairs, table, strict=True)
     ]
+    if column_key(table.columns[0]) == "index":  # R's title for the row labels
+        pairs[0] = ("", "")
+    others = [name for name, ticker in pairs if name and not ticker and not is_date_name(name)]
+    if others:
+        reading.note(f"part of no price history, so series of their own: {listed(others)}.")
     return table.set_axis(pd.MultiIndex.from_tuples(pairs), axis="columns")
 
 

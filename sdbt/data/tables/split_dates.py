@@ -31,9 +31,8 @@ def find_date_parts(table: pd.DataFrame) -> dict[str, str]:
 
 def joined_dates(table: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
     """Spelled as 2020-1, 2020-1-31 or 2020-Q1."""
-    used = [part for part in ("year", "month", "day") if part in parts]
-    if "month" not in parts:
-        used = ["year", "quarter"]
+    order = ["year", "month", "day"] if "month" in parts else ["year", "quarter"]
+    used = [part for part in order if part in parts]
     year, *rest = (_spelled(table[parts[part]], part) for part in used)
     texts = year.str.cat(rest, sep="-" if "month" in parts else "-Q")
     # Without its day, a date would pass for the month's end.

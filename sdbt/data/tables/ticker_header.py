@@ -1,6 +1,6 @@
 """Headers of two levels, which give each column a ticker and a field such as Close."""
 
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from sdbt.data.tables.dates import is_date_name
 from sdbt.data.tables.quotes import are_quote_fields, is_quote_field
@@ -58,4 +58,7 @@ def _around(labels: list[str], at: int, corner: str) -> list[str]:
 
 def _filled(labels: list[str]) -> list[str]:
     """With the text of each merged cell in all its columns."""
-    return list(accumulate(labels, lambda before, label: label or before))
+    filled = labels[:1]
+    for label in labels[1:]:
+        filled.append(label or filled[-1])
+    return filled

@@ -14,7 +14,7 @@ VENDOR = Vendor(
     databases=(
         Database(
             "CRSP",
-            marks=("permno", "permco", "dlret", "retx", "cfacpr", "shrout", *_NEW_RETURNS),
+            marks=("permno", "permco", "dlret", "retx", "prc", "cfacpr", "shrout", *_NEW_RETURNS),
             keys=("permno",),
             returns=("dlyret", "mthret", "ret", "dlyretx", "mthretx", "retx"),
             prices=("dlyprc", "mthprc", "prc", "altprc"),

@@ -127,3 +127,9 @@ def test_other_dates_come_first_in_the_new_layout(read):
 def test_faults(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_extract_with_tickers_in_place_of_numbers(read):
+    panel = read(extract("TICKER,date,RET,vwretd", "C,0.01", "0.1,0.02", key="A"))
+    assert returns_of(panel) == {"A": [0.1], "vwretd": [0.01, 0.02]}
+    assert list(read("date,ret,vwretd\n20200131,0.1,0.01\n20200228,0,0").frame) == ["ret", "vwretd"]

@@ -150,3 +150,8 @@ def test_dates_on_the_right_of_their_series_are_refused(read):
     text = "A,Date,B,Date.1\n100,2021-03-15,50,2021-03-16\n110,2021-03-16,55,2021-03-17\n"
     with pytest.raises(InputError, match="--date-column Date"):
         read(text, values="prices")
+
+
+def test_no_header_under_a_title_and_with_trailing_separators(read):
+    panel = read("Weekly returns\n" + BARE.replace("\n", ",\n"), no_header=True)
+    assert panel.frame.shape == (3, 2)

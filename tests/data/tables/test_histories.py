@@ -1,5 +1,9 @@
+import pandas as pd
 import pytest
 
+from sdbt.data.options import NO_OPTIONS
+from sdbt.data.reading import Reading
+from sdbt.data.tables.layout import as_stored
 from sdbt.errors import InputError
 from tests.data.samples import dates_of, said
 from tests.data.tables.cases import case, returns_of
@@ -107,3 +111,17 @@ def test_history_in_an_unknown_language_gets_a_notice(read):
     text = "\n".join(["Päivä,Avaus,Ylin,Alin,Päätös", *rows])
     assert "--value-column" in said(read(text, values="prices"))
     assert "--value-column" not in said(read(text.replace(",53,", ",51,"), values="prices"))
+
+
+def test_quantmod_file_that_a_spreadsheet_has_saved(read):
+    panel = read("Index,A.Close,A.Adjusted\n44270,9,50\n44271,9,55\n44272,9,44")
+    assert (returns_of(panel), dates_of(panel)) == ({"A": A}, DAYS[1:])
+
+
+def test_adjustment_that_is_not_understood_is_named(read):
+    assert '"adj_factor"' in said(read(written("date,close,volume,adj_factor", "{d},{a},9,1")))
+
+
+def test_stored_columns_are_series_whatever_their_names():
+    table = pd.DataFrame({"date": pd.to_datetime(DAYS), "A.Open": 0.01, "A.Close": 0.02})
+    assert list(as_stored(table, Reading("p.parquet", NO_OPTIONS))) == ["A.Open", "A.Close"]
