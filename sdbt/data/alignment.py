@@ -39,6 +39,12 @@ def opening_of(dates: pd.DatetimeIndex) -> pd.Timestamp:
     return dates[0] - (_ONE_DAY if (dates.day_of_week > 4).any() else pd.offsets.BDay())
 
 
+def last_in_period(day: pd.Timestamp, dates: pd.DatetimeIndex, code: str | None) -> pd.Timestamp:
+    """`day`, or a later one of `dates` that stands for the same week, month, quarter or year."""
+    alike = dates[dates.to_period(code) == day.to_period(code)] if code else []
+    return max([day, *alike])
+
+
 def compounded_onto(
     frame: pd.DataFrame, dates: pd.DatetimeIndex, opening: pd.Timestamp
 ) -> pd.DataFrame:

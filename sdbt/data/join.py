@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sdbt.data.alignment import compounded_onto, opening_of, period_code, redated
+from sdbt.data.alignment import compounded_onto, last_in_period, opening_of, period_code, redated
 from sdbt.data.limits import check_shape
 from sdbt.data.meaning.risk_free import has_rate, with_exact_rate
 from sdbt.data.meaning.yields import period_returns
@@ -72,7 +72,7 @@ def on_dates_of(frame: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
     shared = dates[dates.isin(frame.index)]
     if shared.empty:
         return frame.reindex(dates)
-    opening = max(opening_of(frame.index), opening_of(dates))
+    opening = last_in_period(max(opening_of(frame.index), opening_of(dates)), frame.index, code)
     return compounded_onto(frame, shared, opening).reindex(dates)
 
 
@@ -104,10 +104,14 @@ def _require_one_calendar(panels: list[Panel]) -> None:
         )
 
 
+def _period_code(panels: list[Panel]) -> str | None:
+    frequency = next((panel.frequency for panel in panels if panel.frequency), None)
+    return period_code(frequency, *(panel.frame.index for panel in panels))
+
+
 def _on_shared_period_dates(panels: list[Panel], notes: list[str]) -> list[Panel]:
     """One file dates a month at its last trading day, another at its first or last day."""
-    frequency = next((panel.frequency for panel in panels if panel.frequency), None)
-    code = period_code(frequency, *(panel.frame.index for panel in panels))
+    code = _period_code(panels)
     if code is None:
         return panels
     dates, _ = _all_dates(panels)
@@ -141,7 +145,8 @@ def _joined_calendar(panels: list[Panel], how: Join) -> tuple[pd.DatetimeIndex, 
         raise InputError(
             f"The {len(panels):,} files have no date in common ({'; '.join(spans)}). {_KEEP_ALL}."
         )
-    return shared, max(openings)
+    opening = last_in_period(max(openings), dates[dates < shared[0]], _period_code(panels))
+    return shared, opening
 
 
 def _on_dates(

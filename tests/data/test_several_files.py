@@ -110,3 +110,16 @@ def test_a_series_in_two_files_must_overlap_and_agree():
     assert (1 + join_panels([early, late], "all").frame["A"]).prod() == pytest.approx(1.4)
     with pytest.raises(InputError, match='both have a series "A"'):
         join_panels([early, apart], "all")
+
+
+def test_the_period_before_the_first_shared_one_stays_out():
+    fridays = pd.DataFrame(
+        {"F": [0.5, 0.01, 0.02]}, pd.date_range("2021-03-05", periods=3, freq="7D")
+    )
+    mondays = pd.date_range("2021-03-08", periods=2, freq="7D")
+    assert list(on_dates_of(fridays, mondays)["F"]) == [0.01, 0.02]
+    months = pd.date_range("2021-02-28", periods=3, freq="ME")
+    returns = pd.DataFrame({"A": [0.2, 0.01, -0.02]}, months)
+    prices = pd.DataFrame({"B": [10, 11, 12]}, months[1:].insert(0, pd.Timestamp("2021-02-26")))
+    joined = join_panels([panel_from_frame(returns), panel_from_frame(prices, PRICES)])
+    assert list(joined.frame["A"]) == [0.01, -0.02]
