@@ -42,7 +42,7 @@ def _decimal_mark(table: pd.DataFrame, reading: Reading) -> DecimalMark:
     doubtful = None
     has_hundreds = False
     for cell in chain.from_iterable(table.itertuples(index=False, name=None)):
-        if not isinstance(cell, str):
+        if not isinstance(cell, str) or not cell:
             continue
         with_point, with_comma = to_number(cell, "point"), to_number(cell, "comma")
         if (with_point is None) != (with_comma is None):

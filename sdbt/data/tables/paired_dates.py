@@ -19,11 +19,13 @@ _DATE_WORD = re.compile(r"(?<![a-z])(dates?|datum|fecha|timestamp)(?![a-z])", re
 def find_blocks(table: pd.DataFrame, reading: Reading) -> list[pd.DataFrame]:
     """Each column of dates with the columns to its right. Empty unless there are several."""
     columns = [cells for _, cells in table.items()]
+    if any(map(names_series, columns)):
+        return []
     starts: list[int] = []
     for position, cells in enumerate(columns):
         if _holds_own_dates(cells, columns[starts[0]] if starts else None):
             starts.append(position)
-    if len(starts) < 2 or any(map(names_series, columns)) or _is_one_history(table):
+    if len(starts) < 2 or _is_one_history(table):
         return []
     blocks = [_named(table.iloc[:, a:b]) for a, b in pairwise([*starts, len(columns)])]
     # Dates that stand before no numbers are a remark on the row.

@@ -14,7 +14,8 @@ Levels = tuple[list[str], list[str]]
 def two_level_header(rows: list[list[str]]) -> Levels | None:
     if rows and any(map(is_date_name, rows[-1])) and any(map(is_quote_field, rows[-1])):
         return _tickers_over_fields(rows)
-    return _labelled_rows(rows)
+    is_unlabelled = bool(rows) and not rows[-1][0]
+    return (_tickers_over_fields(rows) if is_unlabelled else None) or _labelled_rows(rows)
 
 
 def _tickers_over_fields(rows: list[list[str]]) -> Levels | None:

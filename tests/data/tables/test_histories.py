@@ -50,6 +50,7 @@ TWO_SERIES = {
     ),
     "bloomberg fields": (",A,,B,\nDates,PX_LAST,PX_VOLUME,PX_LAST,PX_VOLUME", "{d},{a},9,{b},9"),
     "bloomberg blocks": ("A,,,B,\nDate,PX_LAST,,Date,PX_LAST", "{d},{a},,{d},{b}"),
+    "untitled dates": (",A,,,B\n,PX_LAST,,,PX_LAST", "{d},{a},,{d},{b}"),
     "long": ("ticker,date,px_last", "A,{d},{a}\nB,{d},{b}"),
 }
 
