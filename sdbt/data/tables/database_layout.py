@@ -141,5 +141,8 @@ def _indexes(
             )
         indexes[name] = by_date.first()
     if indexes:
-        reading.note(f"read once for each date, as market indexes: {listed(indexes)}.")
+        reading.note(
+            f"market indexes, now series beside the securities: {listed(indexes)}. "
+            "Name one with --benchmark; --assets says which series may be held."
+        )
     return pd.DataFrame(indexes, dates.unique())
