@@ -19,7 +19,7 @@ from sdbt.data.sheets import load_workbook
 from sdbt.data.stored_panel import read_with_stamp
 from sdbt.data.tables.dates import holds_dates, is_date_name
 from sdbt.data.tables.grid import find_table
-from sdbt.data.tables.layout import arrange
+from sdbt.data.tables.layout import as_stored
 from sdbt.data.tables.long_layout import is_series_name
 from sdbt.data.vendors import french
 from sdbt.shipped_files import SAMPLE_FACTORS, SAMPLE_RETURNS
@@ -77,8 +77,10 @@ def _load_parquet(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
     table = _as_table(frame)
     if not stamp:
         return interpret(table, reading, purpose)
-    frame = arrange(table, replace(reading, options=NO_OPTIONS)).frame
-    panel = Panel(frame, reading.source, stamp.factors, provenance=stamp.provenance)
+    frame = as_stored(table, replace(reading, options=NO_OPTIONS))
+    panel = Panel(
+        frame, reading.source, stamp.factors, provenance=stamp.provenance, opening=stamp.opening
+    )
     return as_declared(panel, reading, purpose)
 
 

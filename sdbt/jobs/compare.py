@@ -24,7 +24,7 @@ def open_pair(
     frame: pd.DataFrame | None = None,
 ) -> SingleWindow:
     """A window whose only asset is `column`, on the rows where it has a value."""
-    panel, data = open_data(settings.data, frame, expect="outcomes")
+    panel, data = open_data(replace(settings.data, assets=[column]), frame, expect="outcomes")
     column = panel.column(column)
     present = panel.frame[column].notna()
     notes = panel.notes
@@ -32,7 +32,7 @@ def open_pair(
         notes += (
             f'Left out: {counted(int((~present).sum()), "row")} where "{column}" is missing.',
         )
-    market = market_of(replace(panel, frame=panel.frame[present]), replace(data, assets=[column]))
+    market = market_of(replace(panel, frame=panel.frame[present]), data)
     return window_of(market, select_rows(market, start, end, months=None), settings, notes)
 
 

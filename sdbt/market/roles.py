@@ -11,7 +11,8 @@ from sdbt.config.schema import DataSettings
 from sdbt.data.load import load_panel, load_sample, panel_from_frame
 from sdbt.data.options import Expectation, Purpose, ReadOptions
 from sdbt.data.panel import Panel
-from sdbt.data.vendors.french import MARKET, RISK_FREE, is_excess_market
+from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is_excess_market
+from sdbt.data.vendors.registry import is_market_index
 from sdbt.errors import InputError, suggest
 from sdbt.market.gaps import bridged
 from sdbt.market.market import Market
@@ -28,7 +29,7 @@ def open_data(
         **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
     )
     verbatim = (data.probabilities,) if data.probabilities else ()
-    only = _columns_in_use(data) if expect == "returns" else ()
+    only = _columns_in_use(data) if expect != "any_units" else ()
     purpose = Purpose(expect, verbatim, data.risk_free, only)
     if frame is not None:
         return panel_from_frame(frame, options, purpose), data
@@ -100,9 +101,11 @@ def asset_columns(panel: Panel, data: DataSettings, benchmark: dict[str, float])
         return list(dict.fromkeys(map(panel.column, data.assets)))
     taken = [panel.column(name) for name in (data.risk_free, data.probabilities) if name]
     taken += [*panel.factors, *(benchmark if len(benchmark) == 1 else ())]
-    if len(benchmark) == 1 and is_excess_market(next(iter(benchmark)), panel.frame):
-        taken.append(MARKET)  # the same index, with the rate added
-    return [name for name in panel.frame if name not in taken]
+    if excess_market_column(panel.frame):
+        taken.append(MARKET)  # it comes with the factors
+    rest = [name for name in panel.frame if name not in taken]
+    # A database repeats its indexes beside every stock.
+    return [name for name in rest if not is_market_index(name)] or rest
 
 
 def parse_mix(text: str, place: str) -> dict[str, float]:
