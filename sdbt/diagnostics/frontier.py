@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import daqp
 import numpy as np
@@ -18,6 +18,9 @@ from sdbt.strategies.base import ConvexCriterion, Strategy
 from sdbt.strategies.registry import KINDS
 from sdbt.strategies.snd import NonDominance
 from sdbt.strategies.verified import solve_verified
+
+if TYPE_CHECKING:
+    from sdbt.models.portfolio import Goal
 
 CLOSE_UP_KINDS = ("mv", "ssd", "tsd", "dara")
 CVAR_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -39,10 +42,10 @@ class _CvarCeiling(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return _WorstTailCut(problem.probabilities, (-self.ceiling - problem.origin) / problem.unit)
 
-    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
         from sdbt.models.tangents import solve_over_tangents
 
-        return solve_over_tangents(problem, self.separator(problem), deadline)
+        return solve_over_tangents(problem, goal, self.separator(problem), deadline)
 
 
 @dataclass

@@ -15,6 +15,7 @@ from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import second_order_gap
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import Deadline, SolverError
+from sdbt.strategies.objectives.mean import MEAN
 from sdbt.strategies.ssd import SecondOrder
 from sdbt.strategies.verified import VIOLATION_TOLERANCE
 
@@ -124,7 +125,7 @@ class _Search:
         moved = self.returns + shifts
         problem = Problem.of(moved, moved @ self.portfolio)
         with suppress(SolverError):
-            weights = SecondOrder().solve(problem.standardised, "cuts", self.deadline).weights
+            weights = SecondOrder().solve(problem.standardised, MEAN, "cuts", self.deadline).weights
             return None if weights is None else self._verified(weights, shifts)
         return None
 

@@ -11,26 +11,28 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.models.backends.cbc import solve_with_cbc
-from sdbt.models.portfolio import Model, add_returns, dot, portfolio_model, values
+from sdbt.models.portfolio import LinearGoal, Model, add_returns, dot, portfolio_model, values
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
 from sdbt.solvers.reordering import LiftBudget
 
 
 def solve_first_order(
-    problem: Problem, budget: LiftBudget, least_mean: float, deadline: Deadline
+    problem: Problem, gains: FloatArray, budget: LiftBudget, least: float, deadline: Deadline
 ) -> Candidate:
-    """The best portfolio with a mean of `least_mean` or more; infeasible if there is none."""
+    """The best portfolio whose `gains` come to `least` or more; infeasible if there is none."""
     p, y = problem.probabilities, problem.target
-    model = portfolio_model(problem)
+    model = portfolio_model(problem, LinearGoal(gains))
     add_returns(model, problem, range(len(p)))
+    mean = dot(problem.means, model.w.values())
     model.v = pyo.Var(range(len(p)), bounds=(0, None))
     model.lift = pyo.Constraint(
-        expr=dot(p, model.v.values()) <= budget.epsilon + budget.share * (model.mean.expr - y.mean)
+        expr=dot(p, model.v.values()) <= budget.epsilon + budget.share * (mean - y.mean)
     )
-    model.worthwhile = pyo.Constraint(expr=dot(p, model.x.values()) >= least_mean)
+    model.worthwhile = pyo.Constraint(expr=dot(gains, model.w.values()) >= least)
     _require_dominance(model, [model.x[t] + model.v[t] for t in model.x], p, y)
     result = solve_with_cbc(model, deadline)
     if result.ending == "infeasible":
@@ -40,7 +42,7 @@ def solve_first_order(
     weights = values(model.w)
     if result.ending == "stopped":
         return Candidate("feasible", weights, result.bound)
-    return Candidate("optimal", weights, float(problem.means @ weights))
+    return Candidate("optimal", weights, float(gains @ weights))
 
 
 def least_first_order_lift(

@@ -1,13 +1,16 @@
 """What every programme shares: weights, scenario returns, the mandate and the objective."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
 from sdbt.models.backends.cbc import solve_with_cbc
+from sdbt.models.backends.ipopt import solve_with_ipopt
 from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, OutOfTime
@@ -16,8 +19,34 @@ Model: TypeAlias = pyo.ConcreteModel
 ROW_TOLERANCE = 2e-7  # a dropped row that is broken by more than this is added
 
 
-def portfolio_model(problem: Problem) -> Model:
-    """Maximise the mean over the weights `w` that the mandate allows."""
+class Goal(ABC):
+    """An objective's part of a programme. It may start loose, and grow as solutions break it."""
+
+    needs_ipopt: ClassVar[bool] = False
+
+    @abstractmethod
+    def state(self, block: pyo.Block, weights: list[Any]) -> Any:
+        """Put the goal's variables and rows on `block`, and return what is to be maximised."""
+
+    def grow(self, block: pyo.Block, x: FloatArray) -> bool:
+        """Take in what the solved `block` got wrong about the returns `x`. False if nothing."""
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class LinearGoal(Goal):
+    gains: FloatArray
+
+    def state(self, block: pyo.Block, weights: list[Any]) -> Any:
+        return dot(self.gains, weights)
+
+
+class MeanGoal(LinearGoal):
+    """The one goal under which a floor on the mean needs no row."""
+
+
+def portfolio_model(problem: Problem, goal: Goal) -> Model:
+    """Maximise the goal over the weights `w` that the mandate allows."""
     limits = problem.limits
     model = Model()
     model.w = pyo.Var(
@@ -26,14 +55,16 @@ def portfolio_model(problem: Problem) -> Model:
         initialize=1 / len(limits.lower),
     )
     model.budget = pyo.Constraint(expr=sum(model.w.values()) == 1)
-    model.mean = pyo.Objective(expr=dot(problem.means, model.w.values()), sense=pyo.maximize)
+    model.goal = pyo.Block()
+    gain = goal.state(model.goal, list(model.w.values()))
+    model.objective = pyo.Objective(expr=gain, sense=pyo.maximize)
     _add_mandate(model, limits)
     return model
 
 
-def add_returns(model: Model, problem: Problem, scenarios: Iterable[int]) -> None:
+def add_returns(model: pyo.Block, problem: Problem, scenarios: Iterable[int]) -> None:
     """Give each scenario's return a variable `x`, which keeps the other rows sparse."""
-    weights = list(model.w.values())
+    weights = list(model.model().w.values())
     model.x = pyo.Var(list(scenarios), initialize=0)
     model.returns = pyo.Constraint(
         model.x.index_set(), rule=lambda m, t: m.x[t] == dot(problem.assets[t], weights)
@@ -56,11 +87,24 @@ def solve_linear(model: Model, deadline: Deadline) -> bool:
     return ending == "optimal"
 
 
+def solve_model(model: Model, deadline: Deadline, *, curved: bool) -> bool:
+    return solve_with_ipopt(model, deadline) if curved else solve_linear(model, deadline)
+
+
+def require_mean(model: Model, problem: Problem, goal: Goal) -> None:
+    """No lower mean than the benchmark's. `optimum` sees to it where the mean is the goal."""
+    if not isinstance(goal, MeanGoal) and problem.means.min() < problem.target.mean:
+        # The slack leaves IPOPT an interior where only the benchmark's own mean can be reached.
+        floor = problem.target.mean - 1e-9
+        model.least_mean = pyo.Constraint(expr=dot(problem.means, model.w.values()) >= floor)
+
+
 def optimum(model: Model, problem: Problem, least_mean: float = -np.inf) -> Candidate:
-    """The solved model's portfolio. The mean is the objective, so a floor on it needs no row."""
+    """The solved model's portfolio, unless its mean is too low."""
     weights = values(model.w)
-    mean = float(problem.means @ weights)
-    return Candidate("optimal", weights, mean) if mean > least_mean - ROW_TOLERANCE else INFEASIBLE
+    if problem.means @ weights <= least_mean - ROW_TOLERANCE:
+        return INFEASIBLE
+    return Candidate("optimal", weights, float(pyo.value(model.objective)))
 
 
 def _add_mandate(model: Model, limits: Limits) -> None:

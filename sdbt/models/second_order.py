@@ -8,14 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
-from sdbt.models.backends.ipopt import solve_with_ipopt
 from sdbt.models.portfolio import (
+    Goal,
     Model,
     add_returns,
     dot,
     optimum,
     portfolio_model,
-    solve_linear,
+    solve_model,
     values,
 )
 from sdbt.models.thresholds import Thresholds, worst_of_each_band
@@ -26,7 +26,7 @@ _BANDS = 24
 
 
 def solve_second_order(
-    problem: Problem, deadline: Deadline, epsilon: float = 0, power: float = 1
+    problem: Problem, goal: Goal, deadline: Deadline, epsilon: float = 0, power: float = 1
 ) -> Candidate:
     p = problem.probabilities
     levels = np.unique(problem.benchmark)
@@ -34,21 +34,24 @@ def solve_second_order(
     tail_sizes = problem.target.cdf(levels)
     thresholds = Thresholds()
     thresholds.add(levels[:1], bounds[:1], problem.benchmark)
-    solve = solve_linear if power == 1 or epsilon == 0 else solve_with_ipopt
+    curved = goal.needs_ipopt or (power != 1 and epsilon != 0)
     while True:
-        model = _programme(problem, thresholds, epsilon, power)
-        if not solve(model, deadline):
+        model = _programme(problem, goal, thresholds, epsilon, power)
+        if not solve_model(model, deadline, curved=curved):
             return INFEASIBLE
         lifted = problem.assets @ values(model.w)
+        grew = goal.grow(model.goal, lifted.copy())
         lifted[list(model.v)] += epsilon * values(model.v)
         broken = worst_of_each_band((_shortfalls(levels, lifted, p) - bounds) / tail_sizes, _BANDS)
-        if not len(broken):
+        if not len(broken) and not grew:
             return optimum(model, problem)
         thresholds.add(levels[broken], bounds[broken], lifted)
 
 
-def _programme(problem: Problem, thresholds: Thresholds, epsilon: float, power: float) -> Model:
-    model = portfolio_model(problem)
+def _programme(
+    problem: Problem, goal: Goal, thresholds: Thresholds, epsilon: float, power: float
+) -> Model:
+    model = portfolio_model(problem, goal)
     scenarios = thresholds.scenarios()
     add_returns(model, problem, scenarios)
     p = problem.probabilities

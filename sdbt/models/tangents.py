@@ -2,25 +2,38 @@
 
 import pyomo.environ as pyo
 
-from sdbt.models.portfolio import ROW_TOLERANCE, dot, optimum, portfolio_model, solve_linear, values
+from sdbt.arrays import FloatArray
+from sdbt.models.portfolio import (
+    ROW_TOLERANCE,
+    Goal,
+    dot,
+    optimum,
+    portfolio_model,
+    solve_model,
+    values,
+)
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Separator
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
 
 
-def solve_over_tangents(problem: Problem, separator: Separator, deadline: Deadline) -> Candidate:
-    model = portfolio_model(problem)
-    model.tangents = pyo.ConstraintList()
-    while solve_linear(model, deadline):
+def solve_over_tangents(
+    problem: Problem, goal: Goal, separator: Separator, deadline: Deadline
+) -> Candidate:
+    tangents: list[tuple[FloatArray, float]] = []
+    while True:
+        model = portfolio_model(problem, goal)
+        model.tangents = pyo.ConstraintList()
+        for row, floor in tangents:
+            model.tangents.add(dot(row, model.w.values()) >= floor)
+        if not solve_model(model, deadline, curved=goal.needs_ipopt):
+            return INFEASIBLE
         x = problem.assets @ values(model.w)
         cuts = separator.cuts(x)
-        broken = cuts.floors - cuts.weights @ x > ROW_TOLERANCE
-        if not broken.any():
+        broken = cuts.where(cuts.floors - cuts.weights @ x > ROW_TOLERANCE)
+        if not goal.grow(model.goal, x) and not len(broken.floors):
             return optimum(model, problem)
-        for row, floor in zip(
-            cuts.weights[broken] @ problem.assets, cuts.floors[broken], strict=True
-        ):
-            if not row.any():
-                return INFEASIBLE
-            model.tangents.add(dot(row, model.w.values()) >= floor)
-    return INFEASIBLE
+        rows = broken.weights @ problem.assets
+        if not rows.any(axis=1).all():
+            return INFEASIBLE
+        tangents += zip(rows, broken.floors.tolist(), strict=True)

@@ -9,7 +9,16 @@ import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
 from sdbt.models.backends.ipopt import solve_with_ipopt
-from sdbt.models.portfolio import Model, add_returns, dot, optimum, portfolio_model, values
+from sdbt.models.portfolio import (
+    Goal,
+    Model,
+    add_returns,
+    dot,
+    optimum,
+    portfolio_model,
+    require_mean,
+    values,
+)
 from sdbt.models.thresholds import Thresholds, worst_of_each_band
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
@@ -18,14 +27,17 @@ _BANDS = 8
 
 
 def solve_third_order(
-    problem: Problem, deadline: Deadline, grid: tuple[FloatArray, FloatArray] | None = None
+    problem: Problem,
+    goal: Goal,
+    deadline: Deadline,
+    grid: tuple[FloatArray, FloatArray] | None = None,
 ) -> Candidate:
     """Exact TSD, and with it the thresholds and bounds of `grid`."""
     y, p = problem.benchmark, problem.probabilities
     thresholds = Thresholds()
     thresholds.add(np.array([y.min()]), np.zeros(1), y)
     while True:
-        model = _programme(problem, thresholds)
+        model = _programme(problem, goal, thresholds)
         if not solve_with_ipopt(model, deadline):
             return INFEASIBLE
         x = problem.assets @ values(model.w)
@@ -33,13 +45,16 @@ def solve_third_order(
         if broken is None:
             levels = _turning_points(x, y, p)
             broken = _broken(levels, _moments(levels, y, p, 2), x, p)
-        if broken is None:
+        grew = goal.grow(model.goal, x)
+        if broken is not None:
+            thresholds.add(*broken, x)
+        elif not grew:
             return optimum(model, problem, least_mean=problem.target.mean)
-        thresholds.add(*broken, x)
 
 
-def _programme(problem: Problem, thresholds: Thresholds) -> Model:
-    model = portfolio_model(problem)
+def _programme(problem: Problem, goal: Goal, thresholds: Thresholds) -> Model:
+    model = portfolio_model(problem, goal)
+    require_mean(model, problem, goal)
     add_returns(model, problem, thresholds.scenarios())
     model.theta = pyo.VarList(bounds=(0, None), initialize=0.5)
     model.semivariances = pyo.ConstraintList()

@@ -25,6 +25,7 @@ class Problem:
     total_returns: FloatArray | None = None  # where `assets` holds excess returns
     origin: float = 0.0  # a value z of these arrays stands for the return origin + unit z
     unit: float = 1.0
+    forecast: FloatArray | None = None  # (assets,), in the user's own units; never standardised
 
     @classmethod
     def of(

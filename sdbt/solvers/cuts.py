@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import BoolArray, FloatArray
 
 LINEAR = np.nan  # the label of a cut that is no tangent, and so brings no curvature
 TINY = 1e-12  # stands in for a norm of zero in a division
@@ -30,9 +30,12 @@ class Cuts(NamedTuple):
     def join(cls, *parts: "Cuts") -> "Cuts":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def where(self, chosen: BoolArray) -> "Cuts":
+        return Cuts(self.weights[chosen], self.floors[chosen], self.labels[chosen])
+
 
 class Separator(ABC):
-    """A convex criterion, seen from outside."""
+    """A convex criterion, or the curve of a `Gain`, seen from outside."""
 
     @abstractmethod
     def cuts(self, x: FloatArray) -> Cuts:

@@ -2,10 +2,12 @@
 
 Every convex criterion is a maximum of linear functions of the weights, and an optimum holds
 few assets, so a small LP with a few dozen cuts replaces the published programmes' T² variables.
+A concave objective is a minimum of linear functions, and takes one more column.
 """
 
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Separator
+from sdbt.solvers.gain import Gain
 from sdbt.solvers.highs import LinearProgramme
 from sdbt.solvers.newton import newton_search
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, SolverError
@@ -13,12 +15,16 @@ from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
 
 _ROUNDS_BEFORE_NEWTON = 2
 _MOST_ROUNDS = 3000
+_EXCESS = 1e-6  # of the LP's value over the true gain
 
 
-def maximise_mean(problem: Problem, separator: Separator, deadline: Deadline) -> Candidate:
-    relaxation = Relaxation(problem)
+def maximise(problem: Problem, gain: Gain, separator: Separator, deadline: Deadline) -> Candidate:
+    relaxation = Relaxation(problem, gain)
     programme = LinearProgramme(relaxation.gains, relaxation.box, deadline)
+    known = len(relaxation.box.floors)
     for round_number in range(_MOST_ROUNDS):
+        if known < len(relaxation.floors):
+            programme.add_rows(relaxation.rows[known:], relaxation.floors[known:])
         vertex = programme.solve()
         if vertex is None:
             if relaxation.is_refuted_by(programme.contradiction()):
@@ -26,12 +32,12 @@ def maximise_mean(problem: Problem, separator: Separator, deadline: Deadline) ->
             raise SolverError("HiGHS found no portfolio, but its proof does not hold")
         known = len(relaxation.floors)
         x = relaxation.returns(vertex.point)
-        if relaxation.add(separator.cuts(x), x) <= FEASIBILITY:
+        breach, excess = relaxation.add(separator.cuts(x), x), relaxation.cap(vertex.point, x)
+        if breach <= FEASIBILITY and excess <= _EXCESS:
             weights = relaxation.weights(vertex.point)
             return Candidate("optimal", weights, relaxation.bound(vertex.multipliers))
         # Where Newton steps stall they get ever rarer turns, and plain cuts finish the job.
         newton_is_due = round_number >= _ROUNDS_BEFORE_NEWTON and round_number.bit_count() == 1
         if newton_is_due and (optimum := newton_search(relaxation, separator, vertex, deadline)):
             return optimum
-        programme.add_rows(relaxation.rows[known:], relaxation.floors[known:])
     raise SolverError(f"the cuts did not converge in {_MOST_ROUNDS} rounds")

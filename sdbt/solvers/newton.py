@@ -44,9 +44,10 @@ def newton_search(
             continue
         point, multipliers = step
         x = relaxation.returns(point)
-        if relaxation.add(separator.cuts(x), x) <= FEASIBILITY:
+        breach, excess = relaxation.add(separator.cuts(x), x), relaxation.cap(point, x)
+        if breach <= FEASIBILITY and excess <= _OPTIMALITY:
             bound = relaxation.bound(multipliers)
-            if bound - relaxation.gains @ point <= _OPTIMALITY:
+            if bound - relaxation.gains @ point + excess <= _OPTIMALITY:
                 return Candidate("optimal", relaxation.weights(point), bound)
     return None
 
@@ -66,9 +67,11 @@ def _step(
     if curved.any():
         assets = relaxation.assets[:, free[: relaxation.assets.shape[1]]]
         count = assets.shape[1]
-        hessian[:count, :count] += separator.curvature(
-            x, assets, labels[curved], multipliers[curved]
-        )
+        caps = relaxation.caps(len(multipliers))
+        for source, rows in ((separator, curved & ~caps), (relaxation.curve, curved & caps)):
+            if source and rows.any():
+                bend = source.curvature(x, assets, labels[rows], multipliers[rows])
+                hessian[:count, :count] += bend
     else:
         # With many scenarios, a polyhedral boundary has so many facets that it too is curved.
         hessian *= min(max(len(x) / _SCENARIOS_A_DAMPING, 1), 30)

@@ -34,7 +34,7 @@ def out_of_memory(solver: str) -> MachineError:
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A solver's claim. `bound` is an upper bound on the mean, in the units that it was given."""
+    """A solver's claim. `bound` is an upper bound on the objective, in the solver's units."""
 
     status: Status
     weights: FloatArray | None = None

@@ -34,7 +34,9 @@ class LiftBudget:
 class _RankedProgramme:
     """Variables: the polytope's, then each scenario's lift, then the budget's overdraft."""
 
-    def __init__(self, problem: Problem, budget: LiftBudget, deadline: Deadline) -> None:
+    def __init__(
+        self, problem: Problem, gains: FloatArray, budget: LiftBudget, deadline: Deadline
+    ) -> None:
         self.problem, self.budget = problem, budget
         box, (scenarios, assets) = problem.limits.polytope, problem.assets.shape
         rows = np.zeros((scenarios + 1, len(box.lower)))
@@ -44,7 +46,7 @@ class _RankedProgramme:
         self.rows = len(box.floors) + np.arange(scenarios)
         budget_row = np.full(scenarios, self.rows[-1] + 1)
         self.gains = np.zeros(len(box.lower) + scenarios + 1)
-        self.gains[:assets] = problem.means
+        self.gains[:assets] = gains
         self.lp = LinearProgramme(self.gains[: len(box.lower)], box, deadline)
         self.lp.add_rows(rows, floors)
         self.lp.add_columns(
@@ -76,10 +78,10 @@ class _RankedProgramme:
 
 
 def search_rankings(
-    problem: Problem, budget: LiftBudget, relaxed: FloatArray, deadline: Deadline
+    problem: Problem, gains: FloatArray, budget: LiftBudget, relaxed: FloatArray, deadline: Deadline
 ) -> FloatArray | None:
     """The best weights found, starting from the optimum `relaxed` of a convex relaxation."""
-    programme = _RankedProgramme(problem, budget, deadline)
+    programme = _RankedProgramme(problem, gains, budget, deadline)
     slack = 1e-7 * problem.probabilities.min()
     if programme.overdraft(problem.assets @ relaxed) <= slack:
         return relaxed
@@ -94,10 +96,10 @@ def search_rankings(
                 starts.append((problem.assets @ best + noise, _PENALTIES[random.integers(3) :]))
             for weights in _descend(programme, *starts.pop(0), slack):
                 overdraft = programme.overdraft(problem.assets @ weights)
-                merit = (-max(overdraft, slack), float(problem.means @ weights))
+                merit = (-max(overdraft, slack), float(gains @ weights))
                 if merit > best_merit:
                     best, best_merit = weights, merit
-            if best_merit >= (-slack, problem.means @ relaxed - _CLOSED):
+            if best_merit >= (-slack, gains @ relaxed - _CLOSED):
                 break
     return best if best_merit[0] == -slack else None
 
@@ -114,7 +116,10 @@ def _descend(
             yield weights
             x = problem.assets @ weights
             overdraft = max(programme.overdraft(x), 0)
-            previous, value = value, float(problem.means @ weights) - penalty * overdraft
+            previous, value = (
+                value,
+                float(programme.gains[: len(weights)] @ weights) - penalty * overdraft,
+            )
             if value < previous + 1e-5 * penalty:
                 break
         if overdraft <= slack:

@@ -5,7 +5,7 @@ E x - E y + 2 SND, so the condition is linear: SND <= (E x - E y) epsilon / (1 -
 """
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from msgspec import Meta
 
@@ -19,6 +19,9 @@ from sdbt.solvers.reordering import LiftBudget
 from sdbt.strategies.base import ConvexCriterion
 from sdbt.strategies.fsd import FirstOrder
 from sdbt.strategies.ssd import TailCuts
+
+if TYPE_CHECKING:
+    from sdbt.models.portfolio import Goal
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,10 @@ class AlmostSecondOrder(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return EarnedTailCuts(problem, self.share)
 
-    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
         from sdbt.models.tangents import solve_over_tangents
 
-        return solve_over_tangents(problem, self.separator(problem), deadline)
+        return solve_over_tangents(problem, goal, self.separator(problem), deadline)
 
 
 class EarnedTailCuts(Separator):

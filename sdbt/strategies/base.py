@@ -2,14 +2,20 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Separator
-from sdbt.solvers.cutting_plane import maximise_mean
+from sdbt.solvers.cutting_plane import maximise
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
+from sdbt.strategies.objectives.base import Objective
+
+if TYPE_CHECKING:
+    from sdbt.models.portfolio import Goal
+
+Reach = Literal["nothing", "linear", "concave"]  # the objectives that a strategy can maximise
 
 
 class Allowance(NamedTuple):
@@ -23,15 +29,23 @@ class Rule(ABC):
 
     kind: ClassVar[str]
 
+    @property
+    def maximises(self) -> Reach:
+        return "nothing"
+
     @abstractmethod
     def weights(self, problem: Problem) -> FloatArray: ...
 
 
 @dataclass(frozen=True)
 class Criterion(ABC):
-    """The highest mean among the portfolios that meet a condition."""
+    """A condition on the portfolio, under which an objective is maximised."""
 
     kind: ClassVar[str]
+
+    @property
+    def maximises(self) -> Reach:
+        return "concave"
 
     @property
     def relaxes(self) -> str | None:
@@ -48,7 +62,9 @@ class Criterion(ABC):
         """The check: by how much returns `x` miss the condition, in the units of returns."""
 
     @abstractmethod
-    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
+    def solve(
+        self, problem: Problem, objective: Objective, engine: Engine, deadline: Deadline
+    ) -> Candidate:
         """A claim about a standardised problem. The caller verifies it."""
 
 
@@ -60,12 +76,14 @@ class ConvexCriterion(Criterion):
     def separator(self, problem: Problem) -> Separator: ...
 
     @abstractmethod
-    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate: ...
+    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate: ...
 
-    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
+    def solve(
+        self, problem: Problem, objective: Objective, engine: Engine, deadline: Deadline
+    ) -> Candidate:
         if engine == "pyomo":
-            return self.solve_programme(problem, deadline)
-        return maximise_mean(problem, self.separator(problem), deadline)
+            return self.solve_programme(problem, objective.goal(problem), deadline)
+        return maximise(problem, objective.gain(problem), self.separator(problem), deadline)
 
 
 Strategy = Rule | Criterion

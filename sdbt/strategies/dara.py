@@ -5,6 +5,7 @@ utilities that prefer the benchmark, so an answer is `approximate`: it may have 
 """
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,8 +15,12 @@ from sdbt.dominance.distribution import Distribution
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
-from sdbt.strategies.base import ConvexCriterion
+from sdbt.strategies.base import ConvexCriterion, Reach
+from sdbt.strategies.objectives.base import Objective
 from sdbt.strategies.tsd import worst_and_mean_cuts
+
+if TYPE_CHECKING:
+    from sdbt.models.portfolio import Goal
 
 _CUTS_A_ROUND = 6
 _SEARCH_BELOW = 1e-4  # search for new utilities only when the known ones are this nearly content
@@ -28,6 +33,10 @@ class DecreasingRiskAversion(ConvexCriterion):
     kind = "dara"
 
     @property
+    def maximises(self) -> Reach:
+        return "linear"
+
+    @property
     def relaxes(self) -> str:
         return "ssd"
 
@@ -37,13 +46,15 @@ class DecreasingRiskAversion(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return UtilityCuts(problem)
 
-    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
         from sdbt.models.tangents import solve_over_tangents
 
-        return solve_over_tangents(problem, self.separator(problem), deadline)
+        return solve_over_tangents(problem, goal, self.separator(problem), deadline)
 
-    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
-        found = super().solve(problem, engine, deadline)
+    def solve(
+        self, problem: Problem, objective: Objective, engine: Engine, deadline: Deadline
+    ) -> Candidate:
+        found = super().solve(problem, objective, engine, deadline)
         # Every cut is a true DARA investor's, so infeasibility is proven though optimality is not.
         return replace(found, status="approximate") if found.status == "optimal" else found
 

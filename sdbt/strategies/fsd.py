@@ -1,6 +1,6 @@
 """First-order dominance: every investor who likes more prefers the portfolio.
 
-It is not convex. The second-order optimum bounds the mean, a local search finds a portfolio,
+It is not convex. The second-order optimum bounds the gain, a local search finds a portfolio,
 and on small problems an integer programme then closes the gap between them.
 """
 
@@ -13,7 +13,9 @@ from sdbt.dominance.relations import first_order_gap
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, Engine, OutOfTime
 from sdbt.solvers.reordering import LiftBudget, search_rankings
-from sdbt.strategies.base import ConvexCriterion, Criterion
+from sdbt.strategies.base import ConvexCriterion, Criterion, Reach
+from sdbt.strategies.objectives.base import Objective
+from sdbt.strategies.objectives.mean import MEAN
 from sdbt.strategies.ssd import SecondOrder
 
 MOST_SCENARIOS_FOR_A_PROOF = 60
@@ -25,6 +27,10 @@ _CHECKED = 5e-7
 class FirstOrder(Criterion):
     kind = "fsd"
 
+    @property
+    def maximises(self) -> Reach:
+        return "linear"
+
     def violation(self, x: Distribution, y: Distribution) -> float:
         return first_order_gap(x, y).size
 
@@ -35,21 +41,26 @@ class FirstOrder(Criterion):
     def lift_budget(self, problem: Problem) -> LiftBudget:
         return LiftBudget()
 
-    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
-        relaxed = self.relaxation().solve(problem, engine, deadline)
+    def solve(
+        self, problem: Problem, objective: Objective, engine: Engine, deadline: Deadline
+    ) -> Candidate:
+        relaxed = self.relaxation().solve(problem, objective, engine, deadline)
         if relaxed.weights is None or relaxed.bound is None:
             return relaxed
         budget, bound = self.lift_budget(problem), relaxed.bound
-        best = search_rankings(problem, budget, relaxed.weights, deadline)
+        gains = objective.gain(problem).linear
+        best = search_rankings(problem, gains, budget, relaxed.weights, deadline)
         # No relaxation lets the mean fall further than the lift can make up.
-        least = problem.target.mean - budget.epsilon - _CLOSED
+        least = (
+            problem.target.mean - budget.epsilon if objective == MEAN else gains.min()
+        ) - _CLOSED
         if best is not None:
-            least = float(problem.means @ best) + _CLOSED
+            least = float(gains @ best) + _CLOSED
         if least < bound and len(problem.benchmark) <= MOST_SCENARIOS_FOR_A_PROOF:
             from sdbt.models.first_order import solve_first_order
 
             with suppress(OutOfTime):
-                better = solve_first_order(problem, budget, least, deadline)
+                better = solve_first_order(problem, gains, budget, least, deadline)
                 if better.status == "infeasible":
                     return INFEASIBLE if best is None else Candidate("optimal", best, least)
                 if better.bound is not None:
@@ -58,7 +69,7 @@ class FirstOrder(Criterion):
                     best = better.weights
         if best is None:
             return Candidate("not_found", bound=bound)
-        closed = bound - problem.means @ best <= _CLOSED
+        closed = bound - gains @ best <= _CLOSED
         return Candidate("optimal" if closed else "feasible", best, bound)
 
     def _passes(self, problem: Problem, weights: FloatArray) -> bool:

@@ -4,7 +4,7 @@ The grid says nothing above the benchmark's best outcome, so exact TSD is enforc
 """
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from msgspec import Meta
@@ -17,6 +17,9 @@ from sdbt.solvers.cuts import Separator
 from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
 from sdbt.strategies.tsd import SemivarianceCuts
+
+if TYPE_CHECKING:
+    from sdbt.models.portfolio import Goal
 
 _CUTS_A_ROUND = 4
 _CLEARLY_BROKEN = 1e-5
@@ -42,10 +45,12 @@ class SuperConvex(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return GridCuts(problem, *super_convex_bounds(problem.target, self.grid))
 
-    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
         from sdbt.models.third_order import solve_third_order
 
-        return solve_third_order(problem, deadline, super_convex_bounds(problem.target, self.grid))
+        return solve_third_order(
+            problem, goal, deadline, super_convex_bounds(problem.target, self.grid)
+        )
 
 
 class GridCuts(SemivarianceCuts):

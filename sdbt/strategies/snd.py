@@ -1,7 +1,7 @@
 """Dominance relaxed by a measured amount of non-dominance (Junová, Kopa and Vitali, 2024)."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from msgspec import Meta
@@ -13,9 +13,13 @@ from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
 from sdbt.solvers.reordering import LiftBudget
-from sdbt.strategies.base import Allowance, ConvexCriterion, Criterion
+from sdbt.strategies.base import Allowance, ConvexCriterion, Criterion, Reach
 from sdbt.strategies.fsd import FirstOrder
+from sdbt.strategies.objectives.base import Objective
 from sdbt.strategies.ssd import SecondOrder, TailCuts
+
+if TYPE_CHECKING:
+    from sdbt.models.portfolio import Goal
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,10 @@ class NonDominance(Criterion):
             raise ValueError("at order 1 the power must be 1; other powers need order=2")
 
     @property
+    def maximises(self) -> Reach:
+        return self._criterion().maximises
+
+    @property
     def relaxes(self) -> str:
         return "ssd" if self.order == 2 else "fsd"
 
@@ -42,8 +50,10 @@ class NonDominance(Criterion):
     def violation(self, x: Distribution, y: Distribution) -> float:
         return self._criterion().violation(x, y)
 
-    def solve(self, problem: Problem, engine: Engine, deadline: Deadline) -> Candidate:
-        return self._criterion().solve(problem, engine, deadline)
+    def solve(
+        self, problem: Problem, objective: Objective, engine: Engine, deadline: Deadline
+    ) -> Candidate:
+        return self._criterion().solve(problem, objective, engine, deadline)
 
     def _criterion(self) -> Criterion:
         if self.order == 1:
@@ -77,10 +87,10 @@ class NearSecondOrder(ConvexCriterion):
         cuts = TailCuts if self.power == 1 else LiftCuts
         return cuts(problem, self.epsilon / problem.unit, self.power)
 
-    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
         from sdbt.models.second_order import solve_second_order
 
-        return solve_second_order(problem, deadline, self.epsilon / problem.unit, self.power)
+        return solve_second_order(problem, goal, deadline, self.epsilon / problem.unit, self.power)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Second-order dominance: every risk-averse investor prefers the portfolio."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from sdbt.dominance.relations import second_order_gap
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline
+from sdbt.solvers.ranked import rank_bands
 from sdbt.strategies.base import ConvexCriterion
 
-_CUTS_A_ROUND = 8
+if TYPE_CHECKING:
+    from sdbt.models.portfolio import Goal
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,10 @@ class SecondOrder(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return TailCuts(problem)
 
-    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
         from sdbt.models.second_order import solve_second_order
 
-        return solve_second_order(problem, deadline)
+        return solve_second_order(problem, goal, deadline)
 
 
 class TailCuts(Separator):
@@ -42,7 +44,7 @@ class TailCuts(Separator):
     def __init__(self, problem: Problem, epsilon: float = 0, power: float = 1) -> None:
         self.p, self.y = problem.probabilities, problem.target
         self.epsilon, self.power = epsilon, power
-        self.bands = _bands(len(self.p))
+        self.bands = rank_bands(len(self.p))
         self.positions = np.arange(len(self.p))
         self.fixed_tails = self._tails(self.p) if self.y.equally_likely else None
 
@@ -67,10 +69,3 @@ class TailCuts(Separator):
         levels = sorted_p.cumsum()
         allowance = self.epsilon * levels ** (1 - 1 / self.power)
         return levels, (self.tail_sums(levels) - allowance) / levels
-
-
-@lru_cache(maxsize=64)
-def _bands(scenarios: int) -> IntArray:
-    """Rows of neighbouring ranks, narrowest in the left tail, padded with their last rank."""
-    edges = np.unique(np.round(scenarios * np.linspace(0, 1, _CUTS_A_ROUND + 1) ** 2).astype(int))
-    return np.minimum(edges[:-1, None] + np.arange(np.diff(edges).max()), edges[1:, None] - 1)

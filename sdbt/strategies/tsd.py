@@ -1,6 +1,7 @@
 """Exact third-order dominance: every risk-averse, prudent investor prefers the portfolio."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import TINY, Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
+
+if TYPE_CHECKING:
+    from sdbt.models.portfolio import Goal
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,10 @@ class ThirdOrder(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return SemivarianceCuts(problem)
 
-    def solve_programme(self, problem: Problem, deadline: Deadline) -> Candidate:
+    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
         from sdbt.models.third_order import solve_third_order
 
-        return solve_third_order(problem, deadline)
+        return solve_third_order(problem, goal, deadline)
 
 
 class SemivarianceCuts(Separator):

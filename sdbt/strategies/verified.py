@@ -18,8 +18,11 @@ from sdbt.solvers.outcome import (
     out_of_memory,
 )
 from sdbt.strategies.base import Criterion, Rule, Strategy
+from sdbt.strategies.objectives.base import Objective
+from sdbt.strategies.objectives.mean import MEAN
+from sdbt.strategies.objectives.registry import refusal
 
-# Both in standard deviations of the benchmark.
+# In standard deviations of the benchmark, and in the objective's unit, which is mostly the same.
 VIOLATION_TOLERANCE = 1e-6
 OPTIMALITY_TOLERANCE = 1e-5
 
@@ -36,11 +39,12 @@ class Answer:
     engine: str
     weights: FloatArray | None = None
     mean: float | None = None
-    bound: float | None = None
+    bound: float | None = None  # on the objective
     violation: float | None = None
     seconds: float = 0.0
     fell_back: bool = False
     note: str = ""  # why an engine's attempt was rejected
+    objective: float | None = None  # a forecast's is in the forecast's own units
 
 
 def solve_verified(
@@ -49,31 +53,39 @@ def solve_verified(
     engine: Engine = "cuts",
     time_limit: float = DEFAULT_TIME_LIMIT,
     *,
+    objective: Objective = MEAN,
     fall_back: bool = True,
 ) -> Answer:
     """A solver's failure is an answer with status `failed`. The machine's is a `MachineError`."""
+    if reason := refusal(strategy, objective):
+        raise ValueError(reason)
     started = time.perf_counter()
     if not problem.assets.shape[1]:
         answer = Answer("infeasible", engine, note="no asset has a return in every period")
     elif isinstance(strategy, Rule):
         weights = strategy.weights(problem)
-        answer = Answer("optimal", "rule", weights, float(problem.means @ weights), violation=0.0)
+        mean = float(problem.means @ weights)
+        answer = Answer("optimal", "rule", weights, mean, violation=0.0, objective=mean)
     elif problem.limits.are_out_of_reach:
         answer = Answer("infeasible", engine, note="too few assets are eligible for the mandate")
+    elif obstacle := objective.obstacle(problem):
+        answer = Answer("failed", engine, note=obstacle)
     else:
         deadline = Deadline.after(time_limit)
-        answer = _attempt(strategy, problem, engine, deadline)
+        answer = _attempt(strategy, objective, problem, engine, deadline)
         if answer.status == "failed" and fall_back and deadline.remaining > 0:
-            second = _attempt(strategy, problem, OTHER_ENGINE[engine], deadline)
+            second = _attempt(strategy, objective, problem, OTHER_ENGINE[engine], deadline)
             note = "; ".join(filter(None, [answer.note, second.note]))
             answer = replace(second, fell_back=True, note=note)
     return replace(answer, seconds=time.perf_counter() - started)
 
 
-def _attempt(criterion: Criterion, problem: Problem, engine: Engine, deadline: Deadline) -> Answer:
+def _attempt(
+    criterion: Criterion, objective: Objective, problem: Problem, engine: Engine, deadline: Deadline
+) -> Answer:
     try:
-        candidate = criterion.solve(problem.standardised, engine, deadline)
-        return _checked(candidate, criterion, problem, engine)
+        candidate = criterion.solve(problem.standardised, objective, engine, deadline)
+        return _checked(candidate, criterion, objective, problem, engine)
     except SolverError as error:
         return Answer("failed", engine, note=f"{engine}: {error}")
     except MachineError:
@@ -87,10 +99,15 @@ def _attempt(criterion: Criterion, problem: Problem, engine: Engine, deadline: D
 
 
 def _checked(
-    candidate: Candidate, criterion: Criterion, problem: Problem, engine: Engine
+    candidate: Candidate,
+    criterion: Criterion,
+    objective: Objective,
+    problem: Problem,
+    engine: Engine,
 ) -> Answer:
     scale, y = problem.scale, problem.target
-    bound = None if candidate.bound is None else y.mean + scale * float(candidate.bound)
+    origin, unit = objective.units(problem)
+    bound = None if candidate.bound is None else origin + unit * float(candidate.bound)
     if candidate.weights is None:
         return Answer(candidate.status, engine, bound=bound)
     # Solvers leave dust on assets that are not held. It stays only where the check needs it.
@@ -104,15 +121,18 @@ def _checked(
             complaint = f"the weights break their limits by {breach:.2g}"
         elif not violation <= VIOLATION_TOLERANCE * scale:
             complaint = f"the portfolio fails the check by {violation:.2g}"
-        elif candidate.status == "optimal" and not _meets(bound, x.mean, scale):
-            complaint = "the portfolio's mean falls short of its bound"
         else:
-            break
+            value = objective.value(problem, weights)
+            if candidate.status != "optimal" or _meets(bound, value, unit):
+                break
+            complaint = "the portfolio's objective does not meet its bound"
     else:
         raise SolverError(complaint)
-    bound = None if bound is None else max(bound, x.mean)
-    return Answer(candidate.status, engine, weights, x.mean, bound, max(float(violation), 0.0))
+    bound = None if bound is None else max(bound, value)
+    violation = max(float(violation), 0.0)
+    return Answer(candidate.status, engine, weights, x.mean, bound, violation, objective=value)
 
 
-def _meets(bound: float | None, mean: float, scale: float) -> bool:
-    return bound is not None and bound - mean <= OPTIMALITY_TOLERANCE * scale
+def _meets(bound: float | None, value: float, unit: float) -> bool:
+    """A value above the bound is as wrong as one below it: the solver had another objective."""
+    return bound is not None and abs(bound - value) <= OPTIMALITY_TOLERANCE * unit

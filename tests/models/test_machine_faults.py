@@ -86,7 +86,7 @@ def test_a_solver_that_crashes_by_itself_is_a_failed_solve(install):
     "error", [MemoryError(), RuntimeError("std::bad_alloc"), ImportError("out of memory")]
 )
 def test_a_lack_of_memory_gives_no_answer(monkeypatch, error):
-    monkeypatch.setattr(base, "maximise_mean", raising(error))
+    monkeypatch.setattr(base, "maximise", raising(error))
     with pytest.raises(sdbt.SdbtError, match="out of memory"):
         answer("ssd", PROBLEM)
 

@@ -16,7 +16,7 @@ WILDEST = np.eye(6)[PROBLEM.assets.std(axis=0).argmax()]
 
 
 def claim(monkeypatch, candidate):
-    monkeypatch.setattr(base, "maximise_mean", lambda *_: candidate)
+    monkeypatch.setattr(base, "maximise", lambda *_: candidate)
 
 
 @pytest.mark.parametrize("spec", convex_specs())

@@ -1,0 +1,1 @@
+"""One file per objective: its definition for the check, and its statement for each engine."""
