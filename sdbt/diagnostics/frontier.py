@@ -5,16 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import daqp
 import numpy as np
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
-from sdbt.solvers.highs import LinearProgramme
 from sdbt.solvers.outcome import Candidate, Deadline, Engine, SolverError
+from sdbt.solvers.ranked import RankedMean
 from sdbt.strategies.base import ConvexCriterion, Strategy
+from sdbt.strategies.free import Free
+from sdbt.strategies.objectives.base import Objective
+from sdbt.strategies.objectives.mean import MEAN
+from sdbt.strategies.objectives.min_cvar import MinCvar
+from sdbt.strategies.objectives.min_variance import MinVariance
 from sdbt.strategies.registry import KINDS
 from sdbt.strategies.snd import NonDominance
 from sdbt.strategies.verified import solve_verified
@@ -40,7 +44,8 @@ class _CvarCeiling(ConvexCriterion):
         return x.cvar(_TAIL) - self.ceiling
 
     def separator(self, problem: Problem) -> Separator:
-        return _WorstTailCut(problem.probabilities, (-self.ceiling - problem.origin) / problem.unit)
+        floor = (-self.ceiling - problem.origin) / problem.unit
+        return _WorstTailCut(RankedMean.of_tail(problem.probabilities, _TAIL), floor)
 
     def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
         from sdbt.models.tangents import solve_over_tangents
@@ -50,14 +55,11 @@ class _CvarCeiling(ConvexCriterion):
 
 @dataclass
 class _WorstTailCut(Separator):
-    p: FloatArray
+    tail_mean: RankedMean
     floor: float
 
     def cuts(self, x: FloatArray) -> Cuts:
-        order = x.argsort()
-        weights = np.empty((1, len(x)))
-        weights[0, order] = np.diff(np.minimum(self.p[order].cumsum(), _TAIL), prepend=0) / _TAIL
-        return Cuts.linear(weights, np.array([self.floor]))
+        return Cuts.linear(self.tail_mean.cuts(x).weights, np.array([self.floor]))
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Frontiers:
     def close_up(self) -> Iterator[Row]:
         """21 benchmarks: the given one, mixed with the calmest or the richest portfolio."""
         problem = self.problem
-        calmest, richest = _least_variance(problem), _highest_mean(problem, self._deadline())
+        calmest, richest = self._best(MinVariance()), self._best(MEAN)
         ends = [(-share, calmest) for share in _MIXES[::-1]] + [(0.0, calmest)]
         for mix, weights in ends + [(share, richest) for share in _MIXES]:
             benchmark = (1 - abs(mix)) * problem.benchmark + abs(mix) * (problem.assets @ weights)
@@ -90,17 +92,23 @@ class Frontiers:
                 yield labels | self._solve(NonDominance(epsilon, power=power), self.problem)
 
     def mean_cvar(self) -> Iterator[Row]:
-        highest = self.problem.distribution(_highest_mean(self.problem, self._deadline())).cvar(
-            _TAIL
+        highest, lowest = (
+            self.problem.distribution(self._best(objective)).cvar(_TAIL)
+            for objective in (MEAN, MinCvar(level=1 - _TAIL))
         )
-        lowest = self.problem.distribution(_least_cvar(self.problem, self._deadline())).cvar(_TAIL)
         # Dense near the lowest CVaR, where the frontier bends most.
         for step in np.linspace(0, 1, _CVAR_POINTS) ** 2:
             ceiling = _CvarCeiling(lowest + step * (highest - lowest) + 1e-7 * self.problem.scale)
             yield {"panel": "sweep", "series": "mean-cvar"} | self._solve(ceiling, self.problem)
 
-    def _deadline(self) -> Deadline:
-        return Deadline.after(self.time_limit)
+    def _best(self, objective: Objective) -> FloatArray:
+        answer = solve_verified(
+            Free(), self.problem, time_limit=self.time_limit, objective=objective
+        )
+        if answer.weights is None:
+            reason = answer.note or "no portfolio meets the limits on weights"
+            raise SolverError(f"the frontier's {objective.name} portfolio was not found: {reason}")
+        return answer.weights
 
     def _solve(self, strategy: Strategy, problem: Problem) -> Row:
         answer = solve_verified(strategy, problem, self.engine, self.time_limit)
@@ -113,47 +121,3 @@ class Frontiers:
 def _figures(x: Distribution, y: Distribution) -> Row:
     reductions = {f"cvar_reduction_{a:g}": y.cvar(1 - a) - x.cvar(1 - a) for a in CVAR_LEVELS}
     return {"mean": x.mean, "sd": x.sd, "cvar": x.cvar(_TAIL)} | reductions
-
-
-def _highest_mean(problem: Problem, deadline: Deadline) -> FloatArray:
-    gains = problem.standardised.means
-    return _best_weights(LinearProgramme(gains, problem.limits.polytope, deadline))
-
-
-def _least_cvar(problem: Problem, deadline: Deadline) -> FloatArray:
-    """Rockafellar and Uryasev's LP. The threshold is a last variable, counted from below."""
-    problem = problem.standardised
-    scenarios, count = problem.assets.shape
-    box = problem.limits.polytope
-    programme = LinearProgramme(np.zeros(count), box, deadline)
-    rows = len(box.floors) + np.arange(scenarios)
-    programme.add_rows(problem.assets, np.full(scenarios, problem.assets.min()))
-    programme.add_columns(rows[:, None], np.ones((scenarios, 1)))
-    programme.add_columns(rows[None], -np.ones((1, scenarios)))
-    programme.set_gains(np.concatenate([np.zeros(count), -problem.probabilities / _TAIL, [1]]))
-    return _best_weights(programme)[:count]
-
-
-def _least_variance(problem: Problem) -> FloatArray:
-    problem, box = problem.standardised, problem.limits.polytope
-    centred = problem.assets - problem.means
-    covariance = (centred.T * problem.probabilities) @ centred
-    count = len(covariance)
-    ceilings = np.concatenate([box.upper, [1], np.full(len(box.floors) - 1, 1e30)])
-    weights, _, flag, _ = daqp.solve(
-        covariance + 1e-9 * np.eye(count),  # strictly convex even with duplicate assets
-        np.zeros(count),
-        box.rows,
-        ceilings,
-        np.append(box.lower, box.floors),
-        primal_tol=1e-11,
-    )
-    if flag != 1:
-        raise SolverError("the minimum-variance portfolio could not be found")
-    return np.maximum(weights, 0) / np.maximum(weights, 0).sum()
-
-
-def _best_weights(programme: LinearProgramme) -> FloatArray:
-    if (vertex := programme.solve()) is None:
-        raise SolverError("no portfolio meets the limits on weights")
-    return vertex.point

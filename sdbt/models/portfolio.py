@@ -13,7 +13,7 @@ from sdbt.models.backends.cbc import solve_with_cbc
 from sdbt.models.backends.ipopt import solve_with_ipopt
 from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Problem
-from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, OutOfTime
+from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, OutOfTime, SolverError
 
 Model: TypeAlias = pyo.ConcreteModel
 ROW_TOLERANCE = 2e-7  # a dropped row that is broken by more than this is added
@@ -89,6 +89,13 @@ def solve_linear(model: Model, deadline: Deadline) -> bool:
 
 def solve_model(model: Model, deadline: Deadline, *, curved: bool) -> bool:
     return solve_with_ipopt(model, deadline) if curved else solve_linear(model, deadline)
+
+
+def require_growth(size_before: int, size_after: int) -> bool:
+    """A reduced programme that is broken must grow, or its loop would never end."""
+    if size_after == size_before:
+        raise SolverError("the solver's answer breaks a row that it was given")
+    return True
 
 
 def require_mean(model: Model, problem: Problem, goal: Goal) -> None:

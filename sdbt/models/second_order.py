@@ -39,8 +39,8 @@ def solve_second_order(
         model = _programme(problem, goal, thresholds, epsilon, power)
         if not solve_model(model, deadline, curved=curved):
             return INFEASIBLE
-        lifted = problem.assets @ values(model.w)
-        grew = goal.grow(model.goal, lifted.copy())
+        x = problem.assets @ values(model.w)
+        grew, lifted = goal.grow(model.goal, x), x.copy()
         lifted[list(model.v)] += epsilon * values(model.v)
         broken = worst_of_each_band((_shortfalls(levels, lifted, p) - bounds) / tail_sizes, _BANDS)
         if not len(broken) and not grew:

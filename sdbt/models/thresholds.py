@@ -10,10 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
-from sdbt.models.portfolio import ROW_TOLERANCE
-from sdbt.solvers.outcome import SolverError
+from sdbt.models.portfolio import ROW_TOLERANCE, require_growth
 
-_NEAR = 0.15  # in standard deviations of the benchmark
+NEAR = 0.15  # in standard deviations of the benchmark
 
 
 @dataclass
@@ -35,10 +34,10 @@ class Thresholds:
             unseen = np.zeros((2, len(x)), dtype=bool)
             self.rows.setdefault((level, bound), Threshold(level, bound, *unseen))
         for row in self.rows.values():
-            row.seen_below |= x < row.level + _NEAR
-            row.seen_above |= x > row.level - _NEAR
-        if len(levels) and self._size() == before:
-            raise SolverError("the solver's answer breaks a row that it was given")
+            row.seen_below |= x < row.level + NEAR
+            row.seen_above |= x > row.level - NEAR
+        if len(levels):
+            require_growth(before, self._size())
 
     def scenarios(self) -> list[int]:
         """Those that some threshold uses."""

@@ -28,6 +28,7 @@ OPTIMALITY_TOLERANCE = 1e-5
 
 DEFAULT_TIME_LIMIT = 60.0
 OTHER_ENGINE: dict[Engine, Engine] = {"cuts": "pyomo", "pyomo": "cuts"}
+_OVERSHOOT = 1e-3
 _DUST = (1e-7, 1e-9, 0.0)
 
 
@@ -134,5 +135,5 @@ def _checked(
 
 
 def _meets(bound: float | None, value: float, unit: float) -> bool:
-    """A value above the bound is as wrong as one below it: the solver had another objective."""
-    return bound is not None and abs(bound - value) <= OPTIMALITY_TOLERANCE * unit
+    """A tolerated breach can buy a little more than the bound; far more disproves the bound."""
+    return bound is not None and -_OVERSHOOT <= (bound - value) / unit <= OPTIMALITY_TOLERANCE
