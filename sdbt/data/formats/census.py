@@ -48,7 +48,10 @@ def _count_cells(head: bytes, rest: Iterator[bytes], source: str) -> None:
         if in_quotes or b'"' in piece:
             divides &= np.logical_xor.accumulate(codes == ord('"')) == in_quotes
             in_quotes ^= piece.count(b'"') % 2 == 1
-        lines = int(np.count_nonzero(codes == ord(line_end)))
-        rows += lines
-        cells += lines + int(np.count_nonzero(divides))
-        check_counted_so_far(source, rows, cells)
+        ends, dividers = np.flatnonzero(codes == ord(line_end)), np.flatnonzero(divides)
+        # One wide row makes the table that wide, down to that row.
+        widths = np.diff(dividers.searchsorted(ends), prepend=0) + 1
+        spanned = int((widths * (rows + 1 + np.arange(len(ends)))).max(initial=0))
+        rows += len(ends)
+        cells += len(ends) + len(dividers)
+        check_counted_so_far(source, rows, max(cells, spanned))
