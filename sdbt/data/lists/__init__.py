@@ -1,0 +1,1 @@
+"""Small lists keyed by asset: spells, holdings, costs, targets. May import `tables` and below."""

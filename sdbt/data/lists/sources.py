@@ -1,0 +1,86 @@
+"""Any file or DataFrame as rows of cells, with no guess at what the figures mean."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from sdbt.data.formats.archives import unpack
+from sdbt.data.formats.cells import Rows
+from sdbt.data.formats.decode import decode, read_bytes
+from sdbt.data.formats.delimited import split_text
+from sdbt.data.formats.parquet import read_parquet, reading_parquet
+from sdbt.data.formats.parquet_folder import read_folder
+from sdbt.data.formats.signatures import PARQUET, is_workbook
+from sdbt.data.formats.workbook import SheetCells, _open, _reading_workbook, read_workbook
+from sdbt.data.names import listed
+from sdbt.data.options import ReadOptions, setting
+from sdbt.data.reading import Reading
+
+FRAME_HEADER = 0
+"""The number of the row that holds a DataFrame's column names. A file's rows start at 1."""
+
+
+def read_cells(
+    source: Path | pd.DataFrame, options: ReadOptions, holds_list: Callable[[Rows], bool]
+) -> tuple[SheetCells, Reading]:
+    """`holds_list` picks the sheet of a workbook that has several."""
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source), Reading("the DataFrame", options)
+    reading = Reading(source.name or source.resolve().name, options)
+    if source.is_dir():
+        return _from_frame(read_folder(source, reading)), reading
+    content = unpack(read_bytes(source), reading.source)
+    if content.startswith(PARQUET):
+        with reading_parquet(reading.source):
+            frame, _ = read_parquet(content, reading.source)
+        return _from_frame(frame), reading
+    if is_workbook(content):
+        return _from_workbook(content, reading, holds_list), reading
+    text, notes = decode(content, reading.source, options.encoding)
+    reading = replace(reading, row_word="line", notes=list(notes))
+    return _plain(split_text(text, reading)), reading
+
+
+def _plain(rows: Rows) -> SheetCells:
+    return SheetCells("", rows, unsaved_formulas=[], counts_from_1904=False)
+
+
+def _from_frame(frame: pd.DataFrame) -> SheetCells:
+    """The index comes first, unless it only numbers the rows or repeats a column."""
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    telling = [
+        level
+        for level in levels
+        if (level.name or not level.equals(pd.RangeIndex(len(frame))))
+        and (level.name is None or level.name not in frame.columns)
+    ]
+    header = (*(level.name for level in telling), *frame.columns.get_level_values(-1))
+    columns = [cells.tolist() for cells in (*telling, *(cells for _, cells in frame.items()))]
+    return _plain(dict(enumerate([header, *zip(*columns, strict=True)], start=FRAME_HEADER)))
+
+
+def _from_workbook(
+    content: bytes, reading: Reading, holds_list: Callable[[Rows], bool]
+) -> SheetCells:
+    """Sheets are asked for by name, since a list need not hold a single number."""
+
+    def read(title: str) -> SheetCells:
+        options = replace(reading.options, sheet=title, all_sheets=None)
+        return read_workbook(content, replace(reading, options=options))[0]
+
+    if reading.options.sheet is not None:
+        return read(reading.options.sheet)
+    with _reading_workbook(content, reading):
+        titles = [sheet.title for sheet in _open(content, reading) if sheet.visible]
+    filled = [sheet for sheet in map(read, titles) if sheet.rows]
+    chosen = [sheet for sheet in filled if holds_list(sheet.rows)] or filled or [_plain({})]
+    if len(chosen) > 1:
+        raise reading.error(
+            f"the list could be on any of the sheets {listed(sheet.title for sheet in chosen)}. "
+            f"Save it in a file of its own, or choose as in {setting('sheet', chosen[0].title)}."
+        )
+    if len(filled) > 1:
+        reading.note(f'read the sheet "{chosen[0].title}".')
+    return chosen[0]
