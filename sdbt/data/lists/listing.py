@@ -66,10 +66,16 @@ class Listing:
 
 
 def read_listing(
-    source: Path | pd.DataFrame, options: ReadOptions, any_of: Sequence[Heading], expected: str
+    source: Path | pd.DataFrame,
+    options: ReadOptions,
+    any_of: Sequence[Heading],
+    expected: str,
+    frame_name: str,
 ) -> Listing:
     """The list whose header names the assets and `any_of`. `expected` words it for an error."""
-    sheet, reading = read_cells(source, options, lambda rows: find_header(rows, any_of) is not None)
+    sheet, reading = read_cells(
+        source, options, lambda rows: find_header(rows, any_of) is not None, frame_name
+    )
     header = find_header(sheet.rows, any_of)
     if header is None:
         widest = max(islice(sheet.rows.values(), 20), key=len, default=())

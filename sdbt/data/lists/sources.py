@@ -23,11 +23,14 @@ FRAME_HEADER = 0
 
 
 def read_cells(
-    source: Path | pd.DataFrame, options: ReadOptions, holds_list: Callable[[Rows], bool]
+    source: Path | pd.DataFrame,
+    options: ReadOptions,
+    holds_list: Callable[[Rows], bool],
+    frame_name: str,
 ) -> tuple[SheetCells, Reading]:
-    """`holds_list` picks the sheet of a workbook that has several."""
+    """`holds_list` picks the sheet of a workbook that has several. A file goes by its own name."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source), Reading("the DataFrame", options)
+        return _from_frame(source), Reading(frame_name, options)
     reading = Reading(source.name or source.resolve().name, options)
     if source.is_dir():
         return _from_frame(read_folder(source, reading)), reading

@@ -37,7 +37,9 @@ class Spells:
 
 
 def read_spells(source: Path | pd.DataFrame, options: ReadOptions = NO_OPTIONS) -> Spells:
-    listing = read_listing(source, options, [_START], '"asset", "start" and "end"')
+    listing = read_listing(
+        source, options, [_START], '"asset", "start" and "end"', "the membership"
+    )
     reading = listing.reading
     assets, starts, ends = listing.assets(), listing.column(_START), listing.column(_END)
     require_names(assets, reading)

@@ -1,0 +1,145 @@
+"""Target weights as they are laid out: a row for each asset, or a column for each."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from sdbt.data.formats.cells import is_blank, is_missing, to_label
+from sdbt.data.formats.workbook import SheetCells
+from sdbt.data.lists.amounts import read_amounts, whole_of
+from sdbt.data.lists.days import read_days
+from sdbt.data.lists.headings import WEIGHT, Heading, is_unnamed
+from sdbt.data.lists.listing import Listing, listing_under, require_names
+from sdbt.data.lists.sources import FRAME_HEADER
+from sdbt.data.lists.totals import is_total_name, total_rows
+from sdbt.data.names import folded
+from sdbt.data.reading import Reading
+from sdbt.data.tables.dates import holds_dates, is_date_name
+from sdbt.data.tables.numbers import read_numbers
+from sdbt.data.tables.sheet_table import sheet_table
+
+_DATE = Heading("date", "rebalancedate rebalancingdate rebaldate effectivedate rebalance asof")
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Figures by date and asset, yet to be checked. `rows` says where each date first stands."""
+
+    frame: pd.DataFrame
+    rows: list[int]
+    are_decimals: bool
+
+
+def read_long(listing: Listing) -> Weights:
+    reading = listing.reading
+    date_at = _date_position(listing)
+    assets = listing.assets()
+    amounts, are_decimals = read_amounts(listing.column(WEIGHT), reading)
+    cells = pd.Series(0, assets.index) if date_at is None else listing.column_at(date_at)
+    for _, group in amounts.groupby(cells.map(to_label), sort=False):
+        if not whole_of(group.fillna(0).to_numpy(), are_decimals):
+            amounts = amounts.drop(total_rows(assets[group.index], group, reading))
+    assets, cells = assets[amounts.index], cells[amounts.index]
+    require_names(assets, reading)
+    if assets.empty:
+        raise reading.error("there is nothing but totals. Add the assets.")
+    days = cells if date_at is None else _read_dates(cells, listing)
+    keys = pd.DataFrame({"day": days, "asset": assets})
+    if repeat := _first_repeat(keys):
+        raise reading.error(
+            f'"{assets[repeat[1]]}" has a weight in {reading.row_word} {repeat[0]} already. '
+            "Keep one row for each asset and date.",
+            row=repeat[1],
+        )
+    firsts = days.drop_duplicates()
+    frame = keys.assign(weight=amounts).pivot(index="day", columns="asset", values="weight")
+    frame = frame.loc[firsts].reindex(columns=assets.unique()).rename_axis(columns=None)
+    index = pd.RangeIndex(1) if date_at is None else pd.DatetimeIndex(firsts, name="date")
+    return Weights(frame.set_axis(index), list(firsts.index), are_decimals)
+
+
+def read_wide(sheet: SheetCells, reading: Reading) -> Weights:
+    listing = _wide_listing(sheet, reading)
+    date_at = _date_position(listing)
+    table = _asset_columns(listing, date_at)
+    frame, signed = read_numbers(table, reading)
+    frame = _without_totals(frame, reading)
+    rows = list(frame.index)
+    if date_at is None:
+        if len(frame) > 1:
+            raise reading.error(
+                'there are several rows, but no column "date". Add one. For a fixed mix, '
+                'give a single row, or the columns "asset" and "weight".'
+            )
+        return Weights(frame.reset_index(drop=True), rows, bool(signed))
+    days = _read_dates(listing.column_at(date_at), listing)
+    if repeat := _first_repeat(days.to_frame()):
+        raise reading.error(
+            f"{days[repeat[1]].date()} is in {reading.row_word} {repeat[0]} already. Keep one row "
+            'for each date, or name the columns "date", "asset" and "weight".',
+            row=repeat[1],
+        )
+    return Weights(frame.set_axis(pd.DatetimeIndex(days, name="date")), rows, bool(signed))
+
+
+def _wide_listing(sheet: SheetCells, reading: Reading) -> Listing:
+    """A file's header is found as that of any table, since its names could be anything."""
+    if FRAME_HEADER in sheet.rows:
+        return listing_under(FRAME_HEADER, sheet, reading)
+    table = sheet_table(sheet, replace(reading, options=replace(reading.options, no_header=None)))
+    labels = [to_label(label) for label in table.columns.get_level_values(-1)]
+    return Listing(labels, table.set_axis(range(len(labels)), axis="columns"), sheet, reading)
+
+
+def _date_position(listing: Listing) -> int | None:
+    if (position := _DATE.find(listing.labels, listing.reading)) is not None:
+        return position
+    for position, label in enumerate(listing.labels):
+        if is_date_name(label) or holds_dates(listing.body[position], label, position == 0):
+            return position
+    return None
+
+
+def _read_dates(cells: pd.Series, listing: Listing) -> pd.Series:
+    """A month is dated at its end, as in a file of returns."""
+    days = read_days(cells, listing.reading, listing.sheet.counts_from_1904)["last"]
+    if days.hasnans:
+        raise listing.reading.error(
+            "the date is missing. Fill it in, or delete the row.", row=days.isna().idxmax()
+        )
+    return days
+
+
+def _asset_columns(listing: Listing, date_at: int | None) -> pd.DataFrame:
+    columns: dict[str, pd.Series] = {}
+    for position, label in enumerate(listing.labels):
+        cells = listing.body[position]
+        numbers_rows = position == 0 and is_unnamed(label) and folded(label) != "index"
+        if position == date_at or numbers_rows or (not label and all(map(is_missing, cells))):
+            continue
+        if is_blank(label):
+            raise listing.reading.error(f"column {position + 1} has no name. Name its asset.")
+        if folded(label) in columns:
+            raise listing.reading.error(f'two columns are named "{label}". Keep one of them.')
+        columns[folded(label)] = cells.rename(label)
+    if not columns:
+        raise listing.reading.error("there are no weights. Add a column for each asset.")
+    return pd.concat(columns.values(), axis="columns")
+
+
+def _without_totals(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    for name in filter(is_total_name, frame.columns):
+        others = frame.drop(columns=name)
+        is_whole = frame[name].between(0.98, 1.02) | frame[name].between(98, 102)
+        if (is_whole & others.sum(axis="columns").div(frame[name]).between(0.98, 1.02)).all():
+            reading.note("skipped as a total.", column=name)
+            return others
+    return frame
+
+
+def _first_repeat(keys: pd.DataFrame) -> tuple[int, int] | None:
+    """The numbers of the first two rows that are alike."""
+    if not (repeats := keys.duplicated()).any():
+        return None
+    later = repeats.idxmax()
+    return (keys == keys.loc[later]).all(axis="columns").idxmax(), later
