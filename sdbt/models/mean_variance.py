@@ -29,7 +29,7 @@ def solve_mean_variance(problem: Problem, goal: Goal, deadline: Deadline) -> Can
 def covariance_root(problem: Problem) -> FloatArray:
     """Var x = |Rw|², and the triangular R has no more rows than there are assets."""
     deviations = np.sqrt(problem.probabilities)[:, None] * (problem.assets - problem.means)
-    return np.linalg.qr(deviations, mode="r")
+    return np.asarray(np.linalg.qr(deviations, mode="r"))
 
 
 def _programme(problem: Problem, goal: Goal) -> Model:

@@ -10,6 +10,7 @@ from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 
 _CUTS_A_ROUND = 8
+_CALM = 1e-2  # below this variance, few facets are near
 
 
 class RankedMean(Separator):
@@ -31,7 +32,16 @@ class RankedMean(Separator):
         masses[1:] -= masses[:-1].copy()
         weights = np.empty((1, len(x)))
         weights[0, order] = masses
-        return Cuts.linear(weights, np.zeros(1))
+        return Cuts(weights, np.zeros(1), np.zeros(1))
+
+    def curvature(
+        self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
+    ) -> FloatArray:
+        """The facets are so many that they bend like the mean less a multiple of the sd."""
+        centred = assets - self.p @ assets
+        variance = max(float(self.p @ (x - self.p @ x) ** 2), _CALM)
+        risk = max(float((self.p - self.cuts(x).weights[0]) @ x), 0)
+        return multipliers.sum() * risk / variance * (centred.T * self.p) @ centred
 
 
 class TailGaps(Separator):

@@ -11,7 +11,8 @@ class SpreadCuts(Separator):
 
     def __init__(self, p: FloatArray) -> None:
         self.p = p
-        self.other_row, self.floors = np.zeros(len(p)), np.zeros(2)
+        self.other_row: FloatArray = np.zeros(len(p))
+        self.floors = np.zeros(2)
         self.labels = np.array([0, LINEAR])
 
     def cuts(self, x: FloatArray) -> Cuts:

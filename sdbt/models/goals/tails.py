@@ -89,7 +89,8 @@ class TailMeanGoal(_LeastTail):
     """The mean of the worst share `tail` of the returns."""
 
     def __init__(self, problem: Problem, tail: float) -> None:
-        self.level = np.array([tail])
+        # A thinner tail than any scenario has the same mean, and a worse scaled row.
+        self.level = np.array([max(tail, problem.probabilities.min())])
         super().__init__(problem)
 
     def terms(self, reached: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
