@@ -1,0 +1,78 @@
+"""Better scenarios than the window's rows as they are: shrunk means, and other probabilities."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from sdbt.arrays import FloatArray
+from sdbt.problem.problem import Problem
+
+Implied = Literal["el", "et"]
+
+_NEWTON_STEPS = 100
+_HALVINGS = 60
+_MET = 1e-12  # in root mean squares of each condition
+_WITHIN_ROUNDING = 1e-13
+
+
+def shrunk(problem: Problem, share: float) -> Problem:
+    """Each asset's mean moved towards the benchmark's, as a normal prior centred there would."""
+    return replace(problem, assets=problem.assets + share * (problem.target.mean - problem.means))
+
+
+def effective_scenarios(probabilities: FloatArray) -> float:
+    return float(1 / (probabilities @ probabilities))
+
+
+def conditioned(
+    probabilities: FloatArray, openings: FloatArray, today: float, width: float
+) -> FloatArray:
+    """Weighs each scenario by a normal kernel on the state in which it began. Not normalised."""
+    distances = np.where(probabilities > 0, ((openings - today) / width) ** 2, np.nan)
+    if np.isnan(distances).all():
+        return probabilities
+    # Measured from the nearest, so that a narrow kernel cannot underflow everywhere.
+    return probabilities * np.nan_to_num(np.exp((np.nanmin(distances) - distances) / 2))
+
+
+def implied_probabilities(
+    given: FloatArray, deviations: FloatArray, method: Implied
+) -> FloatArray | None:
+    """The probabilities nearest to `given` under which each column has mean 0, if there are any.
+
+    `deviations` has shape (scenarios, conditions). Newton's method minimises the dual of empirical
+    likelihood (`el`; Owen, 1988) or of exponential tilting (`et`; Kitamura and Stutzer, 1997).
+    """
+    sizes = np.sqrt(given @ deviations**2)
+    conditions = deviations[:, sizes > 0] / sizes[sizes > 0]
+    dual = _likelihood_dual if method == "el" else _tilting_dual
+    tilts = np.zeros(len(given))
+    for _ in range(_NEWTON_STEPS):
+        value, mass, bend = dual(given, tilts)
+        probabilities = mass / mass.sum()
+        if np.abs(probabilities @ conditions).max(initial=0) <= _MET:
+            return probabilities if probabilities.min() > 0 else None
+        hessian = (conditions.T * bend) @ conditions
+        step = conditions @ np.linalg.lstsq(hessian, mass @ conditions, rcond=1e-13)[0]
+        for _ in range(_HALVINGS):
+            if dual(given, tilts + step)[0] <= value + _WITHIN_ROUNDING * max(abs(value), 1):
+                break
+            step /= 2
+        else:
+            return None
+        tilts = tilts + step
+    return None
+
+
+def _likelihood_dual(given: FloatArray, tilts: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+    """Its value, and each scenario's weight in the gradient and in the Hessian."""
+    if tilts.min() <= -1:
+        return np.inf, given, given
+    mass = given / (1 + tilts)
+    return float(-given @ np.log1p(tilts)), mass, mass / (1 + tilts)
+
+
+def _tilting_dual(given: FloatArray, tilts: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+    mass = given * np.exp(tilts.min() - tilts)
+    return float(np.log(mass.sum()) - tilts.min()), mass, mass
