@@ -18,22 +18,21 @@ from benchmarks import baselines as peers
 from benchmarks.measure import peak_megabytes, run_command, timed, yardstick
 from benchmarks.problems import convex_specs, factor_model, study_windows
 from benchmarks.reliability import reliability
+from sdbt.config.plan import Plan
 from sdbt.config.strategies import parse_strategies
 from sdbt.data.library.cache import cached_panel
 from sdbt.problem.problem import Problem
 from sdbt.shipped_files import CONFIGS
-from sdbt.strategies.base import Strategy
-from sdbt.strategies.verified import solve_verified
 
 
 @cache
-def strategy(spec: str) -> Strategy:
+def plan(spec: str) -> Plan:
     return parse_strategies([spec], "")[spec]
 
 
 def solve(spec: str, problem: Problem) -> float:
     """With the check, and with nothing cached from an earlier call."""
-    answer = solve_verified(strategy(spec), replace(problem))
+    answer = plan(spec).solve(replace(problem))
     if answer.status != "optimal" or answer.fell_back:
         raise RuntimeError(f"{spec}: {answer.status} {answer.note}")
     return answer.mean

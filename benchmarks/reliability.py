@@ -8,7 +8,6 @@ from benchmarks.problems import awkward, convex_specs, study_windows
 from sdbt.config.strategies import parse_strategies
 from sdbt.problem.problem import Problem
 from sdbt.shipped_files import CONFIGS
-from sdbt.strategies.verified import solve_verified
 
 
 def reliability(century_panel: Path | None) -> None:
@@ -22,8 +21,8 @@ def _tally(title: str, problems: Iterable[tuple[Problem, float]]) -> None:
     statuses: Counter[str] = Counter()
     fallbacks, worst = 0, 0.0
     for number, (problem, scale) in enumerate(problems):
-        for name, strategy in parse_strategies(convex_specs(scale), "").items():
-            answer = solve_verified(strategy, problem)
+        for name, plan in parse_strategies(convex_specs(scale), "").items():
+            answer = plan.solve(problem)
             statuses[answer.status] += 1
             fallbacks += answer.fell_back
             worst = max(worst, (answer.violation or 0) / problem.scale)

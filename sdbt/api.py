@@ -8,6 +8,7 @@ Other keywords are the keys of a config's `[data]` table: `benchmark`, `risk_fre
 import datetime
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,10 @@ import numpy as np
 import pandas as pd
 
 from sdbt.analysis.run import Run
+from sdbt.config.config import Config
 from sdbt.config.convert import as_builtins
 from sdbt.config.load import load_config, override
+from sdbt.config.schema import FILE_KEYS
 from sdbt.data.calendar import parse_day
 from sdbt.diagnostics.comparison import Comparison
 from sdbt.errors import InputError
@@ -63,14 +66,14 @@ def solve(
     if strategy is None and len(loaded.strategies) > 1:
         raise InputError(f"{loaded.source} has several strategies. Name one with strategy=SPEC.")
     chosen = override(
-        loaded,
+        _with_frames(loaded, returns, data),
         [strategy] if strategy else [],
         data=_data_keys(returns, data),
         backtest={"max_missing": max_missing},
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )
-    window = open_window(chosen.settings, *_days(start, end), returns)
+    window = open_window(chosen, *_days(start, end))
     _warn(window.notes)
     return solve_window(chosen, window)[0]
 
@@ -96,7 +99,7 @@ def backtest(
     if cross_check < 0 or (jobs is not None and jobs < 1):
         raise InputError("jobs must be 1 or more (None for all cores), and cross_check 0 or more.")
     chosen = override(
-        load_config(config),
+        _with_frames(load_config(config), returns, data),
         [strategies] if isinstance(strategies, str) else strategies,
         data=_data_keys(returns, data),
         backtest=dict(zip(("start", "end"), _days(start, end), strict=True))
@@ -104,7 +107,7 @@ def backtest(
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )
-    prepared = prepare(chosen, returns)
+    prepared = prepare(chosen)
     _warn(prepared.notes)
     folder = None if out is None else Path(out)
     run = run_backtest(prepared, folder, _Logged(), jobs, scheduler, cross_check)
@@ -156,6 +159,14 @@ def efficiency(
     return assess(window, weights, settings.solver.time_limit, order, deltas, stability, scenario)
 
 
+def _with_frames(config: Config, returns: Any, keywords: dict[str, Any]) -> Config:
+    frames = {key: value for key, value in keywords.items() if isinstance(value, pd.DataFrame)}
+    takers = [key for keys in FILE_KEYS.values() for key in keys if key != "path"]
+    if misplaced := [key for key in frames if key not in takers]:
+        raise InputError(f"{misplaced[0]} cannot be a DataFrame. Only {', '.join(takers)} can.")
+    return replace(config, frames=frames if returns is None else frames | {"path": returns})
+
+
 def _data_keys(returns: Any, data: dict[str, Any]) -> dict[str, Any]:
     """The `[data]` keywords, with columns named by text even where the frame has numbers."""
     if not isinstance(returns, pd.DataFrame | None):
@@ -165,8 +176,8 @@ def _data_keys(returns: Any, data: dict[str, Any]) -> dict[str, Any]:
         )
     if returns is not None and (data.get("path") or data.get("dataset")):
         raise InputError("both a DataFrame and a path or dataset were given. Keep one.")
-    keys = dict(data)
-    for key in ("benchmark", "risk_free", "probabilities"):
+    keys = {key: value for key, value in data.items() if not isinstance(value, pd.DataFrame)}
+    for key in ("benchmark", "risk_free", "probabilities", "state"):
         value = data.get(key)
         is_mix = hasattr(value, "items") and not isinstance(
             getattr(value, "index", 0), pd.DatetimeIndex

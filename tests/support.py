@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 
 from sdbt.config.strategies import parse_strategies
-from sdbt.strategies.verified import solve_verified
 
 REFERENCE = Path(__file__).parent / "reference"
 
 
-def strategy(spec):
+def plan(spec):
     return parse_strategies([spec], "the test")[spec]
+
+
+def strategy(spec):
+    return plan(spec).strategy
 
 
 def answer(spec, problem, engine="cuts", **options):
     """With no fallback, so that each engine answers for itself."""
-    return solve_verified(strategy(spec), problem, engine, fall_back=False, **options)
+    return plan(spec).solve(problem, engine, fall_back=False, **options)
 
 
 def made_up_returns(start="2000-01-01", end="2002-12-31", freq="B", assets="ABCDE", seed=0):

@@ -3,13 +3,12 @@
 import pandas as pd
 
 from sdbt.walkforward.ledger import Ledger
-
-_TOTAL_LOSS = -1 + 1e-12  # weights sum to 1 only up to rounding
+from sdbt.walkforward.simulation import TOTAL_LOSS
 
 
 def ruin_dates(ledger: Ledger) -> dict[str, pd.Timestamp]:
     """The period of the total loss, for the benchmark and each strategy that had one."""
-    lost = ledger.returns[["benchmark", *ledger.gross]] <= _TOTAL_LOSS
+    lost = ledger.returns[["benchmark", *ledger.gross]] <= TOTAL_LOSS
     return {name: lost[name].idxmax() for name in lost.columns[lost.any()]}
 
 

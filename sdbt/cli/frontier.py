@@ -51,13 +51,14 @@ def command(
     )
     from sdbt.report.window_figures import frontier_figure
 
-    settings = options.configure(
+    config = options.configure(
         data=data,
         backtest={"returns": returns},
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
-    ).settings
-    window = open_window(settings, start, end)
+    )
+    settings = config.settings
+    window = open_window(config, start, end)
     require_free_picture(out)
     labels = ["panel", "series", "mix", "power", "epsilon", "status"]
     require_free_table(csv := out.with_suffix(".csv"), labels)

@@ -14,7 +14,7 @@ from sdbt.data.options import ReadOptions
 from sdbt.text import comma_separated
 
 if TYPE_CHECKING:
-    from sdbt.config.schema import Config
+    from sdbt.config.config import Config
 
 Command = Callable[..., Any]
 PATH = click.Path(path_type=Path)

@@ -54,7 +54,7 @@ def command(
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )
-    window = open_window(config.settings, start, end)
+    window = open_window(config, start, end)
     notice(*window.notes)
     solutions = solve_window(config, window)
     if as_json:
@@ -99,10 +99,14 @@ def _verdict(solution: "Solution") -> str:
     bound = number(solution.bound, ".4%")
     verdict = {
         "optimal": "optimal, and verified from its weights",
-        "feasible": f"verified, but not proven best; no mean can pass {bound}",
+        "feasible": f"verified, but not proven best; no objective can pass {bound}",
         "approximate": "passed every utility tried; its mean bounds the optimum from above",
         "infeasible": "no portfolio meets the condition",
-        "not_found": f"none found, though one may exist; no mean can pass {bound}",
+        "not_found": f"none found, though one may exist; no objective can pass {bound}",
         "failed": "the solvers failed",
     }[solution.status]
+    if solution.objective != solution.mean:
+        verdict += f"; its objective is {number(solution.objective, '.6g')}"
+    if solution.note and not solution.fell_back and solution.status != "failed":
+        verdict += f" ({solution.note})"
     return f"{verdict} (fell back: {solution.note})" if solution.fell_back else verdict

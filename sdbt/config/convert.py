@@ -60,7 +60,7 @@ def _advice(key: str, known: dict[str, inspect.Type], root: inspect.DataclassTyp
     for table in root.fields:
         if key in (field.name for field in getattr(table.type, "fields", ())):
             return f"It belongs under [{table.name}] in a config."
-    return suggest(key, known) if known else "It takes no options."
+    return suggest(key, known)
 
 
 def _in_plain_words(message: str) -> str:

@@ -1,13 +1,14 @@
 """Reading a config, and laying flags or arguments over it."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from sdbt.config.config import Config
 from sdbt.config.convert import as_builtins, convert
-from sdbt.config.schema import Config, Settings
+from sdbt.config.schema import FILE_KEYS, Settings
 from sdbt.config.strategies import parse_strategies
 from sdbt.data.calendar import parse_day
 from sdbt.data.formats.decode import read_text
@@ -30,8 +31,10 @@ def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:
     entries = tables.pop("strategy", None) or _read_toml(CONFIGS / "default.toml")["strategy"]
     _complete_dates(tables.get("backtest"), place)
     settings = convert(tables, Settings, place)
+    _require_one_unit(tables.get("backtest", {}), place)
     if isinstance(source, Path):
-        settings = _with_paths_from(source.parent, settings)
+        folder = source.parent
+        settings = with_files(settings, lambda path: str(folder / Path(path).expanduser()))
     strategies = parse_strategies(entries if isinstance(entries, list) else [entries], place)
     return Config(settings, strategies, place)
 
@@ -46,11 +49,29 @@ def override(
         if name == "data" and "path" in given:
             given["dataset"] = None
         merged[name] |= given
-    return replace(
+    config = replace(
         config,
         settings=convert(merged, Settings, "the options"),
         strategies=parse_strategies(strategies, config.source) or config.strategies,
     )
+    config.require_coherent()
+    return config
+
+
+def with_files(settings: Settings, renamed: Callable[[str], str]) -> Settings:
+    for name, keys in FILE_KEYS.items():
+        table = getattr(settings, name)
+        files = {key: renamed(path) for key in keys if (path := getattr(table, key))}
+        settings = replace(settings, **{name: replace(table, **files)})
+    return settings
+
+
+def _require_one_unit(backtest: Mapping[str, Any], place: str) -> None:
+    for span in ("window", "rebalance"):
+        if backtest.get(f"{span}_periods") and f"{span}_months" in backtest:
+            raise InputError(
+                f"{place}: backtest has both {span}_months and {span}_periods. Keep one."
+            )
 
 
 def _complete_dates(backtest: Any, place: str) -> None:
@@ -81,13 +102,3 @@ def _read_toml(path: Path) -> dict[str, Any]:
         elif "\u00a0" in text:
             advice += "; the file has no-break spaces, which must be plain ones"
         raise InputError(f"{path.name}: not valid TOML: {error}. {advice}.") from None
-
-
-def _with_paths_from(folder: Path, settings: Settings) -> Settings:
-    def located(path: str | None) -> str | None:
-        return path and str(folder / Path(path).expanduser())
-
-    data = settings.data
-    return replace(
-        settings, data=replace(data, path=located(data.path), factors=located(data.factors))
-    )

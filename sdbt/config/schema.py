@@ -8,11 +8,14 @@ from msgspec import Meta
 
 from sdbt.data.options import ReadOptions
 from sdbt.solvers.outcome import Engine
-from sdbt.strategies.base import Strategy
 from sdbt.strategies.verified import DEFAULT_TIME_LIMIT
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Months = Annotated[int, Meta(ge=1, le=12_000)]
+Periods = Annotated[int, Meta(ge=1, le=10_000_000)]
+
+# The keys that name a file, by table. Python may pass a DataFrame for any of them.
+FILE_KEYS = {"data": ("path", "factors", "membership", "forecasts")}
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,12 @@ class DataSettings(ReadOptions):
     path: str | None = None
     dataset: str | None = None
     factors: str | None = None
+    membership: str | None = None
+    forecasts: str | None = None
     benchmark: str | dict[str, Share] | None = None
     risk_free: str | None = None
     probabilities: str | None = None
+    state: str | None = None
     assets: Annotated[list[str], Meta(min_length=1)] | None = None
 
     def __post_init__(self) -> None:
@@ -36,6 +42,8 @@ class BacktestSettings:
     end: datetime.date | None = None
     window_months: Months = 12
     rebalance_months: Months = 3
+    window_periods: Periods | None = None
+    rebalance_periods: Periods | None = None
     expanding: bool = False
     half_life_months: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     max_missing: Annotated[int, Meta(ge=0, le=100_000)] = 0
@@ -89,10 +97,3 @@ class Settings:
     constraints: Constraints = field(default_factory=Constraints)
     solver: SolverSettings = field(default_factory=SolverSettings)
     inference: InferenceSettings = field(default_factory=InferenceSettings)
-
-
-@dataclass(frozen=True)
-class Config:
-    settings: Settings
-    strategies: dict[str, Strategy]
-    source: str  # how messages refer to it

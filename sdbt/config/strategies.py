@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
 from itertools import product
 from typing import Any
 
 from sdbt.config.convert import convert
+from sdbt.config.plan import Plan, ScenarioOptions, given
 from sdbt.errors import InputError, suggest
-from sdbt.strategies.base import Strategy
+from sdbt.strategies.objectives.mean import MEAN
+from sdbt.strategies.objectives.registry import OBJECTIVES, refusal
 from sdbt.strategies.registry import KINDS
 from sdbt.text import plain_number
 
@@ -15,10 +18,8 @@ MOST_STRATEGIES = 500
 _RESERVED_NAMES = ("date", "year", "benchmark", "risk_free")  # columns of a run's tables
 
 
-def parse_strategies(
-    entries: Iterable[str | Mapping[str, Any]], source: str
-) -> dict[str, Strategy]:
-    strategies: dict[str, Strategy] = {}
+def parse_strategies(entries: Iterable[str | Mapping[str, Any]], source: str) -> dict[str, Plan]:
+    strategies: dict[str, Plan] = {}
     for number, entry in enumerate(entries, start=1):
         if isinstance(entry, str):
             place = f'strategy "{entry}"'
@@ -50,7 +51,7 @@ def _table_of_spec(spec: str, place: str) -> dict[str, str]:
     return table
 
 
-def _expand(table: Mapping[str, Any], place: str, room: int) -> Iterator[tuple[str, Strategy]]:
+def _expand(table: Mapping[str, Any], place: str, room: int) -> Iterator[tuple[str, Plan]]:
     """One strategy for each combination of the options that are lists."""
     if not isinstance(table, Mapping) or "kind" not in table:
         raise InputError(f"{place}: kind is missing. {suggest('', KINDS)}")
@@ -69,9 +70,44 @@ def _expand(table: Mapping[str, Any], place: str, room: int) -> Iterator[tuple[s
         )
     for values in product(*choices.values()):
         chosen = dict(zip(choices, values, strict=True))
-        strategy = convert(chosen, KINDS[kind], place)
         shown = {key: chosen[key] for key in chosen if name is None or len(choices[key]) > 1}
-        yield _name(kind if name is None else str(name), shown), strategy
+        yield _name(kind if name is None else str(name), shown), _plan(kind, chosen, place)
+
+
+def _plan(kind: str, options: dict[str, Any], place: str) -> Plan:
+    """Hands each option to the part that takes it."""
+    aim = str(options.get("objective", MEAN.name)).strip().lower()
+    if aim not in OBJECTIVES:
+        raise InputError(f'{place}: unknown objective "{aim}". {suggest(aim, OBJECTIVES)}')
+    parts = (KINDS[kind], OBJECTIVES[aim], ScenarioOptions)
+    known = ["objective", *(key for part in parts for key in _keys(part))]
+    for key in options:
+        if key not in known:
+            raise InputError(f'{place}: unknown key "{key}". {_advice(key, known)}')
+    values: list[Any] = [
+        convert({key: options[key] for key in _keys(part) if key in options}, part, place)
+        for part in parts
+    ]
+    plan = Plan(*values)
+    if reason := refusal(plan.strategy, plan.objective):
+        raise InputError(f"{place}: {reason}")
+    if not plan.is_optimised and (unused := given(plan.scenarios)):
+        raise InputError(
+            f"{place}: {kind} optimises nothing, so {next(iter(unused))} would have no effect. "
+            "Remove it."
+        )
+    return plan
+
+
+def _keys(part: Any) -> list[str]:
+    return [field.name for field in fields(part)]
+
+
+def _advice(key: str, known: list[str]) -> str:
+    for option, parts in (("objective", OBJECTIVES), ("kind", KINDS)):
+        if owners := [name for name, part in parts.items() if key in _keys(part)]:
+            return f"It goes with the {option} {' or '.join(owners)}."
+    return suggest(key, known)
 
 
 def _name(stem: str, options: dict[str, Any]) -> str:

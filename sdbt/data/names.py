@@ -40,3 +40,16 @@ def listed(names: Iterable[str], shown: int = 6) -> str:
 
 def shortened(text: str, width: int = 60) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def matched(names: Iterable[str], columns: Sequence[str]) -> dict[str, str]:
+    """As `find`, for many names at once. Those that mean no column, or several, are left out."""
+    alike: dict[str, list[str]] = {}
+    for column in columns:
+        alike.setdefault(folded(column), []).append(column)
+    found = {name: alike.get(folded(name), []) for name in names}
+    return {
+        name: name if name in candidates else candidates[0]
+        for name, candidates in found.items()
+        if name in candidates or len(candidates) == 1
+    }

@@ -1,15 +1,16 @@
 """The unit of work that a worker, local or remote, is given."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from typing import Any
 
 from sdbt.arrays import FloatArray
-from sdbt.market.market import Window
-from sdbt.strategies.verified import solve_verified
+from sdbt.market.window import Window
+from sdbt.problem.scenarios import effective_scenarios
 from sdbt.walkforward.solves import Key, Solve, carried_forward, position_before
 from sdbt.walkforward.study import Study
+from sdbt.walkforward.track import Track
 
 _SOLVES_A_TASK = 64
 _SECONDS_A_TASK = 0.25  # then it reports back, so that an interruption loses little
@@ -23,13 +24,15 @@ class Task:
 
 def remaining_tasks(study: Study, done: dict[Key, Solve]) -> Iterator[Task]:
     """Sequential strategies come first, since nothing can shorten them."""
-    rebalances, strategies = range(len(study.schedule.rebalances)), range(len(study.strategies))
-    for strategy in filter(study.is_sequential, strategies):
-        keys = tuple((r, strategy) for r in rebalances if (r, strategy) not in done)
-        if keys:
-            yield Task(keys, position_before(study, keys[0], done))
-    independent = [s for s in strategies if not study.is_sequential(s)]
-    keys = tuple((r, s) for r in rebalances for s in independent if (r, s) not in done)
+    independent: list[Key] = []
+    for index, track in enumerate(study.tracks):
+        rebalances = range(len(track.schedule.rebalances))
+        keys = tuple((r, index) for r in rebalances if (r, index) not in done)
+        if not track.is_sequential:
+            independent += keys
+        elif keys:
+            yield Task(keys, position_before(track, keys[0], done))
+    keys = tuple(sorted(independent))
     for start in range(0, len(keys), _SOLVES_A_TASK):
         yield Task(keys[start : start + _SOLVES_A_TASK])
 
@@ -37,13 +40,16 @@ def remaining_tasks(study: Study, done: dict[Key, Solve]) -> Iterator[Task]:
 def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
     """The solves that fitted into one turn, and the tasks that hold the rest."""
     stop = time.monotonic() + _SECONDS_A_TASK
-    window_at = cache(study.window)
+    windows: dict[Hashable, Window] = {}
     solves: list[Solve] = []
     drifted = task.drifted
     for key in task.keys:
-        solves.append(_solve(study, key, study.capped(window_at(key[0]), key[0], drifted)))
+        rebalance, track = key[0], study.tracks[key[1]]
+        if (identity := track.window_identity(rebalance)) not in windows:
+            windows[identity] = track.window(rebalance)
+        solves.append(_solve(track, key, track.capped(windows[identity], rebalance, drifted)))
         if drifted is not None:
-            drifted = carried_forward(study, solves[-1], drifted)
+            drifted = carried_forward(track, solves[-1], drifted)
         if time.monotonic() > stop:
             break
     rest = task.keys[len(solves) :]
@@ -52,12 +58,14 @@ def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
     return solves, [Task(keys, drifted) for keys in (rest[:middle], rest[middle:]) if keys]
 
 
-def _solve(study: Study, key: Key, window: Window) -> Solve:
-    solver = study.settings.solver
-    answer = solve_verified(
-        study.strategies[key[1]], window.problem, solver.engine, solver.time_limit
-    )
-    figures = dict(vars(answer))
+def _solve(track: Track, key: Key, window: Window) -> Solve:
+    solver = track.settings.solver
+    figures: dict[str, Any] = vars(
+        track.plan.solve(window.problem, solver.engine, solver.time_limit)
+    ) | {
+        "effective_scenarios": effective_scenarios(window.problem.probabilities),
+        "implied_failed": window.implied_failed,
+    }
     holdings = None
     if (weights := figures.pop("weights")) is not None:
         held = weights > 0

@@ -13,7 +13,7 @@ from sdbt.storage.folder import RunFolder
 from sdbt.storage.journal import Journal
 from sdbt.storage.manifest import describe_run
 from sdbt.text import counted
-from sdbt.walkforward.ledger import simulate
+from sdbt.walkforward.ledger import make_ledger
 from sdbt.walkforward.prepare import Prepared
 
 
@@ -36,7 +36,7 @@ def run_backtest(
     checks: int = 0,
 ) -> Run:
     """Without `out` nothing is written. A failed cross-check is recorded, not raised."""
-    manifest = describe_run(prepared.study, prepared.provenance)
+    manifest = describe_run(prepared)
     if out is None:
         return _compute(prepared, manifest, None, observer, jobs, scheduler, checks)
     folder = RunFolder(out)
@@ -68,7 +68,7 @@ def require_agreement(run: Run) -> None:
         if first["difference"] is None:
             detail = "one says {}, the other {}".format(*first["statuses"])
         else:
-            detail = f"the means are {first['difference']:.2g} benchmark standard deviations apart"
+            detail = f"the optima are {first['difference']:.2g} benchmark standard deviations apart"
         raise SdbtError(
             f"the cross-check failed in {counted(len(failures), 'solve')}, first for "
             f"{first['strategy']} on {first['date']}: {detail}. Treat this run as unconfirmed."
@@ -86,7 +86,7 @@ def _compute(
 ) -> Run:
     study = prepared.study
     solves = journal.solves if journal else {}
-    total = len(study.schedule.rebalances) * len(study.strategies)
+    total = len(study.schedule.rebalances) * len(study.tracks)
     observer.progress("Solving", len(solves), total)
     with closing(solve_remaining(study, solves, jobs, scheduler)) as batches:
         for batch in batches:
@@ -99,4 +99,4 @@ def _compute(
         comparisons.append(asdict(comparison))
         observer.progress("Cross-checking", len(comparisons), len(keys))
     manifest = manifest | {"complete": True, "cross_check": comparisons}
-    return Run(**vars(simulate(study, solves, manifest, prepared.factors)))
+    return Run(**vars(make_ledger(study, solves, manifest, prepared.factors)))

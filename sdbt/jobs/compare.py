@@ -33,7 +33,7 @@ def open_pair(
             f'Left out: {counted(int((~present).sum()), "row")} where "{column}" is missing.',
         )
     market = market_of(replace(panel, frame=panel.frame[present]), data)
-    return window_of(market, select_rows(market, start, end, months=None), settings, notes)
+    return window_of(market, select_rows(market, start, end), settings, notes)
 
 
 def compare_pair(window: SingleWindow, powers: Sequence[float]) -> Comparison:

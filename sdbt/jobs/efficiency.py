@@ -50,7 +50,7 @@ def open_portfolio(
     assets = [*asset_columns(panel, data, left_out), *mix]
     market = market_of(panel, replace(data, benchmark=mix, assets=assets))
     notes = (*panel.notes, *doubtful_roles(market, data))
-    rows = select_rows(market, start, end, months=None)
+    rows = select_rows(market, start, end)
     window = window_of(market, rows, replace(settings, constraints=Constraints()), notes)
     return window, np.array([mix.get(name, 0.0) for name in window.asset_names])
 

@@ -1,11 +1,17 @@
 """One window, solved for one or more strategies."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from sdbt.config.schema import Config
-from sdbt.market.single import SingleWindow
+from sdbt.config.config import Config
+from sdbt.config.plan import Plan
+from sdbt.config.schema import SolverSettings
+from sdbt.market.single import SingleWindow, window_of
+from sdbt.market.window import Framing
+from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.outcome import Status
-from sdbt.strategies.verified import solve_verified
+
+_NO_IMPLIED = "no implied probabilities exist, so the given ones were kept"
 
 
 @dataclass(frozen=True)
@@ -25,17 +31,32 @@ class Solution:
     worst: float | None
     fell_back: bool
     note: str
+    objective: float | None = None
+    effective_scenarios: float | None = None
 
 
-def solve_window(config: Config, window: SingleWindow) -> list[Solution]:
-    solver, problem = config.settings.solver, window.problem
-    solutions = []
-    for name, strategy in config.strategies.items():
-        answer = solve_verified(strategy, problem, solver.engine, solver.time_limit)
-        details: dict = dict.fromkeys(("weights", "sd", "cvar", "worst"))
-        if answer.weights is not None:
-            x = problem.distribution(answer.weights)
-            holdings = window.holdings(answer.weights)
-            details = {"weights": holdings, "sd": x.sd, "cvar": x.cvar(), "worst": x.worst}
-        solutions.append(Solution(strategy=name, **(vars(answer) | details)))
-    return solutions
+def solve_window(config: Config, plain: SingleWindow) -> list[Solution]:
+    """`plain` is the window as the settings alone frame it."""
+    settings = config.settings
+    windows = {Framing.of(settings): plain}
+    for plan in config.strategies.values():  # all bad input is found before the first solve
+        if (framing := Framing.of(settings, plan)) not in windows:
+            windows[framing] = window_of(plain.market, plain.stretch, settings, plan=plan)
+    return [
+        _solution(name, plan, windows[Framing.of(settings, plan)], settings.solver)
+        for name, plan in config.strategies.items()
+    ]
+
+
+def _solution(name: str, plan: Plan, window: SingleWindow, solver: SolverSettings) -> Solution:
+    problem = window.problem
+    answer = plan.solve(problem, solver.engine, solver.time_limit)
+    details: dict[str, Any] = dict.fromkeys(("weights", "sd", "cvar", "worst"))
+    if answer.weights is not None:
+        x = problem.distribution(answer.weights)
+        holdings = window.holdings(answer.weights)
+        details = {"weights": holdings, "sd": x.sd, "cvar": x.cvar(), "worst": x.worst}
+    if window.window.implied_failed:
+        details["note"] = "; ".join(filter(None, [answer.note, _NO_IMPLIED]))
+    scenarios = effective_scenarios(problem.probabilities)
+    return Solution(strategy=name, effective_scenarios=scenarios, **(vars(answer) | details))

@@ -1,27 +1,26 @@
 """The factors of a study, on the dates of its returns."""
 
 import re
-from pathlib import Path
 
 import pandas as pd
 
-from sdbt.config.schema import DataSettings
+from sdbt.config.config import Config
 from sdbt.data.join import on_dates_of
-from sdbt.data.load import load_panel
-from sdbt.data.options import ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.data.vendors.french import excess_market_column
 from sdbt.errors import InputError
+from sdbt.market.side_files import side_panel
 
 _RATE_NAME = re.compile(r"rfr?|rf(rate|return|ret)|riskfree.*|(us)?tbills?(\d.*|rate)?|d?tb\d.*")
 _ROUNDING = 2e-4  # of three figures, each given to 0.01%
 
 
-def study_factors(panel: Panel, data: DataSettings) -> pd.DataFrame:
+def study_factors(panel: Panel, config: Config) -> pd.DataFrame:
     """The data's own factors, or every column of the factors' file that has no other meaning."""
-    if not data.factors:
+    data = config.settings.data
+    if not config.has("factors"):
         return panel.frame[list(panel.factors)]
-    file = _load(data.factors, panel, data)
+    file = _load(panel, config)
     frame = on_dates_of(file.frame, panel.frame.index)
     others = [name for name in frame if name == data.risk_free or is_rate_name(name)]
     others += _total_markets(file.frame, others)
@@ -36,10 +35,8 @@ def is_rate_name(name: str) -> bool:
     return bool(_RATE_NAME.fullmatch(re.sub(r"[\W_]", "", name).casefold()))
 
 
-def _load(path: str, panel: Panel, data: DataSettings) -> Panel:
-    # The study's own options may say prices, or name a sheet; only these suit a second file.
-    options = ReadOptions(units=data.units, date_order=data.date_order, encoding=data.encoding)
-    factors = load_panel(Path(path), options)
+def _load(panel: Panel, config: Config) -> Panel:
+    factors = side_panel(config, "factors")
     if not factors.dated or factors.frequency != panel.frequency:
         raise InputError(
             f"{factors.source}: the factors are {factors.frequency or 'undated'}, and the returns "

@@ -1,6 +1,6 @@
 """From a config's constraints to limits on weights, refusing rules that contradict each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from sdbt.arrays import FloatArray
 from sdbt.config.schema import Constraints
 from sdbt.data.names import find
 from sdbt.errors import InputError
+from sdbt.market.market import Market
 from sdbt.problem.limits import Limits
 from sdbt.solvers.highs import LinearProgramme
 from sdbt.solvers.outcome import Deadline
@@ -25,11 +26,14 @@ class _Rule:
     high: float = 1
 
 
-def mandate_limits(constraints: Constraints, asset_names: tuple[str, ...]) -> Limits:
+def mandate_limits(constraints: Constraints, market: Market) -> Limits:
     """The limits over all assets. Every rule holds: none overrides another."""
-    rules, count = _rules(constraints, asset_names), len(asset_names)
-    if not _can_be_met(rules, count):
-        raise InputError(_explain(_irreducible(rules, count), count))
+    names, count = market.asset_names, len(market.asset_names)
+    rules = _rules(constraints, names)
+    # The floor is on a window's members, of which there may be far fewer than assets.
+    lasting = rules if market.members is None else _rules(replace(constraints, min_weight=0), names)
+    if lasting and not _can_be_met(lasting, count):
+        raise InputError(_explain(_irreducible(lasting, count), count))
     return _limits(rules, count)
 
 

@@ -1,32 +1,18 @@
 """The series of a study as plain arrays, and the problem that any stretch of them poses."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
-from sdbt.config.schema import BacktestSettings
 from sdbt.data.calendar import Day, Span, coverage
 from sdbt.errors import InputError
-from sdbt.market.gaps import ALLOW_GAPS, gap_lengths, without_gaps
-from sdbt.problem.limits import Limits, TurnoverCap
-from sdbt.problem.problem import Problem
+from sdbt.market.gaps import ALLOW_GAPS, gap_lengths
+from sdbt.market.signals import Signals
 from sdbt.text import counted
 
 FEWEST_SCENARIOS = 2
-_DAYS_A_MONTH = 365.25 / 12
-
-
-@dataclass(frozen=True, eq=False)
-class Window:
-    problem: Problem
-    eligible: IntArray  # positions, among the market's assets, of the problem's columns
-    possible: BoolArray  # which of its rows are scenarios: those with a probability
-
-    def with_turnover_cap(self, held: FloatArray, cap: float) -> "Window":
-        limits = replace(self.problem.limits, turnover=TurnoverCap(held[self.eligible], cap))
-        return replace(self, problem=replace(self.problem, limits=limits))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +31,15 @@ class Market:
     probabilities: FloatArray | None
     benchmark_closed: BoolArray  # periods in which its 0 stands for a missing return
     max_missing: int = 0
+    members: BoolArray | None = None  # shaped like `assets`, if there is a membership file
+    signals: Signals = field(default_factory=Signals)
 
     @property
     def calendar(self) -> np.ndarray:
         if self.dates is None:
             raise InputError(
-                f"{self.source} has no dates, and this needs them. Add a column named date."
+                f"{self.source} has no dates, and this needs them. Add a column named date, "
+                "or date the rows with --first-date and --frequency."
             )
         return self.dates
 
@@ -64,29 +53,19 @@ class Market:
     def eligible(self, rows: slice) -> IntArray:
         """Positions of the assets that may be bought after these rows."""
         missing = np.isnan(self.assets[rows]).sum(axis=0)
-        return np.flatnonzero(missing <= min(self.max_missing, rows.stop - rows.start - 1))
+        complete = missing <= min(self.max_missing, rows.stop - rows.start - 1)
+        return np.flatnonzero(complete & self.members_after(rows))
+
+    def members_after(self, rows: slice) -> BoolArray:
+        if self.members is None:
+            return np.ones(len(self.asset_names), dtype=bool)
+        return self.members[rows.stop - 1]
 
     def departed(self, rows: slice) -> BoolArray:
         """Assets that seem gone for good after these rows. Nobody knows yet if they will return."""
-        gone = np.isnan(self.assets[rows.stop - 1])
+        gone = np.isnan(self.assets[rows.stop - 1]) | ~self.members_after(rows)
         gone[self.eligible(rows)] = False
         return gone
-
-    def window(self, rows: slice, settings: BacktestSettings, limits: Limits) -> Window:
-        """Uses nothing outside `rows`, not even to decide which assets are eligible."""
-        eligible = self.eligible(rows)
-        total = without_gaps(self.assets[rows].take(eligible, axis=1))
-        probabilities = self._scenario_probabilities(rows, settings.half_life_months)
-        possible = probabilities > 0
-        rate = self.risk_free[rows] * (settings.returns == "excess")
-        problem = Problem(
-            assets=(total - rate[:, None])[possible],
-            benchmark=(self.benchmark[rows] - rate)[possible],
-            probabilities=probabilities[possible],
-            limits=limits.among(eligible),
-            total_returns=total,
-        )
-        return Window(problem, eligible, possible)
 
     def require_in_range(self, key: str, day: Day) -> None:
         if not self.coverage.first <= day <= self.coverage.last:
@@ -121,16 +100,9 @@ class Market:
                 f"and needs at least {FEWEST_SCENARIOS}. {remedy}"
             )
 
+    def labels(self, rows: IntArray | slice) -> np.ndarray:
+        """Dates, or else row numbers from 1."""
+        return (np.arange(len(self.benchmark)) + 1 if self.dates is None else self.dates)[rows]
+
     def describe_row(self, row: int) -> str:
         return f"in data row {row + 1}" if self.dates is None else f"on {self.dates[row]}"
-
-    def _scenario_probabilities(self, rows: slice, half_life: float | None) -> FloatArray:
-        given = self.probabilities
-        mass = np.ones(rows.stop - rows.start) if given is None else given[rows]
-        if half_life:
-            dates = self.calendar[rows]
-            age = (dates[-1] - dates).astype(float) / _DAYS_A_MONTH
-            mass = mass * 0.5 ** (age / half_life)
-        # Scenarios rarer than this are lost in the rounding of cumulative probabilities.
-        mass = np.where(mass > 1e-10 * mass.sum(), mass, 0)
-        return mass / mass.sum()

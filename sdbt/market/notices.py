@@ -64,7 +64,11 @@ def patchy_assets(market: Market, windows: Sequence[slice]) -> list[str]:
     counts = np.zeros(len(market.asset_names), dtype=int)
     for rows in windows:
         gaps = np.isnan(market.assets[rows]).sum(axis=0)
-        counts += (gaps > market.max_missing) & (gaps < rows.stop - rows.start)
+        counts += (
+            (gaps > market.max_missing)
+            & (gaps < rows.stop - rows.start)
+            & market.members_after(rows)
+        )
     patchy = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
     named = [f"{market.asset_names[k]} in {counts[k]:,}" for k in patchy[:_ASSETS_NAMED]]
     if not named:

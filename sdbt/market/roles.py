@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import BoolArray, FloatArray
 from sdbt.config.schema import DataSettings
 from sdbt.data.load import load_panel, load_sample, panel_from_frame
 from sdbt.data.options import Expectation, Purpose, ReadOptions
@@ -16,6 +16,7 @@ from sdbt.data.vendors.registry import is_market_index
 from sdbt.errors import InputError, suggest
 from sdbt.market.gaps import bridged
 from sdbt.market.market import Market
+from sdbt.market.membership import Spells
 from sdbt.text import comma_separated
 
 EQUAL_WEIGHTS = "equal"
@@ -28,7 +29,7 @@ def open_data(
     options = ReadOptions(
         **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
     )
-    verbatim = (data.probabilities,) if data.probabilities else ()
+    verbatim = tuple(filter(None, (data.probabilities, data.state)))
     only = _columns_in_use(data) if expect != "any_units" else ()
     purpose = Purpose(expect, verbatim, data.risk_free, only)
     if frame is not None:
@@ -45,18 +46,23 @@ def open_data(
         panel = replace(panel, notes=(notice, *panel.notes))
     # In these panels Mkt and RF are known for what they are, so neither passes for an asset.
     others = (MARKET, RISK_FREE, *panel.factors)
-    portfolios = [name for name in panel.frame if name not in others]
+    state = data.state and panel.column(data.state)
+    portfolios = [name for name in panel.frame if name not in (*others, state)]
     return panel, replace(
         data, risk_free=data.risk_free or RISK_FREE, assets=data.assets or portfolios
     )
 
 
-def market_of(panel: Panel, data: DataSettings, max_missing: int = 0) -> Market:
+def market_of(
+    panel: Panel, data: DataSettings, max_missing: int = 0, spells: Spells | None = None
+) -> Market:
     frame = panel.frame
     rate = data.risk_free and panel.column(data.risk_free)
     likelihood = data.probabilities and panel.column(data.probabilities)
     mix = _benchmark_mix(panel, data.benchmark)
-    names = asset_columns(panel, data, mix)
+    names = asset_names(panel, data)
+    dates = frame.index.to_numpy().astype("datetime64[D]") if panel.dated else None
+    members = spells.members(dates, len(names)) if spells and dates is not None else None
     if not names:
         raise InputError(f"{panel.source} has no column left to invest in. Add assets' returns.")
     risk_free = bridged(frame[rate].to_numpy(), max_missing) if rate else np.zeros(len(frame))
@@ -69,12 +75,12 @@ def market_of(panel: Panel, data: DataSettings, max_missing: int = 0) -> Market:
         ):
             benchmark = benchmark + in_excess * risk_free
     else:
-        benchmark = _equal_weights(frame[names], max_missing)
+        benchmark = _equal_weights(frame[names], max_missing, members)
     benchmark_name = _describe(mix)
     rows = _between_first_and_last(benchmark + risk_free, panel, benchmark_name)
     market = Market(
         source=panel.source,
-        dates=frame.index.to_numpy().astype("datetime64[D]")[rows] if panel.dated else None,
+        dates=None if dates is None else dates[rows],
         frequency=panel.frequency,
         asset_names=tuple(names),
         assets=np.ascontiguousarray(frame[names].to_numpy()[rows]),
@@ -85,6 +91,7 @@ def market_of(panel: Panel, data: DataSettings, max_missing: int = 0) -> Market:
         probabilities=frame[likelihood].to_numpy()[rows] if likelihood else None,
         benchmark_closed=frame[list(mix) or names].isna().all(axis=1).to_numpy()[rows],
         max_missing=max_missing,
+        members=None if members is None else members[rows],
     )
     if market.probabilities is not None and (market.probabilities < 0).any():
         where = market.describe_row(int((market.probabilities < 0).argmax()))
@@ -95,11 +102,17 @@ def market_of(panel: Panel, data: DataSettings, max_missing: int = 0) -> Market:
     return market
 
 
+def asset_names(panel: Panel, data: DataSettings) -> list[str]:
+    return asset_columns(panel, data, _benchmark_mix(panel, data.benchmark))
+
+
 def asset_columns(panel: Panel, data: DataSettings, benchmark: dict[str, float]) -> list[str]:
     """Those listed, or else all that have no other role. The parts of a mix stay investable."""
     if data.assets:
         return list(dict.fromkeys(map(panel.column, data.assets)))
-    taken = [panel.column(name) for name in (data.risk_free, data.probabilities) if name]
+    taken = [
+        panel.column(name) for name in (data.risk_free, data.probabilities, data.state) if name
+    ]
     taken += [*panel.factors, *(benchmark if len(benchmark) == 1 else ())]
     if excess_market_column(panel.frame):
         taken.append(MARKET)  # it comes with the factors
@@ -163,10 +176,12 @@ def _benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> di
         ) from None
 
 
-def _equal_weights(assets: pd.DataFrame, max_missing: int) -> FloatArray:
+def _equal_weights(assets: pd.DataFrame, max_missing: int, members: BoolArray | None) -> FloatArray:
     """An asset on holiday keeps its share, or the move of the others would count twice."""
     if max_missing:
         assets = assets.fillna((0 * assets).ffill(limit=max_missing))
+    if members is not None:  # before there are any, all assets stand in
+        assets = assets.where(members | ~members.any(axis=1, keepdims=True))
     return assets.mean(axis=1).to_numpy()
 
 

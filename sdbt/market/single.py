@@ -2,21 +2,24 @@
 
 import datetime
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sdbt.arrays import FloatArray
-from sdbt.config.schema import Settings
+from sdbt.config.config import Config
+from sdbt.config.plan import Plan
+from sdbt.config.schema import BacktestSettings, Settings
 from sdbt.data.calendar import ONE_DAY, add_months, period_start
 from sdbt.data.names import listed
 from sdbt.errors import InputError
 from sdbt.market.gaps import ALLOW_GAPS
 from sdbt.market.mandate import mandate_limits
 from sdbt.market.market import Market
-from sdbt.market.notices import doubtful_roles, uneven_rows
-from sdbt.market.roles import market_of, open_data
+from sdbt.market.notices import uneven_rows
+from sdbt.market.opening import open_market
+from sdbt.market.window import Framing, Stretch, Window, make_window, require_signals
 from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Problem
 from sdbt.text import counted
@@ -24,11 +27,39 @@ from sdbt.text import counted
 
 @dataclass(frozen=True, eq=False)
 class SingleWindow:
-    problem: Problem
-    asset_names: tuple[str, ...]
-    scenario_labels: tuple[str, ...]  # dates, or else row numbers from 1
-    facts: dict[str, Any]  # the `window` object of JSON output
+    market: Market
+    stretch: Stretch
+    window: Window
+    excess: bool
     notes: tuple[str, ...]
+
+    @property
+    def problem(self) -> Problem:
+        return self.window.problem
+
+    @cached_property
+    def asset_names(self) -> tuple[str, ...]:
+        return tuple(self.market.asset_names[k] for k in self.window.eligible)
+
+    @cached_property
+    def scenario_labels(self) -> tuple[str, ...]:
+        """Dates, or else row numbers from 1."""
+        return tuple(map(str, self.market.labels(self.stretch.rows)[self.window.possible]))
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """The `window` object of JSON output."""
+        dates = self.market.dates
+        return {
+            "start": None if dates is None else str(dates[self.stretch.start]),
+            "end": None if dates is None else str(dates[self.stretch.stop - 1]),
+            "scenarios": len(self.problem.benchmark),
+            "assets": len(self.asset_names),
+            "benchmark": self.market.benchmark_name,
+            "returns": "excess" if self.excess and self.market.risk_free_name else "total",
+            "benchmark_mean": self.problem.target.mean,
+            "benchmark_sd": self.problem.target.sd,
+        }
 
     def holdings(self, weights: FloatArray) -> dict[str, float]:
         """The assets that are held, largest first."""
@@ -43,67 +74,60 @@ class SingleWindow:
 
 
 def open_window(
-    settings: Settings,
-    start: datetime.date | None,
-    end: datetime.date | None,
-    frame: pd.DataFrame | None = None,
+    config: Config, start: datetime.date | None, end: datetime.date | None
 ) -> SingleWindow:
-    """Without `start`, the window is the `window_months` up to `end`."""
-    panel, data = open_data(settings.data, frame)
-    market = market_of(panel, data, settings.backtest.max_missing)
-    rows = select_rows(market, start, end, settings.backtest.window_months)
-    notes = (*panel.notes, *doubtful_roles(market, data))
-    return window_of(market, rows, settings, notes)
+    """Without `start`, the window is as long as a backtest's, and closes on `end`."""
+    opened = open_market(config)
+    stretch = select_rows(opened.market, start, end, config.settings.backtest)
+    return window_of(opened.market, stretch, config.settings, opened.notes)
 
 
 def window_of(
-    market: Market, rows: slice, settings: Settings, notes: tuple[str, ...]
+    market: Market,
+    stretch: Stretch,
+    settings: Settings,
+    notes: tuple[str, ...] = (),
+    plan: Plan | None = None,
 ) -> SingleWindow:
-    limits = mandate_limits(settings.constraints, market.asset_names)
-    window = market.window(rows, settings.backtest, limits)
-    names = tuple(market.asset_names[k] for k in window.eligible)
-    eligible = set(names)
-    left_out = [name for name in market.asset_names if name not in eligible]
-    _require_investable(market, window.problem.limits, left_out)
+    rows, framing = stretch.rows, Framing.of(settings, plan)
+    require_signals(market, stretch, framing)
+    limits = mandate_limits(settings.constraints, market)
+    window = make_window(market, stretch, framing, limits)
+    members = np.flatnonzero(market.members_after(rows))
+    left_out = [market.asset_names[k] for k in np.setdiff1d(members, window.eligible)]
+    _require_investable(market, window.problem.limits, len(members), len(left_out))
     notes += tuple(uneven_rows(market, rows))
     if left_out:
         notes += (f"Left out for a missing return in the window: {listed(left_out)}.",)
     if filled := int(np.isnan(market.assets[rows][:, window.eligible]).sum()):
         notes += (f"{counted(filled, 'missing return')} in the window counted as 0.",)
-    excess = market.risk_free_name is not None and settings.backtest.returns == "excess"
-    dates = market.dates
-    facts = {
-        "start": None if dates is None else str(dates[rows.start]),
-        "end": None if dates is None else str(dates[rows.stop - 1]),
-        "scenarios": len(window.problem.benchmark),
-        "assets": len(names),
-        "benchmark": market.benchmark_name,
-        "returns": "excess" if excess else "total",
-        "benchmark_mean": window.problem.target.mean,
-        "benchmark_sd": window.problem.target.sd,
-    }
-    scenarios = rows.start + np.flatnonzero(window.possible)
-    labels = scenarios + 1 if dates is None else dates[scenarios]
-    return SingleWindow(window.problem, names, tuple(map(str, labels)), facts, notes)
+    return SingleWindow(market, stretch, window, framing.excess, notes)
 
 
 def select_rows(
-    market: Market, start: datetime.date | None, end: datetime.date | None, months: int | None
-) -> slice:
-    """Both dates are included. With neither `start` nor `months`, the rows begin at the first."""
-    rows = slice(0, len(market.benchmark))
+    market: Market,
+    start: datetime.date | None,
+    end: datetime.date | None,
+    length: BacktestSettings | None = None,
+) -> Stretch:
+    """Both dates are included. With neither `start` nor a `length`, the rows begin at the first."""
+    stretch = Stretch(0, len(market.benchmark), None)
     if market.dates is not None or start or end:
         last = np.datetime64(end) if end else _natural_end(market)
         market.require_in_range("end", last)
-        first = add_months(last + ONE_DAY, -months) if months else market.coverage.first
+        day = last + ONE_DAY
+        first = add_months(day, -length.window_months) if length else market.coverage.first
         if start:
             market.require_in_range("start", first := np.datetime64(start))
         if first > last:
             raise InputError(f"start {first} is after end {last}. Swap them.")
-        rows = slice(market.row_on_or_after(first), market.row_on_or_after(last + ONE_DAY))
-    market.require_no_gap(rows)
-    market.require_scenarios(rows, "the window", "Widen it with --start and --end, or add rows.")
-    return rows
+        stretch = Stretch(market.row_on_or_after(first), market.row_on_or_after(day), day)
+    if length and length.window_periods and not start:
+        stretch = stretch._replace(start=max(stretch.stop - length.window_periods, 0))
+    market.require_no_gap(stretch.rows)
+    remedy = "Widen it with --start and --end, or add rows."
+    market.require_scenarios(stretch.rows, "the window", remedy)
+    return stretch
 
 
 def _natural_end(market: Market) -> np.datetime64:
@@ -113,10 +137,16 @@ def _natural_end(market: Market) -> np.datetime64:
     return month_end if month_end <= market.coverage.last else last
 
 
-def _require_investable(market: Market, limits: Limits, left_out: list[str]) -> None:
-    if limits.are_out_of_reach:
+def _require_investable(market: Market, limits: Limits, members: int, left_out: int) -> None:
+    if not limits.are_out_of_reach:
+        return
+    if not left_out:
         raise InputError(
-            f"{market.source}: {counted(len(left_out), 'asset')} of {len(market.asset_names)} "
-            "lack a return somewhere in the window, and the rest cannot be fully invested within "
-            f"the limits on weights. {ALLOW_GAPS}, choose another window, or loosen the limits."
+            f"{market.source}: the window ends with {counted(members, 'member')}, too few to "
+            "invest fully within the limits on weights. Choose another window, or loosen them."
         )
+    raise InputError(
+        f"{market.source}: {counted(left_out, 'asset')} of {members} "
+        "lack a return somewhere in the window, and the rest cannot be fully invested within "
+        f"the limits on weights. {ALLOW_GAPS}, choose another window, or loosen the limits."
+    )

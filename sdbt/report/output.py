@@ -43,7 +43,7 @@ def write_picture(path: Path, figure: "Figure") -> None:
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     require_free_table(path, table.index.names)
-    replace_file(path, csv_bytes(table.replace(-0.0, 0.0)))
+    replace_file(path, csv_bytes(table))
 
 
 def picture_bytes(figure: "Figure", kind: str = "png") -> bytes:

@@ -11,6 +11,8 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     """With its index, and with users' names made safe for a spreadsheet."""
 
     def safe(cell: Any) -> Any:
+        if isinstance(cell, float):
+            return cell + 0.0  # a negative zero becomes 0
         return csv_text(cell) if isinstance(cell, str) else cell
 
     text = (

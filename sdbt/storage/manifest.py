@@ -3,44 +3,48 @@
 import platform
 from dataclasses import asdict
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from sdbt.config.load import with_files
 from sdbt.market.notices import patchy_assets, uneven_rows
 from sdbt.strategies.base import Criterion, Strategy
 from sdbt.version import __version__
-from sdbt.walkforward.study import Study
+from sdbt.walkforward.prepare import Prepared
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PACKAGES = ("numpy", "scipy", "pandas", "highspy", "daqp", "pyomo", "casadi")
 
 
-def describe_run(study: Study, provenance: tuple[str, ...]) -> dict[str, Any]:
+def describe_run(prepared: Prepared) -> dict[str, Any]:
+    study = prepared.study
     market = study.market
-    config = msgspec.to_builtins(asdict(study.portable_settings))
-    out_of_sample = market.calendar[study.schedule.out_of_sample]
+    # Runs get passed around, so they name their files without the owner's folders.
+    config = msgspec.to_builtins(asdict(with_files(study.settings, lambda path: Path(path).name)))
     windows = [rebalance.window for rebalance in study.schedule.rebalances]
     used = slice(windows[0].start, study.schedule.out_of_sample.stop)
     config["data"] |= {"assets": list(market.asset_names), "risk_free": market.risk_free_name}
-    config["backtest"]["start"] = config["backtest"]["start"] or str(out_of_sample[0])
-    config["backtest"]["end"] = config["backtest"]["end"] or str(out_of_sample[-1])
-    config["strategy"] = [
-        {"name": name, "kind": strategy.kind, **asdict(strategy)}
-        for name, strategy in zip(study.names, study.strategies, strict=True)
-    ]
+    if market.dates is not None:
+        first, last = map(str, market.dates[study.schedule.out_of_sample][[0, -1]])
+        config["backtest"]["start"] = config["backtest"]["start"] or first
+        config["backtest"]["end"] = config["backtest"]["end"] or last
+    config["strategy"] = [{"name": track.name} | track.plan.table for track in study.tracks]
     return {
         "generator": "sdbt",
         "format_version": FORMAT_VERSION,
         "complete": False,
         "config": config,
-        "strategies": dict(zip(study.names, map(_traits, study.strategies), strict=True)),
+        "strategies": {track.name: _traits(track.plan.strategy) for track in study.tracks},
         "data": {
             "source": market.source,
             "hash": study.data_hash,
+            "dated": market.dates is not None,
+            "membership": market.members is not None,
             "frequency": market.frequency,
             "benchmark": market.benchmark_name,
-            "provenance": list(provenance),
+            "provenance": list(prepared.provenance),
             "caveats": uneven_rows(market, used) + patchy_assets(market, windows),
         },
         "whole_years": list(study.schedule.whole_years),

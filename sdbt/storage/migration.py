@@ -5,8 +5,6 @@ from dataclasses import asdict, replace
 from sdbt.config.schema import Settings
 from sdbt.walkforward.ledger import Ledger
 
-_LATER_SOLVE_COLUMNS = {"forced_turnover": 0.0, "stale_trades": 0}
-
 
 def migrated(ledger: Ledger) -> Ledger:
     """A key that a run's release did not know had no effect there, as its default has none."""
@@ -14,8 +12,18 @@ def migrated(ledger: Ledger) -> Ledger:
     for name, defaults in asdict(Settings()).items():
         stored = config.get(name, defaults)
         config[name] = defaults | stored if isinstance(defaults, dict) else stored
-    solves = ledger.solves
-    later = {name: value for name, value in _LATER_SOLVE_COLUMNS.items() if name not in solves}
+    data = {"dated": True, "membership": False} | ledger.manifest["data"]
+    solves, weighed = ledger.solves, config["backtest"]["half_life_months"]
+    weighed = weighed or config["data"]["probabilities"]
+    later = {
+        "objective": solves["mean"],
+        "effective_scenarios": float("nan") if weighed else solves["scenarios"].astype(float),
+        "implied_failed": False,
+        "forced_turnover": 0.0,
+        "stale_trades": 0,
+    }
     return replace(
-        ledger, manifest=ledger.manifest | {"config": config}, solves=solves.assign(**later)
+        ledger,
+        manifest=ledger.manifest | {"config": config, "data": data},
+        solves=solves.assign(**{name: later[name] for name in later if name not in solves}),
     )

@@ -4,20 +4,19 @@ import numpy as np
 
 from sdbt.arrays import FloatArray
 from sdbt.data.calendar import year_of
-from sdbt.market.market import Window
+from sdbt.market.market import Market
+from sdbt.market.window import Window
 from sdbt.walkforward.holdings import BENCHMARK, position_returns
-from sdbt.walkforward.study import Study
 
 
 def in_sample_figures(
-    study: Study, rebalance: int, window: Window, positions: FloatArray
+    market: Market, rows: slice, window: Window, positions: FloatArray
 ) -> dict[str, FloatArray | float]:
     """Columns of `solves.parquet`. `positions` has shape (strategies, positions).
 
     A strategy with no portfolio of its own is measured on what it held instead.
     """
-    problem, market = window.problem, study.market
-    rows = study.schedule.rebalances[rebalance].window
+    problem = window.problem
     y = problem.benchmark[:, None]
     x = problem.assets @ positions[:, window.eligible].T + y * positions[:, BENCHMARK]
     series = {
@@ -32,7 +31,7 @@ def in_sample_figures(
         figures |= {f"{name}_mean": mean, f"{name}_sd": sd, f"{name}_skew": skew}
     totals = position_returns(market, rows)
     return figures | {
-        "formation_year": _calendar_year(study, rows),
+        "formation_year": _calendar_year(market, rows),
         "in_sample_return": np.prod(1 + totals @ positions.T, axis=0) - 1,
         "benchmark_return": float(np.prod(1 + market.benchmark[rows]) - 1),
         "risk_free_return": float(np.prod(1 + market.risk_free[rows]) - 1),
@@ -49,9 +48,10 @@ def _moments(returns: FloatArray, p: FloatArray) -> tuple[FloatArray, FloatArray
     return mean, sd, skew
 
 
-def _calendar_year(study: Study, rows: slice) -> float:
+def _calendar_year(market: Market, rows: slice) -> float:
     """The year that the window consists of, or NaN if it is not exactly one calendar year."""
-    market = study.market
+    if market.dates is None:
+        return np.nan
     year = year_of(market.calendar[rows.start])
     edges = [market.row_on_or_after(np.datetime64(f"{y}-01-01")) for y in (year, year + 1)]
     whole = edges == [rows.start, rows.stop] and market.coverage.first <= np.datetime64(str(year))

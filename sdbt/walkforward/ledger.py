@@ -1,21 +1,24 @@
-"""The record of a run, from which every table is derived, and the simulation that writes it."""
+"""The record of a run, from which every table is derived."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sdbt.arrays import BoolArray, FloatArray
-from sdbt.walkforward.holdings import BENCHMARK, CASH, all_in, hold, position_returns, turnover
+from sdbt.arrays import FloatArray
+from sdbt.market.window import Framing, make_window
+from sdbt.walkforward.holdings import BENCHMARK, CASH, turnover
 from sdbt.walkforward.in_sample import in_sample_figures
+from sdbt.walkforward.simulation import Paths, simulate
 from sdbt.walkforward.solves import Key, Solve
-from sdbt.walkforward.stale_trades import Settlements
 from sdbt.walkforward.study import Study
+from sdbt.walkforward.track import Track
 
 BENCHMARK_AS_ASSET = "(benchmark)"
-_ANSWER_COLUMNS = ("status", "mean", "bound", "violation", "engine", "seconds", "fell_back", "note")
+_ANSWER_COLUMNS = Solve.__struct_fields__[3:]  # all after the key and the holdings
 _TRADING_COLUMNS = (
     "turnover",
     "forced_turnover",
@@ -27,7 +30,10 @@ _TRADING_COLUMNS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ledger:
-    """`returns`, `gross`, `turnover` and `factors` are indexed by date; the others are long."""
+    """`returns`, `gross`, `turnover` and `factors` are indexed by date; the others are long.
+
+    Where the data has no dates, its row numbers, from 1, take their place.
+    """
 
     manifest: dict[str, Any]
     returns: pd.DataFrame
@@ -38,93 +44,71 @@ class Ledger:
     factors: pd.DataFrame
 
 
-def net_of_costs(gross: FloatArray, traded: FloatArray, cost_bps: float) -> FloatArray:
-    """Costs come out of wealth just before the period's return is earned."""
-    return gross - (1 + gross) * traded * cost_bps / 10_000
-
-
-def simulate(
-    study: Study, solves: dict[Key, Solve], manifest: dict[str, Any], factors: pd.DataFrame
+def make_ledger(
+    study: Study, solves: Mapping[Key, Solve], manifest: dict[str, Any], factors: pd.DataFrame
 ) -> Ledger:
-    market, rows, settings = study.market, study.schedule.out_of_sample, study.settings.backtest
-    count, assets = len(study.strategies), len(market.asset_names)
-    # Until the first trade, which a lag delays, everything is in cash.
-    gross = np.repeat(market.risk_free[:, None], count, axis=1)
-    traded = np.zeros_like(gross)
-    drifted = np.tile(all_in(CASH, market), (count, 1))
-    settlements = Settlements(market, count)
-    all_positions, figures = [], []
-    for r, rebalance in enumerate(study.schedule.rebalances):
-        chosen = [solves[r, s].weights(assets) for s in range(count)]
-        positions = np.array(list(map(partial(study.position, r), chosen, drifted)))
-        period = rebalance.holding
-        held = hold(positions, position_returns(market, period), settings.hold)
-        gross[period], traded[period] = held.returns, held.restoring
-        traded[period.start] = turnover(positions, drifted)
-        stale = settlements.book(period.start, drifted, positions, rows.stop)
-        if settings.hold == "fixed":
-            settlements.book_restoring(period, positions, rows.stop)
-        figures.append(_rebalance_figures(study, r, positions, drifted) | {"stale_trades": stale})
-        all_positions.append(positions)
-        drifted = held.drifted
-    gross += (1 + gross) * (settlements.factors - 1)
-    ruined = _after_ruin(gross, rows.start)
-    gross[ruined], traded[ruined] = 0, 0
-    trades = [rebalance.holding.start for rebalance in study.schedule.rebalances]
-    for row, figures_of_trade in zip(trades, figures, strict=True):
-        for name in _TRADING_COLUMNS:
-            figures_of_trade[name] = np.where(ruined[row], 0, figures_of_trade[name])
-
-    dates = pd.DatetimeIndex(market.calendar[rows].astype("datetime64[us]"), name="date")
-    trade_dates = dates[np.array(trades) - rows.start]
+    market, schedule = study.market, study.schedule
+    rows, rebalances = schedule.out_of_sample, range(len(schedule.rebalances))
+    chosen = [[solves[r, s] for s in range(len(study.tracks))] for r in rebalances]
+    paths = simulate(study.tracks, chosen)
+    labels = market.labels(rows)
+    dates = pd.Index(
+        labels if market.dates is None else labels.astype("datetime64[us]"), name="date"
+    )
+    trade_dates = dates[[step.holding.start - rows.start for step in schedule.rebalances]]
 
     def by_date(values: FloatArray) -> pd.DataFrame:
-        return pd.DataFrame(values[rows], index=dates, columns=list(study.names))
+        return pd.DataFrame(values[rows], index=dates, columns=study.names)
 
-    returns = by_date(net_of_costs(gross, traded, settings.cost_bps))
+    returns = by_date(paths.net(study.settings.backtest.cost_bps))
     returns.insert(0, "benchmark", market.benchmark[rows])
     returns.insert(1, "risk_free", market.risk_free[rows])
+    figures = [_rebalance_figures(study, r, paths) for r in rebalances]
     return Ledger(
         manifest=manifest,
         returns=returns,
-        gross=by_date(gross),
-        turnover=by_date(traded),
-        weights=_weights_table(
-            study, trade_dates, np.array(all_positions) * ~ruined[trades, :, None]
-        ),
-        solves=_solves_table(study, trade_dates, solves, figures),
-        factors=factors.reindex(dates),
+        gross=by_date(paths.gross),
+        turnover=by_date(paths.traded),
+        weights=_weights_table(study, trade_dates, paths.after * paths.solvent[:, :, None]),
+        solves=_solves_table(study, trade_dates, chosen, figures),
+        factors=factors.reindex(dates - 1 if market.dates is None else dates).set_axis(dates),
     )
 
 
-def _after_ruin(gross: FloatArray, first: int) -> BoolArray:
-    """The periods that follow a strategy's total loss, in which it has nothing to invest."""
-    ruined = np.zeros(gross.shape, dtype=bool)
-    ruined[first + 1 :] = np.maximum.accumulate(gross[first:-1] <= -1)
-    return ruined
+def _rebalance_figures(study: Study, rebalance: int, paths: Paths) -> dict[str, Any]:
+    """Each strategy is measured on its own window, with the scenarios as they were."""
+    alike: dict[Hashable, list[int]] = {}
+    for index, track in enumerate(study.tracks):
+        alike.setdefault((id(track.settings), track.limits), []).append(index)
+    figures: dict[str, Any] = {}
+    for indices in alike.values():
+        for name, values in _figures_on(study.tracks[indices[0]], rebalance, paths).items():
+            values = np.broadcast_to(values, len(study.tracks))
+            figures.setdefault(name, values.copy())[indices] = values[indices]
+    for name in _TRADING_COLUMNS:
+        figures[name] = figures[name] * paths.solvent[rebalance]
+    return figures
 
 
-def _rebalance_figures(
-    study: Study, rebalance: int, positions: FloatArray, drifted: FloatArray
-) -> dict[str, Any]:
-    window = study.window(rebalance)
+def _figures_on(track: Track, rebalance: int, paths: Paths) -> dict[str, Any]:
+    market, step = track.market, track.schedule.rebalances[rebalance]
+    window = make_window(market, step.stretch, Framing.of(track.settings), track.limits)
+    positions, drifted = paths.after[rebalance], paths.before[rebalance]
     weights = positions[:, :BENCHMARK]
-    gaps = np.isnan(study.market.assets[study.schedule.rebalances[rebalance].holding]).sum(axis=0)
-    limits = window.problem.limits
+    breach = window.problem.limits.breach(weights[:, window.eligible])
     return {
         "scenarios": len(window.problem.benchmark),
         "eligible": len(window.eligible),
         "turnover": turnover(positions, drifted),
-        "forced_turnover": study.forced_turnover(rebalance, drifted),
-        "missing_returns": (weights > 0) @ gaps,
-        "limit_breach": np.where(
-            weights.any(axis=1), limits.breach(weights[:, window.eligible]), 0
-        ),
-        **in_sample_figures(study, rebalance, window, positions),
+        "forced_turnover": track.forced_turnover(rebalance, drifted),
+        "missing_returns": (weights > 0) @ np.isnan(market.assets[step.holding]).sum(axis=0),
+        "stale_trades": paths.stale_trades[rebalance],
+        "limit_breach": np.where(weights.any(axis=1), breach, 0),
+        **in_sample_figures(market, step.window, window, positions),
     }
 
 
-def _weights_table(study: Study, dates: pd.DatetimeIndex, positions: FloatArray) -> pd.DataFrame:
+def _weights_table(study: Study, dates: pd.Index, positions: FloatArray) -> pd.DataFrame:
     rebalance, strategy, asset = positions[:, :, :CASH].nonzero()
     return pd.DataFrame(
         {
@@ -137,13 +121,11 @@ def _weights_table(study: Study, dates: pd.DatetimeIndex, positions: FloatArray)
 
 
 def _solves_table(
-    study: Study, dates: pd.DatetimeIndex, solves: dict[Key, Solve], figures: list[dict[str, Any]]
+    study: Study, dates: pd.Index, solves: list[list[Solve]], figures: list[dict[str, Any]]
 ) -> pd.DataFrame:
-    count = len(study.names)
-    ordered = [solves[key] for key in sorted(solves)]
-    columns = {"date": dates.repeat(count), "strategy": list(study.names) * len(dates)}
+    ordered = list(chain(*solves))
+    columns = {"date": dates.repeat(len(study.names)), "strategy": study.names * len(dates)}
     columns |= {name: [getattr(solve, name) for solve in ordered] for name in _ANSWER_COLUMNS}
-    for name in figures[0]:
-        by_rebalance = np.array([row[name] for row in figures]).reshape(len(dates), -1)
-        columns[name] = np.broadcast_to(by_rebalance, (len(dates), count)).ravel()
-    return pd.DataFrame(columns).astype(dict.fromkeys(("mean", "bound", "violation"), float))
+    columns |= {name: np.concatenate([row[name] for row in figures]) for name in figures[0]}
+    numbers = ("mean", "bound", "violation", "objective", "effective_scenarios")
+    return pd.DataFrame(columns).astype(dict.fromkeys(numbers, float))

@@ -1,18 +1,19 @@
 """From a config to a study. All bad input is found here, before any solving."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
-from sdbt.config.schema import Config
+from sdbt.config.config import Config
 from sdbt.errors import InputError
 from sdbt.market.factors import study_factors
 from sdbt.market.gaps import ALLOW_GAPS
 from sdbt.market.mandate import mandate_limits
-from sdbt.market.notices import doubtful_roles
-from sdbt.market.roles import market_of, open_data
+from sdbt.market.opening import open_market
+from sdbt.market.window import require_signals
 from sdbt.walkforward.schedule import make_schedule
 from sdbt.walkforward.study import Study
+from sdbt.walkforward.track import Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,28 +24,31 @@ class Prepared:
     notes: tuple[str, ...]
 
 
-def prepare(config: Config, frame: pd.DataFrame | None = None) -> Prepared:
-    panel, data = open_data(config.settings.data, frame)
-    market = market_of(panel, data, config.settings.backtest.max_missing)
-    study = Study(
-        settings=replace(config.settings, data=data),
-        names=tuple(config.strategies),
-        strategies=tuple(config.strategies.values()),
-        market=market,
-        limits=mandate_limits(config.settings.constraints, market.asset_names),
-        schedule=make_schedule(market, config.settings.backtest),
+def prepare(config: Config) -> Prepared:
+    opened = open_market(config)
+    market, settings = opened.market, opened.config.settings
+    limits = mandate_limits(settings.constraints, market)
+    schedule = make_schedule(market, settings.backtest)
+    tracks = tuple(
+        Track(name, plan, settings, market, limits, schedule)
+        for name, plan in config.strategies.items()
     )
-    _require_an_investable_window(study)
-    notes = (*panel.notes, *doubtful_roles(market, data))
-    return Prepared(study, study_factors(panel, data), panel.provenance, notes)
+    for track in tracks:
+        _require_an_investable_window(track)
+        for rebalance in track.schedule.rebalances:
+            require_signals(market, rebalance.stretch, track.framing)
+    factors = study_factors(opened.panel, opened.config)
+    return Prepared(Study(settings, market, tracks), factors, opened.panel.provenance, opened.notes)
 
 
-def _require_an_investable_window(study: Study) -> None:
+def _require_an_investable_window(track: Track) -> None:
     """Late listings may rule out some windows, which is a result. Ruling out all is a mistake."""
-    for rebalance in reversed(study.schedule.rebalances):
-        if not study.limits.among(study.market.eligible(rebalance.window)).are_out_of_reach:
+    market = track.market
+    for rebalance in reversed(track.schedule.rebalances):
+        if not track.limits.among(market.eligible(rebalance.window)).are_out_of_reach:
             return
+    who = "assets" if market.members is None else "members"
     raise InputError(
-        f"{study.market.source}: in no window do enough assets have a return in every period "
+        f"{market.source}: in no window do enough {who} have a return in every period "
         f"to invest fully within the limits on weights. {ALLOW_GAPS}, or loosen the limits."
     )

@@ -1,6 +1,7 @@
 """When a backtest rebalances, on which window, and for how long it then holds."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sdbt.config.schema import BacktestSettings
 from sdbt.data.calendar import ONE_DAY, Day, add_months, period_start, year_of
 from sdbt.errors import InputError
 from sdbt.market.market import Market
+from sdbt.market.window import Stretch
 from sdbt.text import counted
 
 
@@ -15,8 +17,12 @@ from sdbt.text import counted
 class Rebalance:
     """Rows of the market. The trade takes place just before the first row of `holding`."""
 
-    window: slice
+    stretch: Stretch
     holding: slice
+
+    @property
+    def window(self) -> slice:
+        return self.stretch.rows
 
 
 @dataclass(frozen=True)
@@ -26,63 +32,106 @@ class Schedule:
     whole_years: tuple[int, ...]
 
 
+class _Turn(NamedTuple):
+    """The first row after a window, and the day of that rebalance."""
+
+    row: int
+    day: Day | None
+
+
 def make_schedule(market: Market, settings: BacktestSettings) -> Schedule:
-    first, last = _span(market, settings)
-    rows = slice(market.row_on_or_after(first), market.row_on_or_after(last + ONE_DAY))
-    # Keyed by row, as data coarser than the interval has several rebalance days before one row.
-    day_of_row: dict[int, Day] = {}
-    for day in _rebalance_days(first, last, settings.rebalance_months):
-        if (row := market.row_on_or_after(day)) + settings.lag < rows.stop:
-            day_of_row.setdefault(row, day)
-    if not day_of_row:
+    if market.dates is None and not (settings.window_periods and settings.rebalance_periods):
         raise InputError(
-            f"{market.source}: no period is left to trade in between {first} and {last}, "
-            f"with lag = {settings.lag}. Widen the range, or shorten the lag."
+            f"{market.source} has no dates, so a backtest cannot count months. Set window_periods "
+            "and rebalance_periods in [backtest], or add --first-date and --frequency."
         )
-    trades = [row + settings.lag for row in day_of_row]
+    stop = len(market.benchmark)
+    if settings.end:
+        market.require_in_range("end", last := np.datetime64(settings.end))
+        stop = market.row_on_or_after(last + ONE_DAY)
+    turns = _turns(market, settings, _first_turn(market, settings), stop)
+    trades = [turn.row + settings.lag for turn in turns]
     rebalances = []
-    for (row, day), trade, stop in zip(
-        day_of_row.items(), trades, [*trades[1:], rows.stop], strict=True
-    ):
-        opening = add_months(first if settings.expanding else day, -settings.window_months)
-        rebalances.append(
-            Rebalance(slice(market.row_on_or_after(opening), row), slice(trade, stop))
-        )
-    market.require_no_gap(slice(rebalances[0].window.start, rows.stop))
-    for day, rebalance in zip(day_of_row.values(), rebalances, strict=True):
-        market.require_scenarios(
-            rebalance.window, f"the window before {day}", "Raise window_months."
-        )
-    return Schedule(tuple(rebalances), rows, _whole_years(market, rows))
+    for turn, trade, until in zip(turns, trades, [*trades[1:], stop], strict=True):
+        opening = _window_start(market, settings, turns[0] if settings.expanding else turn)
+        rebalances.append(Rebalance(Stretch(opening, *turn), slice(trade, until)))
+    market.require_no_gap(slice(rebalances[0].window.start, stop))
+    for turn, rebalance in zip(turns, rebalances, strict=True):
+        window = f"the window before {turn.day or f'row {turn.row + 1}'}"
+        market.require_scenarios(rebalance.window, window, f"Raise {_window_key(settings)}.")
+    rows = slice(turns[0].row, stop)
+    return Schedule(tuple(rebalances), rows, whole_years(market, rows))
 
 
-def _span(market: Market, settings: BacktestSettings) -> tuple[Day, Day]:
-    earliest = add_months(market.coverage.first, settings.window_months)
-    window = f"a window of {counted(settings.window_months, 'month')}"
-    if earliest > market.calendar[-1]:
+def _window_key(settings: BacktestSettings) -> str:
+    return "window_periods" if settings.window_periods else "window_months"
+
+
+def _window_start(market: Market, settings: BacktestSettings, turn: _Turn) -> int:
+    if settings.window_periods:
+        return turn.row - settings.window_periods
+    assert turn.day is not None
+    return market.row_on_or_after(add_months(turn.day, -settings.window_months))
+
+
+def _after_row(market: Market, row: int) -> _Turn:
+    """On a schedule in rows, a rebalance knows nothing later than the window's last row."""
+    return _Turn(row, None if market.dates is None else market.dates[row - 1] + ONE_DAY)
+
+
+def _first_turn(market: Market, settings: BacktestSettings) -> _Turn:
+    key, count = _window_key(settings), settings.window_periods
+    window = f"a window of {counted(count or settings.window_months, 'row' if count else 'month')}"
+    if count:
+        earliest = (
+            _after_row(market, count) if count < len(market.benchmark) else _Turn(count, None)
+        )
+    else:
+        day = add_months(market.coverage.first, settings.window_months)
+        earliest = _Turn(market.row_on_or_after(day), day)
+    if earliest.row >= len(market.benchmark):
+        first, last = market.labels(slice(None))[[0, -1]]
         raise InputError(
-            f"{market.source} runs from {market.calendar[0]} to {market.calendar[-1]}: too short "
-            f"for {window} and a period after it. Lower window_months, or use a longer history."
+            f"{market.source} runs from {'row ' * (market.dates is None)}{first} to {last}: too "
+            f"short for {window} and a period after it. Lower {key}, or use a longer history."
         )
-    first: Day
     if settings.start:
-        market.require_in_range("start", first := np.datetime64(settings.start))
+        market.require_in_range("start", day := np.datetime64(settings.start))
+        if earliest.day is not None and day < earliest.day:
+            raise InputError(
+                f"start {day} leaves no room for {window} in {market.source}, which begins on "
+                f"{market.calendar[0]}. Start on {earliest.day} or later, or lower {key}."
+            )
+    elif settings.rebalance_periods or earliest.day is None:
+        return earliest
     else:
         step = settings.rebalance_months if 12 % settings.rebalance_months == 0 else 1
-        first = add_months(period_start(earliest - ONE_DAY, step), step)
-    if first < earliest:
+        day = add_months(period_start(earliest.day - ONE_DAY, step), step)
+    return _Turn(market.row_on_or_after(day), day)
+
+
+def _turns(market: Market, settings: BacktestSettings, first: _Turn, stop: int) -> list[_Turn]:
+    if settings.rebalance_periods or first.day is None:
+        rows = range(first.row, stop, settings.rebalance_periods or 1)
+        turns = [_after_row(market, row) for row in rows]
+    else:
+        last = np.datetime64(settings.end) if settings.end else market.coverage.last
+        if first.day > last:
+            raise InputError(
+                f"the backtest would start on {first.day}, after its end on {last}. "
+                f"Move start or end, or lower {_window_key(settings)}."
+            )
+        # Keyed by row, as data coarser than the interval has several such days before one row.
+        day_of_row: dict[int, Day] = {}
+        for day in _rebalance_days(first.day, last, settings.rebalance_months):
+            day_of_row.setdefault(market.row_on_or_after(day), day)
+        turns = [_Turn(*item) for item in day_of_row.items()]
+    if not (turns := [turn for turn in turns if turn.row + settings.lag < stop]):
         raise InputError(
-            f"start {first} leaves no room for {window} in {market.source}, which begins on "
-            f"{market.calendar[0]}. Start on {earliest} or later, or lower window_months."
+            f"{market.source}: no period is left to trade in between the start and the end, "
+            f"with lag = {settings.lag}. Widen the range, or shorten the lag."
         )
-    last = np.datetime64(settings.end) if settings.end else market.coverage.last
-    market.require_in_range("end", last)
-    if first > last:
-        raise InputError(
-            f"the backtest would start on {first}, after its end on {last}. "
-            "Move start or end, or lower window_months."
-        )
-    return first, last
+    return turns
 
 
 def _rebalance_days(first: Day, last: Day, months: int) -> list[Day]:
@@ -94,7 +143,10 @@ def _rebalance_days(first: Day, last: Day, months: int) -> list[Day]:
     return days
 
 
-def _whole_years(market: Market, rows: slice) -> tuple[int, ...]:
+def whole_years(market: Market, rows: slice) -> tuple[int, ...]:
+    if market.dates is None:
+        return ()
+
     def is_whole(year: int) -> bool:
         opening, after = np.datetime64(f"{year}-01-01"), np.datetime64(f"{year + 1}-01-01")
         begin, stop = market.row_on_or_after(opening), market.row_on_or_after(after)

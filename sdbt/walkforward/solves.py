@@ -6,7 +6,7 @@ import numpy as np
 from sdbt.arrays import FloatArray
 from sdbt.solvers.outcome import Status
 from sdbt.walkforward.holdings import CASH, all_in
-from sdbt.walkforward.study import Study
+from sdbt.walkforward.track import Track
 
 Key = tuple[int, int]  # positions of a rebalance and of a strategy
 
@@ -25,6 +25,9 @@ class Solve(msgspec.Struct, frozen=True, array_like=True):
     seconds: float
     fell_back: bool
     note: str
+    objective: float | None = None
+    effective_scenarios: float | None = None
+    implied_failed: bool = False
 
     @property
     def key(self) -> Key:
@@ -38,13 +41,13 @@ class Solve(msgspec.Struct, frozen=True, array_like=True):
         return weights
 
 
-def position_before(study: Study, key: Key, done: dict[Key, Solve]) -> FloatArray:
-    drifted = all_in(CASH, study.market)
+def position_before(track: Track, key: Key, done: dict[Key, Solve]) -> FloatArray:
+    drifted = all_in(CASH, track.market)
     for rebalance in range(key[0]):
-        drifted = carried_forward(study, done[rebalance, key[1]], drifted)
+        drifted = carried_forward(track, done[rebalance, key[1]], drifted)
     return drifted
 
 
-def carried_forward(study: Study, solve: Solve, drifted: FloatArray) -> FloatArray:
-    weights = solve.weights(len(study.market.asset_names))
-    return study.drift(study.position(solve.rebalance, weights, drifted), solve.rebalance)
+def carried_forward(track: Track, solve: Solve, drifted: FloatArray) -> FloatArray:
+    weights = solve.weights(len(track.market.asset_names))
+    return track.drift(track.position(solve.rebalance, weights, drifted), solve.rebalance)

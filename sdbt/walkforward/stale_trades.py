@@ -26,7 +26,8 @@ class Settlements:
         stale = np.flatnonzero(self._unpriced[row - 1] & (before + after).any(axis=0))
         priced = ~self._unpriced[row:stop, stale]
         reopenings = np.where(priced.any(axis=0), row + priced.argmax(axis=0), stop)
-        moves, settled = np.zeros(before.shape[1]), np.ones(len(before))
+        moves = np.zeros(before.shape[1])
+        settled: FloatArray = np.ones(len(before))
         for day in np.unique(reopenings[reopenings < stop]):
             reopened = stale[reopenings == day]
             moves[reopened] = position_returns(self._market, slice(day, day + 1))[0, reopened]

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import sdbt
-from sdbt.config.schema import Settings
+from sdbt.config.load import load_config
 from sdbt.data.calendar import parse_day
 from sdbt.market.single import open_window
 from tests.support import REFERENCE, answer
@@ -13,7 +13,7 @@ WINDOWS = pd.read_csv(REFERENCE / "sample_windows.csv").values.tolist()
 
 
 def sample_problem(start, end):
-    return open_window(Settings(), parse_day(start), parse_day(end, last=True)).problem
+    return open_window(load_config(), parse_day(start), parse_day(end, last=True)).problem
 
 
 CASES = [

@@ -40,9 +40,43 @@ def test_rebalance_days_and_windows(settings, months, scenarios):
     assert solves["scenarios"].tolist() == scenarios
 
 
-def test_partial_years_stay_out_of_the_statistics():
+def test_partial_years_stay_out_of_the_annual_statistics():
     returns = made_up_returns("2000-01-01", "2003-12-26")
     returns.loc["2001-06-01", "Mkt"] = -0.9
     result = run(returns, start="2001-04-01")
     assert result.annual.index.tolist() == [2002]
-    assert result.summary.at["benchmark", "max_drawdown"] < 0.5
+    assert result.summary.at["benchmark", "cvar"] < 0.5
+    assert result.summary.at["benchmark", "max_drawdown"] > 0.9
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_schedule_in_rows_keeps_the_last_short_block(dated):
+    returns = made_up_returns("2000-01-01", "2000-07-31", "W-FRI")[:23]
+    config = {"backtest": {"window_periods": 5, "rebalance_periods": 4, "hold": "fixed"}}
+    frame = returns if dated else returns.reset_index(drop=True)
+    result = sdbt.backtest(frame, "top:n=1", config=config, risk_free="RF", jobs=1)
+    expected = []
+    for start in range(0, 18, 4):
+        best = (1 + returns[list("ABCDE")][start : start + 5]).prod().idxmax()
+        expected += returns[best][start + 5 : start + 9].tolist()
+    assert result.returns["top:n=1"].tolist() == pytest.approx(expected)
+    assert result.solves["date"].tolist() == list(returns.index[5::4] if dated else range(6, 23, 4))
+
+
+def test_a_window_in_rows_goes_with_calendar_rebalances():
+    solves = run(made_up_returns(), window_periods=100).solves.head(3)
+    assert solves["date"].dt.month.tolist() == [7, 10, 1]
+    assert solves["scenarios"].tolist() == [100] * 3
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({}, "Set window_periods and rebalance_periods"),
+        ({"window_periods": 9, "window_months": 3}, "both window_months and window_periods"),
+        ({"window_periods": 900, "rebalance_periods": 1}, "too short for a window of 900 rows"),
+    ],
+)
+def test_a_schedule_that_undated_rows_cannot_follow_is_refused(settings, message):
+    with pytest.raises(sdbt.InputError, match=message):
+        run(made_up_returns().reset_index(drop=True), **settings)

@@ -1,0 +1,30 @@
+"""The files beside a study's returns. In Python, a DataFrame may stand in for each."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from sdbt.config.config import Config
+from sdbt.config.schema import FILE_KEYS, DataSettings
+from sdbt.data.load import load_panel, panel_from_frame
+from sdbt.data.options import ALL_RETURNS, Purpose, ReadOptions
+from sdbt.data.panel import Panel
+
+
+def side_source(config: Config, key: str) -> Path | pd.DataFrame:
+    if key in config.frames:
+        return config.frames[key]
+    table = next(name for name, keys in FILE_KEYS.items() if key in keys)
+    return Path(getattr(getattr(config.settings, table), key))
+
+
+def side_options(data: DataSettings) -> ReadOptions:
+    """The study's own options may say prices, or name a sheet; only these suit a second file."""
+    return ReadOptions(units=data.units, date_order=data.date_order, encoding=data.encoding)
+
+
+def side_panel(config: Config, key: str, purpose: Purpose = ALL_RETURNS) -> Panel:
+    source, options = side_source(config, key), side_options(config.settings.data)
+    if isinstance(source, Path):
+        return load_panel(source, options, purpose)
+    return panel_from_frame(source, options, purpose, f"the DataFrame of {key}")

@@ -1,0 +1,77 @@
+"""One strategy on one schedule: the windows that it faces, and the positions that follow."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sdbt.arrays import BoolArray, FloatArray
+from sdbt.config.plan import Plan
+from sdbt.config.schema import Settings
+from sdbt.market.market import Market
+from sdbt.market.window import Framing, Window, make_window
+from sdbt.problem.limits import Limits
+from sdbt.walkforward.holdings import BENCHMARK, all_in, hold, position_returns
+from sdbt.walkforward.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    name: str
+    plan: Plan
+    settings: Settings
+    market: Market
+    limits: Limits
+    schedule: Schedule
+
+    @cached_property
+    def framing(self) -> Framing:
+        return Framing.of(self.settings, self.plan)
+
+    @property
+    def is_sequential(self) -> bool:
+        """Whether each of its solves needs the position that the one before left."""
+        return self.plan.is_optimised and self.settings.constraints.max_turnover is not None
+
+    def window(self, rebalance: int) -> Window:
+        stretch = self.schedule.rebalances[rebalance].stretch
+        return make_window(self.market, stretch, self.framing, self.limits)
+
+    def window_identity(self, rebalance: int) -> Hashable:
+        """Equal, among the tracks of a study, where `window` is."""
+        return self.schedule.rebalances[rebalance].stretch, self.framing, self.limits
+
+    def capped(self, window: Window, rebalance: int, drifted: FloatArray | None) -> Window:
+        """A purchase out of cash or the benchmark is exempt: no cap below 1 would allow it."""
+        cap = self.settings.constraints.max_turnover
+        if cap is None or drifted is None or drifted[BENCHMARK:].any():
+            return window
+        return window.with_turnover_cap(drifted, cap + self.forced_turnover(rebalance, drifted))
+
+    def forced_turnover(self, rebalance: int, drifted: FloatArray) -> Any:
+        """Selling the assets that have departed, and investing the proceeds."""
+        return 2 * drifted[..., self._departed(rebalance)].sum(axis=-1)
+
+    def position(
+        self, rebalance: int, weights: FloatArray | None, drifted: FloatArray
+    ) -> FloatArray:
+        """What is held after a rebalance, given the solve's weights over all assets, if any."""
+        if weights is not None:
+            return np.append(weights, [0, 0])
+        if self.settings.backtest.when_unsolved == "keep" and not drifted[BENCHMARK:].any():
+            kept = np.where(self._departed(rebalance), 0, drifted)
+            if (kept == drifted).all():
+                return drifted
+            if kept.any():
+                return kept / kept.sum()
+        return all_in(BENCHMARK, self.market)
+
+    def _departed(self, rebalance: int) -> BoolArray:
+        rows = self.schedule.rebalances[rebalance].window
+        return np.append(self.market.departed(rows), [False, False])
+
+    def drift(self, position: FloatArray, rebalance: int) -> FloatArray:
+        returns = position_returns(self.market, self.schedule.rebalances[rebalance].holding)
+        return hold(position[None], returns, self.settings.backtest.hold).drifted[0]
