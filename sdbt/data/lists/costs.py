@@ -8,6 +8,7 @@ import pandas as pd
 from sdbt.data.lists.amounts import read_amounts, refuse_missing
 from sdbt.data.lists.headings import Heading
 from sdbt.data.lists.listing import read_listing, require_names
+from sdbt.data.lists.totals import total_rows
 from sdbt.data.options import NO_OPTIONS, ReadOptions
 
 _MOST_BPS = 2000
@@ -36,8 +37,11 @@ def read_costs(source: Path | pd.DataFrame, options: ReadOptions = NO_OPTIONS) -
     reading = listing.reading
     assets, cells = listing.assets(), listing.column(_COST)
     column = str(cells.name)
-    require_names(assets, reading)
     costs, has_percent_signs = read_amounts(cells, reading)
+    require_names(assets, reading)
+    if assets.iloc[-1].casefold().rstrip(":") == "total":
+        costs = costs.drop(total_rows(assets, costs, reading))
+        assets = assets[costs.index]
     if has_percent_signs:
         raise reading.error(
             "the costs have % signs. Give basis points: 10 for 0.1%.", column=column

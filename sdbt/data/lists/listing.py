@@ -21,6 +21,7 @@ from sdbt.data.tables.body import note_skipped
 from sdbt.text import counted
 
 _SEARCHED_ROWS = 200
+_UNIT = re.compile(r"[(\[]\D*[)\]]|[%$€£]|bps?")
 _PROSE = re.compile(r"[#*©]|.*:( |$)|(\S+ ){3}")
 
 
@@ -87,14 +88,14 @@ def read_listing(
 
 
 def find_header(rows: Rows, any_of: Sequence[Heading]) -> int | None:
-    """The number of the header's row. Failing a named column, the assets may be in the first."""
+    """The number of the header's row. Failing a named column, the assets may be in an index."""
     unnamed = None
     for number, row in islice(rows.items(), _SEARCHED_ROWS):
         labels = [to_label(cell) for cell in row[:100]]
-        if any(heading.ranked(labels) for heading in any_of):
+        if fits := [at for heading in any_of for _, at in heading.ranked(labels)]:
             if ASSET.ranked(labels):
                 return number
-            if unnamed is None and is_unnamed(labels[0]):
+            if unnamed is None and any(map(is_unnamed, labels[: min(*fits, 2)])) and labels[-1]:
                 unnamed = number
     return unnamed
 
@@ -110,10 +111,14 @@ def listing_under(header: int, sheet: SheetCells, reading: Reading) -> Listing:
     numbers = list(below)
     while numbers and _is_remark(below[numbers[-1]]):
         numbers.pop()
+    above = [number for number in rows if number < header]
+    remarks = list(below)[len(numbers) :]
+    if numbers and _is_units(below[numbers[0]]):
+        above.append(numbers.pop(0))
     if not numbers:
         raise reading.error("there are column names, but no rows under them. Add the assets.")
-    note_skipped(rows, [number for number in rows if number < header], reading)
-    note_skipped(rows, list(below)[len(numbers) :], reading)
+    note_skipped(rows, above, reading)
+    note_skipped(rows, remarks, reading)
     cells = [_fitted(below[number], len(labels), number, reading) for number in numbers]
     return Listing(labels, pd.DataFrame(cells, numbers, dtype=object), sheet, reading)
 
@@ -130,6 +135,10 @@ def require_names(assets: pd.Series, reading: Reading) -> None:
 def _repeats(row: Row, header: Row) -> bool:
     """Files that were pasted together have the header again."""
     return all(isinstance(cell, str) for cell in row) and row == header
+
+
+def _is_units(row: Row) -> bool:
+    return all(_UNIT.fullmatch(label) for label in map(to_label, row) if label)
 
 
 def _is_remark(row: Row) -> bool:

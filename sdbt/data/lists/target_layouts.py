@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from sdbt.data.formats.cells import is_blank, is_missing, to_label
+from sdbt.data.formats.cells import is_missing, is_number, is_text, to_label
 from sdbt.data.formats.workbook import SheetCells
 from sdbt.data.lists.amounts import read_amounts, whole_of
 from sdbt.data.lists.days import read_days
@@ -32,13 +32,12 @@ class Weights:
 
 def read_long(listing: Listing) -> Weights:
     reading = listing.reading
-    date_at = _date_position(listing)
     assets = listing.assets()
+    # With no other column for them, numbers in an unnamed index are the assets.
+    date_at = _date_position(listing) if len(listing.labels) > 2 else None
     amounts, are_decimals = read_amounts(listing.column(WEIGHT), reading)
     cells = pd.Series(0, assets.index) if date_at is None else listing.column_at(date_at)
-    for _, group in amounts.groupby(cells.map(to_label), sort=False):
-        if not whole_of(group.fillna(0).to_numpy(), are_decimals):
-            amounts = amounts.drop(total_rows(assets[group.index], group, reading))
+    amounts = amounts.drop(_long_totals(assets, amounts, cells.map(to_label), reading))
     assets, cells = assets[amounts.index], cells[amounts.index]
     require_names(assets, reading)
     if assets.empty:
@@ -56,6 +55,20 @@ def read_long(listing: Listing) -> Weights:
     frame = frame.loc[firsts].reindex(columns=assets.unique()).rename_axis(columns=None)
     index = pd.RangeIndex(1) if date_at is None else pd.DatetimeIndex(firsts, name="date")
     return Weights(frame.set_axis(index), list(firsts.index), are_decimals)
+
+
+def _long_totals(
+    assets: pd.Series, amounts: pd.Series, dates: pd.Series, reading: Reading
+) -> list[int]:
+    """The rows that add up one date's weights, or that say "total" in place of a date."""
+    totals = []
+    for date, group in amounts.groupby(dates, sort=False):
+        if is_total_name(date):
+            reading.note(f'skipped "{date}" as a total.', row=group.index[0])
+            totals += list(group.index)
+        elif not whole_of(group.fillna(0).to_numpy(), are_decimals=False):
+            totals += total_rows(assets[group.index], group, reading)
+    return totals
 
 
 def read_wide(sheet: SheetCells, reading: Reading) -> Weights:
@@ -86,6 +99,9 @@ def _wide_listing(sheet: SheetCells, reading: Reading) -> Listing:
     """A file's header is found as that of any table, since its names could be anything."""
     if FRAME_HEADER in sheet.rows:
         return listing_under(FRAME_HEADER, sheet, reading)
+    first = next(iter(sheet.rows), 0)
+    if len(sheet.rows) == 2 and all(to_label(cell).isdigit() for cell in sheet.rows[first]):
+        return listing_under(first, sheet, reading)  # a mix of assets that go by numbers
     table = sheet_table(sheet, replace(reading, options=replace(reading.options, no_header=None)))
     labels = [to_label(label) for label in table.columns.get_level_values(-1)]
     return Listing(labels, table.set_axis(range(len(labels)), axis="columns"), sheet, reading)
@@ -117,7 +133,10 @@ def _asset_columns(listing: Listing, date_at: int | None) -> pd.DataFrame:
         numbers_rows = position == 0 and is_unnamed(label) and folded(label) != "index"
         if position == date_at or numbers_rows or (not label and all(map(is_missing, cells))):
             continue
-        if is_blank(label):
+        if not any(map(is_number, cells)) and any(map(is_text, cells)):
+            listing.reading.note("skipped, since it holds no numbers.", column=label)
+            continue
+        if not label:
             raise listing.reading.error(f"column {position + 1} has no name. Name its asset.")
         if folded(label) in columns:
             raise listing.reading.error(f'two columns are named "{label}". Keep one of them.')

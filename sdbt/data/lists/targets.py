@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sdbt.data.formats.cells import Rows
+from sdbt.data.formats.cells import Rows, is_number
 from sdbt.data.lists.amounts import is_rounded, whole_of, wrong_sum
 from sdbt.data.lists.headings import WEIGHT
 from sdbt.data.lists.listing import find_header, listing_under
@@ -42,7 +42,7 @@ def read_targets(source: Path | pd.DataFrame, options: ReadOptions = NO_OPTIONS)
 
 
 def _may_hold_targets(rows: Rows) -> bool:
-    return len(rows) > 1 and any(len(row) > 1 for row in rows.values())
+    return len(rows) > 1 and any(is_number(cell) for row in rows.values() for cell in row)
 
 
 def _scaled_to_one(weights: Weights, reading: Reading) -> pd.DataFrame:

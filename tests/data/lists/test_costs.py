@@ -29,3 +29,7 @@ def test_errors(saved, rows, message):
 def test_a_cost_without_a_unit_is_refused(saved):
     with pytest.raises(InputError, match="cost_bps"):
         read_costs(saved("asset,cost\nA,0.001"))
+
+
+def test_units_and_a_total_are_skipped(saved):
+    assert read_costs(saved("asset,cost_bps\n,(bps)\nA,5\nB,7\nTotal,12")).bps == {"A": 5, "B": 7}

@@ -14,6 +14,8 @@ DATED = pd.DataFrame({"RF": [0.6, 1], "NA": [0.4, 0]}, DATES)
     [
         "date,RF,NA\n2020-01-31,0.6,0.4\n2020-02-29,1,",
         "My model\n\nMonth;RF;NA;Total\n202002;100;0;100\n202001;60;40;100",
+        "Weights,,,\ndate,RF,NA,Why\n2020-01-31,0.6,0.4,start\n2020-02-29,1,,",
+        "date,asset,weight\n2020-01,RF,.6\n2020-01,NA,.4\n2020-02,RF,1\nTotal,,2",
         ",RF,NA\n31/01/2020,60%,40%\n29/02/2020,100%,",
         "Date,Ticker,Weight (%)\n2020-01-31,RF,60\n2020-01-31,NA,40\n2020-02-29,rf,100",
         ",asset,weight\n2020-01-31,RF,.6\n2020-01-31,NA,.4\n2020-01-31,Total,1\n2020-02-29,RF,1",
@@ -68,3 +70,8 @@ def test_rounded_weights_are_scaled(saved):
 def test_errors(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_targets(saved(text))
+
+
+def test_numbers_in_an_index_are_assets_and_not_dates():
+    targets = read_targets(pd.DataFrame({"weight": [0.6, 0.4]}, index=[59328, 43449]))
+    assert targets.frame.to_dict("records") == [{"59328": 0.6, "43449": 0.4}]
