@@ -29,6 +29,20 @@ def redated(frame: pd.DataFrame, dates: pd.DatetimeIndex, code: str) -> pd.DataF
     return frame.set_axis(dates[at].where(at >= 0, frame.index).rename("date"))
 
 
+def one_row_a_period(frame: pd.DataFrame) -> pd.DataFrame:
+    """For series that date the same weeks, months, quarters or years on different days."""
+    present = frame.notna().to_numpy()
+    if not isinstance(frame.index, pd.DatetimeIndex) or present.all():
+        return frame
+    code = PERIOD_CODES.get(frequency_of(frame.index[present[:, present.sum(axis=0).argmax()]]))
+    if code is None or (periods := frame.index.to_period(code)).is_unique:
+        return frame
+    by_period = frame.groupby(periods)
+    if by_period.count().to_numpy().max() > 1:
+        return frame
+    return by_period.first().set_axis(frame.index[~periods.duplicated(keep="last")])
+
+
 def opening_of(dates: pd.DatetimeIndex) -> pd.Timestamp:
     """The day from which the first return presumably runs."""
     frequency = frequency_of(dates)

@@ -56,6 +56,7 @@ def join_panels(panels: Sequence[Panel], how: Join = "shared") -> Panel:
         notes=condensed_notes(notes),
         provenance=condensed_provenance(line for panel in panels for line in panel.provenance),
         opening=opening if any(panel.opening for panel in leading) else None,
+        split_adjusted=tuple(name for panel in panels for name in panel.split_adjusted),
     )
 
 

@@ -12,6 +12,7 @@ from sdbt.data.formats.parquet_folder import read_folder
 from sdbt.data.formats.signatures import PARQUET, is_workbook
 from sdbt.data.meaning.french_file import read_library_text
 from sdbt.data.meaning.interpret import as_declared, interpret
+from sdbt.data.names import folded
 from sdbt.data.options import ALL_RETURNS, NO_OPTIONS, Purpose, ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.data.reading import Reading
@@ -79,7 +80,12 @@ def _load_parquet(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
         return interpret(table, reading, purpose)
     frame = as_stored(table, replace(reading, options=NO_OPTIONS))
     panel = Panel(
-        frame, reading.source, stamp.factors, provenance=stamp.provenance, opening=stamp.opening
+        frame,
+        reading.source,
+        stamp.factors,
+        provenance=stamp.provenance,
+        opening=stamp.opening,
+        split_adjusted=stamp.split_adjusted,
     )
     return as_declared(panel, reading, purpose)
 
@@ -103,7 +109,8 @@ def _as_table(frame: pd.DataFrame) -> pd.DataFrame:
         if not name and isinstance(labels, pd.RangeIndex):
             continue
         if not has_dates and (is_date_name(name) or holds_dates(cells, name, leading=True)):
-            name, has_dates = (name if is_date_name(name) else "date"), True
+            is_telling = is_date_name(name) or folded(name) == "year"  # a month may follow
+            name, has_dates = (name if is_telling else "date"), True
         elif frame.index.nlevels > 1:
             name = name or "series"
         elif not (has_dates and is_series_name(name)):

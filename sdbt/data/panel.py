@@ -1,6 +1,6 @@
 """The validated table of returns that everything else starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,7 @@ class Panel:
     from_prices: bool = False
     opening: pd.Timestamp | None = None  # the day from which the first return runs, if known
     yields: pd.DataFrame | None = None  # the annual rates behind some columns, on their own dates
+    split_adjusted: tuple[str, ...] = ()  # the columns whose source is known to allow for splits
 
     @property
     def dated(self) -> bool:
@@ -57,6 +58,10 @@ class Panel:
     def column(self, name: str) -> str:
         """The column that `name` means, whatever its letter case and spaces."""
         return find(name, list(self.frame.columns), self.source)
+
+    def renamed(self, names: dict[str, str]) -> "Panel":
+        adjusted = tuple(names.get(name, name) for name in self.split_adjusted)
+        return replace(self, frame=self.frame.rename(columns=names), split_adjusted=adjusted)
 
 
 def frequency_of(index: pd.Index) -> Frequency | None:

@@ -1,6 +1,6 @@
 """What every step of reading one source shares: its name, the options, and the notes so far."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sdbt.data.names import shortened
 from sdbt.data.options import ReadOptions
@@ -19,6 +19,10 @@ class Reading:
 
     def error(self, text: str, *, row: int | None = None, column: str | None = None) -> InputError:
         return InputError(f"{self.place(row, column)}: {text}")
+
+    def quietly(self) -> "Reading":
+        """For a step whose notes would say nothing new."""
+        return replace(self, notes=[])
 
     def place(self, row: int | None = None, column: str | None = None) -> str:
         parts = [self.source]

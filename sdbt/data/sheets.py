@@ -8,14 +8,14 @@ import pandas as pd
 from sdbt.data.formats.workbook import read_workbook
 from sdbt.data.join import join_panels
 from sdbt.data.meaning.interpret import completed, interpret
-from sdbt.data.meaning.plausibility import is_risk_free_name
+from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.names import folded, listed, tidy
 from sdbt.data.options import Purpose
 from sdbt.data.panel import Panel
 from sdbt.data.reading import Reading
 from sdbt.data.remarks import condensed_notes, condensed_provenance
-from sdbt.data.sheet_table import sheet_table
 from sdbt.data.tables.layout import arrange
+from sdbt.data.tables.sheet_table import sheet_table
 from sdbt.data.vendors.fred import is_yield_name
 from sdbt.data.vendors.french import factor_columns, is_factor
 from sdbt.text import counted
@@ -49,7 +49,7 @@ def _new_names(
 ) -> dict[str, str]:
     """From the sheet's names for its series to the panel's, where they differ."""
     options = reading.options
-    names = list(arrange(table, replace(reading, notes=[])).frame)
+    names = list(arrange(table, reading.quietly()).frame)
     if len(names) > 1:
         # Without a header, every sheet's columns are numbered alike.
         clash = options.no_header and any(name in p.frame for p in earlier for name in names)
@@ -82,7 +82,7 @@ def _interpret_as(
     )
     panel = interpret(table, replace(reading, options=options), purpose)
     yields = None if panel.yields is None else panel.yields.rename(columns=names)
-    return replace(panel, frame=panel.frame.rename(columns=names), yields=yields)
+    return replace(panel.renamed(names), yields=yields)
 
 
 def _has_role(name: str) -> bool:

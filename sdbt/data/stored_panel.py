@@ -24,6 +24,7 @@ class Stamp:
     factors: tuple[str, ...]
     provenance: tuple[str, ...]
     opening: pd.Timestamp | None = None
+    split_adjusted: tuple[str, ...] = ()
 
 
 def read_with_stamp(content: bytes, source: str) -> tuple[pd.DataFrame, Stamp | None]:
@@ -54,7 +55,9 @@ def write_panel(panel: Panel, path: Path) -> None:
     columns = {"date": pa.array(panel.frame.index)} if panel.dated else {}
     columns |= {name: pa.array(values, from_pandas=True) for name, values in panel.frame.items()}
     opening = {"opening": row_name(panel.opening)} if panel.opening else {}
-    stamp = json.dumps({"factors": panel.factors, "provenance": panel.provenance, **opening})
+    adjusted = {"split_adjusted": panel.split_adjusted} if panel.split_adjusted else {}
+    fields = {"factors": panel.factors, "provenance": panel.provenance, **opening, **adjusted}
+    stamp = json.dumps(fields)
     with replacing(path.resolve()) as file:
         pq.write_table(pa.table(columns, metadata={_METADATA_KEY: stamp}), file)
 
@@ -76,4 +79,5 @@ def _stamp(schema: pa.Schema) -> Stamp | None:
     fields = json.loads(text)
     factors = tuple(name for name in fields["factors"] if name in schema.names)
     opening = pd.Timestamp(fields["opening"]) if "opening" in fields else None
-    return Stamp(factors, tuple(map(str, fields["provenance"])), opening)
+    adjusted = tuple(map(str, fields.get("split_adjusted", ())))
+    return Stamp(factors, tuple(map(str, fields["provenance"])), opening, adjusted)

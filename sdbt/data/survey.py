@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sdbt.data.meaning.plausibility import is_risk_free_name
+from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.meaning.splits import find_splits
 from sdbt.data.panel import Frequency, Panel, days_apart, inner_gaps, row_name
 from sdbt.text import counted
@@ -59,7 +59,7 @@ def suspicious_values(panel: Panel) -> list[str]:
     gain = _LARGE_GAIN.get(panel.frequency, _LARGE_GAIN_OTHERWISE)
     findings = [
         f"{jump.column}: {jump.size:+.1%} ({row_name(jump.date)}) may be a split"
-        for jump in (find_splits(panel.frame) if panel.has_own_data else ())
+        for jump in (find_splits(panel.frame, panel.split_adjusted) if panel.has_own_data else ())
     ]
     originals: dict[bytes, str] = {}
     for name, column in panel.frame.items():

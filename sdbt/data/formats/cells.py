@@ -56,7 +56,7 @@ def is_number(cell: object) -> bool:
 def is_date(cell: object) -> bool:
     """Whether the cell is plainly a date. A bare number such as 20200131 is not."""
     if isinstance(cell, str):
-        return is_spelled_date(cell) and not is_number(cell)
+        return not is_number(cell) and is_spelled_date(cell)
     return isinstance(cell, date | pd.Period) and cell is not pd.NaT
 
 

@@ -53,6 +53,12 @@ def date_parts(text: str) -> tuple[str, ...]:
     return tuple(_PARTS.findall(plain))
 
 
+def month_number(name: str) -> int | None:
+    """For example 2 for "Feb" or "févr."."""
+    parts = date_parts(name)
+    return _MONTHS.get(parts[0]) if len(parts) == 1 else None
+
+
 def has_short_year(parts: tuple[str, ...]) -> bool:
     return not any(_is_full_year(part) for part in parts)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sdbt.data.alignment import opening_of
+from sdbt.data.alignment import one_row_a_period, opening_of
 from sdbt.data.meaning import yields
 from sdbt.data.meaning.plausibility import (
     percent_columns,
@@ -67,6 +67,7 @@ def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:
 
 
 def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
+    figures = replace(figures, frame=_one_row_a_period(figures.frame, reading))
     prices, written = are_prices(figures, reading), figures.frame
     used = written.drop(columns=list(untouched_columns(written, purpose)))
     check_for_yields(replace(figures, frame=used), reading, strict=purpose.expect != "outcomes")
@@ -78,7 +79,15 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
         provenance=(f"{FROM_PRICES if prices else FROM_RETURNS} {reading.source}.",),
         from_prices=prices,
         opening=written.index[0] if prices and isinstance(frame.index, pd.DatetimeIndex) else None,
+        split_adjusted=tuple(frame) if figures.allow_for_splits else (),
     )
+
+
+def _one_row_a_period(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    merged = one_row_a_period(frame)
+    if len(merged) < len(frame):
+        reading.note("the series date their periods differently; each takes its latest date.")
+    return merged
 
 
 def _with_yields(figures: Figures, declared: set[str], reading: Reading, purpose: Purpose) -> Panel:
@@ -116,7 +125,7 @@ def _jump_notes(used: pd.DataFrame, panel: Panel, purpose: Purpose) -> list[str]
     """The portfolios of the French library have wild months, but no splits."""
     if not panel.has_own_data or (purpose.expect != "returns" and percent_columns(used)):
         return []
-    splits = find_splits(used)
+    splits = find_splits(used, panel.split_adjusted)
     notes = split_notes(splits, panel.source)
     highest = used.max().drop([jump.column for jump in splits if jump.size > 0])
     limit = 1 if frequency_of(used.index) in ("daily", "weekly") else 10

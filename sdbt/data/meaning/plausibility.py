@@ -6,12 +6,12 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.meaning.yields import yields_option
-from sdbt.data.names import folded, listed
+from sdbt.data.names import listed
 from sdbt.data.options import setting
 from sdbt.data.panel import Frequency, frequency_of, row_name
 from sdbt.data.reading import Reading
-from sdbt.data.vendors.registry import ANY_VENDOR
 from sdbt.errors import InputError
 
 # The median size of a period's move. Crypto-assets in decimals stay below; bonds in percent pass.
@@ -32,15 +32,10 @@ _HIGHEST_ANNUAL_RATE = 0.4
 _HIGHEST_NAMED_RATE = 0.2
 _WILDEST_BILL_FUND = 0.05
 _PERCENT_IN_NAME = re.compile(r"[(\[](in )?(%|percent|pct)[)\]]$|\D%$|[ _]pct$", re.IGNORECASE)
-_RISK_FREE_NAMES = re.compile(r"rfr?|(risk-?free|rf|t-?bills?)(rate|return)?")
 
 
 class DoubtfulValues(InputError):
     """The file was read, but its numbers do not seem to be decimal returns."""
-
-
-def is_risk_free_name(name: str) -> bool:
-    return bool(_RISK_FREE_NAMES.fullmatch(folded(name))) or folded(name) in ANY_VENDOR.rates
 
 
 def percent_columns(frame: pd.DataFrame) -> list[str]:

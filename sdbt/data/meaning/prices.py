@@ -5,18 +5,24 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from sdbt.data.meaning.plausibility import is_risk_free_name
+from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.meaning.yields import yields_option
 from sdbt.data.names import listed
 from sdbt.data.panel import inner_gaps, row_name
 from sdbt.data.reading import Reading
+from sdbt.data.vendors.french import factor_columns
 from sdbt.errors import InputError
 
 
-def rate_columns(frame: pd.DataFrame, named: Collection[str]) -> list[str]:
-    """The risk-free rates among prices. The name alone won't do: RF is a bank's ticker too."""
-    candidates = (name for name in frame if name in named or is_risk_free_name(name))
-    return [name for name in candidates if frame[name].min() < 0.5]
+def return_columns(frame: pd.DataFrame, rates: Collection[str]) -> list[str]:
+    """The rates and factors among prices. The name alone won't do: RF and CMA are banks too."""
+    kept = [
+        name for name in factor_columns(frame) if frame[name].min() < 0 or frame[name].max() < 0.5
+    ]
+    # In percent, a factor file's rate may stay above 0.5, but far below a share's price.
+    limit = 2 if kept else 0.5
+    named = [name for name in frame if name in rates or is_risk_free_name(name)]
+    return kept + [name for name in named if frame[name].min() < limit]
 
 
 def to_returns(frame: pd.DataFrame, kept: Collection[str], reading: Reading) -> pd.DataFrame:

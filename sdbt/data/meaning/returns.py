@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.meaning import plausibility, prices
+from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.names import folded, listed
 from sdbt.data.options import Expectation, Purpose, setting
 from sdbt.data.panel import inner_gaps
@@ -33,13 +34,13 @@ def to_returns(figures: Figures, reading: Reading, purpose: Purpose) -> pd.DataF
         frame = _without_missing_codes(frame, bare, reading)
 
     if are_prices(figures, reading):
-        bare = prices.rate_columns(frame[bare], named_rate)
+        bare = prices.return_columns(frame[bare], named_rate)
         rates = [name for name in frame if name in bare or name in figures.with_percent_signs]
         if rates:
             reading.note(f"kept {listed(rates)} as each period's return; the rest are prices.")
         frame = prices.to_returns(frame, {*rates, *untouched}, reading)
         # RF is a bank's ticker too, but a column named T-bill is a rate or a fund of bills.
-        bills = {name for name in frame if plausibility.is_risk_free_name(name) and len(name) > 3}
+        bills = {name for name in frame if is_risk_free_name(name) and len(name) > 3}
         for name in (named_rate | bills) - {*rates, *untouched}:
             plausibility.refuse_yield_as_price(frame[name], reading)
     elif options.values is None and _may_be_prices(frame, expect):

@@ -1,5 +1,6 @@
 """Returns that look like a split or a reverse split for which the prices were not adjusted."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,17 +24,18 @@ class Jump:
     size: float
 
 
-def find_splits(returns: pd.DataFrame) -> list[Jump]:
+def find_splits(returns: pd.DataFrame, adjusted: Collection[str] = ()) -> list[Jump]:
     """Moves of a split's size that neither the series' own nor the other series' moves explain."""
     if not isinstance(returns.index, pd.DatetimeIndex):
         return []
     values = returns.to_numpy()
-    rows, columns = np.nonzero((values > 0.45) | ((values < -0.3) & (values > -1)))
-    short_periods = frequency_of(returns.index) in ("daily", "weekly")
+    large = (values > 0.45) | ((values < -0.3) & (values > -1))
+    rows, columns = np.nonzero(large & ~returns.columns.isin(adjusted))
+    daily = frequency_of(returns.index) == "daily"  # over a week, shares do lose a third
     return [
         Jump(returns.columns[column], returns.index[row], values[row, column])
-        for row, column in zip(rows, columns, strict=True)
-        if _is_split(values, row, column, short_periods)
+        for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
+        if _is_split(values, row, column, daily)
     ]
 
 
@@ -53,9 +55,9 @@ def split_notes(jumps: list[Jump], source: str) -> list[str]:
     return notes
 
 
-def _is_split(values: np.ndarray, row: int, column: int, short_periods: bool) -> bool:
+def _is_split(values: np.ndarray, row: int, column: int, daily: bool) -> bool:
     move = np.log1p(values[row, column])
-    three_for_two = short_periods and abs(move + _THREE_FOR_TWO) < _THREE_FOR_TWO_TOLERANCE
+    three_for_two = daily and abs(move + _THREE_FOR_TWO) < _THREE_FOR_TWO_TOLERANCE
     if abs(move) < _LEAST_SPLIT and not three_for_two:
         return False
     first = max(row - _NEIGHBOURS, 0)

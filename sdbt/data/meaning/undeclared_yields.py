@@ -1,9 +1,10 @@
-"""Columns that are named as yields are, though --yields does not name them."""
+"""Columns that seem to be yields, though --yields does not name them."""
 
 import numpy as np
 import pandas as pd
 
 from sdbt.data.meaning.plausibility import PERIODS_A_YEAR, DoubtfulValues
+from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
 from sdbt.data.meaning.returns import are_prices
 from sdbt.data.meaning.yields import yields_option
 from sdbt.data.names import listed
@@ -13,6 +14,7 @@ from sdbt.data.tables.layout import Figures
 from sdbt.data.vendors.fred import is_yield_name
 
 _HIGHEST_YIELD = 25  # percent: a namesake above it is a fund's or a share's price
+_LOWEST_PEAK = 0.02  # a column that stays below it holds each period's return
 _HIGHEST_EARNED_RATE = 0.2
 
 
@@ -38,6 +40,8 @@ def check_for_yields(figures: Figures, reading: Reading, *, strict: bool) -> Non
             f"read as each period's return. If it is a yield, add {yields_option(name)}.",
             column=name,
         )
+    for name in (name for name in figures.frame if _may_be_yield(name, figures, reading)):
+        reading.note(f"this may be a yield. If so, add {yields_option(name)}.", column=name)
     if not suspects:
         return
     others = f" The same goes for {listed(suspects[1:], 3)}." if suspects[1:] else ""
@@ -62,6 +66,28 @@ def warn_of_stored_yields(returns: pd.DataFrame, reading: Reading) -> None:
             )
 
 
+def _may_be_yield(name: str, figures: Figures, reading: Reading) -> bool:
+    """Under a name that no publisher uses, and that no other check looks at."""
+    if is_yield_name(name) or is_risk_free_name(name):
+        return False
+    signed = name in figures.with_percent_signs
+    if are_prices(figures, reading) and not signed:
+        values = figures.frame[name].dropna()
+        has_sign = hints_at_rate(name) or (not figures.are_quotes and _rests_near_zero(values))
+        return has_sign and _LOWEST_PEAK < values.max() <= _HIGHEST_YIELD
+    if not hints_at_rate(name):
+        return False
+    values = figures.frame[name].dropna()
+    unit = 100 if reading.options.units == "percent" and not signed else 1
+    a_year = values.median() / unit * PERIODS_A_YEAR.get(frequency_of(figures.frame.index), 1)
+    return a_year > _HIGHEST_EARNED_RATE and not _flips_as_returns_do(values)
+
+
+def _rests_near_zero(values: pd.Series) -> bool:
+    """As short rates did for years, before or after a time at several percent."""
+    return bool((values <= 0.25).mean() > 0.1 and values.max() > 1 and _is_quoted(values))
+
+
 def _named_as_yields(figures: Figures) -> dict[str, pd.Series]:
     """With their values as the file has them. Evident prices and returns are left out."""
     written = {
@@ -71,8 +97,16 @@ def _named_as_yields(figures: Figures) -> dict[str, pd.Series]:
     return {
         name: values
         for name, values in written.items()
-        if len(values) and values.median() <= _HIGHEST_YIELD and not _flips_as_returns_do(values)
+        if len(values)
+        and values.median() <= _HIGHEST_YIELD
+        and not _flips_as_returns_do(values)
+        and not _is_rebased(values)
     }
+
+
+def _is_rebased(values: pd.Series) -> bool:
+    """As the growth of one dollar in a bond index is."""
+    return bool(values.iloc[0] == 1 and not _is_quoted(values))
 
 
 def _flips_as_returns_do(values: pd.Series) -> bool:

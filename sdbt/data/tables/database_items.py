@@ -16,15 +16,19 @@ def present(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
     return [names[key] for key in keys if key in names]
 
 
-def without_codes(
-    cells: pd.Series, database: Database, reading: Reading
-) -> tuple[pd.Series, pd.Series, bool]:
-    """The returns, where a code stood for a missing one, and whether they had % signs."""
-    letters = [
+def missing_letters(cells: pd.Series, database: Database) -> list[str]:
+    return [
         cell
         for cell in (cells.unique() if cells.dtype.kind == "O" else ())
         if isinstance(cell, str) and cell.strip(" .").casefold() in database.missing_letters
     ]
+
+
+def without_codes(
+    cells: pd.Series, database: Database, reading: Reading
+) -> tuple[pd.Series, pd.Series, bool]:
+    """The returns, where a code stood for a missing one, and whether they had % signs."""
+    letters = missing_letters(cells, database)
     lettered = cells.isin(letters)
     cells = cells.astype(object).mask(lettered, "") if letters else cells
     frame, signed = read_numbers(cells.to_frame(), reading)

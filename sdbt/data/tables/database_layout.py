@@ -7,6 +7,7 @@ from sdbt.data.names import find, listed
 from sdbt.data.reading import Reading
 from sdbt.data.tables import long_layout
 from sdbt.data.tables.database_items import (
+    missing_letters,
     present,
     read_delisting_returns,
     read_prices,
@@ -31,17 +32,28 @@ def find_database(table: pd.DataFrame, reading: Reading) -> tuple[Database, str]
             not returns and reading.options.values != "prices" and long_layout.return_columns(table)
         ):
             continue  # the user's own returns are better than the database's prices
-        if usable and _bears_marks(table.drop(columns=usable[0]), database):
+        if usable and _bears_marks(table, usable[0], database):
             return database, usable[0]
     return None
 
 
-def _bears_marks(table: pd.DataFrame, database: Database) -> bool:
-    """An index is a mark only in a long table. In a wide one it is a series like the rest."""
-    if present(table, database.marks):
+def _bears_marks(table: pd.DataFrame, column: str, database: Database) -> bool:
+    """In a wide table, an index or a ticker such as PRC is a series like the rest."""
+    others = table.drop(columns=column)
+    marks = present(others, database.marks)
+    if any(column_key(name) not in database.namesakes for name in marks):
         return True
-    has_index = bool(present(table, database.indexes))
-    return has_index and any(long_layout.names_series(table[name]) for name in table)
+    if any(_holds_levels(others[name]) for name in marks) and not _holds_levels(table[column]):
+        return True
+    if not any(long_layout.names_series(others[name]) for name in others):
+        return False
+    has_codes = column_key(column) in database.returns and missing_letters(table[column], database)
+    return bool(marks or present(others, database.indexes) or has_codes)
+
+
+def _holds_levels(cells: pd.Series) -> bool:
+    """Whether they are too large for returns, as prices and numbers of shares are."""
+    return bool(pd.to_numeric(cells, errors="coerce").abs().median() > 5)
 
 
 def read_database(
@@ -56,16 +68,13 @@ def read_database(
     frame = long_layout.widen(numbers, labels, dates, reading)
     if delisting := _delisting_column(table, column, database, reading):
         last = read_delisting_returns(table, delisting, database, reading)
-        ends = long_layout.spread(last, labels, dates, _quietly(reading)).reindex_like(frame)
+        ends = long_layout.spread(last, labels, dates, reading.quietly()).reindex_like(frame)
         frame = _with_delistings(frame, ends, are_prices, signed, delisting, reading)
     indexes = _indexes(table, dates, database, reading)
     decimal = {*(frame if signed else ()), *(indexes if signed or are_prices else ())}
     frame = in_order(frame.join(indexes), reading)
-    return Figures(frame, frozenset(decimal), are_prices)
-
-
-def _quietly(reading: Reading) -> Reading:
-    return Reading(reading.source, reading.options, reading.row_word)
+    adjusted = not are_prices or bool(present(table, database.split_factors))
+    return Figures(frame, frozenset(decimal), are_prices, allow_for_splits=adjusted)
 
 
 def _security_names(

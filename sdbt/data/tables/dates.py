@@ -18,6 +18,7 @@ _DATE_NAMES = re.compile(
 )
 # These may as well head a count of rows.
 _PERIOD_NAMES = re.compile(r"|time|day|week|month|quarter|year|period|data|dt")
+_ISO_DAY = re.compile(r"(1[7-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}")
 _SPREADSHEET_DAY_ZERO = "1899-12-30"
 _NO_DATE = "the date is missing. Fill it in, or delete the row."
 _YEARS, _MONTHS, _DAYS = "years", "YYYYMM", "YYYYMMDD"
@@ -78,6 +79,9 @@ def read_dates(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
 
 
 def _read_distinct(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
+    if all(isinstance(cell, str) and _ISO_DAY.fullmatch(cell) for cell in cells.tolist()):
+        with suppress(ValueError):  # the quick way, for the commonest spelling
+            return pd.DatetimeIndex(cells.to_numpy().astype("datetime64[D]"))
     if coded := _from_codes(cells):
         dates, form = coded
         if form != _DAYS:

@@ -18,11 +18,16 @@ class Figures:
     frame: pd.DataFrame
     with_percent_signs: frozenset[str] = frozenset()  # or otherwise known to be decimal returns
     are_quotes: bool = False
+    allow_for_splits: bool = False
 
 
 def name_of_file(reading: Reading) -> str:
     """For the history of one security, which takes its name from the file."""
-    return tidy(PurePath(reading.source.removesuffix(".gz")).stem)
+    return file_stem(reading.source)
+
+
+def file_stem(source: str) -> str:
+    return tidy(PurePath(source.removesuffix(".gz")).stem)
 
 
 def in_order(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:

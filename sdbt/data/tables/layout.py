@@ -16,6 +16,7 @@ from sdbt.data.tables.database_layout import find_database, read_database
 from sdbt.data.tables.dates import read_dates
 from sdbt.data.tables.figures import Figures, in_order, name_of_file
 from sdbt.data.tables.given_dates import check_dating_options
+from sdbt.data.tables.month_matrix import read_month_matrix
 from sdbt.data.tables.numbers import read_numbers
 from sdbt.data.tables.repeats import once_each
 from sdbt.data.tables.row_dates import take_dates
@@ -33,6 +34,8 @@ def arrange(table: pd.DataFrame, reading: Reading) -> Figures:
     are_quotes = isinstance(table.columns, pd.MultiIndex)
     if are_quotes:
         table = _with_plain_names(quotes.one_field_per_ticker(table, reading))
+    if figures := read_month_matrix(table, reading):
+        return figures
     if reading.options.date_column is None and (blocks := paired_dates.find_blocks(table, reading)):
         return _from_blocks(blocks, are_quotes, reading)
     table = _with_usable_names(table, reading)
@@ -61,7 +64,7 @@ def _from_wide(
     table: pd.DataFrame, dates: pd.DatetimeIndex | None, are_quotes: bool, reading: Reading
 ) -> Figures:
     if not are_quotes:
-        are_quotes = quotes.are_quote_fields(filter(None, table.columns))
+        are_quotes = quotes.is_history(table, reading)
         if are_quotes or _has_chosen_column(table, reading):
             column = _value_column(table, are_quotes, reading)
             table = table[[column]].set_axis([name_of_file(reading)], axis="columns")

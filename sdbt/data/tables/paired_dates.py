@@ -19,7 +19,7 @@ _DATE_WORD = re.compile(r"(?<![a-z])(dates?|datum|fecha|timestamp)(?![a-z])", re
 def find_blocks(table: pd.DataFrame, reading: Reading) -> list[pd.DataFrame]:
     """Each column of dates with the columns to its right. Empty unless there are several."""
     columns = [cells for _, cells in table.items()]
-    if any(map(names_series, columns)):
+    if sum(map(_may_hold_dates, columns)) < 2 or any(map(names_series, columns)):
         return []
     starts: list[int] = []
     for position, cells in enumerate(columns):
@@ -61,9 +61,17 @@ def dated_blocks(
     return [(block.iloc[:, 1:], dates[a:b]) for block, (a, b) in zip(used, bounds, strict=True)]
 
 
+def _is_titled(name: str) -> bool:
+    return is_date_name(name) or bool(_DATE_WORD.search(name))
+
+
+def _may_hold_dates(cells: pd.Series) -> bool:
+    return not cells.name or _is_titled(str(cells.name)) or _is_spelled(cells)
+
+
 def _holds_own_dates(cells: pd.Series, first: pd.Series | None) -> bool:
     name = str(cells.name)
-    titled = is_date_name(name) or bool(_DATE_WORD.search(name))
+    titled = _is_titled(name)
     # Among spelled dates, a nameless column of numbers holds prices and not serial numbers.
     may_be_coded = not name and (first is None or not _is_spelled(first))
     if not (titled or may_be_coded or _is_spelled(cells)):

@@ -6,16 +6,19 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from sdbt.data.formats.cells import to_number
 from sdbt.data.names import find, listed
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
 from sdbt.data.tables.dates import is_date_name
+from sdbt.data.vendors import yahoo
 from sdbt.data.vendors.registry import ANY_VENDOR
 from sdbt.data.vendors.vendor import column_key
 
 _ADJUSTED = ANY_VENDOR.adjusted_closes
 _CLOSES = (*_ADJUSTED, *ANY_VENDOR.closes)
 _PRICES = (*_CLOSES, *ANY_VENDOR.vague_closes)
+_PLAIN_CLOSES = (*yahoo.VENDOR.adjusted_closes, *yahoo.VENDOR.closes, "closelast")
 _RANGE = set(ANY_VENDOR.day_range)
 _VOLUMES = set(ANY_VENDOR.volumes)
 _FIELDS = {*_PRICES, *_RANGE, *_VOLUMES, *ANY_VENDOR.other_quotes}
@@ -37,6 +40,17 @@ def are_quote_fields(names: Iterable[str]) -> bool:
         has_returns = any(key.endswith(("ret", "return", "returns")) for key in keys)
         return keys <= _FIELDS or has_range or has_volume or (has_both and not has_returns)
     return not keys.isdisjoint(_PRICES) and (has_range or (keys <= _FIELDS and has_volume))
+
+
+def is_history(table: pd.DataFrame, reading: Reading) -> bool:
+    """A lone PX_LAST is a series like any other, if --values or a loss says what it holds."""
+    names = list(filter(None, table.columns))
+    if not are_quote_fields(names):
+        return False
+    if len(names) > 1 or column_key(names[0]) in _PLAIN_CLOSES:
+        return True
+    has_losses = any((to_number(cell, "point") or 0) < 0 for cell in table[names[0]])
+    return reading.options.values is None and not has_losses
 
 
 def choose_field(fields: Sequence[str], reading: Reading) -> str:

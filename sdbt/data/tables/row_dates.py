@@ -6,7 +6,7 @@ from sdbt.data.names import folded, listed
 from sdbt.data.reading import Reading
 from sdbt.data.tables.dates import find_date_column, holds_dates, read_dates
 from sdbt.data.tables.given_dates import check_dating_options, given_dates
-from sdbt.data.tables.split_dates import find_date_parts, joined_dates
+from sdbt.data.tables.split_dates import calendar_columns, find_date_parts, joined_dates
 
 
 def take_dates(
@@ -26,6 +26,8 @@ def take_dates(
         check_dating_options(None, reading)
         return rest, given_dates(table.index, reading)
     check_dating_options(str(cells.name), reading)
-    if parts and column is not None:
-        reading.note(f'the dates are in "{column}", so left out: {listed(parts.values())}.')
-    return rest, read_dates(cells, reading)
+    dates = read_dates(cells, reading)
+    echoes = calendar_columns(rest, dates)
+    if unused := [*(parts.values() if column is not None else ()), *echoes]:
+        reading.note(f'the dates are in "{cells.name}", so left out: {listed(unused)}.')
+    return (rest.drop(columns=echoes) if echoes else rest), dates

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from sdbt.data.formats.cells import to_label
@@ -14,6 +15,7 @@ _NAMES = {
     "day": re.compile("day|dd|tag|jour|dia|giorno|dzien"),
     "quarter": re.compile("quarter|qtr|q|quartal|trimestre"),
 }
+_COUNTS = re.compile("weekday|dayofweek|wday|weekofyear|isoweek")  # each program counts its own way
 # MO and DAY are tickers too, so a column's cells must make dates in these spellings.
 _TRIALS = {"year": "{}-01-01", "month": "2000-{}-01", "day": "2000-01-{}", "quarter": "2000-Q{}"}
 
@@ -38,6 +40,21 @@ def joined_dates(table: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
     # Without its day, a date would pass for the month's end.
     texts = texts.mask(pd.concat([year, *rest], axis="columns").eq("").any(axis="columns"), "")
     return texts.rename(", ".join(parts[part] for part in used))
+
+
+def calendar_columns(table: pd.DataFrame, dates: pd.DatetimeIndex) -> list[str]:
+    """Those that only repeat a part of each row's date, such as its year or weekday."""
+    return [name for name in table if _repeats_dates(table[name], column_key(name), dates)]
+
+
+def _repeats_dates(cells: pd.Series, key: str, dates: pd.DatetimeIndex) -> bool:
+    part = next((part for part, pattern in _NAMES.items() if pattern.fullmatch(key)), None)
+    if part is None and not _COUNTS.fullmatch(key):
+        return False
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    if part:
+        return bool((numbers == getattr(dates, part)).all())
+    return bool(np.isin(numbers, range(54)).all() and numbers.any())
 
 
 def _holds_part(cells: pd.Series, part: str) -> bool:

@@ -18,6 +18,7 @@ VENDOR = Vendor(
             keys=("permno",),
             returns=("dlyret", "mthret", "ret", "dlyretx", "mthretx", "retx"),
             prices=("dlyprc", "mthprc", "prc", "altprc"),
+            namesakes=("prc", "retx"),
             without_dividends=("dlyretx", "mthretx", "retx"),
             split_factors=("cfacpr", "dlycumfacpr", "mthcumfacpr"),
             delisting_returns=("dlret", "dlretx", "delret"),

@@ -18,6 +18,7 @@ _FAMILIES = (
     {"mgmt", "perf"},  # Stambaugh and Yuan
     _Q_FACTORS,
 )
+_TICKERS = {"smb", "bab", "mgmt", "perf", "reg", "rme"}  # two of these prove nothing
 _SIGNATURE = re.compile(
     r"This file was created\b.*\bdatabase|Missing data are indicated by -99|Weighted Returns -- "
 )
@@ -59,7 +60,7 @@ def factor_columns(names: Iterable[str]) -> tuple[str, ...]:
     keys = {name: _key(name) for name in names}
     market = excess_market_column(keys)
     families = [family for family in _FAMILIES if len(family.intersection(keys.values())) > 1]
-    if not market and not families:
+    if not market and all(family.intersection(keys.values()) <= _TICKERS for family in families):
         return ()
     known = _FACTORS.union(*families)
     return tuple(name for name, key in keys.items() if key in known or name == market)

@@ -1,5 +1,5 @@
-"""R's quantmod, which puts the ticker before each name, and tidyquant."""
+"""R's quantmod, which puts the ticker before each name, tidyquant, and yfR."""
 
 from sdbt.data.vendors.vendor import Vendor
 
-VENDOR = Vendor(adjusted_closes=("adjusted",))
+VENDOR = Vendor(adjusted_closes=("adjusted", "priceadjusted"))

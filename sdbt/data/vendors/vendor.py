@@ -14,6 +14,7 @@ class Database:
     keys: tuple[str, ...]  # together they tell a security, whatever becomes of its ticker
     returns: tuple[str, ...]  # the best first, as are the prices
     prices: tuple[str, ...]
+    namesakes: tuple[str, ...] = ()  # marks that may also name a series in a wide table
     without_dividends: tuple[str, ...] = ()  # among the returns
     in_percent: tuple[str, ...] = ()  # among the returns
     split_factors: tuple[str, ...] = ()  # a price is divided by one

@@ -1,0 +1,31 @@
+"""What a column's name says about its being an interest rate, from the surest to the vaguest."""
+
+import re
+
+from sdbt.data.names import folded
+from sdbt.data.vendors.registry import ANY_VENDOR
+from sdbt.data.vendors.vendor import column_key
+
+_RISK_FREE = re.compile(r"rfr?|(risk-?free|rf|t-?bills?)(rate|return)?")
+_BILLS = re.compile(r"rfr?|rf(rate|return|ret)|riskfree.*|(us)?tbills?(\d.*|rate)?|d?tb\d.*")
+_RATE_WORDS = re.compile(
+    r"(?<![a-z])(rates?|yields?|yld|ytm|interest|repo|cdi|selic|taux|tasa|tasso)(?![a-z])"
+    r"|zins|[a-z]ibor|fed.?funds|利率"
+)
+_PRICED = re.compile(r"(high|dividend|div).?y|exchange|fx|float|change|cambio|etf|index|fund(?!s)")
+
+
+def is_risk_free_name(name: str) -> bool:
+    """The risk-free rate and nothing more, as in "RF" or "T-bill"."""
+    return bool(_RISK_FREE.fullmatch(folded(name))) or folded(name) in ANY_VENDOR.rates
+
+
+def is_rate_name(name: str) -> bool:
+    """Also with a maturity or a source, as in "T-bill 3M", "Risk-free (ECB)" or "TB3MS"."""
+    return is_risk_free_name(name) or bool(_BILLS.fullmatch(column_key(name)))
+
+
+def hints_at_rate(name: str) -> bool:
+    """Also "Policy rate" or "Zinssatz", but not "High yield" or "Exchange rate"."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    return is_rate_name(name) or bool(_RATE_WORDS.search(words) and not _PRICED.search(words))

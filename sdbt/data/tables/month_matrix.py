@@ -1,0 +1,54 @@
+"""Monthly figures as a fund's fact sheet has them: a row for each year, a column for each month."""
+
+import pandas as pd
+
+from sdbt.data.formats.cells import is_blank, to_label
+from sdbt.data.formats.date_spellings import month_number
+from sdbt.data.names import folded, listed
+from sdbt.data.reading import Reading
+from sdbt.data.tables import long_layout
+from sdbt.data.tables.dates import holds_dates, read_dates
+from sdbt.data.tables.figures import Figures, in_order, name_of_file
+from sdbt.data.tables.given_dates import check_dating_options
+from sdbt.data.tables.numbers import read_numbers
+
+_MONTHS = list(range(1, 13))
+
+
+def read_month_matrix(table: pd.DataFrame, reading: Reading) -> Figures | None:
+    """None if the table has another layout."""
+    numbers = [month_number(name) for name in table]
+    if (
+        sorted(filter(None, numbers)) != _MONTHS
+        or folded(reading.options.date_column or "") == "none"
+    ):
+        return None
+    table = table[~table.map(is_blank).all(axis="columns")]
+    others = [cells for (_, cells), month in zip(table.items(), numbers, strict=True) if not month]
+    years = next((cells for cells in others if holds_dates(cells, "year")), None)
+    if years is None:
+        return None
+    year_ends = read_dates(years, reading.quietly())
+    labels = _series_names(others, year_ends, reading)
+    # Twelve monthly series may be named after the months, as contracts for delivery are.
+    if pd.MultiIndex.from_arrays([year_ends.year, labels]).nunique() < year_ends.nunique():
+        return None
+    check_dating_options(str(years.name), reading)
+
+    figures, signed = read_numbers(table.iloc[:, list(map(numbers.index, _MONTHS))], reading)
+    values = pd.Series(figures.to_numpy().ravel(), table.index.repeat(12))
+    months = [pd.Period(year=year, month=at, freq="M") for year in year_ends.year for at in _MONTHS]
+    dates = read_dates(pd.Series(months), reading)
+    frame = long_layout.spread(values, labels.repeat(12), dates, reading)
+    unused = [str(c.name) for c in others if c.name and c is not years and c is not labels]
+    left_out = f" Left out: {listed(unused)}." if unused else ""
+    reading.note(f"a row for each year and a column for each month, read as monthly.{left_out}")
+    frame = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
+    return Figures(in_order(frame, reading), frozenset(frame if signed else ()))
+
+
+def _series_names(columns: list[pd.Series], years: pd.DatetimeIndex, reading: Reading) -> pd.Series:
+    for cells in filter(long_layout.holds_text, columns):
+        if all(map(to_label, cells)) and (years.has_duplicates or long_layout.names_series(cells)):
+            return cells
+    return pd.Series(name_of_file(reading), columns[0].index)
