@@ -18,6 +18,7 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _INFEASIBLE = highspy.HighsModelStatus.kInfeasible
 _TIME_LIMIT = highspy.HighsModelStatus.kTimeLimit
@@ -71,9 +72,14 @@ class LinearProgramme:
     def solve(self) -> Vertex | None:
         """The best vertex, or None where HiGHS finds the rows contradictory."""
         status = self._run()
-        if status not in (_OPTIMAL, _INFEASIBLE):
-            self._highs.clearSolver()  # nearly parallel cuts can spoil the warm basis
+        # Nearly parallel cuts can spoil the warm basis, and seldom the dual method altogether.
+        for method in (_DUAL_SIMPLEX, _PRIMAL_SIMPLEX):
+            if status in (_OPTIMAL, _INFEASIBLE):
+                break
+            self._highs.clearSolver()
+            self._highs.setOptionValue("simplex_strategy", method)
             status = self._run()
+            self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
         if status == _INFEASIBLE:
             return None
         if status != _OPTIMAL:

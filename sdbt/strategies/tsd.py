@@ -63,6 +63,8 @@ class SemivarianceCuts(Separator):
         slope = (cdf_gap[:-1] * (knots[1:] - knots[:-1])).cumsum()  # E_x - E_y at knots[1:]
         before = ((slope[:-1] > 0) & (slope[1:] <= 0)).nonzero()[0]
         peaks = knots[before + 1] - slope[before] / cdf_gap[before + 1]
+        if slope[-1] > 0:  # with no lead in the mean, the gap still rises at the last outcome
+            peaks = np.append(peaks, knots[-1])
         allowed = np.maximum(peaks[:, None] - self.y.outcomes, 0) ** 2 @ self.y.probabilities
         return peaks, np.sqrt(allowed)
 

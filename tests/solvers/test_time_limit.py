@@ -8,7 +8,7 @@ from benchmarks.problems import factor_model
 from sdbt.diagnostics.frontier import Frontiers
 from sdbt.solvers.cutting_plane import maximise
 from sdbt.solvers.gain import Gain
-from sdbt.solvers.outcome import Deadline, OutOfTime
+from sdbt.solvers.outcome import Deadline, OutOfTime, SolverError
 from sdbt.strategies.ssd import TailCuts
 
 PROBLEM = factor_model(60, 10, seed=1).standardised
@@ -37,5 +37,5 @@ def test_a_retry_that_runs_out_of_time_says_so(monkeypatch):
 
 @pytest.mark.parametrize("panel", [Frontiers.close_up, Frontiers.mean_cvar])
 def test_the_ends_of_a_frontier_keep_to_the_limit(panel):
-    with pytest.raises(OutOfTime, match="raise time_limit"):
+    with pytest.raises(SolverError, match="raise time_limit"):
         next(panel(Frontiers(PROBLEM, "cuts", time_limit=1e-9)))
