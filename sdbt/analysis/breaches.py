@@ -1,5 +1,6 @@
 """Where a run departed from its plan: windows with no portfolio, stale prices, broken limits."""
 
+from sdbt.analysis.periods import during
 from sdbt.problem.limits import WEIGHT_TOLERANCE
 from sdbt.text import counted
 from sdbt.walkforward.ledger import Ledger
@@ -17,7 +18,12 @@ def substitutes(ledger: Ledger) -> list[str]:
         )
     if len(failed := solves[solves["status"] == "failed"]):
         name, date, note = failed.iloc[0][["strategy", "date", "note"]]
-        sentences.append(f"The first failure was {name} on {date:%Y-%m-%d}: {note}.")
+        sentences.append(f"The first failure was {name} {during(date)}: {note}.")
+    if kept := int(solves["implied_failed"].sum()):
+        sentences.append(
+            f"In {counted(kept, 'solve')} no implied probabilities existed, "
+            "so the given ones were kept."
+        )
     if missing := int(solves["missing_returns"].sum()):
         sentences.append(f"{counted(missing, 'missing return')} of held assets counted as 0.")
     if stale := int(solves["stale_trades"].sum()):

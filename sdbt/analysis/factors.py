@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from sdbt.analysis.periods import Span, periods_a_year
+from sdbt.analysis.periods import Span, reporting_scale
 from sdbt.analysis.regressors import Cause, choose_regressors
 from sdbt.analysis.ruin import survivors
 from sdbt.walkforward.ledger import Ledger
@@ -14,7 +14,7 @@ from sdbt.walkforward.ledger import Ledger
 
 @dataclass(frozen=True, eq=False)
 class FactorFit:
-    """A row for each surviving strategy. The columns are alpha a year, then the loadings."""
+    """A row for each surviving strategy: alpha a year (undated, a period), then the loadings."""
 
     estimate: pd.DataFrame
     t_stat: pd.DataFrame
@@ -39,7 +39,8 @@ def factor_regressions(ledger: Ledger) -> FactorFit | NoFit:
     if factors.empty or not names:
         return NoFit(regressors.left_out, all_ruined=not names)
     returns = ledger.returns.loc[factors.index]
-    design = np.column_stack([np.full(len(factors), 1 / periods_a_year(ledger)), factors])
+    scale, _ = reporting_scale(ledger)
+    design = np.column_stack([np.full(len(factors), 1 / scale), factors])
     excess = returns[names].sub(returns["risk_free"], axis=0)
     lags = {"maxlags": newey_west_lags(len(factors))}
     fits = [

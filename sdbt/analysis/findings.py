@@ -5,7 +5,7 @@ from typing import Literal
 
 from sdbt.analysis.inference import Inference, Untested
 from sdbt.analysis.measures import NAN
-from sdbt.analysis.periods import Span, in_whole_years, partial_years
+from sdbt.analysis.periods import Span, has_only_whole_years, in_whole_years
 from sdbt.analysis.ruin import ruin_dates, survivors
 from sdbt.analysis.run import Run
 
@@ -16,7 +16,7 @@ class Leader:
 
     name: str
     gain: float
-    # The mean over calendar years; the mean over shorter periods, a year; or that in total return.
+    # The mean over calendar years; that of the tested periods; or that in total return.
     basis: Literal["annual", "periodic", "total"]
     span: Span
     break_even_bps: float = NAN  # known only on the annual basis
@@ -27,7 +27,8 @@ def leader(run: Run, inference: Inference | Untested) -> Leader | None:
     names, summary = survivors(run), run.summary
     if not names or "benchmark" in ruin_dates(run):
         return None
-    if not partial_years(run) or (isinstance(inference, Inference) and inference.unit == "annual"):
+    tested_by_year = isinstance(inference, Inference) and inference.unit == "annual"
+    if has_only_whole_years(run) or tested_by_year:
         gains = summary.loc[names, "mean"] - summary.at["benchmark", "mean"]
         best, span = gains.idxmax(), Span.of(in_whole_years(run, run.returns).index)
         return Leader(best, gains[best], "annual", span, summary.at[best, "break_even_bps"])

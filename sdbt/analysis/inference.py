@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from arch.bootstrap import SPA, StationaryBootstrap, StepM
 
-from sdbt.analysis.periods import Span, in_whole_years, periods_a_year
+from sdbt.analysis.periods import Span, in_whole_years, is_dated, periods_a_year
 from sdbt.analysis.ruin import ruin_dates, survivors
 from sdbt.analysis.run import Run
 from sdbt.arrays import BoolArray, FloatArray
@@ -22,7 +22,8 @@ class Inference:
     unit: str  # of the gains that were resampled: "annual", "quarterly", "monthly" or "per-period"
     observations: int
     span: Span
-    table: pd.DataFrame  # per surviving strategy, a year: `gain`, `low`, `high`; and `significant`
+    # Per surviving strategy: `gain`, `low` and `high`, a year (undated, a period); `significant`.
+    table: pd.DataFrame
     p_value: float  # of "no strategy beats the benchmark"
 
 
@@ -38,13 +39,13 @@ class Untested:
 
 def infer(run: Run) -> Inference | Untested:
     """On the gains, net of costs, of the strategies that were never ruined."""
-    unit, per_year, returns = _returns_to_resample(run)
+    unit, scale, returns = _returns_to_resample(run)
     names, needed = survivors(run), _FEWEST_YEARS if unit == "annual" else _FEWEST_PERIODS
     if "benchmark" in ruin_dates(run):
         return Untested("benchmark_ruined", unit, len(returns), needed)
     if not names or len(returns) < needed:
         return Untested("short" if names else "all_ruined", unit, len(returns), needed)
-    gains = per_year * (returns[names].to_numpy() - returns[["benchmark"]].to_numpy())
+    gains = scale * (returns[names].to_numpy() - returns[["benchmark"]].to_numpy())
     settings = run.manifest["config"]["inference"]
     low, high = gain_intervals(gains, **settings)
     p_value, significant = family_test(gains, **settings)
@@ -54,7 +55,9 @@ def infer(run: Run) -> Inference | Untested:
 
 
 def _returns_to_resample(run: Run) -> tuple[str, float, pd.DataFrame]:
-    """Their unit, how many make a year, and the returns: never of less than a month."""
+    """Their unit, the multiplier of their mean, and the returns: if dated, of a month at least."""
+    if not is_dated(run):
+        return "per-period", 1, run.returns
     frequency, a_year = run.manifest["data"]["frequency"], periods_a_year(run)
     if len(run.annual) >= _FEWEST_YEARS or frequency == "annual":
         return "annual", 1, run.annual

@@ -21,6 +21,10 @@ def sample_sd(values: FloatArray) -> float:
     return float(values.std(ddof=1)) if len(values) > 1 else NAN
 
 
+def sharpe(excess: FloatArray) -> float:
+    return ratio(mean(excess), sample_sd(excess))
+
+
 def t_statistic(values: FloatArray) -> float:
     return ratio(mean(values) * len(values) ** 0.5, sample_sd(values))
 

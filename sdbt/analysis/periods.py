@@ -1,6 +1,7 @@
 """How long a run is: the one place that turns periods into years."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,24 @@ _CALENDAR_PERIODS = {
 }
 
 
+When: TypeAlias = pd.Timestamp | int  # a period: its date, or in an undated run its row number
+
+
+def spelled(period: When) -> str:
+    return str(period.date()) if isinstance(period, pd.Timestamp) else f"row {period}"
+
+
+def during(period: When) -> str:
+    """For example "on 2001-02-28" or "in row 53"."""
+    return f"{'on' if isinstance(period, pd.Timestamp) else 'in'} {spelled(period)}"
+
+
 @dataclass(frozen=True)
 class Span:
     """The first and last of some periods, and how many there are."""
 
-    first: pd.Timestamp
-    last: pd.Timestamp
+    first: When
+    last: When
     periods: int
 
     @classmethod
@@ -30,16 +43,28 @@ class Span:
         return cls(dates[0], dates[-1], len(dates))
 
     def __str__(self) -> str:
-        return f"{self.first.date()} to {self.last.date()}"
+        return f"{spelled(self.first)} to {spelled(self.last)}"
+
+
+def is_dated(ledger: Ledger) -> bool:
+    return bool(ledger.manifest["data"]["dated"])
 
 
 def in_whole_years(ledger: Ledger, frame: pd.DataFrame) -> pd.DataFrame:
+    """Always indexed by dates, of which an undated run has none."""
+    if not is_dated(ledger):
+        return frame.iloc[:0].set_axis(pd.DatetimeIndex([]))
     return frame[frame.index.year.isin(ledger.manifest["whole_years"])]
 
 
 def partial_years(ledger: Ledger) -> list[int]:
     whole = ledger.manifest["whole_years"]
-    return [year for year in ledger.returns.index.year.unique() if year not in whole]
+    years = ledger.returns.index.year.unique() if is_dated(ledger) else []
+    return [year for year in years if year not in whole]
+
+
+def has_only_whole_years(ledger: Ledger) -> bool:
+    return is_dated(ledger) and not partial_years(ledger)
 
 
 def periods_a_year(ledger: Ledger) -> float:
@@ -47,8 +72,15 @@ def periods_a_year(ledger: Ledger) -> float:
     return len(ledger.returns) / years_covered(ledger)
 
 
+def reporting_scale(ledger: Ledger) -> tuple[float, str]:
+    """What a mean per period is multiplied by for a reader, and the words that follow it."""
+    return (periods_a_year(ledger), "a year") if is_dated(ledger) else (1, "a period")
+
+
 def years_covered(ledger: Ledger) -> float:
-    """NaN only for a single period of data that follows no calendar."""
+    """NaN for an undated run, and for a single period of data that follows no calendar."""
+    if not is_dated(ledger):
+        return NAN
     if not partial_years(ledger):
         return len(ledger.manifest["whole_years"])
     dates, frequency = ledger.returns.index, ledger.manifest["data"]["frequency"]

@@ -5,13 +5,19 @@ from typing import get_args
 import pandas as pd
 
 from sdbt.analysis.breaches import mandate_breaches, substitutes
-from sdbt.analysis.periods import partial_years
+from sdbt.analysis.periods import during, is_dated, partial_years
 from sdbt.analysis.ruin import ruin_dates
 from sdbt.solvers.outcome import Status
 from sdbt.text import counted
 from sdbt.walkforward.ledger import Ledger
 
 _STATUSES = get_args(Status)
+_UNDATED = (
+    "The data has no dates, so statistics are per period. There are no annual returns, and so no "
+    "annual mean, t, CE, CVaR, spreads, turnover or break-even cost, no Calmar ratio, and no "
+    "annualised Sharpe ratio, volatility or tracking error. To get them, date the rows with "
+    "--first-date and --frequency."
+)
 
 
 def optimised_solves(ledger: Ledger) -> pd.DataFrame:
@@ -23,7 +29,7 @@ def solver_record(ledger: Ledger) -> pd.DataFrame:
     """For each optimised strategy: its windows by status, and the worst of its checks."""
     solves = optimised_solves(ledger)
     solves = solves.assign(
-        gap=(solves["bound"] - solves["mean"]) / solves["bound"].abs(),
+        gap=(solves["bound"] - solves["objective"]) / solves["bound"].abs(),
         **{status: solves["status"] == status for status in _STATUSES},
     )
     return solves.groupby("strategy", sort=False).agg(
@@ -59,13 +65,13 @@ def cross_check_sentence(ledger: Ledger) -> str:
     return (
         f"Cross-check of {counted(len(checks), 'solve')} on the other engine: "
         f"{f'{failures} FAILED' if failures else 'all agree'}; the largest difference "
-        f"in mean is {largest:.1e} benchmark standard deviations."
+        f"in the objective is {largest:.1e} benchmark standard deviations."
     )
 
 
 def ruin_sentences(ledger: Ledger) -> list[str]:
     sentences = [
-        f"{'The benchmark' if name == 'benchmark' else name} was ruined on {date.date()}: "
+        f"{'The benchmark' if name == 'benchmark' else name} was ruined {during(date)}: "
         "it lost everything."
         for name, date in ruin_dates(ledger).items()
     ]
@@ -77,14 +83,16 @@ def ruin_sentences(ledger: Ledger) -> list[str]:
 def caveats(ledger: Ledger) -> list[str]:
     of_the_data = ledger.manifest["data"]["caveats"]
     return [
-        *_partial_years(ledger),
+        *_missing_years(ledger),
         *of_the_data,
         *substitutes(ledger),
         *mandate_breaches(ledger),
     ]
 
 
-def _partial_years(ledger: Ledger) -> list[str]:
+def _missing_years(ledger: Ledger) -> list[str]:
+    if not is_dated(ledger):
+        return [_UNDATED]
     if not ledger.manifest["whole_years"]:
         return ["The run covers no whole calendar year, so it has no annual statistics."]
     partial = ", ".join(map(str, partial_years(ledger)))

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from sdbt.analysis.periods import When
 from sdbt.walkforward.ledger import Ledger
 from sdbt.walkforward.simulation import TOTAL_LOSS
 
 
-def ruin_dates(ledger: Ledger) -> dict[str, pd.Timestamp]:
+def ruin_dates(ledger: Ledger) -> dict[str, When]:
     """The period of the total loss, for the benchmark and each strategy that had one."""
     lost = ledger.returns[["benchmark", *ledger.gross]] <= TOTAL_LOSS
     return {name: lost[name].idxmax() for name in lost.columns[lost.any()]}

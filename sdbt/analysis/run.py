@@ -4,6 +4,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from sdbt.analysis.periods import Span
 from sdbt.analysis.ruin import returns_until_ruin, without_the_ruined
 from sdbt.analysis.tables import annual_returns, spreads_table, summary_table
 from sdbt.walkforward.ledger import Ledger
@@ -28,5 +29,4 @@ class Run(Ledger):
         return spreads_table(without_the_ruined(self, self.annual))
 
     def __repr__(self) -> str:
-        first, last = self.returns.index[[0, -1]].date
-        return f"<Run of {', '.join(self.gross.columns)}; {first} to {last}>"
+        return f"<Run of {', '.join(self.gross.columns)}; {Span.of(self.returns.index)}>"

@@ -1,6 +1,8 @@
 """The further tables that the published studies show."""
 
+from dataclasses import fields
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from sdbt.analysis.tables import excess_statistics, holdings_count, spreads
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import second_order_snd
+from sdbt.strategies.registry import KINDS
 
 _MOMENTS = ("mean", "sd", "skew")
 
@@ -55,11 +58,19 @@ def by_decade(run: Run) -> pd.DataFrame:
 
 
 def gains_from_relaxing(run: Run) -> pd.DataFrame:
-    """Each strategy against the stricter one that it relaxes, where the run has that one too."""
-    named = {entry["kind"]: entry["name"] for entry in run.manifest["config"]["strategy"]}
-    traits = run.manifest["strategies"].items()
-    pairs = [(name, named[t["relaxes"]]) for name, t in traits if t["relaxes"] in named]
+    """Each strategy against the stricter one that it relaxes, where they differ in nothing else."""
+    entries, pairs = run.manifest["config"]["strategy"], []
+    for entry in entries:
+        kind = run.manifest["strategies"][entry["name"]]["relaxes"]
+        twins = [e for e in entries if e["kind"] == kind and _setting(e) == _setting(entry)]
+        pairs += [(entry["name"], twin["name"]) for twin in twins[:1]]
     return spreads(without_the_ruined(run, run.annual), pairs)
+
+
+def _setting(entry: dict[str, Any]) -> dict[str, Any]:
+    """All that a strategy's entry says beyond its name and its criterion."""
+    own = {"name", "kind", *(field.name for field in fields(KINDS[entry["kind"]]))}
+    return {key: value for key, value in entry.items() if key not in own}
 
 
 def realised_non_dominance(run: Run) -> dict[float, pd.DataFrame]:
@@ -112,8 +123,9 @@ def sweeps(run: Run) -> dict[str, pd.Series]:
     for entry in run.manifest["config"]["strategy"]:
         if "epsilon" in entry:
             shared = {k: v for k, v in entry.items() if k not in ("name", "kind", "epsilon")}
-            label = ", ".join(
-                [entry["kind"], *(f"{key} {value:g}" for key, value in shared.items())]
+            options = (
+                f"{k} {v:.12g}" if type(v) is float else f"{k} {v}" for k, v in shared.items()
             )
+            label = ", ".join([entry["kind"], *options])
             families.setdefault(label, {})[entry["name"]] = entry["epsilon"]
     return {label: pd.Series(f).sort_values() for label, f in families.items() if len(f) > 1}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sdbt.analysis import measures
 from sdbt.analysis.costs import break_even_bps
+from sdbt.analysis.per_period import per_period_table
 from sdbt.analysis.periods import in_whole_years, periods_a_year, years_covered
 from sdbt.analysis.ruin import (
     returns_until_ruin,
@@ -29,7 +30,8 @@ _SUMMARY_COLUMNS = (
 
 
 def annual_returns(ledger: Ledger, returns: pd.DataFrame) -> pd.DataFrame:
-    return _by_year(in_whole_years(ledger, returns))
+    returns = in_whole_years(ledger, returns)
+    return (1 + returns).groupby(returns.index.year.rename("year")).prod(min_count=1) - 1
 
 
 def holdings_count(ledger: Ledger) -> pd.DataFrame:
@@ -50,7 +52,7 @@ def summary_table(ledger: Ledger, annual: pd.DataFrame) -> pd.DataFrame:
     ruined = table.index.isin(list(ruin_dates(ledger)))
     table.loc[ruined, "sharpe"] = measures.NAN
     table.loc[ruined, "ce"] = -1 - measures.growth_rate(annual["risk_free"].to_numpy())
-    return table[list(_SUMMARY_COLUMNS)].rename_axis("strategy")
+    return table[list(_SUMMARY_COLUMNS)].join(per_period_table(ledger)).rename_axis("strategy")
 
 
 def spreads_table(annual: pd.DataFrame) -> pd.DataFrame:
@@ -83,10 +85,6 @@ def excess_statistics(annual: pd.DataFrame, name: str) -> dict[str, float]:
     }
 
 
-def _by_year(returns: pd.DataFrame) -> pd.DataFrame:
-    return (1 + returns).groupby(returns.index.year.rename("year")).prod(min_count=1) - 1
-
-
 def _annual(annual: pd.DataFrame, name: str) -> dict[str, float]:
     yearly = annual[name].to_numpy()
     cvar = measures.cvar(yearly)
@@ -99,13 +97,13 @@ def _path(ledger: Ledger, returns: pd.DataFrame, name: str) -> dict[str, float]:
     own = returns[name].dropna()
     ours, excess = own.to_numpy(), (own - returns["risk_free"]).dropna().to_numpy()
     paired, benchmark, rate = returns[[name, "benchmark", "risk_free"]].dropna().to_numpy().T
-    growth = measures.growth_rate(_by_year(own).to_numpy(), years_covered(ledger))
+    growth = measures.growth_rate(ours, years_covered(ledger))
     drawdown, root_periods = measures.max_drawdown(ours), np.sqrt(periods_a_year(ledger))
     return {
         "total_return": measures.total_return(ours),
         "max_drawdown": drawdown,
         "calmar": measures.ratio(growth, drawdown),
-        "sharpe": measures.ratio(measures.mean(excess), measures.sample_sd(excess)) * root_periods,
+        "sharpe": measures.sharpe(excess) * root_periods,
         "volatility": measures.sample_sd(ours) * root_periods,
         "beta": measures.beta(paired - rate, benchmark - rate),
         "tracking_error": measures.sample_sd(paired - benchmark) * root_periods,

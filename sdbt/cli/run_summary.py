@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rich.progress import Progress, TaskID
 
-from sdbt.analysis.periods import Span, partial_years
+from sdbt.analysis.periods import Span, is_dated, partial_years
 from sdbt.analysis.record import (
     caveats,
     cross_check_sentence,
@@ -30,6 +30,13 @@ _PATH = {
     "sharpe": ("Sharpe", ".2f"),
     "volatility": ("volatility", ".2%"),
 }
+_PER_PERIOD = {
+    "period_mean": ("mean", ".3%"),
+    "period_sd": ("sd", ".3%"),
+    "period_sharpe": ("Sharpe", ".3f"),
+    "period_gain": ("gain", ".3%"),
+}
+_UNDATED_PATH = {key: _PATH[key] for key in ("total_return", "max_drawdown")}
 
 
 class ShownProgress(Observer):
@@ -70,8 +77,11 @@ def _show_measures(run: Run) -> None:
         kind = "excess" if config["data"]["risk_free"] else "total"
         title = f"Out of sample, {years[0]}-{years[-1]}: annual {kind} returns{net}"
         _show_table(run, title, _ANNUAL if partial_years(run) else _ANNUAL | _DRAWDOWN)
+    whole_run = f"Out of sample, {Span.of(run.returns.index)}"
     if partial_years(run):
-        _show_table(run, f"Out of sample, {Span.of(run.returns.index)}: every period{net}", _PATH)
+        _show_table(run, f"{whole_run}: every period{net}", _PATH)
+    if not is_dated(run):
+        _show_table(run, f"{whole_run}: returns per period{net}", _PER_PERIOD | _UNDATED_PATH)
 
 
 def _show_table(run: Run, title: str, columns: dict[str, tuple[str, str]]) -> None:

@@ -7,6 +7,8 @@ from sdbt.analysis.run import Run
 from sdbt.report.document import Block, Heading, Paragraph, Table
 from sdbt.text import counted
 
+_MOST_NAMES = 60
+_FROM_PYTHON = "a table passed from Python"
 _DEFINITIONS = {
     "Mean, t": "The mean of a calendar year's compounded return less the risk-free rate's, and "
     "that mean over its standard error.",
@@ -20,6 +22,7 @@ _DEFINITIONS = {
     "Sharpe, volatility, tracking error": "The mean over the standard deviation of excess "
     "returns; the standard deviation of total returns; and that of returns less the benchmark's. "
     "Each is taken per period, and multiplied by the root of the periods in a year.",
+    "Per period": "That table takes single periods in place of years, and multiplies by nothing.",
     "Beta": "The slope of the strategy's excess returns on the benchmark's.",
     "Holdings": "The mean number of assets with at least 0.01% after a rebalance.",
     "Turnover": "Purchases plus sales in a year, over wealth. Replacing everything once is 200%.",
@@ -28,7 +31,7 @@ _DEFINITIONS = {
     "SND": "Stochastic non-dominance: the least Wasserstein distance from the returns to returns "
     "that dominate the benchmark's. Zero is dominance.",
     "Optimal, feasible": "The portfolio passed the check from its weights. Optimal also means "
-    "that its mean meets a proven bound; feasible, that a gap to the bound remains.",
+    "that its objective meets a proven bound; feasible, that a gap to the bound remains.",
     "Approximate": "The portfolio satisfied every utility that a local search tried.",
     "Infeasible, not found, failed": "No portfolio exists; none was found, though one may "
     "exist; the solvers ended with no answer that passed the check.",
@@ -43,7 +46,7 @@ def appendix(run: Run) -> Iterator[Block]:
     yield Table(["Term", "Meaning"], [list(row) for row in _DEFINITIONS.items()], text_columns=2)
     yield Heading("Provenance")
     data = manifest["data"]
-    frequency = data["frequency"] or "irregular"
+    frequency = data["frequency"] or ("irregular" if data["dated"] else "undated")
     yield Paragraph(
         " ".join([f"Data: {data['source']}, {frequency} returns.", *data["provenance"]])
     )
@@ -55,12 +58,18 @@ def appendix(run: Run) -> Iterator[Block]:
 def _settings(manifest: dict[str, Any]) -> Iterator[tuple[str, str]]:
     config = manifest["config"]
     data, backtest, rules = config["data"], config["backtest"], config["constraints"]
-    window = counted(backtest["window_months"], "month")
-    yield "Assets", ", ".join(data["assets"])
+    window = _length(backtest, "window")
+    yield "Assets", _names(data["assets"])
+    if manifest["data"]["membership"]:
+        yield "Membership", data["membership"] or _FROM_PYTHON
+    yield (
+        "Missing returns in a window",
+        f"at most {backtest['max_missing']:,} for an eligible asset",
+    )
     yield "Benchmark", manifest["data"]["benchmark"]
     yield "Risk-free rate", data["risk_free"] or "none: excess returns are total returns"
     yield "Window", f"expanding, from {window}" if backtest["expanding"] else window
-    yield "Rebalancing", f"every {counted(backtest['rebalance_months'], 'month')}"
+    yield "Rebalancing", f"every {_length(backtest, 'rebalance')}"
     yield (
         "Between rebalances",
         {"drift": "weights drift", "fixed": "weights are restored"}[backtest["hold"]],
@@ -72,11 +81,15 @@ def _settings(manifest: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Scenario probabilities", f"column {data['probabilities']}"
     if backtest["half_life_months"]:
         yield "Half-life of probabilities", f"{backtest['half_life_months']:g} months"
+    if data["state"]:
+        yield "State", f"column {data['state']}"
+    if data["forecasts"] or any(e.get("objective") == "forecast" for e in config["strategy"]):
+        yield "Forecasts", data["forecasts"] or _FROM_PYTHON
     yield "Weight of any asset", _between(rules["min_weight"], rules["max_weight"])
     for name, bounds in rules["bounds"].items():
         yield f"Weight of {name}", _between(bounds["min"], bounds["max"])
     for group in rules["group"]:
-        members = ", ".join(group["assets"])
+        members = _names(group["assets"])
         yield f"Group {group['name']}", f"{_between(group['min'], group['max'])} in {members}"
     if rules["max_turnover"] is not None:
         yield "Turnover at a rebalance", f"at most {100 * rules['max_turnover']:g}%"
@@ -85,6 +98,18 @@ def _settings(manifest: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for entry in config["strategy"]:
         options = (f"{key} = {value}" for key, value in entry.items() if key != "name")
         yield f"Strategy {entry['name']}", ", ".join(options)
+
+
+def _length(backtest: dict[str, Any], of: str) -> str:
+    if periods := backtest[f"{of}_periods"]:
+        return counted(periods, "period")
+    return counted(backtest[f"{of}_months"], "month")
+
+
+def _names(names: list[str]) -> str:
+    if len(names) <= _MOST_NAMES:
+        return ", ".join(names)
+    return f"{', '.join(names[:5])} and {len(names) - 5:,} more, all listed in run.json"
 
 
 def _between(low: float, high: float) -> str:

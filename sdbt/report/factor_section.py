@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from sdbt.analysis.factors import FactorFit, NoFit, factor_regressions
-from sdbt.analysis.periods import Span
+from sdbt.analysis.periods import Span, is_dated, reporting_scale
 from sdbt.analysis.regressors import Cause
 from sdbt.analysis.run import Run
 from sdbt.data.names import listed
@@ -26,12 +26,13 @@ def factor_section(run: Run) -> Iterator[Block]:
         yield Paragraph(_why_none(fit))
         return
     yield Paragraph(" ".join(_scope(run, fit)))
-    specs = [".2%", *[".2f"] * (fit.estimate.shape[1] - 1)]
+    _, per = reporting_scale(run)
+    specs = [".2%" if is_dated(run) else ".3%", *[".2f"] * (fit.estimate.shape[1] - 1)]
     rows = [
         [name, *map(_with_t, fit.estimate.loc[name], fit.t_stat.loc[name], specs)]
         for name in fit.estimate.index
     ]
-    yield Table(["Strategy", "Alpha a year", *fit.estimate.columns[1:]], rows)
+    yield Table(["Strategy", f"Alpha {per}", *fit.estimate.columns[1:]], rows)
 
 
 def _why_none(fit: NoFit) -> str:

@@ -4,7 +4,7 @@ import math
 
 from sdbt.analysis.findings import Leader, leader
 from sdbt.analysis.inference import LEVEL, Inference, Untested
-from sdbt.analysis.periods import partial_years
+from sdbt.analysis.periods import Span, is_dated, partial_years, reporting_scale
 from sdbt.analysis.record import (
     caveats,
     cross_check_sentence,
@@ -12,6 +12,7 @@ from sdbt.analysis.record import (
     solve_counts_sentence,
 )
 from sdbt.analysis.run import Run
+from sdbt.analysis.windows import eligible_range
 from sdbt.report.document import whole_years
 from sdbt.text import counted
 
@@ -30,30 +31,41 @@ def headline(run: Run, inference: Inference | Untested) -> list[str]:
 
 
 def _what_was_tested(run: Run) -> str:
-    config, data = run.manifest["config"], run.manifest["data"]
-    first, last = run.returns.index[[0, -1]].date
     return (
         f"This study tests {counted(run.gross.shape[1], 'strategy', 'strategies')} on "
-        f"{counted(len(config['data']['assets']), 'asset')} against the benchmark "
-        f"{data['benchmark']}, out of sample from {first} to {last}, with "
+        f"{_universe(run)} against the benchmark {run.manifest['data']['benchmark']}, "
+        f"out of sample from {Span.of(run.returns.index)}, with "
         f"{counted(run.solves['date'].nunique(), 'rebalance')}."
     )
+
+
+def _universe(run: Run) -> str:
+    total, (fewest, most) = len(run.manifest["config"]["data"]["assets"]), eligible_range(run)
+    if fewest == total:
+        return counted(total, "asset")
+    at_once = counted(most, "eligible asset")
+    return f"{f'{fewest:,} to ' if fewest < most else ''}{at_once} at a time, of {total:,} in all,"
 
 
 def _lead(run: Run, best: Leader, inference: Inference | Untested) -> list[str]:
     cost = run.manifest["config"]["backtest"]["cost_bps"]
     terms = f"After costs of {cost:g} bps a trade" if cost else "With no trading costs charged"
     if partial_years(run):
-        years = whole_years(best.span.first.year, best.span.last.year)
-        terms += f", over {years if best.basis == 'annual' else best.span}"
-    points = f"{abs(100 * best.gain):.2f} points"
+        years = run.manifest["whole_years"]
+        span = whole_years(years[0], years[-1]) if best.basis == "annual" else best.span
+        terms += f", over {span}"
+    _, per = reporting_scale(run)
+    points = f"{abs(100 * best.gain):.{2 if is_dated(run) else 3}f} points"
     measure, margin = {
         "annual": ("mean annual return", points),
-        "periodic": (f"mean {inference.unit} return", f"{points} a year"),
+        "periodic": (
+            f"mean {inference.unit} return" if is_dated(run) else "mean return",
+            f"{points} {per}",
+        ),
         "total": ("total return", points),
     }[best.basis]
     if best.gain <= 1e-12:
-        margin = f"{points} in total return" if best.basis == "total" else f"{points} a year"
+        margin = f"{points} in total return" if best.basis == "total" else f"{points} {per}"
         return [
             f"{terms}, no strategy came out ahead of the benchmark: the closest, {best.name}, "
             f"trailed it by {margin}."

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from sdbt.analysis.measures import drawdowns
+from sdbt.analysis.periods import When, during
 from sdbt.report.drawing import (
     BENCHMARK,
     PALETTE,
@@ -19,12 +19,15 @@ from sdbt.report.drawing import (
     as_percent,
     colour,
     label,
+    legend_columns,
+    room_to_wrap,
     small_multiples,
     styled,
+    time_axis,
 )
 from sdbt.text import plain_number
 
-MOST_REBALANCES_DRAWN = 80  # more would blur, and are averaged by year
+MOST_REBALANCES_DRAWN = 80  # more would blur, and are averaged
 _NAMED_ASSETS = 18
 _OTHER_ASSETS = "#e3e3e3"
 _SWEPT = {
@@ -39,7 +42,7 @@ _IN_PERCENT = ("mean", "cvar", "max_drawdown")
 
 @styled()
 def growth(returns: pd.DataFrame, names: list[str]) -> Figure:
-    figure = Figure(figsize=(WIDTH, max(4.8, 0.24 * len(names) + 1.5)))
+    figure = Figure(figsize=(WIDTH, max(4.8, (0.24 + room_to_wrap(names)) * len(names) + 1.5)))
     axes = figure.subplots()
     wealth = (1 + returns[["benchmark", *names]]).cumprod()
     styles = {
@@ -55,7 +58,7 @@ def growth(returns: pd.DataFrame, names: list[str]) -> Figure:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set_ylabel("Value of 1 invested (log scale)")
-    _date_axis(axes, wealth.index)
+    time_axis(axes, wealth.index)
     # In order of final value, the legend can be read without telling the colours apart.
     finals = wealth.iloc[-1].sort_values(ascending=False)
     keys = [f"{label(name)}  ({v:,.{0 if v >= 100 else 2}f})" for name, v in finals.items()]
@@ -73,7 +76,7 @@ def drawdown_panels(returns: pd.DataFrame, names: list[str]) -> Figure:
         panel.fill_between(returns.index, behind, color="#c9c9c9", linewidth=0)
         panel.plot(returns.index, -drawdowns(returns[name].to_numpy()), color=colour(0), lw=0.6)
         as_percent(panel.yaxis)
-        _date_axis(panel, returns.index)
+        time_axis(panel, returns.index)
     return figure
 
 
@@ -81,7 +84,7 @@ def drawdown_panels(returns: pd.DataFrame, names: list[str]) -> Figure:
 def annual_gains(annual: pd.DataFrame, names: list[str]) -> Figure:
     every_year = range(annual.index[0], annual.index[-1] + 1)
     gains = annual[names].sub(annual["benchmark"], axis=0).reindex(every_year)
-    figure = Figure(figsize=(WIDTH, max(0.27 * len(names) + 0.9, 2)))
+    figure = Figure(figsize=(WIDTH, max((0.27 + room_to_wrap(names)) * len(names) + 0.9, 2)))
     axes = figure.subplots()
     sizes = gains.abs().stack().dropna()
     reach = max(1e-4, sizes.quantile(0.97))  # one wild year must not bleach all
@@ -101,7 +104,7 @@ def annual_gains(annual: pd.DataFrame, names: list[str]) -> Figure:
 
 @styled()
 def holdings(
-    weights: pd.DataFrame, names: list[str], end: pd.Timestamp, ruined: Mapping[str, pd.Timestamp]
+    weights: pd.DataFrame, names: list[str], end: When, ruined: Mapping[str, When]
 ) -> Figure:
     totals = weights.groupby("asset")["weight"].sum().sort_values(ascending=False)
     named = list(totals.index[:_NAMED_ASSETS])
@@ -113,27 +116,35 @@ def holdings(
         shares = own.pivot(index="date", columns="asset", values="weight").reindex(columns=named)
         shares = shares.fillna(0)
         if len(shares) > MOST_REBALANCES_DRAWN:
-            shares = shares.resample("YS").mean().ffill()
+            shares = _averaged(shares)
         shares.loc[end] = shares.iloc[-1]
         panel.set_facecolor(_OTHER_ASSETS)
         panel.grid(False)
         panel.stackplot(shares.index, shares.T, colors=colours, step="post", linewidth=0)
         if name in ruined:
             panel.axvspan(ruined[name], end, color="white", linewidth=0)
-            panel.set_title(f"{label(name)}, ruined on {ruined[name].date()}")
+            panel.set_title(f"{label(name)}\nruined {during(ruined[name])}")
         panel.set_ylim(0, 1)
         as_percent(panel.yaxis)
-        _date_axis(panel, shares.index)
+        time_axis(panel, shares.index)
     keys = list(map(label, named)) + ["all others"] * (len(totals) > len(named))
     patches = [Patch(color=each) for each in (*colours, _OTHER_ASSETS)][: len(keys)]
-    columns = max(min(10, 110 // (max(map(len, keys)) + 5)), 1)
+    columns = legend_columns(keys, most=10)
     figure.legend(patches, keys, loc="outside lower center", ncols=columns, handlelength=1)
     return figure
 
 
+def _averaged(shares: pd.DataFrame) -> pd.DataFrame:
+    """By year, or without dates over a few rebalances in a row."""
+    if isinstance(shares.index, pd.DatetimeIndex):
+        return shares.resample("YS").mean().ffill()
+    step = math.ceil(len(shares) / MOST_REBALANCES_DRAWN)
+    return shares.groupby(np.arange(len(shares)) // step).mean().set_axis(shares.index[::step])
+
+
 @styled()
 def non_dominance_boxes(realised: dict[float, pd.DataFrame], names: list[str]) -> Figure:
-    figure = Figure(figsize=(WIDTH, 0.27 * len(names) + 1.3))
+    figure = Figure(figsize=(WIDTH, (0.27 + room_to_wrap(names)) * len(names) + 1.3))
     panels = figure.subplots(1, 2, sharey=True)
     for panel, power in zip(panels, (1, 2), strict=True):
         panel.boxplot(
@@ -170,7 +181,7 @@ def sweep(summary: pd.DataFrame, families: dict[str, pd.Series], baselines: list
         for i, family in enumerate(families.values()):
             results = summary.loc[family.index, measure]
             panel.plot(family.clip(lower=zero), results, "o-", color=colour(i), ms=3.5)
-        for name, dashes in zip(baselines, ("--", ":"), strict=False):
+        for name, dashes in zip(baselines, cycle(("--", ":", "-.", "-"))):
             panel.axhline(summary.at[name, measure], color=BENCHMARK, linestyle=dashes, lw=0.9)
         panel.set(title=title, xlabel="epsilon")
         if measure in _IN_PERCENT:
@@ -184,8 +195,10 @@ def sweep(summary: pd.DataFrame, families: dict[str, pd.Series], baselines: list
         trade_off.annotate(label(name), point, xytext=(6, -4), textcoords="offset points")
     trade_off.set(title="Mean excess return against CVaR", xlabel="CVaR")
     as_percent(trade_off.xaxis, trade_off.yaxis)
-    keys = [*families, *map(label, baselines)]
-    figure.legend(panels[0].lines, keys, loc="outside lower center", ncols=4)
+    keys = list(map(label, [*families, *baselines]))
+    figure.legend(
+        panels[0].lines, keys, loc="outside lower center", ncols=legend_columns(keys, most=4)
+    )
     return figure
 
 
@@ -195,11 +208,3 @@ def _epsilon_ticks(low: float, high: float) -> list[float]:
     if len(exponents) < 2:
         return [10**low, 10**high]
     return [10.0**exponent for exponent in exponents[:: math.ceil(len(exponents) / 3)]]
-
-
-def _date_axis(axes: Axes, dates: pd.Index) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=7)
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    if dates[0] < dates[-1]:
-        axes.set_xlim(dates[0], dates[-1])

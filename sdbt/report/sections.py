@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from sdbt.analysis import studies
 from sdbt.analysis.inference import LEVEL, Inference, block_length, infer
+from sdbt.analysis.periods import is_dated, reporting_scale
 from sdbt.analysis.record import solver_record
 from sdbt.analysis.ruin import returns_until_ruin, rows_until_ruin, ruin_dates
 from sdbt.analysis.run import Run
@@ -19,6 +20,7 @@ from sdbt.report.factor_section import factor_section
 from sdbt.report.headline import headline
 from sdbt.report.output import picture_bytes
 from sdbt.report.summary_section import ANNUAL, summary_section
+from sdbt.report.windows_section import windows_section
 
 _STRATEGIES_A_FIGURE = 30
 _SPREAD = ANNUAL | {"p_value": ("One-sided p", "p-value")}
@@ -31,7 +33,7 @@ def report_blocks(run: Run) -> Iterator[Block]:
     yield from summary_section(run)
     yield from _paths(run)
     if isinstance(inference, Inference):
-        yield from _significance(inference)
+        yield from _significance(run, inference)
     if not run.annual.empty:
         yield from _spreads(run)
         yield from _sweep(run)
@@ -40,6 +42,7 @@ def report_blocks(run: Run) -> Iterator[Block]:
         yield from _years(run)
     yield from _dominance(run)
     yield from _in_sample(run)
+    yield from windows_section(run)
     yield from _solves(run)
     yield from _annual_returns(run)
     yield from appendix(run)
@@ -53,22 +56,24 @@ def _paths(run: Run) -> Iterator[Block]:
     caption = "Drawdowns: each strategy in blue, over the benchmark in grey."
     yield from _pictures(run, "drawdowns", caption, partial(run_figures.drawdown_panels, returns))
     averaged = run.solves["date"].nunique() > run_figures.MOST_REBALANCES_DRAWN
-    caption = f"Weights after each rebalance{', averaged by year' if averaged else ''}."
+    over = "by year" if is_dated(run) else "over neighbouring rebalances"
+    caption = f"Weights after each rebalance{f', averaged {over}' if averaged else ''}."
     weights = rows_until_ruin(run, run.weights)
     draw = partial(run_figures.holdings, weights, end=returns.index[-1], ruined=ruin_dates(run))
     yield from _pictures(run, "holdings", caption, draw)
 
 
-def _significance(inference: Inference) -> Iterator[Block]:
+def _significance(run: Run, inference: Inference) -> Iterator[Block]:
+    (_, per), spec = reporting_scale(run), ".2%" if is_dated(run) else ".3%"
     yield Heading("Is the gain more than luck?")
     yield Paragraph(
-        f"Net gain over the benchmark, a year. The intervals come from a stationary bootstrap of "
+        f"Net gain over the benchmark, {per}. The intervals come from a stationary bootstrap of "
         f"{inference.observations} {inference.unit} gains from {inference.span}, with a mean "
         f"block length of {block_length(inference.observations)}, and take each strategy alone. "
         "The last column allows for all the strategies in the table together (StepM), but not "
         "for any others that were tried on the same data."
     )
-    columns = {"gain": ("Gain", ".2%"), "low": ("95% from", ".2%"), "high": ("to", ".2%")}
+    columns = {"gain": ("Gain", spec), "low": ("95% from", spec), "high": ("to", spec)}
     yield table_of(
         inference.table, columns | {"significant": (f"Significant at {LEVEL:.0%}", "yes/no")}
     )
@@ -167,7 +172,7 @@ def _solves(run: Run) -> Iterator[Block]:
     counts = record.columns.drop(["violation", "median_gap"])
     yield Heading("How the solves went")
     yield Paragraph(
-        "Windows by status. The gap is the mean's distance to its bound, over that bound."
+        "Windows by status. The gap is the objective's distance to its bound, over that bound."
     )
     yield table_of(
         record,

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from sdbt.analysis.periods import Span
+from sdbt.analysis.periods import Span, is_dated, spelled
 from sdbt.analysis.ruin import ruin_dates
 from sdbt.analysis.run import Run
 from sdbt.report.document import Block, Heading, Paragraph, table_of, whole_years
+from sdbt.text import counted
 
 ANNUAL = {"mean": ("Mean", ".2%"), "t_stat": ("t", ".2f"), "ce": ("CE", ".2%")}
 _TAIL = {"cvar": ("CVaR", ".2%"), "mean_cvar": ("Mean/CVaR", ".3f")}
@@ -19,6 +20,16 @@ _PATH = {
     "tracking_error": ("Tracking error", ".2%"),
     "holdings": ("Holdings", ".1f"),
 }
+_UNDATED_PATH = {key: _PATH[key] for key in ("total_return", "max_drawdown", "beta", "holdings")}
+_PER_PERIOD = {
+    "period_mean": ("Mean return", ".3%"),
+    "period_sd": ("SD", ".3%"),
+    "period_sharpe": ("Sharpe", ".3f"),
+    "period_cvar": ("CVaR", ".2%"),
+    "period_gain": ("Gain", ".3%"),
+    "period_tracking_error": ("Tracking error", ".3%"),
+    "period_turnover": ("Turnover", ".1%"),
+}
 _COSTS = {
     "gross_mean": ("Gross mean", ".2%"),
     "mean": ("Net mean", ".2%"),
@@ -28,7 +39,7 @@ _COSTS = {
 
 
 def summary_section(run: Run) -> Iterator[Block]:
-    ruined = {name: f"{name} (ruined {date.date()})" for name, date in ruin_dates(run).items()}
+    ruined = {name: f"{name} (ruined {spelled(date)})" for name, date in ruin_dates(run).items()}
     summary, years = run.summary.rename(index=ruined), run.manifest["whole_years"]
     yield Heading("Summary")
     if years:
@@ -37,7 +48,14 @@ def summary_section(run: Run) -> Iterator[Block]:
         yield table_of(summary, ANNUAL | _TAIL)
     yield Heading("Growth and risk", level=3)
     yield Paragraph(f"Net of costs, over every period out of sample: {Span.of(run.returns.index)}.")
-    yield table_of(summary, _PATH)
+    yield table_of(summary, _PATH if is_dated(run) else _UNDATED_PATH)
+    periods = counted(len(run.returns), f"{run.manifest['data']['frequency'] or ''} period".strip())
+    yield Heading("Per period", level=3)
+    yield Paragraph(
+        f"Net of costs and not annualised, over {periods}. The mean return includes the risk-free "
+        "rate, and the gain is that mean less the benchmark's."
+    )
+    yield table_of(summary, _PER_PERIOD)
     if years:
         yield Heading("Costs", level=3)
         yield Paragraph(f"Over {span}.")

@@ -66,7 +66,8 @@ def test_each_summary_figure_follows_from_the_folder_by_the_documented_formulas(
         "gross_mean": (yearly(gross) - B).mean(),
     }
     summary = pd.read_csv(tmp_path / "tables" / "summary.csv", index_col="strategy").loc["ssd"]
-    assert summary.drop("break_even_bps").to_dict() == pytest.approx(expected)
+    per_period = summary.filter(like="period_").index  # see the tests of undated runs
+    assert summary.drop(["break_even_bps", *per_period]).to_dict() == pytest.approx(expected)
     at_break_even = (1 + gross) * (1 - traded * summary["break_even_bps"] / 1e4) - 1
     assert yearly(at_break_even).mean() == pytest.approx(M.mean())
     spread = pd.read_csv(tmp_path / "tables" / "spreads.csv").iloc[0]

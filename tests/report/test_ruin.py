@@ -53,7 +53,8 @@ def test_a_ruined_strategy_gets_no_credit(run, stored):
     row = run.summary.loc[TOP]
     exact = {"total_return": -1, "max_drawdown": 1, "ce": -1, "calmar": -1, "holdings": 1}
     assert row[list(exact)].to_dict() == exact
-    assert row.drop([*exact, "volatility", "beta", "tracking_error"]).isna().all()
+    until_ruin = ["volatility", "beta", "tracking_error", "period_sd", "period_tracking_error"]
+    assert row.drop([*exact, *until_ruin]).isna().all()
     assert run.annual[TOP].dropna().to_dict() == {2001: -1}
     assert run.spreads["mean"].notna().tolist() == [False, False, True]
     assert studies.by_decade(run).loc[TOP].isna().all()

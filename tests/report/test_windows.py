@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import sdbt
+from sdbt.analysis import studies
+from sdbt.analysis.inference import infer
+from sdbt.analysis.record import caveats, solver_record
+from sdbt.analysis.windows import eligible_assets, scenario_record
+from sdbt.report.appendix import appendix
+from sdbt.report.document import Picture
+from sdbt.report.drawing import label
+from sdbt.report.headline import headline
+from sdbt.report.windows_section import windows_section
+from tests.report.wording import text_of
+from tests.support import made_up_returns
+
+SND = "snd:epsilon={},objective=min_variance"
+STRATEGIES = [
+    "ssd:objective=min_variance",
+    "ssd",
+    "ssd:shrink=0.5",
+    *map(SND.format, (0.001, 0.002)),
+    "snd:epsilon=0.001",
+    "snd:epsilon=0.001,shrink=0.9",
+]
+
+
+@pytest.fixture(scope="module")
+def run():
+    returns = made_up_returns(end="2001-12-31", freq="ME", assets="ABC")
+    return sdbt.backtest(returns, STRATEGIES, risk_free="RF", jobs=1)
+
+
+def test_a_relaxation_is_paired_only_with_its_like(run):
+    assert studies.gains_from_relaxing(run)["versus"].to_dict() == {
+        SND.format(0.001): "ssd:objective=min_variance",
+        SND.format(0.002): "ssd:objective=min_variance",
+        "snd:epsilon=0.001": "ssd",
+    }
+
+
+def test_a_sweep_may_have_text_options(run):
+    assert list(studies.sweeps(run)) == ["snd, order 2, power 1, objective min_variance"]
+
+
+def test_the_gap_is_that_of_the_objective(run):
+    solves = run.solves.assign(bound=-2.0, objective=-2.5)
+    assert set(solver_record(replace(run, solves=solves))["median_gap"]) == {0.25}
+
+
+def test_scenarios_and_failed_implied_probabilities_are_counted(run):
+    failed = run.solves["strategy"] == "ssd"
+    run = replace(run, solves=run.solves.assign(implied_failed=failed))
+    assert scenario_record(run).loc["ssd"].tolist() == pytest.approx([12, 12, 12, 4])
+    assert "In 4 solves no implied probabilities existed" in " ".join(caveats(run))
+    assert "Every rebalance could choose from 3 of the 3 assets." in text_of(windows_section(run))
+
+
+def test_a_changing_universe_is_drawn_and_not_overstated():
+    names = [f"S{k}" for k in range(70)]
+    returns = made_up_returns(end="2001-12-31", freq="ME", assets=names)
+    ends = ["2001-05-15"] * 10 + [None] * 20
+    members = pd.DataFrame({"asset": names[:30], "start": "1999-01-01", "end": ends})
+    run = sdbt.backtest(returns, ["equal", "top:n=1"], membership=members, risk_free="RF", jobs=1)
+    assert eligible_assets(run).to_dict("list") == {"equal": [30, 30, 20, 20]}
+    assert "20 to 30 eligible assets at a time, of 70 in all" in headline(run, infer(run))[0]
+    assert any(isinstance(block, Picture) for block in windows_section(run))
+    settings = text_of(appendix(run))
+    assert "S4 and 65 more" in settings
+    assert "Membership" in settings
+
+
+def test_a_long_spec_keeps_every_option_in_a_figure():
+    name = "snd:power=2,epsilon=0.0001,objective=penalised_mean,penalty=10,shrink=0.5"
+    lines = label(name).splitlines()
+    assert "".join(lines) == name
+    assert max(map(len, lines)) <= 40
