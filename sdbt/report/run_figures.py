@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -173,6 +174,10 @@ def sweep(summary: pd.DataFrame, families: dict[str, pd.Series], baselines: list
     ticks = {tick: plain_number(tick) for tick in _epsilon_ticks(low, high)}
     if not epsilons.all():
         ticks[zero] = "0"
+    styles: dict[str, dict[str, Any]] = {
+        name: {"color": BENCHMARK, "linestyle": dashes, "marker": marker, "ms": 4}
+        for name, dashes, marker in zip(baselines, cycle(("--", ":", "-.")), cycle("s^Dv"))
+    }
     for panel, (measure, title) in zip(panels, _SWEPT.items(), strict=True):
         panel.set_xscale("log")
         panel.set_xlim(min(*ticks, 10**low) / 1.5, 10**high * 1.5)
@@ -181,18 +186,16 @@ def sweep(summary: pd.DataFrame, families: dict[str, pd.Series], baselines: list
         for i, family in enumerate(families.values()):
             results = summary.loc[family.index, measure]
             panel.plot(family.clip(lower=zero), results, "o-", color=colour(i), ms=3.5)
-        for name, dashes in zip(baselines, cycle(("--", ":", "-.", "-"))):
-            panel.axhline(summary.at[name, measure], color=BENCHMARK, linestyle=dashes, lw=0.9)
+        for name, style in styles.items():  # the marker shows only in the legend
+            panel.axhline(summary.at[name, measure], lw=0.9, markevery=[], **style)
         panel.set(title=title, xlabel="epsilon")
         if measure in _IN_PERCENT:
             as_percent(panel.yaxis)
     for i, family in enumerate(families.values()):
         points = summary.loc[family.index]
         trade_off.plot(points["cvar"], points["mean"], "o-", color=colour(i), ms=3.5)
-    for name in baselines:
-        point = summary.loc[name, ["cvar", "mean"]]
-        trade_off.plot(*point, "s", color=BENCHMARK, ms=4)
-        trade_off.annotate(label(name), point, xytext=(6, -4), textcoords="offset points")
+    for name, style in styles.items():
+        trade_off.plot(*summary.loc[name, ["cvar", "mean"]], **style)
     trade_off.set(title="Mean excess return against CVaR", xlabel="CVaR")
     as_percent(trade_off.xaxis, trade_off.yaxis)
     keys = list(map(label, [*families, *baselines]))

@@ -64,10 +64,15 @@ def test_each_summary_figure_follows_from_the_folder_by_the_documented_formulas(
         "holdings": weights[weights["weight"] >= 1e-4].groupby("date").size().mean(),
         "turnover": traded["1991":"2004"].sum() / 14,
         "gross_mean": (yearly(gross) - B).mean(),
+        "period_mean": r.mean(),
+        "period_sd": r.std(),
+        "period_sharpe": (r - f).mean() / (r - f).std(),
+        "period_gain": (r - b).mean(),
+        "period_tracking_error": (r - b).std(),
+        "period_turnover": traded.mean(),
     }
     summary = pd.read_csv(tmp_path / "tables" / "summary.csv", index_col="strategy").loc["ssd"]
-    per_period = summary.filter(like="period_").index  # see the tests of undated runs
-    assert summary.drop(["break_even_bps", *per_period]).to_dict() == pytest.approx(expected)
+    assert summary.drop(["break_even_bps", "period_cvar"]).to_dict() == pytest.approx(expected)
     at_break_even = (1 + gross) * (1 - traded * summary["break_even_bps"] / 1e4) - 1
     assert yearly(at_break_even).mean() == pytest.approx(M.mean())
     spread = pd.read_csv(tmp_path / "tables" / "spreads.csv").iloc[0]
