@@ -1,4 +1,4 @@
-"""python -m benchmarks [baselines] [solves] [commands] [large] [scaling] [reliability]
+"""python -m benchmarks [baselines] [solves] [commands] [large] [universe] [scaling] [reliability]
 
 The century studies use the panel of `sdbt data fetch`, or the one named by SDBT_CENTURY_PANEL.
 """
@@ -18,6 +18,7 @@ from benchmarks import baselines as peers
 from benchmarks.measure import peak_megabytes, run_command, timed, yardstick
 from benchmarks.problems import convex_specs, factor_model, study_windows
 from benchmarks.reliability import reliability
+from benchmarks.universe import universe
 from sdbt.config.plan import Plan
 from sdbt.config.strategies import parse_strategies
 from sdbt.data.library.cache import cached_panel
@@ -86,7 +87,7 @@ def commands() -> None:
                 run_command, "backtest", "--config", CONFIGS / f"{name}.toml", "--data", panel
             )
             seconds = timed(run, repeats=3)[0]
-            print(f"{name}.toml: {seconds:.2f} s, largest process {run(watch_memory=True):.0f} MB")
+            print(f"{name}.toml: {seconds:.2f} s, {run(watch_memory=True):.0f} MB in all")
 
 
 def large() -> None:
@@ -124,6 +125,7 @@ PARTS = {
     "solves": solves,
     "commands": commands,
     "large": large,
+    "universe": universe,
     "scaling": scaling,
     "reliability": lambda: reliability(century_panel()),
 }

@@ -43,7 +43,7 @@ def peak_megabytes(work: Callable[[], object]) -> float:
 
 
 def run_command(*args: object, watch_memory: bool = False) -> float:
-    """Runs sdbt in an empty folder. If asked, returns the most megabytes in any one process."""
+    """Runs sdbt in an empty folder. If asked, returns the most megabytes in all its processes."""
     command = [sys.executable, "-m", "sdbt", *map(str, args)]
     peak = 0
     with tempfile.TemporaryDirectory() as folder:
@@ -53,7 +53,7 @@ def run_command(*args: object, watch_memory: bool = False) -> float:
         while watch_memory and process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, *(member.memory_info().rss for member in family))
+                peak = max(peak, sum(member.memory_info().rss for member in family))
             time.sleep(0.01)
         _, errors = process.communicate()
     if process.returncode:

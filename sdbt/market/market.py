@@ -86,7 +86,7 @@ class Market:
                     longest = gap_lengths(np.isnan(series))[rows].max()
                     remedy = f"{ALLOW_GAPS}: the longest lasts {counted(longest, 'period')}."
                 raise InputError(
-                    f"{self.source}: {role} has {counted(len(gaps), 'missing value')}, the first "
+                    f"{self.source}: {role} has {counted(len(gaps), 'gap')}, the first "
                     f"{self.describe_row(rows.start + gaps[0])}. {remedy}"
                 )
 

@@ -9,9 +9,16 @@ import pandas as pd
 from sdbt.arrays import BoolArray, FloatArray
 from sdbt.config.schema import DataSettings
 from sdbt.data.load import load_panel, load_sample, panel_from_frame
+from sdbt.data.names import folded
 from sdbt.data.options import Expectation, Purpose, ReadOptions
 from sdbt.data.panel import Panel
-from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is_excess_market
+from sdbt.data.vendors.french import (
+    MARKET,
+    RISK_FREE,
+    excess_market_column,
+    is_excess_market,
+    is_factor,
+)
 from sdbt.data.vendors.registry import is_market_index
 from sdbt.errors import InputError, suggest
 from sdbt.market.gaps import bridged
@@ -29,8 +36,12 @@ def open_data(
     options = ReadOptions(
         **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
     )
-    verbatim = tuple(filter(None, (data.probabilities, data.state)))
-    only = _columns_in_use(data) if expect != "any_units" else ()
+    in_use = _columns_in_use(data)
+    # A state may be any number, unless it is a return with another role too.
+    state = data.state or ""
+    is_return = is_factor(state) or folded(state) in map(folded, in_use)
+    verbatim = tuple(filter(None, (data.probabilities, None if is_return else state)))
+    only = in_use if data.assets and expect != "any_units" else ()
     purpose = Purpose(expect, verbatim, data.risk_free, only)
     if frame is not None:
         return panel_from_frame(frame, options, purpose), data
@@ -152,13 +163,13 @@ def resolve_mix(panel: Panel, mix: str | dict[str, float], place: str) -> dict[s
 
 
 def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
-    """Where the assets are listed: every name that the settings may turn out to mean."""
+    """Every name of a series of returns that the settings may turn out to mean."""
     benchmark = data.benchmark or MARKET
     if isinstance(benchmark, str):
         parts = [benchmark, *(part.rpartition("=")[0] for part in comma_separated(benchmark))]
     else:
         parts = list(benchmark)
-    return (*data.assets, *parts, data.risk_free or "") if data.assets else ()
+    return (*(data.assets or ()), *parts, data.risk_free or "")
 
 
 def _benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> dict[str, float]:

@@ -150,3 +150,8 @@ def test_no_change_to_the_future_moves_an_earlier_weight(schedule):
         before[before["date"] <= day], after[after["date"] <= day], check_exact=True
     )
     assert not before.equals(after)
+
+
+def test_a_state_that_is_the_benchmark_too_is_still_converted():
+    found = sdbt.solve(100 * RETURNS, "mv", state="Mkt", units="percent", risk_free="RF")
+    assert found.mean == pytest.approx(sdbt.solve(RETURNS, "mv", risk_free="RF").mean)
