@@ -1,7 +1,7 @@
 """Linear inequalities on a portfolio's returns, and what a criterion must offer to make them."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class Cuts(NamedTuple):
 
 class Separator(ABC):
     """A convex criterion, or the curve of a `Gain`, seen from outside."""
+
+    is_smooth: ClassVar[bool] = False  # a curve with no kinks, which `curvature` describes well
 
     @abstractmethod
     def cuts(self, x: FloatArray) -> Cuts:

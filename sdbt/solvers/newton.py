@@ -17,9 +17,17 @@ from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
 _STEPS = 40
 _CANDIDATE_ASSETS = 5
 _DAMPING = 3e-3  # keeps the quadratic model strictly concave, and successive points close
+_HEIGHT_DAMPING = 0.3  # with much less, all caps look parallel to DAQP
+_UNBOUNDED = 1e30
 _SCENARIOS_A_DAMPING = 1000
 _OPTIMALITY = 3e-6
 _EQUALITY = 5  # DAQP's code for the sense of a row
+_CYCLING, _TOO_MANY_PIVOTS = -2, -4  # and for these endings
+_PIVOTS_A_ROW = 10
+
+
+class _Stalled(Exception):
+    """The rows are too nearly parallel for DAQP, and more assets would not help."""
 
 
 def newton_search(
@@ -36,7 +44,10 @@ def newton_search(
         promise = np.where(free, -np.inf, relaxation.reduced_gains(multipliers))
         if promise.max() > -1e-9:
             free[promise.argsort()[-_CANDIDATE_ASSETS:]] = True
-        step = _step(relaxation, separator, Vertex(point, multipliers), x, free)
+        try:
+            step = _step(relaxation, separator, Vertex(point, multipliers), x, free)
+        except _Stalled:
+            return None
         if step is None:
             if free.all():
                 return None
@@ -77,8 +88,13 @@ def _step(
         hessian *= min(max(len(x) / _SCENARIOS_A_DAMPING, 1), 30)
     box, at = relaxation.box, point[columns]
     needs = relaxation.floors - relaxation.rows @ point
+    if relaxation.curve:
+        hessian[-1, -1] = _HEIGHT_DAMPING
+        if relaxation.curve.is_smooth:  # older tangents say nothing that the curvature does not
+            older = relaxation.caps(len(needs)) & ~np.isnan(relaxation.labels)
+            needs[older.nonzero()[0][:-1]] = -_UNBOUNDED
     lower = np.concatenate([box.lower[columns] - at, needs])
-    upper = np.full(len(lower), 1e30)
+    upper = np.full(len(lower), _UNBOUNDED)
     upper[: len(columns)] = box.upper[columns] - at
     senses = np.zeros(len(lower), dtype=np.intc)
     budget = len(columns)
@@ -91,7 +107,10 @@ def _step(
         lower,
         senses,
         primal_tol=1e-10,
+        iter_limit=_PIVOTS_A_ROW * len(lower),
     )
+    if flag in (_CYCLING, _TOO_MANY_PIVOTS):
+        raise _Stalled
     if flag != 1:
         return None
     moved = point.copy()

@@ -9,6 +9,8 @@ from sdbt.solvers.cuts import LINEAR, TINY, Cuts, Separator
 class SpreadCuts(Separator):
     """Caps on minus the standard deviation: its tangent, and zero."""
 
+    is_smooth = True
+
     def __init__(self, p: FloatArray) -> None:
         self.p = p
         self.other_row: FloatArray = np.zeros(len(p))

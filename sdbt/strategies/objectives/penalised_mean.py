@@ -46,6 +46,8 @@ class PenalisedMean(Objective):
 class _PenalisedTangent(Separator):
     """The penalty is a sum over scenarios, each a quadratic in the outcomes above its return."""
 
+    is_smooth = True
+
     def __init__(self, problem: Problem, reward: float, penalty: float) -> None:
         self.p, self.outcomes = problem.probabilities, problem.target.outcomes
         self.reward, self.penalty = reward, penalty
