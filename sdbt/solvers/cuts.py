@@ -31,6 +31,8 @@ class Cuts(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def where(self, chosen: BoolArray) -> "Cuts":
+        if np.count_nonzero(chosen) == len(chosen):  # the usual case, and worth not copying
+            return self
         return Cuts(self.weights[chosen], self.floors[chosen], self.labels[chosen])
 
 

@@ -75,7 +75,7 @@ def _step(
     hessian = _DAMPING * np.eye(len(columns))
     labels = relaxation.labels[: len(multipliers)]
     curved = (multipliers > 0) & ~np.isnan(labels)
-    if curved.any():
+    if np.count_nonzero(curved):
         assets = relaxation.assets[:, free[: relaxation.assets.shape[1]]]
         count = assets.shape[1]
         caps = relaxation.caps(len(multipliers))
