@@ -7,7 +7,7 @@ Other keywords are the keys of a config's `[data]` table: `benchmark`, `risk_fre
 
 import datetime
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,14 +20,15 @@ from sdbt.config.config import Config
 from sdbt.config.convert import as_builtins
 from sdbt.config.load import load_config, override
 from sdbt.config.schema import FILE_KEYS
+from sdbt.config.strategies import named_strategies, parse_strategies
 from sdbt.data.calendar import parse_day
 from sdbt.diagnostics.comparison import Comparison
 from sdbt.errors import InputError
 from sdbt.jobs.backtest import Observer, require_agreement, run_backtest
 from sdbt.jobs.compare import compare_pair, open_pair
 from sdbt.jobs.efficiency import Efficiency, assess, open_portfolio
-from sdbt.jobs.solve import Solution, solve_window
-from sdbt.market.single import open_window
+from sdbt.jobs.solve import Solution, open_desk, solve_desk
+from sdbt.jobs.trades import HoldingsSource
 from sdbt.solvers.outcome import Engine
 from sdbt.storage.folder import load_run
 from sdbt.walkforward.prepare import prepare
@@ -52,6 +53,8 @@ def solve(
     max_missing: int | None = None,
     engine: Engine | None = None,
     time_limit: float | None = None,
+    holdings: HoldingsSource | str | None = None,
+    trade_penalty_bps: float | None = None,
     **data: Any,
 ) -> Solution:
     """The best portfolio in one window, by default the last 12 months.
@@ -60,6 +63,8 @@ def solve(
     """
     if not isinstance(strategy, str | None):
         raise InputError('solve takes one SPEC, such as "ssd". Call it once for each strategy.')
+    if trade_penalty_bps and holdings is None:
+        raise InputError("trade_penalty_bps needs the portfolio to trade from. Pass holdings.")
     loaded = load_config(config)
     if strategy is None and loaded.strategies == load_config().strategies:
         strategy = "ssd"
@@ -69,18 +74,19 @@ def solve(
         _with_frames(loaded, returns, data),
         [strategy] if strategy else [],
         data=_data_keys(returns, data),
-        backtest={"max_missing": max_missing},
+        backtest={"max_missing": max_missing, "trade_penalty_bps": trade_penalty_bps},
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )
-    window = open_window(chosen, *_days(start, end))
-    _warn(window.notes)
-    return solve_window(chosen, window)[0]
+    source = Path(holdings) if isinstance(holdings, str) else holdings
+    desk = open_desk(chosen, *_days(start, end), source)
+    _warn(desk.notes)
+    return solve_desk(desk)[0]
 
 
 def backtest(
     returns: pd.DataFrame | None = None,
-    strategies: str | Sequence[str] = (),
+    strategies: str | Sequence[str] | Mapping[str, Any] = (),
     *,
     config: ConfigSource = None,
     out: str | Path | None = None,
@@ -95,12 +101,14 @@ def backtest(
     scheduler: str | None = None,
     **data: Any,
 ) -> Run:
-    """Walk strategies forward. `config` is a TOML file or a mapping; `out` stores the run."""
+    """Walk strategies forward. `config` is a TOML file or a mapping; `out` stores the run.
+
+    `strategies` are SPECs, or map names to SPECs, functions and estimators.
+    """
     if cross_check < 0 or (jobs is not None and jobs < 1):
         raise InputError("jobs must be 1 or more (None for all cores), and cross_check 0 or more.")
     chosen = override(
-        _with_frames(load_config(config), returns, data),
-        [strategies] if isinstance(strategies, str) else strategies,
+        _with_strategies(_with_frames(load_config(config), returns, data), strategies),
         data=_data_keys(returns, data),
         backtest=dict(zip(("start", "end"), _days(start, end), strict=True))
         | {"max_missing": max_missing},
@@ -159,9 +167,20 @@ def efficiency(
     return assess(window, weights, settings.solver.time_limit, order, deltas, stability, scenario)
 
 
+def _with_strategies(config: Config, strategies: Any) -> Config:
+    if isinstance(strategies, Mapping):
+        plans, code = named_strategies(strategies), {str(k): v for k, v in strategies.items()}
+        return replace(config, strategies=plans or config.strategies, code=code)
+    specs = strategies if isinstance(strategies, Iterable) else [strategies]
+    specs = [specs] if isinstance(specs, str) else list(specs)
+    if not all(isinstance(spec, str | Mapping) for spec in specs):
+        raise InputError('a function or an estimator needs a name: strategies={"mine": function}.')
+    return replace(config, strategies=parse_strategies(specs, config.source) or config.strategies)
+
+
 def _with_frames(config: Config, returns: Any, keywords: dict[str, Any]) -> Config:
     frames = {key: value for key, value in keywords.items() if isinstance(value, pd.DataFrame)}
-    takers = [key for keys in FILE_KEYS.values() for key in keys if key != "path"]
+    takers = [key for key in FILE_KEYS["data"] if key != "path"]
     if misplaced := [key for key in frames if key not in takers]:
         raise InputError(f"{misplaced[0]} cannot be a DataFrame. Only {', '.join(takers)} can.")
     return replace(config, frames=frames if returns is None else frames | {"path": returns})

@@ -37,10 +37,13 @@ def substitutes(ledger: Ledger) -> list[str]:
 def mandate_breaches(ledger: Ledger) -> list[str]:
     solves = ledger.solves
     broken = solves["limit_breach"] > 2 * WEIGHT_TOLERANCE
-    if (cap := ledger.manifest["config"]["constraints"]["max_turnover"]) is not None:
-        after_first_purchase = solves["date"] > solves["date"].min()
-        chosen = solves["turnover"] - solves["forced_turnover"]
-        broken |= after_first_purchase & (chosen > cap + 2 * WEIGHT_TOLERANCE)
+    config = ledger.manifest["config"]
+    shared = config["constraints"]["max_turnover"]
+    caps = {entry["name"]: entry.get("max_turnover", shared) for entry in config["strategy"]}
+    cap = solves["strategy"].map(caps).astype(float)
+    after_first_purchase = solves["date"] > solves["date"].min()
+    chosen = solves["turnover"] - solves["forced_turnover"]
+    broken |= after_first_purchase & (chosen > cap + 2 * WEIGHT_TOLERANCE)
     sentences = []
     for name, count in broken.groupby(solves["strategy"], sort=False).sum().items():
         rebalances = counted(int(count), "rebalance")

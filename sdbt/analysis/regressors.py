@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sdbt.market.factors import is_rate_name
+from sdbt.data.meaning.rate_names import is_rate_name
 from sdbt.walkforward.ledger import Ledger
 
 Cause = Literal["no_overlap", "rate", "total_return", "short", "collinear"]

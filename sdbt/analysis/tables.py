@@ -19,7 +19,8 @@ from sdbt.analysis.ruin import (
     ruin_dates,
     without_the_ruined,
 )
-from sdbt.walkforward.ledger import BENCHMARK_AS_ASSET, Ledger
+from sdbt.walkforward.ledger import Ledger
+from sdbt.walkforward.named_weights import BENCHMARK_AS_ASSET
 
 SMALLEST_HOLDING = 1e-4  # less is a solver's rounding, not a position
 _SUMMARY_COLUMNS = (

@@ -9,17 +9,29 @@ import click
 
 from sdbt.cli import options
 from sdbt.cli.terminal import notice, number, print_holdings, print_json, print_table, say
-from sdbt.errors import SdbtError
+from sdbt.errors import InputError, SdbtError
 from sdbt.text import counted
 
 if TYPE_CHECKING:
-    from sdbt.jobs.solve import Solution
-    from sdbt.market.single import SingleWindow
+    from sdbt.jobs.solve import Desk, Solution
 
 
 @click.command("solve")
 @options.config_option
 @options.strategy_option
+@click.option(
+    "--holdings",
+    type=options.PATH,
+    metavar="FILE",
+    help="What you hold: asset, and weight or value.",
+)
+@click.option("--trades", type=options.PATH, metavar="FILE.csv", help="Write the trades here.")
+@click.option(
+    "--trade-penalty-bps",
+    type=click.FloatRange(min=0),
+    metavar="BPS",
+    help="What the choice counts each unit traded to cost.",
+)
 @options.max_weight_option
 @options.max_missing_option
 @options.solver_options
@@ -29,6 +41,9 @@ if TYPE_CHECKING:
 def command(
     config_file: Path | None,
     specs: tuple[str, ...],
+    holdings: Path | None,
+    trades: Path | None,
+    trade_penalty_bps: float | None,
     max_weight: float | None,
     max_missing: int | None,
     engine: str | None,
@@ -43,32 +58,46 @@ def command(
 
     Without --start and --end, the window is the last 12 months, or every row of an undated file.
     """
-    from sdbt.jobs.solve import solve_window
-    from sdbt.market.single import open_window
+    from sdbt.cli import trades as desk_output
+    from sdbt.jobs.solve import open_desk, solve_desk
 
+    if not holdings and (trades or trade_penalty_bps):
+        flag = "--trades" if trades else "--trade-penalty-bps"
+        raise InputError(f"{flag} needs the portfolio to trade from. Add --holdings FILE.")
+    if trades:
+        desk_output.require_free(trades)
     config = options.configure(
         config_file,
         specs,
         data=data,
-        backtest={"returns": returns, "max_missing": max_missing},
+        backtest={
+            "returns": returns,
+            "max_missing": max_missing,
+            "trade_penalty_bps": trade_penalty_bps,
+        },
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )
-    window = open_window(config, start, end)
-    notice(*window.notes)
-    solutions = solve_window(config, window)
+    desk = open_desk(config, start, end, holdings)
+    notice(*desk.notes)
+    solutions = solve_desk(desk)
+    if trades:
+        desk_output.write_trades(trades, desk, solutions)
     if as_json:
-        print_json({"window": window.facts, "results": list(map(asdict, solutions))})
+        print_json({"window": desk.plain.facts, "results": list(map(asdict, solutions))})
     else:
-        _show(window, solutions)
+        _show(desk, solutions)
     if failed := [solution for solution in solutions if solution.status == "failed"]:
         raise SdbtError("\n".join(f"{each.strategy} failed: {each.note}." for each in failed))
 
 
-def _show(window: "SingleWindow", solutions: list["Solution"]) -> None:
+def _show(desk: "Desk", solutions: list["Solution"]) -> None:
     def figures(*values: float | None) -> list[str]:
         return [number(value, ".4%" if i == 0 else ".3%") for i, value in enumerate(values)]
 
+    from sdbt.cli.trades import show_trades
+
+    window = desk.plain
     facts, y = window.facts, window.problem.target
     say(window.describe())
     say(f"{counted(facts['assets'], 'asset')} against {facts['benchmark']}; figures per period")
@@ -90,7 +119,10 @@ def _show(window: "SingleWindow", solutions: list["Solution"]) -> None:
     for solution in solutions:
         say()
         say(f"{solution.strategy}: {_verdict(solution)}")
-        print_holdings(solution.weights or {})
+        if desk.held:
+            show_trades(desk, solution)
+        else:
+            print_holdings(solution.weights or {})
 
 
 def _verdict(solution: "Solution") -> str:

@@ -15,6 +15,7 @@ class Config:
     strategies: dict[str, Plan]
     source: str  # how messages refer to it
     frames: Mapping[str, Any] = field(default_factory=dict)  # DataFrames in place of files, by key
+    code: Mapping[str, Any] = field(default_factory=dict)  # functions and estimators, by strategy
 
     def has(self, key: str) -> bool:
         return key in self.frames or bool(getattr(self.settings.data, key))
@@ -32,7 +33,7 @@ class Config:
             return "bandwidth needs a state to compare. Name its column with state in [data]."
         weighing = {
             "probabilities": self.settings.data.probabilities,
-            "half_life_months": self.settings.backtest.half_life_months,
+            "half_life_months": plan.setup.over(self.settings).backtest.half_life_months,
             "implied": plan.scenarios.implied,
             "bandwidth": plan.scenarios.bandwidth,
         }

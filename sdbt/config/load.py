@@ -8,6 +8,7 @@ from typing import Any
 
 from sdbt.config.config import Config
 from sdbt.config.convert import as_builtins, convert
+from sdbt.config.own import Weights
 from sdbt.config.schema import FILE_KEYS, Settings
 from sdbt.config.strategies import parse_strategies
 from sdbt.data.calendar import parse_day
@@ -32,11 +33,12 @@ def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:
     _complete_dates(tables.get("backtest"), place)
     settings = convert(tables, Settings, place)
     _require_one_unit(tables.get("backtest", {}), place)
-    if isinstance(source, Path):
-        folder = source.parent
-        settings = with_files(settings, lambda path: str(folder / Path(path).expanduser()))
     strategies = parse_strategies(entries if isinstance(entries, list) else [entries], place)
-    return Config(settings, strategies, place)
+    config = Config(settings, strategies, place)
+    if not isinstance(source, Path):
+        return config
+    folder = source.parent
+    return with_files(config, lambda path: str(folder / Path(path).expanduser()))
 
 
 def override(
@@ -58,12 +60,16 @@ def override(
     return config
 
 
-def with_files(settings: Settings, renamed: Callable[[str], str]) -> Settings:
+def with_files(config: Config, renamed: Callable[[str], str]) -> Config:
+    settings, strategies = config.settings, dict(config.strategies)
     for name, keys in FILE_KEYS.items():
         table = getattr(settings, name)
         files = {key: renamed(path) for key in keys if (path := getattr(table, key))}
         settings = replace(settings, **{name: replace(table, **files)})
-    return settings
+    for name, plan in strategies.items():
+        if isinstance(plan.strategy, Weights):
+            strategies[name] = replace(plan, strategy=Weights(renamed(plan.strategy.file)))
+    return replace(config, settings=settings, strategies=strategies)
 
 
 def _require_one_unit(backtest: Mapping[str, Any], place: str) -> None:

@@ -1,11 +1,12 @@
-"""A strategy as a config states it: what it solves, and on which scenarios."""
+"""A strategy as a config states it: what it solves, on which scenarios, and how it is set up."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Annotated, Any
 
 from msgspec import Meta
 
-from sdbt.config.schema import Share
+from sdbt.config.own import Own
+from sdbt.config.schema import HalfLife, Months, Penalty, Periods, Settings, Share, Turnover
 from sdbt.problem.problem import Problem
 from sdbt.problem.scenarios import Implied
 from sdbt.solvers.outcome import Engine
@@ -23,10 +24,42 @@ class ScenarioOptions:
 
 
 @dataclass(frozen=True)
+class Setup:
+    """A strategy's own values for some of the study's keys."""
+
+    window_months: Months | None = None
+    window_periods: Periods | None = None
+    half_life_months: HalfLife | None = None
+    max_weight: Share | None = None
+    max_turnover: Turnover | None = None
+    trade_penalty_bps: Penalty | None = None
+
+    def __post_init__(self) -> None:
+        if self.window_months and self.window_periods:
+            raise ValueError("window_months and window_periods both set the window; keep one")
+
+    def over(self, settings: Settings) -> Settings:
+        own = given(self)
+        limits = {key: own.pop(key) for key in ("max_weight", "max_turnover") if key in own}
+        if self.window_months:
+            own["window_periods"] = None
+        return replace(
+            settings,
+            backtest=replace(settings.backtest, **own),
+            constraints=replace(settings.constraints, **limits),
+        )
+
+
+@dataclass(frozen=True)
 class Plan:
-    strategy: Strategy
+    strategy: Strategy | Own
     objective: Objective = MEAN
-    scenarios: ScenarioOptions = ScenarioOptions()
+    scenarios: ScenarioOptions = field(default_factory=ScenarioOptions)
+    setup: Setup = field(default_factory=Setup)
+
+    @property
+    def is_own(self) -> bool:
+        return isinstance(self.strategy, Own)
 
     @property
     def is_optimised(self) -> bool:
@@ -38,7 +71,7 @@ class Plan:
         table = {"kind": self.strategy.kind, **asdict(self.strategy)}
         if self.objective != MEAN:
             table |= {"objective": self.objective.name, **asdict(self.objective)}
-        return table | given(self.scenarios)
+        return table | given(self.scenarios) | given(self.setup)
 
     def solve(
         self,
@@ -48,6 +81,7 @@ class Plan:
         *,
         fall_back: bool = True,
     ) -> Answer:
+        assert not isinstance(self.strategy, Own)
         return solve_verified(
             self.strategy,
             problem,

@@ -13,9 +13,12 @@ from sdbt.strategies.verified import DEFAULT_TIME_LIMIT
 Share = Annotated[float, Meta(ge=0, le=1)]
 Months = Annotated[int, Meta(ge=1, le=12_000)]
 Periods = Annotated[int, Meta(ge=1, le=10_000_000)]
+HalfLife = Annotated[float, Meta(gt=0, le=1e6)]
+Turnover = Annotated[float, Meta(ge=0, le=2)]
+Penalty = Annotated[float, Meta(ge=0, le=1e6)]
 
-# The keys that name a file, by table. Python may pass a DataFrame for any of them.
-FILE_KEYS = {"data": ("path", "factors", "membership", "forecasts")}
+# The keys that name a file, by table. Python may pass a DataFrame for those of [data].
+FILE_KEYS = {"data": ("path", "factors", "membership", "forecasts"), "backtest": ("costs",)}
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,14 @@ class BacktestSettings:
     window_periods: Periods | None = None
     rebalance_periods: Periods | None = None
     expanding: bool = False
-    half_life_months: Annotated[float, Meta(gt=0, le=1e6)] | None = None
+    half_life_months: HalfLife | None = None
     max_missing: Annotated[int, Meta(ge=0, le=100_000)] = 0
     returns: Literal["excess", "total"] = "excess"
     hold: Literal["drift", "fixed"] = "drift"
     lag: Annotated[int, Meta(ge=0, le=100_000)] = 0
     cost_bps: Annotated[float, Meta(ge=0, le=2_000)] = 0
+    costs: str | None = None
+    trade_penalty_bps: Penalty = 0
     when_unsolved: Literal["benchmark", "keep"] = "benchmark"
 
 
@@ -72,7 +77,7 @@ class Group:
 class Constraints:
     min_weight: Share = 0
     max_weight: Share = 1
-    max_turnover: Annotated[float, Meta(ge=0, le=2)] | None = None
+    max_turnover: Turnover | None = None
     bounds: dict[str, Bounds] = field(default_factory=dict)
     group: list[Group] = field(default_factory=list)
 

@@ -7,13 +7,15 @@ from itertools import product
 from typing import Any
 
 from sdbt.config.convert import convert
-from sdbt.config.plan import Plan, ScenarioOptions, given
+from sdbt.config.own import Code, Column, Weights
+from sdbt.config.plan import Plan, ScenarioOptions, Setup, given
 from sdbt.errors import InputError, suggest
+from sdbt.strategies import registry
 from sdbt.strategies.objectives.mean import MEAN
 from sdbt.strategies.objectives.registry import OBJECTIVES, refusal
-from sdbt.strategies.registry import KINDS
 from sdbt.text import plain_number
 
+KINDS: dict[str, type] = {**registry.KINDS, **{own.kind: own for own in (Weights, Column)}}
 MOST_STRATEGIES = 500
 _RESERVED_NAMES = ("date", "year", "benchmark", "risk_free")  # columns of a run's tables
 
@@ -27,12 +29,36 @@ def parse_strategies(entries: Iterable[str | Mapping[str, Any]], source: str) ->
         else:
             place = f"{source}, strategy {number}"
         for name, strategy in _expand(entry, place, room=MOST_STRATEGIES - len(strategies)):
-            if name in strategies or name in _RESERVED_NAMES or not name.strip():
-                raise InputError(
-                    f'{place}: the name "{name}" is taken. Remove the repeat, or set another name.'
-                )
-            strategies[name] = strategy
+            _add(strategies, name, strategy, place)
     return strategies
+
+
+def named_strategies(entries: Mapping[Any, Any]) -> dict[str, Plan]:
+    """From Python: each is a SPEC, a function, or an estimator."""
+    strategies: dict[str, Plan] = {}
+    for name, entry in entries.items():
+        place = f'strategy "{name}"'
+        if isinstance(entry, str):
+            ((_, plan),) = _expand(_table_of_spec(entry, place), place, room=1)
+        elif isinstance(entry, type):
+            raise InputError(f"{place} is a class. Pass an instance, as in {entry.__name__}().")
+        elif callable(entry) or hasattr(entry, "fit"):
+            plan = Plan(Code(getattr(entry, "__name__", type(entry).__name__)))
+        else:
+            raise InputError(
+                f"{place} must be a SPEC, a function, or an estimator with fit and weights_, "
+                f"not {type(entry).__name__}."
+            )
+        _add(strategies, str(name), plan, place)
+    return strategies
+
+
+def _add(strategies: dict[str, Plan], name: str, plan: Plan, place: str) -> None:
+    if name in strategies or name in _RESERVED_NAMES or not name.strip():
+        raise InputError(
+            f'{place}: the name "{name}" is taken. Remove the repeat, or set another name.'
+        )
+    strategies[name] = plan
 
 
 def _table_of_spec(spec: str, place: str) -> dict[str, str]:
@@ -79,7 +105,7 @@ def _plan(kind: str, options: dict[str, Any], place: str) -> Plan:
     aim = str(options.get("objective", MEAN.name)).strip().lower()
     if aim not in OBJECTIVES:
         raise InputError(f'{place}: unknown objective "{aim}". {suggest(aim, OBJECTIVES)}')
-    parts = (KINDS[kind], OBJECTIVES[aim], ScenarioOptions)
+    parts = (KINDS[kind], OBJECTIVES[aim], ScenarioOptions, Setup)
     known = ["objective", *(key for part in parts for key in _keys(part))]
     for key in options:
         if key not in known:
@@ -91,10 +117,10 @@ def _plan(kind: str, options: dict[str, Any], place: str) -> Plan:
     plan = Plan(*values)
     if reason := refusal(plan.strategy, plan.objective):
         raise InputError(f"{place}: {reason}")
-    if not plan.is_optimised and (unused := given(plan.scenarios)):
+    unused = [key for key in given(plan.scenarios) | given(plan.setup) if "window" not in key]
+    if unused and not plan.is_optimised:
         raise InputError(
-            f"{place}: {kind} optimises nothing, so {next(iter(unused))} would have no effect. "
-            "Remove it."
+            f"{place}: {kind} optimises nothing, so {unused[0]} would have no effect. Remove it."
         )
     return plan
 

@@ -9,6 +9,7 @@ from sdbt.errors import InputError
 
 Day = np.datetime64
 ONE_DAY = np.timedelta64(1, "D")
+PERIODS_A_YEAR: dict[str | None, int] = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}
 _MONTHS_A_PERIOD = {"monthly": 1, "quarterly": 3, "annual": 12}
 
 

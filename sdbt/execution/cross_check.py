@@ -34,7 +34,7 @@ def cross_check(study: Study, solves: dict[Key, Solve], keys: list[Key]) -> Iter
         track = study.tracks[strategy]
         window = track.window(rebalance)
         if track.is_sequential:
-            window = track.capped(window, rebalance, position_before(track, first.key, solves))
+            window = track.trading_from(position_before(track, first.key, solves), window)
         engine = OTHER_ENGINE[solver.engine]
         second = track.plan.solve(window.problem, engine, solver.time_limit, fall_back=False)
         difference = _disagreement(first, second)

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from sdbt.arrays import FloatArray
@@ -25,13 +27,13 @@ class Task:
 def remaining_tasks(study: Study, done: dict[Key, Solve]) -> Iterator[Task]:
     """Sequential strategies come first, since nothing can shorten them."""
     independent: list[Key] = []
-    for index, track in enumerate(study.tracks):
-        rebalances = range(len(track.schedule.rebalances))
-        keys = tuple((r, index) for r in rebalances if (r, index) not in done)
-        if not track.is_sequential:
-            independent += keys
-        elif keys:
+    remaining = (key for key in study.keys(own=False) if key not in done)
+    for index, group in groupby(remaining, key=itemgetter(1)):
+        track, keys = study.tracks[index], tuple(group)
+        if track.is_sequential:
             yield Task(keys, position_before(track, keys[0], done))
+        else:
+            independent += keys
     keys = tuple(sorted(independent))
     for start in range(0, len(keys), _SOLVES_A_TASK):
         yield Task(keys[start : start + _SOLVES_A_TASK])
@@ -47,7 +49,7 @@ def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
         rebalance, track = key[0], study.tracks[key[1]]
         if (identity := track.window_identity(rebalance)) not in windows:
             windows[identity] = track.window(rebalance)
-        solves.append(_solve(track, key, track.capped(windows[identity], rebalance, drifted)))
+        solves.append(_solve(track, key, track.trading_from(drifted, windows[identity])))
         if drifted is not None:
             drifted = carried_forward(track, solves[-1], drifted)
         if time.monotonic() > stop:

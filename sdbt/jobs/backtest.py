@@ -14,7 +14,9 @@ from sdbt.storage.journal import Journal
 from sdbt.storage.manifest import describe_run
 from sdbt.text import counted
 from sdbt.walkforward.ledger import make_ledger
+from sdbt.walkforward.own_solves import own_solves
 from sdbt.walkforward.prepare import Prepared
+from sdbt.walkforward.solves import Key, Solve
 
 
 class Observer:
@@ -37,8 +39,9 @@ def run_backtest(
 ) -> Run:
     """Without `out` nothing is written. A failed cross-check is recorded, not raised."""
     manifest = describe_run(prepared)
+    own = _own_choices(prepared, observer)
     if out is None:
-        return _compute(prepared, manifest, None, observer, jobs, scheduler, checks)
+        return _compute(prepared, own, manifest, None, observer, jobs, scheduler, checks)
     folder = RunFolder(out)
     with folder.claimed(manifest):
         journal = Journal(folder.journal_path, prepared.study.fingerprint)
@@ -51,7 +54,7 @@ def run_backtest(
                 f"Resuming {out}: {counted(len(journal.solves), 'solve')} done already."
             )
         try:
-            run = _compute(prepared, manifest, journal, observer, jobs, scheduler, checks)
+            run = _compute(prepared, own, manifest, journal, observer, jobs, scheduler, checks)
             folder.publish(
                 run, {"annual": run.annual, "summary": run.summary, "spreads": run.spreads}
             )
@@ -75,8 +78,17 @@ def require_agreement(run: Run) -> None:
         )
 
 
+def _own_choices(prepared: Prepared, observer: Observer) -> dict[Key, Solve]:
+    keys, choices = prepared.study.keys(own=True), {}
+    for solve in own_solves(prepared.study, prepared.own, keys):
+        choices[solve.key] = solve
+        observer.progress("Your own strategies", len(choices), len(keys))
+    return choices
+
+
 def _compute(
     prepared: Prepared,
+    own: dict[Key, Solve],
     manifest: dict[str, Any],
     journal: Journal | None,
     observer: Observer,
@@ -86,7 +98,7 @@ def _compute(
 ) -> Run:
     study = prepared.study
     solves = journal.solves if journal else {}
-    total = len(study.schedule.rebalances) * len(study.tracks)
+    total = len(study.keys(own=False))
     observer.progress("Solving", len(solves), total)
     with closing(solve_remaining(study, solves, jobs, scheduler)) as batches:
         for batch in batches:
@@ -99,4 +111,4 @@ def _compute(
         comparisons.append(asdict(comparison))
         observer.progress("Cross-checking", len(comparisons), len(keys))
     manifest = manifest | {"complete": True, "cross_check": comparisons}
-    return Run(**vars(make_ledger(study, solves, manifest, prepared.factors)))
+    return Run(**vars(make_ledger(study, solves | own, manifest, prepared.factors)))

@@ -1,15 +1,24 @@
 """One window, solved for one or more strategies."""
 
-from dataclasses import dataclass
+import datetime
+from dataclasses import dataclass, replace
 from typing import Any
 
+from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
-from sdbt.config.plan import Plan
-from sdbt.config.schema import SolverSettings
-from sdbt.market.single import SingleWindow, window_of
+from sdbt.config.plan import Plan, Setup
+from sdbt.dominance.distribution import Distribution
+from sdbt.jobs.trades import Held, HoldingsSource, held_in, read_held, trade_fields
+from sdbt.market.opening import open_market
+from sdbt.market.single import SingleWindow, select_rows, window_of
 from sdbt.market.window import Framing
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.outcome import Status
+from sdbt.strategies.verified import Answer
+from sdbt.walkforward.holdings import empty_position, scenario_returns
+from sdbt.walkforward.named_weights import weights_by_name
+from sdbt.walkforward.own_weights import held_names, own_position, own_sources
+from sdbt.walkforward.trading import trading_from
 
 _NO_IMPLIED = "no implied probabilities exist, so the given ones were kept"
 
@@ -33,30 +42,83 @@ class Solution:
     note: str
     objective: float | None = None
     effective_scenarios: float | None = None
+    # Where holdings were given:
+    turnover: float | None = None
+    trades: dict[str, float] | None = None
+    held_meets: bool | None = None
+    held_violation: float | None = None
 
 
-def solve_window(config: Config, plain: SingleWindow) -> list[Solution]:
-    """`plain` is the window as the settings alone frame it."""
-    settings = config.settings
-    windows = {Framing.of(settings): plain}
-    for plan in config.strategies.values():  # all bad input is found before the first solve
-        if (framing := Framing.of(settings, plan)) not in windows:
-            windows[framing] = window_of(plain.market, plain.stretch, settings, plan=plan)
-    return [
-        _solution(name, plan, windows[Framing.of(settings, plan)], settings.solver)
-        for name, plan in config.strategies.items()
-    ]
+@dataclass(frozen=True, eq=False)
+class Desk:
+    """One window with all that its strategies need. All bad input is found in opening it."""
+
+    config: Config
+    plain: SingleWindow  # as the study's settings frame it
+    windows: dict[str, SingleWindow]
+    own: dict[str, FloatArray | None]
+    held: Held | None
+    notes: tuple[str, ...]
 
 
-def _solution(name: str, plan: Plan, window: SingleWindow, solver: SolverSettings) -> Solution:
-    problem = window.problem
-    answer = plan.solve(problem, solver.engine, solver.time_limit)
-    details: dict[str, Any] = dict.fromkeys(("weights", "sd", "cvar", "worst"))
-    if answer.weights is not None:
-        x = problem.distribution(answer.weights)
-        holdings = window.holdings(answer.weights)
-        details = {"weights": holdings, "sd": x.sd, "cvar": x.cvar(), "worst": x.worst}
-    if window.window.implied_failed:
-        details["note"] = "; ".join(filter(None, [answer.note, _NO_IMPLIED]))
+def open_desk(
+    config: Config,
+    start: datetime.date | None,
+    end: datetime.date | None,
+    holdings: HoldingsSource | None = None,
+) -> Desk:
+    sources = own_sources(config)
+    file = None if holdings is None else read_held(holdings, config.settings.data)
+    opened = open_market(config, [*held_names(sources), *(file.amounts if file else ())])
+    market, settings = opened.market, config.settings
+    held = held_in(file, market) if file else None
+
+    def window_for(plan: Plan | None) -> SingleWindow:
+        own = plan.setup.over(settings) if plan else settings
+        single = window_of(market, select_rows(market, start, end, own.backtest), own, plan=plan)
+        if held:
+            return replace(single, window=trading_from(held.position, single.window, market, own))
+        return single
+
+    alike = {(Framing.of(settings), Setup()): (plain := window_for(None))}
+    windows = {}
+    for name, plan in config.strategies.items():
+        if (key := (Framing.of(settings, plan), plan.setup)) not in alike:
+            alike[key] = window_for(plan)
+        windows[name] = alike[key]
+    own = {
+        name: own_position(name, source, market, windows[name].stretch, windows[name].window)
+        for name, source in sources.items()
+    }
+    notes = (*opened.notes, *plain.notes, *(file.notes if file else ()))
+    return Desk(config, plain, windows, own, held, notes)
+
+
+def solve_desk(desk: Desk) -> list[Solution]:
+    return [_solution(name, plan, desk) for name, plan in desk.config.strategies.items()]
+
+
+def _solution(name: str, plan: Plan, desk: Desk) -> Solution:
+    market, window = desk.plain.market, desk.windows[name].window
+    problem, solver = window.problem, desk.config.settings.solver
+    if plan.is_own:
+        position = desk.own[name]
+        answer = Answer("infeasible" if position is None else "optimal", "rule")
+    else:
+        answer, position = plan.solve(problem, solver.engine, solver.time_limit), None
+        if answer.weights is not None:
+            position = empty_position(market)
+            position[window.eligible] = answer.weights
+    fields: dict[str, Any] = vars(answer) | dict.fromkeys(("weights", "sd", "cvar", "worst"))
+    if position is not None:
+        x = Distribution.of(scenario_returns(market, window, position), problem.probabilities)
+        fields |= {"sd": x.sd, "cvar": x.cvar(), "worst": x.worst}
+        fields["weights"] = weights_by_name(position, market)
+        if plan.is_own:
+            fields |= {"mean": x.mean, "objective": x.mean, "violation": 0.0}
+    if window.implied_failed:
+        fields["note"] = "; ".join(filter(None, [answer.note, _NO_IMPLIED]))
+    if desk.held:
+        fields |= trade_fields(desk.held, position, plan, market, window)
     scenarios = effective_scenarios(problem.probabilities)
-    return Solution(strategy=name, effective_scenarios=scenarios, **(vars(answer) | details))
+    return Solution(strategy=name, effective_scenarios=scenarios, **fields)

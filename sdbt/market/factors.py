@@ -1,17 +1,15 @@
 """The factors of a study, on the dates of its returns."""
 
-import re
-
 import pandas as pd
 
 from sdbt.config.config import Config
 from sdbt.data.join import on_dates_of
+from sdbt.data.meaning.rate_names import is_rate_name
 from sdbt.data.panel import Panel
 from sdbt.data.vendors.french import excess_market_column
 from sdbt.errors import InputError
 from sdbt.market.side_files import side_panel
 
-_RATE_NAME = re.compile(r"rfr?|rf(rate|return|ret)|riskfree.*|(us)?tbills?(\d.*|rate)?|d?tb\d.*")
 _ROUNDING = 2e-4  # of three figures, each given to 0.01%
 
 
@@ -28,11 +26,6 @@ def study_factors(panel: Panel, config: Config) -> pd.DataFrame:
     if file.factors and set(series) <= set(frame):
         others += series  # the file is the study's whole panel, whose assets are no factors
     return frame.drop(columns=others)
-
-
-def is_rate_name(name: str) -> bool:
-    """For example "RF", "R_F", "Risk-free rate" or "T-bill"."""
-    return bool(_RATE_NAME.fullmatch(re.sub(r"[\W_]", "", name).casefold()))
 
 
 def _load(panel: Panel, config: Config) -> Panel:

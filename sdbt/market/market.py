@@ -32,6 +32,7 @@ class Market:
     benchmark_closed: BoolArray  # periods in which its 0 stands for a missing return
     max_missing: int = 0
     members: BoolArray | None = None  # shaped like `assets`, if there is a membership file
+    others: dict[str, FloatArray] = field(default_factory=dict)  # no assets, yet held by someone
     signals: Signals = field(default_factory=Signals)
 
     @property
@@ -42,6 +43,15 @@ class Market:
                 "or date the rows with --first-date and --frequency."
             )
         return self.dates
+
+    @cached_property
+    def holdable_names(self) -> tuple[str, ...]:
+        return (*self.asset_names, *self.others)
+
+    @cached_property
+    def holdable(self) -> FloatArray:
+        """The assets, then the others."""
+        return np.column_stack([self.assets, *self.others.values()]) if self.others else self.assets
 
     @cached_property
     def coverage(self) -> Span:
@@ -62,10 +72,10 @@ class Market:
         return self.members[rows.stop - 1]
 
     def departed(self, rows: slice) -> BoolArray:
-        """Assets that seem gone for good after these rows. Nobody knows yet if they will return."""
+        """What seems gone for good after these rows, among all that can be held."""
         gone = np.isnan(self.assets[rows.stop - 1]) | ~self.members_after(rows)
         gone[self.eligible(rows)] = False
-        return gone
+        return np.append(gone, np.ones(len(self.others), dtype=bool))
 
     def require_in_range(self, key: str, day: Day) -> None:
         if not self.coverage.first <= day <= self.coverage.last:

@@ -1,6 +1,6 @@
 """From a config to its market, with the files that go beside the returns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,13 +29,21 @@ class Opened:
     notes: tuple[str, ...]
 
 
-def open_market(config: Config) -> Opened:
-    panel, data = open_data(config.settings.data, config.frames.get("path"))
+def open_market(config: Config, held: Collection[str] = ()) -> Opened:
+    """`held` names series that someone holds, whether or not they are assets."""
+    panel, data = open_data(config.settings.data, config.frames.get("path"), held=held)
     config = replace(config, settings=replace(config.settings, data=data))
     notes = list(panel.notes)
     spells = _spells(config, panel, notes) if config.has("membership") else None
     market = market_of(panel, data, config.settings.backtest.max_missing, spells)
-    market = replace(market, signals=_signals(config, panel, market, notes))
+    first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
+    rows = slice(first, first + len(market.benchmark))
+    columns = matched(held, list(panel.frame)).values()
+    market = replace(
+        market,
+        others={c: panel.frame[c].to_numpy()[rows] for c in columns if c not in market.asset_names},
+        signals=_signals(config, panel, market, rows, notes),
+    )
     return Opened(config, panel, market, (*notes, *doubtful_roles(market, data)))
 
 
@@ -78,10 +86,10 @@ def _columns_of(
     return columns
 
 
-def _signals(config: Config, panel: Panel, market: Market, notes: list[str]) -> Signals:
-    plans, index = config.strategies.values(), panel.frame.index
-    first = 0 if market.dates is None else index.searchsorted(market.dates[0])
-    rows = slice(first, first + len(market.benchmark))
+def _signals(
+    config: Config, panel: Panel, market: Market, rows: slice, notes: list[str]
+) -> Signals:
+    plans = config.strategies.values()
     signals = Signals()
     if any(plan.objective.uses_forecast for plan in plans):
         signals = replace(signals, forecasts=_forecasts(config, panel, market, notes))

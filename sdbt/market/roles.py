@@ -1,5 +1,6 @@
 """Loading a study's data, and giving each column its role: asset, benchmark or rate."""
 
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -30,13 +31,19 @@ EQUAL_WEIGHTS = "equal"
 
 
 def open_data(
-    data: DataSettings, frame: pd.DataFrame | None = None, expect: Expectation = "returns"
+    data: DataSettings,
+    frame: pd.DataFrame | None = None,
+    expect: Expectation = "returns",
+    held: Iterable[str] = (),
 ) -> tuple[Panel, DataSettings]:
-    """The panel, and the settings with what the embedded sample implies filled in."""
+    """The panel, and the settings with what the embedded sample implies filled in.
+
+    `held` names series that will be used as returns, though they may be no assets.
+    """
     options = ReadOptions(
         **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
     )
-    in_use = _columns_in_use(data)
+    in_use = (*_columns_in_use(data), *held)
     # A state may be any number, unless it is a return with another role too.
     state = data.state or ""
     is_return = is_factor(state) or folded(state) in map(folded, in_use)
@@ -57,7 +64,7 @@ def open_data(
         panel = replace(panel, notes=(notice, *panel.notes))
     # In these panels Mkt and RF are known for what they are, so neither passes for an asset.
     others = (MARKET, RISK_FREE, *panel.factors)
-    state = data.state and panel.column(data.state)
+    state = state and panel.column(state)
     portfolios = [name for name in panel.frame if name not in (*others, state)]
     return panel, replace(
         data, risk_free=data.risk_free or RISK_FREE, assets=data.assets or portfolios

@@ -1,6 +1,6 @@
 """The problem that a stretch of a market poses. Nothing later than that stretch enters it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from sdbt.data.names import listed
 from sdbt.errors import InputError
 from sdbt.market.gaps import without_gaps
 from sdbt.market.market import Market
-from sdbt.problem.limits import Limits, TurnoverCap
+from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Problem
 from sdbt.problem.scenarios import conditioned, implied_probabilities, shrunk
 
@@ -38,7 +38,7 @@ class Framing:
 
     excess: bool
     half_life_months: float | None
-    scenarios: ScenarioOptions = ScenarioOptions()  # noqa: RUF009 (it is frozen)
+    scenarios: ScenarioOptions = field(default_factory=ScenarioOptions)
     uses_forecast: bool = False
 
     @classmethod
@@ -52,13 +52,11 @@ class Framing:
 @dataclass(frozen=True, eq=False)
 class Window:
     problem: Problem
+    rows: slice
+    rate: FloatArray  # what was taken off each row's returns
     eligible: IntArray  # positions, among the market's assets, of the problem's columns
     possible: BoolArray  # which of its rows are scenarios: those with a probability
     implied_failed: bool = False  # no implied probabilities exist, so the given ones stand
-
-    def with_turnover_cap(self, held: FloatArray, cap: float) -> "Window":
-        limits = replace(self.problem.limits, turnover=TurnoverCap(held[self.eligible], cap))
-        return replace(self, problem=replace(self.problem, limits=limits))
 
 
 def make_window(market: Market, stretch: Stretch, framing: Framing, limits: Limits) -> Window:
@@ -80,7 +78,9 @@ def make_window(market: Market, stretch: Stretch, framing: Framing, limits: Limi
     )
     if options.shrink:
         problem = shrunk(problem, options.shrink)
-    return Window(problem, eligible, possible, bool(options.implied) and implied is None)
+    return Window(
+        problem, rows, rate, eligible, possible, bool(options.implied) and implied is None
+    )
 
 
 def forecast(market: Market, stretch: Stretch, eligible: IntArray) -> FloatArray:

@@ -15,6 +15,18 @@ _CASH_LIKE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
+class TradePenalty:
+    """`rate` times turnover comes off the objective, in that objective's own units."""
+
+    held: FloatArray  # (assets,); what is missing from 1 is cash, or is `sold`
+    rate: float
+    sold: float = 0.0  # holdings that are not among the assets
+
+    def of(self, weights: FloatArray) -> float:
+        return self.rate * (float(np.abs(weights - self.held).sum()) + self.sold)
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """`assets` has shape (scenarios, assets); `benchmark` and `probabilities` (scenarios,)."""
 
@@ -26,6 +38,7 @@ class Problem:
     origin: float = 0.0  # a value z of these arrays stands for the return origin + unit z
     unit: float = 1.0
     forecast: FloatArray | None = None  # (assets,), in the user's own units; never standardised
+    trade_penalty: TradePenalty | None = None  # never standardised either
 
     @classmethod
     def of(

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from sdbt.config.load import with_files
+from sdbt.config.own import Own
 from sdbt.market.notices import patchy_assets, uneven_rows
 from sdbt.strategies.base import Criterion, Strategy
 from sdbt.version import __version__
@@ -22,15 +23,20 @@ def describe_run(prepared: Prepared) -> dict[str, Any]:
     study = prepared.study
     market = study.market
     # Runs get passed around, so they name their files without the owner's folders.
-    config = msgspec.to_builtins(asdict(with_files(study.settings, lambda path: Path(path).name)))
+    portable = with_files(prepared.config, lambda path: Path(path).name)
+    config = msgspec.to_builtins(asdict(portable.settings))
+    config["data"] |= {key: "a DataFrame" for key in portable.frames if key != "path"}
     windows = [rebalance.window for rebalance in study.schedule.rebalances]
-    used = slice(windows[0].start, study.schedule.out_of_sample.stop)
+    used = slice(
+        min(track.schedule.rebalances[0].window.start for track in study.tracks),
+        study.schedule.out_of_sample.stop,
+    )
     config["data"] |= {"assets": list(market.asset_names), "risk_free": market.risk_free_name}
     if market.dates is not None:
         first, last = map(str, market.dates[study.schedule.out_of_sample][[0, -1]])
         config["backtest"]["start"] = config["backtest"]["start"] or first
         config["backtest"]["end"] = config["backtest"]["end"] or last
-    config["strategy"] = [{"name": track.name} | track.plan.table for track in study.tracks]
+    config["strategy"] = [{"name": name} | plan.table for name, plan in portable.strategies.items()]
     return {
         "generator": "sdbt",
         "format_version": FORMAT_VERSION,
@@ -54,7 +60,7 @@ def describe_run(prepared: Prepared) -> dict[str, Any]:
     }
 
 
-def _traits(strategy: Strategy) -> dict[str, Any]:
+def _traits(strategy: Strategy | Own) -> dict[str, Any]:
     """What a report needs to know about a strategy, so that it need know no kind."""
     if not isinstance(strategy, Criterion):
         return {"optimised": False, "relaxes": None, "allowance": None}

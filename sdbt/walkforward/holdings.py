@@ -1,6 +1,6 @@
 """What a position earns between two trades, and what it has drifted to by the second.
 
-A position is a vector over the assets, then the benchmark, then cash.
+A position is a vector over all that the market can hold, then the benchmark, then cash.
 """
 
 from typing import Literal, NamedTuple
@@ -10,37 +10,49 @@ import numpy as np
 from sdbt.arrays import FloatArray
 from sdbt.market.gaps import without_gaps
 from sdbt.market.market import Market
+from sdbt.market.window import Window
 
 BENCHMARK, CASH = -2, -1
 
 
 class Held(NamedTuple):
     returns: FloatArray  # (periods, strategies), before costs
-    restoring: FloatArray  # (periods, strategies): turnover spent on keeping weights fixed
+    restoring: FloatArray | None  # (periods - 1, strategies, positions): to keep weights fixed
     drifted: FloatArray  # (strategies, positions), after the last period
 
 
+def empty_position(market: Market) -> FloatArray:
+    return np.zeros(len(market.holdable_names) + 2)
+
+
 def all_in(position: int, market: Market) -> FloatArray:
-    weights = np.zeros(len(market.asset_names) + 2)
+    weights = empty_position(market)
     weights[position] = 1
     return weights
 
 
 def position_returns(market: Market, rows: slice) -> FloatArray:
     """Shape (periods, positions). A missing return counts as 0."""
-    known = without_gaps(market.assets[rows])
+    known = without_gaps(market.holdable[rows])
     return np.column_stack([known, market.benchmark[rows], market.risk_free[rows]])
+
+
+def scenario_returns(market: Market, window: Window, positions: FloatArray) -> FloatArray:
+    """What `positions`, of shape (..., positions), return in each of the window's scenarios."""
+    returns = (position_returns(market, window.rows) - window.rate[:, None])[window.possible]
+    returns[:, window.eligible] = window.problem.assets
+    return returns @ positions.T
 
 
 def hold(targets: FloatArray, returns: FloatArray, how: Literal["drift", "fixed"]) -> Held:
     """`targets` has shape (strategies, positions) and `returns` (periods, positions)."""
-    restoring = np.zeros((len(returns), len(targets)))
+    restoring = None
     earned: FloatArray
     if how == "fixed":
         earned = returns @ targets.T
         earned[(1 + returns) @ targets.T <= 0] = -1  # weights sum to 1 only up to rounding
-        moved = (np.abs(returns[:-1, None, :] - earned[:-1, :, None]) * targets).sum(axis=2)
-        restoring[1:] = _ratio(moved, 1 + earned[:-1], ruined=0)
+        moved = np.abs(returns[:-1, None, :] - earned[:-1, :, None]) * targets
+        restoring = _ratio(moved, 1 + earned[:-1, :, None], ruined=0)
         values = targets * (1 + returns[-1])
     else:
         growth = np.cumprod(1 + returns, axis=0)

@@ -6,19 +6,19 @@ from sdbt.arrays import FloatArray
 from sdbt.data.calendar import year_of
 from sdbt.market.market import Market
 from sdbt.market.window import Window
-from sdbt.walkforward.holdings import BENCHMARK, position_returns
+from sdbt.walkforward.holdings import position_returns, scenario_returns
 
 
 def in_sample_figures(
-    market: Market, rows: slice, window: Window, positions: FloatArray
+    market: Market, window: Window, positions: FloatArray
 ) -> dict[str, FloatArray | float]:
     """Columns of `solves.parquet`. `positions` has shape (strategies, positions).
 
     A strategy with no portfolio of its own is measured on what it held instead.
     """
-    problem = window.problem
+    problem, rows = window.problem, window.rows
     y = problem.benchmark[:, None]
-    x = problem.assets @ positions[:, window.eligible].T + y * positions[:, BENCHMARK]
+    x = scenario_returns(market, window, positions)
     series = {
         "in_sample": x,
         "benchmark": y,

@@ -12,12 +12,13 @@ from sdbt.arrays import FloatArray
 from sdbt.market.window import Framing, make_window
 from sdbt.walkforward.holdings import BENCHMARK, CASH, turnover
 from sdbt.walkforward.in_sample import in_sample_figures
+from sdbt.walkforward.named_weights import position_names, row_index
 from sdbt.walkforward.simulation import Paths, simulate
 from sdbt.walkforward.solves import Key, Solve
 from sdbt.walkforward.study import Study
 from sdbt.walkforward.track import Track
+from sdbt.walkforward.trading import forced_turnover
 
-BENCHMARK_AS_ASSET = "(benchmark)"
 _ANSWER_COLUMNS = Solve.__struct_fields__[3:]  # all after the key and the holdings
 _TRADING_COLUMNS = (
     "turnover",
@@ -50,11 +51,8 @@ def make_ledger(
     market, schedule = study.market, study.schedule
     rows, rebalances = schedule.out_of_sample, range(len(schedule.rebalances))
     chosen = [[solves[r, s] for s in range(len(study.tracks))] for r in rebalances]
-    paths = simulate(study.tracks, chosen)
-    labels = market.labels(rows)
-    dates = pd.Index(
-        labels if market.dates is None else labels.astype("datetime64[us]"), name="date"
-    )
+    paths = simulate(study.tracks, chosen, study.costs)
+    dates = row_index(market, rows)
     trade_dates = dates[[step.holding.start - rows.start for step in schedule.rebalances]]
 
     def by_date(values: FloatArray) -> pd.DataFrame:
@@ -79,7 +77,7 @@ def _rebalance_figures(study: Study, rebalance: int, paths: Paths) -> dict[str, 
     """Each strategy is measured on its own window, with the scenarios as they were."""
     alike: dict[Hashable, list[int]] = {}
     for index, track in enumerate(study.tracks):
-        alike.setdefault((id(track.settings), track.limits), []).append(index)
+        alike.setdefault(track.plan.setup, []).append(index)
     figures: dict[str, Any] = {}
     for indices in alike.values():
         for name, values in _figures_on(study.tracks[indices[0]], rebalance, paths).items():
@@ -100,11 +98,11 @@ def _figures_on(track: Track, rebalance: int, paths: Paths) -> dict[str, Any]:
         "scenarios": len(window.problem.benchmark),
         "eligible": len(window.eligible),
         "turnover": turnover(positions, drifted),
-        "forced_turnover": track.forced_turnover(rebalance, drifted),
-        "missing_returns": (weights > 0) @ np.isnan(market.assets[step.holding]).sum(axis=0),
+        "forced_turnover": forced_turnover(market, step.window, drifted),
+        "missing_returns": (weights > 0) @ np.isnan(market.holdable[step.holding]).sum(axis=0),
         "stale_trades": paths.stale_trades[rebalance],
         "limit_breach": np.where(weights.any(axis=1), breach, 0),
-        **in_sample_figures(market, step.window, window, positions),
+        **in_sample_figures(market, window, positions),
     }
 
 
@@ -114,7 +112,7 @@ def _weights_table(study: Study, dates: pd.Index, positions: FloatArray) -> pd.D
         {
             "date": dates[rebalance],
             "strategy": np.array(study.names, dtype=object)[strategy],
-            "asset": np.array([*study.market.asset_names, BENCHMARK_AS_ASSET], dtype=object)[asset],
+            "asset": np.array(position_names(study.market), dtype=object)[asset],
             "weight": positions[rebalance, strategy, asset],
         }
     )

@@ -1,44 +1,76 @@
 """From a config to a study. All bad input is found here, before any solving."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
 from sdbt.config.config import Config
+from sdbt.config.plan import Plan
+from sdbt.config.schema import Settings
 from sdbt.errors import InputError
+from sdbt.market.costs import asset_costs
 from sdbt.market.factors import study_factors
 from sdbt.market.gaps import ALLOW_GAPS
 from sdbt.market.mandate import mandate_limits
+from sdbt.market.market import Market
 from sdbt.market.opening import open_market
 from sdbt.market.window import require_signals
-from sdbt.walkforward.schedule import make_schedule
+from sdbt.problem.limits import Limits
+from sdbt.walkforward.own_solves import own_notes
+from sdbt.walkforward.own_weights import OwnSource, held_names, own_sources
+from sdbt.walkforward.schedule import make_schedules
 from sdbt.walkforward.study import Study
 from sdbt.walkforward.track import Track
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
+    config: Config  # with what the data implies filled in
     study: Study
+    own: dict[str, OwnSource]
     factors: pd.DataFrame
     provenance: tuple[str, ...]
     notes: tuple[str, ...]
 
 
 def prepare(config: Config) -> Prepared:
-    opened = open_market(config)
-    market, settings = opened.market, opened.config.settings
-    limits = mandate_limits(settings.constraints, market)
-    schedule = make_schedule(market, settings.backtest)
-    tracks = tuple(
-        Track(name, plan, settings, market, limits, schedule)
-        for name, plan in config.strategies.items()
+    own = own_sources(config)
+    opened = open_market(config, held_names(own))
+    config, market = opened.config, opened.market
+    tracks = make_tracks(config.strategies, config.settings, market)
+    costs, notes = asset_costs(config, market)
+    notes += [note for t in tracks if t.name in own for note in own_notes(t, own[t.name])]
+    return Prepared(
+        config,
+        Study(config.settings, market, tracks, costs),
+        own,
+        study_factors(opened.panel, config),
+        opened.panel.provenance,
+        (*opened.notes, *notes),
     )
-    for track in tracks:
-        _require_an_investable_window(track)
-        for rebalance in track.schedule.rebalances:
-            require_signals(market, rebalance.stretch, track.framing)
-    factors = study_factors(opened.panel, opened.config)
-    return Prepared(Study(settings, market, tracks), factors, opened.panel.provenance, opened.notes)
+
+
+def make_tracks(plans: Mapping[str, Plan], settings: Settings, market: Market) -> tuple[Track, ...]:
+    """All on one out-of-sample span."""
+    setups = {plan.setup: plan.setup.over(settings) for plan in plans.values()}
+    backtests = [each.backtest for each in setups.values()]
+    schedules = dict(zip(setups, make_schedules(market, backtests), strict=True))
+    limits: dict[float, Limits] = {}
+    tracks = []
+    for name, plan in plans.items():
+        own = setups[plan.setup]
+        if (cap := own.constraints.max_weight) not in limits:
+            limits[cap] = mandate_limits(own.constraints, market)
+        tracks.append(Track(name, plan, own, market, limits[cap], schedules[plan.setup]))
+        _require_solvable(tracks[-1])
+    return tuple(tracks)
+
+
+def _require_solvable(track: Track) -> None:
+    _require_an_investable_window(track)
+    for rebalance in track.schedule.rebalances:
+        require_signals(track.market, rebalance.stretch, track.framing)
 
 
 def _require_an_investable_window(track: Track) -> None:

@@ -1,5 +1,6 @@
 """When a backtest rebalances, on which window, and for how long it then holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,17 +40,19 @@ class _Turn(NamedTuple):
     day: Day | None
 
 
-def make_schedule(market: Market, settings: BacktestSettings) -> Schedule:
-    if market.dates is None and not (settings.window_periods and settings.rebalance_periods):
-        raise InputError(
-            f"{market.source} has no dates, so a backtest cannot count months. Set window_periods "
-            "and rebalance_periods in [backtest], or add --first-date and --frequency."
-        )
+def make_schedules(market: Market, setups: Sequence[BacktestSettings]) -> list[Schedule]:
+    """For settings that differ in their windows: the same trades, from when all have room."""
+    firsts = [_first_turn(market, settings) for settings in setups]
+    first = max(firsts, key=lambda turn: (turn.row, str(turn.day)))
+    return [_schedule(market, settings, first) for settings in setups]
+
+
+def _schedule(market: Market, settings: BacktestSettings, first: _Turn) -> Schedule:
     stop = len(market.benchmark)
     if settings.end:
         market.require_in_range("end", last := np.datetime64(settings.end))
         stop = market.row_on_or_after(last + ONE_DAY)
-    turns = _turns(market, settings, _first_turn(market, settings), stop)
+    turns = _turns(market, settings, first, stop)
     trades = [turn.row + settings.lag for turn in turns]
     rebalances = []
     for turn, trade, until in zip(turns, trades, [*trades[1:], stop], strict=True):
@@ -80,6 +83,11 @@ def _after_row(market: Market, row: int) -> _Turn:
 
 
 def _first_turn(market: Market, settings: BacktestSettings) -> _Turn:
+    if market.dates is None and not (settings.window_periods and settings.rebalance_periods):
+        raise InputError(
+            f"{market.source} has no dates, so a backtest cannot count months. Set window_periods "
+            "and rebalance_periods in [backtest], or add --first-date and --frequency."
+        )
     key, count = _window_key(settings), settings.window_periods
     window = f"a window of {counted(count or settings.window_months, 'row' if count else 'month')}"
     if count:

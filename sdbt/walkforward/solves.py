@@ -1,11 +1,11 @@
 """What each strategy chose at each rebalance, and the position that those choices lead to."""
 
 import msgspec
-import numpy as np
 
 from sdbt.arrays import FloatArray
+from sdbt.market.market import Market
 from sdbt.solvers.outcome import Status
-from sdbt.walkforward.holdings import CASH, all_in
+from sdbt.walkforward.holdings import CASH, all_in, empty_position
 from sdbt.walkforward.track import Track
 
 Key = tuple[int, int]  # positions of a rebalance and of a strategy
@@ -33,10 +33,10 @@ class Solve(msgspec.Struct, frozen=True, array_like=True):
     def key(self) -> Key:
         return self.rebalance, self.strategy
 
-    def weights(self, assets: int) -> FloatArray | None:
+    def position(self, market: Market) -> FloatArray | None:
         if self.holdings is None:
             return None
-        weights = np.zeros(assets)
+        weights = empty_position(market)
         weights[list(self.holdings)] = list(self.holdings.values())
         return weights
 
@@ -49,5 +49,5 @@ def position_before(track: Track, key: Key, done: dict[Key, Solve]) -> FloatArra
 
 
 def carried_forward(track: Track, solve: Solve, drifted: FloatArray) -> FloatArray:
-    weights = solve.weights(len(track.market.asset_names))
+    weights = solve.position(track.market)
     return track.drift(track.position(solve.rebalance, weights, drifted), solve.rebalance)

@@ -18,7 +18,7 @@ class Settlements:
     def __init__(self, market: Market, strategies: int) -> None:
         self._market = market
         cash = np.zeros(len(market.benchmark), dtype=bool)
-        self._unpriced = np.column_stack([np.isnan(market.assets), market.benchmark_closed, cash])
+        self._unpriced = np.column_stack([np.isnan(market.holdable), market.benchmark_closed, cash])
         self.factors = np.ones((len(cash), strategies))
 
     def book(self, row: int, before: FloatArray, after: FloatArray, stop: int) -> IntArray:

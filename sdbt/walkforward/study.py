@@ -8,10 +8,12 @@ from itertools import chain
 import msgspec
 import numpy as np
 
+from sdbt.arrays import FloatArray
 from sdbt.config.schema import Settings
 from sdbt.market.market import Market
 from sdbt.version import __version__
 from sdbt.walkforward.schedule import Schedule
+from sdbt.walkforward.solves import Key
 from sdbt.walkforward.track import Track
 
 
@@ -20,6 +22,7 @@ class Study:
     settings: Settings
     market: Market
     tracks: tuple[Track, ...]
+    costs: FloatArray | None = None  # in basis points, by position, where a file gives them
 
     @property
     def names(self) -> list[str]:
@@ -30,11 +33,20 @@ class Study:
         """The trades and the span, which all strategies share."""
         return self.tracks[0].schedule
 
+    def keys(self, *, own: bool) -> list[Key]:
+        """The choices to make, track by track: those of users' own strategies, or the others."""
+        return [
+            (rebalance, index)
+            for index, track in enumerate(self.tracks)
+            if track.plan.is_own == own
+            for rebalance in range(len(track.schedule.rebalances))
+        ]
+
     @cached_property
     def data_hash(self) -> str:
         market = self.market
-        digest = hashlib.sha256(msgspec.json.encode(market.asset_names))
-        series = (market.assets, market.benchmark, market.risk_free, market.probabilities)
+        digest = hashlib.sha256(msgspec.json.encode(market.holdable_names))
+        series = (market.holdable, market.benchmark, market.risk_free, market.probabilities)
         signals = (vars(signal).values() for signal in vars(market.signals).values() if signal)
         for array in (market.dates, *series, market.members, *chain(*signals)):
             digest.update(array.tobytes() if isinstance(array, np.ndarray) else b"")

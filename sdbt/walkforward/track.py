@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from sdbt.market.window import Framing, Window, make_window
 from sdbt.problem.limits import Limits
 from sdbt.walkforward.holdings import BENCHMARK, all_in, hold, position_returns
 from sdbt.walkforward.schedule import Schedule
+from sdbt.walkforward.trading import looks_at_holdings, trading_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Track:
     @property
     def is_sequential(self) -> bool:
         """Whether each of its solves needs the position that the one before left."""
-        return self.plan.is_optimised and self.settings.constraints.max_turnover is not None
+        return self.plan.is_optimised and looks_at_holdings(self.settings)
 
     def window(self, rebalance: int) -> Window:
         stretch = self.schedule.rebalances[rebalance].stretch
@@ -43,23 +43,17 @@ class Track:
         """Equal, among the tracks of a study, where `window` is."""
         return self.schedule.rebalances[rebalance].stretch, self.framing, self.limits
 
-    def capped(self, window: Window, rebalance: int, drifted: FloatArray | None) -> Window:
-        """A purchase out of cash or the benchmark is exempt: no cap below 1 would allow it."""
-        cap = self.settings.constraints.max_turnover
-        if cap is None or drifted is None or drifted[BENCHMARK:].any():
+    def trading_from(self, drifted: FloatArray | None, window: Window) -> Window:
+        if drifted is None:
             return window
-        return window.with_turnover_cap(drifted, cap + self.forced_turnover(rebalance, drifted))
-
-    def forced_turnover(self, rebalance: int, drifted: FloatArray) -> Any:
-        """Selling the assets that have departed, and investing the proceeds."""
-        return 2 * drifted[..., self._departed(rebalance)].sum(axis=-1)
+        return trading_from(drifted, window, self.market, self.settings)
 
     def position(
         self, rebalance: int, weights: FloatArray | None, drifted: FloatArray
     ) -> FloatArray:
-        """What is held after a rebalance, given the solve's weights over all assets, if any."""
+        """What is held after a rebalance, given the solve's position, if it has one."""
         if weights is not None:
-            return np.append(weights, [0, 0])
+            return weights
         if self.settings.backtest.when_unsolved == "keep" and not drifted[BENCHMARK:].any():
             kept = np.where(self._departed(rebalance), 0, drifted)
             if (kept == drifted).all():

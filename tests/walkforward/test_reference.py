@@ -41,6 +41,7 @@ def _rank_utility(x, y):
     return np.average(np.sort(x), weights=(1 + np.sort(y)) ** -3)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:openpyxl")
 def test_bruni_et_al_on_the_dow_jones(reference_data):
     folder = reference_data / "bruni"
     run = sdbt.backtest(config=CONFIGS / "bruni.toml", path=folder / "DowJones.xlsx", jobs=1)

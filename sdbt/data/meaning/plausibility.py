@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from sdbt.data.calendar import PERIODS_A_YEAR
 from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.meaning.yields import yields_option
 from sdbt.data.names import listed
@@ -20,12 +21,6 @@ _LARGEST_DECIMAL_MOVE: dict[Frequency | None, float] = {
     "weekly": 0.25,
     "monthly": 0.4,
     "quarterly": 0.7,
-}
-PERIODS_A_YEAR: dict[Frequency | None, int] = {
-    "daily": 252,
-    "weekly": 52,
-    "monthly": 12,
-    "quarterly": 4,
 }
 _ENOUGH_VALUES = 10
 _HIGHEST_ANNUAL_RATE = 0.4

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sdbt.data.meaning.plausibility import PERIODS_A_YEAR, DoubtfulValues
+from sdbt.data.calendar import PERIODS_A_YEAR
+from sdbt.data.meaning.plausibility import DoubtfulValues
 from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
 from sdbt.data.meaning.returns import are_prices
 from sdbt.data.meaning.yields import yields_option

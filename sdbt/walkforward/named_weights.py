@@ -1,0 +1,59 @@
+"""Between a market's bare positions and rows, and the names and dates that users know."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from sdbt.arrays import FloatArray
+from sdbt.data.names import listed, matched
+from sdbt.errors import InputError, suggest
+from sdbt.market.market import Market
+from sdbt.walkforward.holdings import BENCHMARK, CASH, empty_position
+
+BENCHMARK_AS_ASSET, CASH_AS_ASSET = "(benchmark)", "(cash)"
+
+
+def position_names(market: Market) -> list[str]:
+    return [*market.holdable_names, BENCHMARK_AS_ASSET, CASH_AS_ASSET]
+
+
+def position_of(amounts: Mapping[str, float], market: Market, source: str) -> FloatArray:
+    """A column's name comes first, since CASH is a ticker too."""
+    from sdbt.data.lists.holdings import is_cash
+
+    places = {name: k for k, name in enumerate(market.holdable_names)}
+    columns = {name: name for name in amounts if name in places}
+    if len(columns) < len(amounts):
+        columns = matched(amounts, market.holdable_names)
+    position, unknown = empty_position(market), []
+    for name, amount in amounts.items():
+        if name in columns:
+            position[places[columns[name]]] += amount
+        elif name == BENCHMARK_AS_ASSET:
+            position[BENCHMARK] += amount
+        elif name == CASH_AS_ASSET or is_cash(name):
+            position[CASH] += amount
+        elif amount:
+            unknown.append(name)
+    if unknown:
+        raise InputError(
+            f"{source} holds {listed(unknown)}, for which {market.source} has no column. "
+            f"{suggest(unknown[0], market.holdable_names, shown=6)}"
+        )
+    return position
+
+
+def weights_by_name(position: FloatArray, market: Market) -> dict[str, float]:
+    """What is held, largest first."""
+    names = position_names(market)
+    return {
+        names[k]: float(position[k]) for k in np.argsort(-position, kind="stable") if position[k]
+    }
+
+
+def row_index(market: Market, rows: slice) -> pd.Index:
+    labels = market.labels(rows)
+    return pd.Index(
+        labels if market.dates is None else labels.astype("datetime64[us]"), name="date"
+    )

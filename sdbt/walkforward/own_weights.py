@@ -1,0 +1,167 @@
+"""The positions of users' own strategies: from a file, a column, a function or an estimator.
+
+They are worked out in the calling process, in order of date, and anew in every run. So any
+function will do, and no stored choice can outlive a change to it.
+"""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdbt.arrays import FloatArray
+from sdbt.config.config import Config
+from sdbt.config.own import Code, Column, Weights
+from sdbt.errors import InputError
+from sdbt.market.gaps import without_gaps
+from sdbt.market.market import Market
+from sdbt.market.side_files import side_options
+from sdbt.market.window import Stretch, Window
+from sdbt.walkforward.holdings import empty_position
+from sdbt.walkforward.named_weights import position_of, row_index
+
+_SUM_TOLERANCE = 1e-3
+_SOLVER_DUST = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Weights by name: a row for each date, or one undated row."""
+
+    source: str
+    frame: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    @property
+    def dates(self) -> np.ndarray | None:
+        dated = isinstance(self.frame.index, pd.DatetimeIndex)
+        return self.frame.index.to_numpy().astype("datetime64[D]") if dated else None
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.frame.columns[self.frame.any()])
+
+    def position(self, market: Market, stretch: Stretch, window: Window) -> FloatArray:
+        row = self.frame.iloc[self.row_for(stretch)]
+        position = position_of(dict(row[row > 0]), market, self.source)
+        for k in np.flatnonzero(position[: len(market.holdable_names)]):
+            if np.isnan(market.holdable[: stretch.stop + 1, k]).all():
+                raise InputError(f'"{market.holdable_names[k]}" has no return yet. Start later.')
+        return position
+
+    def row_for(self, stretch: Stretch) -> int:
+        """The latest that is dated before the rebalance."""
+        if (dates := self.dates) is None:
+            return 0
+        if stretch.day is None:
+            raise InputError(f"{self.source} has dates, and the returns have none. Date those too.")
+        if (row := int(dates.searchsorted(stretch.day)) - 1) < 0:
+            raise InputError(
+                f"the first weights of {self.source} are dated {dates[0]}, which is too late. "
+                "Date each row on the day it was decided, before its rebalance, or start later."
+            )
+        return row
+
+
+@dataclass(frozen=True, eq=False)
+class Chooser:
+    """A function of the window, or an estimator that is fitted to it."""
+
+    code: Any
+
+    def position(self, market: Market, stretch: Stretch, window: Window) -> FloatArray | None:
+        if not len(window.eligible):
+            return None
+        names = [market.asset_names[k] for k in window.eligible]
+        index = row_index(market, window.rows)
+        totals = without_gaps(market.assets[window.rows][:, window.eligible])
+        returns = pd.DataFrame(totals - window.rate[:, None], index, names)
+        benchmark = market.benchmark[window.rows] - window.rate
+        try:
+            chosen = self._choose(returns, pd.Series(benchmark, index, name=market.benchmark_name))
+        except Exception as error:
+            raise InputError(f"it raised {type(error).__name__}: {error}") from error
+        position = empty_position(market)
+        position[window.eligible] = _checked(chosen, names)
+        return position
+
+    def _choose(self, returns: pd.DataFrame, benchmark: pd.Series) -> Any:
+        if not hasattr(self.code, "fit"):
+            return self.code(returns)
+        estimator = copy.deepcopy(self.code)
+        estimator.fit(*(returns, benchmark)[: 1 + _takes_two(estimator.fit)])
+        last = estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator  # a Pipeline's
+        weights, names = last.weights_, getattr(last, "feature_names_in_", None)
+        is_bare = isinstance(weights, np.ndarray) and names is not None
+        return pd.Series(weights, names) if is_bare else weights
+
+
+OwnSource = Targets | Chooser
+
+
+def own_sources(config: Config) -> dict[str, OwnSource]:
+    sources: dict[str, OwnSource] = {}
+    for name, plan in config.strategies.items():
+        if isinstance(own := plan.strategy, Weights):
+            from sdbt.data.lists.targets import read_targets
+
+            file = read_targets(Path(own.file), side_options(config.settings.data))
+            sources[name] = Targets(file.source, file.frame, file.notes)
+        elif isinstance(own, Column):
+            sources[name] = Targets("column", pd.DataFrame({str(own.column): [1.0]}))
+        elif isinstance(own, Code):
+            sources[name] = Chooser(config.code[name])
+    return sources
+
+
+def held_names(sources: Mapping[str, OwnSource]) -> list[str]:
+    return [name for each in sources.values() if isinstance(each, Targets) for name in each.names]
+
+
+def own_position(
+    name: str, source: OwnSource, market: Market, stretch: Stretch, window: Window
+) -> FloatArray | None:
+    try:
+        return source.position(market, stretch, window)
+    except InputError as error:
+        when = f"after row {stretch.stop}" if stretch.day is None else f"on {stretch.day}"
+        raise InputError(f'strategy "{name}", {when}: {error}') from error.__cause__
+
+
+def _takes_two(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind(None, None)
+    except TypeError:
+        return False
+    return True
+
+
+def _checked(chosen: Any, names: list[str]) -> FloatArray:
+    if isinstance(chosen, Mapping | pd.Series):
+        by_name = pd.Series(chosen).rename(index=str)
+        if strangers := [name for name in by_name.index if name not in names]:
+            raise InputError(f'it holds "{strangers[0]}", which is no column of its window.')
+        if by_name.index.has_duplicates:
+            raise InputError("it names an asset twice. Give each one weight.")
+        chosen = by_name.reindex(names, fill_value=0)
+    try:
+        weights = np.array(chosen, dtype=float)
+    except (TypeError, ValueError):
+        weights = np.empty(0)
+    if weights.shape != (len(names),):
+        raise InputError(
+            f"it must give a number for each of its window's {len(names)} columns, or numbers by "
+            f"name, and gave {type(chosen).__name__} of shape {np.shape(weights)}."
+        )
+    if not (weights >= -_SOLVER_DUST).all():
+        k = int((weights >= -_SOLVER_DUST).argmin())
+        raise InputError(f'the weight of "{names[k]}" is {weights[k]:g}. Make each 0 or more.')
+    if not abs(weights.sum() - 1) <= _SUM_TOLERANCE:
+        raise InputError(f"the weights sum to {weights.sum():g}. Make their sum 1.")
+    weights = np.maximum(weights, 0)
+    return weights / weights.sum()
