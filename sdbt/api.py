@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdbt.analysis.run import Run
 from sdbt.config.config import Config
 from sdbt.config.convert import as_builtins
 from sdbt.config.load import load_config, override
@@ -27,10 +26,10 @@ from sdbt.errors import InputError
 from sdbt.jobs.backtest import Observer, require_agreement, run_backtest
 from sdbt.jobs.compare import compare_pair, open_pair
 from sdbt.jobs.efficiency import Efficiency, assess, open_portfolio
+from sdbt.jobs.run import Run, load_run
 from sdbt.jobs.solve import Solution, open_desk, solve_desk
 from sdbt.jobs.trades import HoldingsSource
 from sdbt.solvers.outcome import Engine
-from sdbt.storage.folder import load_run
 from sdbt.walkforward.prepare import prepare
 
 __all__ = ["Comparison", "Efficiency", "Run", "Solution", "load_run"]

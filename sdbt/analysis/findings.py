@@ -6,8 +6,8 @@ from typing import Literal
 from sdbt.analysis.inference import Inference, Untested
 from sdbt.analysis.measures import NAN
 from sdbt.analysis.periods import Span, has_only_whole_years, in_whole_years
+from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import ruin_dates, survivors
-from sdbt.analysis.run import Run
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Leader:
     break_even_bps: float = NAN  # known only on the annual basis
 
 
-def leader(run: Run, inference: Inference | Untested) -> Leader | None:
+def leader(run: Results, inference: Inference | Untested) -> Leader | None:
     """On the span that was tested, if any was. None if ruin leaves nothing to compare."""
     names, summary = survivors(run), run.summary
     if not names or "benchmark" in ruin_dates(run):

@@ -8,8 +8,8 @@ import pandas as pd
 from arch.bootstrap import SPA, StationaryBootstrap, StepM
 
 from sdbt.analysis.periods import Span, in_whole_years, is_dated, periods_a_year
+from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import ruin_dates, survivors
-from sdbt.analysis.run import Run
 from sdbt.arrays import BoolArray, FloatArray
 
 LEVEL = 0.05
@@ -37,7 +37,7 @@ class Untested:
     needed: int
 
 
-def infer(run: Run) -> Inference | Untested:
+def infer(run: Results) -> Inference | Untested:
     """On the gains, net of costs, of the strategies that were never ruined."""
     unit, scale, returns = _returns_to_resample(run)
     names, needed = survivors(run), _FEWEST_YEARS if unit == "annual" else _FEWEST_PERIODS
@@ -54,7 +54,7 @@ def infer(run: Run) -> Inference | Untested:
     return Inference(unit, len(gains), span, pd.DataFrame(columns, index=names), p_value)
 
 
-def _returns_to_resample(run: Run) -> tuple[str, float, pd.DataFrame]:
+def _returns_to_resample(run: Results) -> tuple[str, float, pd.DataFrame]:
     """Their unit, the multiplier of their mean, and the returns: if dated, of a month at least."""
     if not is_dated(run):
         return "per-period", 1, run.returns

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import returns_until_ruin, rows_until_ruin, without_the_ruined
-from sdbt.analysis.run import Run
 from sdbt.analysis.tables import excess_statistics, holdings_count, spreads
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
@@ -18,7 +18,7 @@ from sdbt.strategies.registry import KINDS
 _MOMENTS = ("mean", "sd", "skew")
 
 
-def in_sample_moments(run: Run) -> pd.DataFrame:
+def in_sample_moments(run: Results) -> pd.DataFrame:
     """Per-period moments, averaged over windows, indexed by strategy and what it is set against."""
     means = run.solves.groupby("strategy", sort=False).mean(numeric_only=True)
     names = list(means.index)
@@ -34,7 +34,7 @@ def in_sample_moments(run: Run) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index=index, columns=_MOMENTS)
 
 
-def in_sample_annual(run: Run) -> pd.DataFrame:
+def in_sample_annual(run: Results) -> pd.DataFrame:
     """Each January portfolio's return, at fixed weights, in the year that formed it."""
     solves = run.solves.dropna(subset="formation_year")
     annual = solves.pivot(index="formation_year", columns="strategy", values="in_sample_return")
@@ -48,7 +48,7 @@ def annual_statistics(annual: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
 
-def by_decade(run: Run) -> pd.DataFrame:
+def by_decade(run: Results) -> pd.DataFrame:
     """Mean annual excess return, with a column for each decade's span of years."""
     annual = without_the_ruined(run, run.annual)
     excess = annual.sub(annual["risk_free"], axis=0).drop(columns="risk_free")
@@ -57,7 +57,7 @@ def by_decade(run: Run) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("strategy")
 
 
-def gains_from_relaxing(run: Run) -> pd.DataFrame:
+def gains_from_relaxing(run: Results) -> pd.DataFrame:
     """Each strategy against the stricter one that it relaxes, where they differ in nothing else."""
     entries, pairs = run.manifest["config"]["strategy"], []
     for entry in entries:
@@ -73,7 +73,7 @@ def _setting(entry: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if key not in own}
 
 
-def realised_non_dominance(run: Run) -> dict[float, pd.DataFrame]:
+def realised_non_dominance(run: Results) -> dict[float, pd.DataFrame]:
     """For each power: second-order SND against the benchmark, by holding period and strategy.
 
     NaN after a strategy's ruin. The periods end with the benchmark's.
@@ -100,7 +100,7 @@ def _non_dominance(returns: FloatArray, benchmark: FloatArray, power: float) -> 
     return second_order_snd(x, y, power)
 
 
-def non_dominance_table(run: Run, realised: dict[float, pd.DataFrame]) -> pd.DataFrame:
+def non_dominance_table(run: Results, realised: dict[float, pd.DataFrame]) -> pd.DataFrame:
     """A strategy with no allowance of its own is held to epsilon = 0. Once ruined, it fails."""
     rebalances = rows_until_ruin(run, run.solves)["strategy"].value_counts()
     in_one_asset = (holdings_count(run) == 1).sum() / rebalances
@@ -117,7 +117,7 @@ def non_dominance_table(run: Run, realised: dict[float, pd.DataFrame]) -> pd.Dat
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
 
-def sweeps(run: Run) -> dict[str, pd.Series]:
+def sweeps(run: Results) -> dict[str, pd.Series]:
     """Families of strategies that differ only in epsilon: each one's epsilons, by name."""
     families: dict[str, dict[str, float]] = {}
     for entry in run.manifest["config"]["strategy"]:

@@ -16,9 +16,11 @@ def command(run_dir: Path, out: Path | None) -> None:
 
     It reads only the run folder, and solves nothing.
     """
-    from sdbt.storage.folder import load_run
+    from sdbt.storage.folder import load_results
 
-    run = load_run(run_dir)  # before the slow imports, so that a wrong folder is refused at once
+    run = load_results(
+        run_dir
+    )  # before the slow imports, so that a wrong folder is refused at once
 
     from sdbt.report.write import write_report
 

@@ -12,7 +12,7 @@ from sdbt.analysis.record import (
     ruin_sentences,
     solve_counts_sentence,
 )
-from sdbt.analysis.run import Run
+from sdbt.analysis.results import Results
 from sdbt.cli.terminal import notice, number, print_table, say
 from sdbt.jobs.backtest import Observer
 from sdbt.text import counted
@@ -53,7 +53,7 @@ class ShownProgress(Observer):
         self._bar.update(self._stages[stage], completed=done)
 
 
-def show_run(run: Run, folder: Path) -> None:
+def show_run(run: Results, folder: Path) -> None:
     _show_measures(run)
     for sentence in ruin_sentences(run):
         say(sentence, wrap=True)
@@ -68,7 +68,7 @@ def show_run(run: Run, folder: Path) -> None:
     notice(f"Stored in {folder}. For the report, run: sdbt report {shlex.quote(str(folder))}")
 
 
-def _show_measures(run: Run) -> None:
+def _show_measures(run: Results) -> None:
     """One table for each span."""
     years, config = run.manifest["whole_years"], run.manifest["config"]
     cost = config["backtest"]["cost_bps"]
@@ -84,7 +84,7 @@ def _show_measures(run: Run) -> None:
         _show_table(run, f"{whole_run}: returns per period{net}", _PER_PERIOD | _UNDATED_PATH)
 
 
-def _show_table(run: Run, title: str, columns: dict[str, tuple[str, str]]) -> None:
+def _show_table(run: Results, title: str, columns: dict[str, tuple[str, str]]) -> None:
     say(title)
     say()
     print_table(

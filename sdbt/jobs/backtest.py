@@ -5,10 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from sdbt.analysis.run import Run
 from sdbt.errors import SdbtError
 from sdbt.execution.cross_check import cross_check, windows_to_check
 from sdbt.execution.solving import solve_remaining
+from sdbt.jobs.run import Run
 from sdbt.storage.folder import RunFolder
 from sdbt.storage.journal import Journal
 from sdbt.storage.manifest import describe_run

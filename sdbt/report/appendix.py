@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sdbt.analysis.run import Run
+from sdbt.analysis.results import Results
 from sdbt.report.document import Block, Heading, Paragraph, Table
 from sdbt.text import counted
 
@@ -38,7 +38,7 @@ _DEFINITIONS = {
 }
 
 
-def appendix(run: Run) -> Iterator[Block]:
+def appendix(run: Results) -> Iterator[Block]:
     manifest = run.manifest
     yield Heading("Settings")
     yield Table(["Setting", "Value"], [list(row) for row in _settings(manifest)], text_columns=2)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from sdbt.analysis.factors import FactorFit, NoFit, factor_regressions
 from sdbt.analysis.periods import Span, is_dated, reporting_scale
 from sdbt.analysis.regressors import Cause
-from sdbt.analysis.run import Run
+from sdbt.analysis.results import Results
 from sdbt.data.names import listed
 from sdbt.report.document import Block, Heading, Paragraph, Table, formatted
 from sdbt.text import counted
@@ -19,7 +19,7 @@ _LEFT_OUT_FOR: dict[Cause, str] = {
 }
 
 
-def factor_section(run: Run) -> Iterator[Block]:
+def factor_section(run: Results) -> Iterator[Block]:
     fit = factor_regressions(run)
     yield Heading("Factor exposures")
     if isinstance(fit, NoFit):
@@ -46,7 +46,7 @@ def _why_none(fit: NoFit) -> str:
     return " ".join(["There is no regression, as no factor is usable.", *_omissions(fit.left_out)])
 
 
-def _scope(run: Run, fit: FactorFit) -> Iterator[str]:
+def _scope(run: Results, fit: FactorFit) -> Iterator[str]:
     yield (
         f"Net excess returns from {fit.span} regressed on the factors, with Newey-West "
         "t-statistics in brackets."

@@ -11,13 +11,13 @@ from sdbt.analysis.record import (
     ruin_sentences,
     solve_counts_sentence,
 )
-from sdbt.analysis.run import Run
+from sdbt.analysis.results import Results
 from sdbt.analysis.windows import eligible_range
 from sdbt.report.document import whole_years
 from sdbt.text import counted
 
 
-def headline(run: Run, inference: Inference | Untested) -> list[str]:
+def headline(run: Results, inference: Inference | Untested) -> list[str]:
     """Paragraphs: what was tested, what came out ahead and how surely, and how the solves went."""
     findings, best = ruin_sentences(run), leader(run, inference)
     if best:
@@ -30,7 +30,7 @@ def headline(run: Run, inference: Inference | Untested) -> list[str]:
     return [_what_was_tested(run), *(" ".join(filter(None, part)) for part in (findings, record))]
 
 
-def _what_was_tested(run: Run) -> str:
+def _what_was_tested(run: Results) -> str:
     return (
         f"This study tests {counted(run.gross.shape[1], 'strategy', 'strategies')} on "
         f"{_universe(run)} against the benchmark {run.manifest['data']['benchmark']}, "
@@ -39,7 +39,7 @@ def _what_was_tested(run: Run) -> str:
     )
 
 
-def _universe(run: Run) -> str:
+def _universe(run: Results) -> str:
     total, (fewest, most) = len(run.manifest["config"]["data"]["assets"]), eligible_range(run)
     if fewest == total:
         return counted(total, "asset")
@@ -47,7 +47,7 @@ def _universe(run: Run) -> str:
     return f"{f'{fewest:,} to ' if fewest < most else ''}{at_once} at a time, of {total:,} in all,"
 
 
-def _lead(run: Run, best: Leader, inference: Inference | Untested) -> list[str]:
+def _lead(run: Results, best: Leader, inference: Inference | Untested) -> list[str]:
     cost = run.manifest["config"]["backtest"]["cost_bps"]
     terms = f"After costs of {cost:g} bps a trade" if cost else "With no trading costs charged"
     if partial_years(run):
@@ -87,7 +87,7 @@ def _why_untested(untested: Untested) -> str:
     }[untested.cause]
 
 
-def _significance(run: Run, best: Leader, inference: Inference) -> str:
+def _significance(run: Results, best: Leader, inference: Inference) -> str:
     significant = inference.table["significant"]
     resolution = 1 / run.manifest["config"]["inference"]["resamples"]
     p = f"< {resolution:.2g}" if inference.p_value < resolution else f"= {inference.p_value:.3g}"

@@ -10,8 +10,8 @@ from sdbt.analysis import studies
 from sdbt.analysis.inference import LEVEL, Inference, block_length, infer
 from sdbt.analysis.periods import is_dated, reporting_scale
 from sdbt.analysis.record import solver_record
+from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import returns_until_ruin, rows_until_ruin, ruin_dates
-from sdbt.analysis.run import Run
 from sdbt.analysis.tables import spreads_table
 from sdbt.report import run_figures
 from sdbt.report.appendix import appendix
@@ -26,7 +26,7 @@ _STRATEGIES_A_FIGURE = 30
 _SPREAD = ANNUAL | {"p_value": ("One-sided p", "p-value")}
 
 
-def report_blocks(run: Run) -> Iterator[Block]:
+def report_blocks(run: Results) -> Iterator[Block]:
     inference = infer(run)
     yield Heading(run.manifest["config"]["title"], level=1)
     yield from map(Paragraph, headline(run, inference))
@@ -48,7 +48,7 @@ def report_blocks(run: Run) -> Iterator[Block]:
     yield from appendix(run)
 
 
-def _paths(run: Run) -> Iterator[Block]:
+def _paths(run: Results) -> Iterator[Block]:
     returns = returns_until_ruin(run).fillna(0)
     yield Heading("Growth, drawdowns and holdings")
     caption = "Growth net of costs. The legend is in order of final value, given in brackets."
@@ -63,7 +63,7 @@ def _paths(run: Run) -> Iterator[Block]:
     yield from _pictures(run, "holdings", caption, draw)
 
 
-def _significance(run: Run, inference: Inference) -> Iterator[Block]:
+def _significance(run: Results, inference: Inference) -> Iterator[Block]:
     (_, per), spec = reporting_scale(run), ".2%" if is_dated(run) else ".3%"
     yield Heading("Is the gain more than luck?")
     yield Paragraph(
@@ -79,7 +79,7 @@ def _significance(run: Run, inference: Inference) -> Iterator[Block]:
     )
 
 
-def _spreads(run: Run) -> Iterator[Block]:
+def _spreads(run: Results) -> Iterator[Block]:
     yield Heading("Spreads")
     yield Paragraph("Yearly differences in return. The p-values take each pair alone.")
     against_benchmark = run.spreads["versus"] == "benchmark"
@@ -94,7 +94,7 @@ def _spreads(run: Run) -> Iterator[Block]:
             yield table_of(spreads.set_index("versus", append=True), _SPREAD)
 
 
-def _sweep(run: Run) -> Iterator[Block]:
+def _sweep(run: Results) -> Iterator[Block]:
     if families := studies.sweeps(run):
         swept = [name for family in families.values() for name in family.index]
         gains = studies.gains_from_relaxing(run)
@@ -104,7 +104,7 @@ def _sweep(run: Run) -> Iterator[Block]:
         yield Picture("sweep", "Out-of-sample results against epsilon.", picture_bytes(figure))
 
 
-def _years(run: Run) -> Iterator[Block]:
+def _years(run: Results) -> Iterator[Block]:
     decades = studies.by_decade(run)
     yield Heading("By decade and by year")
     yield Paragraph("Mean annual excess return, net of costs.")
@@ -115,7 +115,7 @@ def _years(run: Run) -> Iterator[Block]:
     )
 
 
-def _annual_returns(run: Run) -> Iterator[Block]:
+def _annual_returns(run: Results) -> Iterator[Block]:
     if not run.annual.empty:
         yield Heading("Annual total returns")
     for _, years in run.annual.groupby(run.annual.index // 10):
@@ -123,7 +123,7 @@ def _annual_returns(run: Run) -> Iterator[Block]:
         yield table_of(by_series, {year: (year, ".1%") for year in by_series})
 
 
-def _dominance(run: Run) -> Iterator[Block]:
+def _dominance(run: Results) -> Iterator[Block]:
     realised = studies.realised_non_dominance(run)
     yield Heading("Did dominance last out of sample?")
     yield Paragraph(
@@ -147,7 +147,7 @@ def _dominance(run: Run) -> Iterator[Block]:
     )
 
 
-def _in_sample(run: Run) -> Iterator[Block]:
+def _in_sample(run: Results) -> Iterator[Block]:
     moments, annual = studies.in_sample_moments(run), studies.in_sample_annual(run)
     columns = {"mean": ("Mean", ".3%"), "sd": ("SD", ".3%"), "skew": ("Skewness", ".3f")}
     text = "Moments per period of the returns that were optimised, averaged over windows."
@@ -166,7 +166,7 @@ def _in_sample(run: Run) -> Iterator[Block]:
     yield table_of(moments, columns)
 
 
-def _solves(run: Run) -> Iterator[Block]:
+def _solves(run: Results) -> Iterator[Block]:
     if (record := solver_record(run)).empty:
         return
     counts = record.columns.drop(["violation", "median_gap"])
@@ -182,7 +182,7 @@ def _solves(run: Run) -> Iterator[Block]:
 
 
 def _pictures(
-    run: Run, name: str, caption: str, draw: Callable[[list[str]], Figure]
+    run: Results, name: str, caption: str, draw: Callable[[list[str]], Figure]
 ) -> Iterator[Picture]:
     for page, start in enumerate(range(0, run.gross.shape[1], _STRATEGIES_A_FIGURE), start=1):
         figure = draw(list(run.gross)[start : start + _STRATEGIES_A_FIGURE])

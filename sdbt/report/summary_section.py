@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from sdbt.analysis.periods import Span, is_dated, spelled
+from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import ruin_dates
-from sdbt.analysis.run import Run
 from sdbt.report.document import Block, Heading, Paragraph, table_of, whole_years
 from sdbt.text import counted
 
@@ -38,7 +38,7 @@ _COSTS = {
 }
 
 
-def summary_section(run: Run) -> Iterator[Block]:
+def summary_section(run: Results) -> Iterator[Block]:
     ruined = {name: f"{name} (ruined {spelled(date)})" for name, date in ruin_dates(run).items()}
     summary, years = run.summary.rename(index=ruined), run.manifest["whole_years"]
     yield Heading("Summary")

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sdbt.analysis.run import Run
+from sdbt.analysis.results import Results
 from sdbt.analysis.windows import eligible_assets, eligible_range, scenario_record
 from sdbt.report.document import Block, Heading, Paragraph, Picture, table_of
 from sdbt.report.drawing import WIDTH, colour, label, styled, time_axis
@@ -21,7 +21,7 @@ _SCENARIOS = {
 _IMPLIED = {"implied_failed": ("Windows with no implied probabilities", ",.0f")}
 
 
-def windows_section(run: Run) -> Iterator[Block]:
+def windows_section(run: Results) -> Iterator[Block]:
     config, (fewest, most) = run.manifest["config"], eligible_range(run)
     assets = counted(len(config["data"]["assets"]), "asset")
     yield Heading("Assets and scenarios")

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sdbt.analysis.run import Run
+from sdbt.analysis.results import Results
 from sdbt.errors import InputError
 from sdbt.report.document import Picture
 from sdbt.report.html import to_html
@@ -11,7 +11,7 @@ from sdbt.report.output import replace_file, require_free
 from sdbt.report.sections import report_blocks
 
 
-def write_report(run: Run, path: Path) -> None:
+def write_report(run: Results, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".md", ".html", ".htm"):
         raise InputError(f"{path}: a report's name must end in .md or .html.")

@@ -19,7 +19,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from sdbt.analysis.run import Run
+from sdbt.analysis.results import Results
 from sdbt.errors import InputError
 from sdbt.storage.csv_table import csv_bytes
 from sdbt.storage.journal import require_same_release
@@ -160,9 +160,8 @@ class RunFolder:
         )
 
 
-def load_run(path: str | Path) -> Run:
-    """Open a run folder. Raises `InputError` if it is unfinished, damaged or of a newer format."""
-    return Run(**vars(RunFolder(Path(path)).read()))
+def load_results(path: Path) -> Results:
+    return Results(**vars(RunFolder(path).read()))
 
 
 def _json(document: dict[str, Any]) -> bytes:

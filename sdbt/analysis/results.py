@@ -10,8 +10,8 @@ from sdbt.analysis.tables import annual_returns, spreads_table, summary_table
 from sdbt.walkforward.ledger import Ledger
 
 
-class Run(Ledger):
-    """The result of a backtest. Each attribute mirrors the run folder's file of that name."""
+class Results(Ledger):
+    """A ledger, and the tables that follow from it."""
 
     @cached_property
     def annual(self) -> pd.DataFrame:
