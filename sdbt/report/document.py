@@ -1,13 +1,17 @@
 """A report as plain blocks. Their text is never markup: each renderer escapes all of it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sdbt.report.output import picture_bytes
 from sdbt.text import plain_number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,11 @@ class Table:
 class Picture:
     name: str  # of its file: never taken from users' text
     caption: str
-    png: bytes
+    draw: Callable[[], "Figure"]  # called late, so that one figure can be had without the rest
+
+    @property
+    def png(self) -> bytes:
+        return picture_bytes(self.draw())
 
 
 Block = Heading | Paragraph | Table | Picture

@@ -18,7 +18,6 @@ from sdbt.report.appendix import appendix
 from sdbt.report.document import Block, Heading, Paragraph, Picture, table_of
 from sdbt.report.factor_section import factor_section
 from sdbt.report.headline import headline
-from sdbt.report.output import picture_bytes
 from sdbt.report.summary_section import ANNUAL, summary_section
 from sdbt.report.windows_section import windows_section
 
@@ -46,6 +45,11 @@ def report_blocks(run: Results) -> Iterator[Block]:
     yield from _solves(run)
     yield from _annual_returns(run)
     yield from appendix(run)
+
+
+def report_pictures(run: Results) -> Iterator[Picture]:
+    """Every figure of the report, not yet drawn."""
+    return (block for block in report_blocks(run) if isinstance(block, Picture))
 
 
 def _paths(run: Results) -> Iterator[Block]:
@@ -99,9 +103,9 @@ def _sweep(run: Results) -> Iterator[Block]:
         swept = [name for family in families.values() for name in family.index]
         gains = studies.gains_from_relaxing(run)
         baselines = list(gains.loc[gains.index.isin(swept), "versus"].unique())
-        figure = run_figures.sweep(run.summary, families, baselines)
+        draw = partial(run_figures.sweep, run.summary, families, baselines)
         yield Heading("The sweep over epsilon")
-        yield Picture("sweep", "Out-of-sample results against epsilon.", picture_bytes(figure))
+        yield Picture("sweep", "Out-of-sample results against epsilon.", draw)
 
 
 def _years(run: Results) -> Iterator[Block]:
@@ -185,5 +189,5 @@ def _pictures(
     run: Results, name: str, caption: str, draw: Callable[[list[str]], Figure]
 ) -> Iterator[Picture]:
     for page, start in enumerate(range(0, run.gross.shape[1], _STRATEGIES_A_FIGURE), start=1):
-        figure = draw(list(run.gross)[start : start + _STRATEGIES_A_FIGURE])
-        yield Picture(f"{name}-{page}" if page > 1 else name, caption, picture_bytes(figure))
+        names = list(run.gross)[start : start + _STRATEGIES_A_FIGURE]
+        yield Picture(f"{name}-{page}" if page > 1 else name, caption, partial(draw, names))

@@ -1,6 +1,7 @@
 """The report's account of how many assets and scenarios the windows had."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -10,7 +11,6 @@ from sdbt.analysis.results import Results
 from sdbt.analysis.windows import eligible_assets, eligible_range, scenario_record
 from sdbt.report.document import Block, Heading, Paragraph, Picture, table_of
 from sdbt.report.drawing import WIDTH, colour, label, styled, time_axis
-from sdbt.report.output import picture_bytes
 from sdbt.text import counted
 
 _SCENARIOS = {
@@ -29,8 +29,8 @@ def windows_section(run: Results) -> Iterator[Block]:
         yield Paragraph(f"Every rebalance could choose from {most:,} of the {assets}.")
     else:
         yield Paragraph(f"A rebalance could choose from {fewest:,} to {most:,} of the {assets}.")
-        figure = _eligible_figure(eligible_assets(run), run.returns.index[-1:])
-        yield Picture("eligible", "Assets eligible at each rebalance.", picture_bytes(figure))
+        draw = partial(_eligible_figure, eligible_assets(run), run.returns.index[-1:])
+        yield Picture("eligible", "Assets eligible at each rebalance.", draw)
     yield Paragraph(
         "Scenarios in a window. Their effective number is 1 over the sum of the squared "
         "probabilities: that of the rows if all are equally likely, and otherwise less."
