@@ -23,7 +23,7 @@ from sdbt.solvers.reordering import LiftBudget
 def solve_first_order(
     problem: Problem, gains: FloatArray, budget: LiftBudget, least: float, deadline: Deadline
 ) -> Candidate:
-    """The best portfolio whose `gains` come to `least` or more; infeasible if there is none."""
+    """The best portfolio whose `gains`, less any penalty, reach `least`; infeasible if none."""
     p, y = problem.probabilities, problem.target
     model = portfolio_model(problem, LinearGoal(gains))
     add_returns(model, problem, range(len(p)))
@@ -32,7 +32,7 @@ def solve_first_order(
     model.lift = pyo.Constraint(
         expr=dot(p, model.v.values()) <= budget.epsilon + budget.share * (mean - y.mean)
     )
-    model.worthwhile = pyo.Constraint(expr=dot(gains, model.w.values()) >= least)
+    model.worthwhile = pyo.Constraint(expr=model.objective.expr >= least)
     _require_dominance(model, [model.x[t] + model.v[t] for t in model.x], p, y)
     result = solve_with_cbc(model, deadline)
     if result.ending == "infeasible":
@@ -42,7 +42,7 @@ def solve_first_order(
     weights = values(model.w)
     if result.ending == "stopped":
         return Candidate("feasible", weights, result.bound)
-    return Candidate("optimal", weights, float(gains @ weights))
+    return Candidate("optimal", weights, float(gains @ weights) - problem.penalty_on(weights))
 
 
 def least_first_order_lift(

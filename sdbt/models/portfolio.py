@@ -42,11 +42,11 @@ class LinearGoal(Goal):
 
 
 class MeanGoal(LinearGoal):
-    """The one goal under which a floor on the mean needs no row."""
+    """The one goal under which a floor on the mean needs no row, unless trades are penalised."""
 
 
 def portfolio_model(problem: Problem, goal: Goal) -> Model:
-    """Maximise the goal over the weights `w` that the mandate allows."""
+    """Maximise the goal, less any penalty on trades, over the weights `w` that the mandate allows."""
     limits = problem.limits
     model = Model()
     model.w = pyo.Var(
@@ -57,8 +57,12 @@ def portfolio_model(problem: Problem, goal: Goal) -> Model:
     model.budget = pyo.Constraint(expr=sum(model.w.values()) == 1)
     model.goal = pyo.Block()
     gain = goal.state(model.goal, list(model.w.values()))
-    model.objective = pyo.Objective(expr=gain, sense=pyo.maximize)
     _add_mandate(model, limits)
+    if penalty := problem.trade_penalty:
+        if not limits.turnover:
+            _add_trades(model, penalty.held)
+        gain = gain - penalty.rate * (sum(model.traded.values()) + penalty.sold)
+    model.objective = pyo.Objective(expr=gain, sense=pyo.maximize)
     return model
 
 
@@ -99,8 +103,9 @@ def require_growth(size_before: int, size_after: int) -> bool:
 
 
 def require_mean(model: Model, problem: Problem, goal: Goal) -> None:
-    """No lower mean than the benchmark's. `optimum` sees to it where the mean is the goal."""
-    if not isinstance(goal, MeanGoal) and problem.means.min() < problem.target.mean:
+    """No lower mean than the benchmark's. `optimum` sees to it where only the mean counts."""
+    comes_free = isinstance(goal, MeanGoal) and not problem.trade_penalty
+    if not comes_free and problem.means.min() < problem.target.mean:
         # The slack leaves IPOPT an interior where only the benchmark's own mean can be reached.
         floor = problem.target.mean - 1e-9
         model.least_mean = pyo.Constraint(expr=dot(problem.means, model.w.values()) >= floor)
@@ -123,8 +128,12 @@ def _add_mandate(model: Model, limits: Limits) -> None:
             model.mandate.add((low, dot(members, model.w.values()), high))
     if limits.turnover:
         held = limits.turnover.held
-        model.traded = pyo.Var(model.w.index_set(), bounds=(0, None))
-        for k, weight in model.w.items():
-            model.mandate.add(model.traded[k] >= weight - held[k])
-            model.mandate.add(model.traded[k] >= held[k] - weight)
+        _add_trades(model, held)
         model.mandate.add(sum(model.traded.values()) + 1 - held.sum() <= limits.turnover.cap)
+
+
+def _add_trades(model: Model, held: FloatArray) -> None:
+    model.traded = pyo.Var(model.w.index_set(), bounds=(0, None))
+    for k, weight in model.w.items():
+        model.mandate.add(model.traded[k] >= weight - held[k])
+        model.mandate.add(model.traded[k] >= held[k] - weight)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
-from sdbt.problem.limits import Limits
+from sdbt.problem.limits import Limits, Polytope, TurnoverCap
 
 # A benchmark this much calmer than the assets is cash, and its sd is no use as a unit.
 _CASH_LIKE = 1e-4
@@ -25,6 +25,11 @@ class TradePenalty:
     def of(self, weights: FloatArray) -> float:
         return self.rate * (float(np.abs(weights - self.held).sum()) + self.sold)
 
+    @property
+    def most(self) -> float:
+        """The penalty where nothing is kept. Each unit kept saves a sale and a purchase."""
+        return self.rate * (1 + float(self.held.sum()) + self.sold)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -38,7 +43,7 @@ class Problem:
     origin: float = 0.0  # a value z of these arrays stands for the return origin + unit z
     unit: float = 1.0
     forecast: FloatArray | None = None  # (assets,), in the user's own units; never standardised
-    trade_penalty: TradePenalty | None = None  # never standardised either
+    trade_penalty: TradePenalty | None = None  # with the same `held` as any cap on turnover
 
     @classmethod
     def of(
@@ -78,6 +83,30 @@ class Problem:
             origin=self.origin + self.unit * self.target.mean,
             unit=self.unit * self.scale,
         )
+
+    def for_solvers(self, objective_unit: float) -> "Problem":
+        """Standardised, with the penalty on trades in the unit of the solvers' objective."""
+        if not (penalty := self.trade_penalty):
+            return self.standardised
+        scaled = replace(penalty, rate=penalty.rate / objective_unit)
+        return replace(self.standardised, trade_penalty=scaled)
+
+    @cached_property
+    def polytope(self) -> Polytope:
+        """The mandate's. A penalty needs the helpers of a cap, if only one that cannot bind."""
+        if self.trade_penalty and not self.limits.turnover:
+            return replace(self.limits, turnover=TurnoverCap(self.trade_penalty.held, 2)).polytope
+        return self.limits.polytope
+
+    def polytope_gains(self, linear: FloatArray) -> tuple[FloatArray, float]:
+        """`linear @ weights` less the penalty, as gains on the polytope, and a constant."""
+        penalty = self.trade_penalty
+        gains = np.full(len(self.polytope.lower), 2 * penalty.rate if penalty else 0.0)
+        gains[: len(linear)] = linear
+        return gains, -penalty.most if penalty else 0.0
+
+    def penalty_on(self, weights: FloatArray) -> float:
+        return self.trade_penalty.of(weights) if self.trade_penalty else 0.0
 
     def distribution(self, weights: FloatArray) -> Distribution:
         return Distribution.of(self.assets @ weights, self.probabilities)

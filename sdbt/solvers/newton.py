@@ -58,7 +58,7 @@ def newton_search(
         breach, excess = relaxation.add(separator.cuts(x), x), relaxation.cap(point, x)
         if breach <= FEASIBILITY and excess <= _OPTIMALITY:
             bound = relaxation.bound(multipliers)
-            if bound - relaxation.gains @ point + excess <= _OPTIMALITY:
+            if bound - relaxation.value(point) + excess <= _OPTIMALITY:
                 return Candidate("optimal", relaxation.weights(point), bound)
     return None
 

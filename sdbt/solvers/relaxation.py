@@ -21,14 +21,13 @@ class Relaxation:
 
     def __init__(self, problem: Problem, gain: Gain) -> None:
         self.assets, self.curve = problem.assets, gain.curve
-        self.limits = box = problem.limits.polytope
-        self.gains = np.zeros(len(box.lower) + bool(self.curve))
-        self.gains[: len(gain.linear)] = gain.linear
+        self.limits = box = problem.polytope
+        self.gains, self.constant = problem.polytope_gains(gain.linear)
         self.box = _with_height(box) if self.curve else box
         self.rows, self.floors = self.box.rows, box.floors
         self.labels = np.full(len(box.floors), LINEAR)
         if self.curve:
-            self.gains[-1] = 1
+            self.gains = np.append(self.gains, 1)
             # Any cap bounds the first LP; a good portfolio is likely to move with the benchmark.
             self._keep(self.curve.cuts(problem.benchmark), height=-1)
 
@@ -37,6 +36,9 @@ class Relaxation:
 
     def returns(self, point: FloatArray) -> FloatArray:
         return self.assets @ self.weights(point)
+
+    def value(self, point: FloatArray) -> float:
+        return float(self.gains @ point) + self.constant
 
     def add(self, cuts: Cuts, x: FloatArray) -> float:
         """Keep the cuts that bind or nearly bind at `x`, and return the worst breach."""
@@ -69,7 +71,7 @@ class Relaxation:
             if total <= 0:
                 return np.inf
             multipliers = multipliers / total
-        return self._lagrangian(self.gains, multipliers)
+        return self._lagrangian(self.gains, multipliers) + self.constant
 
     def is_refuted_by(self, multipliers: FloatArray) -> bool:
         """Whether the multipliers combine the rows into one that no portfolio meets."""

@@ -38,15 +38,16 @@ class _RankedProgramme:
         self, problem: Problem, gains: FloatArray, budget: LiftBudget, deadline: Deadline
     ) -> None:
         self.problem, self.budget = problem, budget
-        box, (scenarios, assets) = problem.limits.polytope, problem.assets.shape
+        box, (scenarios, assets) = problem.polytope, problem.assets.shape
         rows = np.zeros((scenarios + 1, len(box.lower)))
         rows[:, :assets] = np.vstack([problem.assets, scenarios * budget.share * problem.means])
         floors = np.zeros(scenarios + 1)
         floors[-1] = scenarios * (budget.share * problem.target.mean - budget.epsilon)
         self.rows = len(box.floors) + np.arange(scenarios)
         budget_row = np.full(scenarios, self.rows[-1] + 1)
-        self.gains = np.zeros(len(box.lower) + scenarios + 1)
-        self.gains[:assets] = gains
+        self.gains = np.append(problem.polytope_gains(gains)[0], np.zeros(scenarios + 1))
+        # An overdraft must come to cost more than the trades that would clear it.
+        self.overdraft_unit = max(problem.trade_penalty.rate, 1) if problem.trade_penalty else 1
         self.lp = LinearProgramme(self.gains[: len(box.lower)], box, deadline)
         self.lp.add_rows(rows, floors)
         self.lp.add_columns(
@@ -55,6 +56,9 @@ class _RankedProgramme:
         )
         self.lp.add_columns(budget_row[:1, None], np.full((1, 1), float(scenarios)))
         self.solved = 0
+
+    def value(self, weights: FloatArray) -> float:
+        return float(self.gains[: len(weights)] @ weights) - self.problem.penalty_on(weights)
 
     def targets(self, x: FloatArray) -> FloatArray:
         """The benchmark quantile that each scenario must reach, if ranked as in `x`."""
@@ -89,6 +93,8 @@ def search_rankings(
     best, best_merit = relaxed, (-np.inf, -np.inf)
     # The benchmark's own ranking finds it again, if it is a mix of the assets.
     starts = [(problem.benchmark, _PENALTIES[-1:]), (problem.assets @ relaxed, _PENALTIES)]
+    if problem.trade_penalty and problem.trade_penalty.held.any():  # and so for the holdings
+        starts.insert(0, (problem.assets @ problem.trade_penalty.held, _PENALTIES[-1:]))
     with suppress(OutOfTime):
         while programme.solved < min(_MOST_PROGRAMMES, 4 * len(problem.benchmark)):
             if not starts:
@@ -96,10 +102,10 @@ def search_rankings(
                 starts.append((problem.assets @ best + noise, _PENALTIES[random.integers(3) :]))
             for weights in _descend(programme, *starts.pop(0), slack):
                 overdraft = programme.overdraft(problem.assets @ weights)
-                merit = (-max(overdraft, slack), float(gains @ weights))
+                merit = (-max(overdraft, slack), programme.value(weights))
                 if merit > best_merit:
                     best, best_merit = weights, merit
-            if best_merit >= (-slack, gains @ relaxed - _CLOSED):
+            if best_merit >= (-slack, programme.value(relaxed) - _CLOSED):
                 break
     return best if best_merit[0] == -slack else None
 
@@ -108,7 +114,7 @@ def _descend(
     programme: _RankedProgramme, x: FloatArray, penalties: tuple[float, ...], slack: float
 ) -> Iterator[FloatArray]:
     problem = programme.problem
-    for penalty in penalties:
+    for penalty in (programme.overdraft_unit * each for each in penalties):
         value = -np.inf
         for _ in range(_STEPS_A_PENALTY):
             if (weights := programme.step(x, penalty)) is None:
@@ -116,10 +122,7 @@ def _descend(
             yield weights
             x = problem.assets @ weights
             overdraft = max(programme.overdraft(x), 0)
-            previous, value = (
-                value,
-                float(programme.gains[: len(weights)] @ weights) - penalty * overdraft,
-            )
+            previous, value = value, programme.value(weights) - penalty * overdraft
             if value < previous + 1e-5 * penalty:
                 break
         if overdraft <= slack:

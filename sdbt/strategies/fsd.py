@@ -55,7 +55,9 @@ class FirstOrder(Criterion):
             problem.target.mean - budget.epsilon if objective == MEAN else gains.min()
         ) - _CLOSED
         if best is not None:
-            least = float(gains @ best) + _CLOSED
+            least = float(gains @ best) - problem.penalty_on(best) + _CLOSED
+        elif problem.trade_penalty:
+            least -= problem.trade_penalty.most
         if least < bound and len(problem.benchmark) <= MOST_SCENARIOS_FOR_A_PROOF:
             from sdbt.models.first_order import solve_first_order
 
@@ -69,7 +71,7 @@ class FirstOrder(Criterion):
                     best = better.weights
         if best is None:
             return Candidate("not_found", bound=bound)
-        closed = bound - gains @ best <= _CLOSED
+        closed = bound - gains @ best + problem.penalty_on(best) <= _CLOSED
         return Candidate("optimal" if closed else "feasible", best, bound)
 
     def _passes(self, problem: Problem, weights: FloatArray) -> bool:

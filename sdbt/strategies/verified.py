@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from sdbt.strategies.base import Criterion, Rule, Strategy
 from sdbt.strategies.objectives.base import Objective
 from sdbt.strategies.objectives.mean import MEAN
 from sdbt.strategies.objectives.registry import refusal
+from sdbt.strategies.rounding import roundings
 
 # In standard deviations of the benchmark, and in the objective's unit, which is mostly the same.
 VIOLATION_TOLERANCE = 1e-6
@@ -29,7 +31,6 @@ OPTIMALITY_TOLERANCE = 1e-5
 DEFAULT_TIME_LIMIT = 60.0
 OTHER_ENGINE: dict[Engine, Engine] = {"cuts": "pyomo", "pyomo": "cuts"}
 _OVERSHOOT = 1e-3
-_DUST = (1e-7, 1e-9, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Answer:
     seconds: float = 0.0
     fell_back: bool = False
     note: str = ""  # why an engine's attempt was rejected
-    objective: float | None = None  # a forecast's is in the forecast's own units
+    objective: float | None = None  # less any penalty on trades; a forecast's is in its own units
 
 
 def solve_verified(
@@ -81,11 +82,18 @@ def solve_verified(
     return replace(answer, seconds=time.perf_counter() - started)
 
 
+def gap_unit(objective: Objective, problem: Problem) -> float:
+    """The unit of optimality. No gap is judged finer than the penalty on a weight's rounding."""
+    rate = problem.trade_penalty.rate if problem.trade_penalty else 0.0
+    return max(objective.units(problem).unit, rate * WEIGHT_TOLERANCE / OPTIMALITY_TOLERANCE)
+
+
 def _attempt(
     criterion: Criterion, objective: Objective, problem: Problem, engine: Engine, deadline: Deadline
 ) -> Answer:
     try:
-        candidate = criterion.solve(problem.standardised, objective, engine, deadline)
+        scaled = problem.for_solvers(objective.units(problem).unit)
+        candidate = criterion.solve(scaled, objective, engine, deadline)
         return _checked(candidate, criterion, objective, problem, engine)
     except SolverError as error:
         return Answer("failed", engine, note=f"{engine}: {error}")
@@ -111,11 +119,10 @@ def _checked(
     bound = None if candidate.bound is None else origin + unit * float(candidate.bound)
     if candidate.weights is None:
         return Answer(candidate.status, engine, bound=bound)
-    # Solvers leave dust on assets that are not held. It stays only where the check needs it.
-    for dust in _DUST:
-        weights = np.where(candidate.weights <= dust, 0, candidate.weights)
-        if abs(weights.sum() - 1) <= len(weights) * _DUST[0]:  # rounding, not a wrong answer
-            weights = np.minimum(weights / weights.sum(), problem.limits.upper)
+    choices = roundings(candidate.weights, problem)
+    if (penalty := problem.trade_penalty) and candidate.status == "optimal":
+        choices = chain([penalty.held.copy()], choices)  # no trade, if that is optimal too
+    for weights in choices:
         x = problem.distribution(weights)
         violation = criterion.violation(x, y) if np.isfinite(weights).all() else np.inf
         if not (breach := problem.limits.breach(weights)) <= WEIGHT_TOLERANCE:
@@ -123,8 +130,8 @@ def _checked(
         elif not violation <= VIOLATION_TOLERANCE * scale:
             complaint = f"the portfolio fails the check by {violation:.2g}"
         else:
-            value = objective.value(problem, weights)
-            if candidate.status != "optimal" or _meets(bound, value, unit):
+            value = objective.value(problem, weights) - problem.penalty_on(weights)
+            if candidate.status != "optimal" or _meets(bound, value, gap_unit(objective, problem)):
                 break
             complaint = "the portfolio's objective does not meet its bound"
     else:

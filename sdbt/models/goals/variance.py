@@ -33,3 +33,20 @@ class VarianceGoal(Goal):
         assumed = self.sd
         self.sd = max(float(self.p @ (x - self.p @ x) ** 2) ** 0.5, ROW_TOLERANCE)
         return (self.sd - assumed) ** 2 / (2 * assumed) > ROW_TOLERANCE
+
+
+class DeviationGoal(Goal):
+    """With s as a variable, for where the optimum depends on it: beside a penalty on trades."""
+
+    needs_ipopt = True
+
+    def __init__(self, problem: Problem) -> None:
+        self.root = covariance_root(problem)
+
+    def state(self, block: pyo.Block, weights: list[Any]) -> Any:
+        block.sd = pyo.Var(bounds=(ROW_TOLERANCE, None), initialize=1)
+        block.risk = pyo.Var(range(len(self.root)), initialize=0)
+        block.risks = pyo.Constraint(
+            block.risk.index_set(), rule=lambda b, j: b.risk[j] == dot(self.root[j], weights)
+        )
+        return -(sum(risk**2 for risk in block.risk.values()) / block.sd + block.sd) / 2

@@ -24,9 +24,9 @@ class MinVariance(Objective):
         return Gain.of(problem, SpreadCuts(problem.probabilities))
 
     def goal(self, problem: Problem) -> "Goal":
-        from sdbt.models.goals.variance import VarianceGoal
+        from sdbt.models.goals.variance import DeviationGoal, VarianceGoal
 
-        return VarianceGoal(problem)
+        return DeviationGoal(problem) if problem.trade_penalty else VarianceGoal(problem)
 
     def units(self, problem: Problem) -> Units:
         return Units(0, problem.scale)
