@@ -1,4 +1,4 @@
-"""python -m benchmarks [baselines] [solves] [commands] [large] [universe] [scaling] [reliability]
+"""python -m benchmarks [PART ...]
 
 The century studies use the panel of `sdbt data fetch`, or the one named by SDBT_CENTURY_PANEL.
 """
@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 import sdbt
 from benchmarks import baselines as peers
 from benchmarks.measure import peak_megabytes, run_command, timed, yardstick
+from benchmarks.objectives import objective_reliability, objective_speed
 from benchmarks.problems import convex_specs, factor_model, study_windows
 from benchmarks.reliability import reliability
 from benchmarks.universe import universe
@@ -123,16 +124,17 @@ def _spread(seconds: list[float]) -> str:
 PARTS = {
     "baselines": baselines,
     "solves": solves,
+    "objectives": objective_speed,
     "commands": commands,
     "large": large,
     "universe": universe,
     "scaling": scaling,
-    "reliability": lambda: reliability(century_panel()),
+    "reliability": lambda: (reliability(century_panel()), objective_reliability()),
 }
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):
-        sys.exit(__doc__)
+        sys.exit(f"{__doc__}\nThe parts: {' '.join(PARTS)}")
     with threadpool_limits(1):
         for part in sys.argv[1:] or PARTS:
             print(f"\n{part} (yardstick: {1e3 * yardstick():.2f} ms)", flush=True)

@@ -1,7 +1,4 @@
-"""The objectives' speed beside that of `ssd`, and their failures on awkward problems.
-
-Run with `python -m benchmarks.objectives`.
-"""
+"""The objectives' speed beside that of `ssd`, and their failures on awkward problems."""
 
 import time
 from collections import Counter, defaultdict
@@ -71,8 +68,3 @@ def objective_reliability(seeds: range = range(500)) -> None:
             if answer.note:
                 print(f"  problem {seed}, {criterion}, {objective}: {answer.note}")
     print(f"{len(seeds)} awkward problems, with no fallback: {dict(statuses)}")
-
-
-if __name__ == "__main__":
-    objective_speed()
-    objective_reliability()

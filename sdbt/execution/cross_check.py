@@ -15,7 +15,7 @@ class Comparison:
     date: str
     strategy: str
     statuses: tuple[str, str]
-    difference: float | None  # of the objectives, in benchmark standard deviations
+    difference: float | None  # of the objectives, in the unit of the check's tolerances
     agrees: bool
 
 
@@ -39,7 +39,7 @@ def cross_check(study: Study, solves: dict[Key, Solve], keys: list[Key]) -> Iter
         second = track.plan.solve(window.problem, engine, solver.time_limit, fall_back=False)
         difference = _disagreement(first, second)
         if difference is not None:
-            difference /= window.problem.scale
+            difference /= track.plan.objective.units(window.problem).unit
         yield Comparison(
             date=str(study.market.labels(track.schedule.rebalances[rebalance].holding)[0]),
             strategy=track.name,
