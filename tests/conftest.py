@@ -21,6 +21,17 @@ def reference_data():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def century(reference_data, tmp_path_factory):
+    """The panel of the published studies."""
+    archives = ("49_Industry_Portfolios_daily_CSV.zip", "F-F_Research_Data_Factors_daily_CSV.zip")
+    panel = tmp_path_factory.mktemp("century") / "century.parquet"
+    files = (str(reference_data / "french" / archive) for archive in archives)
+    result = CliRunner().invoke(cli, ["data", "import", *files, "--out", str(panel)])
+    assert result.exit_code == 0, result.output
+    return panel
+
+
 @pytest.fixture
 def sdbt_cli(tmp_path, monkeypatch):
     """Runs a command line in an empty folder, and asserts its exit status."""

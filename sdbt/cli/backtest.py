@@ -1,6 +1,7 @@
 """`sdbt backtest`"""
 
 import datetime
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,9 @@ from sdbt.cli.terminal import notice, progress_bar
     metavar="N",
     help="Solve N windows per strategy on the other engine too.",
 )
+@click.option(
+    "--robustness", is_flag=True, help="Also try other windows, intervals, phases and costs."
+)
 @click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Default: all cores.")
 @click.option("--scheduler", metavar="ADDRESS", help="Solve on this Dask cluster.")
 @options.benchmark_option
@@ -37,6 +41,7 @@ def command(
     engine: str | None,
     time_limit: float | None,
     cross_check: int,
+    robustness: bool,
     jobs: int | None,
     scheduler: str | None,
     data: dict[str, Any],
@@ -61,7 +66,7 @@ def command(
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )
-    prepared = prepare(config)
+    prepared = prepare(replace(config, with_robustness=True) if robustness else config)
     notice(*prepared.notes)
     out = out or Path("runs", Path(config_file or data["path"] or "default").stem)
     with progress_bar() as bar:

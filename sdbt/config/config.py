@@ -14,6 +14,7 @@ class Config:
     settings: Settings
     strategies: dict[str, Plan]
     source: str  # how messages refer to it
+    with_robustness: bool = False
     frames: Mapping[str, Any] = field(default_factory=dict)  # DataFrames in place of files, by key
     code: Mapping[str, Any] = field(default_factory=dict)  # functions and estimators, by strategy
 

@@ -34,7 +34,7 @@ def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:
     settings = convert(tables, Settings, place)
     _require_one_unit(tables.get("backtest", {}), place)
     strategies = parse_strategies(entries if isinstance(entries, list) else [entries], place)
-    config = Config(settings, strategies, place)
+    config = Config(settings, strategies, place, with_robustness="robustness" in tables)
     if not isinstance(source, Path):
         return config
     folder = source.parent

@@ -15,6 +15,7 @@ Months = Annotated[int, Meta(ge=1, le=12_000)]
 Periods = Annotated[int, Meta(ge=1, le=10_000_000)]
 HalfLife = Annotated[float, Meta(gt=0, le=1e6)]
 Turnover = Annotated[float, Meta(ge=0, le=2)]
+Cost = Annotated[float, Meta(ge=0, le=2_000)]
 Penalty = Annotated[float, Meta(ge=0, le=1e6)]
 
 # The keys that name a file, by table. Python may pass a DataFrame for those of [data].
@@ -47,16 +48,33 @@ class BacktestSettings:
     rebalance_months: Months = 3
     window_periods: Periods | None = None
     rebalance_periods: Periods | None = None
+    phase: Annotated[int, Meta(ge=0)] = 0
     expanding: bool = False
     half_life_months: HalfLife | None = None
     max_missing: Annotated[int, Meta(ge=0, le=100_000)] = 0
     returns: Literal["excess", "total"] = "excess"
     hold: Literal["drift", "fixed"] = "drift"
     lag: Annotated[int, Meta(ge=0, le=100_000)] = 0
-    cost_bps: Annotated[float, Meta(ge=0, le=2_000)] = 0
+    cost_bps: Cost = 0
     costs: str | None = None
     trade_penalty_bps: Penalty = 0
     when_unsolved: Literal["benchmark", "keep"] = "benchmark"
+
+    def __post_init__(self) -> None:
+        if self.phase >= self.interval:
+            raise ValueError(f"phase must be below the rebalancing interval, {self.interval}")
+
+    @property
+    def interval(self) -> int:
+        """Between rebalances, in rows or else in months."""
+        return self.rebalance_periods or self.rebalance_months
+
+
+@dataclass(frozen=True)
+class RobustnessSettings:
+    window_months: Annotated[list[Months], Meta(min_length=1)] | None = None
+    rebalance_months: Annotated[list[Months], Meta(min_length=1)] | None = None
+    cost_bps: Annotated[list[Cost], Meta(min_length=1)] | None = None
 
 
 @dataclass(frozen=True)
@@ -102,3 +120,4 @@ class Settings:
     constraints: Constraints = field(default_factory=Constraints)
     solver: SolverSettings = field(default_factory=SolverSettings)
     inference: InferenceSettings = field(default_factory=InferenceSettings)
+    robustness: RobustnessSettings = field(default_factory=RobustnessSettings)

@@ -23,7 +23,7 @@ def windows_to_check(study: Study, count: int) -> list[Key]:
     total = len(study.schedule.rebalances)
     count = min(count, total)
     rebalances = ((np.arange(count) + 0.5) * total / max(count, 1)).astype(int).tolist()
-    criteria = [index for index, track in enumerate(study.tracks) if track.plan.is_optimised]
+    criteria = [index for index, track in enumerate(study.reported) if track.plan.is_optimised]
     return [(r, s) for r in rebalances for s in criteria]
 
 

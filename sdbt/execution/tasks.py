@@ -34,7 +34,8 @@ def remaining_tasks(study: Study, done: dict[Key, Solve]) -> Iterator[Task]:
             yield Task(keys, position_before(track, keys[0], done))
         else:
             independent += keys
-    keys = tuple(sorted(independent))
+    # Side by side, the strategies of one window can share the work of framing it.
+    keys = tuple(sorted(independent, key=study.window_rows))
     for start in range(0, len(keys), _SOLVES_A_TASK):
         yield Task(keys[start : start + _SOLVES_A_TASK])
 

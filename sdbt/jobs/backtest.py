@@ -1,10 +1,11 @@
 """A backtest from start to finish: solve, cross-check, simulate, store."""
 
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from sdbt.analysis.robustness import robustness_table
 from sdbt.errors import SdbtError
 from sdbt.execution.cross_check import cross_check, windows_to_check
 from sdbt.execution.solving import solve_remaining
@@ -55,9 +56,7 @@ def run_backtest(
             )
         try:
             run = _compute(prepared, own, manifest, journal, observer, jobs, scheduler, checks)
-            folder.publish(
-                run, {"annual": run.annual, "summary": run.summary, "spreads": run.spreads}
-            )
+            folder.publish(run)
         except BaseException as stop:
             if journal.solves:
                 stop.add_note(f"The work so far is kept in {out}. The same command resumes it.")
@@ -111,4 +110,8 @@ def _compute(
         comparisons.append(asdict(comparison))
         observer.progress("Cross-checking", len(comparisons), len(keys))
     manifest = manifest | {"complete": True, "cross_check": comparisons}
-    return Run(**vars(make_ledger(study, solves | own, manifest, prepared.factors)))
+    solves = solves | own
+    ledger = make_ledger(study, solves, manifest, prepared.factors)
+    if study.grid:
+        ledger = replace(ledger, robustness=robustness_table(study, study.grid, solves))
+    return Run(**vars(ledger))

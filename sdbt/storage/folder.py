@@ -10,7 +10,7 @@ import io
 import json
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -29,7 +29,8 @@ from sdbt.walkforward.ledger import Ledger
 
 _MANIFEST = "run.json"
 _FRAMES = [field.name for field in fields(Ledger) if field.name != "manifest"]
-_LONG_FRAMES = ("weights", "solves")
+_LONG_FRAMES = ("weights", "solves", "robustness")
+_OF_ROBUSTNESS = ("robustness.parquet", "tables/robustness.csv")  # which most runs lack
 _DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
@@ -62,12 +63,15 @@ class RunFolder:
         finally:
             lock.release()
 
-    def publish(self, ledger: Ledger, tables: Mapping[str, pd.DataFrame]) -> None:
+    def publish(self, ledger: Results) -> None:
+        tables = {"annual": ledger.annual, "summary": ledger.summary, "spreads": ledger.spreads}
+        if len(ledger.robustness):
+            tables["robustness"] = ledger.robustness.set_index("strategy")
         files = {
             f"{name}.parquet": getattr(ledger, name)
             .reset_index(drop=name in _LONG_FRAMES)
             .to_parquet(index=False)
-            for name in _FRAMES
+            for name in _stored_frames(ledger.manifest)
         }
         checksums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
         files |= {f"tables/{name}.csv": csv_bytes(table) for name, table in tables.items()}
@@ -83,7 +87,7 @@ class RunFolder:
         manifest = self._complete_manifest()
         checksums = manifest.pop("checksums", {})
         frames = {}
-        for name in _FRAMES:
+        for name in _stored_frames(manifest):
             file = self._locate(f"{name}.parquet")
             if not file.is_file():
                 raise self._damaged(f"{file.name} is missing")
@@ -147,6 +151,9 @@ class RunFolder:
     def _move_finished_into_place(self) -> None:
         if (self._finished / _MANIFEST).exists():
             (self.path / _MANIFEST).unlink(missing_ok=True)  # a half-replaced run is not complete
+            if not self._stored_manifest().get("robustness"):
+                for name in _OF_ROBUSTNESS:
+                    (self.path / name).unlink(missing_ok=True)
             files = [file for file in self._finished.rglob("*") if file.is_file()]
             for file in sorted(files, key=lambda file: file.name == _MANIFEST):
                 target = self.path / file.relative_to(self._finished)
@@ -158,6 +165,10 @@ class RunFolder:
         return InputError(
             f"{self.path}: this run is damaged: {cause}. Restore it, or run the backtest again."
         )
+
+
+def _stored_frames(manifest: dict[str, Any]) -> list[str]:
+    return [name for name in _FRAMES if name != "robustness" or manifest.get("robustness")]
 
 
 def load_results(path: Path) -> Results:

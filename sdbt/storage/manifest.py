@@ -14,6 +14,7 @@ from sdbt.market.notices import patchy_assets, uneven_rows
 from sdbt.strategies.base import Criterion, Strategy
 from sdbt.version import __version__
 from sdbt.walkforward.prepare import Prepared
+from sdbt.walkforward.study import Study
 
 FORMAT_VERSION = 2
 _PACKAGES = ("numpy", "scipy", "pandas", "highspy", "daqp", "pyomo", "casadi")
@@ -28,13 +29,14 @@ def describe_run(prepared: Prepared) -> dict[str, Any]:
     config["data"] |= {key: "a DataFrame" for key in portable.frames if key != "path"}
     windows = [rebalance.window for rebalance in study.schedule.rebalances]
     used = slice(
-        min(track.schedule.rebalances[0].window.start for track in study.tracks),
+        min(track.schedule.rebalances[0].window.start for track in study.reported),
         study.schedule.out_of_sample.stop,
     )
     config["data"] |= {"assets": list(market.asset_names), "risk_free": market.risk_free_name}
     if market.dates is not None:
         first, last = map(str, market.dates[study.schedule.out_of_sample][[0, -1]])
-        config["backtest"]["start"] = config["backtest"]["start"] or first
+        if not study.settings.backtest.phase:  # which counts from the start
+            config["backtest"]["start"] = config["backtest"]["start"] or first
         config["backtest"]["end"] = config["backtest"]["end"] or last
     config["strategy"] = [{"name": name} | plan.table for name, plan in portable.strategies.items()]
     return {
@@ -42,7 +44,7 @@ def describe_run(prepared: Prepared) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "complete": False,
         "config": config,
-        "strategies": {track.name: _traits(track.plan.strategy) for track in study.tracks},
+        "strategies": {track.name: _traits(track.plan.strategy) for track in study.reported},
         "data": {
             "source": market.source,
             "hash": study.data_hash,
@@ -54,10 +56,19 @@ def describe_run(prepared: Prepared) -> dict[str, Any]:
             "caveats": uneven_rows(market, used) + patchy_assets(market, windows),
         },
         "whole_years": list(study.schedule.whole_years),
+        "robustness": _robustness(study),
         "cross_check": [],
         "versions": {"sdbt": __version__, "python": platform.python_version()}
         | {package: version(package) for package in _PACKAGES},
     }
+
+
+def _robustness(study: Study) -> dict[str, Any] | None:
+    """The first and last period of its span."""
+    if study.grid is None:
+        return None
+    ends = study.market.labels(study.grid.rows)[[0, -1]].tolist()
+    return dict(zip(("start", "end"), msgspec.to_builtins(ends), strict=True))
 
 
 def _traits(strategy: Strategy | Own) -> dict[str, Any]:

@@ -24,6 +24,6 @@ def migrated(ledger: Ledger) -> Ledger:
     }
     return replace(
         ledger,
-        manifest=ledger.manifest | {"config": config, "data": data},
+        manifest={"robustness": None} | ledger.manifest | {"config": config, "data": data},
         solves=solves.assign(**{name: later[name] for name in later if name not in solves}),
     )

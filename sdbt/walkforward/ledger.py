@@ -1,7 +1,7 @@
 """The record of a run, from which every table is derived."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
@@ -43,6 +43,7 @@ class Ledger:
     weights: pd.DataFrame
     solves: pd.DataFrame
     factors: pd.DataFrame
+    robustness: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty without that study
 
 
 def make_ledger(
@@ -50,8 +51,8 @@ def make_ledger(
 ) -> Ledger:
     market, schedule = study.market, study.schedule
     rows, rebalances = schedule.out_of_sample, range(len(schedule.rebalances))
-    chosen = [[solves[r, s] for s in range(len(study.tracks))] for r in rebalances]
-    paths = simulate(study.tracks, chosen, study.costs)
+    chosen = study.chosen(study.reported, solves)
+    paths = simulate(study.reported, chosen, study.costs)
     dates = row_index(market, rows)
     trade_dates = dates[[step.holding.start - rows.start for step in schedule.rebalances]]
 
@@ -76,12 +77,12 @@ def make_ledger(
 def _rebalance_figures(study: Study, rebalance: int, paths: Paths) -> dict[str, Any]:
     """Each strategy is measured on its own window, with the scenarios as they were."""
     alike: dict[Hashable, list[int]] = {}
-    for index, track in enumerate(study.tracks):
+    for index, track in enumerate(study.reported):
         alike.setdefault(track.plan.setup, []).append(index)
     figures: dict[str, Any] = {}
     for indices in alike.values():
-        for name, values in _figures_on(study.tracks[indices[0]], rebalance, paths).items():
-            values = np.broadcast_to(values, len(study.tracks))
+        for name, values in _figures_on(study.reported[indices[0]], rebalance, paths).items():
+            values = np.broadcast_to(values, len(study.reported))
             figures.setdefault(name, values.copy())[indices] = values[indices]
     for name in _TRADING_COLUMNS:
         figures[name] = figures[name] * paths.solvent[rebalance]

@@ -1,27 +1,18 @@
 """From a config to a study. All bad input is found here, before any solving."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
 from sdbt.config.config import Config
-from sdbt.config.plan import Plan
-from sdbt.config.schema import Settings
-from sdbt.errors import InputError
 from sdbt.market.costs import asset_costs
 from sdbt.market.factors import study_factors
-from sdbt.market.gaps import ALLOW_GAPS
-from sdbt.market.mandate import mandate_limits
-from sdbt.market.market import Market
 from sdbt.market.opening import open_market
-from sdbt.market.window import require_signals
-from sdbt.problem.limits import Limits
 from sdbt.walkforward.own_solves import own_notes
 from sdbt.walkforward.own_weights import OwnSource, held_names, own_sources
-from sdbt.walkforward.schedule import make_schedules
+from sdbt.walkforward.planning import make_tracks
 from sdbt.walkforward.study import Study
-from sdbt.walkforward.track import Track
+from sdbt.walkforward.variations import make_grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,46 +32,12 @@ def prepare(config: Config) -> Prepared:
     tracks = make_tracks(config.strategies, config.settings, market)
     costs, notes = asset_costs(config, market)
     notes += [note for t in tracks if t.name in own for note in own_notes(t, own[t.name])]
+    grid = make_grid(config, tracks, own, notes) if config.with_robustness else None
     return Prepared(
         config,
-        Study(config.settings, market, tracks, costs),
+        Study(config.settings, market, tracks, costs, grid),
         own,
         study_factors(opened.panel, config),
         opened.panel.provenance,
         (*opened.notes, *notes),
-    )
-
-
-def make_tracks(plans: Mapping[str, Plan], settings: Settings, market: Market) -> tuple[Track, ...]:
-    """All on one out-of-sample span."""
-    setups = {plan.setup: plan.setup.over(settings) for plan in plans.values()}
-    backtests = [each.backtest for each in setups.values()]
-    schedules = dict(zip(setups, make_schedules(market, backtests), strict=True))
-    limits: dict[float, Limits] = {}
-    tracks = []
-    for name, plan in plans.items():
-        own = setups[plan.setup]
-        if (cap := own.constraints.max_weight) not in limits:
-            limits[cap] = mandate_limits(own.constraints, market)
-        tracks.append(Track(name, plan, own, market, limits[cap], schedules[plan.setup]))
-        _require_solvable(tracks[-1])
-    return tuple(tracks)
-
-
-def _require_solvable(track: Track) -> None:
-    _require_an_investable_window(track)
-    for rebalance in track.schedule.rebalances:
-        require_signals(track.market, rebalance.stretch, track.framing)
-
-
-def _require_an_investable_window(track: Track) -> None:
-    """Late listings may rule out some windows, which is a result. Ruling out all is a mistake."""
-    market = track.market
-    for rebalance in reversed(track.schedule.rebalances):
-        if not track.limits.among(market.eligible(rebalance.window)).are_out_of_reach:
-            return
-    who = "assets" if market.members is None else "members"
-    raise InputError(
-        f"{market.source}: in no window do enough {who} have a return in every period "
-        f"to invest fully within the limits on weights. {ALLOW_GAPS}, or loosen the limits."
     )

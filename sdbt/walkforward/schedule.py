@@ -120,7 +120,7 @@ def _first_turn(market: Market, settings: BacktestSettings) -> _Turn:
 
 def _turns(market: Market, settings: BacktestSettings, first: _Turn, stop: int) -> list[_Turn]:
     if settings.rebalance_periods or first.day is None:
-        rows = range(first.row, stop, settings.rebalance_periods or 1)
+        rows = range(first.row + settings.phase, stop, settings.rebalance_periods or 1)
         turns = [_after_row(market, row) for row in rows]
     else:
         last = np.datetime64(settings.end) if settings.end else market.coverage.last
@@ -132,12 +132,13 @@ def _turns(market: Market, settings: BacktestSettings, first: _Turn, stop: int) 
         # Keyed by row, as data coarser than the interval has several such days before one row.
         day_of_row: dict[int, Day] = {}
         for day in _rebalance_days(first.day, last, settings.rebalance_months):
+            day = add_months(day, settings.phase) if settings.phase else day
             day_of_row.setdefault(market.row_on_or_after(day), day)
         turns = [_Turn(*item) for item in day_of_row.items()]
     if not (turns := [turn for turn in turns if turn.row + settings.lag < stop]):
         raise InputError(
             f"{market.source}: no period is left to trade in between the start and the end, "
-            f"with lag = {settings.lag}. Widen the range, or shorten the lag."
+            f"with lag = {settings.lag} and phase = {settings.phase}. Widen the range."
         )
     return turns
 

@@ -1,6 +1,7 @@
 """Everything that a backtest's solves depend on. Workers get it once, and need no pandas."""
 
 import hashlib
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import chain
@@ -13,20 +14,35 @@ from sdbt.config.schema import Settings
 from sdbt.market.market import Market
 from sdbt.version import __version__
 from sdbt.walkforward.schedule import Schedule
-from sdbt.walkforward.solves import Key
+from sdbt.walkforward.solves import Key, Solve
 from sdbt.walkforward.track import Track
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A robustness study: the strategies once more on each schedule, and the span they share."""
+
+    variations: tuple[tuple[Track, ...], ...]
+    costs_bps: tuple[float, ...]
+    rows: slice
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     settings: Settings
     market: Market
-    tracks: tuple[Track, ...]
+    reported: tuple[Track, ...]
     costs: FloatArray | None = None  # in basis points, by position, where a file gives them
+    grid: Grid | None = None
+
+    @cached_property
+    def tracks(self) -> tuple[Track, ...]:
+        """The reported ones come first, so that a robustness study does not change their solves."""
+        return (*self.reported, *chain(*(self.grid.variations if self.grid else ())))
 
     @property
     def names(self) -> list[str]:
-        return [track.name for track in self.tracks]
+        return [track.name for track in self.reported]
 
     @property
     def schedule(self) -> Schedule:
@@ -36,11 +52,35 @@ class Study:
     def keys(self, *, own: bool) -> list[Key]:
         """The choices to make, track by track: those of users' own strategies, or the others."""
         return [
-            (rebalance, index)
+            key
             for index, track in enumerate(self.tracks)
             if track.plan.is_own == own
-            for rebalance in range(len(track.schedule.rebalances))
+            for key in self._stand_ins[track]
+            if key[1] == index
         ]
+
+    def window_rows(self, key: Key) -> tuple[int, int]:
+        stretch = self.tracks[key[1]].schedule.rebalances[key[0]].stretch
+        return stretch.stop, stretch.start
+
+    def chosen(self, tracks: Sequence[Track], solves: Mapping[Key, Solve]) -> list[list[Solve]]:
+        """By rebalance, then track."""
+        keys = zip(*(self._stand_ins[track] for track in tracks), strict=True)
+        return [[solves[key] for key in at_once] for at_once in keys]
+
+    @cached_property
+    def _stand_ins(self) -> dict[Track, list[Key]]:
+        """Where holdings do not matter, a strategy's first solve of a window serves all others."""
+        first: dict[Hashable, Key] = {}
+        return {
+            track: [
+                (r, index)
+                if track.is_sequential
+                else first.setdefault((track.name, track.window_identity(r)), (r, index))
+                for r in range(len(track.schedule.rebalances))
+            ]
+            for index, track in enumerate(self.tracks)
+        }
 
     @cached_property
     def data_hash(self) -> str:
@@ -60,6 +100,6 @@ class Study:
             __version__,
             self.data_hash,
             [asdict(table) for table in (settings.backtest, settings.constraints, settings.solver)],
-            [track.plan.table for track in self.tracks],
+            [(track.plan.table, asdict(track.settings.backtest)) for track in self.tracks],
         )
         return hashlib.sha256(msgspec.json.encode(identity)).hexdigest()

@@ -41,7 +41,8 @@ class Track:
 
     def window_identity(self, rebalance: int) -> Hashable:
         """Equal, among the tracks of a study, where `window` is."""
-        return self.schedule.rebalances[rebalance].stretch, self.framing, self.limits
+        stretch = self.schedule.rebalances[rebalance].stretch
+        return stretch, self.framing, self.settings.constraints.max_weight
 
     def trading_from(self, drifted: FloatArray | None, window: Window) -> Window:
         if drifted is None:

@@ -24,12 +24,8 @@ def test_sample():
 
 
 @pytest.mark.parametrize("name", ["post-kopa", "junova"])
-def test_published_study(name, reference_data, sdbt_cli):
-    archives = ("49_Industry_Portfolios_daily_CSV.zip", "F-F_Research_Data_Factors_daily_CSV.zip")
-    sdbt_cli(
-        "data", "import", *(reference_data / "french" / a for a in archives), "--out", "p.parquet"
-    )
-    sdbt_cli("backtest", "--config", CONFIGS / f"{name}.toml", "--data", "p.parquet")
+def test_published_study(name, century, sdbt_cli):
+    sdbt_cli("backtest", "--config", CONFIGS / f"{name}.toml", "--data", century)
     assert_matches(sdbt.load_run(f"runs/{name}"), f"{name.replace('-', '_')}_summary.csv")
 
 

@@ -80,3 +80,13 @@ def test_a_window_in_rows_goes_with_calendar_rebalances():
 def test_a_schedule_that_undated_rows_cannot_follow_is_refused(settings, message):
     with pytest.raises(sdbt.InputError, match=message):
         run(made_up_returns().reset_index(drop=True), **settings)
+
+
+def test_a_phase_moves_every_rebalance():
+    returns = made_up_returns("2000-01-01", "2005-12-31", "ME")
+    result = run(returns, phase=2)
+    assert result.solves["date"].dt.month.tolist()[:4] == [3, 6, 9, 12]
+    assert set(result.solves["scenarios"]) == {12}
+    assert str(result.returns.index[0].date()) == "2001-03-31"
+    with pytest.raises(sdbt.InputError, match="phase must be below"):
+        run(returns, phase=3)

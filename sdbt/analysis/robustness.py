@@ -1,0 +1,74 @@
+"""Each strategy's results under every set-up of a robustness study, over their common span."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdbt.analysis import measures
+from sdbt.arrays import FloatArray, IntArray
+from sdbt.config.schema import BacktestSettings
+from sdbt.walkforward.simulation import TOTAL_LOSS, simulate
+from sdbt.walkforward.solves import Key, Solve
+from sdbt.walkforward.study import Grid, Study
+
+
+def robustness_table(study: Study, grid: Grid, solves: Mapping[Key, Solve]) -> pd.DataFrame:
+    """A strategy with a window of its own keeps it, and so has fewer rows."""
+    table = pd.DataFrame(_rows(study, grid, solves))
+    setup = list(table.columns[: table.columns.get_loc("cost_bps") + 1])
+    table = table.drop_duplicates(setup)
+    table = table.sort_values("strategy", key=lambda s: s.map(study.names.index), kind="stable")
+    in_rows = [key for key in ("window_periods", "rebalance_periods") if table[key].isna().all()]
+    lengths = [key for key in setup if key.endswith(("months", "periods")) and table[key].hasnans]
+    table = table.astype(dict.fromkeys(lengths, "Int64"))
+    return table.drop(columns=in_rows).reset_index(drop=True)
+
+
+def _rows(study: Study, grid: Grid, solves: Mapping[Key, Solve]) -> Iterator[dict[str, Any]]:
+    market, rows = study.market, grid.rows
+    labels = market.labels(rows)
+    # Without dates, each period stands for a year.
+    years = labels if market.dates is None else labels.astype("datetime64[Y]")
+    firsts = np.unique(years, return_index=True)[1]
+    benchmark = _by_year(market.benchmark[rows], firsts)
+    for tracks in grid.variations:
+        paths = simulate(tracks, study.chosen(tracks, solves), study.costs)
+        lives = slice(tracks[0].schedule.out_of_sample.start, rows.stop)
+        worst = paths.gross[lives].min(axis=0)
+        for cost in grid.costs_bps:
+            net = paths.net(cost)[rows]
+            for k, track in enumerate(tracks):
+                figures = _figures(net[:, k], paths.traded[rows, k], benchmark, firsts)
+                if worst[k] <= TOTAL_LOSS:
+                    lost = -1 - measures.growth_rate(benchmark)
+                    figures = dict.fromkeys(figures, np.nan) | {"ce_gain": lost, "max_drawdown": 1}
+                setup = _setup(track.settings.backtest)
+                yield {"strategy": track.name} | setup | {"cost_bps": cost} | figures
+
+
+def _setup(settings: BacktestSettings) -> dict[str, int | None]:
+    return {
+        "window_months": None if settings.window_periods else settings.window_months,
+        "rebalance_months": None if settings.rebalance_periods else settings.rebalance_months,
+        "window_periods": settings.window_periods,
+        "rebalance_periods": settings.rebalance_periods,
+        "phase": settings.phase,
+    }
+
+
+def _figures(
+    net: FloatArray, traded: FloatArray, benchmark: FloatArray, firsts: IntArray
+) -> dict[str, float]:
+    yearly = _by_year(net, firsts)
+    return {
+        "gain": measures.mean(yearly - benchmark),
+        "ce_gain": measures.certainty_equivalent(yearly, benchmark),
+        "max_drawdown": measures.max_drawdown(net),
+        "turnover": float(traded.sum() / len(firsts)),
+    }
+
+
+def _by_year(returns: FloatArray, firsts: IntArray) -> FloatArray:
+    return np.multiply.reduceat(1 + returns, firsts) - 1

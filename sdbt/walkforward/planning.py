@@ -1,0 +1,49 @@
+"""From plans to tracks, refusing those that could never be walked."""
+
+from collections.abc import Mapping
+
+from sdbt.config.plan import Plan
+from sdbt.config.schema import Settings
+from sdbt.errors import InputError
+from sdbt.market.gaps import ALLOW_GAPS
+from sdbt.market.mandate import mandate_limits
+from sdbt.market.market import Market
+from sdbt.market.window import require_signals
+from sdbt.problem.limits import Limits
+from sdbt.walkforward.schedule import make_schedules
+from sdbt.walkforward.track import Track
+
+
+def make_tracks(plans: Mapping[str, Plan], settings: Settings, market: Market) -> tuple[Track, ...]:
+    """All on one out-of-sample span."""
+    setups = {plan.setup: plan.setup.over(settings) for plan in plans.values()}
+    backtests = [each.backtest for each in setups.values()]
+    schedules = dict(zip(setups, make_schedules(market, backtests), strict=True))
+    limits: dict[float, Limits] = {}
+    tracks = []
+    for name, plan in plans.items():
+        own = setups[plan.setup]
+        if (cap := own.constraints.max_weight) not in limits:
+            limits[cap] = mandate_limits(own.constraints, market)
+        tracks.append(Track(name, plan, own, market, limits[cap], schedules[plan.setup]))
+        _require_solvable(tracks[-1])
+    return tuple(tracks)
+
+
+def _require_solvable(track: Track) -> None:
+    _require_an_investable_window(track)
+    for rebalance in track.schedule.rebalances:
+        require_signals(track.market, rebalance.stretch, track.framing)
+
+
+def _require_an_investable_window(track: Track) -> None:
+    """Late listings may rule out some windows, which is a result. Ruling out all is a mistake."""
+    market = track.market
+    for rebalance in reversed(track.schedule.rebalances):
+        if not track.limits.among(market.eligible(rebalance.window)).are_out_of_reach:
+            return
+    who = "assets" if market.members is None else "members"
+    raise InputError(
+        f"{market.source}: in no window do enough {who} have a return in every period "
+        f"to invest fully within the limits on weights. {ALLOW_GAPS}, or loosen the limits."
+    )

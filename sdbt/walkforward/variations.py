@@ -1,0 +1,110 @@
+"""The set-ups of a robustness study: every phase of every window and interval, at every cost."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sdbt.config.config import Config
+from sdbt.config.plan import given
+from sdbt.config.schema import BacktestSettings, RobustnessSettings
+from sdbt.errors import InputError
+from sdbt.walkforward.own_weights import OwnSource, Targets
+from sdbt.walkforward.planning import make_tracks
+from sdbt.walkforward.schedule import whole_years
+from sdbt.walkforward.study import Grid
+from sdbt.walkforward.track import Track
+
+_USUAL = {"window_months": (6, 12, 24), "rebalance_months": (1, 3, 6), "cost_bps": (0, 10, 50)}
+_MOST_SCHEDULES = 2_000
+
+
+def make_grid(
+    config: Config, reported: tuple[Track, ...], own: Mapping[str, OwnSource], notes: list[str]
+) -> Grid:
+    """A listed set-up that the data cannot carry is an error. A usual one is left out."""
+    listed, backtest = config.settings.robustness, config.settings.backtest
+    values = _values(listed, backtest)
+    costs = tuple(map(float, values.pop("cost_bps")))
+    variations, faults = [], []
+    for change in _changes(values):
+        try:
+            variations.append(_tracks(config, change, reported[0], own))
+        except InputError as error:
+            fault = ", ".join(f"{key} = {value}" for key, value in change.items()) + f": {error}"
+            if given(listed):
+                raise InputError(f"robustness, {fault}") from None
+            faults.append(fault)
+    if faults:
+        notes.append(f"The robustness study leaves out {len(faults)} set-ups, first {faults[0]}")
+    return Grid(tuple(variations), costs, _common_rows([reported, *variations]))
+
+
+def _values(listed: RobustnessSettings, own: BacktestSettings) -> dict[str, list[Any]]:
+    """For the window, the interval and the cost, in that order: its key, and its values."""
+    lists, values = given(listed), {}
+    for key, usual in _USUAL.items():
+        in_rows = key.replace("months", "periods")
+        if in_rows != key and (rows := getattr(own, in_rows)):
+            if key in lists:
+                raise InputError(
+                    f"robustness.{key} counts months, and backtest.{in_rows} rows. Remove one."
+                )
+            others = () if lists or key != "window_months" else (max(rows // 2, 2), 2 * rows)
+            values[in_rows] = sorted({rows, *others})
+        else:
+            values[key] = sorted(set(lists.get(key) or [getattr(own, key), *usual * (not lists)]))
+    return values
+
+
+def _changes(values: dict[str, list[int]]) -> list[dict[str, int]]:
+    (window_key, windows), (interval_key, intervals) = values.items()
+    if (count := len(windows) * sum(intervals)) > _MOST_SCHEDULES:
+        raise InputError(
+            f"robustness: the windows, intervals and phases make {count:,} schedules, and the "
+            f"limit is {_MOST_SCHEDULES:,}. Shorten the lists."
+        )
+    return [
+        {window_key: window, interval_key: interval, "phase": phase}
+        for window in windows
+        for interval in intervals
+        for phase in range(interval)
+    ]
+
+
+def _tracks(
+    config: Config, change: dict[str, Any], reported: Track, own: Mapping[str, OwnSource]
+) -> tuple[Track, ...]:
+    """From the study's own `start`, if it can be: a longer window may need a later one."""
+    settings = config.settings
+
+    def starting(start: Any) -> tuple[Track, ...]:
+        changed = replace(settings, backtest=replace(settings.backtest, start=start, **change))
+        tracks = make_tracks(config.strategies, changed, reported.market)
+        for source in own.values():
+            if isinstance(source, Targets):
+                source.row_for(tracks[0].schedule.rebalances[0].stretch)
+        return tracks
+
+    with suppress(InputError):
+        return starting(settings.backtest.start)
+    # Or a shorter one began before the forecasts or the target weights do.
+    day = reported.schedule.rebalances[0].stretch.day
+    return starting(None if settings.backtest.start or day is None else day.item())
+
+
+def _common_rows(variations: list[tuple[Track, ...]]) -> slice:
+    """The whole calendar years that all cover; without dates, the rows."""
+    spans = [tracks[0].schedule.out_of_sample for tracks in variations]
+    market, rows = variations[0][0].market, slice(max(s.start for s in spans), spans[0].stop)
+    if market.dates is None:
+        return rows
+    if not (years := whole_years(market, rows)):
+        raise InputError(
+            f"robustness: its set-ups all run only from {market.dates[rows.start]}, which leaves "
+            "no whole calendar year to compare them on. Start earlier, or list shorter windows."
+        )
+    edges = (np.datetime64(f"{year}-01-01") for year in (years[0], years[-1] + 1))
+    return slice(*map(market.row_on_or_after, edges))
