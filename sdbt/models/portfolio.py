@@ -46,7 +46,7 @@ class MeanGoal(LinearGoal):
 
 
 def portfolio_model(problem: Problem, goal: Goal) -> Model:
-    """Maximise the goal, less any penalty on trades, over the weights `w` that the mandate allows."""
+    """Maximise the goal, less any penalty on trades, over the mandate's weights `w`."""
     limits = problem.limits
     model = Model()
     model.w = pyo.Var(
