@@ -1,23 +1,13 @@
-"""Backtests of stochastic-dominance portfolios. Only the names in `__all__` are public."""
+"""Backtests of stochastic-dominance portfolios.
+
+The names in `__all__` are public, and so is `sdbt.estimator.Dominance`.
+"""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sdbt.errors import InputError, SdbtError
 from sdbt.version import __version__ as __version__
-
-if TYPE_CHECKING:
-    from sdbt.api import (
-        Comparison,
-        Efficiency,
-        Run,
-        Solution,
-        backtest,
-        compare,
-        efficiency,
-        load_run,
-        solve,
-    )
 
 __all__ = [
     "Comparison",
@@ -29,16 +19,36 @@ __all__ = [
     "backtest",
     "compare",
     "efficiency",
+    "frontier",
     "load_run",
+    "read",
     "solve",
 ]
 
+if TYPE_CHECKING:
+    from sdbt import estimator as estimator
+    from sdbt.api import (
+        Comparison,
+        Efficiency,
+        Run,
+        Solution,
+        backtest,
+        compare,
+        efficiency,
+        frontier,
+        load_run,
+        read,
+        solve,
+    )
+else:  # unseen by type checkers, which would take any misspelt name for a lazy one
 
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that `sdbt --help` and worker processes need not import pandas.
-    if name in __all__:
-        return getattr(import_module("sdbt.api"), name)
-    raise AttributeError(f"module 'sdbt' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        # Loaded on first use, so that `sdbt --help` and worker processes need not import pandas.
+        if name in __all__:
+            return getattr(import_module("sdbt.api"), name)
+        if name == "estimator":
+            return import_module("sdbt.estimator")
+        raise AttributeError(f"module 'sdbt' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,6 @@
 """`sdbt frontier`"""
 
 import datetime
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -39,9 +38,7 @@ def command(
     returns: str | None,
 ) -> None:
     """Draw the dominance frontiers of one window, by default the last 12 months."""
-    import pandas as pd
-
-    from sdbt.diagnostics.frontier import Frontiers
+    from sdbt.jobs.frontier import LABELS, frontier_points, frontier_table
     from sdbt.market.single import open_window
     from sdbt.report.output import (
         require_free_picture,
@@ -57,18 +54,15 @@ def command(
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
     )
-    settings = config.settings
     window = open_window(config, start, end)
     require_free_picture(out)
-    labels = ["panel", "series", "mix", "power", "epsilon", "status"]
-    require_free_table(csv := out.with_suffix(".csv"), labels)
+    require_free_table(csv := out.with_suffix(".csv"), LABELS)
     notice(*window.notes)
-    frontiers = Frontiers(window.problem, settings.solver.engine, settings.solver.time_limit)
+    points = frontier_points(window, config.settings.solver, epsilons)
     with progress_bar() as bar:
-        points = chain(frontiers.close_up(), frontiers.sweep(epsilons), frontiers.mean_cvar())
-        table = pd.DataFrame(list(bar.track(points, description="Solving")))
+        table = frontier_table(bar.track(points, description="Solving"))
     write_picture(out, frontier_figure(table, window.describe()))
-    write_table(csv, table.set_index(labels))
+    write_table(csv, table.set_index(LABELS))
     counts = table["status"].value_counts()
     say(window.describe())
     say(f"Portfolios: {', '.join(f'{count} {status}' for status, count in counts.items())}")

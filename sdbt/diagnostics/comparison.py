@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sdbt import display
 from sdbt.dominance import nondominance, relations
 from sdbt.dominance.distribution import Distribution
 from sdbt.solvers.outcome import Deadline, OutOfTime
@@ -28,6 +29,24 @@ class Comparison:
     gnd: list[dict[str, Any]]
     wasserstein: list[dict[str, Any]]
     almost_fsd_ratio: float
+
+    def _repr_html_(self) -> str:
+        verdicts = (
+            [name.upper(), holds, self.strictly[name]]
+            + [self.failures.get(name, {}).get(key) for key in ("measure", "size")]
+            for name, holds in self.dominates.items()
+        )
+        distances = [
+            [_distance_name(name, row), row["power"], row["value"]]
+            for name, rows in (("SND", self.snd), ("GND", self.gnd))
+            for row in rows
+        ]
+        distances += [["Wasserstein", row["power"], row["value"]] for row in self.wasserstein]
+        distances.append(["Almost-FSD ratio", None, self.almost_fsd_ratio])
+        return display.side_by_side(
+            display.table(["Criterion", "Dominates", "Strictly", "Fails in", "By"], verdicts),
+            display.table(["Distance", "Power", "Value"], distances),
+        )
 
 
 def compare_distributions(x: Distribution, y: Distribution, powers: Sequence[float]) -> Comparison:
@@ -52,6 +71,10 @@ def compare_distributions(x: Distribution, y: Distribution, powers: Sequence[flo
         wasserstein=[{"power": r, "value": nondominance.wasserstein(x, y, r)} for r in powers],
         almost_fsd_ratio=nondominance.almost_fsd_ratio(x, y),
     )
+
+
+def _distance_name(kind: str, row: dict[str, Any]) -> str:
+    return f"{kind}, order {row['order']}{'' if row.get('exact', True) else ', at most'}"
 
 
 def _shortfalls(x: Distribution, y: Distribution) -> dict[str, dict[str, Any]]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdbt import display
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import Constraints, Settings
 from sdbt.diagnostics.efficiency import first_order_verdict, second_order_verdict
@@ -34,6 +35,23 @@ class Efficiency:
     delta: float | None  # if given, `efficient` means that theta is below it
     var_differences: list[dict[str, float]]  # by `level`: the fall in value at risk
     stability: list[dict[str, Any]] = field(default_factory=list)
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Efficient": "undecided" if self.efficient is None else self.efficient,
+            "Gain in mean": self.gain,
+            "Bound on the gain": self.bound,
+            "Theta": self.theta,
+            "Delta": self.delta,
+        }
+        weights = ((name, display.percent(w)) for name, w in (self.dominating or {}).items())
+        keys = ("variant", "delta", "scenario", "gamma")
+        stability = ([entry[key] for key in keys] for entry in self.stability)
+        return display.side_by_side(
+            display.facts(f"Order {self.order}", facts),
+            display.table(["Dominating portfolio", "Weight"], weights),
+            display.table(["Stability", "Delta", "Scenario", "Gamma"], stability),
+        )
 
 
 def open_portfolio(

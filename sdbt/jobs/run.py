@@ -1,15 +1,70 @@
 """A run as Python users get it."""
 
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from sdbt import display
+from sdbt.analysis.periods import Span
 from sdbt.analysis.results import Results
+from sdbt.errors import InputError
 from sdbt.storage.folder import load_results
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Run(Results):
     """The result of a backtest. Each attribute mirrors the run folder's file of that name."""
+
+    _folder: Path | None = None
+
+    def report(self, path: str | Path | None = None) -> Path:
+        """Write the report as Markdown or HTML, by the ending of `path`, and return its path.
+
+        By default it is `report.md` in the run's folder, or without a folder `report.html` here.
+        """
+        from sdbt.report.write import write_report
+
+        if path is None:
+            path = self._folder / "report.md" if self._folder else "report.html"
+        write_report(self, target := Path(path).expanduser())
+        return target
+
+    def plot(self, name: str = "growth") -> "Figure":
+        """One of the report's figures, by the name of its file."""
+        from sdbt.report.fonts import add_fallback_fonts
+        from sdbt.report.output import picture_bytes
+        from sdbt.report.sections import report_pictures
+
+        names = []
+        for picture in report_pictures(self):
+            if name in (picture.name, f"{picture.name}.png"):
+                add_fallback_fonts(figure := picture.draw())
+                # Until pyplot is in use, a notebook does not know how to show a Figure.
+                vars(figure)["_repr_png_"] = partial(picture_bytes, figure)
+                return figure
+            names.append(picture.name)
+        raise InputError(f'this run has no figure "{name}". Choose from {", ".join(names)}.')
+
+    def _repr_html_(self) -> str:
+        return display.side_by_side(self._performance_table(), self._status_table())
+
+    def _performance_table(self) -> str:
+        shown = self.summary[["total_return", "max_drawdown", "volatility"]].map(display.percent)
+        shown = shown.set_axis(["Total return", "Drawdown", "Volatility"], axis=1)
+        shown = shown.assign(Sharpe=self.summary["sharpe"].round(2)).dropna(axis=1, how="all")
+        title = f"Net of costs, {Span.of(self.returns.index)}"
+        return display.table([title, *shown], shown.itertuples())
+
+    def _status_table(self) -> str:
+        counts = self.solves.groupby("strategy", sort=False)["status"].value_counts()
+        counts = counts.unstack(fill_value=0).reindex(self.gross.columns)
+        return display.table(["Windows", *counts], counts.itertuples())
 
 
 def load_run(path: str | Path) -> Run:
     """Open a run folder. Raises `InputError` if it is unfinished, damaged or of a newer format."""
-    return Run(**vars(load_results(Path(path))))
+    return Run(**vars(load_results(Path(path))), _folder=Path(path).absolute())

@@ -4,6 +4,7 @@ import datetime
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sdbt import display
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
 from sdbt.config.plan import Plan, Setup
@@ -47,6 +48,28 @@ class Solution:
     trades: dict[str, float] | None = None
     held_meets: bool | None = None
     held_violation: float | None = None
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Status": self.status,
+            "Mean": self.mean,
+            "SD": self.sd,
+            "CVaR": self.cvar,
+            "Worst": self.worst,
+            "Violation": self.violation,
+            "Turnover": display.percent(self.turnover),
+            "Held portfolio meets it": self.held_meets,
+            "Note": self.note,
+        }
+        weights, trades = self.weights or {}, self.trades or {}
+        columns = {"Weight": weights} | ({"Trade": trades} if trades else {})
+        rows = (
+            [name, *(display.percent(column.get(name, 0)) for column in columns.values())]
+            for name in weights | trades
+        )
+        return display.side_by_side(
+            display.facts(self.strategy, facts), display.table(["Asset", *columns], rows)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,10 +95,7 @@ class Chooser:
             return self.code(returns)
         estimator = copy.deepcopy(self.code)
         estimator.fit(*(returns, benchmark)[: 1 + _takes_two(estimator.fit)])
-        last = estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator  # a Pipeline's
-        weights, names = last.weights_, getattr(last, "feature_names_in_", None)
-        is_bare = isinstance(weights, np.ndarray) and names is not None
-        return pd.Series(weights, names) if is_bare else weights
+        return _fitted_weights(estimator, returns.shape[1])
 
 
 OwnSource = Targets | Chooser
@@ -131,6 +128,18 @@ def own_position(
     except InputError as error:
         when = f"after row {stretch.stop}" if stretch.day is None else f"on {stretch.day}"
         raise InputError(f'strategy "{name}", {when}: {error}') from error.__cause__
+
+
+def _fitted_weights(estimator: Any, columns: int) -> Any:
+    last = estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator  # a Pipeline's
+    if (weights := last.weights_) is None:  # skfolio's way to fail, when told not to raise
+        raise ValueError(getattr(last, "error_", None) or "weights_ is None")
+    if not isinstance(weights, np.ndarray):
+        return weights
+    names = getattr(last, "feature_names_in_", None)
+    if names is None and last is not estimator and weights.size < columns:
+        names = estimator[:-1].get_feature_names_out()  # what its selection steps kept
+    return weights if names is None else pd.Series(weights, names)
 
 
 def _takes_two(function: Callable[..., Any]) -> bool:

@@ -1,0 +1,143 @@
+"""sdbt's strategies as a skfolio estimator. It needs the extra `skfolio`."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sdbt.arrays import FloatArray
+from sdbt.config.config import Config
+from sdbt.config.load import override
+from sdbt.config.plan import Plan, given
+from sdbt.config.schema import DataSettings, Settings
+from sdbt.config.strategies import named_strategies
+from sdbt.data.panel import Panel
+from sdbt.errors import InputError, SdbtError
+from sdbt.market.market import Market
+from sdbt.market.roles import EQUAL_WEIGHTS, market_of
+from sdbt.market.single import window_of
+from sdbt.market.window import Stretch
+from sdbt.solvers.outcome import Engine, Status
+from sdbt.strategies.verified import DEFAULT_TIME_LIMIT
+
+try:
+    from skfolio.optimization import BaseOptimization
+    from sklearn.utils.validation import validate_data
+except ModuleNotFoundError as error:
+    raise ImportError(
+        "sdbt.estimator needs skfolio. Install sdbt with its extra: pip install 'sdbt[skfolio]', "
+        "or in a clone: pip install '.[skfolio]'"
+    ) from error
+
+__all__ = ["Dominance"]
+
+_SUPPORTED_OPTIONS = ("max_weight", "half_life_months", "shrink")
+
+
+class Dominance(BaseOptimization):
+    """The best portfolio of `X` that dominates the benchmark `y`, or else equal weights on `X`.
+
+    `strategy` is a SPEC, and every row of `X` is a scenario. `fit` raises `SdbtError` if it finds
+    no portfolio. The last four arguments are skfolio's own.
+    """
+
+    status_: Status | None
+
+    def __init__(
+        self,
+        strategy: str = "ssd",
+        *,
+        max_weight: float = 1.0,
+        engine: Engine = "cuts",
+        time_limit: float = DEFAULT_TIME_LIMIT,
+        portfolio_params: dict[str, Any] | None = None,
+        fallback: Any = None,
+        previous_weights: Any = None,
+        raise_on_failure: bool = True,
+    ) -> None:
+        super().__init__(
+            portfolio_params=portfolio_params,
+            fallback=fallback,
+            previous_weights=previous_weights,
+            raise_on_failure=raise_on_failure,
+        )
+        self.strategy = strategy
+        self.max_weight = max_weight
+        self.engine = engine
+        self.time_limit = time_limit
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Sets `weights_` and `status_`. An asset with a missing return gets no weight."""
+        self.status_ = None
+        plan = _plan(self.strategy)
+        config = override(
+            Config(Settings(), {self.strategy: plan}, "Dominance"),
+            constraints={"max_weight": self.max_weight},
+            solver={"engine": self.engine, "time_limit": self.time_limit},
+        )
+        settings = plan.setup.over(config.settings)
+        assets = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan")
+        market = _market(assets, X, y, needs_dates=bool(plan.setup.half_life_months))
+        whole = Stretch(0, len(assets), None)
+        market.require_scenarios(whole.rows, "the window", "Add rows.")
+        window = window_of(market, whole, settings, plan=plan).window
+        answer = plan.solve(window.problem, settings.solver.engine, settings.solver.time_limit)
+        self.status_ = answer.status
+        if answer.weights is None:
+            reason = "; ".join(filter(None, [answer.status, answer.note]))
+            raise SdbtError(
+                f'"{self.strategy}" found no portfolio ({reason}). '
+                "To go on past such windows, set fallback."
+            )
+        self.weights_ = np.zeros(assets.shape[1])
+        self.weights_[window.eligible] = answer.weights
+        return self
+
+
+def _plan(spec: str) -> Plan:
+    if not isinstance(spec, str):
+        raise InputError(f'strategy must be one SPEC, such as "ssd", not {type(spec).__name__}.')
+    plan = named_strategies({spec: spec})[spec]
+    options = given(plan.setup) | given(plan.scenarios)
+    beyond = [key for key in options if key not in _SUPPORTED_OPTIONS]
+    beyond += ["this kind"] * plan.is_own + ["a forecast"] * plan.objective.uses_forecast
+    if beyond:
+        raise InputError(
+            f'strategy "{spec}": an estimator solves all of X and sees nothing but X and y, '
+            f"so {beyond[0]} does not apply. Remove it, or use sdbt.backtest."
+        )
+    return plan
+
+
+def _market(assets: FloatArray, X: Any, y: Any, needs_dates: bool) -> Market:
+    """Columns go by their numbers, as no name may give one another role."""
+    frame = pd.DataFrame(assets, _dates(X) if needs_dates else None).rename(columns=str)
+    data = DataSettings(assets=list(frame), benchmark=EQUAL_WEIGHTS)
+    if y is not None:
+        frame, data = frame.assign(y=_benchmark(y, X, len(frame))), replace(data, benchmark="y")
+    if frame.isna().all(axis=1).any():
+        raise InputError("X has a row without any return. Drop it.")
+    return market_of(Panel(frame, "X"), data)
+
+
+def _dates(X: Any) -> pd.DatetimeIndex:
+    index = getattr(X, "index", None)
+    if not (isinstance(index, pd.DatetimeIndex) and index.is_monotonic_increasing):
+        raise InputError("half_life_months needs dates. Give X an index of them, oldest first.")
+    return index.tz_localize(None)
+
+
+def _benchmark(y: Any, X: Any, rows: int) -> FloatArray:
+    values = np.asarray(y, dtype=float)
+    if values.shape not in ((rows,), (rows, 1)):
+        raise InputError(
+            f"y must be one benchmark, with a return for each of the {rows:,} rows of X, "
+            f"and has the shape {values.shape}."
+        )
+    labelled = isinstance(X, pd.DataFrame) and isinstance(y, pd.Series | pd.DataFrame)
+    if labelled and not (X.index == y.index).all():
+        raise InputError("X and y have different indexes. Align them, as in y.loc[X.index].")
+    if not (finite := np.isfinite(values.ravel())).all():
+        raise InputError(f"y has no return in row {finite.argmin() + 1}. Drop that row of X and y.")
+    return values.ravel()
