@@ -1,0 +1,42 @@
+"""The stationary bootstrap (Politis and Romano, 1994), as how often each period is drawn."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Surplus = NDArray[np.int8]
+
+_CELLS_IN_A_BATCH = 2**24
+
+
+def mean_block_length(periods: int) -> int:
+    """The cube root of the sample's length, whatever the series, so that all share resamples."""
+    return math.ceil(periods ** (1 / 3) - 1e-9)
+
+
+def surplus_draws(periods: int, resamples: int, seed: int) -> Iterator[Surplus]:
+    """How often each resample draws each period, less one. Batches of shape (periods, some).
+
+    Weighting the periods by these gives a resample's sum less the sample's.
+    """
+    generator = np.random.default_rng(seed)
+    most = max(_CELLS_IN_A_BATCH // periods, 1)
+    for done in range(0, resamples, most):
+        batch = np.empty((min(most, resamples - done), periods), dtype=np.int8)
+        for resample in batch:
+            resample[:] = _draws(periods, generator) - 1
+        yield np.ascontiguousarray(batch.T)
+
+
+def _draws(periods: int, generator: np.random.Generator) -> NDArray[np.intp]:
+    breaks = generator.binomial(periods - 1, 1 / mean_block_length(periods))
+    cuts = np.sort(generator.choice(periods - 1, breaks, replace=False, shuffle=False)) + 1
+    starts = generator.integers(periods, size=breaks + 1)
+    ends = starts + np.diff(np.concatenate([[0], cuts, [periods]]))
+    # A block that runs past the last period carries on from the first.
+    laps, ends = np.divmod(ends, periods)
+    steps = np.bincount(starts, minlength=periods) - np.bincount(ends, minlength=periods)
+    steps[0] += laps.sum()
+    return steps.cumsum()
