@@ -170,3 +170,8 @@ def test_results_display_as_tables_in_which_names_stay_text():
     undated = {"backtest": {"window_periods": 400, "rebalance_periods": 100}}
     run = sdbt.backtest(RETURNS.reset_index(drop=True), "equal", config=undated, jobs=1)
     assert f"{run.summary.loc['equal', 'total_return']:.2%}" in cells(run)
+
+
+def test_a_trade_penalty_is_a_keyword_of_backtest():
+    free, dear = (sdbt.backtest(RETURNS, "ssd", jobs=1, trade_penalty_bps=bps) for bps in (0, 50))
+    assert dear.turnover["ssd"].sum() < free.turnover["ssd"].sum()
