@@ -173,5 +173,6 @@ def test_results_display_as_tables_in_which_names_stay_text():
 
 
 def test_a_trade_penalty_is_a_keyword_of_backtest():
-    free, dear = (sdbt.backtest(RETURNS, "ssd", jobs=1, trade_penalty_bps=bps) for bps in (0, 50))
-    assert dear.turnover["ssd"].sum() < free.turnover["ssd"].sum()
+    free, dear = (sdbt.backtest(RETURNS, "ssd", jobs=1, trade_penalty_bps=c) for c in (0, 5000))
+    assert dear.turnover["ssd"].sum() == pytest.approx(1)  # the first purchase alone
+    assert free.turnover["ssd"].sum() > 1.1
