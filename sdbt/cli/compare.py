@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sdbt.cli import options
-from sdbt.cli.terminal import notice, print_json, print_table, say
+from sdbt.cli.terminal import notice, number, print_json, print_table, say
 
 if TYPE_CHECKING:
     from sdbt.diagnostics.comparison import Comparison
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     metavar="R",
     help="Repeatable. Default: 1 and 2.",
 )
+@click.option("--test", is_flag=True, help="Also test whether dominance could be chance.")
+@click.option("--seed", type=int, default=0, metavar="N", help="Of the test. Default: 0.")
 @click.option("--out", type=options.PATH, metavar="FILE.png", help="Also draw the three curves.")
 @options.json_option
 @options.benchmark_option
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 def command(
     column: str,
     powers: tuple[float, ...],
+    test: bool,
+    seed: int,
     out: Path | None,
     as_json: bool,
     data: dict[str, Any],
@@ -47,7 +51,7 @@ def command(
     config = options.configure(data=data, backtest={"returns": returns})
     window = open_pair(config.settings, column, start, end)
     notice(*window.notes)
-    comparison = compare_pair(window, powers or (1, 2))
+    comparison = compare_pair(window, powers or (1, 2), test=test, seed=seed)
     names = (window.asset_names[0], window.facts["benchmark"])
     if out:
         from sdbt.report.output import write_picture
@@ -61,6 +65,8 @@ def command(
         as_given = window.facts["returns"] == "total"
         say(window.describe("outcomes" if as_given else None))
         _show(comparison, *names)
+        if test:
+            _show_tests(comparison, *names)
 
 
 def _show(comparison: "Comparison", column: str, benchmark: str) -> None:
@@ -79,8 +85,8 @@ def _show(comparison: "Comparison", column: str, benchmark: str) -> None:
             [
                 str(snd["order"]),
                 f"{snd['power']:g}",
-                f"{'' if snd['exact'] else 'at most '}{snd['value']:.6g}",
-                f"{gnd['value']:.6g}",
+                f"{'' if snd['exact'] else 'at most '}{snd['value']:z.6g}",
+                f"{gnd['value']:z.6g}",
             ]
             for snd, gnd in zip(comparison.snd, comparison.gnd, strict=True)
         ),
@@ -88,14 +94,37 @@ def _show(comparison: "Comparison", column: str, benchmark: str) -> None:
     )
     say()
     for distance in comparison.wasserstein:
-        say(f"Wasserstein distance at power {distance['power']:g}: {distance['value']:.6g}")
-    say(f"Almost-FSD ratio: {comparison.almost_fsd_ratio:.6g}")
+        say(f"Wasserstein distance at power {distance['power']:g}: {distance['value']:z.6g}")
+    say(f"Almost-FSD ratio: {comparison.almost_fsd_ratio:z.6g}")
+
+
+def _show_tests(comparison: "Comparison", column: str, benchmark: str) -> None:
+    from sdbt.diagnostics.comparison import TEST_HEADER
+
+    say()
+    say(f"Beyond this sample, does {column} dominate {benchmark}?")
+    say()
+    print_table(
+        TEST_HEADER,
+        (
+            [str(order), words, *(number(p, ".3f") for p in p_values)]
+            for order, words, *p_values in comparison.test_summary()
+        ),
+        text_columns=2,
+    )
+    say()
+    say(
+        "A small p-value rejects its claim. Evidence for one claim means that it stands while the "
+        "other is rejected, which is not proof. Order 3 tests the mean as well as the "
+        "semivariances. The rows are resampled in blocks, as a time series.",
+        wrap=True,
+    )
 
 
 def _describe(failure: dict[str, Any]) -> str:
     where = ""
     if "level" in failure:
-        where = f" at level {failure['level']:.4g}"
+        where = f" at level {failure['level']:z.4g}"
     elif "threshold" in failure:
-        where = f" below {failure['threshold']:.4g}"
-    return f"its {failure['measure']}{where} is worse by {failure['size']:.4g}"
+        where = f" below {failure['threshold']:z.4g}"
+    return f"its {failure['measure']}{where} is worse by {failure['size']:z.4g}"

@@ -3,19 +3,29 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from sdbt import display
 from sdbt.dominance import nondominance, relations
+from sdbt.dominance.bootstrap_test import FEWEST_PERIODS, LEVEL, ORDERS, DominanceTest, verdict
 from sdbt.dominance.distribution import Distribution
 from sdbt.solvers.outcome import Deadline, OutOfTime
+
+TEST_HEADER = ("Order", f"Verdict at {LEVEL:.0%}", "p, dominates", "p, dominated")
 
 _ROUNDING = 1e-11  # relative to the largest outcome
 _MOST_OUTCOMES_FOR_CBC = 60
 _SECONDS_FOR_CBC = 10
+_SHAKY = 0.25  # a null with no larger a p-value stands, but only just
+_VERDICTS = {
+    "dominates": "evidence that it dominates",
+    "dominated": "evidence that it is dominated",
+    "cross": "evidence that neither dominates",
+    "undecided": "the data cannot tell",
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,17 @@ class Comparison:
     gnd: list[dict[str, Any]]
     wasserstein: list[dict[str, Any]]
     almost_fsd_ratio: float
+    tests: list[dict[str, Any]] = field(default_factory=list)  # as `DominanceTest`, if asked for
+
+    def test_summary(self) -> list[tuple[int, str, float, float]]:
+        """Each order, its verdict in words, and the p-values of "dominates" and "dominated"."""
+        tests = [DominanceTest(**test) for test in self.tests]
+        p = {(test.order, test.null): test.p_value for test in tests}
+        return [
+            (order, _in_words(tests, order), p[order, "dominates"], p[order, "dominated"])
+            for order in ORDERS
+            if tests
+        ]
 
     def _repr_html_(self) -> str:
         verdicts = (
@@ -46,6 +67,7 @@ class Comparison:
         return display.side_by_side(
             display.table(["Criterion", "Dominates", "Strictly", "Fails in", "By"], verdicts),
             display.table(["Distance", "Power", "Value"], distances),
+            display.table(TEST_HEADER, self.test_summary()),
         )
 
 
@@ -75,6 +97,14 @@ def compare_distributions(x: Distribution, y: Distribution, powers: Sequence[flo
 
 def _distance_name(kind: str, row: dict[str, Any]) -> str:
     return f"{kind}, order {row['order']}{'' if row.get('exact', True) else ', at most'}"
+
+
+def _in_words(tests: list[DominanceTest], order: int) -> str:
+    if any(math.isnan(test.p_value) for test in tests):
+        return f"too short: it takes {FEWEST_PERIODS} rows"
+    found = verdict(tests, order)
+    shaky = any((t.order, t.null) == (order, found) and t.p_value <= _SHAKY for t in tests)
+    return f"{'weak ' if shaky else ''}{_VERDICTS[found]}"
 
 
 def _shortfalls(x: Distribution, y: Distribution) -> dict[str, dict[str, Any]]:

@@ -6,14 +6,28 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from sdbt.arrays import FloatArray
+
 Surplus = NDArray[np.int8]
 
 _CELLS_IN_A_BATCH = 2**24
 
 
 def mean_block_length(periods: int) -> int:
-    """The cube root of the sample's length, whatever the series, so that all share resamples."""
-    return math.ceil(periods ** (1 / 3) - 1e-9)
+    """The root of the sample's length: long, since volatility and so tails come in long spells."""
+    return math.isqrt(periods)
+
+
+def widenings(periods: int, resamples: int, seed: int) -> FloatArray:
+    """A factor for each resample's deviation, which allows for a sample of few blocks.
+
+    Deviations from the sample's own mean are too small, as in Bessel's correction. And their size
+    is itself estimated, as in Student's t, with about one degree of freedom to a block.
+    """
+    block = mean_block_length(periods)
+    freedom = periods / block
+    chance = np.random.default_rng([seed, 1]).chisquare(freedom, resamples) / freedom
+    return np.sqrt(periods / (periods - 2 * block + 1) / chance)
 
 
 def surplus_draws(periods: int, resamples: int, seed: int) -> Iterator[Surplus]:

@@ -3,16 +3,20 @@
 import datetime
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdbt.config.schema import Settings
 from sdbt.diagnostics.comparison import Comparison, compare_distributions
+from sdbt.dominance.bootstrap_test import dominance_tests
 from sdbt.errors import InputError
 from sdbt.market.roles import market_of, open_data
 from sdbt.market.single import SingleWindow, select_rows, window_of
+from sdbt.problem.problem import Problem
 from sdbt.text import counted
 
 
@@ -36,8 +40,24 @@ def open_pair(
     return window_of(market, select_rows(market, start, end), settings, notes)
 
 
-def compare_pair(window: SingleWindow, powers: Sequence[float]) -> Comparison:
+def compare_pair(
+    window: SingleWindow, powers: Sequence[float], *, test: bool = False, seed: int = 0
+) -> Comparison:
     if not all(1 <= power < math.inf for power in powers):
         raise InputError("a power must be a number that is 1 or more, such as 1 or 2.")
     problem = window.problem
-    return compare_distributions(problem.distribution(np.ones(1)), problem.target, powers)
+    tests = _tests(problem, seed) if test else []
+    comparison = compare_distributions(problem.distribution(np.ones(1)), problem.target, powers)
+    return replace(comparison, tests=tests)
+
+
+def _tests(problem: Problem, seed: int) -> list[dict[str, Any]]:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"the seed must be a whole number that is 0 or more, not {seed!r}.")
+    if not problem.target.equally_likely:
+        raise InputError(
+            "the rows have unequal probabilities, but the test of dominance treats them as a "
+            "sample of equally likely periods. Leave out the test, or the probabilities."
+        )
+    (tests,) = dominance_tests(problem.assets, problem.benchmark, seed=seed)
+    return [asdict(test) for test in tests]

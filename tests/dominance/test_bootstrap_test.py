@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+
+from benchmarks.dominance_tests import autocorrelated, clustered, simulate
+from sdbt.dominance import resampling
+from sdbt.dominance.bootstrap_test import ORDERS, DominanceTest, dominance_tests, verdict
+from sdbt.dominance.curve_gaps import CurveGaps
+
+
+def run(x, y, seed=0):
+    return dominance_tests(x[:, None], y, seed=seed, resamples=199)[0]
+
+
+def verdicts(x, y):
+    tests = run(x, y)
+    return [verdict(tests, order) for order in ORDERS]
+
+
+def pair(periods=200):
+    return clustered(periods, np.random.default_rng(1))
+
+
+def gaps_by_definition(x, y, thresholds):
+    """Shape (orders, thresholds, periods)."""
+
+    def terms(outcomes):
+        depth = thresholds[:, None] - outcomes
+        return np.array([depth >= 0, np.maximum(depth, 0), np.maximum(depth, 0) ** 2 / 2])
+
+    return terms(x) - terms(y)
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 9])
+def test_statistics_equal_brute_force(decimals):
+    x, y = pair().round(decimals)
+    gaps = gaps_by_definition(x, y, np.concatenate([x, y])).mean(axis=2)
+    expected = {(k + 1, "dominates"): gap.max() for k, gap in enumerate(gaps)}
+    expected |= {(k + 1, "dominated"): -gap.min() for k, gap in enumerate(gaps)}
+    found = {(test.order, test.null): test.statistic / np.sqrt(len(y)) for test in run(x, y)}
+    assert found == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("decimals", [0, 9])
+def test_resampled_peaks_equal_brute_force(decimals):
+    x, y = pair().round(decimals)
+    curves, (surplus,) = CurveGaps.of(x, y), resampling.surplus_draws(len(y), 20, seed=0)
+    gaps = gaps_by_definition(*(v / curves.span for v in (x, y, curves.grid))) @ surplus / len(y)
+    in_mean = (y - x) @ surplus / len(y) / curves.span
+    for side, sign in enumerate((1, -1)):
+        expected = np.vstack([(sign * gaps).max(axis=1), sign * in_mean]).clip(0)
+        assert curves.resampled_peaks(surplus)[:, side] == pytest.approx(expected, abs=1e-8)
+
+
+def test_resamples_draw_every_period_alike_in_blocks_of_the_stated_length():
+    (surplus,) = resampling.surplus_draws(100, 3000, seed=0)
+    assert not surplus.sum(axis=0).any()
+    assert np.abs(surplus.mean(axis=1)).max() < 0.08
+    # Two counts differ only where a block starts or ends, which each do once in ten periods.
+    steps = surplus - np.roll(surplus, 1, axis=0)
+    assert (steps**2).mean() == pytest.approx(2 / resampling.mean_block_length(100), rel=0.12)
+
+
+def test_a_result_depends_on_the_seed_but_not_on_the_batch(monkeypatch):
+    x, y = pair()
+    alone = run(x, y)
+    assert run(x, y, seed=1) != alone
+    monkeypatch.setattr(resampling, "_CELLS_IN_A_BATCH", 50 * len(y))
+    others = np.column_stack([100 * x, np.full(len(y), np.nan), x])
+    _, with_gaps, together = dominance_tests(others, y, seed=0, resamples=199)
+    assert together == alone
+    assert all(np.isnan(test.p_value) for test in with_gaps)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_p_values_do_not_depend_on_the_unit(unit):
+    x, y = pair()
+    assert [t.p_value for t in run(unit * x, unit * y)] == [t.p_value for t in run(x, y)]
+
+
+@pytest.mark.parametrize("y", [pair()[1], pair()[1].round(), np.zeros(50), np.ones(50)])
+def test_series_equal_but_for_rounding_reject_nothing(y):
+    assert {(test.statistic, test.p_value) for test in run(y * (1 + 1e-15), y)} == {(0, 1)}
+
+
+def test_a_sure_gain_dominates_and_no_p_value_is_zero():
+    better, worse = np.ones(40), np.zeros(40)
+    assert [test.p_value for test in run(better, worse)] == [1, 1 / 200] * 3
+    assert verdicts(better, worse) == ["dominates"] * 3
+    assert verdicts(worse, better) == ["dominated"] * 3
+
+
+def test_third_order_needs_the_mean():
+    y = np.random.default_rng(0).choice([-1.0, 1.0], 2000)
+    x = np.full(2000, -0.2)  # its semivariance is the lower at every outcome
+    assert run(x, y)[4].statistic == 0
+    assert verdicts(x, y) == ["cross"] * 3
+
+
+@pytest.mark.parametrize("periods", [1, 2, 29])
+def test_a_short_sample_has_no_verdict(periods):
+    x, y = np.ones(periods), np.zeros(periods)
+    assert all(np.isnan(test.p_value) for test in run(x, y))
+    assert verdicts(x, y) == ["undecided"] * 3
+
+
+def test_unequal_probabilities_are_refused():
+    x, y = pair(40)
+    with pytest.raises(ValueError, match="equally likely"):
+        dominance_tests(x[:, None], y, seed=0, probabilities=np.arange(1, 41) / 820)
+
+
+def test_the_level_decides_the_verdict():
+    tests = [DominanceTest(2, "dominates", 1, 0.08), DominanceTest(2, "dominated", 1, 0.02)]
+    found = [verdict(tests, 2, level) for level in (0.01, 0.05, 0.1)]
+    assert found == ["undecided", "dominates", "cross"]
+
+
+@pytest.mark.parametrize("process", [autocorrelated, clustered])
+def test_rates_in_simulation(process):
+    rates = simulate(process, periods=2000, trials=80, resamples=99)
+    assert max(rates["false rejection"]) <= 0.085  # 5% and two standard errors
+    assert min(rates["shift found"]) >= 0.9
+    assert min(rates["spread found"][:2]) >= 0.8
