@@ -1,18 +1,18 @@
 """Is a gain over the benchmark more than luck, given how many strategies were tried?"""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from arch.bootstrap import SPA, StationaryBootstrap, StepM
 
+from sdbt.analysis.bootstrap import LEVEL as LEVEL
+from sdbt.analysis.bootstrap import Resampled
+from sdbt.analysis.bootstrap import block_length as block_length
 from sdbt.analysis.periods import Span, in_whole_years, is_dated, periods_a_year
 from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import ruin_dates, survivors
-from sdbt.arrays import BoolArray, FloatArray
 
-LEVEL = 0.05
 _FEWEST_YEARS = 20  # with fewer, the bootstrap rejects too often, and shorter periods are used
 _FEWEST_PERIODS = 24
 
@@ -25,6 +25,7 @@ class Inference:
     # Per surviving strategy: `gain`, `low` and `high`, a year (undated, a period); `significant`.
     table: pd.DataFrame
     p_value: float  # of "no strategy beats the benchmark"
+    resampled: Resampled
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,12 @@ def infer(run: Results) -> Inference | Untested:
     if not names or len(returns) < needed:
         return Untested("short" if names else "all_ruined", unit, len(returns), needed)
     gains = scale * (returns[names].to_numpy() - returns[["benchmark"]].to_numpy())
-    settings = run.manifest["config"]["inference"]
-    low, high = gain_intervals(gains, **settings)
-    p_value, significant = family_test(gains, **settings)
+    resampled = Resampled.of(gains, **run.manifest["config"]["inference"])
+    low, high = resampled.intervals()
+    p_value, significant = resampled.family_test()
     columns = {"gain": gains.mean(axis=0), "low": low, "high": high, "significant": significant}
     span = Span.of((in_whole_years(run, run.returns) if unit == "annual" else run.returns).index)
-    return Inference(unit, len(gains), span, pd.DataFrame(columns, index=names), p_value)
+    return Inference(unit, len(gains), span, pd.DataFrame(columns, index=names), p_value, resampled)
 
 
 def _returns_to_resample(run: Results) -> tuple[str, float, pd.DataFrame]:
@@ -62,34 +63,9 @@ def _returns_to_resample(run: Results) -> tuple[str, float, pd.DataFrame]:
     if len(run.annual) >= _FEWEST_YEARS or frequency == "annual":
         return "annual", 1, run.annual
     if frequency == "monthly" or a_year >= 12:
-        return "monthly", 12, (1 + run.returns).groupby(run.returns.index.to_period("M")).prod() - 1
+        return "monthly", 12, (1 + run.returns).groupby(months_of(run)).prod() - 1
     return frequency or "per-period", a_year, run.returns
 
 
-def gain_intervals(gains: FloatArray, seed: int, resamples: int) -> FloatArray:
-    """Stationary-bootstrap 95% intervals of each column's mean, shape (2, columns)."""
-    bootstrap = StationaryBootstrap(block_length(len(gains)), gains, seed=seed)
-    return bootstrap.conf_int(lambda sample: sample.mean(axis=0), resamples, method="percentile")
-
-
-def family_test(gains: FloatArray, seed: int, resamples: int) -> tuple[float, BoolArray]:
-    """Hansen's (2005) SPA p-value, and the columns that Romano and Wolf's (2005) StepM picks.
-
-    `gains` has shape (periods, strategies).
-    """
-    varies = gains.std(axis=0) > 1e-10  # a constant gain has no standard error, and needs no test
-    winners = ~varies & (gains.mean(axis=0) > 1e-10)
-    p_value = 0.0 if winners.any() else 1.0
-    if varies.any():
-        losses = (np.zeros(len(gains)), -gains[:, varies])
-        options: Any = {"block_size": block_length(len(gains)), "reps": resamples, "seed": seed}
-        family, steps = SPA(*losses, **options), StepM(*losses, size=LEVEL, **options)
-        family.compute()
-        steps.compute()
-        p_value = min(p_value, float(family.pvalues["consistent"]))
-        winners[np.flatnonzero(varies)[np.array(steps.superior_models, dtype=int)]] = True
-    return p_value, winners
-
-
-def block_length(periods: int) -> int:
-    return max(round(periods ** (1 / 3) / 2), 1)
+def months_of(run: Results) -> np.ndarray:
+    return run.returns.index.to_numpy().astype("datetime64[M]")

@@ -11,8 +11,7 @@ from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import returns_until_ruin, rows_until_ruin, without_the_ruined
 from sdbt.analysis.tables import excess_statistics, holdings_count, spreads
 from sdbt.arrays import FloatArray
-from sdbt.dominance.distribution import Distribution
-from sdbt.dominance.nondominance import second_order_snd
+from sdbt.dominance.nondominance import second_order_snds
 from sdbt.strategies.registry import KINDS
 
 _MOMENTS = ("mean", "sd", "skew")
@@ -83,21 +82,20 @@ def realised_non_dominance(run: Results) -> dict[float, pd.DataFrame]:
     returns = returns_until_ruin(run)[["benchmark", *run.gross]].dropna(subset="benchmark")
     starts = returns.index.searchsorted(run.solves["date"].unique())
     periods = np.split(returns.to_numpy(), starts[starts < len(returns)])[1:]
+    realised = np.array([_non_dominance(period, powers) for period in periods])
     return {
-        power: pd.DataFrame(
-            [[_non_dominance(x, period[:, 0], power) for x in period.T[1:]] for period in periods],
-            columns=run.gross.columns,
-        )
-        for power in powers
+        power: pd.DataFrame(realised[:, k], columns=run.gross.columns)
+        for k, power in enumerate(powers)
     }
 
 
-def _non_dominance(returns: FloatArray, benchmark: FloatArray, power: float) -> float:
-    lived = ~np.isnan(returns)
-    if not lived.any():
-        return np.nan
-    x, y = Distribution.of(returns[lived]), Distribution.of(benchmark[lived])
-    return second_order_snd(x, y, power)
+def _non_dominance(period: FloatArray, powers: list[float]) -> FloatArray:
+    """Shape (powers, strategies). The first column of `period` is the benchmark's."""
+    values = second_order_snds(period[:, 1:], period[:, 0], powers)
+    for k in np.flatnonzero(np.isnan(period[-1, 1:]) & ~np.isnan(period[0, 1:])):
+        lived = period[~np.isnan(period[:, 1 + k])]
+        values[:, [k]] = second_order_snds(lived[:, [1 + k]], lived[:, 0], powers)
+    return values
 
 
 def non_dominance_table(run: Results, realised: dict[float, pd.DataFrame]) -> pd.DataFrame:

@@ -4,6 +4,8 @@ Stochastic non-dominance (SND) is the least Wasserstein distance from x to a var
 dominates y and has x's probabilities. The general measure (GND) drops that last condition.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sdbt.arrays import FloatArray
@@ -24,6 +26,30 @@ def second_order_snd(x: Distribution, y: Distribution, power: float = 1) -> floa
     shortfalls = np.diff(deficits) / x.probabilities
     lift = isotonic_regression(shortfalls, weights=x.probabilities, increasing=False).x
     return _norm(np.maximum(lift, 0), x.probabilities, power)
+
+
+def second_order_snds(xs: FloatArray, y: FloatArray, powers: Sequence[float]) -> FloatArray:
+    """As `second_order_snd`, for each column of `xs`, with equally likely rows.
+
+    Shape (powers, columns). The lift is the slope of the least concave curve over the deficits in
+    the tail sums, which is traced corner by corner for all columns at once, up to its top.
+    """
+    count, columns = len(y), np.arange(xs.shape[1])
+    deficits = np.zeros((count + 1, len(columns)))
+    (np.sort(y)[:, None] - np.sort(xs, axis=0)).cumsum(axis=0, out=deficits[1:])
+    known = ~np.isnan(deficits[-1])
+    deficits[:, ~known] = 0
+    exponents, ranks = np.array(powers, dtype=float)[:, None], np.arange(count + 1)[:, None]
+    corner, sums = np.zeros(len(columns), dtype=int), np.zeros((len(powers), len(columns)))
+    while True:
+        runs = ranks - corner
+        slopes = np.where(runs > 0, (deficits - deficits[corner, columns]) / runs.clip(min=1), 0)
+        lifts = slopes.max(axis=0)
+        if not lifts.any():
+            return np.where(known, (sums / count) ** (1 / exponents), np.nan)
+        following = np.where(lifts > 0, slopes.argmax(axis=0), corner)
+        sums += (following - corner) * lifts**exponents
+        corner = following
 
 
 def first_order_gnd(x: Distribution, y: Distribution, power: float = 1) -> float:

@@ -4,8 +4,8 @@ import pytest
 
 import sdbt
 from sdbt.analysis import studies
+from sdbt.analysis.bootstrap import Resampled, block_length
 from sdbt.analysis.factors import factor_regressions, newey_west_lags
-from sdbt.analysis.inference import family_test, gain_intervals
 from tests.support import made_up_returns
 
 
@@ -13,6 +13,41 @@ def gains_with_no_edge(seed, years=50, strategies=10):
     random = np.random.default_rng(seed)
     noise = random.standard_normal((years, 1)) + random.standard_normal((years, strategies))
     return noise * np.linspace(0.02, 0.2, strategies)
+
+
+def family_test(gains, seed, resamples):
+    return Resampled.of(gains, seed, resamples).family_test()
+
+
+def gain_intervals(gains, seed, resamples):
+    return Resampled.of(gains, seed, resamples).intervals()
+
+
+@pytest.mark.parametrize(("seed", "periods"), [(0, 20), (1, 51), (2, 240), (3, 240)])
+def test_the_bootstrap_agrees_with_the_arch_package(seed, periods):
+    from arch.bootstrap import SPA, StationaryBootstrap, StepM
+
+    gains = gains_with_no_edge(seed, periods)
+    gains += np.linspace(-3, 3 if seed < 3 else 0, 10) * gains.std(axis=0) / periods**0.5
+    options = {"block_size": block_length(periods), "reps": 300, "seed": seed}
+    family, steps = (test(np.zeros(periods), -gains, **options) for test in (SPA, StepM))
+    family.compute()
+    steps.compute()
+    p_value, winners = family_test(gains, seed, 300)
+    assert p_value == family.pvalues["consistent"]
+    assert np.flatnonzero(winners).tolist() == steps.superior_models
+    bootstrap = StationaryBootstrap(block_length(periods), gains, seed=seed)
+    expected = bootstrap.conf_int(lambda sample: sample.mean(axis=0), 300, method="percentile")
+    assert np.allclose(gain_intervals(gains, seed, 300), expected)
+
+
+def test_the_luckiest_of_equals_is_seldom_told_apart_from_the_next():
+    told = []
+    for seed in range(100):
+        gains = np.random.default_rng(seed).standard_normal((50, 5)) - [0, 0, 0, 0, 2]
+        order = gains.mean(axis=0).argsort()
+        told.append(Resampled.of(gains, 0, 200).told_apart(order[-1])[order[[0, -2, -1]]])
+    assert np.mean(told, axis=0).tolist() == [1, pytest.approx(0, abs=0.05), 0]
 
 
 def test_with_no_edge_the_family_test_rejects_at_about_its_nominal_rate():

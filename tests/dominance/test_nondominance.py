@@ -54,3 +54,15 @@ def test_wasserstein_distance_agrees_with_scipy(seed):
     assert nondominance.wasserstein(*distributions) == pytest.approx(
         wasserstein_distance(x, y, p, p)
     )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_many_columns_at_once_give_what_each_gives_alone(seed):
+    random = np.random.default_rng(seed)
+    y = random.standard_t(3, 1 + 7 * seed).round(seed % 3)
+    xs = np.column_stack([y, y + 1, y - 1, random.standard_t(3, (len(y), 5)).round(1)])
+    expected = [
+        [nondominance.second_order_snd(Distribution.of(x), Distribution.of(y), r) for x in xs.T]
+        for r in (1, 2, 3.5)
+    ]
+    assert np.allclose(nondominance.second_order_snds(xs, y, (1, 2, 3.5)), expected, atol=1e-12)
