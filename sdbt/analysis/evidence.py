@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,9 +10,7 @@ from sdbt.analysis.inference import Inference, Untested, infer
 from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import ruin_dates, survivors
 from sdbt.analysis.studies import realised_non_dominance
-
-if TYPE_CHECKING:
-    from sdbt.dominance.bootstrap_test import DominanceTest
+from sdbt.dominance.bootstrap_test import FEWEST_PERIODS, DominanceTest, dominance_tests
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +30,11 @@ class Evidence:
         return realised_non_dominance(self.run)
 
     @cached_property
-    def dominance_tests(self) -> "dict[str, list[DominanceTest]]":
+    def dominance_tests(self) -> dict[str, list[DominanceTest]]:
         """Of each survivor's net returns against the benchmark's. Empty if the run is too short."""
-        from sdbt.dominance.bootstrap_test import dominance_tests
-
         run, names = self.run, survivors(self.run)
-        if not names or "benchmark" in ruin_dates(run) or len(run.returns) < 30:
+        if not names or "benchmark" in ruin_dates(run) or len(run.returns) < FEWEST_PERIODS:
             return {}
         ours, theirs = run.returns[names].to_numpy(), run.returns["benchmark"].to_numpy()
-        tests = dominance_tests(ours, theirs, **run.manifest["config"]["inference"])
+        tests = dominance_tests(ours, theirs, seed=run.manifest["config"]["inference"]["seed"])
         return dict(zip(names, tests, strict=True))

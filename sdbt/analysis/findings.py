@@ -1,13 +1,22 @@
 """What a run found, as values. The report words them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from sdbt.analysis.inference import Inference, Untested
-from sdbt.analysis.measures import NAN
+import numpy as np
+import pandas as pd
+
+from sdbt.analysis.costs import break_even_bps
+from sdbt.analysis.inference import Inference, Untested, months_of
 from sdbt.analysis.periods import Span, has_only_whole_years, in_whole_years
 from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import ruin_dates, survivors
+
+NO_GAIN = 1e-12
+_SETUP = ["window_months", "window_periods", "rebalance_months", "rebalance_periods", "cost_bps"]
+
+# The mean over calendar years; that of the tested periods; or that in total return.
+Basis = Literal["annual", "periodic", "total"]
 
 
 @dataclass(frozen=True)
@@ -16,10 +25,26 @@ class Leader:
 
     name: str
     gain: float
-    # The mean over calendar years; that of the tested periods; or that in total return.
-    basis: Literal["annual", "periodic", "total"]
+    basis: Basis
     span: Span
-    break_even_bps: float = NAN  # known only on the annual basis
+    interval: tuple[float, float] | None  # if it was tested, and on this basis
+    break_even_bps: float
+
+
+@dataclass(frozen=True)
+class Range:
+    """A strategy's gains under several set-ups."""
+
+    low: float
+    high: float
+    count: int
+    positive: int
+    ruined: int
+
+    @classmethod
+    def of(cls, gains: pd.Series) -> "Range":
+        positive, ruined = int((gains > NO_GAIN).sum()), int(gains.isna().sum())
+        return cls(gains.min(), gains.max(), len(gains), positive, ruined)
 
 
 def leader(run: Results, inference: Inference | Untested) -> Leader | None:
@@ -27,13 +52,67 @@ def leader(run: Results, inference: Inference | Untested) -> Leader | None:
     names, summary = survivors(run), run.summary
     if not names or "benchmark" in ruin_dates(run):
         return None
-    tested_by_year = isinstance(inference, Inference) and inference.unit == "annual"
-    if has_only_whole_years(run) or tested_by_year:
-        gains = summary.loc[names, "mean"] - summary.at["benchmark", "mean"]
-        best, span = gains.idxmax(), Span.of(in_whole_years(run, run.returns).index)
-        return Leader(best, gains[best], "annual", span, summary.at[best, "break_even_bps"])
     if isinstance(inference, Inference):
-        gains = inference.table["gain"]
-        return Leader(gains.idxmax(), gains.max(), "periodic", inference.span)
-    gains = summary.loc[names, "total_return"] - summary.at["benchmark", "total_return"]
-    return Leader(gains.idxmax(), gains.max(), "total", Span.of(run.returns.index))
+        best = inference.table["gain"].idxmax()
+        gain, low, high = inference.table.loc[best, ["gain", "low", "high"]]
+        if inference.unit == "annual":
+            cost = summary.at[best, "break_even_bps"]
+            return Leader(best, gain, "annual", inference.span, (low, high), cost)
+        groups = months_of(run) if inference.unit == "monthly" else np.arange(len(run.returns))
+        cost = _break_even(run, best, groups)
+        return Leader(best, gain, "periodic", inference.span, (low, high), cost)
+    measure = "mean" if has_only_whole_years(run) else "total_return"
+    gains = summary.loc[names, measure] - summary.at["benchmark", measure]
+    best = gains.idxmax()
+    if measure == "mean":
+        span = Span.of(in_whole_years(run, run.returns).index)
+        return Leader(best, gains[best], "annual", span, None, summary.at[best, "break_even_bps"])
+    cost = _break_even(run, best, np.zeros(len(run.returns)))
+    return Leader(best, gains[best], "total", Span.of(run.returns.index), None, cost)
+
+
+def _break_even(run: Results, name: str, groups: Any) -> float:
+    to_beat = (1 + run.returns["benchmark"]).groupby(groups).prod().mean() - 1
+    return break_even_bps(run.gross[name], run.turnover[name], to_beat, groups)
+
+
+def rivals(run: Results, best: Leader, inference: Inference | Untested) -> list[str]:
+    """The survivors that the leader does not clearly lead, nearest first.
+
+    A lead is clear if the bootstrap tells the two apart, and, where other set-ups were tried, if it
+    is wider than the leader's range over phases and holds in each set-up that both have.
+    """
+    if isinstance(inference, Untested):
+        return [name for name in survivors(run) if name != best.name]
+    gains = inference.table["gain"]
+    clear = pd.Series(inference.resampled.told_apart(gains.index.get_loc(best.name)), gains.index)
+    if len(run.robustness):
+        if phases := phase_range(run, best.name):
+            clear &= best.gain - gains > phases.high - phases.low
+        clear[_overtakers(run, best.name, list(gains.index))] = False
+    return list(gains[~clear].drop(best.name).sort_values(ascending=False, kind="stable").index)
+
+
+def _overtakers(run: Results, best: str, names: list[str]) -> list[str]:
+    table = run.robustness
+    keys = [key for key in (*_SETUP, "phase") if key in table]
+    both = table.merge(table[table["strategy"] == best], on=keys, suffixes=("", "_best"))
+    ahead = both.loc[both["gain"].notna() & ~(both["gain"] < both["gain_best"]), "strategy"]
+    return [name for name in names if name in set(ahead)]
+
+
+def setup_range(run: Results, name: str) -> Range:
+    return Range.of(run.robustness.loc[run.robustness["strategy"] == name, "gain"])
+
+
+def phase_range(run: Results, name: str) -> Range | None:
+    """Over the phases of the reported set-up, if it was tried and has several."""
+    config, rows = run.manifest["config"], run.robustness
+    own = next(entry for entry in config["strategy"] if entry["name"] == name)
+    rows = rows[rows["strategy"] == name]
+    for key in _SETUP:
+        # A strategy's own window is the only one that its rows have.
+        varied = not (key.startswith("window") and {"window_months", "window_periods"} & set(own))
+        if varied and key in rows and rows[key].notna().any():
+            rows = rows[rows[key] == config["backtest"][key]]
+    return Range.of(rows["gain"]) if len(rows) > 1 else None
