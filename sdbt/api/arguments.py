@@ -2,11 +2,9 @@
 
 import datetime
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,6 @@ from sdbt.config.convert import as_builtins
 from sdbt.config.load import override
 from sdbt.config.schema import FILE_KEYS
 from sdbt.data.calendar import parse_day
-from sdbt.data.stored_panel import write_panel
 from sdbt.errors import InputError
 
 Date = str | int | datetime.date | None
@@ -28,20 +25,18 @@ _FRAME = "the DataFrame"
 _log = logging.getLogger("sdbt")
 
 
-@contextmanager
 def configured(
     config: Config,
     returns: pd.DataFrame | None,
     data: dict[str, Any],
     specs: Sequence[str] = (),
     **tables: Mapping[str, Any],
-) -> Iterator[Config]:
-    """`config` under the keywords of a call. Its data must be opened inside the block."""
+) -> Config:
+    """`config` under the keywords of a call."""
     keys = _data_keys(returns, data)
     config = _with_frames(config, returns, data)
     if returns is None or not (origin := origin_of(returns)):
-        yield override(config, specs, data=keys, **tables)
-        return
+        return override(config, specs, data=keys, **tables)
     settings = config.settings.data
     for role, column in origin.roles.items():
         if column in returns and not (keys.get(role) or getattr(settings, role)):
@@ -50,15 +45,11 @@ def configured(
         keys.get("first_date") or settings.first_date
     )
     if needs_dates or not origin.vouches_for(returns):
-        yield override(config, specs, data=keys, **tables)
-        return
+        return override(config, specs, data=keys, **tables)
     if origin.said_decimal and not (keys.get("units") or settings.units):
         keys["units"] = "decimal"
-    # A stored panel is the one kind of data that states its own units and factors.
-    with TemporaryDirectory(prefix="sdbt-") as folder:
-        write_panel(origin.panel(returns, _FRAME), path := Path(folder, _FRAME))
-        config = _with_frames(config, None, data)
-        yield override(config, specs, data=keys | {"path": str(path)}, **tables)
+    config = replace(config, frames={**config.frames, "path": origin.panel(returns, _FRAME)})
+    return override(config, specs, data=keys, **tables)
 
 
 def days(start: Date, end: Date) -> tuple[datetime.date | None, datetime.date | None]:

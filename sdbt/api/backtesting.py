@@ -32,6 +32,7 @@ def backtest(
     time_limit: float | None = None,
     trade_penalty_bps: float | None = None,
     cross_check: int = 0,
+    robustness: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     **data: Any,
@@ -43,7 +44,7 @@ def backtest(
     if cross_check < 0 or (jobs is not None and jobs < 1):
         raise InputError("jobs must be 1 or more (None for all cores), and cross_check 0 or more.")
     first, last = days(start, end)
-    with configured(
+    chosen = configured(
         _with_strategies(load_config(config), strategies),
         returns,
         data,
@@ -55,8 +56,8 @@ def backtest(
         },
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
-    ) as chosen:
-        prepared = prepare(chosen)
+    )
+    prepared = prepare(replace(chosen, with_robustness=True) if robustness else chosen)
     warn(prepared.notes)
     folder = None if out is None else Path(out)
     run = run_backtest(prepared, folder, _Logged(), jobs, scheduler, cross_check)

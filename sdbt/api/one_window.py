@@ -51,7 +51,7 @@ def solve(
     if strategy is None and len(loaded.strategies) > 1:
         raise InputError(f"{loaded.source} has several strategies. Name one with strategy=SPEC.")
     source = Path(holdings) if isinstance(holdings, str) else holdings
-    with configured(
+    chosen = configured(
         loaded,
         returns,
         data,
@@ -59,8 +59,8 @@ def solve(
         backtest={"max_missing": max_missing, "trade_penalty_bps": trade_penalty_bps},
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
-    ) as chosen:
-        desk = open_desk(chosen, *days(start, end), source)
+    )
+    desk = open_desk(chosen, *days(start, end), source)
     warn(desk.notes)
     return solve_desk(desk)[0]
 
@@ -79,15 +79,15 @@ def frontier(
     **data: Any,
 ) -> pd.DataFrame:
     """The dominance frontiers of one window, by default the last 12 months: a row a point."""
-    with configured(
+    chosen = configured(
         load_config(config),
         returns,
         data,
         backtest={"max_missing": max_missing},
         constraints={"max_weight": max_weight},
         solver={"engine": engine, "time_limit": time_limit},
-    ) as chosen:
-        window = open_window(chosen, *days(start, end))
+    )
+    window = open_window(chosen, *days(start, end))
     warn(window.notes)
     return frontier_table(frontier_points(window, chosen.settings.solver, numbers(epsilons)))
 
@@ -103,8 +103,8 @@ def compare(
 ) -> Comparison:
     """Whether `column` dominates the benchmark. The columns may hold any outcomes."""
     column = column_name(column, "column")
-    with configured(load_config(), returns, data) as chosen:
-        window = open_pair(chosen.settings, column, *days(start, end), chosen.frames.get("path"))
+    chosen = configured(load_config(), returns, data)
+    window = open_pair(chosen.settings, column, *days(start, end), chosen.frames.get("path"))
     warn(window.notes)
     return compare_pair(window, numbers(powers))
 
@@ -126,9 +126,9 @@ def efficiency(
     mix = as_builtins(portfolio)
     if not isinstance(mix, str | dict) or not mix:
         raise InputError('portfolio must map names to weights, as in {"A": 0.6, "B": 0.4}.')
-    with configured(load_config(), returns, data, solver={"time_limit": time_limit}) as chosen:
-        settings, frame = chosen.settings, chosen.frames.get("path")
-        window, weights = open_portfolio(settings, mix, *days(start, end), frame)
+    chosen = configured(load_config(), returns, data, solver={"time_limit": time_limit})
+    settings, frame = chosen.settings, chosen.frames.get("path")
+    window, weights = open_portfolio(settings, mix, *days(start, end), frame)
     warn(window.notes)
     deltas = numbers(delta)
     if isinstance(scenario, datetime.date):

@@ -54,13 +54,19 @@ def load_panel(
 
 
 def panel_from_frame(
-    frame: pd.DataFrame,
+    frame: pd.DataFrame | Panel,
     options: ReadOptions = NO_OPTIONS,
     purpose: Purpose = ALL_RETURNS,
     source: str = "the DataFrame",
 ) -> Panel:
-    """As `load_panel`. The dates may be a column or the index; `frame` is left as it is."""
-    return interpret(_as_table(frame), Reading(source, options), purpose)
+    """As `load_panel`. The dates may be a column or the index; `frame` is left as it is.
+
+    A panel states its own units and factors, as a stored one does.
+    """
+    reading = Reading(source, options)
+    if isinstance(frame, Panel):
+        return _as_stated(frame, reading, purpose)
+    return interpret(_as_table(frame), reading, purpose)
 
 
 def load_sample() -> Panel:
@@ -75,10 +81,8 @@ def load_sample() -> Panel:
 
 def _load_parquet(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
     frame, stamp = read_with_stamp(content, reading.source)
-    table = _as_table(frame)
     if not stamp:
-        return interpret(table, reading, purpose)
-    frame = as_stored(table, replace(reading, options=NO_OPTIONS))
+        return interpret(_as_table(frame), reading, purpose)
     panel = Panel(
         frame,
         reading.source,
@@ -87,7 +91,12 @@ def _load_parquet(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
         opening=stamp.opening,
         split_adjusted=stamp.split_adjusted,
     )
-    return as_declared(panel, reading, purpose)
+    return _as_stated(panel, reading, purpose)
+
+
+def _as_stated(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
+    frame = as_stored(_as_table(panel.frame), replace(reading, options=NO_OPTIONS))
+    return as_declared(replace(panel, frame=frame), reading, purpose)
 
 
 def _load_text(content: bytes, reading: Reading, purpose: Purpose) -> Panel:

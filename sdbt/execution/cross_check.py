@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdbt.strategies.verified import OPTIMALITY_TOLERANCE, OTHER_ENGINE, Answer
+from sdbt.strategies.verified import OPTIMALITY_TOLERANCE, OTHER_ENGINE, Answer, gap_unit
 from sdbt.walkforward.solves import Key, Solve, position_before
 from sdbt.walkforward.study import Study
 
@@ -39,7 +39,7 @@ def cross_check(study: Study, solves: dict[Key, Solve], keys: list[Key]) -> Iter
         second = track.plan.solve(window.problem, engine, solver.time_limit, fall_back=False)
         difference = _disagreement(first, second)
         if difference is not None:
-            difference /= track.plan.objective.units(window.problem).unit
+            difference /= gap_unit(track.plan.objective, window.problem)
         yield Comparison(
             date=str(study.market.labels(track.schedule.rebalances[rebalance].holding)[0]),
             strategy=track.name,

@@ -32,7 +32,7 @@ EQUAL_WEIGHTS = "equal"
 
 def open_data(
     data: DataSettings,
-    frame: pd.DataFrame | None = None,
+    frame: pd.DataFrame | Panel | None = None,
     expect: Expectation = "returns",
     held: Iterable[str] = (),
 ) -> tuple[Panel, DataSettings]:
