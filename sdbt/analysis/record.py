@@ -61,7 +61,7 @@ def cross_check_sentence(ledger: Ledger) -> str:
     if not (checks := ledger.manifest.get("cross_check")):
         return ""
     failures = sum(not check["agrees"] for check in checks)
-    largest = max(check["difference"] or 0 for check in checks)
+    largest = ledger.manifest["largest_difference"]
     return (
         f"Cross-check of {counted(len(checks), 'solve')} on the other engine: "
         f"{f'{failures} FAILED' if failures else 'all agree'}; the largest difference "

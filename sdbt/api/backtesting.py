@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -31,7 +31,7 @@ def backtest(
     engine: Engine | None = None,
     time_limit: float | None = None,
     trade_penalty_bps: float | None = None,
-    cross_check: int = 0,
+    cross_check: int | Literal["all"] = 0,
     robustness: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -41,8 +41,10 @@ def backtest(
 
     `strategies` are SPECs, or map names to SPECs, functions and estimators.
     """
-    if cross_check < 0 or (jobs is not None and jobs < 1):
-        raise InputError("jobs must be 1 or more (None for all cores), and cross_check 0 or more.")
+    if jobs is not None and jobs < 1:
+        raise InputError("jobs must be 1 or more, or None for all cores.")
+    if cross_check != "all" and (isinstance(cross_check, str) or cross_check < 0):
+        raise InputError('cross_check must be a number of windows, or "all".')
     first, last = days(start, end)
     chosen = configured(
         _with_strategies(load_config(config), strategies),

@@ -3,12 +3,20 @@
 import datetime
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
 from sdbt.cli import options
 from sdbt.cli.terminal import notice, progress_bar
+
+
+def _count_or_all(_: click.Context, __: click.Parameter, text: str) -> int | str:
+    if text.lower() == "all":
+        return "all"
+    if not text.isdecimal():
+        raise click.BadParameter(f'"{text}" is neither a number of windows nor "all".')
+    return int(text)
 
 
 @click.command("backtest")
@@ -20,10 +28,10 @@ from sdbt.cli.terminal import notice, progress_bar
 @options.solver_options
 @click.option(
     "--cross-check",
-    type=click.IntRange(min=0),
-    default=0,
-    metavar="N",
-    help="Solve N windows per strategy on the other engine too.",
+    callback=_count_or_all,
+    default="0",
+    metavar="N|all",
+    help="Solve N windows per strategy, or all, on the other engine too.",
 )
 @click.option(
     "--robustness", is_flag=True, help="Also try other windows, intervals, phases and costs."
@@ -40,7 +48,7 @@ def command(
     max_missing: int | None,
     engine: str | None,
     time_limit: float | None,
-    cross_check: int,
+    cross_check: int | Literal["all"],
     robustness: bool,
     jobs: int | None,
     scheduler: str | None,

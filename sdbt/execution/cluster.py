@@ -10,7 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from sdbt.errors import InputError, SdbtError
-from sdbt.execution.tasks import Task
+from sdbt.execution.tasks import Work
 from sdbt.execution.workers import STUDIES, Batches, drain, run_sent_task
 from sdbt.version import __version__
 from sdbt.walkforward.study import Study
@@ -45,7 +45,7 @@ class _StudyPlugin(distributed.WorkerPlugin):
         STUDIES.pop(self.name, None)
 
 
-def run_on_cluster(study: Study, tasks: Iterable[Task], address: str) -> Batches:
+def run_on_cluster(study: Study, tasks: Iterable[Work], address: str) -> Batches:
     with _connect(address) as client:
         for worker, version in client.run(eval, _VERSION, {}).items():
             _require_version(worker, version, __version__)

@@ -1,27 +1,35 @@
-"""All the solves of a study, wherever they run, and whatever becomes of a worker."""
+"""All the work of a study, wherever it runs, and whatever becomes of a worker."""
 
+from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
+from typing import Any
 
 from sdbt.errors import SdbtError
-from sdbt.execution.tasks import remaining_tasks
+from sdbt.execution.tasks import Work
 from sdbt.execution.workers import Batches, run_here, run_in_processes
-from sdbt.walkforward.solves import Key, Solve
+from sdbt.walkforward.solves import Key
 from sdbt.walkforward.study import Study
+
+Remaining = Callable[[], Iterable[Work]]
 
 _MOST_WORKER_DEATHS = 3
 
 
-def solve_remaining(
-    study: Study, done: dict[Key, Solve], jobs: int | None, scheduler: str | None
+def work_through(
+    study: Study,
+    remaining: Remaining,
+    done: dict[Key, Any],
+    jobs: int | None,
+    scheduler: str | None,
 ) -> Batches:
-    """Adds each new batch of solves to `done`, and yields it."""
+    """Adds each new batch of results to `done`, and yields it. `remaining` leaves those out."""
     for _ in range(_MOST_WORKER_DEATHS):
         try:
-            with closing(_batches(study, done, jobs, scheduler)) as batches:
-                for solves in batches:
-                    done.update((solve.key, solve) for solve in solves)
-                    yield solves
+            with closing(_batches(study, list(remaining()), jobs, scheduler)) as batches:
+                for results in batches:
+                    done.update((result.key, result) for result in results)
+                    yield results
             return
         except BrokenExecutor:
             continue
@@ -31,11 +39,8 @@ def solve_remaining(
     )
 
 
-def _batches(
-    study: Study, done: dict[Key, Solve], jobs: int | None, scheduler: str | None
-) -> Batches:
-    tasks = list(remaining_tasks(study, done))
-    if scheduler:
+def _batches(study: Study, tasks: list[Work], jobs: int | None, scheduler: str | None) -> Batches:
+    if scheduler and tasks:
         from sdbt.execution.cluster import run_on_cluster
 
         return run_on_cluster(study, tasks, scheduler)

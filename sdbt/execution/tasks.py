@@ -1,11 +1,11 @@
 """The unit of work that a worker, local or remote, is given."""
 
 import time
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from operator import itemgetter
-from typing import Any
+from typing import Any, Protocol
 
 from sdbt.arrays import FloatArray
 from sdbt.market.window import Window
@@ -18,10 +18,25 @@ _SOLVES_A_TASK = 64
 _SECONDS_A_TASK = 0.25  # then it reports back, so that an interruption loses little
 
 
+class Work(Protocol):
+    """Anything that workers can take turns at. Each result has the `key` of its solve."""
+
+    @property
+    def keys(self) -> tuple[Key, ...]: ...
+
+    def run(self, study: Study) -> "Turn": ...
+
+
+Turn = tuple[list[Any], Sequence[Work]]  # the results so far, and the work that is left
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     keys: tuple[Key, ...]
     drifted: FloatArray | None = None  # for a sequential strategy: its position before the first
+
+    def run(self, study: Study) -> Turn:
+        return run_task(study, self)
 
 
 def remaining_tasks(study: Study, done: dict[Key, Solve]) -> Iterator[Task]:

@@ -14,17 +14,16 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import psutil
 from threadpoolctl import threadpool_limits
 
-from sdbt.execution.tasks import Task, run_task
+from sdbt.execution.tasks import Turn, Work
 from sdbt.models.backends.scratch import scratch_folder
-from sdbt.walkforward.solves import Solve
 from sdbt.walkforward.study import Study
 
-Turn = tuple[list[Solve], list[Task]]
-Batches = Generator[list[Solve], None, None]
+Batches = Generator[list[Any], None, None]
 
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -34,20 +33,20 @@ _SECONDS_BETWEEN_COUNTS = 1  # so that a new worker need not wait for a slow sol
 STUDIES: dict[str, Study] = {}
 
 
-def run_sent_task(study_id: str, task: Task) -> Turn:
-    return run_task(STUDIES[study_id], task)
+def run_sent_task(study_id: str, task: Work) -> Turn:
+    return task.run(STUDIES[study_id])
 
 
-def run_here(study: Study, tasks: Iterable[Task]) -> Batches:
+def run_here(study: Study, tasks: Iterable[Work]) -> Batches:
     queue = deque(tasks)
     with threadpool_limits(1):
         while queue:
-            solves, rest = run_task(study, queue.popleft())
+            results, rest = queue.popleft().run(study)
             queue.extendleft(reversed(rest))
-            yield solves
+            yield results
 
 
-def run_in_processes(study: Study, tasks: Iterable[Task], jobs: int) -> Batches:
+def run_in_processes(study: Study, tasks: Iterable[Work], jobs: int) -> Batches:
     """loky, unlike multiprocessing, is safe from scripts and notebooks with no main guard."""
     from loky import ProcessPoolExecutor
 
@@ -64,9 +63,9 @@ def run_in_processes(study: Study, tasks: Iterable[Task], jobs: int) -> Batches:
 
 
 def drain(
-    submit: Callable[[Task], Future[Turn]], tasks: Iterable[Task], at_once: Callable[[], int]
+    submit: Callable[[Work], Future[Turn]], tasks: Iterable[Work], at_once: Callable[[], int]
 ) -> Batches:
-    """Keeps `at_once()` tasks with the workers, and yields each turn's solves as they arrive."""
+    """Keeps `at_once()` tasks with the workers, and yields each turn's results as they arrive."""
     queue = deque(tasks)
     running: set[Future[Turn]] = set()
     while queue or running:
@@ -74,9 +73,9 @@ def drain(
             running.add(submit(queue.popleft()))
         finished, running = wait(running, _SECONDS_BETWEEN_COUNTS, return_when=FIRST_COMPLETED)
         for future in finished:
-            solves, rest = future.result()
+            results, rest = future.result()
             queue.extendleft(reversed(rest))
-            yield solves
+            yield results
 
 
 def _start_worker(parent: int, scratch: Path) -> None:

@@ -1,14 +1,16 @@
 """A backtest from start to finish: solve, cross-check, simulate, store."""
 
 from contextlib import closing
-from dataclasses import asdict, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sdbt.analysis.robustness import robustness_table
 from sdbt.errors import SdbtError
-from sdbt.execution.cross_check import cross_check, windows_to_check
-from sdbt.execution.solving import solve_remaining
+from sdbt.execution.cross_check import Checks, remaining_checks, windows_to_check
+from sdbt.execution.solving import Remaining, work_through
+from sdbt.execution.tasks import remaining_tasks
 from sdbt.jobs.run import Run
 from sdbt.storage.folder import RunFolder
 from sdbt.storage.journal import Journal
@@ -36,7 +38,7 @@ def run_backtest(
     observer: Observer,
     jobs: int | None = None,
     scheduler: str | None = None,
-    checks: int = 0,
+    checks: Checks = 0,
 ) -> Run:
     """Without `out` nothing is written. A failed cross-check is recorded, not raised."""
     manifest = describe_run(prepared)
@@ -51,9 +53,10 @@ def run_backtest(
                 f"The unfinished run in {out} had other settings or data: starting anew."
             )
         if journal.solves:
-            observer.notice(
-                f"Resuming {out}: {counted(len(journal.solves), 'solve')} done already."
-            )
+            done = counted(len(journal.solves), "solve")
+            if journal.comparisons:
+                done += f" and {counted(len(journal.comparisons), 'cross-check')}"
+            observer.notice(f"Resuming {out}: {done} done already.")
         try:
             run = _compute(prepared, own, manifest, journal, observer, jobs, scheduler, checks)
             folder.publish(run)
@@ -93,23 +96,29 @@ def _compute(
     observer: Observer,
     jobs: int | None,
     scheduler: str | None,
-    checks: int,
+    checks: Checks,
 ) -> Run:
     study = prepared.study
-    solves = journal.solves if journal else {}
-    total = len(study.keys(own=False))
-    observer.progress("Solving", len(solves), total)
-    with closing(solve_remaining(study, solves, jobs, scheduler)) as batches:
-        for batch in batches:
-            if journal:
-                journal.append(batch)
-            observer.progress("Solving", len(solves), total)
-    keys = windows_to_check(study, checks)
-    comparisons = []
-    for comparison in cross_check(study, solves, keys):
-        comparisons.append(asdict(comparison))
-        observer.progress("Cross-checking", len(comparisons), len(keys))
-    manifest = manifest | {"complete": True, "cross_check": comparisons}
+    solves, compared = (journal.solves, journal.comparisons) if journal else ({}, {})
+
+    def finish(stage: str, keys: list[Key], done: dict[Key, Any], remaining: Remaining) -> None:
+        count = len(done.keys() & keys)
+        observer.progress(stage, count, len(keys))
+        with closing(work_through(study, remaining, done, jobs, scheduler)) as batches:
+            for batch in batches:
+                if journal:
+                    journal.append(batch)
+                observer.progress(stage, count := count + len(batch), len(keys))
+
+    finish("Solving", study.keys(own=False), solves, partial(remaining_tasks, study, solves))
+    if keys := windows_to_check(study, checks):
+        remaining = partial(remaining_checks, study, solves, keys, compared)
+        finish("Cross-checking", keys, compared, remaining)
+    manifest = manifest | {
+        "complete": True,
+        "cross_check": [compared[key].as_recorded() for key in keys],
+        "largest_difference": max((compared[key].difference or 0.0 for key in keys), default=None),
+    }
     solves = solves | own
     ledger = make_ledger(study, solves, manifest, prepared.factors)
     if study.grid:

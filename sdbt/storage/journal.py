@@ -1,4 +1,4 @@
-"""The solves of an unfinished run, appended as they arrive so that it can be resumed."""
+"""An unfinished run's solves and cross-checks, appended as they arrive so that it can resume."""
 
 import zlib
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import msgspec
 
 from sdbt.errors import InputError
+from sdbt.execution.cross_check import Comparison
 from sdbt.version import __version__
 from sdbt.walkforward.solves import Key, Solve
 
@@ -16,6 +17,7 @@ class Journal:
     def __init__(self, path: Path, fingerprint: str) -> None:
         self.path = path
         self.solves: dict[Key, Solve] = {}
+        self.comparisons: dict[Key, Comparison] = {}
         header = f"{fingerprint} {__version__}\n".encode()
         stored = path.read_bytes() if path.exists() else b""
         self.discarded_other_work = stored.count(b"\n") > 1 and not stored.startswith(header)
@@ -28,13 +30,17 @@ class Journal:
             payload = line[9:-1]
             if line != _line(payload):
                 break
-            self.solves |= {s.key: s for s in msgspec.json.decode(payload, type=list[Solve])}
+            for result in msgspec.json.decode(payload, type=list[Solve | Comparison]):
+                if isinstance(result, Solve):
+                    self.solves[result.key] = result
+                else:
+                    self.comparisons[result.key] = result
             sound += len(line)
         with path.open("r+b") as file:
             file.truncate(sound)
 
-    def append(self, solves: list[Solve]) -> None:
-        self._write(_line(msgspec.json.encode(solves)), "ab")
+    def append(self, results: list[Solve] | list[Comparison]) -> None:
+        self._write(_line(msgspec.json.encode(results)), "ab")
 
     def _write(self, line: bytes, mode: str) -> None:
         try:

@@ -22,8 +22,10 @@ def migrated(ledger: Ledger) -> Ledger:
         "forced_turnover": 0.0,
         "stale_trades": 0,
     }
+    differences = (check["difference"] or 0.0 for check in ledger.manifest.get("cross_check", ()))
+    later_keys = {"robustness": None, "largest_difference": max(differences, default=None)}
     return replace(
         ledger,
-        manifest={"robustness": None} | ledger.manifest | {"config": config, "data": data},
+        manifest=later_keys | ledger.manifest | {"config": config, "data": data},
         solves=solves.assign(**{name: later[name] for name in later if name not in solves}),
     )

@@ -11,7 +11,7 @@ from sdbt.walkforward.track import Track
 Key = tuple[int, int]  # positions of a rebalance and of a strategy
 
 
-class Solve(msgspec.Struct, frozen=True, array_like=True):
+class Solve(msgspec.Struct, frozen=True, array_like=True, tag=True):
     """An answer in the form that is sent between processes and journalled."""
 
     rebalance: int
