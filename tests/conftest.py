@@ -1,4 +1,5 @@
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,26 @@ def century(reference_data, tmp_path_factory):
     result = CliRunner().invoke(cli, ["data", "import", *files, "--out", str(panel)])
     assert result.exit_code == 0, result.output
     return panel
+
+
+@pytest.fixture
+def interrupted(monkeypatch):
+    """A block whose backtest meets Ctrl-C once its first solves are written down."""
+    from sdbt.storage.journal import Journal
+
+    append = Journal.append
+
+    def stop(journal, solves):
+        append(journal, solves)
+        raise KeyboardInterrupt
+
+    @contextmanager
+    def block():
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Journal, "append", stop)
+            yield
+
+    return block
 
 
 @pytest.fixture

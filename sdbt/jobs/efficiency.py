@@ -16,9 +16,11 @@ from sdbt.diagnostics.efficiency import first_order_verdict, second_order_verdic
 from sdbt.diagnostics.stability import MOST_ASSETS, MOST_SCENARIOS, Witness, stability_witnesses
 from sdbt.dominance.relations import quantile_steps
 from sdbt.errors import InputError
+from sdbt.market.mixes import resolve_mix
 from sdbt.market.notices import doubtful_roles
-from sdbt.market.roles import asset_columns, market_of, open_data, resolve_mix
+from sdbt.market.roles import asset_columns, market_of
 from sdbt.market.single import SingleWindow, select_rows, window_of
+from sdbt.market.source import open_data
 from sdbt.problem.problem import Problem
 
 

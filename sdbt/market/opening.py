@@ -15,9 +15,10 @@ from sdbt.market.factors import study_factors
 from sdbt.market.market import Market
 from sdbt.market.membership import Spells
 from sdbt.market.notices import doubtful_roles
-from sdbt.market.roles import asset_names, market_of, open_data
+from sdbt.market.roles import asset_names, market_of
 from sdbt.market.side_files import side_options, side_panel, side_source
 from sdbt.market.signals import Factors, Forecasts, Signals, State
+from sdbt.market.source import open_data
 from sdbt.text import counted
 
 

@@ -1,74 +1,24 @@
-"""Loading a study's data, and giving each column its role: asset, benchmark or rate."""
-
-from collections.abc import Iterable
-from dataclasses import fields, replace
-from pathlib import Path
+"""Giving each column its role: asset, benchmark or rate."""
 
 import numpy as np
 import pandas as pd
 
 from sdbt.arrays import BoolArray, FloatArray
 from sdbt.config.schema import DataSettings
-from sdbt.data.load import load_panel, load_sample, panel_from_frame
-from sdbt.data.names import folded
-from sdbt.data.options import Expectation, Purpose, ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.data.vendors.french import (
     MARKET,
-    RISK_FREE,
     excess_market_column,
     is_excess_market,
-    is_factor,
 )
 from sdbt.data.vendors.registry import is_market_index
 from sdbt.errors import InputError, suggest
 from sdbt.market.gaps import bridged
 from sdbt.market.market import Market
 from sdbt.market.membership import Spells
-from sdbt.text import comma_separated
+from sdbt.market.mixes import resolve_mix
 
 EQUAL_WEIGHTS = "equal"
-
-
-def open_data(
-    data: DataSettings,
-    frame: pd.DataFrame | Panel | None = None,
-    expect: Expectation = "returns",
-    held: Iterable[str] = (),
-) -> tuple[Panel, DataSettings]:
-    """The panel, and the settings with what the embedded sample implies filled in.
-
-    `held` names series that will be used as returns, though they may be no assets.
-    """
-    options = ReadOptions(
-        **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
-    )
-    in_use = (*_columns_in_use(data), *held)
-    # A state may be any number, unless it is a return with another role too.
-    state = data.state or ""
-    is_return = is_factor(state) or folded(state) in map(folded, in_use)
-    verbatim = tuple(filter(None, (data.probabilities, None if is_return else state)))
-    only = in_use if data.assets and expect != "any_units" else ()
-    purpose = Purpose(expect, verbatim, data.risk_free, only)
-    if frame is not None:
-        return panel_from_frame(frame, options, purpose), data
-    if data.path:
-        return load_panel(Path(data.path), options, purpose), data
-    if data.dataset:
-        from sdbt.data.library.cache import cached_panel
-
-        panel = replace(load_panel(cached_panel(data.dataset)), source=data.dataset)
-    else:
-        panel = load_sample()
-        notice = "Using the embedded sample: 49 US industries, daily, 1970-2021."
-        panel = replace(panel, notes=(notice, *panel.notes))
-    # In these panels Mkt and RF are known for what they are, so neither passes for an asset.
-    others = (MARKET, RISK_FREE, *panel.factors)
-    state = state and panel.column(state)
-    portfolios = [name for name in panel.frame if name not in (*others, state)]
-    return panel, replace(
-        data, risk_free=data.risk_free or RISK_FREE, assets=data.assets or portfolios
-    )
 
 
 def market_of(
@@ -137,46 +87,6 @@ def asset_columns(panel: Panel, data: DataSettings, benchmark: dict[str, float])
     rest = [name for name in panel.frame if name not in taken]
     # A database repeats its indexes beside every stock.
     return [name for name in rest if not is_market_index(name)] or rest
-
-
-def parse_mix(text: str, place: str) -> dict[str, float]:
-    """Weights written as A=0.6,B=0.4. A bare name has all the weight."""
-    if "=" not in text:
-        return {text: 1.0}
-    mix: dict[str, float] = {}
-    for part in comma_separated(text):
-        name, _, weight = (piece.strip() for piece in part.rpartition("="))
-        try:
-            mix[name] = mix.get(name, 0) + float(weight)
-        except ValueError:
-            raise InputError(f'{place}: cannot read "{part}". Write A=0.6,B=0.4.') from None
-    return mix
-
-
-def resolve_mix(panel: Panel, mix: str | dict[str, float], place: str) -> dict[str, float]:
-    """`mix` under the panel's own names, checked to be long-only and fully invested."""
-    if isinstance(mix, str):
-        mix = {mix: 1.0} if mix in panel.frame else parse_mix(mix, place)
-    total = sum(mix.values())
-    if not abs(total - 1) <= 1e-3 + 1e-12 or min(mix.values()) < 0:
-        raise InputError(
-            f"{place}: the weights sum to {total:g}. Make each 0 or more, and their sum 1."
-        )
-    resolved: dict[str, float] = {}
-    for name, weight in mix.items():
-        column = panel.column(name)
-        resolved[column] = resolved.get(column, 0) + weight / total
-    return resolved
-
-
-def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
-    """Every name of a series of returns that the settings may turn out to mean."""
-    benchmark = data.benchmark or MARKET
-    if isinstance(benchmark, str):
-        parts = [benchmark, *(part.rpartition("=")[0] for part in comma_separated(benchmark))]
-    else:
-        parts = list(benchmark)
-    return (*(data.assets or ()), *parts, data.risk_free or "")
 
 
 def _benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> dict[str, float]:

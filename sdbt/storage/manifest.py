@@ -38,6 +38,8 @@ def describe_run(prepared: Prepared) -> dict[str, Any]:
         if not study.settings.backtest.phase:  # which counts from the start
             config["backtest"]["start"] = config["backtest"]["start"] or first
         config["backtest"]["end"] = config["backtest"]["end"] or last
+    if study.grid is None:  # in a config, the mere table asks for that study
+        del config["robustness"]
     config["strategy"] = [{"name": name} | plan.table for name, plan in portable.strategies.items()]
     return {
         "generator": "sdbt",

@@ -10,8 +10,8 @@ def migrated(ledger: Ledger) -> Ledger:
     """A key that a run's release did not know had no effect there, as its default has none."""
     config = dict(ledger.manifest["config"])
     for name, defaults in asdict(Settings()).items():
-        stored = config.get(name, defaults)
-        config[name] = defaults | stored if isinstance(defaults, dict) else stored
+        if name in config and isinstance(defaults, dict):
+            config[name] = defaults | config[name]
     data = {"dated": True, "membership": False} | ledger.manifest["data"]
     solves, weighed = ledger.solves, config["backtest"]["half_life_months"]
     weighed = weighed or config["data"]["probabilities"]

@@ -4,7 +4,6 @@ import pytest
 
 import sdbt
 from sdbt.config.plan import Plan
-from sdbt.storage.journal import Journal
 from tests.support import assert_same_results, made_up_returns
 
 RETURNS = made_up_returns("2000-01-01", "2004-12-31", "W-FRI")
@@ -58,15 +57,8 @@ def test_a_window_is_solved_once_and_the_main_tables_do_not_change(monkeypatch, 
     assert not list(tmp_path.rglob("robustness.*"))
 
 
-def test_a_stopped_study_resumes(monkeypatch, tmp_path, caplog):
-    original = Journal.append
-
-    def stop(journal, solves):
-        original(journal, solves)
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Journal, "append", stop)
+def test_a_stopped_study_resumes(interrupted, tmp_path, caplog):
+    with interrupted():
         run(out=tmp_path, robustness=LISTS)
     resumed = run(out=tmp_path, robustness=LISTS)
     assert "Resuming" in caplog.text

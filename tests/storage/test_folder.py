@@ -144,3 +144,10 @@ def test_a_run_of_each_released_format_still_opens_and_reports(stored, sdbt_cli)
 
 def test_the_current_format_has_a_stored_run():
     assert STORED_RUNS[-1].name == f"format-{folder.FORMAT_VERSION}"
+
+
+def test_a_runs_own_config_gives_the_same_run_again(tmp_path):
+    first = run(tmp_path)
+    again = sdbt.backtest(RETURNS, config=sdbt.load_run(tmp_path).manifest["config"], jobs=1)
+    assert_same_results(first, again)
+    assert again.robustness.empty

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import sdbt
-from sdbt.storage.journal import Journal
 from tests.support import made_up_returns
 
 RETURNS = made_up_returns()
@@ -100,15 +99,8 @@ def test_a_fault_names_the_strategy_and_the_date(function, cause):
         run({"mine": function})
 
 
-def test_a_resumed_run_asks_the_function_anew(tmp_path, monkeypatch, caplog):
-    original = Journal.append
-
-    def stop(journal, solves):
-        original(journal, solves)
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Journal, "append", stop)
+def test_a_resumed_run_asks_the_function_anew(tmp_path, interrupted, caplog):
+    with interrupted():
         run({"mine": lambda window: {"A": 1}, "ssd": "ssd"}, out=tmp_path)
     result = run({"mine": lambda window: {"B": 1}, "ssd": "ssd"}, out=tmp_path)
     assert "Resuming" in caplog.text
