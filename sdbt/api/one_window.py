@@ -97,16 +97,21 @@ def compare(
     column: str,
     *,
     powers: float | Sequence[float] = (1, 2),
+    test: bool = False,
+    seed: int = 0,
     start: Date = None,
     end: Date = None,
     **data: Any,
 ) -> Comparison:
-    """Whether `column` dominates the benchmark. The columns may hold any outcomes."""
+    """Whether `column` dominates the benchmark. The columns may hold any outcomes.
+
+    With `test`, also whether that could be chance, by a bootstrap that `seed` fixes.
+    """
     column = column_name(column, "column")
     chosen = configured(load_config(), returns, data)
     window = open_pair(chosen.settings, column, *days(start, end), chosen.frames.get("path"))
     warn(window.notes)
-    return compare_pair(window, numbers(powers))
+    return compare_pair(window, numbers(powers), test=test, seed=seed)
 
 
 def efficiency(

@@ -1,9 +1,12 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+
+import sdbt
 
 DATA = ("--data", "pair.csv")
 
@@ -44,6 +47,28 @@ def test_json_has_seeded_tests_when_asked(sdbt_cli, frame):
 )
 def test_verdicts_are_in_words(sdbt_cli, frame, args, line):
     assert re.search(line, sdbt_cli("compare", *args, *DATA, "--test").stdout)
+
+
+def test_python_gives_the_same_tests_and_shows_them(sdbt_cli, frame):
+    args = ("--test", "--seed", 3, "--end", "2001-03", "--json")
+    printed = json.loads(sdbt_cli("compare", "Wide", *DATA, *args).stdout)["tests"]
+    comparison = sdbt.compare(frame, "Wide", test=True, seed=3, end="2001-03")
+    assert comparison.tests == [pytest.approx(test) for test in printed]
+    assert "evidence that it is dominated" in comparison._repr_html_()
+    assert "Verdict" not in sdbt.compare(frame, "Wide")._repr_html_()
+
+
+def test_a_null_that_barely_stands_is_weak_evidence(frame):
+    def words(standing):
+        tests = [
+            {"order": order, "null": null, "statistic": 1.0, "p_value": p}
+            for order in (1, 2, 3)
+            for null, p in (("dominates", standing), ("dominated", 0.01))
+        ]
+        return replace(sdbt.compare(frame, "Up"), tests=tests).test_summary()[0][1]
+
+    assert words(0.07) == "weak evidence that it dominates"
+    assert words(0.6) == "evidence that it dominates"
 
 
 def test_what_cannot_be_tested_is_refused(sdbt_cli, frame):
