@@ -10,7 +10,14 @@ import numpy as np
 
 from sdbt import display
 from sdbt.dominance import nondominance, relations
-from sdbt.dominance.bootstrap_test import FEWEST_PERIODS, LEVEL, ORDERS, DominanceTest, verdict
+from sdbt.dominance.bootstrap_test import (
+    FEWEST_PERIODS,
+    LEVEL,
+    ORDERS,
+    DominanceTest,
+    is_shaky,
+    verdict,
+)
 from sdbt.dominance.distribution import Distribution
 from sdbt.solvers.outcome import Deadline, OutOfTime
 
@@ -19,7 +26,7 @@ TEST_HEADER = ("Order", f"Verdict at {LEVEL:.0%}", "p, dominates", "p, dominated
 _ROUNDING = 1e-11  # relative to the largest outcome
 _MOST_OUTCOMES_FOR_CBC = 60
 _SECONDS_FOR_CBC = 10
-_SHAKY = 0.25  # a null with no larger a p-value stands, but only just
+
 _VERDICTS = {
     "dominates": "evidence that it dominates",
     "dominated": "evidence that it is dominated",
@@ -103,8 +110,7 @@ def _in_words(tests: list[DominanceTest], order: int) -> str:
     if any(math.isnan(test.p_value) for test in tests):
         return f"too short: it takes {FEWEST_PERIODS} rows"
     found = verdict(tests, order)
-    shaky = any((t.order, t.null) == (order, found) and t.p_value <= _SHAKY for t in tests)
-    return f"{'weak ' if shaky else ''}{_VERDICTS[found]}"
+    return f"{'weak ' if is_shaky(tests, order) else ''}{_VERDICTS[found]}"
 
 
 def _shortfalls(x: Distribution, y: Distribution) -> dict[str, dict[str, Any]]:
