@@ -24,7 +24,7 @@ from sdbt.strategies.snd import NonDominance
 from sdbt.strategies.verified import solve_verified
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import Goal
+    from sdbt.models.portfolio import Goal, Seed
 
 CLOSE_UP_KINDS = ("mv", "ssd", "tsd", "dara")
 CVAR_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -47,10 +47,12 @@ class _CvarCeiling(ConvexCriterion):
         floor = (-self.ceiling - problem.origin) / problem.unit
         return _WorstTailCut(RankedMean.of_tail(problem.probabilities, _TAIL), floor)
 
-    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
+    def solve_programme(
+        self, problem: Problem, goal: "Goal", deadline: Deadline, seed: "Seed"
+    ) -> Candidate:
         from sdbt.models.tangents import solve_over_tangents
 
-        return solve_over_tangents(problem, goal, self.separator(problem), deadline)
+        return solve_over_tangents(problem, goal, self.separator(problem), deadline, seed)
 
 
 @dataclass

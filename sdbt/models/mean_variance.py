@@ -9,7 +9,7 @@ from sdbt.models.portfolio import (
     ROW_TOLERANCE,
     Goal,
     Model,
-    dot,
+    linear,
     optimum,
     portfolio_model,
     require_mean,
@@ -40,7 +40,7 @@ def _programme(problem: Problem, goal: Goal) -> Model:
     is_cash = problem.target.sd < ROW_TOLERANCE
     model.risk = pyo.Var(range(len(root)), bounds=(-1e-9, 1e-9) if is_cash else None, initialize=0)
     model.risks = pyo.Constraint(
-        model.risk.index_set(), rule=lambda m, j: m.risk[j] == dot(root[j], m.w.values())
+        model.risk.index_set(), rule=lambda m, j: m.risk[j] == linear(root[j], m.w.values())
     )
     if not is_cash:
         variance = sum(risk**2 for risk in model.risk.values())

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from sdbt.arrays import FloatArray
 from sdbt.models.backends.cbc import solve_with_cbc
@@ -16,6 +17,7 @@ from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, OutOfTime, SolverError
 
 Model: TypeAlias = pyo.ConcreteModel
+Seed: TypeAlias = FloatArray | None  # weights that are thought to be optimal, but never believed
 ROW_TOLERANCE = 2e-7  # a dropped row that is broken by more than this is added
 
 
@@ -28,6 +30,9 @@ class Goal(ABC):
     def state(self, block: pyo.Block, weights: list[Any]) -> Any:
         """Put the goal's variables and rows on `block`, and return what is to be maximised."""
 
+    def start_from(self, x: FloatArray) -> None:  # noqa: B027
+        """Choose the first rows afresh, for an optimum whose returns are close to `x`."""
+
     def grow(self, block: pyo.Block, x: FloatArray) -> bool:
         """Take in what the solved `block` got wrong about the returns `x`. False if nothing."""
         return False
@@ -38,7 +43,7 @@ class LinearGoal(Goal):
     gains: FloatArray
 
     def state(self, block: pyo.Block, weights: list[Any]) -> Any:
-        return dot(self.gains, weights)
+        return linear(self.gains, weights)
 
 
 class MeanGoal(LinearGoal):
@@ -71,12 +76,18 @@ def add_returns(model: pyo.Block, problem: Problem, scenarios: Iterable[int]) ->
     weights = list(model.model().w.values())
     model.x = pyo.Var(list(scenarios), initialize=0)
     model.returns = pyo.Constraint(
-        model.x.index_set(), rule=lambda m, t: m.x[t] == dot(problem.assets[t], weights)
+        model.x.index_set(), rule=lambda m, t: m.x[t] == linear(problem.assets[t], weights)
     )
 
 
 def dot(coefficients: FloatArray, variables: Iterable[Any]) -> Any:
     return pyo.quicksum(c * v for c, v in zip(coefficients.tolist(), variables, strict=True))
+
+
+def linear(coefficients: FloatArray, variables: Iterable[Any]) -> Any:
+    """As `dot`, and several times quicker, where each term is a plain variable."""
+    terms = zip(coefficients.tolist(), variables, strict=True)
+    return LinearExpression(list(map(MonomialTermExpression, terms)))
 
 
 def values(variable: pyo.Var) -> FloatArray:
@@ -108,7 +119,7 @@ def require_mean(model: Model, problem: Problem, goal: Goal) -> None:
     if not comes_free and problem.means.min() < problem.target.mean:
         # The slack leaves IPOPT an interior where only the benchmark's own mean can be reached.
         floor = problem.target.mean - 1e-9
-        model.least_mean = pyo.Constraint(expr=dot(problem.means, model.w.values()) >= floor)
+        model.least_mean = pyo.Constraint(expr=linear(problem.means, model.w.values()) >= floor)
 
 
 def optimum(model: Model, problem: Problem, least_mean: float = -np.inf) -> Candidate:

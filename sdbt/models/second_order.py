@@ -8,41 +8,62 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
+from sdbt.models.lifts import filled, least_lifted
 from sdbt.models.portfolio import (
     Goal,
     Model,
+    Seed,
     add_returns,
     dot,
+    linear,
     optimum,
     portfolio_model,
     solve_model,
     values,
 )
-from sdbt.models.thresholds import Thresholds, worst_of_each_band
+from sdbt.models.thresholds import NEAR_A_SEED, Thresholds, tightest, worst_of_each_band
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
 
 _BANDS = 24
+_MOST_SEEDED = 100
 
 
 def solve_second_order(
-    problem: Problem, goal: Goal, deadline: Deadline, epsilon: float = 0, power: float = 1
+    problem: Problem,
+    goal: Goal,
+    deadline: Deadline,
+    seed: Seed = None,
+    epsilon: float = 0,
+    power: float = 1,
 ) -> Candidate:
     p = problem.probabilities
     levels = np.unique(problem.benchmark)
     bounds = _shortfalls(levels, problem.benchmark, p)
     tail_sizes = problem.target.cdf(levels)
+    curved_lift = power != 1 and epsilon != 0
+
+    def breaches(lifted: FloatArray) -> FloatArray:
+        return (_shortfalls(levels, lifted, p) - bounds) / tail_sizes
+
     thresholds = Thresholds()
-    thresholds.add(levels[:1], bounds[:1], problem.benchmark)
-    curved = goal.needs_ipopt or (power != 1 and epsilon != 0)
+    if seed is None:
+        thresholds.add(levels[:1], bounds[:1], problem.benchmark)
+    else:
+        x = problem.assets @ seed
+        lifted = least_lifted(x, problem) if curved_lift else filled(x, p, epsilon)
+        first = np.union1d(0, tightest(breaches(lifted), _MOST_SEEDED))
+        thresholds.add(levels[first], bounds[first], lifted, NEAR_A_SEED)
     while True:
         model = _programme(problem, goal, thresholds, epsilon, power)
-        if not solve_model(model, deadline, curved=curved):
+        if not solve_model(model, deadline, curved=goal.needs_ipopt or curved_lift):
             return INFEASIBLE
         x = problem.assets @ values(model.w)
         grew, lifted = goal.grow(model.goal, x), x.copy()
         lifted[list(model.v)] += epsilon * values(model.v)
-        broken = worst_of_each_band((_shortfalls(levels, lifted, p) - bounds) / tail_sizes, _BANDS)
+        # At power 1 many lifts are optimal, and the solver's need not suit the rows left out.
+        best = lifted if curved_lift else filled(x, p, epsilon)
+        broken = worst_of_each_band(breaches(best), _BANDS)
         if not len(broken) and not grew:
             return optimum(model, problem)
         thresholds.add(levels[broken], bounds[broken], lifted)
@@ -52,29 +73,33 @@ def _programme(
     problem: Problem, goal: Goal, thresholds: Thresholds, epsilon: float, power: float
 ) -> Model:
     model = portfolio_model(problem, goal)
-    scenarios = thresholds.scenarios()
-    add_returns(model, problem, scenarios)
-    p = problem.probabilities
-    count = len(p)  # rows are multiplied by it, so that their coefficients are near 1
+    add_returns(model, problem, thresholds.undecided())
+    count = len(problem.probabilities)
+    p = count * problem.probabilities  # so that the rows' coefficients are near 1
     # The lift is in units of epsilon, which keeps its row well scaled however small that is.
-    model.v = pyo.Var(scenarios if epsilon else [], bounds=(0, None), initialize=0.5)
-    if epsilon:
-        sizes = (v**power for v in model.v.values())
-        model.lift = pyo.Constraint(expr=dot(count * p[scenarios], sizes) <= count)
-    lifted = {t: model.x[t] + epsilon * model.v[t] if epsilon else model.x[t] for t in scenarios}
+    liftable = thresholds.scenarios() if epsilon else []
+    model.v = pyo.Var(liftable, bounds=(0, None), initialize=0.5)
+    if liftable:
+        model.lift = pyo.Constraint(
+            expr=dot(p[liftable], (v**power for v in model.v.values())) <= count
+        )
+    lifted = {t: x + epsilon * model.v[t] if epsilon else x for t, x in model.x.items()}
 
     model.theta = pyo.VarList(bounds=(0, None))
     model.shortfalls = pyo.ConstraintList()
     for row in thresholds.rows.values():
-        terms = []
-        for t in row.seen_below.nonzero()[0].tolist():
-            shortfall = row.level - lifted[t]
-            if row.seen_above[t]:
-                theta = model.theta.add()
-                model.shortfalls.add(theta >= shortfall)
-                shortfall = theta
-            terms.append(shortfall)
-        model.shortfalls.add(dot(count * p[row.seen_below], terms) <= count * row.bound)
+        # Scenarios that have only been seen below the level need no variable: they are summed.
+        deep = (row.seen_below & ~row.seen_above).nonzero()[0]
+        near = (row.seen_below & row.seen_above).nonzero()[0]
+        thetas = [model.theta.add() for _ in near]
+        for t, theta in zip(near.tolist(), thetas, strict=True):
+            model.shortfalls.add(theta + lifted[t] >= row.level)
+        terms = [(p[near], thetas), (-p[deep] @ problem.assets[deep], model.w.values())]
+        if epsilon:
+            terms.append((-epsilon * p[deep], [model.v[t] for t in deep.tolist()]))
+        if row.seen_below.any():
+            room = count * row.bound - row.level * p[deep].sum()
+            model.shortfalls.add(sum(linear(*term) for term in terms) <= room)
     return model
 
 

@@ -6,7 +6,8 @@ from sdbt.arrays import FloatArray
 from sdbt.models.portfolio import (
     ROW_TOLERANCE,
     Goal,
-    dot,
+    Seed,
+    linear,
     optimum,
     portfolio_model,
     solve_model,
@@ -18,14 +19,17 @@ from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
 
 
 def solve_over_tangents(
-    problem: Problem, goal: Goal, separator: Separator, deadline: Deadline
+    problem: Problem, goal: Goal, separator: Separator, deadline: Deadline, seed: Seed = None
 ) -> Candidate:
     tangents: list[tuple[FloatArray, float]] = []
+    if seed is not None:
+        cuts = separator.cuts(problem.assets @ seed)
+        tangents += zip(cuts.weights @ problem.assets, cuts.floors.tolist(), strict=True)
     while True:
         model = portfolio_model(problem, goal)
         model.tangents = pyo.ConstraintList()
         for row, floor in tangents:
-            model.tangents.add(dot(row, model.w.values()) >= floor)
+            model.tangents.add(linear(row, model.w.values()) >= floor)
         if not solve_model(model, deadline, curved=goal.needs_ipopt):
             return INFEASIBLE
         x = problem.assets @ values(model.w)

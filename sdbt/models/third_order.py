@@ -12,6 +12,7 @@ from sdbt.models.backends.ipopt import solve_with_ipopt
 from sdbt.models.portfolio import (
     Goal,
     Model,
+    Seed,
     add_returns,
     dot,
     optimum,
@@ -19,23 +20,27 @@ from sdbt.models.portfolio import (
     require_mean,
     values,
 )
-from sdbt.models.thresholds import Thresholds, worst_of_each_band
+from sdbt.models.thresholds import NEAR_A_SEED, Thresholds, tightest, worst_of_each_band
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
 
 _BANDS = 8
+_BINDING = 2e-5  # each threshold brings many variables, so a seed gives only those that bind
 
 
 def solve_third_order(
     problem: Problem,
     goal: Goal,
     deadline: Deadline,
+    seed: Seed = None,
     grid: tuple[FloatArray, FloatArray] | None = None,
 ) -> Candidate:
     """Exact TSD, and with it the thresholds and bounds of `grid`."""
     y, p = problem.benchmark, problem.probabilities
     thresholds = Thresholds()
-    thresholds.add(np.array([y.min()]), np.zeros(1), y)
+    thresholds.add(np.array([y.min()]), np.zeros(1), y if seed is None else problem.assets @ seed)
+    if seed is not None:
+        _seed(thresholds, problem, problem.assets @ seed, grid)
     while True:
         model = _programme(problem, goal, thresholds)
         if not solve_with_ipopt(model, deadline):
@@ -43,13 +48,29 @@ def solve_third_order(
         x = problem.assets @ values(model.w)
         broken = _broken(*grid, x, p) if grid else None
         if broken is None:
-            levels = _turning_points(x, y, p)
+            levels = np.union1d(*_turning_points(x, y, p))
             broken = _broken(levels, _moments(levels, y, p, 2), x, p)
         grew = goal.grow(model.goal, x)
         if broken is not None:
             thresholds.add(*broken, x)
         elif not grew:
             return optimum(model, problem, least_mean=problem.target.mean)
+
+
+def _seed(
+    thresholds: Thresholds,
+    problem: Problem,
+    x: FloatArray,
+    grid: tuple[FloatArray, FloatArray] | None,
+) -> None:
+    y, p = problem.benchmark, problem.probabilities
+    peaks = _turning_points(x, y, p)[1]
+    levels, bounds = peaks, _moments(peaks, y, p, 2)
+    if grid:
+        levels, bounds = np.append(levels, grid[0]), np.append(bounds, grid[1])
+    levels, bounds = levels[bounds > 0], bounds[bounds > 0]
+    first = tightest(np.sqrt(_moments(levels, x, p, 2)) - np.sqrt(bounds), _BANDS, _BINDING)
+    thresholds.add(levels[first], bounds[first], x, NEAR_A_SEED)
 
 
 def _programme(problem: Problem, goal: Goal, thresholds: Thresholds) -> Model:
@@ -67,9 +88,10 @@ def _programme(problem: Problem, goal: Goal, thresholds: Thresholds) -> Model:
         # Shortfalls are in units of the bound's root, so that tiny bounds hold as firmly.
         thetas = [model.theta.add() for _ in scenarios]
         for t, theta in zip(scenarios, thetas, strict=True):
-            model.semivariances.add(row.bound**0.5 * theta >= row.level - model.x[t])
-        squares = (theta**2 for theta in thetas)
-        model.semivariances.add(dot(problem.probabilities[scenarios], squares) <= 1)
+            model.semivariances.add(row.bound**0.5 * theta + model.x[t] >= row.level)
+        if scenarios:
+            squares = (theta**2 for theta in thetas)
+            model.semivariances.add(dot(problem.probabilities[scenarios], squares) <= 1)
     return model
 
 
@@ -80,15 +102,15 @@ def _broken(
     return (levels[worst], bounds[worst]) if len(worst) else None
 
 
-def _turning_points(x: FloatArray, y: FloatArray, p: FloatArray) -> FloatArray:
-    """Where S_x - S_y can peak: at an outcome, or where the expected shortfalls cross."""
+def _turning_points(x: FloatArray, y: FloatArray, p: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Where S_x - S_y can peak: the outcomes, and where the expected shortfalls cross."""
     knots = np.union1d(x, y)
     slope = _moments(knots, x, p, 1) - _moments(knots, y, p, 1)
     crossings = [
         np.interp(0, [slope[i + 1], slope[i]], [knots[i + 1], knots[i]])
         for i in np.flatnonzero((slope[:-1] > 0) & (slope[1:] < 0))
     ]
-    return np.union1d(knots[knots >= y.min()], crossings)
+    return knots[knots >= y.min()], np.array(crossings)
 
 
 def _moments(levels: FloatArray, x: FloatArray, p: FloatArray, power: int) -> FloatArray:

@@ -12,7 +12,9 @@ import numpy as np
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.models.portfolio import ROW_TOLERANCE, require_growth
 
-NEAR = 0.15  # in standard deviations of the benchmark
+# In standard deviations of the benchmark: from a round's solution, and from a seed.
+NEAR = 0.15
+NEAR_A_SEED = 2e-3
 
 
 @dataclass
@@ -27,15 +29,17 @@ class Threshold:
 class Thresholds:
     rows: dict[tuple[float, float], Threshold] = field(default_factory=dict)
 
-    def add(self, levels: FloatArray, bounds: FloatArray, x: FloatArray) -> None:
+    def add(
+        self, levels: FloatArray, bounds: FloatArray, x: FloatArray, near: float = NEAR
+    ) -> None:
         """Take in these thresholds, and note on which side of each the returns `x` lie."""
         before = self._size()
         for level, bound in zip(levels.tolist(), bounds.tolist(), strict=True):
             unseen = np.zeros((2, len(x)), dtype=bool)
             self.rows.setdefault((level, bound), Threshold(level, bound, *unseen))
         for row in self.rows.values():
-            row.seen_below |= x < row.level + NEAR
-            row.seen_above |= x > row.level - NEAR
+            row.seen_below |= x < row.level + near
+            row.seen_above |= x > row.level - near
         if len(levels):
             require_growth(before, self._size())
 
@@ -43,8 +47,19 @@ class Thresholds:
         """Those that some threshold uses."""
         return sorted({int(t) for row in self.rows.values() for t in row.seen_below.nonzero()[0]})
 
+    def undecided(self) -> list[int]:
+        """Those that have been seen on both sides of some threshold."""
+        both = [row.seen_below & row.seen_above for row in self.rows.values()]
+        return np.flatnonzero(np.any(both, axis=0)).tolist()
+
     def _size(self) -> int:
         return sum(row.seen_below.sum() + row.seen_above.sum() for row in self.rows.values())
+
+
+def tightest(breaches: FloatArray, most: int, within: float = NEAR_A_SEED) -> IntArray:
+    """Indices of the rows that bind or nearly bind at a seed. A bad one could break them all."""
+    worst = breaches.argsort()[-most:]
+    return np.sort(worst[breaches[worst] > -within])
 
 
 def worst_of_each_band(breaches: FloatArray, bands: int) -> IntArray:

@@ -21,7 +21,7 @@ from sdbt.strategies.fsd import FirstOrder
 from sdbt.strategies.ssd import TailCuts
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import Goal
+    from sdbt.models.portfolio import Goal, Seed
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,12 @@ class AlmostSecondOrder(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return EarnedTailCuts(problem, self.share)
 
-    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
+    def solve_programme(
+        self, problem: Problem, goal: "Goal", deadline: Deadline, seed: "Seed"
+    ) -> Candidate:
         from sdbt.models.tangents import solve_over_tangents
 
-        return solve_over_tangents(problem, goal, self.separator(problem), deadline)
+        return solve_over_tangents(problem, goal, self.separator(problem), deadline, seed)
 
 
 class EarnedTailCuts(Separator):

@@ -10,10 +10,11 @@ from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Separator
 from sdbt.solvers.cutting_plane import maximise
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
+from sdbt.solvers.start import COLD, Start
 from sdbt.strategies.objectives.base import Objective
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import Goal
+    from sdbt.models.portfolio import Goal, Seed
 
 Reach = Literal["nothing", "linear", "concave"]  # the objectives that a strategy can maximise
 
@@ -57,13 +58,22 @@ class Criterion(ABC):
         """The second-order non-dominance that the criterion permits, if it is defined so."""
         return None
 
+    def relaxation(self) -> "Criterion":
+        """A convex criterion that every acceptable portfolio meets: this one, if it is convex."""
+        return self
+
     @abstractmethod
     def violation(self, x: Distribution, y: Distribution) -> float:
         """The check: by how much returns `x` miss the condition, in the units of returns."""
 
     @abstractmethod
     def solve(
-        self, problem: Problem, objective: Objective, engine: Engine, deadline: Deadline
+        self,
+        problem: Problem,
+        objective: Objective,
+        engine: Engine,
+        deadline: Deadline,
+        start: Start = COLD,
     ) -> Candidate:
         """A claim about a standardised problem. The caller verifies it."""
 
@@ -76,14 +86,24 @@ class ConvexCriterion(Criterion):
     def separator(self, problem: Problem) -> Separator: ...
 
     @abstractmethod
-    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate: ...
+    def solve_programme(
+        self, problem: Problem, goal: "Goal", deadline: Deadline, seed: "Seed"
+    ) -> Candidate: ...
 
     def solve(
-        self, problem: Problem, objective: Objective, engine: Engine, deadline: Deadline
+        self,
+        problem: Problem,
+        objective: Objective,
+        engine: Engine,
+        deadline: Deadline,
+        start: Start = COLD,
     ) -> Candidate:
-        if engine == "pyomo":
-            return self.solve_programme(problem, objective.goal(problem), deadline)
-        return maximise(problem, objective.gain(problem), self.separator(problem), deadline)
+        if engine == "cuts":
+            return maximise(problem, objective.gain(problem), self.separator(problem), deadline)
+        goal = objective.goal(problem)
+        if start.seed is not None:
+            goal.start_from(problem.assets @ start.seed)
+        return self.solve_programme(problem, goal, deadline, start.seed)
 
 
 Strategy = Rule | Criterion

@@ -13,7 +13,7 @@ from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import Goal
+    from sdbt.models.portfolio import Goal, Seed
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,12 @@ class Free(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return _NoCuts()
 
-    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
+    def solve_programme(
+        self, problem: Problem, goal: "Goal", deadline: Deadline, seed: "Seed"
+    ) -> Candidate:
         from sdbt.models.tangents import solve_over_tangents
 
-        return solve_over_tangents(problem, goal, self.separator(problem), deadline)
+        return solve_over_tangents(problem, goal, self.separator(problem), deadline, seed)
 
 
 class _NoCuts(Separator):

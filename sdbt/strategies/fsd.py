@@ -13,6 +13,7 @@ from sdbt.dominance.relations import first_order_gap
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, Engine, OutOfTime
 from sdbt.solvers.reordering import LiftBudget, search_rankings
+from sdbt.solvers.start import COLD, Start
 from sdbt.strategies.base import ConvexCriterion, Criterion, Reach
 from sdbt.strategies.objectives.base import Objective
 from sdbt.strategies.objectives.mean import MEAN
@@ -35,16 +36,20 @@ class FirstOrder(Criterion):
         return first_order_gap(x, y).size
 
     def relaxation(self) -> ConvexCriterion:
-        """A convex criterion that every acceptable portfolio meets."""
         return SecondOrder()
 
     def lift_budget(self, problem: Problem) -> LiftBudget:
         return LiftBudget()
 
     def solve(
-        self, problem: Problem, objective: Objective, engine: Engine, deadline: Deadline
+        self,
+        problem: Problem,
+        objective: Objective,
+        engine: Engine,
+        deadline: Deadline,
+        start: Start = COLD,
     ) -> Candidate:
-        relaxed = self.relaxation().solve(problem, objective, engine, deadline)
+        relaxed = self.relaxation().solve(problem, objective, engine, deadline, start)
         if relaxed.weights is None or relaxed.bound is None:
             return relaxed
         budget, bound = self.lift_budget(problem), relaxed.bound

@@ -14,7 +14,7 @@ from sdbt.solvers.spread import SpreadCuts
 from sdbt.strategies.base import ConvexCriterion
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import Goal
+    from sdbt.models.portfolio import Goal, Seed
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,9 @@ class MeanVariance(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return VarianceCuts(problem)
 
-    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
+    def solve_programme(
+        self, problem: Problem, goal: "Goal", deadline: Deadline, seed: "Seed"
+    ) -> Candidate:
         from sdbt.models.mean_variance import solve_mean_variance
 
         return solve_mean_variance(problem, goal, deadline)

@@ -19,7 +19,7 @@ from sdbt.strategies.base import ConvexCriterion
 from sdbt.strategies.tsd import SemivarianceCuts
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import Goal
+    from sdbt.models.portfolio import Goal, Seed
 
 _CUTS_A_ROUND = 4
 _CLEARLY_BROKEN = 1e-5
@@ -45,11 +45,13 @@ class SuperConvex(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return GridCuts(problem, *super_convex_bounds(problem.target, self.grid))
 
-    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
+    def solve_programme(
+        self, problem: Problem, goal: "Goal", deadline: Deadline, seed: "Seed"
+    ) -> Candidate:
         from sdbt.models.third_order import solve_third_order
 
         return solve_third_order(
-            problem, goal, deadline, super_convex_bounds(problem.target, self.grid)
+            problem, goal, deadline, seed, super_convex_bounds(problem.target, self.grid)
         )
 
 

@@ -13,13 +13,14 @@ from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline, Engine
 from sdbt.solvers.reordering import LiftBudget
+from sdbt.solvers.start import COLD, Start
 from sdbt.strategies.base import Allowance, ConvexCriterion, Criterion, Reach
 from sdbt.strategies.fsd import FirstOrder
 from sdbt.strategies.objectives.base import Objective
 from sdbt.strategies.ssd import SecondOrder, TailCuts
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import Goal
+    from sdbt.models.portfolio import Goal, Seed
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,21 @@ class NonDominance(Criterion):
     def allowance(self) -> Allowance | None:
         return Allowance(self.epsilon, self.power) if self.order == 2 else None
 
+    def relaxation(self) -> Criterion:
+        return self._criterion().relaxation()
+
     def violation(self, x: Distribution, y: Distribution) -> float:
         return self._criterion().violation(x, y)
 
     def solve(
-        self, problem: Problem, objective: Objective, engine: Engine, deadline: Deadline
+        self,
+        problem: Problem,
+        objective: Objective,
+        engine: Engine,
+        deadline: Deadline,
+        start: Start = COLD,
     ) -> Candidate:
-        return self._criterion().solve(problem, objective, engine, deadline)
+        return self._criterion().solve(problem, objective, engine, deadline, start)
 
     def _criterion(self) -> Criterion:
         if self.order == 1:
@@ -87,10 +96,14 @@ class NearSecondOrder(ConvexCriterion):
         cuts = TailCuts if self.power == 1 else LiftCuts
         return cuts(problem, self.epsilon / problem.unit, self.power)
 
-    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
+    def solve_programme(
+        self, problem: Problem, goal: "Goal", deadline: Deadline, seed: "Seed"
+    ) -> Candidate:
         from sdbt.models.second_order import solve_second_order
 
-        return solve_second_order(problem, goal, deadline, self.epsilon / problem.unit, self.power)
+        return solve_second_order(
+            problem, goal, deadline, seed, self.epsilon / problem.unit, self.power
+        )
 
 
 @dataclass(frozen=True, eq=False)

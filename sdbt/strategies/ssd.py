@@ -15,7 +15,7 @@ from sdbt.solvers.ranked import rank_bands
 from sdbt.strategies.base import ConvexCriterion
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import Goal
+    from sdbt.models.portfolio import Goal, Seed
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,12 @@ class SecondOrder(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return TailCuts(problem)
 
-    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
+    def solve_programme(
+        self, problem: Problem, goal: "Goal", deadline: Deadline, seed: "Seed"
+    ) -> Candidate:
         from sdbt.models.second_order import solve_second_order
 
-        return solve_second_order(problem, goal, deadline)
+        return solve_second_order(problem, goal, deadline, seed)
 
 
 class TailCuts(Separator):

@@ -14,7 +14,7 @@ from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import Goal
+    from sdbt.models.portfolio import Goal, Seed
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,12 @@ class ThirdOrder(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return SemivarianceCuts(problem)
 
-    def solve_programme(self, problem: Problem, goal: "Goal", deadline: Deadline) -> Candidate:
+    def solve_programme(
+        self, problem: Problem, goal: "Goal", deadline: Deadline, seed: "Seed"
+    ) -> Candidate:
         from sdbt.models.third_order import solve_third_order
 
-        return solve_third_order(problem, goal, deadline)
+        return solve_third_order(problem, goal, deadline, seed)
 
 
 class SemivarianceCuts(Separator):

@@ -18,11 +18,13 @@ from sdbt.solvers.outcome import (
     Status,
     out_of_memory,
 )
+from sdbt.solvers.start import COLD, Start
 from sdbt.strategies.base import Criterion, Rule, Strategy
 from sdbt.strategies.objectives.base import Objective
 from sdbt.strategies.objectives.mean import MEAN
 from sdbt.strategies.objectives.registry import refusal
 from sdbt.strategies.rounding import roundings
+from sdbt.strategies.seeding import seeded_start
 
 # In standard deviations of the benchmark, and in the objective's unit, which is mostly the same.
 VIOLATION_TOLERANCE = 1e-6
@@ -31,6 +33,7 @@ OPTIMALITY_TOLERANCE = 1e-5
 DEFAULT_TIME_LIMIT = 60.0
 OTHER_ENGINE: dict[Engine, Engine] = {"cuts": "pyomo", "pyomo": "cuts"}
 _OVERSHOOT = 1e-3
+_NO_PORTFOLIO = ("failed", "infeasible")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,11 @@ def solve_verified(
         answer = Answer("failed", engine, note=obstacle)
     else:
         deadline = Deadline.after(time_limit)
-        answer = _attempt(strategy, objective, problem, engine, deadline)
+        start = seeded_start(strategy, objective, problem, deadline) if engine == "pyomo" else COLD
+        answer = _attempt(strategy, objective, problem, engine, deadline, start)
+        # A head start must not be the reason that there is no portfolio.
+        if start is not COLD and answer.status in _NO_PORTFOLIO and deadline.remaining > 0:
+            answer = _attempt(strategy, objective, problem, engine, deadline)
         if answer.status == "failed" and fall_back and deadline.remaining > 0:
             second = _attempt(strategy, objective, problem, OTHER_ENGINE[engine], deadline)
             note = "; ".join(filter(None, [answer.note, second.note]))
@@ -89,11 +96,16 @@ def gap_unit(objective: Objective, problem: Problem) -> float:
 
 
 def _attempt(
-    criterion: Criterion, objective: Objective, problem: Problem, engine: Engine, deadline: Deadline
+    criterion: Criterion,
+    objective: Objective,
+    problem: Problem,
+    engine: Engine,
+    deadline: Deadline,
+    start: Start = COLD,
 ) -> Answer:
     try:
         scaled = problem.for_solvers(objective.units(problem).unit)
-        candidate = criterion.solve(scaled, objective, engine, deadline)
+        candidate = criterion.solve(scaled, objective, engine, deadline, start)
         return _checked(candidate, criterion, objective, problem, engine)
     except SolverError as error:
         return Answer("failed", engine, note=f"{engine}: {error}")

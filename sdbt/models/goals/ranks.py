@@ -15,6 +15,7 @@ from sdbt.models.portfolio import ROW_TOLERANCE, Goal, add_returns, dot, require
 from sdbt.problem.problem import Problem
 
 _NEIGHBOURS = 1
+_NEIGHBOURS_OF_A_SEED = 3  # an optimum ties several returns, which may then take any order
 
 
 class RankGoal(Goal):
@@ -40,12 +41,16 @@ class RankGoal(Goal):
         block.height = pyo.Expression(expr=dot(p, block.u.values()) + dot(q, block.v.values()))
         return block.height
 
+    def start_from(self, x: FloatArray) -> None:
+        self.pairs.clear()
+        self._take_in(x, _NEIGHBOURS_OF_A_SEED)
+
     def grow(self, block: pyo.Block, x: FloatArray) -> bool:
         before = len(self.pairs)
         excess = pyo.value(block.height) - self._take_in(x)
         return excess > ROW_TOLERANCE and require_growth(before, len(self.pairs))
 
-    def _take_in(self, x: FloatArray) -> float:
+    def _take_in(self, x: FloatArray, neighbours: int = _NEIGHBOURS) -> float:
         """Add the pairs of the ranking in `x`, and return the mean under that ranking."""
         order = x.argsort()
         ends_x = self.problem.probabilities[order].cumsum()[:-1]
@@ -53,7 +58,7 @@ class RankGoal(Goal):
         edges = np.unique(np.concatenate([[0, 1], ends_x, ends_y]))
         scenarios = order[ends_x.searchsorted(edges[:-1], side="right")]
         ranks = ends_y.searchsorted(edges[:-1], side="right")
-        for step in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
+        for step in range(-neighbours, neighbours + 1):
             near = np.clip(ranks + step, 0, len(x) - 1)
             self.pairs.update(zip(scenarios.tolist(), near.tolist(), strict=True))
         return float(np.diff(edges) @ (self.density[ranks] * x[scenarios]))

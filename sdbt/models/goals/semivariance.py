@@ -14,6 +14,7 @@ from sdbt.models.portfolio import ROW_TOLERANCE, Goal, add_returns, dot, require
 from sdbt.problem.problem import Problem
 
 _SPACING = 1e-4  # in standard deviations: tangents closer than this say the same
+_ROUND_A_SEED = (4e-4, 1.2e-3, 4e-3, 2e-2)
 
 
 class SemivarianceGoal(Goal):
@@ -30,6 +31,11 @@ class SemivarianceGoal(Goal):
         for (t, _), (intercept, slope) in self.tangents.items():
             block.tangents.add(block.loss[t] >= intercept + slope * block.x[t])
         return dot(self.reward * self.problem.means, weights) - dot(p, block.loss.values())
+
+    def start_from(self, x: FloatArray) -> None:
+        self.tangents.clear()
+        for offset in np.outer(_ROUND_A_SEED, [-1, 1]).flat:
+            self._touch(x + offset, np.full(len(x), -np.inf))
 
     def grow(self, block: pyo.Block, x: FloatArray) -> bool:
         before = len(self.tangents)

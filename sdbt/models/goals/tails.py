@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from sdbt.arrays import BoolArray, FloatArray
-from sdbt.models.portfolio import Goal, add_returns, dot, require_growth
-from sdbt.models.thresholds import NEAR, worst_of_each_band
+from sdbt.arrays import BoolArray, FloatArray, IntArray
+from sdbt.models.portfolio import Goal, add_returns, linear, require_growth
+from sdbt.models.thresholds import NEAR, NEAR_A_SEED, tightest, worst_of_each_band
 from sdbt.problem.problem import Problem
 
 _BANDS = 6
+_MOST_SEEDED = 24
+_BINDING = 2e-5
 _SAME_LEVEL = 13  # decimals; sums of the same probabilities in another order differ beyond them
 
 
@@ -35,51 +37,61 @@ class _LeastTail(Goal):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.p = problem, problem.probabilities
         self.tails: dict[float, _Tail] = {}
-        self._take_in(problem.benchmark, height=np.inf)
+        x = problem.benchmark
+        self._take_in(x, worst_of_each_band(np.full(len(self._heights(x)), np.inf), _BANDS))
 
     @abstractmethod
     def terms(self, reached: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Levels, offsets and divisors, given the levels at which the tail sum bends."""
 
     def state(self, block: pyo.Block, weights: list[Any]) -> Any:
-        used = np.any([tail.seen_below for tail in self.tails.values()], axis=0)
+        used = np.any([tail.seen_below & tail.seen_above for tail in self.tails.values()], axis=0)
         add_returns(block, self.problem, used.nonzero()[0].tolist())
         block.height = pyo.Var()
         block.z = pyo.VarList(bounds=(self.problem.assets.min(), self.problem.assets.max()))
         block.theta = pyo.VarList(bounds=(0, None))
         block.rows = pyo.ConstraintList()
         for tail in self.tails.values():
-            z, shortfalls = block.z.add(), []
-            for t in tail.seen_below.nonzero()[0].tolist():
-                shortfall = z - block.x[t]
-                if tail.seen_above[t]:
-                    theta = block.theta.add()
-                    block.rows.add(theta >= shortfall)
-                    shortfall = theta
-                shortfalls.append(shortfall)
-            tail_mean = z - dot(self.p[tail.seen_below] / tail.level, shortfalls)
+            z, shares = block.z.add(), self.p / tail.level
+            deep, near = tail.seen_below & ~tail.seen_above, tail.seen_below & tail.seen_above
+            thetas = [block.theta.add() for _ in range(near.sum())]
+            for t, theta in zip(near.nonzero()[0].tolist(), thetas, strict=True):
+                block.rows.add(theta >= z - block.x[t])
+            tail_mean = (
+                float(1 - shares[deep].sum()) * z
+                + linear(shares[deep] @ self.problem.assets[deep], weights)
+                - linear(shares[near], thetas)
+            )
             block.rows.add(tail_mean >= (tail.offset + tail.divisor * block.height) / tail.level)
         return block.height
 
+    def start_from(self, x: FloatArray) -> None:
+        self.tails.clear()
+        heights = self._heights(x)
+        self._take_in(x, tightest(heights.min() - heights, _MOST_SEEDED, _BINDING), NEAR_A_SEED)
+
     def grow(self, block: pyo.Block, x: FloatArray) -> bool:
         before = self._size()
-        return self._take_in(x, block.height.value) and require_growth(before, self._size())
+        broken = worst_of_each_band(block.height.value - self._heights(x), _BANDS)
+        self._take_in(x, broken)
+        return bool(len(broken)) and require_growth(before, self._size())
 
-    def _take_in(self, x: FloatArray, height: float) -> bool:
+    def _heights(self, x: FloatArray) -> FloatArray:
+        levels, offsets, divisors = self.terms(self.p[x.argsort()].cumsum())
+        return (_tail_sums(levels, x, self.p) - offsets) / divisors
+
+    def _take_in(self, x: FloatArray, chosen: IntArray, near: float = NEAR) -> None:
         order = x.argsort()
         reached = self.p[order].cumsum()
         levels, offsets, divisors = self.terms(reached)
-        sums = _tail_sums(levels, x, self.p)
-        broken = worst_of_each_band(height - (sums - offsets) / divisors, _BANDS)
-        for i in broken:
+        for i in chosen:
             unseen = np.zeros((2, len(x)), dtype=bool)
             tail = _Tail(levels[i], offsets[i], divisors[i], *unseen)
             self.tails.setdefault(round(tail.level, _SAME_LEVEL), tail)
         for tail in self.tails.values():
             quantile = x[order[reached[:-1].searchsorted(tail.level - 10**-_SAME_LEVEL)]]
-            tail.seen_below |= x < quantile + NEAR
-            tail.seen_above |= x > quantile - NEAR
-        return bool(len(broken))
+            tail.seen_below |= x < quantile + near
+            tail.seen_above |= x > quantile - near
 
     def _size(self) -> int:
         return sum(tail.seen_below.sum() + tail.seen_above.sum() for tail in self.tails.values())

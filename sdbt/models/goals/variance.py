@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
 from sdbt.models.mean_variance import covariance_root
-from sdbt.models.portfolio import ROW_TOLERANCE, Goal, dot
+from sdbt.models.portfolio import ROW_TOLERANCE, Goal, linear
 from sdbt.problem.problem import Problem
 
 
@@ -25,13 +25,16 @@ class VarianceGoal(Goal):
         block.risk = pyo.Var(range(len(self.root)), initialize=0)
         block.risks = pyo.Constraint(
             block.risk.index_set(),
-            rule=lambda b, j: self.sd**0.5 * b.risk[j] == dot(self.root[j], weights),
+            rule=lambda b, j: self.sd**0.5 * b.risk[j] == linear(self.root[j], weights),
         )
         return -(sum(risk**2 for risk in block.risk.values()) + self.sd) / 2
 
+    def start_from(self, x: FloatArray) -> None:
+        self.sd = max(float(self.p @ (x - self.p @ x) ** 2) ** 0.5, ROW_TOLERANCE)
+
     def grow(self, block: pyo.Block, x: FloatArray) -> bool:
         assumed = self.sd
-        self.sd = max(float(self.p @ (x - self.p @ x) ** 2) ** 0.5, ROW_TOLERANCE)
+        self.start_from(x)
         return (self.sd - assumed) ** 2 / (2 * assumed) > ROW_TOLERANCE
 
 
@@ -47,6 +50,6 @@ class DeviationGoal(Goal):
         block.sd = pyo.Var(bounds=(ROW_TOLERANCE, None), initialize=1)
         block.risk = pyo.Var(range(len(self.root)), initialize=0)
         block.risks = pyo.Constraint(
-            block.risk.index_set(), rule=lambda b, j: b.risk[j] == dot(self.root[j], weights)
+            block.risk.index_set(), rule=lambda b, j: b.risk[j] == linear(self.root[j], weights)
         )
         return -(sum(risk**2 for risk in block.risk.values()) / block.sd + block.sd) / 2

@@ -1,0 +1,13 @@
+"""A head start for a solve. It changes how long that takes, and never what counts as solved."""
+
+from dataclasses import dataclass
+
+from sdbt.arrays import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    seed: FloatArray | None = None  # weights, from which the Pyomo engine chooses its first rows
+
+
+COLD = Start()
