@@ -12,6 +12,8 @@ from sdbt.analysis.ruin import ruin_dates, survivors
 from sdbt.analysis.studies import realised_non_dominance
 from sdbt.dominance.bootstrap_test import FEWEST_PERIODS, DominanceTest, dominance_tests
 
+_RESAMPLES = 499  # enough for a verdict at 5%; these tests take most of a large report's time
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -36,5 +38,7 @@ class Evidence:
         if not names or "benchmark" in ruin_dates(run) or len(run.returns) < FEWEST_PERIODS:
             return {}
         ours, theirs = run.returns[names].to_numpy(), run.returns["benchmark"].to_numpy()
-        tests = dominance_tests(ours, theirs, seed=run.manifest["config"]["inference"]["seed"])
+        tests = dominance_tests(
+            ours, theirs, seed=run.manifest["config"]["inference"]["seed"], resamples=_RESAMPLES
+        )
         return dict(zip(names, tests, strict=True))

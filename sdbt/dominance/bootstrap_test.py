@@ -4,7 +4,7 @@ After Barrett and Donald (2003), and Linton, Maasoumi and Whang (2005).
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,6 +23,7 @@ NULLS: tuple[Null, Null] = ("dominates", "dominated")
 LEVEL = 0.05
 RESAMPLES = 999
 FEWEST_PERIODS = 30
+_SHAKY = 0.25  # a null with no larger a p-value stands, but only just
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,12 @@ def verdict(tests: Iterable[DominanceTest], order: int, level: float = LEVEL) ->
     if not fallen:
         return "undecided"
     return "dominates" if "dominated" in fallen else "dominated"
+
+
+def is_shaky(tests: Sequence[DominanceTest], order: int) -> bool:
+    """Whether the verdict rests on a null that only just stands."""
+    found = verdict(tests, order)
+    return any((t.order, t.null) == (order, found) and t.p_value <= _SHAKY for t in tests)
 
 
 def _bootstrap(
