@@ -9,6 +9,11 @@ from sdbt.text import counted
 
 _MOST_NAMES = 60
 _FROM_PYTHON = "a table passed from Python"
+_NOT_CHOSEN = {
+    "weights": "It holds the weights given, and sdbt cannot tell if they were known at the time.",
+    "column": "It holds that series, and is charged nothing for any trading within it.",
+    "python": "Its weights came from that code, which was given each window and is not stored.",
+}
 _DEFINITIONS = {
     "Mean, t": "The mean of a calendar year's compounded return less the risk-free rate's, and "
     "that mean over its standard error.",
@@ -26,8 +31,9 @@ _DEFINITIONS = {
     "Beta": "The slope of the strategy's excess returns on the benchmark's.",
     "Holdings": "The mean number of assets with at least 0.01% after a rebalance.",
     "Turnover": "Purchases plus sales in a year, over wealth. Replacing everything once is 200%.",
-    "Break-even": "The cost per unit traded at which the mean annual return equals the "
-    "benchmark's; n/a where there is no gain before costs. The benchmark bears no costs.",
+    "Break-even": "The one cost per unit traded, in every asset, at which the mean annual "
+    "return equals the benchmark's; n/a where there is no gain before costs. The benchmark bears "
+    "no costs.",
     "SND": "Stochastic non-dominance: the least Wasserstein distance from the returns to returns "
     "that dominate the benchmark's. Zero is dominance.",
     "Optimal, feasible": "The portfolio passed the check from its weights. Optimal also means "
@@ -41,9 +47,9 @@ _DEFINITIONS = {
 def appendix(run: Results) -> Iterator[Block]:
     manifest = run.manifest
     yield Heading("Settings")
-    yield Table(["Setting", "Value"], [list(row) for row in _settings(manifest)], text_columns=2)
+    yield Table(["Setting", "Value"], list(map(list, _settings(manifest))), 2, "Every setting")
     yield Heading("Definitions")
-    yield Table(["Term", "Meaning"], [list(row) for row in _DEFINITIONS.items()], text_columns=2)
+    yield Table(["Term", "Meaning"], list(map(list, _DEFINITIONS.items())), 2, "Every term")
     yield Heading("Provenance")
     data = manifest["data"]
     frequency = data["frequency"] or ("irregular" if data["dated"] else "undated")
@@ -53,6 +59,14 @@ def appendix(run: Results) -> Iterator[Block]:
     yield Paragraph(f"SHA-256 of the series used: {data['hash']}.")
     versions = ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())
     yield Paragraph(f"Computed with {versions}.")
+
+
+def costs_charged(manifest: dict[str, Any]) -> str:
+    backtest = manifest["config"]["backtest"]
+    general = f"{backtest['cost_bps']:g} bps of each purchase and sale"
+    if backtest["costs"]:
+        return f"each asset's own, from {backtest['costs']}, and for any other {general}"
+    return general
 
 
 def _settings(manifest: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -70,12 +84,16 @@ def _settings(manifest: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Risk-free rate", data["risk_free"] or "none: excess returns are total returns"
     yield "Window", f"expanding, from {window}" if backtest["expanding"] else window
     yield "Rebalancing", f"every {_length(backtest, 'rebalance')}"
+    later = counted(backtest["phase"], "period" if backtest["rebalance_periods"] else "month")
+    yield "Phase", f"every rebalance is {later} later" if backtest["phase"] else "0"
     yield (
         "Between rebalances",
         {"drift": "weights drift", "fixed": "weights are restored"}[backtest["hold"]],
     )
     yield "Lag", counted(backtest["lag"], "period")
-    yield "Costs", f"{backtest['cost_bps']:g} bps of each purchase and sale"
+    yield "Costs", costs_charged(manifest)
+    if penalty := backtest["trade_penalty_bps"]:
+        yield "Penalty on trades", f"{penalty:g} bps in the objective, and not charged to returns"
     yield "Optimised on", f"{backtest['returns'] if data['risk_free'] else 'total'} returns"
     if data["probabilities"]:
         yield "Scenario probabilities", f"column {data['probabilities']}"
@@ -96,8 +114,15 @@ def _settings(manifest: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Engine", "{engine}, with {time_limit:g} s a solve".format(**config["solver"])
     yield "Bootstrap", "{resamples:,} resamples, seed {seed}".format(**config["inference"])
     for entry in config["strategy"]:
-        options = (f"{key} = {value}" for key, value in entry.items() if key != "name")
-        yield f"Strategy {entry['name']}", ", ".join(options)
+        yield f"Strategy {entry['name']}", " ".join(_strategy(entry, backtest | rules))
+
+
+def _strategy(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[str]:
+    yield ", ".join(f"{key} = {value}" for key, value in entry.items() if key != "name") + "."
+    if entry["kind"] in _NOT_CHOSEN:
+        yield _NOT_CHOSEN[entry["kind"]]
+    if own := [key for key in entry if key in shared]:
+        yield f"It has its own {' and '.join(own)}, in place of the study's."
 
 
 def _length(backtest: dict[str, Any], of: str) -> str:

@@ -1,8 +1,10 @@
 """A report as plain blocks. Their text is never markup: each renderer escapes all of it."""
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -13,11 +15,23 @@ from sdbt.text import plain_number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_STRATEGIES_A_FIGURE = 30
+
 
 @dataclass(frozen=True)
 class Heading:
     text: str
     level: int = 2
+
+    @property
+    def anchor(self) -> str:
+        """As GitHub makes it. Only a title, which nothing links to, has users' text."""
+        return re.sub(r"[^a-z0-9 -]", "", self.text.lower()).replace(" ", "-")
+
+
+@dataclass(frozen=True)
+class Contents:
+    sections: list[Heading]
 
 
 @dataclass(frozen=True)
@@ -32,6 +46,7 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     text_columns: int = 1
+    folded_as: str = ""  # a page shows only this until asked; it folds a long table in any case
 
 
 @dataclass(frozen=True)
@@ -45,20 +60,28 @@ class Picture:
         return picture_bytes(self.draw())
 
 
-Block = Heading | Paragraph | Table | Picture
+Block = Heading | Contents | Paragraph | Table | Picture
 
 
-def table_of(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Table:
+def pictures(
+    name: str, caption: str, draw: Callable[[list[str]], "Figure"], strategies: Iterable[str]
+) -> Iterator[Picture]:
+    """As many as the strategies need, numbered from the second."""
+    names = list(strategies)
+    for page, start in enumerate(range(0, len(names), _STRATEGIES_A_FIGURE), start=1):
+        drawing = partial(draw, names[start : start + _STRATEGIES_A_FIGURE])
+        yield Picture(f"{name}-{page}" if page > 1 else name, caption, drawing)
+
+
+def table_of(
+    frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], folded_as: str = ""
+) -> Table:
     """The index, then the given columns, each with its title and format."""
     labels = [str(name or "strategy").capitalize() for name in frame.index.names]
-    rows = [
-        [
-            *map(str, index if isinstance(index, tuple) else [index]),
-            *(formatted(row[key], spec) for key, (_, spec) in columns.items()),
-        ]
-        for index, row in frame.iterrows()
-    ]
-    return Table([*labels, *(title for title, _ in columns.values())], rows, len(labels))
+    cells = [map(str, frame.index.get_level_values(level)) for level in range(len(labels))]
+    cells += [map(partial(formatted, spec=spec), frame[key]) for key, (_, spec) in columns.items()]
+    header = [*labels, *(title for title, _ in columns.values())]
+    return Table(header, list(map(list, zip(*cells, strict=True))), len(labels), folded_as)
 
 
 def whole_years(first: int, last: int) -> str:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from sdbt.analysis.factors import FactorFit, NoFit, factor_regressions
+from sdbt.analysis.evidence import Evidence
+from sdbt.analysis.factors import FactorFit, NoFit
 from sdbt.analysis.periods import Span, is_dated, reporting_scale
 from sdbt.analysis.regressors import Cause
 from sdbt.analysis.results import Results
@@ -19,9 +20,9 @@ _LEFT_OUT_FOR: dict[Cause, str] = {
 }
 
 
-def factor_section(run: Results) -> Iterator[Block]:
-    fit = factor_regressions(run)
-    yield Heading("Factor exposures")
+def factor_section(evidence: Evidence) -> Iterator[Block]:
+    run, fit = evidence.run, evidence.factors
+    yield Heading("Factor exposures of net excess returns")
     if isinstance(fit, NoFit):
         yield Paragraph(_why_none(fit))
         return

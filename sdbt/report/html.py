@@ -1,39 +1,28 @@
 """Blocks to one self-contained page."""
 
 import html
+import re
 from base64 import b64encode
 from collections.abc import Sequence
+from importlib.resources import files
 
-from sdbt.report.document import Block, Heading, Paragraph, Table
+from sdbt.report.document import Block, Contents, Heading, Paragraph, Table
 from sdbt.report.output import MARK
-from sdbt.text import printable
+from sdbt.text import counted, printable
 
-_STYLE = """
-body { font: 16px/1.55 system-ui, sans-serif; color: #1f2328; background: #fff;
-       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
-h2 { margin-top: 2.4rem; border-bottom: 1px solid #d1d9e0; }
-p { max-width: 48rem; }
-.table { overflow-x: auto; margin: 1rem 0; }
-table { border-collapse: collapse; font-size: 0.875rem; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.25rem 0.6rem; text-align: left; vertical-align: top; }
-th { border-bottom: 2px solid #59636e; vertical-align: bottom; }
-.number { text-align: right; }
-td.number { white-space: nowrap; }
-tbody tr:nth-child(even) { background: #f6f8fa; }
-figure { margin: 1.5rem 0; break-inside: avoid; }
-figcaption { color: #59636e; font-size: 0.875rem; }
-img { max-width: 100%; }
-"""
+_MOST_ROWS_SHOWN = 25
+_BEFORE_OPTION = re.compile(r"(?<=[,:])(?=\w+=)")
 
 
 def to_html(blocks: Sequence[Block]) -> str:
     title = next(block.text for block in blocks if isinstance(block, Heading))
+    style = files("sdbt.report").joinpath("page.css").read_text(encoding="utf-8")
     return "\n".join(
         [
             f"<!doctype html>\n<!-- {MARK} -->",
             '<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{_escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+            f"<title>{_escape(title)}</title>\n<style>\n{style}</style>\n</head>\n<body>",
             *map(_render, blocks),
             "</body>\n</html>\n",
         ]
@@ -42,23 +31,42 @@ def to_html(blocks: Sequence[Block]) -> str:
 
 def _render(block: Block) -> str:
     if isinstance(block, Heading):
-        return f"<h{block.level}>{_escape(block.text)}</h{block.level}>"
+        anchor = f' id="{block.anchor}"' if block.level == 2 else ""
+        return f"<h{block.level}{anchor}>{_escape(block.text)}</h{block.level}>"
+    if isinstance(block, Contents):
+        links = (f'<li><a href="#{s.anchor}">{_escape(s.text)}</a></li>' for s in block.sections)
+        return f"<nav><strong>Contents</strong><ol>{''.join(links)}</ol></nav>"
     if isinstance(block, Paragraph):
         return f"<p>{_escape(block.text)}</p>"
     if isinstance(block, Table):
-        header = _row(block.header, "th", block.text_columns)
-        body = "\n".join(_row(row, "td", block.text_columns) for row in block.rows)
-        table = f"<table><thead>{header}</thead><tbody>\n{body}\n</tbody></table>"
-        return f'<div class="table">{table}</div>'
+        return _table(block)
     caption, data = _escape(block.caption), b64encode(block.png).decode()
     image = f'<img alt="{caption}" src="data:image/png;base64,{data}">'
-    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
+    return f"<figure><figcaption>{caption}</figcaption>{image}</figure>"
+
+
+def _table(table: Table) -> str:
+    header = _row(table.header, "th", table.text_columns)
+    body = "\n".join(_row(row, "td", table.text_columns) for row in table.rows)
+    parts = f"<thead>{header}</thead><tbody>\n{body}\n</tbody>"
+    whole = f'<div class="wide"><table>{parts}</table></div>'
+    if not table.folded_as and len(table.rows) <= _MOST_ROWS_SHOWN:
+        return whole
+    summary = table.folded_as or f"A table of {counted(len(table.rows), 'row')}"
+    return f"<details><summary>{_escape(summary)}</summary>{whole}</details>"
 
 
 def _row(cells: list[str], tag: str, text_columns: int) -> str:
     classes = [""] * text_columns + [' class="number"'] * (len(cells) - text_columns)
-    parts = (f"<{tag}{c}>{_escape(cell)}</{tag}>" for c, cell in zip(classes, cells, strict=True))
+    parts = (
+        f"<{tag}{c}>{_breakable(cell)}</{tag}>" for c, cell in zip(classes, cells, strict=True)
+    )
     return f"<tr>{''.join(parts)}</tr>"
+
+
+def _breakable(text: str) -> str:
+    """A SPEC has no spaces, so on a narrow page it may break before any option."""
+    return _BEFORE_OPTION.sub("<wbr>", _escape(text))
 
 
 def _escape(text: str) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from urllib.parse import quote
 
-from sdbt.report.document import Block, Heading, Paragraph, Table
+from sdbt.report.document import Block, Contents, Heading, Paragraph, Table
 from sdbt.report.output import MARK
 from sdbt.text import printable
 
@@ -26,6 +26,9 @@ def to_markdown(blocks: Iterable[Block], picture_folder: str) -> str:
 def _render(block: Block, picture_folder: str) -> str:
     if isinstance(block, Heading):
         return f"{'#' * block.level} {_escape(block.text)}"
+    if isinstance(block, Contents):
+        links = (f"{n}. [{_escape(s.text)}](#{s.anchor})" for n, s in enumerate(block.sections, 1))
+        return "\n".join(["**Contents**\n", *links])
     if isinstance(block, Paragraph):
         return _LIST_MARKER.sub(r"\1\\\2", _escape(block.text))
     if isinstance(block, Table):
@@ -33,7 +36,7 @@ def _render(block: Block, picture_folder: str) -> str:
         header, *rows = ([_escape(cell) for cell in row] for row in (block.header, *block.rows))
         return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
     caption = _escape(block.caption)
-    return f"![{caption}]({quote(picture_folder)}/{block.name}.png)\n\n*{caption}*"
+    return f"*{caption}*\n\n![{caption}]({quote(picture_folder)}/{block.name}.png)"
 
 
 def _escape(text: str) -> str:

@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -51,10 +51,13 @@ def picture_bytes(figure: "Figure", kind: str = "png") -> bytes:
 
     add_fallback_fonts(figure)
     buffer = io.BytesIO()
+    quickly: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}
     with warnings.catch_warnings():
         # A name in a script that every font lacks is drawn as boxes; the tables still spell it.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure.savefig(buffer, format=kind, dpi=130, metadata={_METADATA_KEYS[kind]: MARK})
+        figure.savefig(
+            buffer, format=kind, dpi=130, metadata={_METADATA_KEYS[kind]: MARK}, **quickly
+        )
     return buffer.getvalue()
 
 

@@ -1,75 +1,69 @@
 """The body of a report, in reading order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from sdbt.analysis import studies
-from sdbt.analysis.inference import LEVEL, Inference, block_length, infer
+from sdbt.analysis.evidence import Evidence
+from sdbt.analysis.inference import LEVEL, Inference, block_length
 from sdbt.analysis.periods import is_dated, reporting_scale
 from sdbt.analysis.record import solver_record
 from sdbt.analysis.results import Results
-from sdbt.analysis.ruin import returns_until_ruin, rows_until_ruin, ruin_dates
 from sdbt.analysis.tables import spreads_table
-from sdbt.report import run_figures
 from sdbt.report.appendix import appendix
-from sdbt.report.document import Block, Heading, Paragraph, Picture, table_of
+from sdbt.report.document import Block, Contents, Heading, Paragraph, Picture, pictures, table_of
+from sdbt.report.dominance_section import dominance_section
 from sdbt.report.factor_section import factor_section
 from sdbt.report.headline import headline
+from sdbt.report.heat_maps import annual_gains
+from sdbt.report.path_sections import growth_section, holdings_section
+from sdbt.report.robustness_section import robustness_section
 from sdbt.report.summary_section import ANNUAL, summary_section
+from sdbt.report.sweep_section import sweep_section
 from sdbt.report.windows_section import windows_section
 
-_STRATEGIES_A_FIGURE = 30
 _SPREAD = ANNUAL | {"p_value": ("One-sided p", "p-value")}
 
 
 def report_blocks(run: Results) -> Iterator[Block]:
-    inference = infer(run)
+    evidence = Evidence(run)
+    body = list(_body(evidence))
     yield Heading(run.manifest["config"]["title"], level=1)
-    yield from map(Paragraph, headline(run, inference))
-    yield from summary_section(run)
-    yield from _paths(run)
-    if isinstance(inference, Inference):
-        yield from _significance(run, inference)
-    if not run.annual.empty:
-        yield from _spreads(run)
-        yield from _sweep(run)
-    yield from factor_section(run)
-    if not run.annual.empty:
-        yield from _years(run)
-    yield from _dominance(run)
-    yield from _in_sample(run)
-    yield from windows_section(run)
-    yield from _solves(run)
-    yield from _annual_returns(run)
-    yield from appendix(run)
+    yield from map(Paragraph, headline(run, evidence.inference))
+    yield Contents([block for block in body if isinstance(block, Heading) and block.level == 2])
+    yield from body
 
 
 def report_pictures(run: Results) -> Iterator[Picture]:
     """Every figure of the report, not yet drawn."""
-    return (block for block in report_blocks(run) if isinstance(block, Picture))
+    return (block for block in _body(Evidence(run)) if isinstance(block, Picture))
 
 
-def _paths(run: Results) -> Iterator[Block]:
-    returns = returns_until_ruin(run).fillna(0)
-    yield Heading("Growth, drawdowns and holdings")
-    caption = "Growth net of costs. The legend is in order of final value, given in brackets."
-    yield from _pictures(run, "growth", caption, partial(run_figures.growth, returns))
-    caption = "Drawdowns: each strategy in blue, over the benchmark in grey."
-    yield from _pictures(run, "drawdowns", caption, partial(run_figures.drawdown_panels, returns))
-    averaged = run.solves["date"].nunique() > run_figures.MOST_REBALANCES_DRAWN
-    over = "by year" if is_dated(run) else "over neighbouring rebalances"
-    caption = f"Weights after each rebalance{f', averaged {over}' if averaged else ''}."
-    weights = rows_until_ruin(run, run.weights)
-    draw = partial(run_figures.holdings, weights, end=returns.index[-1], ruined=ruin_dates(run))
-    yield from _pictures(run, "holdings", caption, draw)
+def _body(evidence: Evidence) -> Iterator[Block]:
+    run = evidence.run
+    yield from summary_section(run)
+    yield from growth_section(run)
+    yield from holdings_section(run)
+    if isinstance(evidence.inference, Inference):
+        yield from _significance(run, evidence.inference)
+    yield from robustness_section(run)
+    yield from factor_section(evidence)
+    yield from dominance_section(evidence)
+    if not run.annual.empty:
+        yield from _spreads(run)
+        yield from sweep_section(run)
+        yield from _years(run)
+    yield from _in_sample(run)
+    yield from windows_section(run)
+    yield from _solves(run)
+    yield from appendix(run)
 
 
 def _significance(run: Results, inference: Inference) -> Iterator[Block]:
     (_, per), spec = reporting_scale(run), ".2%" if is_dated(run) else ".3%"
-    yield Heading("Is the gain more than luck?")
+    yield Heading("Is the gain in net total return more than luck?")
     yield Paragraph(
         f"Net gain over the benchmark, {per}. The intervals come from a stationary bootstrap of "
         f"{inference.observations} {inference.unit} gains from {inference.span}, with a mean "
@@ -84,7 +78,7 @@ def _significance(run: Results, inference: Inference) -> Iterator[Block]:
 
 
 def _spreads(run: Results) -> Iterator[Block]:
-    yield Heading("Spreads")
+    yield Heading("Spreads in net total return")
     yield Paragraph("Yearly differences in return. The p-values take each pair alone.")
     against_benchmark = run.spreads["versus"] == "benchmark"
     chain = run.spreads[~run.spreads.index.duplicated()]
@@ -94,61 +88,22 @@ def _spreads(run: Results) -> Iterator[Block]:
         ("Gains over SSD or FSD from relaxing it", studies.gains_from_relaxing(run)),
     ):
         if len(spreads):
-            yield Heading(title, level=3)
+            yield Heading(f"{title}, in net total return", level=3)
             yield table_of(spreads.set_index("versus", append=True), _SPREAD)
-
-
-def _sweep(run: Results) -> Iterator[Block]:
-    if families := studies.sweeps(run):
-        swept = [name for family in families.values() for name in family.index]
-        gains = studies.gains_from_relaxing(run)
-        baselines = list(gains.loc[gains.index.isin(swept), "versus"].unique())
-        draw = partial(run_figures.sweep, run.summary, families, baselines)
-        yield Heading("The sweep over epsilon")
-        yield Picture("sweep", "Out-of-sample results against epsilon.", draw)
 
 
 def _years(run: Results) -> Iterator[Block]:
     decades = studies.by_decade(run)
-    yield Heading("By decade and by year")
+    yield Heading("Net excess and total returns by decade and by year")
     yield Paragraph("Mean annual excess return, net of costs.")
     yield table_of(decades, {span: (span, ".1%") for span in decades})
     caption = "Annual gain over the benchmark: blue is ahead, red is behind."
-    yield from _pictures(
-        run, "annual-gains", caption, partial(run_figures.annual_gains, run.annual)
-    )
-
-
-def _annual_returns(run: Results) -> Iterator[Block]:
-    if not run.annual.empty:
-        yield Heading("Annual total returns")
+    yield from pictures("annual-gains", caption, partial(annual_gains, run.annual), run.gross)
+    yield Heading("Annual total returns, net of costs", level=3)
     for _, years in run.annual.groupby(run.annual.index // 10):
         by_series = years.T.rename(columns=str).rename_axis("series")
-        yield table_of(by_series, {year: (year, ".1%") for year in by_series})
-
-
-def _dominance(run: Results) -> Iterator[Block]:
-    realised = studies.realised_non_dominance(run)
-    yield Heading("Did dominance last out of sample?")
-    yield Paragraph(
-        "Second-order non-dominance (SND) between each holding period's returns and the "
-        "benchmark's. A period is within epsilon if its SND, at the strategy's own power, is "
-        "no larger, and never after the strategy's ruin."
-    )
-    yield table_of(
-        studies.non_dominance_table(run, realised),
-        {
-            "epsilon": ("Epsilon", "plain"),
-            "within": ("Periods within", ".0%"),
-            "mean_power_1": ("Mean SND, power 1", ".5f"),
-            "mean_power_2": ("Mean SND, power 2", ".5f"),
-            "in_one_asset": ("Periods in one asset", ".0%"),
-        },
-    )
-    caption = "Out-of-sample SND by holding period: median, quartiles, and 5% to 95%."
-    yield from _pictures(
-        run, "non-dominance", caption, partial(run_figures.non_dominance_boxes, realised)
-    )
+        span = " to ".join(by_series.columns[[0, -1]].unique())
+        yield table_of(by_series, {year: (year, ".1%") for year in by_series}, folded_as=span)
 
 
 def _in_sample(run: Results) -> Iterator[Block]:
@@ -164,8 +119,18 @@ def _in_sample(run: Results) -> Iterator[Block]:
         columns |= {
             f"annual_{k}": (f"Annual {t.replace('M', 'm')}", f) for k, (t, f) in ANNUAL.items()
         }
-        text += " The annual figures apply each January portfolio to the year that formed it."
-    yield Heading("In sample")
+        text += (
+            " The annual figures are excess returns, from each January portfolio in the year "
+            "that formed it."
+        )
+    if (run.solves.groupby("date")["benchmark_mean"].nunique() > 1).any():
+        text += (
+            f" The strategies' windows differ. The benchmark's row is from those of "
+            f"{run.gross.columns[0]}, and every other row from its own strategy's."
+        )
+    config = run.manifest["config"]
+    optimised = config["backtest"]["returns"] if config["data"]["risk_free"] else "total"
+    yield Heading(f"In sample, in gross {optimised} returns")
     yield Paragraph(f"{text} All this is hindsight: no investor could have earned it.")
     yield table_of(moments, columns)
 
@@ -183,11 +148,3 @@ def _solves(run: Results) -> Iterator[Block]:
         {key: (key.replace("_", " ").capitalize(), ",.0f") for key in counts}
         | {"violation": ("Largest violation", ".0e"), "median_gap": ("Median gap", ".1%")},
     )
-
-
-def _pictures(
-    run: Results, name: str, caption: str, draw: Callable[[list[str]], Figure]
-) -> Iterator[Picture]:
-    for page, start in enumerate(range(0, run.gross.shape[1], _STRATEGIES_A_FIGURE), start=1):
-        names = list(run.gross)[start : start + _STRATEGIES_A_FIGURE]
-        yield Picture(f"{name}-{page}" if page > 1 else name, caption, partial(draw, names))

@@ -7,8 +7,11 @@ from matplotlib.figure import Figure
 
 from sdbt.diagnostics.frontier import CLOSE_UP_KINDS, CVAR_LEVELS
 from sdbt.problem.problem import Problem
-from sdbt.report.drawing import BENCHMARK, WIDTH, as_percent, colour, label, styled
+from sdbt.report.drawing import INK, as_percent, colour, styled
+from sdbt.report.labels import label
 from sdbt.text import plain_number
+
+_WIDTH = 10  # inches
 
 
 @styled()
@@ -24,13 +27,13 @@ def dominance_curves(problem: Problem, names: tuple[str, str]) -> Figure:
         "Expected shortfall (second order)",
         "Semivariance (third order)",
     )
-    figure = Figure(figsize=(WIDTH, 5.6))
+    figure = Figure(figsize=(_WIDTH, 5.6))
     grid = figure.subplots(2, 3, sharex=True, height_ratios=(3, 2))
     for (top, bottom), title, (ours, theirs) in zip(grid.T, titles, curves, strict=True):
         stepped = title == titles[0]
         style = {"drawstyle": "steps-post" if stepped else "default", "linewidth": 1.2}
         top.plot(z, ours, color=colour(0), **style)
-        top.plot(z, theirs, color=BENCHMARK, linestyle="--", **style)
+        top.plot(z, theirs, color=INK, linestyle="--", **style)
         bottom.plot(z, ours - theirs, color=colour(0), **style)
         excess = np.maximum(ours - theirs, 0)
         bottom.fill_between(z, excess, color=colour(3), lw=0, step="post" if stepped else None)
@@ -42,7 +45,7 @@ def dominance_curves(problem: Problem, names: tuple[str, str]) -> Figure:
 
 @styled()
 def frontier_figure(table: pd.DataFrame, title: str) -> Figure:
-    figure = Figure(figsize=(WIDTH, 9))
+    figure = Figure(figsize=(_WIDTH, 9))
     panels = figure.subplot_mosaic([["close-up"] * 2, ["sweep", "reduction"]], height_ratios=(6, 5))
     figure.suptitle(title)
     _close_up(panels["close-up"], table[table["panel"] == "close-up"])
@@ -53,7 +56,7 @@ def frontier_figure(table: pd.DataFrame, title: str) -> Figure:
 
 def _close_up(axes: Axes, table: pd.DataFrame) -> None:
     benchmarks = table[table["series"] == "benchmark"]
-    axes.plot(benchmarks["sd"], benchmarks["mean"], ".-", color=BENCHMARK, label="21 benchmarks")
+    axes.plot(benchmarks["sd"], benchmarks["mean"], ".-", color=INK, label="21 benchmarks")
     given = benchmarks.loc[benchmarks["mix"] == 0, ["sd", "mean"]].iloc[0]
     axes.annotate("given benchmark", given, xytext=(8, -8), textcoords="offset points")
     for i, (kind, marker) in enumerate(zip(CLOSE_UP_KINDS, "os^x", strict=True)):
@@ -68,7 +71,7 @@ def _close_up(axes: Axes, table: pd.DataFrame) -> None:
 
 def _sweep(axes: Axes, table: pd.DataFrame) -> None:
     frontier = table[table["series"] == "mean-cvar"]
-    axes.plot(frontier["cvar"], frontier["mean"], color=BENCHMARK, lw=1, label="Mean-CVaR frontier")
+    axes.plot(frontier["cvar"], frontier["mean"], color=INK, lw=1, label="Mean-CVaR frontier")
     for i, (power, rows) in enumerate(table.groupby("power")):
         style = {"mfc": "none", "color": colour(i), "label": f"SND, power {power:g}"}
         axes.plot(rows["cvar"], rows["mean"], "os"[i], **style)
@@ -82,7 +85,7 @@ def _reductions(axes: Axes, table: pd.DataFrame) -> None:
         reductions = [row[f"cvar_reduction_{level:g}"] for level in CVAR_LEVELS]
         epsilon = plain_number(row["epsilon"])
         axes.plot(CVAR_LEVELS, reductions, ".-", color=colour(i), lw=1, label=epsilon)
-    axes.axhline(0, color=BENCHMARK, lw=0.8)
+    axes.axhline(0, color=INK, lw=0.8)
     axes.set(title="CVaR reduction against the benchmark, power 1", xlabel="Level of CVaR")
     as_percent(axes.yaxis)
     axes.legend(title="epsilon", fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))

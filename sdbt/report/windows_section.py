@@ -5,12 +5,15 @@ from functools import partial
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from sdbt.analysis.results import Results
 from sdbt.analysis.windows import eligible_assets, eligible_range, scenario_record
 from sdbt.report.document import Block, Heading, Paragraph, Picture, table_of
-from sdbt.report.drawing import WIDTH, colour, label, styled, time_axis
+from sdbt.report.drawing import colour
+from sdbt.report.layouts import TICK_ROOM
+from sdbt.report.legend import legend, legend_room
+from sdbt.report.scales import linear_scale, positions, time_scale
+from sdbt.report.sheet import MARGIN, WIDTH, Panel, Sheet
 from sdbt.text import counted
 
 _SCENARIOS = {
@@ -39,16 +42,15 @@ def windows_section(run: Results) -> Iterator[Block]:
     yield table_of(scenario_record(run), _SCENARIOS | _IMPLIED if implied else _SCENARIOS)
 
 
-@styled()
 def _eligible_figure(counts: pd.DataFrame, end: pd.Index) -> Figure:
     counts = counts.reindex(counts.index.union(end), method="ffill")
-    figure = Figure(figsize=(WIDTH, 2.8))
-    axes = figure.subplots()
-    for i, name in enumerate(counts):
-        axes.step(counts.index, counts[name], where="post", color=colour(i), linewidth=1.2)
-    if counts.shape[1] > 1:
-        figure.legend(axes.lines, map(label, counts), loc="outside right upper")
-    axes.set(ylabel="Eligible assets", ylim=(0, 1.05 * counts.to_numpy().max()))
-    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    time_axis(axes, counts.index)
-    return figure
+    styles = {name: {"colour": colour(i), "linewidth": 1.2} for i, name in enumerate(counts)}
+    keys = styles if len(styles) > 1 else {}
+    top, y = legend_room(keys), linear_scale(counts, 4, lambda n: "" if n % 1 else f"{n:,.0f}")
+    sheet = Sheet(top + 1.8 + TICK_ROOM)
+    panel = Panel(sheet, 0.6, top, WIDTH - 0.6 - MARGIN, 1.8, time_scale(counts.index, 8), y)
+    panel.frame()
+    legend(sheet, keys)
+    for name, style in styles.items():
+        panel.line(positions(counts.index), counts[name], drawstyle="steps-post", **style)
+    return sheet.figure

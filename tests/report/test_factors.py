@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import sdbt
+from sdbt.analysis.evidence import Evidence
 from sdbt.analysis.factors import factor_regressions
 from sdbt.report.factor_section import factor_section
 from tests.report.wording import CASES, text_of
@@ -18,6 +19,10 @@ def run_with(factors, returns=None):
     if returns is None:
         returns = pd.read_csv(FOLDER / "r.csv")
     return sdbt.backtest(returns, "equal", risk_free="RF", factors=str(factors), jobs=1)
+
+
+def section(run):
+    return factor_section(Evidence(run))
 
 
 def alpha(run):
@@ -50,7 +55,7 @@ def test_a_whole_panel_gives_its_factors_and_not_its_assets_market_or_rate(tmp_p
 
 
 def test_the_span_of_short_factors_is_stated():
-    text = text_of(factor_section(run_with(FOLDER / "f_short.csv")))
+    text = text_of(section(run_with(FOLDER / "f_short.csv")))
     assert "from 2017-01-31 to 2019-12-31" in text
     assert "only 36 of the run's 348 periods" in text
 
@@ -80,21 +85,21 @@ def test_a_column_that_would_spoil_alpha_is_left_out_with_a_word(run, name, valu
     extra = {name: values(run.factors, run.returns["risk_free"])}
     run = replace(run, factors=run.factors.assign(**extra))
     assert alpha(run) == pytest.approx(0.0271, abs=5e-5)
-    text = text_of(factor_section(run))
+    text = text_of(section(run))
     assert reason in text
     assert f': "{name}".' in text
 
 
 def test_one_short_factor_is_named_as_the_cause_of_a_short_span(run):
     late = pd.Series(np.random.default_rng(0).normal(0, 0.02, 60), run.factors.index[-60:])
-    text = text_of(factor_section(replace(run, factors=run.factors.assign(Late=late))))
+    text = text_of(section(replace(run, factors=run.factors.assign(Late=late))))
     assert "only 60 of" in text
     assert 'values of "Late".' in text
 
 
 def test_a_total_return_with_no_twin_is_pointed_out(run):
     total = run.returns[["benchmark"]].set_axis(["Index"], axis=1)
-    assert "not an excess return" in text_of(factor_section(replace(run, factors=total)))
+    assert "not an excess return" in text_of(section(replace(run, factors=total)))
 
 
 @pytest.mark.parametrize(
@@ -106,6 +111,6 @@ def test_a_total_return_with_no_twin_is_pointed_out(run):
     ],
 )
 def test_the_report_says_why_there_is_no_regression(run, change, reason):
-    text = text_of(factor_section(replace(run, factors=change(run.factors))))
+    text = text_of(section(replace(run, factors=change(run.factors))))
     assert "There is no regression" in text
     assert reason in text

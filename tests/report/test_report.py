@@ -18,13 +18,13 @@ class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
         self.tags, self.texts = set(), []
-        self.feed(html)
+        self.feed(html.replace("<wbr>", ""))
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
 
     def handle_data(self, data):
-        if data.strip() and self.lasttag not in ("style", "title"):
+        if data.strip() and self.lasttag not in ("style", "title", "summary"):
             self.texts.append(data.strip())
 
 
@@ -48,8 +48,9 @@ def test_names_stay_text_and_both_formats_say_the_same(sdbt_cli):
     markdown, html = rendered("run/report.md"), Page(Path("page.html").read_text())
     assert markdown.texts == html.texts
     assert {*NAMES, config["title"]} <= set(html.texts)
-    assert not {"script", "a", "b", "code"} & (markdown.tags | html.tags)
-    assert not re.search(r'(src|href)="(?!data:)', Path("page.html").read_text())
+    assert not {"script", "b", "code"} & (markdown.tags | html.tags)
+    assert not re.search(r'(src|href)="(?!data:|#)', Path("page.html").read_text())
+    assert "](u)" not in Path("run/report.md").read_text().replace("\\]", "")
     figures = re.findall(r"\]\((report-figures/.*)\)", Path("run/report.md").read_text())
     assert sorted(figures) == sorted(
         f"report-figures/{f.name}" for f in Path("run/report-figures").iterdir()

@@ -9,7 +9,6 @@ from sdbt.analysis import studies
 from sdbt.analysis.factors import factor_regressions
 from sdbt.analysis.inference import infer
 from sdbt.report import sections
-from sdbt.report.document import Picture
 from tests.report.wording import CASES, findings, text_of
 from tests.support import made_up_returns
 
@@ -32,15 +31,14 @@ def trading_on(run):
     return replace(run, returns=returns, gross=gross, weights=weights)
 
 
-def report_text(run, monkeypatch):
-    monkeypatch.setattr(sections, "_pictures", lambda *_: ())
+def report_text(run):
     return text_of(sections.report_blocks(run))
 
 
-def test_the_terminal_and_the_report_say_when_and_rank_nothing(sdbt_cli, monkeypatch):
+def test_the_terminal_and_the_report_say_when_and_rank_nothing(sdbt_cli):
     command = ("backtest", "--data", CASES / "ruin/r.csv", "--strategy", TOP, "--out", "run")
     shown = sdbt_cli(*command).stdout
-    report = report_text(sdbt.load_run("run"), monkeypatch)
+    report = report_text(sdbt.load_run("run"))
     for text in (shown, report):
         assert f"{TOP} was ruined on 2001-02-28" in text
     assert "came out ahead" not in report
@@ -73,11 +71,11 @@ def test_ruin_in_a_partial_year_undoes_the_good_years_before_it():
 
 
 @pytest.mark.parametrize("date", ["2001-01-31", "2002-05-31"])
-def test_a_ruined_benchmark_is_said_to_be_and_nothing_beats_it(date, monkeypatch):
+def test_a_ruined_benchmark_is_said_to_be_and_nothing_beats_it(date):
     returns = made_up_returns(end="2003-12-31", freq="ME")
     returns.loc[date, "Mkt"] = -1
     run = sdbt.backtest(returns, "equal", risk_free="RF", jobs=1)
-    text = report_text(run, monkeypatch)
+    text = report_text(run)
     assert f"The benchmark was ruined on {date}" in text
     assert "came out ahead" not in text
     assert run.summary.at["equal", "total_return"] == pytest.approx(
@@ -85,10 +83,9 @@ def test_a_ruined_benchmark_is_said_to_be_and_nothing_beats_it(date, monkeypatch
     )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("lost", [["A", "B"], ["Mkt"], ["A", "B", "Mkt"]])
-def test_every_figure_is_drawn_after_ruin_in_the_first_period(lost):
+@pytest.mark.parametrize(("lost", "count"), [(["A", "B"], 7), (["Mkt"], 5), (["A", "B", "Mkt"], 5)])
+def test_every_figure_is_drawn_after_ruin_in_the_first_period(lost, count):
     returns = made_up_returns(freq="ME", assets="AB")
     returns.loc["2001-01-31", lost] = -1
     run = sdbt.backtest(returns, "equal", risk_free="RF", jobs=1)
-    assert sum(isinstance(block, Picture) for block in sections.report_blocks(run)) == 5
+    assert len([picture.png for picture in sections.report_pictures(run)]) == count

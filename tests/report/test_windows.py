@@ -10,7 +10,6 @@ from sdbt.analysis.record import caveats, solver_record
 from sdbt.analysis.windows import eligible_assets, scenario_record
 from sdbt.report.appendix import appendix
 from sdbt.report.document import Picture
-from sdbt.report.drawing import label
 from sdbt.report.headline import headline
 from sdbt.report.windows_section import windows_section
 from tests.report.wording import text_of
@@ -66,14 +65,7 @@ def test_a_changing_universe_is_drawn_and_not_overstated():
     run = sdbt.backtest(returns, ["equal", "top:n=1"], membership=members, risk_free="RF", jobs=1)
     assert eligible_assets(run).to_dict("list") == {"equal": [30, 30, 20, 20]}
     assert "20 to 30 eligible assets at a time, of 70 in all" in headline(run, infer(run))[0]
-    assert any(isinstance(block, Picture) for block in windows_section(run))
+    assert any(block.png for block in windows_section(run) if isinstance(block, Picture))
     settings = text_of(appendix(run))
     assert "S4 and 65 more" in settings
     assert "Membership" in settings
-
-
-def test_a_long_spec_keeps_every_option_in_a_figure():
-    name = "snd:power=2,epsilon=0.0001,objective=penalised_mean,penalty=10,shrink=0.5"
-    lines = label(name).splitlines()
-    assert "".join(lines) == name
-    assert max(map(len, lines)) <= 40

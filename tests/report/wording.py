@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sdbt.analysis.inference import infer
-from sdbt.report.document import Picture
+from sdbt.report.document import Contents, Picture
 from sdbt.report.headline import headline
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -17,7 +17,7 @@ def text_of(blocks):
     """Paragraphs and headings as they are, and each table's rows with their cells spaced."""
     lines = []
     for block in blocks:
-        if isinstance(block, Picture):
+        if isinstance(block, Picture | Contents):
             continue
         rows = [block.header, *block.rows] if hasattr(block, "rows") else [[block.text]]
         lines += map(" ".join, rows)

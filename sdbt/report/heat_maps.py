@@ -1,0 +1,134 @@
+"""Holdings and annual gains, as coloured cells."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.figure import Figure
+
+from sdbt.analysis.periods import is_dated
+from sdbt.analysis.results import Results
+from sdbt.analysis.ruin import rows_until_ruin, ruin_dates
+from sdbt.arrays import FloatArray
+from sdbt.report.labels import LINE_HEIGHT, label, shortened, tallest, widest
+from sdbt.report.layouts import FEW, TICK_ROOM, named_rows
+from sdbt.report.legend import BAR_ROOM, colour_bar
+from sdbt.report.scales import Scale, percent, positions, row_scale, time_scale
+from sdbt.report.sheet import GAP, MARGIN, WIDTH, Panel, Sheet
+
+_MOST_COLUMNS = 60
+_FEWEST_YEARS = 6
+_OTHERS = "all others"
+_WEIGHT = PowerNorm(0.5, 0, 1)  # so that small weights show too
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings:
+    """Weights after rebalances, averaged over each column of the heat map."""
+
+    run: Results
+
+    @cached_property
+    def by_year(self) -> bool:
+        return is_dated(self.run) and self._dates.year.nunique() >= _FEWEST_YEARS
+
+    @cached_property
+    def columns(self) -> pd.Series:
+        """For each rebalance, the first one in its column."""
+        dates = self._dates
+        step = math.ceil(len(dates) / _MOST_COLUMNS)
+        groups = dates.year if self.by_year else np.arange(len(dates)) // step
+        return dates.to_series().groupby(groups).transform("first")
+
+    def most_held(self, name: str, count: int) -> pd.DataFrame:
+        """By asset, with any others summed in one more row. NaN after a ruin."""
+        own = self._sums[self._sums.index.get_level_values("strategy") == name]
+        sums, assets = own.to_numpy(), own.index.get_level_values("asset").to_numpy()
+        column, starts = pd.factorize(self.columns)
+        order = np.argsort(-sums.sum(axis=1), kind="stable")
+        rows, labels = list(sums[order[:count]]), list(assets[order[:count]])
+        if len(assets) > count:
+            rows, labels = [*rows, sums[order[count:]].sum(axis=0)], [*labels, _OTHERS]
+        lived = self._dates <= self.ruined.get(name, self._dates[-1])
+        rebalances = np.bincount(column, lived)
+        means = np.reshape(rows, (-1, len(starts))) / np.where(rebalances, rebalances, np.nan)
+        return pd.DataFrame(means, labels, starts)
+
+    @cached_property
+    def ruined(self) -> dict[str, pd.Timestamp | int]:
+        return ruin_dates(self.run)
+
+    @cached_property
+    def _dates(self) -> pd.Index:
+        return pd.Index(self.run.solves["date"].unique())
+
+    @cached_property
+    def _sums(self) -> pd.DataFrame:
+        """By strategy and asset."""
+        weights = rows_until_ruin(self.run, self.run.weights)
+        column = self.columns.to_numpy()[self._dates.get_indexer(weights["date"])]
+        sums = weights.groupby(["strategy", "asset", column])["weight"].sum().unstack(fill_value=0)
+        return sums.reindex(columns=self.columns.unique(), fill_value=0)
+
+
+def holdings(held: Holdings, names: list[str]) -> Figure:
+    count = 20 if len(names) == 1 else 10 if len(names) <= FEW else 5
+    tables = [held.most_held(name, count) for name in names]
+    room = 2.6 if len(names) == 1 else 1.5
+    assets = [[shortened(asset, room) for asset in table.index] for table in tables]
+    indent = max(map(widest, assets)) + GAP
+    columns = min(len(names), 2 if len(names) <= FEW or indent > 0.9 else 3)
+    across = (WIDTH - MARGIN) / columns
+    wide = across - indent - MARGIN
+    notes = ["ruined" * (name in held.ruined) for name in names]
+    titles = [label(name, wide - widest(notes)) for name in names]
+    above = tallest(titles) + 0.15
+    down = above + LINE_HEIGHT * max(map(len, assets))
+    bottom = down * math.ceil(len(names) / columns) + TICK_ROOM
+    sheet, times = Sheet(bottom + BAR_ROOM), tables[0].columns.append(held.run.returns.index[-1:])
+    x = time_scale(times, {1: 8, 2: 5, 3: 3}[columns])
+    edges = np.append(positions(times[:-1]), x.high)
+    for index, table in enumerate(tables):
+        row, column = divmod(index, columns)
+        corner, rows = (MARGIN + indent + column * across, row * down + above), max(len(table), 1)
+        panel = Panel(sheet, *corner, wide, LINE_HEIGHT * rows, x, row_scale(rows))
+        panel.title(titles[index], notes[index])
+        panel.label_rows(dict(enumerate(assets[index])), size=7.5)
+        if index + columns >= len(names):
+            panel.label_columns()
+        _shade(panel, edges, table, named=count)
+    ticks = {weight: percent(weight) for weight in (0, 0.05, 0.25, 0.5, 1)}
+    colour_bar(sheet, "Weight", colormaps["Blues"], _WEIGHT, ticks)
+    return sheet.figure
+
+
+def _shade(panel: Panel, edges: FloatArray, weights: pd.DataFrame, named: int) -> None:
+    if len(weights):
+        depth = np.ma.masked_invalid(weights.to_numpy().clip(0, 1)) ** _WEIGHT.gamma
+        colours = colormaps["Blues"](depth)
+        colours[named:] = colormaps["Greys"](0.6 * depth[named:])
+        panel.cells(edges, colours)
+        panel.rules(ys=np.arange(1, len(weights)) - 0.5, colour="white")
+
+
+def annual_gains(annual: pd.DataFrame, names: list[str]) -> Figure:
+    years = np.arange(annual.index[0], annual.index[-1] + 1)
+    gains = annual[names].sub(annual["benchmark"], axis=0).reindex(years).to_numpy().T
+    sizes = np.abs(gains[np.isfinite(gains)])
+    reach = np.quantile(sizes, 0.97) if len(sizes) else 0  # one wild year must not bleach all
+    reach = float(f"{max(reach, 1e-4):.2g}")
+    step = next(step for step in (1, 2, 5, 10, 20, 50, 1000) if len(years) <= 10 * step)
+    edges = np.append(years, years[-1] + 1) - 0.5
+    x = Scale(edges[0], edges[-1], {year: str(year) for year in years if year % step == 0})
+    sheet, (panel,) = named_rows(names, [x], 0.22, below=BAR_ROOM)
+    colours, norm = colormaps["RdBu"], Normalize(-reach, reach)
+    panel.cells(edges, colours(norm(np.ma.masked_invalid(gains))))
+    panel.rules(edges, np.arange(1, len(names)) - 0.5, "white")
+    panel.label_columns()
+    ticks = {-reach: f"≤ {percent(-reach)}", 0: "0%", reach: f"≥ {percent(reach)}"}
+    colour_bar(sheet, "Gain", colours, norm, ticks)
+    return sheet.figure

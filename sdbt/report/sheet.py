@@ -1,0 +1,152 @@
+"""A figure laid out by hand, in inches from its top left corner.
+
+A report may have a thousand panels, and matplotlib takes 40 ms over each `Axes` with its ticks.
+So a sheet has one `Axes`, and a panel is no more than a transform into it.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+from matplotlib.artist import Artist
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.scale import LogTransform
+from matplotlib.transforms import (
+    Affine2D,
+    Bbox,
+    BboxTransform,
+    IdentityTransform,
+    Transform,
+    blended_transform_factory,
+)
+
+from sdbt.arrays import FloatArray
+from sdbt.report.drawing import GRID, INK, MUTED
+from sdbt.report.labels import FONT_SIZE, LINE_HEIGHT, width
+from sdbt.report.marks import Lettering, Shape
+from sdbt.report.scales import Scale
+
+WIDTH = 7.5
+MARGIN = 0.1
+GAP = 0.05  # between a panel and its labels
+
+
+class Sheet:
+    def __init__(self, height: float) -> None:
+        self.figure = Figure(figsize=(WIDTH, height))
+        self.figure.set_layout_engine("none")
+        self._axes = self.figure.add_axes((0, 0, 1, 1), xticks=[], yticks=[])
+        self._axes.set_axis_off()
+        shrink = Affine2D().scale(1 / WIDTH, -1 / height).translate(0, 1)
+        self.inches = shrink + self.figure.transFigure
+
+    def add(self, artist: Artist) -> None:
+        """Lines go on top, and into the `Axes`, where users can read their data."""
+        artist.set_clip_on(False)
+        artist.set_zorder(-1)
+        (self._axes if isinstance(artist, Line2D) else self.figure).add_artist(artist)
+
+    def write(self, x: float, y: float, text: str, ha: str = "left", **style: Any) -> None:
+        style = {"va": "center", "color": INK, "size": FONT_SIZE, "parse_math": False, **style}
+        self.figure.add_artist(Lettering(x, y, text, ha=ha, transform=self.inches, **style))
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    sheet: Sheet
+    left: float
+    top: float
+    width: float
+    height: float
+    x: Scale
+    y: Scale
+
+    def frame(self) -> None:
+        """The grid, with the ticks' labels to the left and below."""
+        self.rules(xs=self.x.ticks, ys=self.y.ticks, colour=GRID)
+        self.label_rows(self.y.ticks, color=MUTED)
+        self.label_columns()
+
+    def label_rows(self, labels: Mapping[float, str], **style: Any) -> None:
+        for value, text in labels.items():
+            if text:
+                _, y = self._to_inches.transform((self.x.low, value))
+                self.sheet.write(self.left - GAP, y, text, "right", **style)
+
+    def label_columns(self) -> None:
+        """Each stays under its own panel, and one that would touch the last is left out."""
+        taken = -np.inf
+        for value, text in self.x.ticks.items():
+            half, (x, _) = width(text) / 2, self._to_inches.transform((value, self.y.low))
+            x = np.clip(x, self.left + half - GAP, self.left + self.width - half + GAP)
+            if text and x - half > taken + GAP:
+                self.sheet.write(x, self.top + self.height + 2 * GAP, text, "center", color=MUTED)
+                taken = x + half
+
+    def name_columns(self, text: str) -> None:
+        below = (self.left + self.width / 2, self.top + self.height + 2 * GAP + LINE_HEIGHT * 1.1)
+        self.sheet.write(*below, text, "center", color=MUTED)
+
+    def title(self, text: str, note: str = "") -> None:
+        self.sheet.write(self.left, self.top - GAP / 2, text, va="bottom")
+        if note:
+            right = self.left + self.width
+            self.sheet.write(right, self.top - GAP / 2, note, "right", va="bottom", color=MUTED)
+
+    def rules(
+        self, xs: Iterable[float] = (), ys: Iterable[float] = (), colour: Any = MUTED
+    ) -> None:
+        upright = [[(x, self.y.low), (x, self.y.high)] for x in xs]
+        level = [[(self.x.low, y), (self.x.high, y)] for y in ys]
+        self.segments([*upright, *level], colour, 0.55)
+
+    def segments(self, ends: npt.ArrayLike, colour: Any, linewidth: float) -> None:
+        """`ends` has shape (segments, 2 ends, 2 coordinates)."""
+        points = self._to_inches.transform(np.reshape(ends, (-1, 2)))
+        path = Path(points, np.resize([Path.MOVETO, Path.LINETO], len(points)))
+        self.sheet.add(Shape(path, self.sheet.inches, colour, linewidth))
+
+    def line(self, x: npt.ArrayLike, y: npt.ArrayLike, colour: Any, **style: Any) -> None:
+        style = {"linewidth": 0.8, "solid_joinstyle": "bevel", **style}
+        self.sheet.add(Line2D(x, y, color=colour, transform=self._transform, **style))
+
+    def dots(self, x: npt.ArrayLike, y: npt.ArrayLike, colour: Any, **style: Any) -> None:
+        self.line(x, y, colour, **{"linestyle": "", "marker": "o", "ms": 3.5, "mew": 0} | style)
+
+    def area(self, x: FloatArray, y: FloatArray, colour: Any) -> None:
+        """Between zero and the curve."""
+        outline = np.column_stack([np.r_[x[:1], x, x[-1:]], np.r_[0, y, 0]])
+        self.sheet.add(Shape(Path(outline), self._transform, colour))
+
+    def signed_area(self, x: FloatArray, y: FloatArray, above: Any, below: Any) -> None:
+        if len(x):
+            before = np.flatnonzero(y[:-1] * y[1:] < 0)
+            crossings = x[before] - y[before] * np.diff(x)[before] / np.diff(y)[before]
+            x, y = np.insert(x, before + 1, crossings), np.insert(y, before + 1, 0)
+            self.area(x, np.maximum(y, 0), above)
+            self.area(x, np.minimum(y, 0), below)
+
+    def cells(self, edges: FloatArray, colours: FloatArray) -> None:
+        """`colours` has shape (rows, cells between the edges, RGBA), for a `row_scale`."""
+        corners = np.stack(np.meshgrid(edges, np.arange(len(colours) + 1) - 0.5), axis=-1)
+        style: Any = {"antialiased": False, "linewidths": 0, "transform": self._transform}
+        self.sheet.add(QuadMesh(corners, facecolors=colours.reshape(-1, 4), **style))
+
+    @cached_property
+    def _to_inches(self) -> Transform:
+        low, high = np.log10([self.y.low, self.y.high]) if self.y.log else (self.y.low, self.y.high)
+        place = Bbox.from_bounds(self.left, self.top + self.height, self.width, -self.height)
+        fit = BboxTransform(Bbox([[self.x.low, low], [self.x.high, high]]), place).frozen()
+        if self.y.log:
+            return blended_transform_factory(IdentityTransform(), LogTransform(10)) + fit
+        return fit
+
+    @cached_property
+    def _transform(self) -> Transform:
+        return self._to_inches + self.sheet.inches
