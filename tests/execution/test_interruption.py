@@ -70,7 +70,10 @@ def test_a_dead_worker_is_replaced(tmp_path, uninterrupted):
 
 
 @pytest.mark.parametrize("command", ["solve", "backtest --jobs=2"])
-def test_an_interrupt_leaves_no_solver_running(tmp_path, command):
+def test_an_interrupt_leaves_no_solver_running(tmp_path, monkeypatch, command):
+    (tmp_path / "cbc").write_text("#!/bin/sh\nwhile :; do :; done")
+    (tmp_path / "cbc").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
     config = tmp_path / "short.toml"
     config.write_text("[backtest]\nwindow_months = 2\n")
     spec = "--strategy=snd:order=1,epsilon=0.0001"

@@ -1,39 +1,44 @@
 """Solvers on PATH are preferred to the bundled ones."""
 
-import itertools
-
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 from benchmarks.problems import factor_model
 from sdbt.models.backends.cbc import solve_with_cbc
+from sdbt.models.backends.ipopt import solve_with_ipopt
+from sdbt.models.portfolio import Model, values
 from sdbt.solvers.outcome import Deadline
+from tests.models.cases import STAND_IN_CBC, close_knapsack, hard_knapsack, needs_cbc
 from tests.support import answer
 
 PROBLEM = factor_model(30, 5, seed=1)
 
-# The command-line protocol of IPOPT (an NL file in, a SOL file out) around casadi's library.
-IPOPT = """
-import pathlib, sys, casadi
-if not sys.argv[1].endswith(".nl"):
-    sys.exit(print("Ipopt 3.14.0 (stand-in), ASL(20190605)"))
-nlp = casadi.NlpBuilder()
-nlp.import_nl(sys.argv[1])
-solver = casadi.nlpsol("s", "ipopt", nlp, {"ipopt": {"tol": 1e-10, "bound_relax_factor": 0}})
-found = solver(x0=nlp.x_init, lbx=nlp.x_lb, ubx=nlp.x_ub, lbg=nlp.g_lb, ubg=nlp.g_ub)
-x, code = found["x"].nonzeros(), 0 if solver.stats()["success"] else 200
-lines = ["Ipopt", "", "Options", 3, 1, 1, 0, len(nlp.g), 0, len(x), len(x), *x, f"objno 0 {code}"]
-pathlib.Path(sys.argv[1]).with_suffix(".sol").write_text("".join(f"{v}\\n" for v in lines))
-pathlib.Path(__file__).with_name("called").touch()
+# IPOPT's protocol (an NL file in, a SOL file out). It answers with each variable's upper bound.
+STAND_IN_IPOPT = """
+import pathlib, re, sys
+model = pathlib.Path(sys.argv[1])
+x = re.findall(r"(?m)^0 \\S+ (\\S+)", model.read_text().partition("\\nb")[2].partition("\\nk")[0])
+lines = ["Ipopt", "", "Options", 3, 1, 1, 0, 1, 1, len(x), len(x), 0, *x, f"objno 0 {CODE}"]
+model.with_suffix(".sol").write_text("".join(f"{line}\\n" for line in lines))
 """
 
 
-def test_an_ipopt_executable_gives_the_same_optimum(install, tmp_path):
-    install("ipopt", IPOPT)
-    found = answer("mv", PROBLEM, "pyomo")
-    assert found.mean == pytest.approx(answer("mv", PROBLEM).mean, abs=1e-8), found.note
-    assert (tmp_path / "called").exists()
+@pytest.mark.parametrize(("code", "solved", "point"), [(0, True, [1, 2, 3]), (200, False, [0] * 3)])
+def test_an_ipopt_executables_answer_reaches_the_right_variables(install, code, solved, point):
+    install("ipopt", f"CODE = {code}{STAND_IN_IPOPT}")
+    model = Model()
+    model.x = pyo.Var(range(3), bounds=lambda _, k: (0, k + 1), initialize=0)
+    model.row = pyo.Constraint(expr=model.x[2] ** 2 + model.x[0] <= 20)  # which NL puts first
+    model.cost = pyo.Objective(expr=sum(model.x.values()))
+    assert solve_with_ipopt(model, Deadline.after(60)) is solved
+    assert values(model.x).tolist() == point
+
+
+def test_a_cbc_executable_gives_the_same_optimum(install, tmp_path):
+    install("cbc", f"{STAND_IN_CBC}open(__file__ + '.called', 'w')")
+    found = answer("ssd", PROBLEM, "pyomo")
+    assert found.mean == pytest.approx(answer("ssd", PROBLEM).mean, abs=1e-10), found.note
+    assert (tmp_path / "cbc.called").exists()
 
 
 @pytest.mark.parametrize(("name", "spec"), [("cbc", "ssd"), ("ipopt", "mv")])
@@ -46,19 +51,22 @@ def test_a_solver_that_hangs_is_stopped_at_the_time_limit(install, name, spec):
     )
 
 
+@needs_cbc
 def test_a_cbc_whose_default_gap_is_loose_still_finds_the_optimum(install):
     loosen = "sys.argv[2:2] = ['-ratioGap', '1e-4']"
     install("cbc", f"import os, sys\n{loosen}\nos.execv(CBC, sys.argv)")
-    sizes = np.random.default_rng(1).integers(10**5, 10**6, 14).tolist()
-    room = sum(sizes) // 2
-    model = pyo.ConcreteModel()
-    model.taken = pyo.Var(range(len(sizes)), domain=pyo.Binary)
-    load = sum(size * model.taken[k] for k, size in enumerate(sizes))
-    model.room = pyo.Constraint(expr=load <= room)
-    model.worth = pyo.Objective(expr=load + 10**9 * model.taken[0], sense=pyo.maximize)
+    model, best = close_knapsack()
     assert solve_with_cbc(model, Deadline.after(60)).ending == "optimal"
-    loads = map(sum, itertools.product([sizes[0]], *((0, size) for size in sizes[1:])))
-    assert round(pyo.value(load)) == max(total for total in loads if total <= room)
+    assert round(pyo.value(model.worth)) == best
+
+
+@needs_cbc
+def test_a_search_that_was_stopped_is_not_taken_for_a_torn_file(install):
+    install("cbc", "import os, sys\nsys.argv[2:2] = ['-maxNodes', '1']\nos.execv(CBC, sys.argv)")
+    model = hard_knapsack()
+    result = solve_with_cbc(model, Deadline.after(60))
+    assert (result.ending, result.has_solution) == ("stopped", True)
+    assert pyo.value(model.worth) <= result.bound
 
 
 def test_infeasible_from_a_cbc_that_ran_out_of_time_is_no_proof(install):

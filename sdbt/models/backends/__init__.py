@@ -1,1 +1,1 @@
-"""Finding and calling CBC and IPOPT. May import `solvers`, and no programme."""
+"""Handing a Pyomo model to a solver. May import `solvers`, and no programme."""

@@ -2,15 +2,14 @@
 
 import re
 import shutil
-from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.lp_writer import LPWriter
 
+from sdbt.models.backends.highs_library import solve_in_highs
+from sdbt.models.backends.result import LinearResult
 from sdbt.models.backends.scratch import cut_short, run_solver, scratch_folder
 from sdbt.solvers.outcome import Deadline, SolverError
 
@@ -22,31 +21,19 @@ _SHARE_FOR_SEARCH = 0.85  # of the time that remains; CBC needs the rest to stop
 _HEADER_BYTES = 16  # the counts of rows and columns, and the objective
 
 
-class CbcResult(NamedTuple):
-    ending: Literal["optimal", "infeasible", "stopped"]
-    has_solution: bool  # if so, the model's variables hold it
-    bound: float | None = None  # on a maximised objective, from a search that was stopped
+def solve_with_cbc(model: pyo.ConcreteModel, deadline: Deadline) -> LinearResult:
+    """By the `cbc` on PATH, or else by HiGHS."""
+    if executable := shutil.which("cbc"):
+        return _with_executable(executable, model, deadline)
+    return solve_in_highs(model, deadline)
 
 
-@cache
-def cbc_executable() -> str:
-    if on_path := shutil.which("cbc"):
-        return on_path
-    for package in ("casadi", "cbcbox"):
-        spec = find_spec(package)
-        folders = (spec and spec.submodule_search_locations) or []
-        for path in (path for folder in folders for path in sorted(Path(folder).rglob("cbc*"))):
-            if path.name in ("cbc", "cbc.exe") and path.is_file():
-                return str(path)
-    raise SolverError("no CBC executable was found. Put `cbc` on PATH, or reinstall casadi")
-
-
-def solve_with_cbc(model: pyo.ConcreteModel, deadline: Deadline) -> CbcResult:
+def _with_executable(executable: str, model: pyo.ConcreteModel, deadline: Deadline) -> LinearResult:
     with scratch_folder() as folder:
         with (folder / "model.lp").open("w") as stream:
             symbols = LPWriter().write(model, stream).symbol_map.bySymbol
         seconds = deadline.require()
-        log = _run(folder, seconds)
+        log = _run(executable, folder, seconds)
         used_its_time = deadline.remaining <= (1 - _SHARE_FOR_SEARCH) * seconds
         text = (folder / "solution.txt").read_text()
         if not text.endswith("\n"):
@@ -60,9 +47,9 @@ def solve_with_cbc(model: pyo.ConcreteModel, deadline: Deadline) -> CbcResult:
     return result
 
 
-def _run(folder: Path, seconds: float) -> str:
+def _run(executable: str, folder: Path, seconds: float) -> str:
     """CBC's log, once it has left a solution in `folder`."""
-    command = [cbc_executable(), "model.lp", *_SETTINGS.split()]
+    command = [executable, "model.lp", *_SETTINGS.split()]
     command += ["-seconds", f"{seconds * _SHARE_FOR_SEARCH:.3f}", "-solve"]
     command += ["-printingOptions", "all", "-solution", "solution.txt"]
     command += ["-saveSolution", "solution.bin"]
@@ -83,12 +70,12 @@ def _read_values(lines: list[str], binary: bytes) -> dict[str, float]:
     return {line.split()[-3]: value for line, value in zip(lines[-columns:], values, strict=True)}
 
 
-def _read_verdict(verdict: str, log: str, used_its_time: bool) -> CbcResult:
+def _read_verdict(verdict: str, log: str, used_its_time: bool) -> LinearResult:
     if verdict.startswith("Optimal"):
-        return CbcResult("optimal", has_solution=True)
+        return LinearResult("optimal", has_solution=True)
     if verdict.startswith(("Infeasible", "Integer infeasible")):
         # CBC also says so when its time runs out during preprocessing.
-        return CbcResult("stopped" if used_its_time else "infeasible", has_solution=False)
+        return LinearResult("stopped" if used_its_time else "infeasible", has_solution=False)
     if not verdict.startswith("Stopped"):
         raise SolverError(f"CBC ended with: {verdict.strip()}")
     bound = re.search(
@@ -96,4 +83,4 @@ def _read_verdict(verdict: str, log: str, used_its_time: bool) -> CbcResult:
     )
     found = "Partial search" in log and "no integer solution" not in verdict
     # Versions differ in the sign that they print for a maximum. The size is a bound either way.
-    return CbcResult("stopped", found, abs(float(bound[1])) if bound else None)
+    return LinearResult("stopped", found, abs(float(bound[1])) if bound else None)

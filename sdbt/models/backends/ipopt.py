@@ -28,9 +28,9 @@ def solve_with_ipopt(model: pyo.ConcreteModel, deadline: Deadline, **options: An
     options = _OPTIONS | options
     if executable := shutil.which("ipopt"):
         return _with_executable(executable, model, deadline, options)
-    from sdbt.models.backends.casadi_bridge import solve_in_casadi
+    from sdbt.models.backends.ipopt_library import solve_in_ipopt
 
-    return solve_in_casadi(model, deadline, options)
+    return solve_in_ipopt(model, deadline, options)
 
 
 def _with_executable(
