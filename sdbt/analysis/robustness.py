@@ -18,7 +18,7 @@ def robustness_table(study: Study, grid: Grid, solves: Mapping[Key, Solve]) -> p
     """A strategy with a window of its own keeps it, and so has fewer rows."""
     table = pd.DataFrame(_rows(study, grid, solves))
     setup = list(table.columns[: table.columns.get_loc("cost_bps") + 1])
-    table = table.drop_duplicates(setup)
+    table = table.drop_duplicates(setup).sort_values(setup[1:])
     table = table.sort_values("strategy", key=lambda s: s.map(study.names.index), kind="stable")
     in_rows = [key for key in ("window_periods", "rebalance_periods") if table[key].isna().all()]
     lengths = [key for key in setup if key.endswith(("months", "periods")) and table[key].hasnans]

@@ -14,6 +14,7 @@ from sdbt.text import counted
 
 if TYPE_CHECKING:
     from sdbt.jobs.solve import Desk, Solution
+    from sdbt.market.single import SingleWindow
 
 
 @click.command("solve")
@@ -119,10 +120,25 @@ def _show(desk: "Desk", solutions: list["Solution"]) -> None:
     for solution in solutions:
         say()
         say(f"{solution.strategy}: {_verdict(solution)}")
+        if solution.window != facts:
+            say(f"  {_own_window(desk.windows[solution.strategy], solution)}", wrap=True)
+        if (
+            solution.status == "infeasible"
+            and desk.windows[solution.strategy].problem.limits.turnover
+        ):
+            say("  That is under max_turnover, which may be too low to reach the mandate.")
         if desk.held:
             show_trades(desk, solution)
         else:
             print_holdings(solution.weights or {})
+
+
+def _own_window(window: "SingleWindow", solution: "Solution") -> str:
+    y = window.problem.target
+    return (
+        f"Solved on {window.describe()}, {solution.effective_scenarios:,.0f} in effect. There the "
+        f"benchmark has mean {y.mean:z.4%}, sd {y.sd:.3%} and CVaR {y.cvar():z.3%}."
+    )
 
 
 def _verdict(solution: "Solution") -> str:

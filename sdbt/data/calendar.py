@@ -10,7 +10,7 @@ from sdbt.errors import InputError
 Day = np.datetime64
 ONE_DAY = np.timedelta64(1, "D")
 PERIODS_A_YEAR: dict[str | None, int] = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}
-_MONTHS_A_PERIOD = {"monthly": 1, "quarterly": 3, "annual": 12}
+MONTHS_A_PERIOD = {"monthly": 1, "quarterly": 3, "annual": 12}
 
 
 class Span(NamedTuple):
@@ -41,7 +41,7 @@ def year_of(day: Day) -> int:
 def coverage(dates: np.ndarray, frequency: str | None) -> Span:
     """The days that the rows stand for: data that opens on 2 January covers all of that year."""
     first, last = dates[0], dates[-1]
-    if months := _MONTHS_A_PERIOD.get(frequency or ""):
+    if months := MONTHS_A_PERIOD.get(frequency or ""):
         after = add_months(period_start(last, months), months)
         return Span(period_start(first, months), after - ONE_DAY)
     if frequency == "daily":

@@ -43,6 +43,7 @@ class Solution:
     note: str
     objective: float | None = None
     effective_scenarios: float | None = None
+    window: dict[str, Any] | None = None  # its own, which its options may have changed
     # Where holdings were given:
     turnover: float | None = None
     trades: dict[str, float] | None = None
@@ -144,4 +145,6 @@ def _solution(name: str, plan: Plan, desk: Desk) -> Solution:
     if desk.held:
         fields |= trade_fields(desk.held, position, plan, market, window)
     scenarios = effective_scenarios(problem.probabilities)
-    return Solution(strategy=name, effective_scenarios=scenarios, **fields)
+    return Solution(
+        strategy=name, effective_scenarios=scenarios, window=desk.windows[name].facts, **fields
+    )

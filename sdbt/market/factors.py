@@ -19,7 +19,7 @@ def study_factors(panel: Panel, config: Config) -> pd.DataFrame:
     if not config.has("factors"):
         return panel.frame[list(panel.factors)]
     file = _load(panel, config)
-    frame = on_dates_of(file.frame, panel.frame.index)
+    frame = on_dates_of(file.frame, panel.frame.index) if panel.dated else file.frame
     others = [name for name in frame if name == data.risk_free or is_rate_name(name)]
     others += _total_markets(file.frame, others)
     series = [name for name in panel.frame if name not in panel.factors]
@@ -30,7 +30,13 @@ def study_factors(panel: Panel, config: Config) -> pd.DataFrame:
 
 def _load(panel: Panel, config: Config) -> Panel:
     factors = side_panel(config, "factors")
-    if not factors.dated or factors.frequency != panel.frequency:
+    if not panel.dated:
+        if factors.dated or len(factors.frame) != len(panel.frame):
+            raise InputError(
+                f"{factors.source}: the returns have no dates, so the factors need none, and one "
+                f"row for each of their {len(panel.frame):,}."
+            )
+    elif not factors.dated or factors.frequency != panel.frequency:
         raise InputError(
             f"{factors.source}: the factors are {factors.frequency or 'undated'}, and the returns "
             f"{panel.frequency}. Give factors of the same frequency."

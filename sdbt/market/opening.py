@@ -10,6 +10,7 @@ from sdbt.config.config import Config
 from sdbt.data.names import listed, matched
 from sdbt.data.options import Purpose
 from sdbt.data.panel import Panel
+from sdbt.data.vendors.french import is_excess_market
 from sdbt.errors import InputError
 from sdbt.market.factors import study_factors
 from sdbt.market.market import Market
@@ -40,9 +41,15 @@ def open_market(config: Config, held: Collection[str] = ()) -> Opened:
     first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
     rows = slice(first, first + len(market.benchmark))
     columns = matched(held, list(panel.frame)).values()
+    others = {
+        # As in a benchmark, an excess market gets the rate back.
+        c: panel.frame[c].to_numpy()[rows] + market.risk_free * is_excess_market(c, panel.frame)
+        for c in columns
+        if c not in market.asset_names
+    }
     market = replace(
         market,
-        others={c: panel.frame[c].to_numpy()[rows] for c in columns if c not in market.asset_names},
+        others=others,
         signals=_signals(config, panel, market, rows, notes),
     )
     return Opened(config, panel, market, (*notes, *doubtful_roles(market, data)))
@@ -95,7 +102,13 @@ def _signals(
     if any(plan.objective.uses_forecast for plan in plans):
         signals = replace(signals, forecasts=_forecasts(config, panel, market, notes))
     if name := config.settings.data.state:
-        known = panel.frame[panel.column(name)].ffill()
+        values = panel.frame[panel.column(name)]
+        known = values.ffill()
+        if (carried := int((values.isna() & known.notna()).iloc[rows].sum())) > len(values) // 20:
+            notes.append(
+                f'{panel.source}: the state "{name}" is missing in {counted(carried, "row")}, '
+                "which take its last known value."
+            )
         state = State(known.shift().to_numpy()[rows], known.to_numpy()[rows])
         signals = replace(signals, state=state)
     if any(plan.scenarios.implied for plan in plans):

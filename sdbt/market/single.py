@@ -14,6 +14,7 @@ from sdbt.config.schema import BacktestSettings, Settings
 from sdbt.data.calendar import ONE_DAY, add_months, period_start
 from sdbt.data.names import listed
 from sdbt.errors import InputError
+from sdbt.market.dated_rows import stale_forecasts
 from sdbt.market.gaps import ALLOW_GAPS
 from sdbt.market.mandate import mandate_limits
 from sdbt.market.market import Market
@@ -101,6 +102,10 @@ def window_of(
         notes += (f"Left out for a missing return in the window: {listed(left_out)}.",)
     if filled := int(np.isnan(market.assets[rows][:, window.eligible]).sum()):
         notes += (f"{counted(filled, 'missing return')} in the window counted as 0.",)
+    if unpriced := [k for k in window.eligible if np.isnan(market.assets[rows.stop - 1, k])]:
+        names = listed(market.asset_names[k] for k in unpriced)
+        notes += (f"Eligible, but with no return in the last period, so perhaps halted: {names}.",)
+    notes += tuple(stale_forecasts(market, [stretch]))
     return SingleWindow(market, stretch, window, framing.excess, notes)
 
 

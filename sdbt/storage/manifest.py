@@ -2,7 +2,7 @@
 
 import platform
 from dataclasses import asdict
-from importlib.metadata import version
+from importlib.metadata import distributions, version
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import msgspec
 
 from sdbt.config.load import with_files
 from sdbt.config.own import Own
+from sdbt.market.dated_rows import stale_forecasts
 from sdbt.market.notices import patchy_assets, uneven_rows
 from sdbt.strategies.base import Criterion, Strategy
 from sdbt.version import __version__
@@ -17,7 +18,8 @@ from sdbt.walkforward.prepare import Prepared
 from sdbt.walkforward.study import Study
 
 FORMAT_VERSION = 2
-_PACKAGES = ("numpy", "scipy", "pandas", "highspy", "daqp", "pyomo", "casadi")
+_PACKAGES = ("numpy", "scipy", "pandas", "highspy", "daqp", "pyomo")
+_ONE_OF = ("cyipopt-wheels", "pounce-solver")  # by platform
 
 
 def describe_run(prepared: Prepared) -> dict[str, Any]:
@@ -27,11 +29,6 @@ def describe_run(prepared: Prepared) -> dict[str, Any]:
     portable = with_files(prepared.config, lambda path: Path(path).name)
     config = msgspec.to_builtins(asdict(portable.settings))
     config["data"] |= {key: "a DataFrame" for key in portable.frames if key != "path"}
-    windows = [rebalance.window for rebalance in study.schedule.rebalances]
-    used = slice(
-        min(track.schedule.rebalances[0].window.start for track in study.reported),
-        study.schedule.out_of_sample.stop,
-    )
     config["data"] |= {"assets": list(market.asset_names), "risk_free": market.risk_free_name}
     if market.dates is not None:
         first, last = map(str, market.dates[study.schedule.out_of_sample][[0, -1]])
@@ -55,14 +52,32 @@ def describe_run(prepared: Prepared) -> dict[str, Any]:
             "frequency": market.frequency,
             "benchmark": market.benchmark_name,
             "provenance": list(prepared.provenance),
-            "caveats": uneven_rows(market, used) + patchy_assets(market, windows),
+            "caveats": _caveats(study),
         },
         "whole_years": list(study.schedule.whole_years),
         "robustness": _robustness(study),
         "cross_check": [],
-        "versions": {"sdbt": __version__, "python": platform.python_version()}
-        | {package: version(package) for package in _PACKAGES},
+        "versions": _versions(),
     }
+
+
+def _versions() -> dict[str, str]:
+    installed = [*_PACKAGES, *(name for name in _ONE_OF if any(distributions(name=name)))]
+    return (
+        {"sdbt": __version__, "python": platform.python_version()}
+        | {package: version(package) for package in installed}
+        | {"casadi": "not used"}  # a field that readers of earlier runs may count on
+    )
+
+
+def _caveats(study: Study) -> list[str]:
+    market, stretches = study.market, [step.stretch for step in study.schedule.rebalances]
+    first = min(track.schedule.rebalances[0].window.start for track in study.reported)
+    return [
+        *uneven_rows(market, slice(first, study.schedule.out_of_sample.stop)),
+        *patchy_assets(market, [stretch.rows for stretch in stretches]),
+        *stale_forecasts(market, stretches),
+    ]
 
 
 def _robustness(study: Study) -> dict[str, Any] | None:

@@ -55,4 +55,4 @@ def _calendar_year(market: Market, rows: slice) -> float:
     year = year_of(market.calendar[rows.start])
     edges = [market.row_on_or_after(np.datetime64(f"{y}-01-01")) for y in (year, year + 1)]
     whole = edges == [rows.start, rows.stop] and market.coverage.first <= np.datetime64(str(year))
-    return year if whole else np.nan
+    return float(year) if whole else np.nan

@@ -7,6 +7,7 @@ import numpy as np
 
 from sdbt.config.own import Column
 from sdbt.data.names import matched
+from sdbt.market.dated_rows import passed_over
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.text import counted
 from sdbt.walkforward.holdings import scenario_returns
@@ -53,15 +54,9 @@ def own_notes(track: Track, source: OwnSource) -> Iterator[str]:
         )
     if (dates := source.dates) is None or track.market.dates is None:
         return
-    steps = track.schedule.rebalances
-    days = np.array([step.stretch.day for step in steps])
-    first_rows = track.market.dates[[step.window.stop for step in steps]]
-    if late := int((dates.searchsorted(first_rows, "right") > dates.searchsorted(days)).sum()):
-        yield (
-            f"{source.source}: {counted(late, 'rebalance')} passed over weights dated on their day "
-            "or in their first period, which could know its return. Date each row on the day it "
-            "was decided, before its rebalance."
-        )
+    stretches = [step.stretch for step in track.schedule.rebalances]
+    yield from passed_over(source.source, dates, track.market, stretches)
+    days = np.array([stretch.day for stretch in stretches])
     used = dates.searchsorted(days) - 1
     if skipped := int(used[-1] - used[0] + 1 - len(set(used))):
         yield (

@@ -94,7 +94,7 @@ class Chooser:
         if not hasattr(self.code, "fit"):
             return self.code(returns)
         estimator = copy.deepcopy(self.code)
-        estimator.fit(*(returns, benchmark)[: 1 + _takes_two(estimator.fit)])
+        estimator.fit(*(returns, benchmark)[: 1 + _takes_target(estimator.fit)])
         return _fitted_weights(estimator, returns.shape[1])
 
 
@@ -142,17 +142,19 @@ def _fitted_weights(estimator: Any, columns: int) -> Any:
     return weights if names is None else pd.Series(weights, names)
 
 
-def _takes_two(function: Callable[..., Any]) -> bool:
-    try:
-        inspect.signature(function).bind(None, None)
-    except TypeError:
-        return False
-    return True
+def _takes_target(function: Callable[..., Any]) -> bool:
+    """A second parameter with a default is one only if it is called y: it may be a weight."""
+    second = list(inspect.signature(function).parameters.values())[1:2]
+    return any(
+        p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
+        and (p.name == "y" or p.default is p.empty)
+        for p in second
+    )
 
 
 def _checked(chosen: Any, names: list[str]) -> FloatArray:
     if isinstance(chosen, Mapping | pd.Series):
-        by_name = pd.Series(chosen).rename(index=str)
+        by_name = pd.Series(chosen, dtype=object).rename(index=str)
         if strangers := [name for name in by_name.index if name not in names]:
             raise InputError(f'it holds "{strangers[0]}", which is no column of its window.')
         if by_name.index.has_duplicates:

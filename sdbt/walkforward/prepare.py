@@ -6,6 +6,7 @@ import pandas as pd
 
 from sdbt.config.config import Config
 from sdbt.market.costs import asset_costs
+from sdbt.market.dated_rows import passed_over
 from sdbt.market.factors import study_factors
 from sdbt.market.opening import open_market
 from sdbt.walkforward.own_solves import own_notes
@@ -32,6 +33,9 @@ def prepare(config: Config) -> Prepared:
     tracks = make_tracks(config.strategies, config.settings, market)
     costs, notes = asset_costs(config, market)
     notes += [note for t in tracks if t.name in own for note in own_notes(t, own[t.name])]
+    stretches = [rebalance.stretch for rebalance in tracks[0].schedule.rebalances]
+    if (forecasts := market.signals.forecasts) and forecasts.dates is not None:
+        notes += passed_over(forecasts.source, forecasts.dates, market, stretches)
     grid = make_grid(config, tracks, own, notes) if config.with_robustness else None
     return Prepared(
         config,

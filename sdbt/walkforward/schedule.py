@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdbt.config.schema import BacktestSettings
-from sdbt.data.calendar import ONE_DAY, Day, add_months, period_start, year_of
+from sdbt.data.calendar import MONTHS_A_PERIOD, ONE_DAY, Day, add_months, period_start, year_of
 from sdbt.errors import InputError
 from sdbt.market.market import Market
 from sdbt.market.window import Stretch
@@ -78,8 +78,13 @@ def _window_start(market: Market, settings: BacktestSettings, turn: _Turn) -> in
 
 
 def _after_row(market: Market, row: int) -> _Turn:
-    """On a schedule in rows, a rebalance knows nothing later than the window's last row."""
-    return _Turn(row, None if market.dates is None else market.dates[row - 1] + ONE_DAY)
+    """On a schedule in rows, a rebalance knows nothing later than the window's last period."""
+    if market.dates is None:
+        return _Turn(row, None)
+    last = market.dates[row - 1]
+    if months := MONTHS_A_PERIOD.get(market.frequency or ""):  # whichever day the row is dated
+        return _Turn(row, add_months(period_start(last, months), months))
+    return _Turn(row, last + ONE_DAY)
 
 
 def _first_turn(market: Market, settings: BacktestSettings) -> _Turn:

@@ -24,8 +24,8 @@ def trading_from(held: FloatArray, window: Window, market: Market, settings: Set
     problem, kept, cash = window.problem, held[window.eligible], held[CASH]
     cap = settings.constraints.max_turnover
     # No cap keeps cash from being invested, or the benchmark and departed assets from being sold.
-    if cap is not None and cash < 1 and not held[BENCHMARK]:
-        allowed = max(cap, cash) + forced_turnover(market, window.rows, held)
+    if cap is not None and cash + held[BENCHMARK] < 1:
+        allowed = max(cap, cash) + forced_turnover(market, window.rows, held) + 2 * held[BENCHMARK]
         # The limit takes all that is not in its assets for sold, and spending cash is no sale.
         limits = replace(problem.limits, turnover=TurnoverCap(kept, allowed + cash))
         problem = replace(problem, limits=limits)

@@ -28,18 +28,26 @@ def make_grid(
     listed, backtest = config.settings.robustness, config.settings.backtest
     values = _values(listed, backtest)
     costs = tuple(map(float, values.pop("cost_bps")))
+    # The reported window first: a strategy with a window of its own takes its rows from there.
+    changes = sorted(_changes(values), key=lambda c: _window(c) != _window(vars(backtest)))
     variations, faults = [], []
-    for change in _changes(values):
+    for change in changes:
         try:
-            variations.append(_tracks(config, change, reported[0], own))
+            tracks = _tracks(config, change, reported[0], own)
+            _common_rows([reported, tracks])
+            variations.append(tracks)
         except InputError as error:
             fault = ", ".join(f"{key} = {value}" for key, value in change.items()) + f": {error}"
-            if given(listed):
+            if given(listed) or all(getattr(backtest, key) == v for key, v in change.items()):
                 raise InputError(f"robustness, {fault}") from None
             faults.append(fault)
     if faults:
         notes.append(f"The robustness study leaves out {len(faults)} set-ups, first {faults[0]}")
     return Grid(tuple(variations), costs, _common_rows([reported, *variations]))
+
+
+def _window(settings: Mapping[str, Any]) -> int:
+    return settings.get("window_periods") or settings["window_months"]
 
 
 def _values(listed: RobustnessSettings, own: BacktestSettings) -> dict[str, list[Any]]:
@@ -103,8 +111,8 @@ def _common_rows(variations: list[tuple[Track, ...]]) -> slice:
         return rows
     if not (years := whole_years(market, rows)):
         raise InputError(
-            f"robustness: its set-ups all run only from {market.dates[rows.start]}, which leaves "
-            "no whole calendar year to compare them on. Start earlier, or list shorter windows."
+            f"from {market.dates[rows.start]} there is no whole calendar year to compare the "
+            "set-ups on. Start earlier, or use shorter windows."
         )
     edges = (np.datetime64(f"{year}-01-01") for year in (years[0], years[-1] + 1))
     return slice(*map(market.row_on_or_after, edges))

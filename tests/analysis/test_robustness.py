@@ -8,7 +8,6 @@ from tests.support import assert_same_results, made_up_returns
 
 RETURNS = made_up_returns("2000-01-01", "2004-12-31", "W-FRI")
 LISTS = {"window_months": [6, 18], "rebalance_months": [2, 3], "cost_bps": [0, 40]}
-YEARLY = {"window_months": 36, "rebalance_months": 12}
 SETUP = ["window_months", "rebalance_months", "phase", "cost_bps"]
 
 
@@ -76,8 +75,8 @@ def test_a_listed_window_that_does_not_fit_is_refused_and_a_usual_one_left_out(c
     with pytest.raises(sdbt.InputError, match="robustness, window_months = 24"):
         run("equal", short, robustness={"window_months": [6, 24]})
     with pytest.raises(sdbt.InputError, match="no whole calendar year"):
-        run("equal", short, robustness={})
-    run("equal", made_up_returns("1990", "2004-12-31", "YE"), robustness={}, backtest=YEARLY)
+        run("equal", short[:"2001-10"], robustness={})
+    assert set(run("equal", RETURNS[:"2002"], robustness={}).robustness["window_months"]) > {6, 12}
     assert "leaves out" in caplog.text
 
 
@@ -97,3 +96,13 @@ def test_the_phases_of_ssd_on_the_century(century):
     study = sdbt.backtest(None, "ssd", config=config, path=century, risk_free="RF", jobs=1)
     assert study.manifest["robustness"]["start"] == "1930-01-02"
     assert (100 * study.robustness["gain"]).tolist() == pytest.approx([6.37, 7.15, 5.29], abs=0.01)
+
+
+def test_a_strategy_with_its_own_window_has_the_reported_run_among_its_rows():
+    specs = ["top:n=1,window_months=12", "equal"]
+    settings = {"window_months": 24, "rebalance_months": 5}
+    study = run(specs, backtest=settings, robustness={"window_months": [6, 24]})
+    rows = study.robustness.query("strategy == @specs[0]")
+    assert rows["phase"].tolist() == [0, 1, 2, 3, 4]
+    years = study.annual.loc[2003:]
+    assert rows["gain"].iloc[0] == pytest.approx((years[specs[0]] - years["benchmark"]).mean())

@@ -80,3 +80,8 @@ def test_an_unknown_holding_is_named_and_no_other_file_is_replaced(solve):
     assert '"Zeta"' in solve("asset,weight\nA,0.5\nZeta,0.5\n", status=2).stderr
     assert "left as it is" in solve("asset,weight\nA,1\n", "--trades=h.csv", status=2).stderr
     assert Path("h.csv").read_text() == "asset,weight\nA,1\n"
+
+
+def test_holdings_of_two_days_are_not_added_up(solve):
+    holdings = "date,asset,value\n2002-11-29,A,100\n2002-12-31,B,100\n"
+    assert "Keep the rows of one date" in solve(holdings, status=2).stderr

@@ -155,3 +155,12 @@ def test_no_change_to_the_future_moves_an_earlier_weight(schedule):
 def test_a_state_that_is_the_benchmark_too_is_still_converted():
     found = sdbt.solve(100 * RETURNS, "mv", state="Mkt", units="percent", risk_free="RF")
     assert found.mean == pytest.approx(sdbt.solve(RETURNS, "mv", risk_free="RF").mean)
+
+
+def test_forecasts_that_end_early_or_come_a_day_late_are_reported(caplog):
+    quarterly = pd.DataFrame(1.0, pd.date_range("2000-10-01", periods=4, freq="QS"), ASSETS)
+    run = sdbt.backtest(
+        RETURNS, "free:objective=forecast", forecasts=quarterly, risk_free="RF", jobs=1
+    )
+    assert "3 rebalances passed over" in caplog.text
+    assert "old forecast, first that of 2001-07-01" in " ".join(run.manifest["data"]["caveats"])

@@ -90,6 +90,7 @@ def test_a_function_sees_a_copy_of_its_window_and_nothing_else():
         (lambda window: None, "gave NoneType"),
         (lambda window: {"A": 1.5, "B": -0.5}, '"B" is -0.5'),
         (lambda window: {"A": np.nan, "B": 1}, '"A" is nan'),
+        (lambda window: {"A": "x"}, "must give a number"),
         (lambda window: {"A": 0.9}, "sum to 0.9"),
         (lambda window: {"Mkt": 1}, "no column of its window"),
     ],
@@ -105,3 +106,17 @@ def test_a_resumed_run_asks_the_function_anew(tmp_path, interrupted, caplog):
     result = run({"mine": lambda window: {"B": 1}, "ssd": "ssd"}, out=tmp_path)
     assert "Resuming" in caplog.text
     assert set(result.weights.query("strategy == 'mine'")["asset"]) == {"B"}
+
+
+def test_an_estimators_other_parameter_is_not_given_the_benchmark():
+    class Weighted(Calmest):
+        def fit(self, returns, sample_weight=None):
+            assert sample_weight is None
+            super().fit(returns)
+
+    assert set(run({"mine": Weighted()}).weights["asset"]) == {"A"}
+
+
+def test_an_excess_market_is_held_with_the_rate():
+    result = sdbt.backtest(None, {"market": "column:column=Mkt-RF"}, start=2019, end=2019)
+    assert np.allclose(result.returns["market"], result.returns["benchmark"])

@@ -90,3 +90,9 @@ def test_a_phase_moves_every_rebalance():
     assert str(result.returns.index[0].date()) == "2001-03-31"
     with pytest.raises(sdbt.InputError, match="phase must be below"):
         run(returns, phase=3)
+
+
+@pytest.mark.parametrize("freq", ["BME", "MS"])
+def test_a_year_of_months_has_twelve_rows_whichever_day_dates_them(freq):
+    solves = run(made_up_returns("2000-01-01", "2003-12-31", freq), rebalance_periods=1).solves
+    assert set(solves["scenarios"]) == {12}

@@ -61,3 +61,14 @@ def test_each_asset_bears_its_own_cost(tmp_path, caplog):
     assert np.allclose(result.returns["equal"], [-0.5 * 0.012, -0.05 * 0.012])
     assert 'no asset is named "Z"' in caplog.text
     assert 'no cost for 1 asset ("B")' in caplog.text
+
+
+def test_only_a_window_that_is_a_calendar_year_has_a_formation_year():
+    solves = run({"kind": "equal", "window_months": [12, 6]}).solves
+    assert solves["formation_year"].dropna().tolist() == [2000, 2001]
+
+
+def test_solve_says_which_window_each_strategy_had(sdbt_cli):
+    RETURNS.to_csv("r.csv")
+    shown = sdbt_cli("solve", "--data=r.csv", "--strategy=mv:window_months=3").stdout
+    assert "Solved on 2002-10-01 to 2002-12-31: 66 scenarios" in shown

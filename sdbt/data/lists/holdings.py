@@ -29,7 +29,7 @@ _VALUE = Heading(
     "values mv valuation marktwert kurswert wert valeur valor balance amount",
 )
 _CURRENCY = Heading("currency", "ccy")
-_AS_OF = Heading("as of", "asofdate reportdate valuationdate positiondate")
+_AS_OF = Heading("as of", "asofdate reportdate valuationdate positiondate date")
 _CASH = re.compile(
     rf"({CURRENCY_CODES})?cash(balance|(and)?(cash)?(equivalents?|investments?|moneymarket))?"
     rf"({CURRENCY_CODES})?"
@@ -112,7 +112,8 @@ def _check_comparable(listing: Listing, in_money: bool) -> None:
 
     if len(days := distinct(_AS_OF)) > 1:
         raise listing.reading.error(
-            f"the holdings are as of {listed(days, 2)}. Keep the rows of one date."
+            f"the holdings are as of {listed(days, 2)}. Keep the rows of one date, "
+            'or if these are days of purchase, head the column "bought".'
         )
     if in_money and len(currencies := distinct(_CURRENCY)) > 1:
         listing.reading.note(
