@@ -10,7 +10,9 @@ from typing import Any
 
 import click
 
+from sdbt.cli.read_progress import reading_bar
 from sdbt.cli.terminal import notice
+from sdbt.data import progress
 from sdbt.errors import InputError, SdbtError
 from sdbt.version import __version__
 
@@ -77,6 +79,8 @@ def cli(debug: bool) -> None:
     With no config and no data, every command uses the embedded sample:
     49 US industries, daily, 1970-2021.
     """
+    if sys.stderr and sys.stderr.isatty():
+        click.get_current_context().with_resource(progress.shown_by(reading_bar))
 
 
 def main() -> None:

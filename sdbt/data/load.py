@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from sdbt.data import progress
 from sdbt.data.formats.archives import unpack
 from sdbt.data.formats.decode import decode, read_bytes
-from sdbt.data.formats.delimited import split_text
+from sdbt.data.formats.large_text import split_any_text
 from sdbt.data.formats.parquet_folder import read_folder
 from sdbt.data.formats.signatures import PARQUET, is_workbook
 from sdbt.data.meaning.french_file import read_library_text
@@ -38,14 +39,8 @@ def load_panel(
     """Reads any supported file, which is known by its content and not by its name."""
     reading = Reading(path.name or path.resolve().name, options)
     try:
-        if path.is_dir():
-            return interpret(_as_table(read_folder(path, reading)), reading, purpose)
-        content = unpack(read_bytes(path), reading.source)
-        if content.startswith(PARQUET):
-            return _load_parquet(content, reading, purpose)
-        if is_workbook(content):
-            return load_workbook(content, reading, purpose)
-        return _load_text(content, reading, purpose)
+        with progress.of_file(reading.source):
+            return _load(path, reading, purpose)
     except MemoryError:
         pass  # leaving the handler frees what was read, so that there is room for the message
     raise reading.error(
@@ -79,6 +74,27 @@ def load_sample() -> Panel:
     return Panel(frame, "the embedded sample", tuple(factors), provenance=_SAMPLE_PROVENANCE)
 
 
+def _load(path: Path, reading: Reading, purpose: Purpose) -> Panel:
+    """Each form of a large file is let go as soon as the next is there."""
+    if path.is_dir():
+        return interpret(_as_table(read_folder(path, reading)), reading, purpose)
+    content = unpack(read_bytes(path), reading.source)
+    if content.startswith(PARQUET):
+        return _load_parquet(content, reading, purpose)
+    if is_workbook(content):
+        return load_workbook(content, reading, purpose)
+    text, notes = decode(content, reading.source, reading.options.encoding)
+    del content
+    reading = replace(reading, row_word="line", notes=list(notes))
+    if french.is_library_text(text) and (library := read_library_text(text, reading)):
+        return as_declared(library, reading, purpose)
+    rows, bulk = split_any_text(text, reading)
+    del text
+    table = find_table(rows, reading, bulk)
+    del rows, bulk
+    return interpret(table, reading, purpose)
+
+
 def _load_parquet(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
     frame, stamp = read_with_stamp(content, reading.source)
     if not stamp:
@@ -97,14 +113,6 @@ def _load_parquet(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
 def _as_stated(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
     frame = as_stored(_as_table(panel.frame), replace(reading, options=NO_OPTIONS))
     return as_declared(replace(panel, frame=frame), reading, purpose)
-
-
-def _load_text(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
-    text, notes = decode(content, reading.source, reading.options.encoding)
-    reading = replace(reading, row_word="line", notes=list(notes))
-    if french.is_library_text(text) and (library := read_library_text(text, reading)):
-        return as_declared(library, reading, purpose)
-    return interpret(find_table(split_text(text, reading), reading), reading, purpose)
 
 
 def _as_table(frame: pd.DataFrame) -> pd.DataFrame:

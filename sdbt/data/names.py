@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from sdbt.errors import InputError, suggest
 
@@ -14,6 +15,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
+@lru_cache(maxsize=1 << 15)  # every check of a wide table asks for every name
 def folded(name: str) -> str:
     """The same for names that differ only in letter case, spaces or underscores."""
     return re.sub("[ _]", "", unicodedata.normalize("NFKC", tidy(name))).casefold()

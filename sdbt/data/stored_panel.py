@@ -53,13 +53,21 @@ def write_panel(panel: Panel, path: Path) -> None:
     if any(name.casefold() == "date" for name in panel.frame):
         raise InputError(f'{panel.source}: a panel cannot hold a series named "date". Rename it.')
     columns = {"date": pa.array(panel.frame.index)} if panel.dated else {}
-    columns |= {name: pa.array(values, from_pandas=True) for name, values in panel.frame.items()}
+    values = (pa.array(each, from_pandas=True) for each in panel.frame.to_numpy().T)
+    columns |= dict(zip(panel.frame, values, strict=True))
     opening = {"opening": row_name(panel.opening)} if panel.opening else {}
     adjusted = {"split_adjusted": panel.split_adjusted} if panel.split_adjusted else {}
     fields = {"factors": panel.factors, "provenance": panel.provenance, **opening, **adjusted}
     stamp = json.dumps(fields)
+    table = pa.table(columns, metadata={_METADATA_KEY: stamp})
     with replacing(path.resolve()) as file:
-        pq.write_table(pa.table(columns, metadata={_METADATA_KEY: stamp}), file)
+        pq.write_table(table, file, use_dictionary=_repeats_values(panel.frame))
+
+
+def _repeats_values(frame: pd.DataFrame) -> bool:
+    """As returns of four decimals do. For others, Parquet's dictionary costs time and space."""
+    sample = frame.iloc[:, :5]
+    return bool(2 * sample.nunique().sum() < sample.count().sum())
 
 
 def _is_stored_panel(path: Path) -> bool:

@@ -21,7 +21,7 @@ _MISSING_WORDS = frozenset(
     {"", ".", "-", "--", "\u2014", "na", "n/a", "n.a.", "nan", "nat", "nd", "none", "null"}
     | {"<na>", "#n/a", "#na", "#n/a n/a", "#nv"}
 )
-_LONGEST_NUMBER = 100
+LONGEST_NUMBER = 100
 _CURRENCY = re.compile(r"US\$|R\$|[$€£¥₹₩]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|CZK|Kč")
 _DASHES = str.maketrans("\u2212\u2013\u2019", "--'")
 _MARKS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
@@ -81,7 +81,7 @@ def to_number(cell: object, mark: DecimalMark) -> float | None:
         if isinstance(cell, bool) or not isinstance(cell, Real | Decimal) or is_blank(cell):
             return None
         return cell if isinstance(cell, Percentage) else float(cell)
-    if len(cell) > _LONGEST_NUMBER:
+    if len(cell) > LONGEST_NUMBER:
         return None
     if (plain := _digits_to_number(cell, mark)) is not None:
         return plain

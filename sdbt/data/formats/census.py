@@ -8,6 +8,7 @@ from typing import IO
 
 import numpy as np
 
+from sdbt.data import progress
 from sdbt.data.formats.delimited import find_separator
 from sdbt.data.formats.signatures import OLD_OFFICE, PARQUET, ZIP, refuse_foreign_format
 from sdbt.data.limits import check_counted_so_far, check_unpacked_size
@@ -31,6 +32,7 @@ def _pieces(file: IO[bytes] | BufferedIOBase, source: str) -> Iterator[bytes]:
     for piece in iter(partial(file.read, _PIECE_BYTES), b""):
         size += len(piece)
         check_unpacked_size(source, size)
+        progress.report("opening", size)
         yield piece
 
 
@@ -48,10 +50,7 @@ def _count_cells(head: bytes, rest: Iterator[bytes], source: str) -> None:
         if in_quotes or b'"' in piece:
             divides &= np.logical_xor.accumulate(codes == ord('"')) == in_quotes
             in_quotes ^= piece.count(b'"') % 2 == 1
-        ends, dividers = np.flatnonzero(codes == ord(line_end)), np.flatnonzero(divides)
-        # One wide row makes the table that wide, down to that row.
-        widths = np.diff(dividers.searchsorted(ends), prepend=0) + 1
-        spanned = int((widths * (rows + 1 + np.arange(len(ends)))).max(initial=0))
-        rows += len(ends)
-        cells += len(ends) + len(dividers)
-        check_counted_so_far(source, rows, max(cells, spanned))
+        ends = int(np.count_nonzero(codes == ord(line_end)))
+        rows += ends
+        cells += ends + int(np.count_nonzero(divides))
+        check_counted_so_far(source, rows, cells)

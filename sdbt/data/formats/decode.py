@@ -64,7 +64,9 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, tupl
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{source}, line {line}: binary data, not text. Save the file as UTF-8.")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, notes
 
 
 def _marked_encoding(content: bytes) -> str | None:

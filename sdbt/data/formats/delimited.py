@@ -3,31 +3,51 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
-from sdbt.data.formats.cells import Rows
+from sdbt.data import progress
+from sdbt.data.formats.cells import Row, Rows
 from sdbt.data.limits import check_shape
 from sdbt.data.reading import Reading
 
 # The comma comes late because it is also a decimal mark, and the space last of all.
-_SEPARATORS = "\t;|, "
+SEPARATORS = "\t;|, "
 _SAMPLED_LINES = 200
+_LINES_A_REPORT = 5_000
 
 
 def split_text(text: str, reading: Reading) -> Rows:
-    check_shape(reading.source, text.count("\n"), 1)
-    lines = text.split("\n")
-    if declared := re.match(r'"?sep=(.)', lines[0], flags=re.IGNORECASE):
-        lines[0] = ""
-    separator = declared[1] if declared else find_separator(lines)
-    check_shape(reading.source, len(lines), _typical_width(lines, separator))
-    return split_lines(lines, separator, reading)
+    separator, start = find_dialect(text, reading)
+    return split_lines(text[start:].split("\n"), separator, reading)
+
+
+def find_dialect(text: str, reading: Reading) -> tuple[str, int]:
+    """The separator of a text that is within the limits, and where a "sep=" line ends, or 0."""
+    count = text.count("\n")
+    check_shape(reading.source, count, 1)
+    if declared := re.match(r'"?sep=(.).*', text, flags=re.IGNORECASE):
+        separator, start = declared[1], declared.end()
+    else:
+        separator, start = find_separator(list(islice(lines_from(text, 0), _SAMPLED_LINES))), 0
+    middle = next(lines_from(text, text.rfind("\n", 0, len(text) // 2) + 1))
+    cells = re.sub('"[^"]*"', "x", middle).split(None if separator == " " else separator)
+    check_shape(reading.source, count + 1, len(cells))
+    return separator, start
+
+
+def lines_from(text: str, offset: int) -> Iterator[str]:
+    while (end := text.find("\n", offset)) >= 0:
+        yield text[offset:end]
+        offset = end + 1
+    yield text[offset:]
 
 
 def find_separator(lines: list[str]) -> str:
     """The first separator that most lines of figures contain, quoted text aside."""
     sample = [line for line in lines[:_SAMPLED_LINES] if re.search(r"\d", line)]
     sample = [re.sub('"[^"]*"', "x", line) for line in sample[len(sample) // 2 :][:10]]
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         divided = Counter(separator in line.strip(" ") for line in sample)
         if divided[True] >= max(divided[False], 1):
             return separator
@@ -36,28 +56,39 @@ def find_separator(lines: list[str]) -> str:
 
 def split_lines(lines: list[str], separator: str, reading: Reading, first: int = 1) -> Rows:
     """The rows that hold anything, by their line numbers, which start at `first`."""
-    if separator == " ":
-        lines = [line.strip() for line in lines]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
     rows: Rows = {}
-    start = 0
-    try:
-        for cells in reader:
-            if reader.line_num > start + 1:  # a quoted line break, or a quote that never closes
-                spanned = lines[start : reader.line_num]
-                list(csv.reader(spanned, delimiter=separator, skipinitialspace=True, strict=True))
-            if any(map(str.strip, cells)):
-                rows[first + start] = tuple(cells)  # the garbage collector passes over tuples
-                check_shape(reading.source, len(rows), len(cells))
-            start = reader.line_num
-    except csv.Error:
-        raise reading.error(
-            "a quotation mark is never closed, or a field is far too long. Mend that line.",
-            row=first + start,
-        ) from None
+    done = 0
+    for spanned, row in records(lines, separator, reading, first):
+        if row:
+            rows[first + done] = row
+        done += len(spanned)
+        if done % _LINES_A_REPORT == 0:
+            progress.report("reading", done, len(lines))
     return rows
 
 
-def _typical_width(lines: list[str], separator: str) -> int:
-    line = lines[len(lines) // 2 - 1]
-    return len(line.split()) if separator == " " else line.count(separator) + 1
+def records(
+    lines: Iterable[str], separator: str, reading: Reading, first: int
+) -> Iterator[tuple[list[str], Row]]:
+    """The lines of each row, and its cells if it holds anything. No line is read ahead."""
+    spanned: list[str] = []
+
+    def fed() -> Iterator[str]:
+        for line in lines:
+            spanned.append(line)
+            yield f"{line.strip() if separator == ' ' else line}\n"
+
+    try:
+        for cells in csv.reader(fed(), delimiter=separator, skipinitialspace=True):
+            if len(spanned) > 1:  # a quoted line break, or a quote that never closes
+                again = map(str.strip, spanned) if separator == " " else spanned
+                list(csv.reader(again, delimiter=separator, skipinitialspace=True, strict=True))
+            check_shape(reading.source, 1, len(cells))
+            # The garbage collector passes over tuples.
+            yield spanned, tuple(cells) if any(map(str.strip, cells)) else ()
+            first, spanned = first + len(spanned), []
+    except csv.Error:
+        raise reading.error(
+            "a quotation mark is never closed, or a field is far too long. Mend that line.",
+            row=first,
+        ) from None

@@ -7,6 +7,7 @@ from urllib.parse import unquote
 
 import pandas as pd
 
+from sdbt.data import progress
 from sdbt.data.formats.cells import is_date
 from sdbt.data.formats.decode import read_bytes
 from sdbt.data.formats.parquet import check_expansion, read_parquet, reading_parquet
@@ -30,7 +31,8 @@ def read_folder(folder: Path, reading: Reading) -> pd.DataFrame:
         check_expansion(list(parts.values()), reading.source)
     frames = []
     added: dict[str, None] = {}
-    for path, content in parts.items():
+    for done, (path, content) in enumerate(parts.items()):
+        progress.report("reading", done, len(parts))
         source = f"{reading.source}/{path.as_posix()}"
         with reading_parquet(source):
             frame, _ = read_parquet(content, source)

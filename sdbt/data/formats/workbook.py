@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from io import BytesIO
 from itertools import takewhile
 
+from sdbt.data import progress
 from sdbt.data.formats.archives import member_names
 from sdbt.data.formats.cells import Rows, is_blank, is_number
 from sdbt.data.formats.sheet import Position, Sheet
@@ -43,6 +44,11 @@ def read_workbook(content: bytes, reading: Reading) -> list[SheetCells]:
                 SheetCells(sheet.title, rows, sheet.unsaved_formulas(), sheet.counts_from_1904)
             )
         return chosen
+
+
+def visible_titles(content: bytes, reading: Reading) -> list[str]:
+    with _reading_workbook(content, reading):
+        return [sheet.title for sheet in _open(content, reading) if sheet.visible]
 
 
 @contextmanager
@@ -127,6 +133,7 @@ def _rows(sheet: Sheet, reading: Reading, cells_before: int) -> Rows:
     rows: Rows = {}
     width = 0
     for number, values in sheet.rows():
+        progress.report("reading", number)
         while values and is_blank(values[-1]):
             values.pop()
         if values:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sdbt.data import progress
 from sdbt.data.formats.archives import unpack
 from sdbt.data.formats.cells import Rows
 from sdbt.data.formats.decode import decode, read_bytes
@@ -13,7 +14,7 @@ from sdbt.data.formats.delimited import split_text
 from sdbt.data.formats.parquet import read_parquet, reading_parquet
 from sdbt.data.formats.parquet_folder import read_folder
 from sdbt.data.formats.signatures import PARQUET, is_workbook
-from sdbt.data.formats.workbook import SheetCells, _open, _reading_workbook, read_workbook
+from sdbt.data.formats.workbook import SheetCells, read_workbook, visible_titles
 from sdbt.data.names import listed
 from sdbt.data.options import ReadOptions, setting
 from sdbt.data.reading import Reading
@@ -32,6 +33,13 @@ def read_cells(
     if isinstance(source, pd.DataFrame):
         return _from_frame(source), Reading(frame_name, options)
     reading = Reading(source.name or source.resolve().name, options)
+    with progress.of_file(reading.source):
+        return _from_file(source, reading, holds_list)
+
+
+def _from_file(
+    source: Path, reading: Reading, holds_list: Callable[[Rows], bool]
+) -> tuple[SheetCells, Reading]:
     if source.is_dir():
         return _from_frame(read_folder(source, reading)), reading
     content = unpack(read_bytes(source), reading.source)
@@ -41,7 +49,7 @@ def read_cells(
         return _from_frame(frame), reading
     if is_workbook(content):
         return _from_workbook(content, reading, holds_list), reading
-    text, notes = decode(content, reading.source, options.encoding)
+    text, notes = decode(content, reading.source, reading.options.encoding)
     reading = replace(reading, row_word="line", notes=list(notes))
     return _plain(split_text(text, reading)), reading
 
@@ -75,9 +83,7 @@ def _from_workbook(
 
     if reading.options.sheet is not None:
         return read(reading.options.sheet)
-    with _reading_workbook(content, reading):
-        titles = [sheet.title for sheet in _open(content, reading) if sheet.visible]
-    filled = [sheet for sheet in map(read, titles) if sheet.rows]
+    filled = [sheet for sheet in map(read, visible_titles(content, reading)) if sheet.rows]
     chosen = [sheet for sheet in filled if holds_list(sheet.rows)] or filled or [_plain({})]
     if len(chosen) > 1:
         raise reading.error(

@@ -1,6 +1,7 @@
 """From a table's figures to returns in decimals, guessing nothing."""
 
 from collections.abc import Collection
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,8 @@ def to_returns(figures: Figures, reading: Reading, purpose: Purpose) -> pd.DataF
     frame, options, expect = figures.frame, reading.options, purpose.expect
     untouched = untouched_columns(frame, purpose)
     named_rate = columns_named(frame, [purpose.rate or ""])
-    bare = [name for name in frame if name not in untouched | figures.with_percent_signs]
+    settled = untouched | figures.with_percent_signs
+    bare = [name for name in frame if name not in settled]
     if expect != "outcomes" or options.values or options.units:
         frame = _without_missing_codes(frame, bare, reading)
 
@@ -88,7 +90,9 @@ def _may_be_prices(frame: pd.DataFrame, expect: Expectation) -> bool:
 
 
 def _without_missing_codes(frame: pd.DataFrame, names: list[str], reading: Reading) -> pd.DataFrame:
-    coded = np.isin(frame.to_numpy(), ANY_VENDOR.missing_codes) & frame.columns.isin(names)
+    values = frame.to_numpy()
+    coded = reduce(np.logical_or, (values == code for code in ANY_VENDOR.missing_codes))
+    coded &= frame.columns.isin(names)
     if not coded.any():
         return frame
     codes = " or ".join(f"{code:g}" for code in ANY_VENDOR.missing_codes)

@@ -28,11 +28,11 @@ def read_body(
     rows: Rows, numbers: list[int], names: Sequence[str], reading: Reading
 ) -> pd.DataFrame:
     end = len(numbers)
-    while end and _is_footer(rows[numbers[end - 1]], len(names)):
+    while end and is_footer(rows[numbers[end - 1]], len(names)):
         end -= 1
     note_skipped(rows, numbers[end:], reading)
     check_shape(reading.source, end, len(names))
-    named = max(position for position, name in enumerate(names, start=1) if name or position == 1)
+    named = named_width(names)
     body = []
     for number in numbers[:end]:
         row = rows[number]
@@ -51,13 +51,17 @@ def read_body(
     return pd.DataFrame(body, index=numbers[:end], columns=range(len(names)), dtype=object)
 
 
+def named_width(names: Sequence[str]) -> int:
+    return max(position for position, name in enumerate(names, start=1) if name or position == 1)
+
+
 def _ends_before_dates(row: Row, first: Row) -> bool:
     """Where each series has its own dates, a row may stop short of those that have ended."""
     lacking = [cell for cell in first[len(row) :] if not is_blank(cell)]
     return len(lacking) > 1 and is_date(lacking[0]) and any(map(is_date, first[: len(row)]))
 
 
-def _is_footer(row: Row, width: int) -> bool:
+def is_footer(row: Row, width: int) -> bool:
     """Whether the row is a total or a remark."""
     filled = [cell for cell in row if not is_blank(cell)]
     if not is_text(filled[0]):

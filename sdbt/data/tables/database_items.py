@@ -6,6 +6,7 @@ import pandas as pd
 
 from sdbt.data.names import listed
 from sdbt.data.reading import Reading
+from sdbt.data.tables.columns import is_text_column
 from sdbt.data.tables.numbers import read_numbers
 from sdbt.data.vendors.vendor import Database, column_key
 from sdbt.text import counted
@@ -19,7 +20,7 @@ def present(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
 def missing_letters(cells: pd.Series, database: Database) -> list[str]:
     return [
         cell
-        for cell in (cells.unique() if cells.dtype.kind == "O" else ())
+        for cell in (cells.unique().tolist() if cells.dtype.kind == "O" else ())
         if isinstance(cell, str) and cell.strip(" .").casefold() in database.missing_letters
     ]
 
@@ -30,7 +31,8 @@ def without_codes(
     """The returns, where a code stood for a missing one, and whether they had % signs."""
     letters = missing_letters(cells, database)
     lettered = cells.isin(letters)
-    cells = cells.astype(object).mask(lettered, "") if letters else cells
+    if letters:
+        cells = (cells if is_text_column(cells) else cells.astype(object)).mask(lettered, "")
     frame, signed = read_numbers(cells.to_frame(), reading)
     numbers = frame[cells.name]
     coded = lettered | numbers.isin(database.missing_returns)

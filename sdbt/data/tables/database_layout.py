@@ -6,6 +6,7 @@ from sdbt.data.formats.cells import to_label
 from sdbt.data.names import find, listed
 from sdbt.data.reading import Reading
 from sdbt.data.tables import long_layout
+from sdbt.data.tables.columns import mapped
 from sdbt.data.tables.database_items import (
     missing_letters,
     present,
@@ -89,10 +90,9 @@ def _security_names(
             return table[series]
         return pd.Series(name_of_file(reading), table.index, name="the file's name")
     securities = table[keys[0]]
-    if len(table[keys].drop_duplicates()) > securities.nunique(dropna=False):
-        securities = (securities.map(to_label) + "-" + table[keys[-1]].map(to_label)).rename(
-            "-".join(keys)
-        )
+    if keys[1:] and len(table[keys].drop_duplicates()) > securities.nunique(dropna=False):
+        issues = mapped(securities, to_label) + "-" + mapped(table[keys[-1]], to_label)
+        securities = issues.rename("-".join(keys))
     for name in filter(long_layout.is_series_name, table):
         pairs = pd.DataFrame({"key": securities, "name": table[name]}).drop_duplicates()
         if pairs["key"].is_unique and pairs["name"].is_unique and all(map(to_label, pairs["name"])):

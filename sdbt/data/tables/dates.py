@@ -3,7 +3,6 @@
 import re
 from contextlib import suppress
 
-import numpy as np
 import pandas as pd
 
 from sdbt.data.formats.cells import is_date, is_missing, to_label
@@ -11,6 +10,7 @@ from sdbt.data.formats.date_spellings import DATE_ORDERS, date_parts, has_short_
 from sdbt.data.names import find, folded, shortened
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
+from sdbt.data.tables.columns import coded
 from sdbt.data.vendors.registry import ANY_VENDOR
 
 _DATE_NAMES = re.compile(
@@ -55,11 +55,13 @@ def holds_dates(cells: pd.Series, name: str, leading: bool = False) -> bool:
     if not sample or not (titled or leading):
         return False
     # Prices can pass for years or serial numbers, so an untitled column needs the plainer forms.
-    coded = _from_codes(pd.Series(sample, dtype=object))
-    if coded is None or titled:
+    numbered = _from_codes(pd.Series(sample, dtype=object))
+    if numbered is None or titled:
         # A column without a name may number its rows, but hardly from 20,000 on.
-        return coded is not None and (bool(name) or coded[1] != _SERIALS or float(sample[0]) > 2e4)
-    return coded[1] == _DAYS or (coded[1] == _MONTHS and len(sample) > 5)
+        return numbered is not None and (
+            bool(name) or numbered[1] != _SERIALS or float(sample[0]) > 2e4
+        )
+    return numbered[1] == _DAYS or (numbered[1] == _MONTHS and len(sample) > 5)
 
 
 def read_dates(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
@@ -72,18 +74,21 @@ def read_dates(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
     elif cells.dtype.kind == "M":
         dates = pd.DatetimeIndex(cells).tz_localize(None)
     else:
-        codes, distinct = pd.factorize(cells.astype(object))
-        rows = cells.index[np.unique(codes, return_index=True)[1]]
-        dates = _read_distinct(pd.Series(distinct, rows, dtype=object, name=name), reading)[codes]
-    return pd.DatetimeIndex(dates, name="date", freq=None).normalize().as_unit("us")
+        codes, distinct = coded(cells)
+        return _as_days(_read_distinct(distinct.rename(name), reading))[codes]
+    return _as_days(dates)
+
+
+def _as_days(times: pd.Series | pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(times, name="date", freq=None).normalize().as_unit("us")
 
 
 def _read_distinct(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
     if all(isinstance(cell, str) and _ISO_DAY.fullmatch(cell) for cell in cells.tolist()):
         with suppress(ValueError):  # the quick way, for the commonest spelling
             return pd.DatetimeIndex(cells.to_numpy().astype("datetime64[D]"))
-    if coded := _from_codes(cells):
-        dates, form = coded
+    if numbered := _from_codes(cells):
+        dates, form = numbered
         if form != _DAYS:
             reading.note(f"dates were read as {form}: {cells.iloc[0]} is {dates[0].date()}.")
         return dates

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sdbt.data.formats.bulk import Bulk
 from sdbt.data.formats.cells import (
     Row,
     Rows,
@@ -18,29 +19,34 @@ from sdbt.data.formats.cells import (
     is_text,
     to_label,
 )
+from sdbt.data.formats.large_text import HEAD_ROWS
 from sdbt.data.names import folded, listed
 from sdbt.data.reading import Reading
 from sdbt.data.tables.body import note_skipped, read_body
+from sdbt.data.tables.columns import in_short
 from sdbt.data.tables.dates import is_date_name
+from sdbt.data.tables.large_body import read_large_body
 from sdbt.data.tables.ticker_header import two_level_header
 
-_SEARCHED_ROWS = 200
 _SEARCHED_COLUMNS = 30
 _UNIT = re.compile(r"[(\[].*[)\]]|(in)?(%|percent|pct|decimal|usd|eur|gbp|[$€£])|[dmy./-]{6,}")
 
 
-def find_table(rows: Rows, reading: Reading) -> pd.DataFrame:
-    """The body under its column names, indexed by row number. The cells stay as they are."""
+def find_table(rows: Rows, reading: Reading, bulk: Bulk | None = None) -> pd.DataFrame:
+    """The body under its column names, indexed by row number. The cells stay as they are.
+
+    `bulk` holds the further rows of a large text.
+    """
     if len(rows) < 2:
         raise reading.error("there is no data. Expected column names, then rows of numbers.")
     numbers = list(rows)
-    start = _first_data_row(list(islice(rows.values(), _SEARCHED_ROWS)), reading)
+    start = _first_data_row(list(islice(rows.values(), HEAD_ROWS)), reading)
     if reading.options.no_header:
         note_skipped(rows, numbers[:start], reading)
-        return _headless_table(rows, numbers[start:], reading)
+        return _headless_table(rows, numbers[start:], bulk, reading)
     above = {number: [to_label(cell) for cell in rows[number]] for number in numbers[:start]}
     if levels := two_level_header(list(above.values())):
-        body = read_body(rows, numbers[start:], levels[0], reading)
+        body = _body(rows, numbers[start:], bulk, levels[0], reading)
         return body.set_axis(pd.MultiIndex.from_arrays(levels), axis="columns")
 
     header_row = _header_row(above)
@@ -54,7 +60,16 @@ def find_table(rows: Rows, reading: Reading) -> pd.DataFrame:
     if _has_unnamed_labels(names, rows[numbers[start]]):
         names = ["", *names]
     data_rows = [number for number in numbers[start:] if rows[number] != rows[header_row]]
-    return read_body(rows, data_rows, names, reading).set_axis(names, axis="columns")
+    bulk = bulk and bulk.without(bulk.copies_of(rows[header_row]))
+    return _body(rows, data_rows, bulk, names, reading).set_axis(names, axis="columns")
+
+
+def _body(
+    rows: Rows, numbers: list[int], bulk: Bulk | None, names: list[str], reading: Reading
+) -> pd.DataFrame:
+    if bulk:
+        return read_large_body(rows, numbers, bulk, names, reading)
+    return read_body(rows, numbers, names, reading)
 
 
 def _first_data_row(top: list[Row], reading: Reading) -> int:
@@ -106,10 +121,12 @@ def _first_headless_row(above: list[Row], width: int, reading: Reading) -> int:
     return len(above)
 
 
-def _headless_table(rows: Rows, numbers: list[int], reading: Reading) -> pd.DataFrame:
+def _headless_table(
+    rows: Rows, numbers: list[int], bulk: Bulk | None, reading: Reading
+) -> pd.DataFrame:
     names = [f"col{place}" for place in range(1, len(rows[numbers[0]]) + 1)]
-    table = read_body(rows, numbers, names, reading).set_axis(names, axis="columns")
-    return table[[name for name in names if not all(map(is_blank, table[name]))]]
+    table = _body(rows, numbers, bulk, names, reading).set_axis(names, axis="columns")
+    return table[[name for name in names if not all(map(is_blank, in_short(table[name])))]]
 
 
 def _column(rows: list[Row], at: int) -> list[Any]:
@@ -130,6 +147,8 @@ def _are_numbered_names(row: Row, lower: list[Row]) -> bool:
 
 def _header_row(above: dict[int, list[str]]) -> int:
     """Titles, group names, units and spoilt data all have fewer distinct names than the header."""
+    if len(above) == 1:
+        return max(above)
     width = len(above[max(above)])
 
     def rank(number: int) -> tuple[bool, bool, int, int, int]:

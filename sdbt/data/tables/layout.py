@@ -7,11 +7,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from sdbt.data.formats.cells import is_blank, is_date, to_label
+from sdbt.data.formats.cells import is_blank, is_date, is_number, to_label
 from sdbt.data.limits import check_shape
 from sdbt.data.names import folded, listed
 from sdbt.data.reading import Reading
 from sdbt.data.tables import long_layout, paired_dates, quotes
+from sdbt.data.tables.columns import in_short, mapped
 from sdbt.data.tables.database_layout import find_database, read_database
 from sdbt.data.tables.dates import read_dates
 from sdbt.data.tables.figures import Figures, in_order, name_of_file
@@ -136,7 +137,7 @@ def _with_usable_names(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     kept = [
         position
         for position, name in enumerate(table.columns)
-        if name or not all(map(is_blank, table.iloc[:, position]))
+        if name or not all(map(is_blank, in_short(table.iloc[:, position])))
     ]
     if unnamed := [position for position in kept[1:] if not table.columns[position]]:
         raise reading.error(f"column {unnamed[0] + 1} has values but no name. Name or delete it.")
@@ -174,11 +175,13 @@ def _only_series(table: pd.DataFrame, dated: bool, reading: Reading) -> pd.DataF
 def _holds_labels(cells: pd.Series, dated: bool, reading: Reading) -> bool:
     if cells.dtype.kind in "fiu":
         return False
+    if len(cells) and is_number(cells.array[0]):
+        return False
     if all(map(is_date, cells.iloc[:20])):
         return True
     if not long_layout.holds_text(cells):
         return False
-    labels = cells.map(to_label)
+    labels = mapped(cells, to_label)
     if not dated and long_layout.is_series_name(str(cells.name)) and labels.duplicated().any():
         raise reading.error("a long table needs dates. Add them, or give each series a column.")
     # Numbers or dates in an unknown spelling, and formula errors, must not pass for remarks.
@@ -189,7 +192,7 @@ def _counts_rows(cells: pd.Series) -> bool:
     name = folded(str(cells.name))
     if name and not _COUNTER_NAMES.fullmatch(name):
         return False
-    labels = cells.map(to_label)
+    labels = mapped(cells, to_label)
     if not labels.str.fullmatch(r"\d{1,5}").all():
         return False
     return not name or bool((np.abs(np.diff(labels.astype(int))) == 1).all())

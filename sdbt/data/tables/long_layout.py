@@ -10,6 +10,7 @@ from sdbt.data.limits import check_shape
 from sdbt.data.names import find, folded, listed
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
+from sdbt.data.tables.columns import coded, in_short
 from sdbt.data.tables.repeats import once_each
 from sdbt.data.vendors.registry import ANY_VENDOR
 
@@ -28,7 +29,7 @@ def is_series_name(name: str) -> bool:
 def holds_text(cells: pd.Series) -> bool:
     if cells.dtype.kind in "fiu":
         return False
-    present = (cell for cell in cells if not is_missing(cell))
+    present = (cell for cell in in_short(cells) if not is_missing(cell))
     first = next(present, None)
     return first is not None and is_text(first) and all(map(is_text, set(map(str, present))))
 
@@ -48,14 +49,17 @@ def find_series_column(
         return find(reading.options.series_column, names, reading.source)
     # A stray duplicate date is a mistake in a wide table, and does not make it long.
     if dates.nunique() > 0.75 * len(dates):
-        return next((name for name in names if names_series(table[name])), None)
+        titled = (name for name in names if is_series_name(name) or folded(name) in _DATABASE_KEYS)
+        return next((name for name in titled if names_series(table[name])), None)
     candidates = list(filter(is_series_name, names)) or [
         name
         for name in names
         if (holds_text(table[name]) or folded(name) in _DATABASE_KEYS)
-        and _pairs(dates, table[name]).nunique() > dates.nunique()
+        and _count_pairs(dates, table[name]) > dates.nunique()
     ]
-    return max(candidates, key=lambda name: _pairs(dates, table[name]).nunique(), default=None)
+    if len(candidates) == 1:
+        return candidates[0]
+    return max(candidates, key=lambda name: _count_pairs(dates, table[name]), default=None)
 
 
 def return_columns(table: pd.DataFrame) -> list[str]:
@@ -96,20 +100,38 @@ def spread(
     values: pd.Series, labels: pd.Series, dates: pd.DatetimeIndex, reading: Reading
 ) -> pd.DataFrame:
     """One column for each series, in order of first appearance and under its first spelling."""
+    columns, names = _series_of(labels, reading)
+    days = dates.unique().sort_values()
+    check_shape(reading.source, len(days), len(names))
+    places = days.get_indexer(dates)
+    places += columns * len(days)
+    filled = np.zeros(len(names) * len(days), bool)
+    filled[places] = True
+    if np.count_nonzero(filled) < len(places):
+        shared = (np.bincount(places) > 1)[places]
+        pairs = pd.MultiIndex.from_arrays([dates[shared], names[columns[shared]]])
+        once_each(values[shared].to_frame(), pairs, reading)  # they agree, or it refuses them
+    wide = np.full(len(filled), np.nan)
+    wide[places] = values.to_numpy()
+    return pd.DataFrame(wide.reshape(len(names), len(days)).T, days, names, copy=False)
+
+
+def _series_of(labels: pd.Series, reading: Reading) -> tuple[np.ndarray, pd.Index]:
+    """Each row's position among the series, and their names."""
     spellings: dict[str, str] = {}
-    codes, distinct = pd.factorize(labels.astype(object), use_na_sentinel=False)
+    codes, distinct = coded(labels)
     tidied = [spellings.setdefault(folded(name), name) for name in map(to_label, distinct)]
-    names = pd.Series(np.array(tidied, dtype=object)[codes], labels.index)
     if "" in spellings:
         raise reading.error(
             "the name of the series is missing. Fill it in, or delete the row.",
-            row=names.index[names == ""][0],
+            row=distinct.index[tidied.index(spellings[""])],
             column=str(labels.name),
         )
-    check_shape(reading.source, dates.nunique(), len(spellings))
-    numbers = once_each(values.to_frame(), _pairs(dates, names), reading)
-    return numbers.iloc[:, 0].unstack()[list(spellings.values())]
+    names = pd.Index(list(spellings.values()))
+    return names.get_indexer(tidied).astype(np.int32)[codes], names
 
 
-def _pairs(dates: pd.DatetimeIndex, labels: pd.Series) -> pd.MultiIndex:
-    return pd.MultiIndex.from_arrays([dates, labels.to_numpy()], names=["date", None])
+def _count_pairs(dates: pd.DatetimeIndex, labels: pd.Series) -> int:
+    codes, distinct = coded(labels)
+    pairs = np.sort(dates.factorize()[0] * len(distinct) + codes)
+    return int(np.count_nonzero(np.diff(pairs, prepend=-1)))

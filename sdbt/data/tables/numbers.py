@@ -2,31 +2,39 @@
 
 import math
 import re
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from sdbt.data import progress
 from sdbt.data.formats.cells import Percentage, is_missing, to_number
 from sdbt.data.names import shortened
 from sdbt.data.options import DecimalMark, setting
 from sdbt.data.reading import Reading
+from sdbt.data.tables.columns import coded, is_text_column
+from sdbt.data.tables.plain_numbers import plain_numbers
+
+_MOST_CELLS_AT_ONCE = 200_000
 
 
 def read_numbers(table: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, set[str]]:
     """The table as floats, and the columns whose % signs have already made them decimals."""
-    untyped = [name for name, dtype in table.dtypes.items() if dtype.kind not in "fiu"]
-    mark = reading.options.decimal_mark or _decimal_mark(table[untyped], reading)
+    columns = [cells for _, cells in table.items()]
+    untyped = [cells for cells in columns if cells.dtype.kind not in "fiu"]
+    mark = reading.options.decimal_mark or _decimal_mark(untyped, reading)
     values = np.empty(table.shape, order="F")
     signed = set()
-    for position, (name, cells) in enumerate(table.items()):
+    for position, cells in enumerate(columns):
         if cells.dtype.kind in "fiu":
             values[:, position] = cells.to_numpy(float, na_value=np.nan)
             continue
-        values[:, position], has_signs = _read_column(cells, mark, reading)
+        progress.report("numbers", position, table.shape[1] if table.shape[1] > 1 else None)
+        read = _read_text_column if is_text_column(cells) else _read_column
+        values[:, position], has_signs = read(cells, mark, reading)
         if has_signs:
-            signed.add(name)
+            signed.add(cells.name)
     if (infinite := np.isinf(values)).any():
         row, column = np.argwhere(infinite)[0]
         raise reading.error(
@@ -37,13 +45,11 @@ def read_numbers(table: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, s
     return pd.DataFrame(values, table.index, table.columns, copy=False), signed
 
 
-def _decimal_mark(table: pd.DataFrame, reading: Reading) -> DecimalMark:
+def _decimal_mark(columns: list[pd.Series], reading: Reading) -> DecimalMark:
     """The first cell that reads in only one way decides for the table."""
     doubtful = None
     has_hundreds = False
-    for cell in chain.from_iterable(table.itertuples(index=False, name=None)):
-        if not isinstance(cell, str) or not cell:
-            continue
+    for cell in _distinct_texts(columns):
         with_point, with_comma = to_number(cell, "point"), to_number(cell, "comma")
         if (with_point is None) != (with_comma is None):
             return "comma" if with_point is None else "point"
@@ -58,6 +64,40 @@ def _decimal_mark(table: pd.DataFrame, reading: Reading) -> DecimalMark:
             "for the first, or point for the second."
         )
     return "point"
+
+
+def _distinct_texts(columns: list[pd.Series]) -> Iterator[str]:
+    seen = {""}
+    for cell in _row_by_row(columns):
+        if isinstance(cell, str) and cell not in seen:
+            seen.add(cell)
+            yield cell
+
+
+def _row_by_row(columns: list[pd.Series]) -> Iterator[object]:
+    """The first row usually settles the matter, so the others are fetched only when asked for."""
+    if not columns or columns[0].empty:
+        return
+    yield from (cells.array[0] for cells in columns)
+    count = 1 + _MOST_CELLS_AT_ONCE // len(columns)
+    for start in range(1, len(columns[0]), count):
+        parts = [cells.array[start : start + count].to_numpy(object) for cells in columns]
+        yield from np.column_stack(parts).ravel().tolist()
+
+
+def _read_text_column(
+    cells: pd.Series, mark: DecimalMark, reading: Reading
+) -> tuple[np.ndarray, bool]:
+    """As `_read_column`, which here sees only the cells that are not plain numbers, once each."""
+    numbers = plain_numbers(cells, mark)
+    others = np.isnan(numbers)
+    if not others.any():
+        return numbers, False
+    others[(np.abs(numbers) > 0).argmax()] = True  # it is at fault if the others have % signs
+    codes, distinct = coded(cells[others])
+    read, has_signs = _read_column(distinct, mark, reading)
+    numbers[others] = read[codes]
+    return numbers, has_signs
 
 
 def _read_column(cells: pd.Series, mark: DecimalMark, reading: Reading) -> tuple[np.ndarray, bool]:

@@ -9,6 +9,7 @@ import pandas as pd
 from sdbt.data.formats.cells import is_blank, is_date, is_missing
 from sdbt.data.options import setting
 from sdbt.data.reading import Reading
+from sdbt.data.tables.columns import in_short
 from sdbt.data.tables.dates import holds_dates, is_date_name, read_dates
 from sdbt.data.tables.long_layout import holds_text, names_series
 from sdbt.data.tables.quotes import are_quote_fields
@@ -91,14 +92,16 @@ def _is_one_history(table: pd.DataFrame) -> bool:
 def _is_spelled(cells: pd.Series) -> bool:
     if cells.dtype.kind in "fiu":
         return False
-    return is_date(next((cell for cell in cells if not is_missing(cell)), None))
+    return is_date(next((cell for cell in in_short(cells) if not is_missing(cell)), None))
 
 
 def _named(block: pd.DataFrame) -> pd.DataFrame:
     """Without spacers. A lone series may have its name over its dates."""
     title, *names = block.columns
     kept = [
-        at for at, name in enumerate(names, 1) if name or not all(map(is_blank, block.iloc[:, at]))
+        at
+        for at, name in enumerate(names, 1)
+        if name or not all(map(is_blank, in_short(block.iloc[:, at])))
     ]
     names = [names[at - 1] for at in kept]
     if names == [""] and not is_date_name(title):

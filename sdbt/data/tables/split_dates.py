@@ -44,14 +44,15 @@ def joined_dates(table: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
 
 def calendar_columns(table: pd.DataFrame, dates: pd.DatetimeIndex) -> list[str]:
     """Those that only repeat a part of each row's date, such as its year or weekday."""
-    return [name for name in table if _repeats_dates(table[name], column_key(name), dates)]
+    return [name for name in table if _repeats_dates(table, name, dates)]
 
 
-def _repeats_dates(cells: pd.Series, key: str, dates: pd.DatetimeIndex) -> bool:
+def _repeats_dates(table: pd.DataFrame, name: str, dates: pd.DatetimeIndex) -> bool:
+    key = column_key(name)
     part = next((part for part, pattern in _NAMES.items() if pattern.fullmatch(key)), None)
     if part is None and not _COUNTS.fullmatch(key):
         return False
-    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    numbers = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
     if part:
         return bool((numbers == getattr(dates, part)).all())
     return bool(np.isin(numbers, range(54)).all() and numbers.any())

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Vendor:
     databases: tuple[Database, ...] = ()
 
 
+@lru_cache(maxsize=1 << 15)
 def column_key(name: str) -> str:
     """Only the letters and digits, in lower case, without accents or a number such as "4. "."""
     return re.sub(r"^\d\w?\. |[\W_]", "", unicodedata.normalize("NFKD", name).casefold())

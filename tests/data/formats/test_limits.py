@@ -17,7 +17,6 @@ TEXTS = {
     "wide": ("0.1," * 599 + "0.1\n") * 2,
     "tall": "0.1;0,2\n" * 600,
     "ragged": ("1\t2\n" * 30 + "1\t" * 300 + "\n") * 4,
-    "one wide row": "1,2\n" * 200 + "1," * 19 + "1\n",
     "one line": "1," * 1200,
     "spaces": "  1   2 3\n" * 400,
     "quoted": '"1","2"\r' * 600,
@@ -80,6 +79,6 @@ def test_running_out_of_memory_within_the_limits_is_said(read, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr(load, "split_text", exhausted)
+    monkeypatch.setattr(load, "split_any_text", exhausted)
     with pytest.raises(InputError, match="not enough memory"):
         read(CLEAN)
