@@ -31,7 +31,8 @@ def curve_differences(returns: pd.DataFrame, names: list[str]) -> tuple[FloatArr
     evenly = np.linspace(ends.min() - margin, ends.max() + margin, _THRESHOLDS)
     # The CDFs change fastest where the outcomes crowd, and dominance often fails at the worst one.
     crowded = theirs.quantile(np.linspace(0, 1, _THRESHOLDS))
-    z = np.unique(np.concatenate([evenly, crowded, ends[:, 0]]))
+    # Just past them, so that outcomes which differ only by rounding fall on the same side.
+    z = np.unique(np.concatenate([evenly, crowded, ends[:, 0]])) + 1e-13
     curves = np.array([(each.cdf(z), *each.lower_moments(z)) for each in (theirs, *ours)])
     differences = curves[1:] - curves[0]
     return z, np.where(np.abs(differences) > 1e-14, differences, 0)
@@ -44,7 +45,9 @@ def dominance_differences(returns: pd.DataFrame, names: list[str]) -> Figure:
     height = 1.6 if len(names) == 1 else 0.72 if few else 0.36
     sheet, columns = named_rows(names, [x] * 3, height, above=LINE_HEIGHT, below=LINE_HEIGHT)
     for order, (column, (title, spell)) in enumerate(zip(columns, _ORDERS.items(), strict=True)):
-        y = linear_scale(differences[:, order], 2 if few else 1, spell)
+        y = linear_scale(differences[:, order], 2, spell)
+        if not few:  # a low row has room for two labels
+            y = replace(y, ticks={at: y.ticks[at] for at in (0, max(y.ticks, key=abs))})
         indent = widest(y.ticks.values()) + GAP * (1 if order else 3)
         column = replace(column, left=column.left + indent, width=column.width - indent)
         column.frame()

@@ -16,6 +16,8 @@ _PLAIN_FACES = ("sans", "gothic", "hei", "regular")
 def add_fallback_fonts(figure: Figure) -> None:
     """The machine's fonts are searched only if some text needs one."""
     texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
+    if not texts:
+        return
     own = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     characters = frozenset("".join(text.get_text() for text in texts))
     if lacking := frozenset(filter(str.isprintable, characters - _drawn_by(own, characters))):

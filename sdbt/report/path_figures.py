@@ -57,7 +57,7 @@ def drawdowns(paths: Paths, names: list[str]) -> Figure:
 
 
 def multiple(value: float) -> str:
-    return f"{value:,.{0 if value >= 100 else 2}f}" if 0.01 <= value < 1e7 else f"{value:.2g}"
+    return f"{value:,.{0 if value >= 100 else 2}f}" if 0.01 <= value < 1e9 else f"{value:.2g}"
 
 
 def _notes(paths: Paths, notes: pd.Series) -> dict[str, str]:

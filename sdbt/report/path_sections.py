@@ -25,6 +25,7 @@ def growth_section(run: Results) -> Iterator[Block]:
         )
         draw = partial(path_figures.relative_wealth, paths)
         yield from pictures("relative-wealth", caption, draw, run.gross)
+    if "benchmark" not in paths.ruined and len(run.returns) > 1:
         caption = (
             f"Did the gain last? The compound return {paths.lookback}, less the benchmark's. At "
             "the right is the share of the time for which it was positive."
@@ -40,6 +41,9 @@ def holdings_section(run: Results) -> Iterator[Block]:
     averaged = ""
     if held.columns.duplicated().any():
         averaged = f", averaged {'by year' if held.by_year else 'over neighbouring rebalances'}"
-    caption = f"Weights after each rebalance{averaged}. Each strategy's most held asset is first."
+    caption = (
+        f"Weights after each rebalance{averaged}: each strategy's most held assets in order, and "
+        "the sum of any others in grey."
+    )
     yield Heading("Holdings")
     yield from pictures("holdings", caption, partial(heat_maps.holdings, held), run.gross)

@@ -1,5 +1,6 @@
 """The report's robustness study: each strategy's gain under every set-up."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -46,7 +47,7 @@ def robustness_section(run: Results) -> Iterator[Block]:
         f"Gain {per}: a dot for each set-up, in a lane for each cost. The diamond is the reported "
         "set-up." + " A set-up that ended in ruin has no dot." * setups["gain"].hasnans
     )
-    yield from pictures("robustness", caption, partial(_figure, setups, reported, per), run.gross)
+    yield from pictures("robustness", caption, partial(_figure, run, reported), run.gross)
     gains = {"reported": "Reported", "least": "Least", "median": "Median", "most": "Most"}
     columns = {key: (title, spec) for key, title in gains.items()}
     columns |= {"tried": ("Set-ups", ",.0f"), "ahead": ("Ahead", ",.0f")}
@@ -82,19 +83,17 @@ def _ranges(setups: pd.DataFrame) -> pd.DataFrame:
 
 def _medians(setups: pd.DataFrame) -> pd.DataFrame:
     """A column for each value of each setting that varies."""
-    columns = {
-        title.format(value).replace(" 1 months", " month"): rows.groupby("strategy")[
-            "gain"
-        ].median()
-        for key, title in _SETTINGS.items()
-        if key in setups and setups[key].nunique() > 1
-        for value, rows in setups.groupby(key)
-    }
+    columns = {}
+    for key, title in _SETTINGS.items():
+        if key in setups and setups[key].nunique() > 1:
+            for value, rows in setups.groupby(key):
+                heading = re.sub(r"\b(1 month|1 period)s", r"\1", title.format(value))
+                columns[heading] = rows.groupby("strategy")["gain"].median()
     return pd.DataFrame(columns, index=setups["strategy"].unique())
 
 
-def _figure(setups: pd.DataFrame, reported: pd.Series, per: str, names: list[str]) -> Figure:
-    setups = setups[setups["strategy"].isin(names)]
+def _figure(run: Results, reported: pd.Series, names: list[str]) -> Figure:
+    setups, (_, per) = run.robustness[run.robustness["strategy"].isin(names)], reporting_scale(run)
     costs = setups.groupby("cost_bps")
     x = linear_scale(np.append(setups["gain"], reported[names]), 6)
     height = 0.42 if len(names) <= FEW else 0.28
@@ -110,8 +109,10 @@ def _figure(setups: pd.DataFrame, reported: pd.Series, per: str, names: list[str
     panel.name_columns(f"Mean gain over the benchmark, {per}")
     panel.rules(xs=[0], colour=INK)
     panel.rules(ys=np.arange(1, len(names)) - 0.5, colour=PALE)
-    for lane, (_, rows) in enumerate(costs):
-        y = pd.Index(names).get_indexer(rows["strategy"]) + 0.7 * ((lane + 0.5) / len(costs) - 0.5)
-        panel.dots(rows["gain"], y, colours[lane], ms=4, alpha=0.7)
-    panel.dots(reported[names], np.arange(len(names)), **diamond)
+    lanes = 0.7 * ((np.arange(len(costs)) + 0.5) / len(costs) - 0.5)
+    for (_, rows), lane, colour in zip(costs, lanes, colours, strict=True):
+        y = pd.Index(names).get_indexer(rows["strategy"]) + lane
+        panel.dots(rows["gain"], y, colour, ms=4, alpha=0.7)
+    lane = np.interp(run.manifest["config"]["backtest"]["cost_bps"], list(costs.groups), lanes)
+    panel.dots(reported[names], np.arange(len(names)) + lane, **diamond)
     return sheet.figure

@@ -75,6 +75,11 @@ def test_the_curves_differences_match_brute_force(run):
     assert differences == pytest.approx(curves(LONG) - curves("benchmark"))
 
 
+def test_rounding_is_no_difference_between_curves(run):
+    twin = run.returns.assign(twin=(1 + run.returns["benchmark"]) - 1)
+    assert not curve_differences(twin, ["twin"])[1].any()
+
+
 def test_the_reported_gain_is_on_the_span_of_the_set_ups(run):
     years = run.annual.loc[2003:]  # a window of 24 months in a later phase starts within 2002
     reported = (years[LONG] - years["benchmark"]).mean()
