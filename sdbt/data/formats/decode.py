@@ -43,10 +43,12 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, tupl
     """The text, and a note if its encoding had to be assumed."""
     known = _marked_encoding(content) or encoding or _unmarked_utf16(content)
     notes: tuple[str, ...] = ()
+    # In the text, the mark alone would double the memory that each character takes.
+    start = len(codecs.BOM_UTF8) if content.startswith(codecs.BOM_UTF8) else 0
     try:
-        text = content.decode(known or "utf-8")
+        text = str(memoryview(content)[start:], known or "utf-8")
     except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        line = content.count(b"\n", 0, start + getattr(error, "start", 0)) + 1
         if known:
             raise InputError(
                 f"{source}, line {line}: this is not {known} text. Save the file as UTF-8."
