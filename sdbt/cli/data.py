@@ -8,6 +8,7 @@ import click
 
 from sdbt.cli.read_options import read_options
 from sdbt.cli.terminal import notice, number, print_table, progress_bar, say
+from sdbt.data import progress
 from sdbt.data.library.cache import BASE_URL, DEFAULT_DATASET, dataset_name, panel_path
 from sdbt.data.options import Join, Purpose, ReadOptions
 from sdbt.text import counted
@@ -43,7 +44,7 @@ def fetch(dataset: str, base_url: str, timeout: float) -> None:
     from sdbt.data.library.fetch import fetch_dataset
 
     notice(f"Fetching {dataset_name(dataset)} from {base_url}")
-    with progress_bar() as bar:
+    with progress_bar() as bar, progress.shown_by(progress.nobody):  # one bar at a time
         task = bar.add_task("Connecting", total=None)
 
         def show(archive: str, received: int, expected: int | None) -> None:

@@ -15,7 +15,11 @@ def _ignore(_step: str, _done: int, _total: int | None) -> None:
     pass
 
 
-_display: ContextVar[Display] = ContextVar("display", default=lambda _: nullcontext(_ignore))
+def nobody(_source: str) -> AbstractContextManager[Report]:
+    return nullcontext(_ignore)
+
+
+_display: ContextVar[Display] = ContextVar("display", default=nobody)
 _report: ContextVar[Report] = ContextVar("report", default=_ignore)
 
 

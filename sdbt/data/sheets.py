@@ -7,14 +7,14 @@ import pandas as pd
 
 from sdbt.data.formats.workbook import read_workbook
 from sdbt.data.join import join_panels
-from sdbt.data.meaning.interpret import completed, interpret
+from sdbt.data.meaning.interpret import completed, from_figures, interpret
 from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.names import folded, listed, tidy
 from sdbt.data.options import Purpose
 from sdbt.data.panel import Panel
 from sdbt.data.reading import Reading
 from sdbt.data.remarks import condensed_notes, condensed_provenance
-from sdbt.data.tables.layout import arrange
+from sdbt.data.tables.layout import Figures, arrange
 from sdbt.data.tables.sheet_table import sheet_table
 from sdbt.data.vendors.fred import is_yield_name
 from sdbt.data.vendors.french import factor_columns, is_factor
@@ -30,9 +30,9 @@ def load_workbook(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
     panels: list[Panel] = []
     for title, sheet in zip(titles, sheets, strict=True):
         own = Reading(f"{reading.source}/{title}", reading.options)
-        table = sheet_table(sheet, own)
-        names = _new_names(table, title, panels, own, purpose)
-        panels.append(_interpret_as(names, table, own, replace(purpose, to_be_joined=True)))
+        figures = arrange(sheet_table(sheet, own), own)
+        names = _new_names(list(figures.frame), title, panels, own, purpose)
+        panels.append(_interpret_as(names, figures, own, replace(purpose, to_be_joined=True)))
     is_dated = all(panel.dated for panel in panels)
     joined = join_panels(panels, how="all") if is_dated else _side_by_side(panels, reading)
     whole = replace(
@@ -45,11 +45,10 @@ def load_workbook(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
 
 
 def _new_names(
-    table: pd.DataFrame, title: str, earlier: list[Panel], reading: Reading, purpose: Purpose
+    names: list[str], title: str, earlier: list[Panel], reading: Reading, purpose: Purpose
 ) -> dict[str, str]:
     """From the sheet's names for its series to the panel's, where they differ."""
     options = reading.options
-    names = list(arrange(table, reading.quietly()).frame)
     if len(names) > 1:
         # Without a header, every sheet's columns are numbered alike.
         clash = options.no_header and any(name in p.frame for p in earlier for name in names)
@@ -61,12 +60,11 @@ def _new_names(
 
 
 def _interpret_as(
-    names: dict[str, str], table: pd.DataFrame, reading: Reading, purpose: Purpose
+    names: dict[str, str], figures: Figures, reading: Reading, purpose: Purpose
 ) -> Panel:
     """The options name a series as the panel will, which need not be as the sheet does."""
-    for old, new in names.items():
-        if old in table.columns and (_has_role(new) or is_yield_name(new)):
-            return interpret(table.rename(columns={old: new}), reading, purpose)
+    if any(_has_role(new) or is_yield_name(new) for new in names.values()):
+        return from_figures(figures.renamed(names), reading, purpose)
     original = {folded(new): old for old, new in names.items()}
 
     def on_sheet(name: str) -> str:
@@ -80,7 +78,7 @@ def _interpret_as(
         only=tuple(map(on_sheet, purpose.only)),
         rate=purpose.rate and on_sheet(purpose.rate),
     )
-    panel = interpret(table, replace(reading, options=options), purpose)
+    panel = from_figures(figures, replace(reading, options=options), purpose)
     yields = None if panel.yields is None else panel.yields.rename(columns=names)
     return replace(panel.renamed(names), yields=yields)
 

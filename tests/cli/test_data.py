@@ -148,7 +148,7 @@ def test_import_replaces_only_its_own_panels(sdbt_cli):
 
 
 def test_failed_write_keeps_the_old_panel(sdbt_cli, monkeypatch):
-    def fill_the_disk(table, file):
+    def fill_the_disk(table, file, **_options):
         file.write(b"PAR1")
         raise OSError(28, "No space left on device")
 

@@ -15,11 +15,12 @@ from sdbt.data.meaning.returns import are_prices, columns_named, to_returns, unt
 from sdbt.data.meaning.splits import find_splits, split_notes
 from sdbt.data.meaning.total_market import doubts_about_market, with_total_market
 from sdbt.data.meaning.undeclared_yields import (
+    NO_MORE_YIELDS,
     check_for_yields,
     likely_yields,
     warn_of_stored_yields,
 )
-from sdbt.data.names import find, listed
+from sdbt.data.names import find, folded, listed
 from sdbt.data.options import Purpose, ReadOptions
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, row_name
 from sdbt.data.reading import Reading
@@ -28,7 +29,10 @@ from sdbt.data.vendors import french
 
 
 def interpret(table: pd.DataFrame, reading: Reading, purpose: Purpose) -> Panel:
-    figures = arrange(table, reading)
+    return from_figures(arrange(table, reading), reading, purpose)
+
+
+def from_figures(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
     declared = columns_named(figures.frame, reading.options.yields or ())
     if declared:
         panel = _with_yields(figures, declared, reading, purpose)
@@ -60,7 +64,8 @@ def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:
     if purpose.to_be_joined:
         return panel
     for name in options.yields or ():
-        find(name, list(panel.frame), f"--yields: {panel.source}")
+        if folded(name) != NO_MORE_YIELDS:
+            find(name, list(panel.frame), f"--yields: {panel.source}")
     used = panel.frame.drop(columns=list(untouched_columns(panel.frame, purpose)))
     notes = (*panel.notes, *doubts_about_market(panel), *_jump_notes(used, panel, purpose))
     return with_total_market(replace(panel, notes=notes))

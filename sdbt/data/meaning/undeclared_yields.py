@@ -8,11 +8,14 @@ from sdbt.data.meaning.plausibility import DoubtfulValues
 from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
 from sdbt.data.meaning.returns import are_prices
 from sdbt.data.meaning.yields import yields_option
-from sdbt.data.names import listed
+from sdbt.data.names import folded, listed
 from sdbt.data.panel import frequency_of
 from sdbt.data.reading import Reading
 from sdbt.data.tables.layout import Figures
 from sdbt.data.vendors.fred import is_yield_name
+
+NO_MORE_YIELDS = "none"
+"""Among the names of --yields, it says that no other column is one, whatever its name."""
 
 _HIGHEST_YIELD = 25  # percent: a namesake above it is a fund's or a share's price
 _LOWEST_PEAK = 0.02  # a column that stays below it holds each period's return
@@ -21,6 +24,8 @@ _HIGHEST_EARNED_RATE = 0.2
 
 def likely_yields(figures: Figures, reading: Reading) -> list[str]:
     """Those whose values fit the name, and cannot be returns that were computed from a yield."""
+    if _are_all_declared(reading):
+        return []
     periods = PERIODS_A_YEAR.get(frequency_of(figures.frame.index), 1)
     likely = []
     for name, written in _named_as_yields(figures).items():
@@ -35,6 +40,8 @@ def likely_yields(figures: Figures, reading: Reading) -> list[str]:
 
 def check_for_yields(figures: Figures, reading: Reading, *, strict: bool) -> None:
     """Refuses the likely ones or, unless `strict`, remarks on them as on the doubtful ones."""
+    if _are_all_declared(reading):
+        return
     suspects = likely_yields(figures, reading)
     for name in (name for name in _named_as_yields(figures) if name not in suspects):
         reading.note(
@@ -48,7 +55,7 @@ def check_for_yields(figures: Figures, reading: Reading, *, strict: bool) -> Non
     others = f" The same goes for {listed(suspects[1:], 3)}." if suspects[1:] else ""
     doubt = (
         f"{reading.place(column=suspects[0])}: by its name this is a yield, and neither a price "
-        f"nor a return. Add {yields_option(suspects[0])}, or rename it if it is not.{others}"
+        f"nor a return. Add {yields_option(suspects[0])}, or --yields none if it is not.{others}"
     )
     if strict:
         raise DoubtfulValues(doubt)
@@ -65,6 +72,10 @@ def warn_of_stored_yields(returns: pd.DataFrame, reading: Reading) -> None:
                 f"a price or a return, import it again with {yields_option(name)}.",
                 column=name,
             )
+
+
+def _are_all_declared(reading: Reading) -> bool:
+    return NO_MORE_YIELDS in map(folded, reading.options.yields or ())
 
 
 def _may_be_yield(name: str, figures: Figures, reading: Reading) -> bool:

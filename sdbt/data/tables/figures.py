@@ -1,6 +1,6 @@
 """What every layout comes to: one column of numbers per series, in order of date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import numpy as np
@@ -19,6 +19,10 @@ class Figures:
     with_percent_signs: frozenset[str] = frozenset()  # or otherwise known to be decimal returns
     are_quotes: bool = False
     allow_for_splits: bool = False
+
+    def renamed(self, names: dict[str, str]) -> "Figures":
+        signed = frozenset(names.get(name, name) for name in self.with_percent_signs)
+        return replace(self, frame=self.frame.rename(columns=names), with_percent_signs=signed)
 
 
 def name_of_file(reading: Reading) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from sdbt.data import progress
 from sdbt.data.formats.cells import is_blank, is_date, is_number, to_label
 from sdbt.data.limits import check_shape
 from sdbt.data.names import folded, listed
@@ -30,6 +31,7 @@ _COUNTER_NAMES = re.compile(r"scenario|state|index|id|row|obs|no\.?|#|t|time|per
 def arrange(table: pd.DataFrame, reading: Reading) -> Figures:
     """`table` is indexed by the row numbers that messages should give."""
     check_shape(reading.source, *table.shape)
+    progress.report("arranging", 0)
     if not isinstance(table.columns, pd.MultiIndex):
         table = quotes.with_split_names(_with_plain_names(table), reading)
     are_quotes = isinstance(table.columns, pd.MultiIndex)

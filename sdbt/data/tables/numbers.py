@@ -30,7 +30,7 @@ def read_numbers(table: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, s
         if cells.dtype.kind in "fiu":
             values[:, position] = cells.to_numpy(float, na_value=np.nan)
             continue
-        progress.report("numbers", position, table.shape[1] if table.shape[1] > 1 else None)
+        progress.report("reading numbers", position, table.shape[1] if table.shape[1] > 1 else None)
         read = _read_text_column if is_text_column(cells) else _read_column
         values[:, position], has_signs = read(cells, mark, reading)
         if has_signs:

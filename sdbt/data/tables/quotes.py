@@ -49,8 +49,13 @@ def is_history(table: pd.DataFrame, reading: Reading) -> bool:
         return False
     if len(names) > 1 or column_key(names[0]) in _PLAIN_CLOSES:
         return True
-    has_losses = any((to_number(cell, "point") or 0) < 0 for cell in table[names[0]])
-    return reading.options.values is None and not has_losses
+    return _may_be_quotes(table[names[0]], reading)
+
+
+def _may_be_quotes(cells: pd.Series, reading: Reading) -> bool:
+    """For names that prove little, and so yield to --values or to a loss."""
+    numbers = (to_number(cell, "point") or to_number(cell, "comma") or 0 for cell in cells)
+    return reading.options.values is None and not any(number < 0 for number in numbers)
 
 
 def choose_field(fields: Sequence[str], reading: Reading) -> str:
@@ -98,6 +103,11 @@ def with_split_names(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         if are_quote_fields(fields)
     }
     if all(len(fields) == 1 for fields in histories.values()):
+        return table
+    quoted = [at for at, pair in enumerate(pairs) if pair[1] in histories]
+    # Open_Fund and Close_Fund may as well be two funds.
+    is_doubtful = sorted(column_key(pairs[at][0]) for at in quoted) == ["close", "open"]
+    if is_doubtful and not all(_may_be_quotes(table.iloc[:, at], reading) for at in quoted):
         return table
     pairs = [
         pair if pair[1] in histories else (name, "")

@@ -100,3 +100,13 @@ def test_a_week_from_wednesday_does_not_know_fridays_quote(read):
     weeks = read("date,A\n2021-03-10,0.01\n2021-03-17,-0.01\n")
     fridays = read(quotes(["2021-02-26", "2021-03-05", "2021-03-12"], [1, 2, 3]), yields=["Y"])
     assert list(join_panels([weeks, fridays]).frame["Y"]) == earned([1, 2], [7, 7])
+
+
+def test_a_cheap_fund_may_have_a_yields_name(read):
+    text = "date,SOFR,DTB3\n2021-03-01,20,3.65\n2021-03-02,21,3.65\n2021-03-03,21,3.65\n"
+    with pytest.raises(InputError, match="--yields none"):
+        read(text, values="prices")
+    assert list(read(text, values="prices", yields=["none"]).frame["DTB3"]) == [0, 0]
+    frame = read(text, values="prices", yields=["DTB3", "None"]).frame
+    assert list(frame["SOFR"]) == pytest.approx([0.05, 0])
+    assert list(frame["DTB3"]) == earned(3.65, [1, 1])

@@ -126,3 +126,12 @@ def test_adjustment_that_is_not_understood_is_named(read):
 def test_stored_columns_are_series_whatever_their_names():
     table = pd.DataFrame({"date": pd.to_datetime(DAYS), "A.Open": 0.01, "A.Close": 0.02})
     assert list(as_stored(table, Reading("p.parquet", NO_OPTIONS))) == ["A.Open", "A.Close"]
+
+
+def test_a_lone_open_and_close_may_be_two_funds(read):
+    header = "Date,Open_Fund,Close_Fund"
+    prices = written(header, "{d},{b},{a}")
+    assert list(read(prices).frame) == ["Fund"]
+    assert list(read(prices, values="prices").frame["Open_Fund"]) == pytest.approx(B)
+    returns = read(f"{header}\n2021-03-15,0.01,0.02\n2021-03-16,0.02,-0.01\n")
+    assert returns.frame.to_dict("list") == {"Open_Fund": [0.01, 0.02], "Close_Fund": [0.02, -0.01]}
