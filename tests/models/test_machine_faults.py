@@ -3,6 +3,7 @@
 import errno
 import tempfile
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -101,11 +102,8 @@ def test_having_no_temporary_folder_names_the_remedy(install, tmp_path, monkeypa
 
 
 def test_the_stability_search_does_not_pass_over_a_lack_of_memory(no_executables, monkeypatch):
-    class Starved(ipopt_library._LIBRARY.Problem):
-        def solve(self, start):
-            return start, {"status": -102}
-
-    monkeypatch.setattr(ipopt_library._LIBRARY, "Problem", Starved)
+    starved = Mock(**{"solve.return_value": (None, {"status": -102})})
+    monkeypatch.setattr(ipopt_library._LIBRARY, "Problem", lambda *_: starved)
     returns = np.array([[4.0, 2], [-1, 0], [5, 1]])
     problem = Problem.of(returns, returns[:, 0])
     with pytest.raises(sdbt.SdbtError, match="IPOPT ran out of memory"):
