@@ -10,9 +10,7 @@ from typing import Any
 
 import click
 
-from sdbt.cli.read_progress import reading_bar
 from sdbt.cli.terminal import notice
-from sdbt.data import progress
 from sdbt.errors import InputError, SdbtError
 from sdbt.version import __version__
 
@@ -80,6 +78,9 @@ def cli(debug: bool) -> None:
     49 US industries, daily, 1970-2021.
     """
     if sys.stderr and sys.stderr.isatty():
+        from sdbt.cli.read_progress import reading_bar
+        from sdbt.data import progress
+
         click.get_current_context().with_resource(progress.shown_by(reading_bar))
 
 

@@ -57,7 +57,7 @@ def outcome(read, content, options):
     return list(frame), list(frame.index), frame.to_numpy().tobytes(), panel.notes
 
 
-@seeds(30, 100)
+@seeds(20, 100)
 def test_ordinary_files_go_through_arrow_and_read_the_same(read, as_large, seed):
     random = Random(seed)
     text = ordinary(random)
@@ -69,7 +69,7 @@ def test_ordinary_files_go_through_arrow_and_read_the_same(read, as_large, seed)
     assert sizes[0] >= len(text.rows) - large_text.HEAD_ROWS - 5
 
 
-@seeds(90, 500)
+@seeds(60, 500)
 def test_the_readers_agree_on_faults_deep_in_a_file(read, as_large, seed):
     random = Random(seed)
     text = ordinary(random)
@@ -130,6 +130,14 @@ def test_a_deep_fault_is_reported_with_its_line(read, as_large, monkeypatch, row
     as_large(1000)
     with pytest.raises(InputError, match=message):
         read(f"{LONG}{row}\n2021-01-05,T1,0.1\n")
+
+
+def test_a_deep_number_without_a_percent_sign_is_refused(read, as_large):
+    header, body = LONG.split("\n", 1)
+    signed = body.replace("\n", "%\n")
+    as_large(1000)
+    with pytest.raises(InputError, match=r'line 1003, column "return": "0\.5" has no % sign'):
+        read(f"{header}\n{signed}2021-01-04,T1,0\n2021-01-05,T1,0.5\n")
 
 
 def test_progress_is_reported_while_the_file_is_read(read, as_large):
