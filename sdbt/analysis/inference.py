@@ -6,9 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sdbt.analysis.bootstrap import LEVEL as LEVEL
 from sdbt.analysis.bootstrap import Resampled
-from sdbt.analysis.bootstrap import block_length as block_length
 from sdbt.analysis.periods import Span, in_whole_years, is_dated, periods_a_year
 from sdbt.analysis.results import Results
 from sdbt.analysis.ruin import ruin_dates, survivors

@@ -6,8 +6,9 @@ from functools import partial
 import pandas as pd
 
 from sdbt.analysis import studies
+from sdbt.analysis.bootstrap import LEVEL, block_length
 from sdbt.analysis.evidence import Evidence
-from sdbt.analysis.inference import LEVEL, Inference, block_length
+from sdbt.analysis.inference import Inference
 from sdbt.analysis.periods import is_dated, reporting_scale
 from sdbt.analysis.record import solver_record
 from sdbt.analysis.results import Results
@@ -16,8 +17,8 @@ from sdbt.report.appendix import appendix
 from sdbt.report.document import Block, Contents, Heading, Paragraph, Picture, pictures, table_of
 from sdbt.report.dominance_section import dominance_section
 from sdbt.report.factor_section import factor_section
-from sdbt.report.headline import headline
 from sdbt.report.heat_maps import annual_gains
+from sdbt.report.opening import opening
 from sdbt.report.path_sections import growth_section, holdings_section
 from sdbt.report.robustness_section import robustness_section
 from sdbt.report.summary_section import ANNUAL, summary_section
@@ -31,7 +32,7 @@ def report_blocks(run: Results) -> Iterator[Block]:
     evidence = Evidence(run)
     body = list(_body(evidence))
     yield Heading(run.manifest["config"]["title"], level=1)
-    yield from map(Paragraph, headline(run, evidence.inference))
+    yield from map(Paragraph, opening(evidence))
     yield Contents([block for block in body if isinstance(block, Heading) and block.level == 2])
     yield from body
 

@@ -5,12 +5,12 @@ import pytest
 
 import sdbt
 from sdbt.analysis import studies
-from sdbt.analysis.inference import infer
+from sdbt.analysis.evidence import Evidence
 from sdbt.analysis.record import caveats, solver_record
 from sdbt.analysis.windows import eligible_assets, scenario_record
 from sdbt.report.appendix import appendix
 from sdbt.report.document import Picture
-from sdbt.report.headline import headline
+from sdbt.report.opening import opening
 from sdbt.report.windows_section import windows_section
 from tests.report.wording import text_of
 from tests.support import made_up_returns
@@ -64,7 +64,7 @@ def test_a_changing_universe_is_drawn_and_not_overstated():
     members = pd.DataFrame({"asset": names[:30], "start": "1999-01-01", "end": ends})
     run = sdbt.backtest(returns, ["equal", "top:n=1"], membership=members, risk_free="RF", jobs=1)
     assert eligible_assets(run).to_dict("list") == {"equal": [30, 30, 20, 20]}
-    assert "20 to 30 eligible assets at a time, of 70 in all" in headline(run, infer(run))[0]
+    assert "20 to 30 eligible assets at a time, of 70 in all" in opening(Evidence(run))[1]
     assert any(block.png for block in windows_section(run) if isinstance(block, Picture))
     settings = text_of(appendix(run))
     assert "S4 and 65 more" in settings

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from sdbt.analysis.inference import infer
+from sdbt.analysis.evidence import Evidence
 from sdbt.report.document import Contents, Picture
-from sdbt.report.headline import headline
+from sdbt.report.opening import opening
 
 CASES = Path(__file__).parents[1] / "cases"
 
 
 def findings(run):
-    return headline(run, infer(run))[1]
+    return opening(Evidence(run))[0]
 
 
 def text_of(blocks):
