@@ -24,8 +24,8 @@ from sdbt.solvers.outcome import Deadline, OutOfTime
 TEST_HEADER = ("Order", f"Verdict at {LEVEL:.0%}", "p, dominates", "p, dominated")
 
 _ROUNDING = 1e-11  # relative to the largest outcome
-_MOST_OUTCOMES_FOR_CBC = 60
-_SECONDS_FOR_CBC = 10
+_MOST_OUTCOMES_FOR_A_PROOF = 60
+_SECONDS_FOR_A_PROOF = 10
 
 _VERDICTS = {
     "dominates": "evidence that it dominates",
@@ -131,10 +131,10 @@ def _first_order_snd(x: Distribution, y: Distribution, power: float) -> dict[str
     value = nondominance.first_order_snd(x, y, power)
     least_possible = nondominance.first_order_gnd(x, y, power)
     exact = nondominance.first_order_snd_is_exact(x) or value <= least_possible * (1 + 1e-12)
-    if not exact and len(x.outcomes) <= _MOST_OUTCOMES_FOR_CBC:
+    if not exact and len(x.outcomes) <= _MOST_OUTCOMES_FOR_A_PROOF:
         from sdbt.models.first_order import least_first_order_lift
 
         with suppress(OutOfTime):
-            found, exact = least_first_order_lift(x, y, power, Deadline.after(_SECONDS_FOR_CBC))
+            found, exact = least_first_order_lift(x, y, power, Deadline.after(_SECONDS_FOR_A_PROOF))
             value = min(value, found)
     return {"order": 1, "power": power, "value": value, "exact": exact}

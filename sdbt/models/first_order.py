@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
-from sdbt.models.backends.cbc import solve_with_cbc
+from sdbt.models.backends.linear import call_linear_solver
 from sdbt.models.portfolio import LinearGoal, Model, add_returns, dot, portfolio_model, values
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
@@ -34,7 +34,7 @@ def solve_first_order(
     )
     model.worthwhile = pyo.Constraint(expr=model.objective.expr >= least)
     _require_dominance(model, [model.x[t] + model.v[t] for t in model.x], p, y)
-    result = solve_with_cbc(model, deadline)
+    result = call_linear_solver(model, deadline)
     if result.ending == "infeasible":
         return INFEASIBLE
     if not result.has_solution:
@@ -55,7 +55,7 @@ def least_first_order_lift(
     reaches = _add_reaches(model, x.probabilities, y)
     steps = x.probabilities[:, None] * np.diff(costs, axis=1) / costs.max()
     model.cost = pyo.Objective(expr=sum(map(dot, steps, reaches)))
-    result = solve_with_cbc(model, deadline)
+    result = call_linear_solver(model, deadline)
     if not result.has_solution:
         return np.inf, False
     reached = [round(sum(binary.value for binary in row)) for row in reaches]

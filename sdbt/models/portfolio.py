@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from sdbt.arrays import FloatArray
-from sdbt.models.backends.cbc import solve_with_cbc
 from sdbt.models.backends.ipopt import solve_with_ipopt
+from sdbt.models.backends.linear import call_linear_solver
 from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, OutOfTime, SolverError
@@ -96,7 +96,7 @@ def values(variable: pyo.Var) -> FloatArray:
 
 def solve_linear(model: Model, deadline: Deadline) -> bool:
     """True once the variables hold the optimum; False where the LP is infeasible."""
-    ending = solve_with_cbc(model, deadline).ending
+    ending = call_linear_solver(model, deadline).ending
     if ending == "stopped":
         raise OutOfTime
     return ending == "optimal"

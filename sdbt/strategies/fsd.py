@@ -80,7 +80,7 @@ class FirstOrder(Criterion):
         return Candidate("optimal" if closed else "feasible", best, bound)
 
     def _passes(self, problem: Problem, weights: FloatArray) -> bool:
-        """With many unequal probabilities the check is cautious, and may reject CBC's answer."""
+        """With many unequal probabilities the check is cautious, and may reject the optimum."""
         x, y = problem.distribution(weights), problem.target
         in_returns = (Distribution(d.outcomes * problem.unit, d.probabilities) for d in (x, y))
         return self.violation(*in_returns) <= _CHECKED * problem.unit

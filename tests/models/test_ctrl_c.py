@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.problems import factor_model
 from sdbt.models.backends import ipopt_library
-from sdbt.models.backends.cbc import solve_with_cbc
+from sdbt.models.backends.linear import call_linear_solver
 from sdbt.solvers.outcome import Deadline
 from tests.models.cases import hard_knapsack
 from tests.support import answer
@@ -46,5 +46,5 @@ def test_highs_gives_up_its_search(monkeypatch, request):
 
     monkeypatch.setattr(highspy.Highs, "run", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        solve_with_cbc(hard_knapsack(), Deadline.after(20))
+        call_linear_solver(hard_knapsack(), Deadline.after(20))
     assert endings == [highspy.HighsModelStatus.kInterrupt]

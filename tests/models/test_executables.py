@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks.problems import factor_model
-from sdbt.models.backends.cbc import solve_with_cbc
 from sdbt.models.backends.ipopt import solve_with_ipopt
+from sdbt.models.backends.linear import call_linear_solver
 from sdbt.models.portfolio import Model, values
 from sdbt.solvers.outcome import Deadline
 from tests.models.cases import STAND_IN_CBC, close_knapsack, hard_knapsack, needs_cbc
@@ -56,7 +56,7 @@ def test_a_cbc_whose_default_gap_is_loose_still_finds_the_optimum(install):
     loosen = "sys.argv[2:2] = ['-ratioGap', '1e-4']"
     install("cbc", f"import os, sys\n{loosen}\nos.execv(CBC, sys.argv)")
     model, best = close_knapsack()
-    assert solve_with_cbc(model, Deadline.after(60)).ending == "optimal"
+    assert call_linear_solver(model, Deadline.after(60)).ending == "optimal"
     assert round(pyo.value(model.worth)) == best
 
 
@@ -64,7 +64,7 @@ def test_a_cbc_whose_default_gap_is_loose_still_finds_the_optimum(install):
 def test_a_search_that_was_stopped_is_not_taken_for_a_torn_file(install):
     install("cbc", "import os, sys\nsys.argv[2:2] = ['-maxNodes', '1']\nos.execv(CBC, sys.argv)")
     model = hard_knapsack()
-    result = solve_with_cbc(model, Deadline.after(60))
+    result = call_linear_solver(model, Deadline.after(60))
     assert (result.ending, result.has_solution) == ("stopped", True)
     assert pyo.value(model.worth) <= result.bound
 

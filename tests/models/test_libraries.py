@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 import pytest
 
 from sdbt.models.backends import highs_library, ipopt_library
-from sdbt.models.backends.cbc import solve_with_cbc
 from sdbt.models.backends.ipopt import solve_with_ipopt
+from sdbt.models.backends.linear import call_linear_solver
 from sdbt.models.backends.matrices import matrices_of
 from sdbt.models.portfolio import Model, values
 from sdbt.solvers.outcome import NO_DEADLINE, Deadline, OutOfTime, SolverError
@@ -79,18 +79,18 @@ def test_ipopt_stops_when_the_time_runs_out(monkeypatch):
 
 def test_a_curved_row_is_never_dropped_from_a_linear_solve():
     with pytest.raises(ValueError, match="not linear"):
-        solve_with_cbc(disc(), NO_DEADLINE)
+        call_linear_solver(disc(), NO_DEADLINE)
 
 
 def test_highs_closes_the_gap():
     model, best = close_knapsack()
-    assert solve_with_cbc(model, NO_DEADLINE).ending == "optimal"
+    assert call_linear_solver(model, NO_DEADLINE).ending == "optimal"
     assert round(pyo.value(model.worth)) == best
 
 
 def test_a_stopped_search_keeps_its_solution_and_its_bound(monkeypatch):
     monkeypatch.setitem(highs_library._OPTIONS, "mip_max_improving_sols", 3)
-    result = solve_with_cbc(model := hard_knapsack(), NO_DEADLINE)
+    result = call_linear_solver(model := hard_knapsack(), NO_DEADLINE)
     assert (result.ending, result.has_solution) == ("stopped", True)
     assert all(room.uslack() >= -1e-6 for room in model.rooms.values())
     assert pyo.value(model.worth) < result.bound <= 8 * 12_000 - 100_000 + 1e-6

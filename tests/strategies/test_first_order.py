@@ -60,7 +60,7 @@ def test_finding_nothing_is_not_called_infeasible():
 
 
 def test_the_best_portfolio_so_far_survives_the_time_limit():
-    window = {"start": "2021-10-11", "end": "2021-12"}  # few enough days for CBC to be tried
+    window = {"start": "2021-10-11", "end": "2021-12"}  # few enough days for the integer programme
     found = sdbt.solve(strategy="snd:order=1,epsilon=0.0001", time_limit=4, **window)
     assert found.status == "feasible"
     assert found.mean < found.bound

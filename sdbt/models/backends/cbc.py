@@ -1,14 +1,12 @@
-"""Finding and calling CBC, for the linear and integer Pyomo models."""
+"""Calling a CBC executable, through files."""
 
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.lp_writer import LPWriter
 
-from sdbt.models.backends.highs_library import solve_in_highs
 from sdbt.models.backends.result import LinearResult
 from sdbt.models.backends.scratch import cut_short, run_solver, scratch_folder
 from sdbt.solvers.outcome import Deadline, SolverError
@@ -21,14 +19,7 @@ _SHARE_FOR_SEARCH = 0.85  # of the time that remains; CBC needs the rest to stop
 _HEADER_BYTES = 16  # the counts of rows and columns, and the objective
 
 
-def solve_with_cbc(model: pyo.ConcreteModel, deadline: Deadline) -> LinearResult:
-    """By the `cbc` on PATH, or else by HiGHS."""
-    if executable := shutil.which("cbc"):
-        return _with_executable(executable, model, deadline)
-    return solve_in_highs(model, deadline)
-
-
-def _with_executable(executable: str, model: pyo.ConcreteModel, deadline: Deadline) -> LinearResult:
+def solve_in_cbc(executable: str, model: pyo.ConcreteModel, deadline: Deadline) -> LinearResult:
     with scratch_folder() as folder:
         with (folder / "model.lp").open("w") as stream:
             symbols = LPWriter().write(model, stream).symbol_map.bySymbol
