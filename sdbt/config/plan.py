@@ -1,7 +1,8 @@
 """A strategy as a config states it: what it solves, on which scenarios, and how it is set up."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from msgspec import Meta
 
@@ -10,10 +11,13 @@ from sdbt.config.schema import HalfLife, Months, Penalty, Periods, Settings, Sha
 from sdbt.problem.problem import Problem
 from sdbt.problem.scenarios import Implied
 from sdbt.solvers.outcome import Engine
+from sdbt.solvers.trail import Trail
 from sdbt.strategies.base import Criterion, Strategy
 from sdbt.strategies.objectives.base import Objective
 from sdbt.strategies.objectives.mean import MEAN
 from sdbt.strategies.verified import DEFAULT_TIME_LIMIT, Answer, solve_verified
+
+Name = TypeVar("Name")
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,7 @@ class Plan:
         time_limit: float = DEFAULT_TIME_LIMIT,
         *,
         fall_back: bool = True,
+        trail: Trail | None = None,
     ) -> Answer:
         assert not isinstance(self.strategy, Own)
         return solve_verified(
@@ -89,7 +94,23 @@ class Plan:
             time_limit,
             objective=self.objective,
             fall_back=fall_back,
+            trail=trail,
         )
+
+
+def sweeps(plans: Mapping[Name, Plan]) -> list[list[Name]]:
+    """The plans of one window, in groups that can share a `Trail`, each in the order to solve it.
+
+    A sweep differs only in epsilon. Any other plan is a group of its own.
+    """
+    groups: dict[Hashable, list[tuple[float, int, Name]]] = {}
+    for place, (name, plan) in enumerate(plans.items()):
+        allowance = plan.strategy.allowance if isinstance(plan.strategy, Criterion) else None
+        family: Hashable = place
+        if allowance and allowance.epsilon and plan.objective.is_linear:
+            family = allowance.power, plan.objective, plan.scenarios, plan.setup
+        groups.setdefault(family, []).append((allowance.epsilon if allowance else 0, place, name))
+    return [[name for *_, name in sorted(group)] for group in groups.values()]
 
 
 def given(options: Any) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline, Engine, SolverError
 from sdbt.solvers.ranked import RankedMean
+from sdbt.solvers.trail import Trail
 from sdbt.strategies.base import ConvexCriterion, Strategy
 from sdbt.strategies.free import Free
 from sdbt.strategies.objectives.base import Objective
@@ -89,9 +90,10 @@ class Frontiers:
         """By default, the published epsilons, moved by powers of ten to suit the returns' size."""
         shift = 10.0 ** round(math.log10(self.problem.scale / 0.01))
         for power in (1, 2):
+            trail = Trail()
             for epsilon in sorted(epsilons) or [shift * e for e in _PUBLISHED_EPSILONS]:
                 labels = {"panel": "sweep", "series": "snd", "power": power, "epsilon": epsilon}
-                yield labels | self._solve(NonDominance(epsilon, power=power), self.problem)
+                yield labels | self._solve(NonDominance(epsilon, power=power), self.problem, trail)
 
     def mean_cvar(self) -> Iterator[Row]:
         highest, lowest = (
@@ -112,8 +114,8 @@ class Frontiers:
             raise SolverError(f"the frontier's {objective.name} portfolio was not found: {reason}")
         return answer.weights
 
-    def _solve(self, strategy: Strategy, problem: Problem) -> Row:
-        answer = solve_verified(strategy, problem, self.engine, self.time_limit)
+    def _solve(self, strategy: Strategy, problem: Problem, trail: Trail | None = None) -> Row:
+        answer = solve_verified(strategy, problem, self.engine, self.time_limit, trail=trail)
         if answer.weights is None:
             return {"status": answer.status}
         x = problem.distribution(answer.weights)

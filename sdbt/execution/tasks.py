@@ -3,13 +3,15 @@
 import time
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 from operator import itemgetter
 from typing import Any, Protocol
 
 from sdbt.arrays import FloatArray
+from sdbt.config.plan import Plan, sweeps
 from sdbt.market.window import Window
 from sdbt.problem.scenarios import effective_scenarios
+from sdbt.solvers.trail import Trail
 from sdbt.walkforward.solves import Key, Solve, carried_forward, position_before
 from sdbt.walkforward.study import Study
 from sdbt.walkforward.track import Track
@@ -30,10 +32,19 @@ class Work(Protocol):
 Turn = tuple[list[Any], Sequence[Work]]  # the results so far, and the work that is left
 
 
+# Solved in this order, in one turn, and saved together: so a sweep's weights cannot depend on the
+# number of workers or on a resume. Most solves are alone in theirs.
+Sweep = tuple[Key, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
-    keys: tuple[Key, ...]
+    sweeps: tuple[Sweep, ...]
     drifted: FloatArray | None = None  # for a sequential strategy: its position before the first
+
+    @property
+    def keys(self) -> tuple[Key, ...]:
+        return tuple(chain(*self.sweeps))
 
     def run(self, study: Study) -> Turn:
         return run_task(study, self)
@@ -46,13 +57,17 @@ def remaining_tasks(study: Study, done: dict[Key, Solve]) -> Iterator[Task]:
     for index, group in groupby(remaining, key=itemgetter(1)):
         track, keys = study.tracks[index], tuple(group)
         if track.is_sequential:
-            yield Task(keys, position_before(track, keys[0], done))
+            yield Task(tuple((key,) for key in keys), position_before(track, keys[0], done))
         else:
             independent += keys
-    # Side by side, the strategies of one window can share the work of framing it.
-    keys = tuple(sorted(independent, key=study.window_rows))
-    for start in range(0, len(keys), _SOLVES_A_TASK):
-        yield Task(keys[start : start + _SOLVES_A_TASK])
+    bundle: list[Sweep] = []
+    for sweep in _sweeps_by_window(study, independent):
+        bundle.append(sweep)
+        if sum(map(len, bundle)) >= _SOLVES_A_TASK:
+            yield Task(tuple(bundle))
+            bundle = []
+    if bundle:
+        yield Task(tuple(bundle))
 
 
 def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
@@ -60,26 +75,42 @@ def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
     stop = time.monotonic() + _SECONDS_A_TASK
     windows: dict[Hashable, Window] = {}
     solves: list[Solve] = []
-    drifted = task.drifted
-    for key in task.keys:
-        rebalance, track = key[0], study.tracks[key[1]]
-        if (identity := track.window_identity(rebalance)) not in windows:
-            windows[identity] = track.window(rebalance)
-        solves.append(_solve(track, key, track.trading_from(drifted, windows[identity])))
-        if drifted is not None:
-            drifted = carried_forward(track, solves[-1], drifted)
+    drifted, rest = task.drifted, task.sweeps
+    while rest:
+        sweep, rest = rest[0], rest[1:]
+        trail = Trail() if len(sweep) > 1 else None
+        for key in sweep:
+            rebalance, track = key[0], study.tracks[key[1]]
+            if (identity := track.window_identity(rebalance)) not in windows:
+                windows[identity] = track.window(rebalance)
+            solves.append(_solve(track, key, track.trading_from(drifted, windows[identity]), trail))
+            if drifted is not None:
+                drifted = carried_forward(track, solves[-1], drifted)
         if time.monotonic() > stop:
             break
-    rest = task.keys[len(solves) :]
     # Slow independent work is halved, so that no core idles while another has a long list.
     middle = len(rest) // 2 if drifted is None else 0
-    return solves, [Task(keys, drifted) for keys in (rest[:middle], rest[middle:]) if keys]
+    return solves, [Task(part, drifted) for part in (rest[:middle], rest[middle:]) if part]
 
 
-def _solve(track: Track, key: Key, window: Window) -> Solve:
+def _sweeps_by_window(study: Study, keys: list[Key]) -> Iterator[Sweep]:
+    """Side by side, the strategies of one window can share the work of framing it."""
+    windows: dict[Hashable, dict[Key, Plan]] = {}
+    for key in sorted(keys, key=study.window_rows):
+        track = study.tracks[key[1]]
+        is_reported = key[1] < len(study.reported)  # a robustness study must not change those
+        windows.setdefault((track.window_identity(key[0]), is_reported), {})[key] = track.plan
+    for plans in windows.values():
+        if study.settings.solver.engine == "cuts":
+            yield from map(tuple, sweeps(plans))
+        else:
+            yield from ((key,) for key in plans)
+
+
+def _solve(track: Track, key: Key, window: Window, trail: Trail | None) -> Solve:
     solver = track.settings.solver
     figures: dict[str, Any] = vars(
-        track.plan.solve(window.problem, solver.engine, solver.time_limit)
+        track.plan.solve(window.problem, solver.engine, solver.time_limit, trail=trail)
     ) | {
         "effective_scenarios": effective_scenarios(window.problem.probabilities),
         "implied_failed": window.implied_failed,

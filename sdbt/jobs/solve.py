@@ -7,7 +7,7 @@ from typing import Any
 from sdbt import display
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
-from sdbt.config.plan import Plan, Setup
+from sdbt.config.plan import Plan, Setup, sweeps
 from sdbt.dominance.distribution import Distribution
 from sdbt.jobs.trades import Held, HoldingsSource, held_in, read_held, trade_fields
 from sdbt.market.opening import open_market
@@ -15,6 +15,7 @@ from sdbt.market.single import SingleWindow, select_rows, window_of
 from sdbt.market.window import Framing
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.outcome import Status
+from sdbt.solvers.trail import Trail
 from sdbt.strategies.verified import Answer
 from sdbt.walkforward.holdings import empty_position, scenario_returns
 from sdbt.walkforward.named_weights import weights_by_name
@@ -119,17 +120,22 @@ def open_desk(
 
 
 def solve_desk(desk: Desk) -> list[Solution]:
-    return [_solution(name, plan, desk) for name, plan in desk.config.strategies.items()]
+    plans = desk.config.strategies
+    solutions: dict[str, Solution] = {}
+    for names in sweeps(plans):
+        trail = Trail() if len(names) > 1 else None
+        solutions |= {name: _solution(name, plans[name], desk, trail) for name in names}
+    return [solutions[name] for name in plans]
 
 
-def _solution(name: str, plan: Plan, desk: Desk) -> Solution:
+def _solution(name: str, plan: Plan, desk: Desk, trail: Trail | None) -> Solution:
     market, window = desk.plain.market, desk.windows[name].window
     problem, solver = window.problem, desk.config.settings.solver
     if plan.is_own:
         position = desk.own[name]
         answer = Answer("infeasible" if position is None else "optimal", "rule")
     else:
-        answer, position = plan.solve(problem, solver.engine, solver.time_limit), None
+        answer, position = plan.solve(problem, solver.engine, solver.time_limit, trail=trail), None
         if answer.weights is not None:
             position = empty_position(market)
             position[window.eligible] = answer.weights

@@ -24,7 +24,7 @@ class Cuts(NamedTuple):
 
     @classmethod
     def linear(cls, weights: FloatArray, floors: FloatArray) -> "Cuts":
-        return cls(weights, floors, np.full(len(floors), LINEAR))
+        return cls(weights, floors, floors + LINEAR)
 
     @classmethod
     def join(cls, *parts: "Cuts") -> "Cuts":
@@ -40,10 +40,15 @@ class Separator(ABC):
     """A convex criterion, or the curve of a `Gain`, seen from outside."""
 
     is_smooth: ClassVar[bool] = False  # a curve with no kinks, which `curvature` describes well
+    is_swept = False  # its solves may start from a neighbour's optimum, so they finish exactly
 
     @abstractmethod
     def cuts(self, x: FloatArray) -> Cuts:
         """Cuts at the returns `x`. Unless x meets the criterion, it breaks at least one."""
+
+    def inherit(self, cuts: Cuts, earlier: "Separator") -> Cuts | None:
+        """Cuts that `earlier` made on the same problem, made true here, if that is possible."""
+        return None
 
     def curvature(
         self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray

@@ -8,34 +8,60 @@ A concave objective is a minimum of linear functions, and takes one more column.
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import Separator
 from sdbt.solvers.gain import Gain
-from sdbt.solvers.highs import LinearProgramme
+from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.newton import newton_search
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, SolverError
 from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
+from sdbt.solvers.trail import Trail
 
 _ROUNDS_BEFORE_NEWTON = 2
 _MOST_ROUNDS = 3000
 _EXCESS = 1e-6  # of the LP's value over the true gain
 
 
-def maximise(problem: Problem, gain: Gain, separator: Separator, deadline: Deadline) -> Candidate:
-    relaxation = Relaxation(problem, gain)
+def maximise(
+    problem: Problem,
+    gain: Gain,
+    separator: Separator,
+    deadline: Deadline,
+    trail: Trail | None = None,
+) -> Candidate:
+    optimum = None
+    if trail and (carried := trail.follow(problem, gain, separator)):
+        relaxation, start = carried
+        optimum = newton_search(relaxation, separator, start, deadline)
+    if optimum is None:
+        relaxation = Relaxation(problem, gain)
+        optimum = _cut_down(relaxation, separator, deadline)
+    if optimum is None:
+        return INFEASIBLE
+    if trail:
+        trail.extend(separator, relaxation, optimum)
+    weights = relaxation.weights(optimum.point)
+    return Candidate("optimal", weights, relaxation.bound(optimum.multipliers))
+
+
+def _cut_down(relaxation: Relaxation, separator: Separator, deadline: Deadline) -> Vertex | None:
+    """The optimum, or None where there is a proof that no portfolio meets the criterion."""
     programme = LinearProgramme(relaxation.gains, relaxation.box, deadline)
     known = len(relaxation.box.floors)
-    for round_number in range(_MOST_ROUNDS):
+    first_round = 0
+    if (richest := relaxation.obvious_start()) is not None:
+        x, first_round = relaxation.assets[:, richest].copy(), 1
+        relaxation.add(separator.cuts(x), x)
+    for round_number in range(first_round, _MOST_ROUNDS):
         if known < len(relaxation.floors):
             programme.add_rows(relaxation.rows[known:], relaxation.floors[known:])
         vertex = programme.solve()
         if vertex is None:
             if relaxation.is_refuted_by(programme.contradiction()):
-                return INFEASIBLE
+                return None
             raise SolverError("HiGHS found no portfolio, but its proof does not hold")
         known = len(relaxation.floors)
         x = relaxation.returns(vertex.point)
         breach, excess = relaxation.add(separator.cuts(x), x), relaxation.cap(vertex.point, x)
         if breach <= FEASIBILITY and excess <= _EXCESS:
-            weights = relaxation.weights(vertex.point)
-            return Candidate("optimal", weights, relaxation.bound(vertex.multipliers))
+            return vertex
         # Where Newton steps stall they get ever rarer turns, and plain cuts finish the job.
         newton_is_due = round_number >= _ROUNDS_BEFORE_NEWTON and round_number.bit_count() == 1
         if newton_is_due and (optimum := newton_search(relaxation, separator, vertex, deadline)):

@@ -20,7 +20,8 @@ class Relaxation:
     """
 
     def __init__(self, problem: Problem, gain: Gain) -> None:
-        self.assets, self.curve = problem.assets, gain.curve
+        self.problem, self.assets, self.curve = problem, problem.assets, gain.curve
+        self.cuts: list[Cuts] = []  # from which the rows after the mandate's were made
         self.limits = box = problem.polytope
         self.gains, self.constant = problem.polytope_gains(gain.linear)
         self.box = _with_height(box) if self.curve else box
@@ -29,7 +30,7 @@ class Relaxation:
         if self.curve:
             self.gains = np.append(self.gains, 1)
             # Any cap bounds the first LP; a good portfolio is likely to move with the benchmark.
-            self._keep(self.curve.cuts(problem.benchmark), height=-1)
+            self.keep(self.curve.cuts(problem.benchmark), height=-1)
 
     def weights(self, point: FloatArray) -> FloatArray:
         return point[: self.assets.shape[1]]
@@ -40,13 +41,29 @@ class Relaxation:
     def value(self, point: FloatArray) -> float:
         return float(self.gains @ point) + self.constant
 
+    def obvious_start(self) -> int | None:
+        """The asset that the first LP would hold alone, where it takes no LP to see that."""
+        best, box = int(self.gains.argmax()), self.box
+        only_the_budget = len(self.floors) == 1 and box.upper[best] >= 1 and not box.lower.any()
+        return best if only_the_budget else None
+
+    def keep(self, cuts: Cuts, height: float = 0) -> None:
+        self.cuts.append(cuts)
+        rows = cuts.weights @ self.assets
+        if others := len(self.gains) - rows.shape[1]:
+            rows = np.concatenate([rows, np.zeros((len(rows), others))], axis=1)
+            rows[:, -1] = height
+        self.rows = np.concatenate([self.rows, rows])
+        self.floors = np.concatenate([self.floors, cuts.floors])
+        self.labels = np.concatenate([self.labels, cuts.labels])
+
     def add(self, cuts: Cuts, x: FloatArray) -> float:
         """Keep the cuts that bind or nearly bind at `x`, and return the worst breach."""
         if not len(cuts.floors):
             return 0.0
         breaches = cuts.floors - cuts.weights @ x
-        self._keep(cuts.where(breaches > _FAR_FROM_BINDING))
-        return float(breaches.max(initial=0))
+        self.keep(cuts.where(breaches > _FAR_FROM_BINDING))
+        return float(breaches[breaches.argmax()])
 
     def cap(self, point: FloatArray, x: FloatArray) -> float:
         """Cap the curve at `x`, and return by how much `point` overstates its height."""
@@ -54,7 +71,7 @@ class Relaxation:
             return 0.0
         cuts = self.curve.cuts(x)
         excesses = point[-1] + cuts.floors - cuts.weights @ x
-        self._keep(cuts.where(excesses > _FAR_FROM_BINDING), height=-1)
+        self.keep(cuts.where(excesses > _FAR_FROM_BINDING), height=-1)
         return float(excesses.max())
 
     def caps(self, count: int) -> BoolArray:
@@ -77,15 +94,6 @@ class Relaxation:
         """Whether the multipliers combine the rows into one that no portfolio meets."""
         without_caps = np.where(self.caps(len(multipliers)), 0, multipliers)
         return self._lagrangian(np.zeros_like(self.gains), without_caps) < 0
-
-    def _keep(self, cuts: Cuts, height: float = 0) -> None:
-        rows = cuts.weights @ self.assets
-        if others := len(self.gains) - rows.shape[1]:
-            rows = np.concatenate([rows, np.zeros((len(rows), others))], axis=1)
-            rows[:, -1] = height
-        self.rows = np.concatenate([self.rows, rows])
-        self.floors = np.concatenate([self.floors, cuts.floors])
-        self.labels = np.concatenate([self.labels, cuts.labels])
 
     def _lagrangian(self, gains: FloatArray, multipliers: FloatArray) -> float:
         signed = np.maximum(multipliers, 0)

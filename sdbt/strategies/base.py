@@ -99,7 +99,8 @@ class ConvexCriterion(Criterion):
         start: Start = COLD,
     ) -> Candidate:
         if engine == "cuts":
-            return maximise(problem, objective.gain(problem), self.separator(problem), deadline)
+            gain, separator = objective.gain(problem), self.separator(problem)
+            return maximise(problem, gain, separator, deadline, start.trail)
         goal = objective.goal(problem)
         if start.seed is not None:
             goal.start_from(problem.assets @ start.seed)

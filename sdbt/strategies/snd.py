@@ -1,7 +1,7 @@
 """Dominance relaxed by a measured amount of non-dominance (Junová, Kopa and Vitali, 2024)."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta
@@ -21,6 +21,8 @@ from sdbt.strategies.ssd import SecondOrder, TailCuts
 
 if TYPE_CHECKING:
     from sdbt.models.portfolio import Goal, Seed
+
+_CLOSE = 1.5  # times epsilon: so near the boundary, tail cuts add little to the tangent
 
 
 @dataclass(frozen=True)
@@ -106,14 +108,14 @@ class NearSecondOrder(ConvexCriterion):
         )
 
 
-@dataclass(frozen=True, eq=False)
-class _Lift:
+class _Lift(NamedTuple):
     """The least lift that makes x dominate. It is constant on blocks of the sorted scenarios."""
 
     x: FloatArray
     order: IntArray
-    block_starts: IntArray
-    relative: FloatArray  # each sorted scenario's lift, over the norm of all
+    edges: IntArray  # of the blocks that it raises, which come first
+    masses: FloatArray  # their probabilities
+    relative: FloatArray  # their lifts, over the norm of all
     norm: float
 
 
@@ -124,38 +126,45 @@ class LiftCuts(TailCuts):
 
     def cuts(self, x: FloatArray) -> Cuts:
         lift = self._lift(x)
-        tails = self.cuts_in_order(x, lift.order)
         if lift.norm == 0:
-            return tails
-        weights = np.empty((1, len(x)))
-        weights[0, lift.order] = lift.relative ** (self.power - 1)
+            return self.cuts_in_order(x, lift.order)
+        density = (lift.relative ** (self.power - 1)).repeat(lift.edges[1:] - lift.edges[:-1])
+        weights = np.zeros((1, len(x)))
+        weights[0][lift.order[: len(density)]] = density
         weights *= self.p
-        return Cuts.join(tails, Cuts(weights, weights @ x + lift.norm - self.epsilon, np.zeros(1)))
+        tangent = Cuts(weights, weights @ x + (lift.norm - self.epsilon), np.zeros(1))
+        if lift.norm < _CLOSE * self.epsilon:
+            return tangent
+        return Cuts.join(self.cuts_in_order(x, lift.order), tangent)
 
     def curvature(
         self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
     ) -> FloatArray:
         lift = self._lift(x)
-        p, heights = self.p[lift.order], lift.relative[lift.block_starts]
-        raised = heights > 0
-        masses = np.add.reduceat(p, lift.block_starts)[raised]
-        sums = np.add.reduceat(assets[lift.order] * p[:, None], lift.block_starts)[raised]
-        bend = (self.power - 1) * heights[raised] ** (self.power - 2) / masses
-        return multipliers.sum() / max(lift.norm, self.epsilon) * (sums.T * bend) @ sums
+        raised = lift.order[: lift.edges[-1]]
+        terms = assets.T.take(raised, axis=1) * self.p[raised]
+        sums = np.add.reduceat(terms, lift.edges[:-1], axis=1)
+        strength = (self.power - 1) * multipliers.sum() / max(lift.norm, self.epsilon)
+        return (sums * (strength * lift.relative ** (self.power - 2) / lift.masses)) @ sums.T
 
     def _lift(self, x: FloatArray) -> _Lift:
-        from scipy.optimize import isotonic_regression  # slow to import, and only needed here
-
         if self._latest is not None and self._latest.x is x:
             return self._latest
+        from scipy.optimize import isotonic_regression  # slow to import, and only needed here
+
         order = x.argsort()
-        p = self.p[order]
         if self.fixed_tails:
             fit = isotonic_regression(self.y.outcomes - x[order], increasing=False)
+            masses = fit["weights"] * self.p[0]
         else:
+            p = self.p[order]
             quantile_means = np.diff(self.tail_sums(p.cumsum()), prepend=0) / p
             fit = isotonic_regression(quantile_means - x[order], weights=p, increasing=False)
-        heights = np.maximum(fit.x, 0)
-        norm = float(p @ heights**self.power) ** (1 / self.power)
-        self._latest = _Lift(x, order, fit.blocks[:-1], heights / (norm or 1), norm)
+            masses = fit["weights"]
+        heights = fit["x"][fit["blocks"][:-1]]
+        count = np.count_nonzero(heights > 0)
+        heights, masses = heights[:count], masses[:count]
+        norm = float(masses @ heights**self.power) ** (1 / self.power)
+        edges = fit["blocks"][: count + 1]
+        self._latest = _Lift(x, order, edges, masses, heights / (norm or 1), norm)
         return self._latest

@@ -46,6 +46,7 @@ class TailCuts(Separator):
     def __init__(self, problem: Problem, epsilon: float = 0, power: float = 1) -> None:
         self.p, self.y = problem.probabilities, problem.target
         self.epsilon, self.power = epsilon, power
+        self.is_swept = epsilon > 0
         self.bands = rank_bands(len(self.p))
         self.positions = np.arange(len(self.p))
         self.fixed_tails = self._tails(self.p) if self.y.equally_likely else None
@@ -56,11 +57,24 @@ class TailCuts(Separator):
     def cuts_in_order(self, x: FloatArray, order: IntArray) -> Cuts:
         levels, floors = self.fixed_tails or self._tails(self.p[order])
         breaches = floors - (self.p * x)[order].cumsum() / levels
-        worst = self.bands[:, 0] + breaches[self.bands].argmax(axis=1)
+        worst = self.bands[:, 0] + breaches.take(self.bands).argmax(axis=1)
         worst = worst[breaches[worst] > 0]
         ranks = np.empty_like(order)
         ranks[order] = self.positions
-        return Cuts.linear((ranks <= worst[:, None]) * self.p / levels[worst, None], floors[worst])
+        weights = np.where(ranks <= worst[:, None], self.p, 0.0)
+        weights /= levels[worst][:, None]
+        return Cuts.linear(weights, floors[worst])
+
+    def inherit(self, cuts: Cuts, earlier: Separator) -> Cuts | None:
+        """Each floor gives way to epsilon at a rate: the dual norm of the cut's density."""
+        if not isinstance(earlier, TailCuts) or earlier.power != self.power:
+            return None
+        densities = cuts.weights / self.p
+        rates = densities.max(axis=1)
+        if self.power > 1:
+            dual = self.power / (self.power - 1)
+            rates *= ((densities / rates[:, None]) ** dual @ self.p) ** (1 / dual)
+        return cuts._replace(floors=cuts.floors - (self.epsilon - earlier.epsilon) * rates)
 
     def tail_sums(self, levels: FloatArray) -> FloatArray:
         """The benchmark's, worked out apart from those that the check uses."""

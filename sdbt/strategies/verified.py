@@ -19,6 +19,7 @@ from sdbt.solvers.outcome import (
     out_of_memory,
 )
 from sdbt.solvers.start import COLD, Start
+from sdbt.solvers.trail import Trail
 from sdbt.strategies.base import Criterion, Rule, Strategy
 from sdbt.strategies.objectives.base import Objective
 from sdbt.strategies.objectives.mean import MEAN
@@ -33,7 +34,6 @@ OPTIMALITY_TOLERANCE = 1e-5
 DEFAULT_TIME_LIMIT = 60.0
 OTHER_ENGINE: dict[Engine, Engine] = {"cuts": "pyomo", "pyomo": "cuts"}
 _OVERSHOOT = 1e-3
-_NO_PORTFOLIO = ("failed", "infeasible")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,12 @@ def solve_verified(
     *,
     objective: Objective = MEAN,
     fall_back: bool = True,
+    trail: Trail | None = None,
 ) -> Answer:
-    """A solver's failure is an answer with status `failed`. The machine's is a `MachineError`."""
+    """A solver's failure is an answer with status `failed`. The machine's is a `MachineError`.
+
+    The solves of a sweep share a `trail`, and are quickest in order of epsilon.
+    """
     if reason := refusal(strategy, objective):
         raise ValueError(reason)
     started = time.perf_counter()
@@ -77,11 +81,7 @@ def solve_verified(
         answer = Answer("failed", engine, note=obstacle)
     else:
         deadline = Deadline.after(time_limit)
-        start = seeded_start(strategy, objective, problem, deadline) if engine == "pyomo" else COLD
-        answer = _attempt(strategy, objective, problem, engine, deadline, start)
-        # A head start must not be the reason that there is no portfolio.
-        if start is not COLD and answer.status in _NO_PORTFOLIO and deadline.remaining > 0:
-            answer = _attempt(strategy, objective, problem, engine, deadline)
+        answer = _with_a_head_start(strategy, objective, problem, engine, deadline, trail)
         if answer.status == "failed" and fall_back and deadline.remaining > 0:
             second = _attempt(strategy, objective, problem, OTHER_ENGINE[engine], deadline)
             note = "; ".join(filter(None, [answer.note, second.note]))
@@ -93,6 +93,27 @@ def gap_unit(objective: Objective, problem: Problem) -> float:
     """The unit of optimality. No gap is judged finer than the penalty on a weight's rounding."""
     rate = problem.trade_penalty.rate if problem.trade_penalty else 0.0
     return max(objective.units(problem).unit, rate * WEIGHT_TOLERANCE / OPTIMALITY_TOLERANCE)
+
+
+def _with_a_head_start(
+    criterion: Criterion,
+    objective: Objective,
+    problem: Problem,
+    engine: Engine,
+    deadline: Deadline,
+    trail: Trail | None,
+) -> Answer:
+    """And again without, since a head start must never be the reason that there is no portfolio."""
+    if engine == "pyomo":
+        start = seeded_start(criterion, objective, problem, deadline)
+    else:
+        start = Start(trail=trail) if trail else COLD
+    answer = _attempt(criterion, objective, problem, engine, deadline, start)
+    # The fast engine proves infeasibility, and always from cold. Pyomo's solvers only claim it.
+    in_doubt = answer.status == "failed" or (answer.status == "infeasible" and engine == "pyomo")
+    if in_doubt and start is not COLD and deadline.remaining > 0:
+        return _attempt(criterion, objective, problem, engine, deadline)
+    return answer
 
 
 def _attempt(

@@ -35,9 +35,9 @@ def test_each_row_is_an_ordinary_backtest_over_the_common_years(constraints):
 def test_a_window_is_solved_once_and_the_main_tables_do_not_change(monkeypatch, tmp_path):
     solved, original = [], Plan.solve
 
-    def counting(plan, problem, *args):
+    def counting(plan, problem, *args, **options):
         solved.append(problem.benchmark.tobytes())
-        return original(plan, problem, *args)
+        return original(plan, problem, *args, **options)
 
     monkeypatch.setattr(Plan, "solve", counting)
     own = {"cost_bps": 7, "window_months": 9}

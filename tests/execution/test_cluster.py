@@ -7,11 +7,12 @@ from pathlib import Path
 import distributed
 
 import sdbt
-from sdbt.execution import tasks, workers
+from sdbt.execution import tasks
 from tests.support import assert_same_results, made_up_returns
 
 
 def test_workers_that_join_late_get_work(monkeypatch):
+    run_task = tasks.run_task
     count = 6  # more than the tasks that a lone worker is sent
     busy, started, all_busy = set(), threading.Event(), threading.Event()
 
@@ -21,7 +22,7 @@ def test_workers_that_join_late_get_work(monkeypatch):
         if len(busy) == count:
             all_busy.set()
         all_busy.wait(30)
-        return tasks.run_task(study, task)
+        return run_task(study, task)
 
     def run(**options):
         returns = made_up_returns(end="2004-12-31")
@@ -29,7 +30,7 @@ def test_workers_that_join_late_get_work(monkeypatch):
 
     expected = run(jobs=1)
     monkeypatch.setattr(tasks, "_SOLVES_A_TASK", 1)
-    monkeypatch.setattr(workers, "run_task", run_once_all_are_busy)
+    monkeypatch.setattr(tasks, "run_task", run_once_all_are_busy)
     local = distributed.LocalCluster(
         1,
         threads_per_worker=1,
