@@ -14,11 +14,14 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import sdbt
+from benchmarks import against_release
 from benchmarks import baselines as peers
+from benchmarks.dominance_tests import dominance_test_rates, dominance_test_speed
 from benchmarks.measure import peak_megabytes, run_command, timed, yardstick
 from benchmarks.objectives import objective_reliability, objective_speed
 from benchmarks.problems import convex_specs, factor_model, study_windows
 from benchmarks.reliability import reliability
+from benchmarks.sweep import sweep_against_lone_solves
 from benchmarks.universe import universe
 from sdbt.config.plan import Plan
 from sdbt.config.strategies import parse_strategies
@@ -91,6 +94,12 @@ def commands() -> None:
             print(f"{name}.toml: {seconds:.2f} s, {run(watch_memory=True):.0f} MB in all")
 
 
+def robustness() -> None:
+    plain = timed(partial(run_command, "backtest"), repeats=3)[0]
+    robust = timed(partial(run_command, "backtest", "--robustness"))[0]
+    print(f"--robustness: {robust:.1f} s against {plain:.1f} s, {robust / plain:.1f} times as long")
+
+
 def large() -> None:
     for spec, scenarios, assets in (("ssd", 2520, 500), ("tsd", 2520, 500), ("ssd", 30_000, 76)):
         _report_size(spec, scenarios, assets)
@@ -128,6 +137,13 @@ PARTS = {
     "commands": commands,
     "large": large,
     "universe": universe,
+    "robustness": robustness,
+    "dominance": lambda: (dominance_test_speed(), dominance_test_rates()),
+    "starts": against_release.starts,
+    "sweeps": lambda: (against_release.sweeps(), sweep_against_lone_solves()),
+    "reports": against_release.reports,
+    "files": against_release.files,
+    "pyomo": against_release.pyomo,
     "scaling": scaling,
     "reliability": lambda: (reliability(century_panel()), objective_reliability()),
 }

@@ -1,0 +1,64 @@
+"""Running the same command on release 0.1.0 and on this checkout, in turn."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+import venv
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+_ROOT = Path(__file__).parents[1]
+_RELEASE = "d91e066"
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu: float
+    megabytes: float  # of the largest process
+
+
+@cache
+def pythons() -> dict[str, str]:
+    """The release is installed once, unless SDBT_RELEASE_PYTHON names a Python that has it."""
+    folder = _ROOT / ".venv-release"
+    python = os.environ.get("SDBT_RELEASE_PYTHON") or str(folder / "bin" / "python")
+    if not Path(python).with_name("sdbt").exists():
+        venv.create(folder, with_pip=True)
+        source = f"git+{_ROOT.as_uri()}@{_RELEASE}"
+        subprocess.run([python, "-m", "pip", "install", "--quiet", source], check=True)
+    return {"release": python, "today": sys.executable}
+
+
+def cost_of(python: str, args: list[str], folder: Path) -> Cost:
+    log, started = folder / "log.txt", time.perf_counter()
+    with log.open("w") as output:
+        process = subprocess.Popen([python, *args], cwd=folder, stdout=output, stderr=output)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise RuntimeError(log.read_text())
+    seconds = time.perf_counter() - started
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
+
+
+def side_by_side(folder: Path, *args: object, repeats: int = 1) -> tuple[Cost, Cost]:
+    """The medians of the release and of today. Each works in the subfolder of its name."""
+    costs: dict[str, list[Cost]] = {name: [] for name in pythons()}
+    for _ in range(repeats):
+        for name, python in pythons().items():
+            (folder / name).mkdir(exist_ok=True)
+            costs[name].append(cost_of(python, ["-m", "sdbt", *map(str, args)], folder / name))
+    old, new = (Cost(*map(statistics.median, zip(*runs, strict=True))) for runs in costs.values())
+    return old, new
+
+
+def show(work: str, old: Cost, new: Cost) -> None:
+    print(
+        f"{work}: {old.seconds:.2f} s to {new.seconds:.2f} s ({old.seconds / new.seconds:.2f} "
+        f"times quicker); CPU {old.cpu:.2f} s to {new.cpu:.2f} s ({old.cpu / new.cpu:.2f}); "
+        f"{old.megabytes:,.0f} MB to {new.megabytes:,.0f} MB",
+        flush=True,
+    )
