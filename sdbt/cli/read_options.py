@@ -25,7 +25,7 @@ _FLAGS = (
         multiple=True,
         metavar="COLUMN",
         callback=lambda _, __, columns: list(columns) or None,
-        help="An annual rate in percent. Repeatable.",
+        help='An annual rate in percent, or "none". Repeatable.',
     ),
     click.option("--all-sheets", is_flag=True, default=None, help="Read every sheet with numbers."),
     click.option("--no-header", is_flag=True, default=None, help="The first row is data."),

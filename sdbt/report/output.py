@@ -22,7 +22,7 @@ _METADATA_KEYS = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
 def require_free(path: Path, mark: str = MARK) -> None:
     if path.is_dir() or (path.exists() and mark.encode() not in path.read_bytes()):
         raise InputError(
-            f"{path} was not written by sdbt, and is left as it is. Choose another --out."
+            f"{path} was not written by sdbt, and is left as it is. Choose another name."
         )
 
 
