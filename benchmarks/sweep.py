@@ -29,22 +29,32 @@ def sweep_against_lone_solves() -> None:
     windows = study_windows()
     for power in (1, 2):
         seconds: dict[bool, list[float]] = {False: [], True: []}
-        weights, means = [], []
+        differences: dict[str, list[tuple[float, float]]] = {"lone solves": [], "other lists": []}
         for window in windows:
             answers = {}
             for carry, times in seconds.items():
                 started = time.process_time()
                 answers[carry] = swept(replace(window), EPSILONS, power, carry=carry)
                 times.append(time.process_time() - started)
-            pairs = list(zip(answers[False], answers[True], strict=True))
+            differences["lone solves"] += _differences(answers[True], answers[False], window)
             for some in _OTHER_LISTS:
                 others = swept(window, EPSILONS[some], power)
-                pairs += zip(answers[False][some], others, strict=True)
-            weights += [np.abs(lone.weights - other.weights).max() for lone, other in pairs]
-            means += [abs(lone.mean - other.mean) / window.scale for lone, other in pairs]
+                differences["other lists"] += _differences(answers[True][some], others, window)
         cold, warm = (1000 * median(times) for times in seconds.values())
-        print(
-            f"Power {power}, the median of {len(windows)} windows: {cold:.1f} ms alone, "
-            f"{warm:.1f} ms as a sweep. Largest differences: {max(weights):.1e} in a weight, "
-            f"{max(means):.1e} standard deviations in the mean"
-        )
+        print(f"Power {power}, the median window: {cold:.1f} ms alone, {warm:.1f} ms as a sweep")
+        for name, pairs in differences.items():
+            weights, means = np.transpose(pairs)
+            print(
+                f"  against {name}: the mean differs by up to {means.max():.1e} sd, and a weight "
+                f"by up to {weights.max():.1e}; by over 1e-4 in {(weights > 1e-4).sum()} of "
+                f"{len(weights):,} solves"
+            )
+
+
+def _differences(
+    first: list[Answer], second: list[Answer], window: Problem
+) -> list[tuple[float, float]]:
+    return [
+        (np.abs(a.weights - b.weights).max(), abs(a.mean - b.mean) / window.scale)
+        for a, b in zip(first, second, strict=True)
+    ]

@@ -40,7 +40,7 @@ class Separator(ABC):
     """A convex criterion, or the curve of a `Gain`, seen from outside."""
 
     is_smooth: ClassVar[bool] = False  # a curve with no kinks, which `curvature` describes well
-    is_swept = False  # its solves may start from a neighbour's optimum, so they finish exactly
+    is_swept = False  # its solve is one of a sweep, and finishes exactly wherever it began
 
     @abstractmethod
     def cuts(self, x: FloatArray) -> Cuts:

@@ -26,7 +26,7 @@ def maximise(
     deadline: Deadline,
     trail: Trail | None = None,
 ) -> Candidate:
-    optimum = None
+    optimum, separator.is_swept = None, trail is not None
     if trail and (carried := trail.follow(problem, gain, separator)):
         relaxation, start = carried
         optimum = newton_search(relaxation, separator, start, deadline)

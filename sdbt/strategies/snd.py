@@ -133,7 +133,7 @@ class LiftCuts(TailCuts):
         weights[0][lift.order[: len(density)]] = density
         weights *= self.p
         tangent = Cuts(weights, weights @ x + (lift.norm - self.epsilon), np.zeros(1))
-        if lift.norm < _CLOSE * self.epsilon:
+        if self.is_swept and lift.norm < _CLOSE * self.epsilon:
             return tangent
         return Cuts.join(self.cuts_in_order(x, lift.order), tangent)
 

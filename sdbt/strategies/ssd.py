@@ -46,7 +46,6 @@ class TailCuts(Separator):
     def __init__(self, problem: Problem, epsilon: float = 0, power: float = 1) -> None:
         self.p, self.y = problem.probabilities, problem.target
         self.epsilon, self.power = epsilon, power
-        self.is_swept = epsilon > 0
         self.bands = rank_bands(len(self.p))
         self.positions = np.arange(len(self.p))
         self.fixed_tails = self._tails(self.p) if self.y.equally_likely else None

@@ -53,12 +53,17 @@ def test_a_resume_changes_nothing(whole, tmp_path, monkeypatch):
     assert_same_results(run(EPSILONS, out=tmp_path), whole)
 
 
-@pytest.mark.parametrize("listed", [EPSILONS[::-3], EPSILONS[3:4]], ids=["some", "alone"])
-def test_the_other_epsilons_do_not_matter(whole, listed):
-    fewer = weights(run(listed))
+def test_the_other_epsilons_do_not_matter(whole):
+    fewer = weights(run(EPSILONS[::-3]))
     pd.testing.assert_frame_equal(
         *(each.fillna(0) for each in fewer.align(weights(whole).loc[fewer.index])), atol=1e-6
     )
+
+
+def test_a_lone_solve_has_the_same_mean(whole):
+    lone, swept = (each.solves.set_index(["strategy", "date"]) for each in (run([1e-4]), whole))
+    # The check allows 1e-5 of a standard deviation, which is about 0.01 here.
+    assert (lone["mean"] - swept["mean"].loc[lone.index]).abs().max() < 1e-7
 
 
 @pytest.fixture(scope="module")
