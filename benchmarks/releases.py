@@ -1,5 +1,6 @@
 """Running the same command on release 0.1.0 and on this checkout, in turn."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -29,6 +30,7 @@ def pythons() -> dict[str, str]:
         venv.create(folder, with_pip=True)
         source = f"git+{_ROOT.as_uri()}@{_RELEASE}"
         subprocess.run([python, "-m", "pip", "install", "--quiet", source], check=True)
+    compileall.compile_dir(_ROOT / "sdbt", quiet=1)  # as pip has compiled the release
     return {"release": python, "today": sys.executable}
 
 

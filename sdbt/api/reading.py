@@ -12,8 +12,9 @@ from sdbt.api.arguments import warn
 from sdbt.api.origin import with_origin
 from sdbt.config.convert import as_builtins, convert
 from sdbt.config.schema import DataSettings
-from sdbt.data.load import load_panel, load_sample
+from sdbt.data.load import load_panel
 from sdbt.data.options import Join, Purpose, ReadOptions
+from sdbt.data.sample import load_sample
 from sdbt.data.several_files import load_files
 from sdbt.data.vendors.french import RISK_FREE
 from sdbt.errors import InputError, suggest

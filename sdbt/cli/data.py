@@ -93,8 +93,9 @@ def info(file: Path | None, read: ReadOptions) -> None:
     Without a FILE, it describes the embedded sample.
     """
     from sdbt.data import survey
-    from sdbt.data.load import load_panel, load_sample
+    from sdbt.data.load import load_panel
     from sdbt.data.meaning.plausibility import DoubtfulValues
+    from sdbt.data.sample import load_sample
 
     try:
         panel = load_panel(file, read) if file else load_sample()

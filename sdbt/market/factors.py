@@ -3,7 +3,6 @@
 import pandas as pd
 
 from sdbt.config.config import Config
-from sdbt.data.join import on_dates_of
 from sdbt.data.meaning.rate_names import is_rate_name
 from sdbt.data.panel import Panel
 from sdbt.data.vendors.french import excess_market_column
@@ -18,6 +17,8 @@ def study_factors(panel: Panel, config: Config) -> pd.DataFrame:
     data = config.settings.data
     if not config.has("factors"):
         return panel.frame[list(panel.factors)]
+    from sdbt.data.join import on_dates_of  # with the readers, which the sample can do without
+
     file = _load(panel, config)
     frame = on_dates_of(file.frame, panel.frame.index) if panel.dated else file.frame
     others = [name for name in frame if name == data.risk_free or is_rate_name(name)]

@@ -6,9 +6,9 @@ import pandas as pd
 
 from sdbt.config.config import Config
 from sdbt.config.schema import FILE_KEYS, DataSettings
-from sdbt.data.load import load_panel, panel_from_frame
 from sdbt.data.options import ALL_RETURNS, Purpose, ReadOptions
 from sdbt.data.panel import Panel
+from sdbt.market.source import read_panel
 
 
 def side_source(config: Config, key: str) -> Path | pd.DataFrame:
@@ -25,6 +25,4 @@ def side_options(data: DataSettings) -> ReadOptions:
 
 def side_panel(config: Config, key: str, purpose: Purpose = ALL_RETURNS) -> Panel:
     source, options = side_source(config, key), side_options(config.settings.data)
-    if isinstance(source, Path):
-        return load_panel(source, options, purpose)
-    return panel_from_frame(source, options, purpose, f"the DataFrame of {key}")
+    return read_panel(source, options, purpose, f"the DataFrame of {key}")

@@ -7,16 +7,29 @@ from pathlib import Path
 import pandas as pd
 
 from sdbt.config.schema import DataSettings
-from sdbt.data.load import load_panel, load_sample, panel_from_frame
 from sdbt.data.names import folded
-from sdbt.data.options import Expectation, Purpose, ReadOptions
+from sdbt.data.options import ALL_RETURNS, NO_OPTIONS, Expectation, Purpose, ReadOptions
 from sdbt.data.panel import Panel
+from sdbt.data.sample import load_sample
 from sdbt.data.vendors.french import (
     MARKET,
     RISK_FREE,
     is_factor,
 )
 from sdbt.text import comma_separated
+
+
+def read_panel(
+    source: Path | pd.DataFrame | Panel,
+    options: ReadOptions = NO_OPTIONS,
+    purpose: Purpose = ALL_RETURNS,
+    frame_name: str = "the DataFrame",
+) -> Panel:
+    from sdbt.data.load import load_panel, panel_from_frame  # the sample can do without them
+
+    if isinstance(source, Path):
+        return load_panel(source, options, purpose)
+    return panel_from_frame(source, options, purpose, frame_name)
 
 
 def open_data(
@@ -40,13 +53,13 @@ def open_data(
     only = in_use if data.assets and expect != "any_units" else ()
     purpose = Purpose(expect, verbatim, data.risk_free, only)
     if frame is not None:
-        return panel_from_frame(frame, options, purpose), data
+        return read_panel(frame, options, purpose), data
     if data.path:
-        return load_panel(Path(data.path), options, purpose), data
+        return read_panel(Path(data.path), options, purpose), data
     if data.dataset:
         from sdbt.data.library.cache import cached_panel
 
-        panel = replace(load_panel(cached_panel(data.dataset)), source=data.dataset)
+        panel = replace(read_panel(cached_panel(data.dataset)), source=data.dataset)
     else:
         panel = load_sample()
         notice = "Using the embedded sample: 49 US industries, daily, 1970-2021."

@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdbt.data.load import load_panel, load_sample, panel_from_frame
+from sdbt.data.load import load_panel, panel_from_frame
 from sdbt.data.meaning.splits import find_splits
 from sdbt.data.options import Purpose
+from sdbt.data.sample import load_sample
 from tests.data.samples import said
 
 DAYS = pd.bdate_range("2021-01-01", periods=40)

@@ -5,7 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from sdbt.data.load import load_sample, panel_from_frame
+from sdbt.data.load import panel_from_frame
+from sdbt.data.sample import load_sample
 from sdbt.errors import InputError
 from tests.data.samples import EXPECTED, assert_clean, said, zipped
 
