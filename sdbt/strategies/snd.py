@@ -122,7 +122,12 @@ class _Lift(NamedTuple):
 class LiftCuts(TailCuts):
     """The tangent of the lift's norm, beside the tail cuts that lead into its neighbourhood."""
 
-    _latest: _Lift | None = None
+    def __init__(self, problem: Problem, epsilon: float, power: float) -> None:
+        from scipy.optimize import isotonic_regression  # slow to import, and only needed here
+
+        super().__init__(problem, epsilon, power)
+        self._isotonic = isotonic_regression
+        self._latest: _Lift | None = None
 
     def cuts(self, x: FloatArray) -> Cuts:
         lift = self._lift(x)
@@ -150,16 +155,14 @@ class LiftCuts(TailCuts):
     def _lift(self, x: FloatArray) -> _Lift:
         if self._latest is not None and self._latest.x is x:
             return self._latest
-        from scipy.optimize import isotonic_regression  # slow to import, and only needed here
-
         order = x.argsort()
         if self.fixed_tails:
-            fit = isotonic_regression(self.y.outcomes - x[order], increasing=False)
+            fit = self._isotonic(self.y.outcomes - x[order], increasing=False)
             masses = fit["weights"] * self.p[0]
         else:
             p = self.p[order]
             quantile_means = np.diff(self.tail_sums(p.cumsum()), prepend=0) / p
-            fit = isotonic_regression(quantile_means - x[order], weights=p, increasing=False)
+            fit = self._isotonic(quantile_means - x[order], weights=p, increasing=False)
             masses = fit["weights"]
         heights = fit["x"][fit["blocks"][:-1]]
         count = np.count_nonzero(heights > 0)
