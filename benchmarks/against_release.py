@@ -42,9 +42,10 @@ def _solve_times(folder: Path, *args: object, repeats: int = 3) -> list[pd.Serie
 
 @_in_scratch
 def starts(folder: Path) -> None:
-    for command in ("--help", "solve", "backtest"):
-        show(f"sdbt {command}", *side_by_side(folder, command, repeats=9))
-    old, new = (times.groupby("strategy", sort=False).median() for times in _solve_times(folder))
+    for command, repeats in (("--help", 31), ("solve", 31), ("backtest", 7)):
+        show(f"sdbt {command}", *side_by_side(folder, command, repeats=repeats))
+    solves = _solve_times(folder, repeats=7)
+    old, new = (times.groupby("strategy", sort=False).median() for times in solves)
     for name in old.index:
         print(f"{name}, median solve: {1e3 * old[name]:.2f} ms to {1e3 * new[name]:.2f} ms")
 
@@ -63,7 +64,9 @@ def sweeps(folder: Path) -> None:
 @_in_scratch
 def reports(folder: Path) -> None:
     side_by_side(folder, "backtest", "--out=run")
-    show("The default report", *side_by_side(folder, "report", "run", repeats=5))
+    show("The default report", *side_by_side(folder, "report", "run", repeats=7))
+    earlier = Path(__file__).with_name("earlier_report.py")
+    show("The same content", *side_by_side(folder, "report", "run", repeats=7, today=earlier))
     side_by_side(folder, "backtest", "--out=many", "--config", _sweep_config(folder, [1, 2], 50))
     show("A report of 100 strategies", *side_by_side(folder, "report", "many"))
 

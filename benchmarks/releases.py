@@ -18,7 +18,7 @@ _RELEASE = "d91e066"
 class Cost(NamedTuple):
     seconds: float
     cpu: float
-    megabytes: float  # of the largest process
+    megabytes: float  # of the largest process; Linux counts no less than this one's
 
 
 @cache
@@ -46,13 +46,19 @@ def cost_of(python: str, args: list[str], folder: Path) -> Cost:
     return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
 
 
-def side_by_side(folder: Path, *args: object, repeats: int = 1) -> tuple[Cost, Cost]:
-    """The medians of the release and of today. Each works in the subfolder of its name."""
+def side_by_side(
+    folder: Path, *args: object, repeats: int = 1, today: Path | None = None
+) -> tuple[Cost, Cost]:
+    """The medians of the release and of today. Each works in the subfolder of its name.
+
+    `today` is a script that stands in for today's command.
+    """
     costs: dict[str, list[Cost]] = {name: [] for name in pythons()}
     for _ in range(repeats):
         for name, python in pythons().items():
             (folder / name).mkdir(exist_ok=True)
-            costs[name].append(cost_of(python, ["-m", "sdbt", *map(str, args)], folder / name))
+            program = [str(today)] if today and name == "today" else ["-m", "sdbt"]
+            costs[name].append(cost_of(python, [*program, *map(str, args)], folder / name))
     old, new = (Cost(*map(statistics.median, zip(*runs, strict=True))) for runs in costs.values())
     return old, new
 
