@@ -1,6 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# pip would compile on one core, and the libraries' own tests too.
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
+COMPILE = $(BIN)/python -m compileall -qq -j 0 -x '/tests/' sdbt $(VENV)/lib || true
 
 .PHONY: run test lint bench
 
@@ -25,9 +28,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.sdbt: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
+	@$(COMPILE)
 	touch $@
 
 $(VENV)/.sdbt-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(INSTALL) ".[$*]"
+	@$(COMPILE)
 	touch $@ $(VENV)/.sdbt

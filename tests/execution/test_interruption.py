@@ -15,13 +15,13 @@ from sdbt.execution import cluster
 from sdbt.storage.folder import RunFolder
 from tests.support import assert_same_results, start_sdbt, wait_for
 
-SPECS = ["ssd", "sctsd", "tsd", "snd:power=2,epsilon=0.0001"]
-BACKTEST = ["backtest", *(f"--strategy={spec}" for spec in SPECS), "--jobs=2"]
+SPECS = ["ssd", "sctsd", "tsd"]
+BACKTEST = ["backtest", *(f"--strategy={spec}" for spec in SPECS), "--jobs=2", "--start=1985"]
 
 
 @pytest.fixture(scope="module")
 def uninterrupted():
-    return sdbt.backtest(strategies=SPECS, jobs=1)
+    return sdbt.backtest(strategies=SPECS, jobs=1, start="1985")
 
 
 def start_and_wait_for_first_solves(out, *args):

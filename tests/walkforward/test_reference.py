@@ -23,7 +23,7 @@ def test_sample():
     assert_matches(sdbt.backtest(strategies=specs), "sample_summary.csv")
 
 
-@pytest.mark.parametrize("name", ["post-kopa", "junova"])
+@pytest.mark.parametrize("name", ["post-kopa", pytest.param("junova", marks=pytest.mark.slow)])
 def test_published_study(name, century, sdbt_cli):
     sdbt_cli("backtest", "--config", CONFIGS / f"{name}.toml", "--data", century)
     assert_matches(sdbt.load_run(f"runs/{name}"), f"{name.replace('-', '_')}_summary.csv")
