@@ -21,27 +21,35 @@ class RankedMean(Separator):
 
     def __init__(self, p: FloatArray, levels: FloatArray, masses: FloatArray) -> None:
         self.p, self.levels, self.masses = p, levels, masses
+        self._fixed = self._by_rank(p) if (p == p[0]).all() else None
+        self._latest: tuple[FloatArray, FloatArray] | None = None
 
     @classmethod
     def of_tail(cls, p: FloatArray, tail: float) -> Self:
         return cls(p, np.array([0, tail]), np.array([0.0, 1.0]))
 
     def cuts(self, x: FloatArray) -> Cuts:
-        order = x.argsort()
-        masses = np.interp(self.p[order].cumsum(), self.levels, self.masses)
-        masses[1:] -= masses[:-1].copy()
-        weights = np.empty((1, len(x)))
-        weights[0, order] = masses
-        return Cuts(weights, np.zeros(1), np.zeros(1))
+        return Cuts(self._weights(x)[None], np.zeros(1), np.zeros(1))
 
     def curvature(
         self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
     ) -> FloatArray:
         """The facets are so many that they bend like the mean less a multiple of the sd."""
-        centred = assets - self.p @ assets
-        variance = max(float(self.p @ (x - self.p @ x) ** 2), _CALM)
-        risk = max(float((self.p - self.cuts(x).weights[0]) @ x), 0)
-        return multipliers.sum() * risk / variance * (centred.T * self.p) @ centred
+        centred, mean = assets - self.p @ assets, float(self.p @ x)
+        variance = max(float(self.p @ (x - mean) ** 2), _CALM)
+        risk = max(mean - float(self._weights(x) @ x), 0)
+        return (centred.T * self.p) @ centred * (multipliers.sum() * risk / variance)
+
+    def _weights(self, x: FloatArray) -> FloatArray:
+        """Each scenario's, at its rank in `x`. A Newton step asks twice at one point."""
+        if self._latest is None or self._latest[0] is not x:
+            order, weights = x.argsort(), np.empty(len(x))
+            weights[order] = self._by_rank(self.p[order]) if self._fixed is None else self._fixed
+            self._latest = x, weights
+        return self._latest[1]
+
+    def _by_rank(self, sorted_p: FloatArray) -> FloatArray:
+        return np.diff(np.interp(sorted_p.cumsum(), self.levels, self.masses), prepend=0)
 
 
 class TailGaps(Separator):
