@@ -127,3 +127,9 @@ def _show_stability(entries: list[dict[str, Any]]) -> None:
     say("Upper bounds on gamma, each with a verified witness, when these scenarios move:")
     given = f"only {by_variant['given']['scenario']}"
     print_table(["delta", "all", given, "the best one", "which is"], rows, text_columns=0)
+    if late := sum(entry["out_of_time"] for entry in entries):
+        say(
+            f"Time ran out for {late} of these {len(entries)} figures, so they may be loose or "
+            "missing. Raise --time-limit.",
+            wrap=True,
+        )

@@ -7,6 +7,7 @@ each result is verified, and the least is an upper bound on gamma.
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,10 +39,17 @@ class Witness:
         return float(np.abs(self.shifts).max())
 
 
+class Finding(NamedTuple):
+    delta: float
+    variant: str
+    witness: Witness | None
+    out_of_time: bool  # so a longer search may find a smaller witness
+
+
 def stability_witnesses(
     problem: Problem, portfolio: FloatArray, deltas: Sequence[float], row: int, time_limit: float
-) -> Iterator[tuple[float, dict[str, Witness | None]]]:
-    """For each delta, largest first: a witness for all rows, the given `row`, and the best row."""
+) -> Iterator[Finding]:
+    """For each delta, largest first: a witness for the given `row`, the best row, and all rows."""
     scale, scenarios = problem.scale, range(len(problem.benchmark))
     variants: dict[str, list[list[int]]] = {
         "given": [[row]],
@@ -56,7 +64,8 @@ def stability_witnesses(
             # What serves a larger delta, or moves fewer rows, serves here too.
             known = [witness for witness in (found[name], narrower) if witness]
             found[name] = narrower = search.least(choices, known)
-        yield delta, {k: w and Witness(w.weights, w.shifts * scale) for k, w in found.items()}
+            unscaled = narrower and Witness(narrower.weights, narrower.shifts * scale)
+            yield Finding(delta, name, unscaled, search.deadline.remaining <= 0)
 
 
 def is_witness(witness: Witness, returns: FloatArray, portfolio: FloatArray, delta: float) -> bool:

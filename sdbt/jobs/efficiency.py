@@ -13,7 +13,7 @@ from sdbt import display
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import Constraints, Settings
 from sdbt.diagnostics.efficiency import first_order_verdict, second_order_verdict
-from sdbt.diagnostics.stability import MOST_ASSETS, MOST_SCENARIOS, Witness, stability_witnesses
+from sdbt.diagnostics.stability import MOST_ASSETS, MOST_SCENARIOS, Finding, stability_witnesses
 from sdbt.dominance.relations import quantile_steps
 from sdbt.errors import InputError
 from sdbt.market.mixes import resolve_mix
@@ -47,12 +47,12 @@ class Efficiency:
             "Delta": self.delta,
         }
         weights = ((name, display.percent(w)) for name, w in (self.dominating or {}).items())
-        keys = ("variant", "delta", "scenario", "gamma")
+        keys = ("variant", "delta", "scenario", "gamma", "out_of_time")
         stability = ([entry[key] for key in keys] for entry in self.stability)
         return display.side_by_side(
             display.facts(f"Order {self.order}", facts),
             display.table(["Dominating portfolio", "Weight"], weights),
-            display.table(["Stability", "Delta", "Scenario", "Gamma"], stability),
+            display.table(["Stability", "Delta", "Scenario", "Gamma", "Out of time"], stability),
         )
 
 
@@ -96,8 +96,8 @@ def assess(
         row = _scenario_row(window, scenario)
         _require_tractable(problem)
         sizes = deltas or _default_deltas(problem)
-        for delta, witnesses in stability_witnesses(problem, portfolio, sizes, row, time_limit):
-            measured += [_entry(window, delta, *item, row) for item in witnesses.items()]
+        findings = stability_witnesses(problem, portfolio, sizes, row, time_limit)
+        measured = [_entry(window, finding, row) for finding in findings]
     verdict = (first_order_verdict if order == 1 else second_order_verdict)(problem, time_limit)
     theta, least_delta = len(problem.benchmark) * verdict.gain, min(deltas, default=None)
     weights = verdict.dominating
@@ -152,9 +152,8 @@ def _scenario_row(window: SingleWindow, scenario: str | int | None) -> int:
     )
 
 
-def _entry(
-    window: SingleWindow, delta: float, variant: str, witness: Witness | None, given: int
-) -> dict[str, Any]:
+def _entry(window: SingleWindow, finding: Finding, given: int) -> dict[str, Any]:
+    delta, variant, witness, out_of_time = finding
     row = given if variant == "given" else None
     if variant == "best" and witness and witness.size:
         row = int(np.abs(witness.shifts).max(axis=1).argmax())
@@ -165,6 +164,7 @@ def _entry(
         "gamma": witness and witness.size,
         "weights": witness and dict(zip(window.asset_names, witness.weights.tolist(), strict=True)),
         "perturbation": witness and witness.shifts.tolist(),
+        "out_of_time": out_of_time,
     }
 
 

@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import sdbt
+import sdbt.jobs.efficiency
 from tests import brute_force
 from tests.support import made_up_returns
 
@@ -94,3 +97,17 @@ def test_stability_of_kopas_small_value_portfolio(reference_data, sdbt_cli):
 def test_stability_refuses_a_size_that_it_cannot_finish():
     with pytest.raises(sdbt.InputError, match=r"cannot be finished.*--start"):
         sdbt.efficiency(None, "Food", stability=True)
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(60, False), (0, True)])
+def test_stability_says_when_its_search_ran_out_of_time(seconds, expected, sdbt_cli, monkeypatch):
+    # The limit is the search's alone, so that the verdict beside it has time on any machine.
+    search = sdbt.jobs.efficiency.stability_witnesses
+    monkeypatch.setattr(
+        sdbt.jobs.efficiency, "stability_witnesses", lambda *args: search(*args[:-1], seconds)
+    )
+    pd.DataFrame({"A": [0.02, 0.04, 0.06], "B": [0.0, 0.02, 0.04]}).to_csv("r.csv", index=False)
+    command = ("efficiency", "--data=r.csv", "--portfolio=A", "--stability", "--delta=0.006")
+    entries = json.loads(sdbt_cli(*command, "--json").stdout)["stability"]
+    assert [entry["out_of_time"] for entry in entries] == [expected] * 3
+    assert ("--time-limit" in sdbt_cli(*command).stdout) is expected
