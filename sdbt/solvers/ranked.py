@@ -11,6 +11,7 @@ from sdbt.solvers.cuts import Cuts, Separator
 
 _CUTS_A_ROUND = 8
 _CALM = 1e-2  # below this variance, few facets are near
+_BEND = 0.75  # of the full curvature, since the cuts found so far supply some themselves
 
 
 class RankedMean(Separator):
@@ -38,7 +39,7 @@ class RankedMean(Separator):
         centred, mean = assets - self.p @ assets, float(self.p @ x)
         variance = max(float(self.p @ (x - mean) ** 2), _CALM)
         risk = max(mean - float(self._weights(x) @ x), 0)
-        return (centred.T * self.p) @ centred * (multipliers.sum() * risk / variance)
+        return (centred.T * self.p) @ centred * (_BEND * multipliers.sum() * risk / variance)
 
     def _weights(self, x: FloatArray) -> FloatArray:
         """Each scenario's, at its rank in `x`. A Newton step asks twice at one point."""
