@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.large_files import write_long, write_wide
+from benchmarks.large_files import TICKERS, write_long, write_wide
 from benchmarks.releases import pythons, show, side_by_side
 
 _SWEEP = '[[strategy]]\nkind = "snd"\npower = {power}\nepsilon = {epsilons}\n'
@@ -74,8 +74,10 @@ def reports(folder: Path) -> None:
 @_in_scratch
 def files(folder: Path) -> None:
     for layout, write in (("long", write_long), ("wide", write_wide)):
-        path = write(folder / f"{layout}.csv")
-        show(f"A {layout} CSV", *side_by_side(folder, "data", "import", path, "--out=p.parquet"))
+        for tickers in (TICKERS // 10, TICKERS):
+            path = write(folder / f"{layout}.csv", tickers)
+            costs = side_by_side(folder, "data", "import", path, f"--out={layout}{tickers}.parquet")
+            show(f"A {layout} CSV of {tickers:,} tickers", *costs)
 
 
 @_in_scratch

@@ -5,7 +5,6 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 import venv
 from functools import cache
 from pathlib import Path
@@ -18,7 +17,7 @@ _RELEASE = "d91e066"
 class Cost(NamedTuple):
     seconds: float
     cpu: float
-    megabytes: float  # of the largest process; Linux counts no less than this one's
+    megabytes: float  # of the largest process
 
 
 @cache
@@ -35,15 +34,11 @@ def pythons() -> dict[str, str]:
 
 
 def cost_of(python: str, args: list[str], folder: Path) -> Cost:
-    log, started = folder / "log.txt", time.perf_counter()
-    with log.open("w") as output:
-        process = subprocess.Popen([python, *args], cwd=folder, stdout=output, stderr=output)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise RuntimeError(log.read_text())
-    seconds = time.perf_counter() - started
-    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
+    command = [sys.executable, str(Path(__file__).with_name("launch.py")), python, *args]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Cost(*map(float, done.stdout.split()))
 
 
 def side_by_side(
