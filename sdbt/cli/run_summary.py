@@ -73,6 +73,8 @@ def _show_measures(run: Results) -> None:
     years, config = run.manifest["whole_years"], run.manifest["config"]
     cost = config["backtest"]["cost_bps"]
     net = f", net of {cost:g} bps a trade" if cost else ""
+    if config["backtest"]["costs"]:
+        net = ", net of each asset's costs"
     if years:
         kind = "excess" if config["data"]["risk_free"] else "total"
         title = f"Out of sample, {years[0]}-{years[-1]}: annual {kind} returns{net}"

@@ -34,6 +34,22 @@ class ReadOptions:
     first_date: str | None = None
     frequency: Frequency | None = None
 
+    @property
+    def mark_in_doubt(self) -> DecimalMark | None:
+        """The decimal mark of a file whose numbers all read in both ways."""
+        return self.decimal_mark
+
+
+@dataclass(frozen=True)
+class SideOptions(ReadOptions):
+    """For a second file, whose own numbers may show another decimal mark than the study's."""
+
+    study_mark: DecimalMark | None = None
+
+    @property
+    def mark_in_doubt(self) -> DecimalMark | None:
+        return self.study_mark
+
 
 @dataclass(frozen=True)
 class Purpose:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from sdbt.config.config import Config
 from sdbt.config.schema import FILE_KEYS, DataSettings
-from sdbt.data.options import ALL_RETURNS, Purpose, ReadOptions
+from sdbt.data.options import ALL_RETURNS, Purpose, ReadOptions, SideOptions
 from sdbt.data.panel import Panel
 from sdbt.market.source import read_panel
 
@@ -20,7 +20,12 @@ def side_source(config: Config, key: str) -> Path | pd.DataFrame:
 
 def side_options(data: DataSettings) -> ReadOptions:
     """The study's own options may say prices, or name a sheet; only these suit a second file."""
-    return ReadOptions(units=data.units, date_order=data.date_order, encoding=data.encoding)
+    return SideOptions(
+        units=data.units,
+        date_order=data.date_order,
+        encoding=data.encoding,
+        study_mark=data.decimal_mark,
+    )
 
 
 def side_panel(config: Config, key: str, purpose: Purpose = ALL_RETURNS) -> Panel:

@@ -46,6 +46,8 @@ def _money_mark(texts: list[str], reading: Reading) -> DecimalMark | None:
     if any(None in pair for pair in readings.values()):
         return None
     doubtful = [text for text, (one, other) in readings.items() if one != other]
+    if doubtful and (mark := reading.options.mark_in_doubt):
+        return mark
     if pointed := [text for text in doubtful if "." in text]:
         point, comma = readings[pointed[0]]
         raise reading.error(

@@ -56,6 +56,8 @@ def _decimal_mark(columns: list[pd.Series], reading: Reading) -> DecimalMark:
         if with_point != with_comma:
             doubtful = doubtful or cell
         has_hundreds = has_hundreds or bool(re.fullmatch(r"\d{3}", cell))
+    if doubtful and (mark := reading.options.mark_in_doubt):
+        return mark
     # 1.234 alone is an everyday decimal, but beside 987 it may be a thousand and more.
     if doubtful and ("," in doubtful or has_hundreds):
         raise reading.error(
