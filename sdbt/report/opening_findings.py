@@ -22,6 +22,7 @@ def findings(evidence: Evidence) -> Iterator[str]:
         yield _lead(run, best, inference)
         yield from _ranking(run, best, inference)
         yield from _costs(run, best)
+        yield from _by_years(run, best)
     if isinstance(inference, Untested):
         yield _why_untested(inference)
     elif best:
@@ -84,6 +85,17 @@ def _costs(run: Results, best: Leader) -> Iterator[str]:
         yield f"Before costs {best.name} was ahead, but that gain vanishes at a cost of {cost}."
 
 
+def _by_years(run: Results, best: Leader) -> Iterator[str]:
+    """The two means can differ even in sign, and a reader will meet both."""
+    if best.basis != "annual" and (years := run.manifest["whole_years"]):
+        gain = run.summary.at[best.name, "mean"] - run.summary.at["benchmark", "mean"]
+        yield (
+            f"The annual tables compound {whole_years(years[0], years[-1])} by calendar year "
+            f"instead, which changes its gain to {points(run, gain)} points a year, and its "
+            "break-even cost with it."
+        )
+
+
 def _why_untested(untested: Untested) -> str:
     return {
         "short": "The run is too short to test whether any gain is more than luck: that takes "
@@ -102,6 +114,8 @@ def _significance(run: Results, best: Leader, inference: Inference) -> str:
     if not significant.any():
         return f"Allowing for the {tried}, no gain is significant at {LEVEL:.0%} (SPA p {p})."
     verdict = f"is {'' if significant[best.name] else 'not '}significant at {LEVEL:.0%}"
+    if significant[best.name] and best.interval and best.interval[0] <= 0:
+        verdict += " by a one-sided test, though its interval includes 0"
     if len(significant) == 1:
         return f"The gain of {best.name} {verdict} (p {p}), if no other strategy was tried before."
     return (

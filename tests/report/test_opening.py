@@ -99,3 +99,11 @@ def test_holding_the_benchmark_is_no_achievement():
     _, text = first_paragraph({"A": -0.1}, ["ssd"], rows=60)
     assert "only matched it" in text
     assert "in 16 of them only by holding it" in text
+
+
+def test_a_gain_by_months_is_set_beside_the_annual_tables():
+    run, text = first_paragraph({"A": 0.01}, rows=72)
+    assert "mean monthly return" in text
+    gain = 100 * (run.annual["A"] - run.annual["benchmark"]).mean()
+    assert figure("changes its gain to # points", text) == round(gain, 2)
+    assert "changes its gain" not in first_paragraph({"A": 0.01})[1]
