@@ -18,13 +18,15 @@ def passed_over(
     days = np.array([stretch.day for stretch in stretches])
     first_rows = market.calendar[[stretch.stop for stretch in stretches]]
     late = dates.searchsorted(first_rows, "right") > dates.searchsorted(days)
+    months = days.astype("datetime64[M]")  # a bare 2013-04 is dated on the month's last day
+    late |= (days == months) & np.isin((months + 1).astype("datetime64[D]") - 1, dates)
     # A file with a row for the period before has nothing better to offer.
     last_rows = market.calendar[[stretch.stop - 1 for stretch in stretches]]
     if count := int((late & (dates.searchsorted(days) == dates.searchsorted(last_rows))).sum()):
         yield (
-            f"{source}: {counted(count, 'rebalance')} passed over a row dated on their day or in "
-            "their first period, which could know its return. Date each row on the day it was "
-            "decided, before its rebalance."
+            f"{source}: {counted(count, 'rebalance')} passed over a row dated on their day, in "
+            "their first period or by their month, which could know its return. Date each row on "
+            "the day it was decided, before its rebalance."
         )
 
 
