@@ -16,6 +16,11 @@ def substitutes(ledger: Ledger) -> list[str]:
         sentences.append(
             f"Where a strategy had no portfolio ({counted(unsolved, 'time')}), it {instead}."
         )
+    if empty := solves.loc[solves["mean"].isna() & (solves["eligible"] == 0), "date"].nunique():
+        sentences.append(
+            f"No asset was eligible in {counted(empty, 'window')}, "
+            "for want of returns or of membership."
+        )
     if len(failed := solves[solves["status"] == "failed"]):
         name, date, note = failed.iloc[0][["strategy", "date", "note"]]
         sentences.append(f"The first failure was {name} {during(date)}: {note}.")

@@ -50,6 +50,11 @@ class Panel:
         """False if every column comes from the French library."""
         return any(line.startswith((FROM_PRICES, FROM_RETURNS)) for line in self.provenance)
 
+    @property
+    def has_prices(self) -> bool:
+        """Whether any of its returns came from prices, though it may have been stored since."""
+        return any(line.startswith(FROM_PRICES) for line in self.provenance)
+
     @cached_property
     def frequency(self) -> Frequency | None:
         """None when the rows are undated, or follow no usual calendar."""

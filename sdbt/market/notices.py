@@ -18,6 +18,7 @@ _REMEDIES = {
 )
 _LONGEST_CLOSURE = 14  # days
 _ASSETS_NAMED = 5
+_LONG_GAP = np.timedelta64(100, "D")  # more than a quarter's holding period
 
 
 def doubtful_roles(market: Market, data: DataSettings) -> list[str]:
@@ -56,6 +57,29 @@ def uneven_rows(market: Market, rows: slice) -> list[str]:
         f"Rows are usually {counted(round(usual), 'day')} apart, but in "
         f"{counted(int(odd.sum()), 'place')} they are not, first from {dates[first]} to "
         f"{dates[first + 1]}. Each row still counts as one period."
+    ]
+
+
+def long_gaps(market: Market, rows: slice) -> list[str]:
+    """Returns that may pay, or charge, a strategy long after it sold the asset."""
+    if market.dates is None:
+        return []
+    found = []
+    missing = np.isnan(market.assets)
+    for k in np.flatnonzero((~missing[:-1] & missing[1:]).any(axis=0)):
+        known = np.flatnonzero(~missing[:, k])
+        starts, ends = known[:-1], known[1:]
+        long = (ends - starts > 2) & (market.dates[ends] - market.dates[starts] > _LONG_GAP)
+        long &= (starts >= rows.start) & (ends < rows.stop) & (market.assets[ends, k] != 0)
+        found += [(k, *gap) for gap in zip(starts[long], ends[long], strict=True)]
+    if not found:
+        return []
+    k, start, end = max(found, key=lambda gap: abs(market.assets[gap[2], gap[0]]))
+    return [
+        "A return that follows a gap goes to whoever held the asset when the gap began, even if "
+        f"they have sold it since. That applies to {counted(len(found), 'long gap')}; the largest "
+        f"move is {market.asset_names[k]}'s {market.assets[end, k]:+.1%} on {market.dates[end]}, "
+        f"after {counted(end - start - 1, 'period')}."
     ]
 
 

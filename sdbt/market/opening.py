@@ -12,7 +12,9 @@ from sdbt.data.options import Purpose
 from sdbt.data.panel import Panel
 from sdbt.data.vendors.french import is_excess_market
 from sdbt.errors import InputError
+from sdbt.market.absences import without_absent_moves
 from sdbt.market.factors import study_factors
+from sdbt.market.held_columns import cash_namesakes, held_columns
 from sdbt.market.market import Market
 from sdbt.market.membership import Spells
 from sdbt.market.notices import doubtful_roles
@@ -37,10 +39,13 @@ def open_market(config: Config, held: Collection[str] = ()) -> Opened:
     config = replace(config, settings=replace(config.settings, data=data))
     notes = list(panel.notes)
     spells = _spells(config, panel, notes) if config.has("membership") else None
+    if spells:
+        panel = without_absent_moves(panel, asset_names(panel, data), spells, notes)
     market = market_of(panel, data, config.settings.backtest.max_missing, spells)
     first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
     rows = slice(first, first + len(market.benchmark))
-    columns = matched(held, list(panel.frame)).values()
+    columns = held_columns(held, list(panel.frame)).values()
+    notes += cash_namesakes(held, list(panel.frame))
     others = {
         # As in a benchmark, an excess market gets the rate back.
         c: panel.frame[c].to_numpy()[rows] + market.risk_free * is_excess_market(c, panel.frame)

@@ -11,7 +11,7 @@ import msgspec
 from sdbt.config.load import with_files
 from sdbt.config.own import Own
 from sdbt.market.dated_rows import stale_forecasts
-from sdbt.market.notices import patchy_assets, uneven_rows
+from sdbt.market.notices import long_gaps, patchy_assets, uneven_rows
 from sdbt.strategies.base import Criterion, Strategy
 from sdbt.version import __version__
 from sdbt.walkforward.prepare import Prepared
@@ -76,6 +76,7 @@ def _caveats(study: Study) -> list[str]:
     return [
         *uneven_rows(market, slice(first, study.schedule.out_of_sample.stop)),
         *patchy_assets(market, [stretch.rows for stretch in stretches]),
+        *long_gaps(market, study.schedule.out_of_sample),
         *stale_forecasts(market, stretches),
     ]
 

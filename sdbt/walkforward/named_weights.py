@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sdbt.arrays import FloatArray
-from sdbt.data.names import listed, matched
+from sdbt.data.names import listed
 from sdbt.errors import InputError, suggest
+from sdbt.market.held_columns import held_columns, means_cash
 from sdbt.market.market import Market
 from sdbt.walkforward.holdings import BENCHMARK, CASH, empty_position
 
@@ -19,20 +20,17 @@ def position_names(market: Market) -> list[str]:
 
 
 def position_of(amounts: Mapping[str, float], market: Market, source: str) -> FloatArray:
-    """A column's name comes first, since CASH is a ticker too."""
-    from sdbt.data.lists.holdings import is_cash
-
     places = {name: k for k, name in enumerate(market.holdable_names)}
     columns = {name: name for name in amounts if name in places}
     if len(columns) < len(amounts):
-        columns = matched(amounts, market.holdable_names)
+        columns = held_columns(amounts, market.holdable_names)
     position, unknown = empty_position(market), []
     for name, amount in amounts.items():
         if name in columns:
             position[places[columns[name]]] += amount
         elif name == BENCHMARK_AS_ASSET:
             position[BENCHMARK] += amount
-        elif name == CASH_AS_ASSET or is_cash(name):
+        elif name == CASH_AS_ASSET or means_cash(name):
             position[CASH] += amount
         elif amount:
             unknown.append(name)

@@ -168,3 +168,33 @@ def test_after_ruin_there_is_nothing_to_invest(hold):
     assert run.returns["top:n=1"].tolist() == pytest.approx([-0.001, -1, 0, 0, 0])
     assert run.turnover["top:n=1"].tolist() == [1, 0, 0, 0, 0]
     assert run.weights["asset"].tolist() == ["A"]
+
+
+def prices_with_an_absence(rejoins):
+    """A has no price from March to August 2020, leaves the index, and is then 60% dearer."""
+    dates = pd.date_range("2019-10", "2020-12-31", freq="ME")
+    prices = pd.DataFrame({"A": [10] * 5 + [NAN] * 6 + [16, 20, 20, 20], "B": 10.0}, dates)
+    spells = [("A", "2019-01-01", "2020-02-29"), ("A", rejoins, None), ("B", "2019-01-01", None)]
+    options = {"values": "prices", "benchmark": "equal", "jobs": 1}
+    members = pd.DataFrame(spells, columns=["asset", "start", "end"])
+    config = {"backtest": {"window_months": 2}}
+    return sdbt.backtest(prices, "equal", config=config, membership=members, **options)
+
+
+def test_prices_that_cover_only_membership_pay_nobody_for_the_absence(caplog):
+    run = prices_with_an_absence(rejoins="2020-09-01")
+    assert growth(run, "equal") == pytest.approx(1)
+    assert growth(run, "benchmark") == pytest.approx(1 + 0.25 / 2)
+    assert '"A"' in caplog.text
+    assert "out of the universe" in caplog.text
+
+
+def test_a_long_halt_outside_the_universe_still_goes_to_the_seller_and_is_named():
+    run = prices_with_an_absence(rejoins="2020-12-01")
+    assert growth(run, "equal") == pytest.approx(1.3)
+    assert "A's +60.0% on 2020-09-30, after 6 periods" in " ".join(caveats(run))
+
+
+def test_windows_with_nothing_to_buy_are_named_as_such():
+    run = monthly("ssd", A=[0.03, 0.04, 0, NAN, NAN, NAN])
+    assert "No asset was eligible in 1 window" in " ".join(caveats(run))

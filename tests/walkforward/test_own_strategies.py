@@ -120,3 +120,24 @@ def test_an_estimators_other_parameter_is_not_given_the_benchmark():
 def test_an_excess_market_is_held_with_the_rate():
     result = sdbt.backtest(None, {"market": "column:column=Mkt-RF"}, start=2019, end=2019)
     assert np.allclose(result.returns["market"], result.returns["benchmark"])
+
+
+@pytest.mark.parametrize(("name", "earns"), [("cash", "RF"), ("CASH", "CASH")])
+def test_cash_is_a_ticker_only_where_it_is_spelled_like_one(name, earns, tmp_path, caplog):
+    (tmp_path / "w.csv").write_text(f"asset,weight\n{name},1\n")
+    (tmp_path / "c.toml").write_text('[[strategy]]\nkind="weights"\nfile="w.csv"\nname="mine"')
+    returns = RETURNS.rename(columns={"A": "CASH"})
+    result = sdbt.backtest(returns, config=tmp_path / "c.toml", risk_free="RF", jobs=1)
+    np.testing.assert_allclose(result.returns["mine"], returns.loc["2001":, earns], atol=1e-12)
+    assert f'"{name}" was taken for' in caplog.text
+
+
+@pytest.mark.parametrize(("months", "is_late"), [((4, 7), True), ((3, 4, 6, 7), False)])
+def test_weights_dated_by_the_month_of_their_rebalance_are_said_to_be_late(
+    months, is_late, tmp_path, caplog
+):
+    rows = "".join(f"2001-{month:02},0,1\n" for month in months)
+    (tmp_path / "w.csv").write_text(f"date,A,B\n2000-12,1,0\n{rows}")
+    (tmp_path / "c.toml").write_text('[[strategy]]\nkind="weights"\nfile="w.csv"')
+    sdbt.backtest(RETURNS, config=tmp_path / "c.toml", risk_free="RF", jobs=1)
+    assert ("2 rebalances passed over" in caplog.text) is is_late
