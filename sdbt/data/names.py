@@ -7,6 +7,11 @@ from functools import lru_cache
 
 from sdbt.errors import InputError, suggest
 
+CURRENCY_CODES = "usd|eur|gbp|jpy|chf|cad|aud|cny|czk|hkd|inr|sek|nok|dkk|pln"
+_CASH = re.compile(
+    rf"({CURRENCY_CODES})?cash(balance|(and)?(cash)?(equivalents?|investments?|moneymarket))?"
+    rf"({CURRENCY_CODES})?"
+)
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 
 
@@ -19,6 +24,11 @@ def tidy(text: str) -> str:
 def folded(name: str) -> str:
     """The same for names that differ only in letter case, spaces or underscores."""
     return re.sub("[ _]", "", unicodedata.normalize("NFKC", tidy(name))).casefold()
+
+
+def is_cash(name: str) -> bool:
+    """A bare currency code is not cash, since USD and others are also tickers."""
+    return bool(_CASH.fullmatch(re.sub(r"\W", "", folded(name))))
 
 
 def find(name: str, names: Sequence[str], source: str, noun: str = "column") -> str:

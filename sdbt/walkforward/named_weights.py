@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sdbt.arrays import FloatArray
-from sdbt.data.names import listed
+from sdbt.data.names import is_cash, listed
 from sdbt.errors import InputError, suggest
-from sdbt.market.held_columns import held_columns, means_cash
+from sdbt.market.held_columns import held_columns
 from sdbt.market.market import Market
 from sdbt.walkforward.holdings import BENCHMARK, CASH, empty_position
 
@@ -30,7 +30,7 @@ def position_of(amounts: Mapping[str, float], market: Market, source: str) -> Fl
             position[places[columns[name]]] += amount
         elif name == BENCHMARK_AS_ASSET:
             position[BENCHMARK] += amount
-        elif name == CASH_AS_ASSET or means_cash(name):
+        elif name == CASH_AS_ASSET or is_cash(name):
             position[CASH] += amount
         elif amount:
             unknown.append(name)

@@ -4,10 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdbt.data.names import folded, listed
+from sdbt.data.names import CURRENCY_CODES, folded, listed
 from sdbt.data.reading import Reading
 
-CURRENCY_CODES = "usd|eur|gbp|jpy|chf|cad|aud|cny|czk|hkd|inr|sek|nok|dkk|pln"
 _PERCENT = re.compile(r"(?:in)?(?:%|percent(?:age)?|pct)")
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
 _NOISE = re.compile(rf"\W|(?<=.)(in)?({CURRENCY_CODES})\W*$")

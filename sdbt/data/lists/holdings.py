@@ -1,6 +1,5 @@
 """A portfolio as it stands: weights or money values, by asset."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +15,10 @@ from sdbt.data.lists.amounts import (
     whole_of,
     wrong_sum,
 )
-from sdbt.data.lists.headings import CURRENCY_CODES, WEIGHT, Heading
+from sdbt.data.lists.headings import WEIGHT, Heading
 from sdbt.data.lists.listing import Listing, read_listing, require_names
 from sdbt.data.lists.totals import total_rows
-from sdbt.data.names import folded, listed
+from sdbt.data.names import listed
 from sdbt.data.options import NO_OPTIONS, ReadOptions
 from sdbt.data.reading import Reading
 
@@ -30,10 +29,6 @@ _VALUE = Heading(
 )
 _CURRENCY = Heading("currency", "ccy")
 _AS_OF = Heading("as of", "asofdate reportdate valuationdate positiondate date")
-_CASH = re.compile(
-    rf"({CURRENCY_CODES})?cash(balance|(and)?(cash)?(equivalents?|investments?|moneymarket))?"
-    rf"({CURRENCY_CODES})?"
-)
 
 
 @dataclass(frozen=True)
@@ -44,11 +39,6 @@ class Holdings:
     in_money: bool
     source: str
     notes: tuple[str, ...] = ()
-
-
-def is_cash(name: str) -> bool:
-    """A bare currency code is not cash, since USD and others are also tickers."""
-    return bool(_CASH.fullmatch(re.sub(r"\W", "", folded(name))))
 
 
 def read_holdings(

@@ -2,7 +2,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from sdbt.data.lists.holdings import is_cash, read_holdings
+from sdbt.data.lists.holdings import read_holdings
+from sdbt.data.names import is_cash
 from sdbt.errors import InputError
 
 
