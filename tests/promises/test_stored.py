@@ -77,6 +77,34 @@ def test_a_panel_of_returns_with_gaps_opens_whole():
     assert panel.provenance == ("Read from returns.csv.",)
 
 
+def test_a_panel_of_prices_on_first_trading_days_opens_whole():
+    panel = load_panel(STORED / "panels-format-3" / "prices.parquet")
+    days = ["02-03", "03-02", "04-01", "05-01", "06-01"]
+    assert list(panel.frame.index.strftime("%Y-%m-%d")) == [f"2020-{day}" for day in days]
+    expected = {
+        "Alder": [0.1, -0.1, 0.1, 0, 0.2],
+        "Halted": [0.1, np.nan, -0.2, 0.05, 0],
+        "Mkt": [0.01, -0.05, 0.1, 0, 0.1],
+    }
+    assert list(panel.frame) == list(panel.priced) == list(expected)
+    np.testing.assert_allclose(panel.frame.T, list(expected.values()), atol=1e-14)
+    assert panel.opening == pd.Timestamp("2020-01-02")
+
+
+def test_a_panel_of_weekly_returns_opens_whole():
+    panel = load_panel(STORED / "panels-format-3" / "returns.parquet")
+    assert list(panel.frame.index) == list(pd.date_range("2020-01-03", periods=4, freq="W-FRI"))
+    expected = {
+        "Plzeň": [0.02, -0.01, np.nan, 0.01],
+        "Mkt": [0.011, -0.019, 0.021, 0.012],
+        "RF": [0.0002, 0.0002, 0.0002, 0.0003],
+        "SMB": [0.004, -0.002, 0.006, -0.003],
+    }
+    assert list(panel.frame) == list(expected)
+    np.testing.assert_array_equal(panel.frame.T, list(expected.values()))
+    assert (panel.factors, panel.priced) == (("SMB",), ())
+
+
 def test_a_dated_panel_can_be_backtested():
     config = {"backtest": {"window_months": 3, "rebalance_months": 1}}
     run = sdbt.backtest(None, "equal", path=MONTHLY, risk_free="RF", config=config, jobs=1)

@@ -15,6 +15,7 @@ from tests.support import assert_same_results, made_up_returns
 
 RETURNS = made_up_returns()
 STORED_RUNS = sorted((Path(__file__).parents[1] / "stored_runs").glob("format-*"))
+LAST_RELEASE = STORED_RUNS[0].with_name("short-sales-0.3.0")
 
 
 def run(out, returns=RETURNS, specs=("mv", "ssd"), **options):
@@ -134,7 +135,7 @@ def test_one_windows_failure_is_recorded_and_the_rest_go_on(tmp_path, monkeypatc
     assert solves["note"][2] == "cuts: RuntimeError: boom; pyomo: RuntimeError: boom"
 
 
-@pytest.mark.parametrize("stored", STORED_RUNS, ids=lambda path: path.name)
+@pytest.mark.parametrize("stored", [*STORED_RUNS, LAST_RELEASE], ids=lambda path: path.name)
 def test_a_run_of_each_released_format_still_opens_and_reports(stored, sdbt_cli):
     summary = pd.read_csv(stored / "tables" / "summary.csv", index_col="strategy")
     pd.testing.assert_frame_equal(sdbt.load_run(stored).summary[list(summary)], summary)
