@@ -28,7 +28,7 @@ from sdbt.walkforward.named_weights import BENCHMARK_AS_ASSET
 from sdbt.walkforward.prepare import PreparedBacktest
 from sdbt.walkforward.study import Study
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _PACKAGES = ("numpy", "scipy", "pandas", "highspy", "daqp", "pyomo", "pounce-solver")
 _FORMER_PACKAGES = ("cyipopt-wheels", "casadi")  # fields that readers of earlier runs may count on
 
