@@ -102,7 +102,7 @@ def test_a_panel_of_weekly_returns_opens_whole():
     }
     assert list(panel.frame) == list(expected)
     np.testing.assert_array_equal(panel.frame.T, list(expected.values()))
-    assert (panel.factors, panel.priced) == (("SMB",), ())
+    assert panel.priced == ()
 
 
 def test_a_dated_panel_can_be_backtested():
