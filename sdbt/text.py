@@ -1,6 +1,7 @@
 """Text for people: counts, numbers, and users' names made safe for terminals and spreadsheets."""
 
 import csv
+import json
 import re
 from decimal import Decimal
 
@@ -21,6 +22,11 @@ def comma_separated(text: str) -> list[str]:
     """The items of a list on the command line. One that has a comma goes in double quotes."""
     (items,) = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
     return [item.strip() for item in items if item.strip()]
+
+
+def as_toml(value: object) -> str:
+    """Text, a number, a list or a table, as a config writes it."""
+    return json.dumps(value, ensure_ascii=False, separators=(", ", " = "))
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

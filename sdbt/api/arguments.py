@@ -15,6 +15,7 @@ import pandas as pd
 
 from sdbt.config.config import Config, override
 from sdbt.config.convert import as_builtins
+from sdbt.config.named_file import IN_PYTHON, File, with_path
 from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, DataSettings
 from sdbt.data.calendar import parse_day
 from sdbt.data.origin import origin_of
@@ -98,29 +99,35 @@ def configured(
             f"returns must be a DataFrame or None, not {type(returns).__name__}. "
             "To read a file, pass None and path=FILE."
         )
-    if not isinstance(settings.get("path"), str | PathLike | pd.DataFrame | None):
+    if not isinstance(settings.get("path"), str | PathLike | Mapping | pd.DataFrame | None):
         settings = settings | {"path": as_paths(settings["path"])}
     if returns is not None and (settings.get("path") or settings.get("dataset")):
         raise InputError("both a DataFrame and a path or dataset were given. Keep one.")
-    frames = {key: value for key, value in settings.items() if isinstance(value, pd.DataFrame)}
+    frames, keys = {}, dict(settings)
+    for key, value in settings.items():
+        is_table = key in FILE_KEYS and isinstance(value, Mapping)
+        if isinstance(source := value.get("file") if is_table else value, pd.DataFrame):
+            frames[key] = source
+            keys[key] = {**value, "file": IN_PYTHON} if is_table else IN_PYTHON
     takers = [key for key in FILE_KEYS if key != "path" and TABLE_OF[key] != "backtest"]
     if misplaced := [key for key in frames if key not in takers]:
         raise InputError(f"{misplaced[0]} cannot be a DataFrame. Only {', '.join(takers)} can.")
-    keys = _with_column_names({key: settings[key] for key in settings if key not in frames})
+    keys = _with_column_names(keys)
     if returns is not None:
         frames["path"] = _as_read(returns, config.settings.data, keys)
     return override(replace(config, frames=frames), specs, **keys)
 
 
-def as_paths(given: Any) -> list[Path]:
-    """One path or several, as a list."""
-    is_many = isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame)
-    paths = list(given) if is_many else [given]
+def as_paths(given: Any) -> list[File]:
+    """One file or several, as a list. Each is a path, or a table of `file` and its options."""
+    is_many = isinstance(given, Iterable) and not isinstance(given, str | Mapping | pd.DataFrame)
+    files = list(given) if is_many else [given]
+    paths = [file.get("file") if isinstance(file, Mapping) else file for file in files]
     if odd := [type(path).__name__ for path in paths if not isinstance(path, str | PathLike)]:
         raise InputError(f"path takes a file's path or a list of them, not {odd[0]}.")
-    if not paths:
+    if not files:
         raise InputError("the list of files to read is empty. Name at least one.")
-    return [Path(path).expanduser() for path in paths]
+    return [with_path(as_builtins(file), lambda p: str(Path(p).expanduser())) for file in files]
 
 
 def _as_read(returns: pd.DataFrame, data: DataSettings, keys: dict[str, Any]) -> Any:

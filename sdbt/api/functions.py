@@ -24,6 +24,7 @@ from sdbt.api.arguments import (
 from sdbt.config import schema
 from sdbt.config.config import Config, load_config
 from sdbt.config.convert import as_builtins, convert
+from sdbt.config.named_file import File, named_files
 from sdbt.config.strategies import named_strategies, parse_strategies
 from sdbt.data.calendar import parse_day
 from sdbt.data.options import Join, Purpose, ReadOptions
@@ -43,7 +44,7 @@ from sdbt.jobs.efficiency import Efficiency, assess, open_portfolio
 from sdbt.jobs.run import Run
 from sdbt.jobs.solve import Solution, order_notices, prepare_solve, solve_window
 from sdbt.jobs.trades import HoldingsRequest, HoldingsSource, setting_that_needs_holdings
-from sdbt.market.loading import read_panel
+from sdbt.market.loading import read_files
 from sdbt.market.single_window import open_window
 from sdbt.walkforward.prepare import prepare
 
@@ -52,7 +53,7 @@ Returns = Any  # a DataFrame, or None for the embedded sample
 
 @dataclass(frozen=True)
 class _ReadCall(ReadOptions):
-    path: str | PathLike[str] | Iterable[str | PathLike[str]] | None = None
+    path: File | PathLike[str] | Iterable[File | PathLike[str]] | None = None
     _: KW_ONLY
     join: Join = "shared"
     risk_free: str | None = None
@@ -76,7 +77,9 @@ def read(call: _ReadCall, options: dict[str, Any]) -> pd.DataFrame:
             raise InputError("the embedded sample takes no options. Name a file, or drop them.")
         return with_origin(load_sample(), {"risk_free": RISK_FREE})
     purpose = Purpose("returns", (*filter(None, (data.probabilities, data.state)),), data.risk_free)
-    panel = read_panel(as_paths(call.path), replace(data, join=call.join), purpose)
+    panel = read_files(
+        named_files(as_paths(call.path), "path"), replace(data, join=call.join), purpose
+    )
     warn(panel.notes)
     columns = {role: panel.column(name) for role, name in roles.items() if name}
     return with_origin(panel, columns, said_decimal=data.units == "decimal")

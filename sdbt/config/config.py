@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sdbt.config.convert import as_builtins, convert
+from sdbt.config.named_file import named_files, with_path
 from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, Settings
 from sdbt.config.strategies import StrategySpec, WeightsFile, parse_strategies
 from sdbt.data.calendar import parse_day
@@ -96,7 +97,7 @@ def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:
         raise InputError(f'{place}: unknown key "strategies". Start each with [[strategy]].')
     entries = tables.pop("strategy", None) or _read_toml(CONFIGS / "default.toml")["strategy"]
     _complete_dates(tables.get("backtest"), place)
-    settings = convert(tables, Settings, place)
+    settings = _checked(tables, place)
     _require_one_of_each_pair(tables.get("backtest", {}), place)
     strategies = parse_strategies(entries if isinstance(entries, list) else [entries], place)
     config = Config(settings, strategies, place, with_robustness="robustness" in tables)
@@ -121,7 +122,7 @@ def override(config: Config, strategies: Sequence[str] = (), **settings: Any) ->
         merged[TABLE_OF[key]][key] = value
     config = replace(
         config,
-        settings=convert(merged, Settings, "the options"),
+        settings=_checked(merged, "the options"),
         strategies=parse_strategies(strategies, config.source) or config.strategies,
     )
     config.require_coherent()
@@ -132,13 +133,21 @@ def with_files(config: Config, renamed: Callable[[str], str]) -> Config:
     """`config` with each path that it names put through `renamed`."""
     settings, strategies = config.settings, dict(config.strategies)
     for key in FILE_KEYS:
-        if path := getattr(table := getattr(settings, TABLE_OF[key]), key):
-            new = renamed(path) if isinstance(path, str) else list(map(renamed, path))
+        if value := getattr(table := getattr(settings, TABLE_OF[key]), key):
+            new = with_path(value, renamed)
             settings = replace(settings, **{TABLE_OF[key]: replace(table, **{key: new})})
     for name, spec in strategies.items():
         if isinstance(spec.strategy, WeightsFile):
-            strategies[name] = replace(spec, strategy=WeightsFile(renamed(spec.strategy.file)))
+            file = with_path(spec.strategy.file, renamed)
+            strategies[name] = replace(spec, strategy=WeightsFile(file))
     return replace(config, settings=settings, strategies=strategies)
+
+
+def _checked(tables: Mapping[str, Any], place: str) -> Settings:
+    settings = convert(tables, Settings, place)
+    for key in FILE_KEYS:
+        named_files(getattr(getattr(settings, TABLE_OF[key]), key), f"{place}: {key}")
+    return settings
 
 
 def _require_one_of_each_pair(given: Mapping[str, Any], place: str) -> None:

@@ -12,6 +12,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from sdbt.config.named_file import File
 from sdbt.data.options import ReadOptions
 from sdbt.setting import setting, settings_of
 from sdbt.solvers import DEFAULT_TIME_LIMIT, Engine
@@ -36,7 +37,7 @@ Penalty = Annotated[float, Meta(ge=0, le=1e6)]
 class SeriesSettings(ReadOptions):
     """The file of returns, and the roles of its columns."""
 
-    path: str | Annotated[list[str], Meta(min_length=1)] | None = setting(
+    path: File | Annotated[list[File], Meta(min_length=1)] | None = setting(
         None,
         "Returns or prices. Repeatable. Default: the embedded sample.",
         label="Data",
@@ -66,19 +67,19 @@ class DataSettings(SeriesSettings):
     dataset: str | None = setting(
         None, "A set from `sdbt data fetch`, in place of a file.", metavar="NAME", replaces="path"
     )
-    factors: str | None = setting(None, "Factor returns. Default: the data's own.", metavar="FILE")
-    membership: str | None = setting(None, "When each asset is in the universe.", metavar="FILE")
+    factors: File | None = setting(None, "Factor returns. Default: the data's own.", metavar="FILE")
+    membership: File | None = setting(None, "When each asset is in the universe.", metavar="FILE")
     membership_columns: dict[str, str] | str | None = setting(
         None, "The header of each role in the membership file.", metavar="ROLE=HEADER,..."
     )
     membership_index: list[str] | str | None = setting(
         None, "Which of the membership file's indexes to use.", metavar="NAME"
     )
-    current_members: str | None = setting(
+    current_members: File | None = setting(
         None, "The members after the last change, to roll changes back from.", metavar="FILE"
     )
-    aliases: str | None = setting(None, "The column for each name in your lists.", metavar="FILE")
-    forecasts: str | None = setting(None, "Your expected returns, by date.", metavar="FILE")
+    aliases: File | None = setting(None, "The column for each name in your lists.", metavar="FILE")
+    forecasts: File | None = setting(None, "Your expected returns, by date.", metavar="FILE")
     state: str | None = setting(None, "Column that conditions the scenarios.", metavar="COLUMN")
 
     def __post_init__(self) -> None:
@@ -146,7 +147,7 @@ class TradeSettings(WindowSettings):
         unit="bps",
         common=True,
     )
-    costs: str | None = setting(
+    costs: File | None = setting(
         None, "Assets with a cost_bps of their own.", label="Costs by asset", metavar="FILE"
     )
     short_fee_bps: Fee = setting(
@@ -243,7 +244,7 @@ class PlainConstraints(WeightLimits):
         None, "Cap on the number of assets held, long or short."
     )
     min_position: Share = setting(0, "Least size of any position, long or short.", unit="%")
-    groups: str | None = setting(None, "Each asset's group, such as its sector.", metavar="FILE")
+    groups: File | None = setting(None, "Each asset's group, such as its sector.", metavar="FILE")
     max_group: Cap | None = setting(None, "Cap on the net weight of each of those.", unit="%")
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 from msgspec import Meta
 
 from sdbt.config.convert import convert
+from sdbt.config.named_file import File, named_files
 from sdbt.config.schema import Cap, HalfLife, Months, Penalty, Periods, Settings, Share, Turnover
 from sdbt.errors import InputError, suggest
 from sdbt.problem.problem import Problem
@@ -40,7 +41,7 @@ class WeightsFile(Own):
     """Dated target weights, or one fixed mix."""
 
     kind = "weights"
-    file: str
+    file: File
 
 
 @dataclass(frozen=True)
@@ -317,6 +318,8 @@ def _spec_of(kind: str, options: dict[str, Any], place: str) -> StrategySpec:
         for part in parts
     ]
     spec = StrategySpec(*values)
+    if isinstance(spec.strategy, WeightsFile):
+        named_files(spec.strategy.file, f"{place}: file")
     if reason := refusal(spec.strategy, spec.objective):
         raise InputError(f"{place}: {reason}")
     unused = [key for key in given(spec.scenarios) | given(spec.overrides) if "window" not in key]
@@ -342,6 +345,8 @@ def _name(stem: str, options: dict[str, Any]) -> str:
     def spelled(value: Any) -> str:
         if isinstance(value, tuple):
             return "+".join(value)
+        if isinstance(value, dict):
+            return str(value.get("file"))
         return plain_number(value) if isinstance(value, float) else str(value)
 
     suffix = ",".join(f"{key}={spelled(value)}" for key, value in options.items())

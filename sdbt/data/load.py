@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -58,7 +59,7 @@ def load_panel(
             return _load_table(path, options, purpose)
     name = source_name(path)
     check_file_size(name, sum(file.stat().st_size for file in files if file.exists()))
-    panel = _joined(files, options, purpose)
+    panel = _joined([(file, options) for file in files], options, purpose)
     note = f"{name}: joined {counted(len(files), 'file')}: {listed(f.name for f in files)}."
     panel = replace(panel, source=name, notes=(note, *panel.notes))
     return completed(panel, options, purpose)
@@ -159,23 +160,42 @@ def load_files(
     paths: Sequence[Path],
     options: ReadOptions = NO_OPTIONS,
     purpose: Purpose = ALL_RETURNS,
+    by_file: Sequence[ReadOptions] = (),
 ) -> Panel:
-    """The options apply to every file; a column that they name need only be in one."""
-    return completed(_joined(paths, options, purpose), options, purpose)
+    """The options apply to every file, unless `by_file` gives each its own.
+
+    A column that they name need only be in one file.
+    """
+    by_file = by_file or [options] * len(paths)
+    together = _naming_all_columns(options, by_file)
+    files = list(zip(paths, by_file, strict=True))
+    return completed(_joined(files, together, purpose), together, purpose)
 
 
-def _joined(paths: Sequence[Path], options: ReadOptions, purpose: Purpose) -> Panel:
+def _naming_all_columns(options: ReadOptions, by_file: Sequence[ReadOptions]) -> ReadOptions:
+    """`options` with every column that some file's options name, so that each name is checked."""
+    named: dict[str, Any] = {
+        key: [name for own in by_file for name in getattr(own, key) or ()]
+        for key in ("keep_columns", "drop_columns", "yields")
+    }
+    treat = {name: kind for own in by_file for name, kind in (own.treat or {}).items()}
+    return replace(options, treat=treat, **named)
+
+
+def _joined(
+    files: Sequence[tuple[Path, ReadOptions]], options: ReadOptions, purpose: Purpose
+) -> Panel:
     cells = 0
 
-    def load(path: Path) -> Panel:
+    def load(path: Path, own: ReadOptions) -> Panel:
         nonlocal cells
-        panel = load_panel(path, options, replace(purpose, to_be_joined=True))
+        panel = load_panel(path, own, replace(purpose, to_be_joined=True))
         cells += panel.frame.size + len(panel.frame) * panel.dated
         check_counted_so_far(f"the files up to {source_name(path)}", 0, cells)
         return panel
 
     with checking_names(options, "the data"):
-        panels = _told_apart(each_selected(partial(load, path) for path in paths))
+        panels = _told_apart(each_selected(partial(load, *file) for file in files))
     return join_panels(panels, options.join or "shared", purpose.verbatim)
 
 

@@ -15,10 +15,10 @@ from sdbt.config.schema import DataSettings
 from sdbt.config.strategies import StrategySpec
 from sdbt.data.names import is_cash, listed
 from sdbt.errors import InputError
-from sdbt.market.loading import side_options
 from sdbt.market.market import Market
 from sdbt.market.missing import ALLOW_GAPS
 from sdbt.market.roles import held_columns
+from sdbt.market.side_files import side_options
 from sdbt.market.window import Window
 from sdbt.strategies.base import Criterion
 from sdbt.strategies.verified import VIOLATION_TOLERANCE

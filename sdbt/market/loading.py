@@ -6,6 +6,7 @@ files", each named in the config or passed as a DataFrame.
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
+from sdbt.config.named_file import NamedFile, named_files
 from sdbt.config.schema import DataSettings
 from sdbt.data.alignment import period_code
 from sdbt.data.calendar import last_days
@@ -24,7 +26,6 @@ from sdbt.data.options import (
     Expectation,
     Purpose,
     ReadOptions,
-    SideOptions,
 )
 from sdbt.data.panel import Panel
 from sdbt.data.sample import load_sample
@@ -40,6 +41,7 @@ from sdbt.market.roles import (
     held_columns,
     market_of,
 )
+from sdbt.market.side_files import read_side
 from sdbt.text import comma_separated, counted
 
 _ROUNDING = 2e-4  # of three figures, each given to 0.01%
@@ -95,7 +97,7 @@ def _aliases(config: Config) -> dict[str, str]:
         return {}
     from sdbt.data.lists.aliases import read_aliases
 
-    return read_aliases(_side_source(config, "aliases"), side_options(config.settings.data))
+    return read_side(config, "aliases", read_aliases)
 
 
 def with_groups(
@@ -113,7 +115,7 @@ def with_groups(
     if config.has("groups"):
         from sdbt.data.lists.groups import read_groups
 
-        file = read_groups(_side_source(config, "groups"), side_options(config.settings.data))
+        file = read_side(config, "groups", read_groups)
         notes += file.notes
         lists[file.source] = [name for members in file.members.values() for name in members]
         grouped = set(names.matched(lists[file.source]).values())
@@ -157,14 +159,17 @@ def _spells(
             "Date the rows with first_date and frequency."
         )
     index = data.membership_index or ()
-    file = read_spells(
-        _side_source(config, "membership"),
-        side_options(data),
+    current = None
+    if config.has("current_members"):
+        current = read_side(config, "current_members", lambda source, options: source)
+    reader = partial(
+        read_spells,
         columns=data.membership_columns,
         indexes=[index] if isinstance(index, str) else index,
-        current=_side_source(config, "current_members") if config.has("current_members") else None,
+        current=current,
         match=names.renamed,
     )
+    file = read_side(config, "membership", reader)
     notes += file.notes
     assets = asset_columns(panel, data, benchmark_mix(panel, data.benchmark))
     # The reader has applied the aliases already.
@@ -280,6 +285,16 @@ def read_panel(
     return panel_from_frame(source, options, purpose, frame_name)
 
 
+def read_files(files: Sequence[NamedFile], options: ReadOptions, purpose: Purpose) -> Panel:
+    """Joins the files, each read with its own options laid over the shared ones."""
+    from sdbt.data.load import load_files  # slow to import
+
+    by_file = [file.over(options) for file in files]
+    if len(files) == 1:
+        return read_panel(files[0].path, by_file[0], purpose)
+    return load_files([file.path for file in files], options, purpose, by_file)
+
+
 def open_data(
     data: DataSettings,
     frame: pd.DataFrame | Panel | None = None,
@@ -304,8 +319,7 @@ def open_data(
     if frame is not None:
         return read_panel(frame, options, purpose), data
     if data.path:
-        paths = [data.path] if isinstance(data.path, str) else data.path
-        return read_panel(list(map(Path, paths)), options, purpose), data
+        return read_files(named_files(data.path), options, purpose), data
     if data.dataset:
         from sdbt.data.library.cache import cached_panel
 
@@ -340,26 +354,9 @@ def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
     return (*(data.assets or ()), *parts, data.risk_free or "")
 
 
-def _side_source(config: Config, key: str) -> Path | pd.DataFrame:
-    if key in config.frames:
-        return config.frames[key]
-    return Path(config.value(key))
-
-
-def side_options(data: DataSettings) -> ReadOptions:
-    """The reading options that carry over from the returns to a side file."""
-    return SideOptions(
-        units=data.units,
-        date_order=data.date_order,
-        time_zone=data.time_zone,
-        encoding=data.encoding,
-        study_mark=data.decimal_mark,
-    )
-
-
 def _side_panel(config: Config, key: str, purpose: Purpose = ALL_RETURNS) -> Panel:
-    source, options = _side_source(config, key), side_options(config.settings.data)
-    return read_panel(source, options, purpose, f"the DataFrame of {key}")
+    reader = partial(read_panel, purpose=purpose, frame_name=f"the DataFrame of {key}")
+    return read_side(config, key, reader)
 
 
 def study_factors(panel: Panel, config: Config) -> tuple[pd.DataFrame, np.ndarray]:
@@ -429,7 +426,7 @@ def asset_costs(config: Config, market: Market) -> tuple[FloatArray | None, list
         return None, []
     from sdbt.data.lists.costs import read_costs
 
-    file = read_costs(_side_source(config, "costs"), side_options(config.settings.data))
+    file = read_side(config, "costs", read_costs)
     names = [*market.holdable_names, market.benchmark_name]
     columns = AssetNames(names, market.aliases).matched(file.bps)
     if not columns:

@@ -40,7 +40,6 @@ def describe_run(prepared: PreparedBacktest) -> Manifest:
     # Runs get passed around, so they name their files without the owner's folders.
     portable = with_files(prepared.config, lambda path: Path(path).name or ".")
     config = msgspec.to_builtins(asdict(portable.settings))
-    config["data"] |= {key: "a DataFrame" for key in portable.frames if key != "path"}
     config["data"] |= {"assets": list(market.asset_names), "risk_free": market.risk_free_name}
     if market.dates is not None:
         first, last = map(str, market.dates[study.schedule.out_of_sample][[0, -1]])

@@ -7,7 +7,6 @@ function will do, and no stored choice can outlive a change to it.
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,9 +18,9 @@ from sdbt.config.strategies import Code, Column, WeightsFile
 from sdbt.data.names import listed
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows, latest_row
-from sdbt.market.loading import side_options
 from sdbt.market.market import Market
 from sdbt.market.missing import Reason, gaps_as_zero
+from sdbt.market.side_files import read_named
 from sdbt.market.window import Window
 from sdbt.problem.limits import Limits
 from sdbt.text import printable
@@ -137,7 +136,7 @@ def own_sources(config: Config) -> dict[str, OwnSource]:
         if isinstance(own := spec.strategy, WeightsFile):
             from sdbt.data.lists.targets import read_targets
 
-            file = read_targets(Path(own.file), side_options(config.settings.data))
+            file = read_named("file", own.file, config.settings.data, read_targets)
             sources[name] = TargetWeights(file.source, file.frame, file.notes)
         elif isinstance(own, Column):
             sources[name] = TargetWeights("column", pd.DataFrame({str(own.column): [1.0]}))

@@ -9,7 +9,8 @@ from sdbt.analysis.notices import fees_charged, has_rate, solver_names
 from sdbt.analysis.periods import is_dated
 from sdbt.analysis.results import Results, merged_runs
 from sdbt.analysis.studies import optimised_solves
-from sdbt.config.schema import DECLARED, TABLE_OF
+from sdbt.config.named_file import in_words
+from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF
 from sdbt.report.content.names import what_it_does
 from sdbt.report.document import Block, Paragraph, SectionHeading, Table, table_of
 from sdbt.text import counted
@@ -140,7 +141,7 @@ def costs_charged(run: Results) -> str:
     backtest = run.metadata.settings.backtest
     general = f"{backtest.cost_bps:g} bps of each purchase and sale"
     if backtest.costs:
-        general = f"each asset's own, from {backtest.costs}, and for any other {general}"
+        general = f"each asset's own, from {in_words(backtest.costs)}, and for any other {general}"
     trading = general if backtest.costs or backtest.cost_bps else ""
     return ", and ".join(filter(None, [trading, fees_charged(run)])) or "none"
 
@@ -158,6 +159,7 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
         + " later",
         "returns": manifest.optimised_returns,
     }
+    values |= {key: in_words(values[key]) for key in FILE_KEYS if values[key]}
     replaced = {each.replaces for key, each in DECLARED.items() if values[key]}
     for key, value in values.items():
         is_off = value is None or value is False or (not value and key in _OFF_AT_ZERO)
@@ -166,7 +168,7 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
     for name, bounds in rules.bounds.items():
         yield f"Weight of {name}", _between(bounds.min, bounds.max)
     for group in rules.group:
-        members = _names(group.assets) if group.assets else f"its assets in {rules.groups}"
+        members = _names(group.assets) if group.assets else f"its assets in {values['groups']}"
         yield f"Group {group.name}", f"{_between(group.min, group.max)} in {members}"
     for entry in manifest.strategy_tables:
         yield f"Strategy {entry['name']}", " ".join(_strategy(entry, vars(backtest) | vars(rules)))
@@ -175,6 +177,8 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
 def _strategy(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[str]:
     # A list is written as --strategy takes it.
     shown = {key: "+".join(map(str, x)) if isinstance(x, list) else x for key, x in entry.items()}
+    if entry["kind"] == "weights":
+        shown["file"] = in_words(entry["file"])
     yield ", ".join(f"{key} = {value}" for key, value in shown.items() if key != "name") + "."
     if entry["kind"] in _NOT_CHOSEN:
         yield _NOT_CHOSEN[entry["kind"]]
