@@ -59,29 +59,6 @@ def coverage(dates: np.ndarray, frequency: str | None) -> Span:
     return Span(first - slack, last + slack)
 
 
-def last_days(dates: np.ndarray, frequency: str | None) -> np.ndarray:
-    """The day on which each row's period ends, whichever day the row is dated.
-
-    Rows dated at the start or end of a month stand for calendar periods. Others end on their date.
-    """
-    ends = dates
-    if frequency == "weekly":  # a week that a holiday cuts short still ends on the usual weekday
-        weekdays = dates.astype(int) % 7
-        short = (np.bincount(weekdays).argmax() - weekdays) % 7
-        ends = dates + np.where(short <= 2, short, 0) * ONE_DAY
-    elif length := MONTHS_PER_PERIOD.get(frequency or ""):
-        months = dates.astype("datetime64[M]")
-        opens, closes = (month.astype("datetime64[D]") for month in (months, months + ONE_MONTH))
-        if np.median(np.busday_count(dates + ONE_DAY, closes)) <= 1:
-            ends = closes - ONE_DAY
-        elif np.median(np.busday_count(opens, dates)) <= 1:
-            opens_period = months.astype(int) % length == 0
-            ends = (months + np.where(opens_period, length, 1) * ONE_MONTH).astype(
-                "datetime64[D]"
-            ) - ONE_DAY
-    return np.where(np.append(ends[:-1] < dates[1:], True), ends, dates)
-
-
 def parse_day(text: str | int | datetime.date, *, last: bool = False) -> datetime.date:
     """A day, or the first (or `last`) day of a year or month such as 2013 or 2013-06."""
     if isinstance(text, datetime.date):

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.alignment import compounded_onto, last_in_period, opening_of, period_code, redated
-from sdbt.data.calendar import ONE_DAY, last_days
+from sdbt.data.calendar import ONE_DAY
+from sdbt.data.days import last_days
 from sdbt.data.limits import check_shape
 from sdbt.data.meaning.declared import columns_named
 from sdbt.data.meaning.french_file import has_rate, with_exact_rate

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
 
+from sdbt.data.days import days_as_text, days_from_text
 from sdbt.data.panel import Panel
 
 _KEY = "sdbt"
@@ -22,6 +23,7 @@ class Origin:
     ranges: dict[str, list[float]]  # each column's lowest and highest value
     priced: list[str] | None = None  # frames saved by release 0.2.0 lack it
     levels: list[str] | None = None
+    days: list[list[str]] | None = None
 
     def following(self, frame: pd.DataFrame) -> "Origin":
         """The origin of those of `frame`'s columns that were read, under their present names.
@@ -67,7 +69,7 @@ class Origin:
         return self.applied_to(Panel(frame, source, provenance=tuple(self.provenance)))
 
     def applied_to(self, panel: Panel) -> Panel:
-        """`panel`, with what is remembered of its columns."""
+        """`panel`, with what is remembered of its columns and rows."""
 
         def joined(own: tuple[str, ...], remembered: list[str] | None) -> tuple[str, ...]:
             names = {*own, *(remembered or ())}
@@ -79,6 +81,7 @@ class Origin:
             priced=joined(panel.priced, self.priced),
             levels=joined(panel.levels, self.levels),
             split_adjusted=joined(panel.split_adjusted, self.split_adjusted),
+            days=days_from_text(self.days) if panel.days is None else panel.days,
         )
 
 
@@ -93,6 +96,7 @@ def with_origin(panel: Panel, roles: dict[str, str], said_decimal: bool = False)
         _ranges(frame),
         list(panel.priced),
         list(panel.levels),
+        days_as_text(panel.days),
     )
     # As text, since pandas copies `attrs` deeply in every operation, and stores them as JSON.
     frame.attrs[_KEY] = json.dumps(asdict(origin))

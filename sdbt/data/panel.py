@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdbt.data.days import as_days, first_days, last_days, table_of_days
 from sdbt.data.names import find
 from sdbt.data.options import Frequency
 
@@ -52,6 +53,9 @@ class Panel:
     levels: tuple[str, ...] = ()  # the columns that are no returns, and no assets unless asked for
     policy_rates: tuple[str, ...] = ()  # the yields whose quote holds until the next one
     last_prices: dict[str, LastPrice] = field(default_factory=dict)  # by column; never stored
+    # By date, the "first" and "last" day that a row covers, where that was declared or a join
+    # changed it. It may have other rows than `frame`, so read it through `covered`.
+    days: pd.DataFrame | None = None
 
     @property
     def dated(self) -> bool:
@@ -66,6 +70,18 @@ class Panel:
     def frequency(self) -> Frequency | None:
         """None when the rows are undated, or follow no usual calendar."""
         return frequency_of(self.frame.index)
+
+    @cached_property
+    def covered(self) -> pd.DataFrame:
+        """The "first" and "last" day whose prices enter each dated row."""
+        index = self.frame.index
+        last = last_days(as_days(index), self.frequency)
+        if self.days is None:
+            return table_of_days(index, first_days(last, self.frequency, self.opening), last)
+        known = self.days.reindex(index)
+        last = np.where(known["last"].isna(), last, as_days(known["last"]))
+        first = np.fmin(first_days(last, self.frequency, self.opening), as_days(known["first"]))
+        return table_of_days(index, first, last)
 
     def column(self, name: str) -> str:
         """The column that `name` means, whatever its letter case and spaces."""

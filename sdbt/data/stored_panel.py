@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sdbt.data.days import days_as_text, days_from_text
 from sdbt.data.formats.parquet import FAULTS, files_in, reading_parquet
 from sdbt.data.formats.source import TypedTable
 from sdbt.data.panel import FROM_PRICES, Panel, row_name
@@ -36,6 +37,7 @@ def as_stored_panel(table: TypedTable, source: str) -> Panel | pd.DataFrame:
             opening=pd.Timestamp(fields["opening"]) if "opening" in fields else None,
             split_adjusted=tuple(map(str, fields.get("split_adjusted", ()))),
             levels=tuple(name for name in fields.get("levels", ()) if name in frame),
+            days=days_from_text(fields.get("days")),
         )
 
 
@@ -65,7 +67,7 @@ def write_panel(panel: Panel, path: Path) -> None:
     adjusted = {"split_adjusted": panel.split_adjusted} if panel.split_adjusted else {}
     fields = {"factors": panel.factors, "provenance": panel.provenance, "priced": panel.priced}
     levels = {"levels": panel.levels} if panel.levels else {}
-    stamp = json.dumps(fields | opening | adjusted | levels)
+    stamp = json.dumps(fields | opening | adjusted | levels | {"days": days_as_text(panel.days)})
     table = pa.table(columns, metadata={_METADATA_KEY: stamp})
     with replacing(path.resolve()) as file:
         pq.write_table(table, file, use_dictionary=_repeats_values(panel.frame))

@@ -6,13 +6,14 @@ before the day of their rebalance. This covers forecasts, target weights, factor
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sdbt.arrays import BoolArray
-from sdbt.data.calendar import MONTHS_PER_PERIOD, ONE_DAY, ONE_MONTH, Day, last_days
+from sdbt.data.calendar import ONE_DAY, ONE_MONTH, Day
+from sdbt.data.days import as_days
+from sdbt.data.panel import Panel
 from sdbt.errors import InputError
 from sdbt.text import counted
 
@@ -53,20 +54,17 @@ class Clock:
     """The first and last calendar day that each row of dated returns covers."""
 
     dates: np.ndarray
-    frequency: str | None
+    first_days: np.ndarray
+    last_days: np.ndarray
 
-    @cached_property
-    def last_days(self) -> np.ndarray:
-        return last_days(self.dates, self.frequency)
+    @classmethod
+    def of(cls, panel: Panel, rows: slice = slice(None)) -> "Clock":
+        days = panel.covered.iloc[rows]
+        return cls(as_days(days.index), as_days(days["first"]), as_days(days["last"]))
 
     def first_day(self, row: int) -> Day:
-        """The first day whose prices enter the return of `row`, which is not the first row."""
-        after = self.last_days[row - 1] + ONE_DAY
-        if self.frequency in MONTHS_PER_PERIOD:
-            return after
-        if self.frequency == "daily" and self.dates[row] - after < _WEEK:
-            return self.dates[row]  # after a longer hole, a return may span the hole
-        return min(np.busday_offset(after, 0, roll="forward"), self.dates[row])
+        """The first day whose prices enter the return of `row`."""
+        return self.first_days[row]
 
 
 def known_members(members: BoolArray) -> BoolArray:

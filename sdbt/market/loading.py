@@ -17,7 +17,7 @@ from sdbt.config.config import Config
 from sdbt.config.named_file import NamedFile, named_files
 from sdbt.config.schema import DataSettings
 from sdbt.data.alignment import period_code
-from sdbt.data.calendar import last_days
+from sdbt.data.days import last_days
 from sdbt.data.meaning.rate_names import is_rate_name
 from sdbt.data.names import USE_ALIASES, AssetNames, folded, listed
 from sdbt.data.options import (

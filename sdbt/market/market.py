@@ -69,6 +69,7 @@ class Market:
     risk_free: FloatArray  # zeros where none is named
     probabilities: FloatArray | None
     missing: MissingReturns  # its series: the assets, the `others`, then the benchmark
+    days: Clock | None = None  # that the rows cover, if they are dated
     max_missing: int = 0
     members: BoolArray | None = None  # shaped like `assets`, if there is a membership file
     others: dict[str, FloatArray] = field(default_factory=dict)  # held, but not investable
@@ -96,9 +97,10 @@ class Market:
         nominal = {**PERIODS_PER_YEAR, "annual": 1}.get(self.frequency)
         return nominal or 365.25 / float(np.median(np.diff(self.dates).astype(int)))
 
-    @cached_property
+    @property
     def clock(self) -> Clock:
-        return Clock(self.calendar, self.frequency)
+        assert self.days is not None, "undated rows have no clock"
+        return self.days
 
     @cached_property
     def holdable_names(self) -> tuple[str, ...]:

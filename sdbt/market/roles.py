@@ -17,7 +17,7 @@ from sdbt.data.panel import Panel
 from sdbt.data.vendors.french import MARKET, excess_market_column, is_excess_market
 from sdbt.data.vendors.registry import is_market_index
 from sdbt.errors import InputError, suggest
-from sdbt.market.clock import known_members
+from sdbt.market.clock import Clock, known_members
 from sdbt.market.market import Market
 from sdbt.market.missing import MissingReturns, Reason, bridged, find_missing, mark_absences
 from sdbt.text import comma_separated
@@ -90,6 +90,7 @@ def market_of(
         risk_free=risk_free[rows],
         probabilities=frame[probabilities].to_numpy()[rows] if probabilities else None,
         missing=missing.beside(rest).within(rows),
+        days=Clock.of(panel, rows) if panel.dated else None,
         max_missing=max_missing,
         members=None if members is None else members[rows],
         others={name: returns[rows] for name, returns in others.items()},

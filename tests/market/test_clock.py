@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import sdbt
-from sdbt.data.panel import frequency_of
+from sdbt.data.panel import Panel
 from sdbt.market.clock import Clock
 from tests.support import made_up_returns
 
@@ -23,7 +22,10 @@ WEEKLY = CASES / "weekly-lookahead"
         ("2024-03-15 2024-03-22 2024-03-28 2024-04-05", "2024-04-01"),
         ("2024-03-13 2024-03-20 2024-03-27 2024-04-03", "2024-03-28"),
         ("2024-01-31 2024-02-29 2024-03-28 2024-04-30", "2024-04-01"),
-        ("2024-01-02 2024-02-01 2024-03-01 2024-04-01", "2024-04-01"),
+        ("2024-01-02 2024-02-01 2024-03-01 2024-04-01", "2024-03-02"),
+        ("2024-03-01 2024-04-01 2024-05-01 2024-06-01", "2024-06-01"),
+        ("2024-01-30 2024-02-28 2024-03-28 2024-04-29", "2024-03-29"),
+        ("2024-01-31 2024-02-29 2024-03-26 2024-04-30", "2024-03-27"),
         ("2024-01-15 2024-02-15 2024-03-15 2024-04-15", "2024-03-16"),
         ("2023-10-01 2024-01-01 2024-04-01", "2024-04-01"),
         ("2023-09-01 2023-12-01 2024-03-01", "2024-01-01"),
@@ -32,9 +34,8 @@ WEEKLY = CASES / "weekly-lookahead"
     ],
 )
 def test_the_first_day_of_the_last_row(dates, first_day):
-    days = np.array(dates.split(), dtype="datetime64[D]")
-    clock = Clock(days, frequency_of(pd.DatetimeIndex(days)))
-    assert str(clock.first_day(len(days) - 1)) == first_day
+    clock = Clock.of(Panel(pd.DataFrame({"A": 0.0}, pd.DatetimeIndex(dates.split())), "r.csv"))
+    assert str(clock.first_days[-1]) == first_day
 
 
 def test_a_row_dated_inside_a_week_does_not_earn_that_week(sdbt_cli):
