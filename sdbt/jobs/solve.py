@@ -31,7 +31,7 @@ from sdbt.jobs.trades import (
     without_left,
 )
 from sdbt.market.loading import asset_costs
-from sdbt.market.single_window import SingleWindow, open_market_for_window, select_rows, window_of
+from sdbt.market.single_window import SingleWindow, backtest_rows, open_market_for_window, window_of
 from sdbt.market.window import ScenarioSettings
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.cutting_plane import WarmStart
@@ -146,7 +146,8 @@ def prepare_solve(
 
     def window_for(spec: StrategySpec | None) -> SingleWindow:
         own = spec.overrides.over(settings) if spec else settings
-        single = window_of(market, select_rows(market, start, end, own.backtest), own, spec=spec)
+        window_rows = backtest_rows(market, start, end, config, own.backtest)
+        single = window_of(market, window_rows, own, spec=spec)
         if held:
             window = trading_from(held.position, single.window, market, own, costs)
             return replace(single, window=window)

@@ -23,6 +23,7 @@ from sdbt.market.loading import LoadedMarket, open_market
 from sdbt.market.mandate import mandate_limits
 from sdbt.market.market import Market
 from sdbt.market.notices import absences, frozen_prices, stale_forecasts, uneven_rows
+from sdbt.market.schedule import backtest_window_start
 from sdbt.market.window import (
     ScenarioSettings,
     Window,
@@ -91,9 +92,9 @@ class SingleWindow:
 def open_window(
     config: Config, start: datetime.date | None, end: datetime.date | None
 ) -> SingleWindow:
-    """Load the data and pick a window. Without `start`, it is as long as a backtest's."""
+    """Load the data and pick a window. Without `start`, it is the one a backtest would use."""
     loaded = open_market_for_window(config, start, end)
-    window_rows = select_rows(loaded.market, start, end, config.settings.backtest)
+    window_rows = backtest_rows(loaded.market, start, end, config)
     return window_of(loaded.market, window_rows, config.settings, loaded.notes)
 
 
@@ -104,10 +105,9 @@ def open_market_for_window(
     held: Collection[str] = (),
 ) -> LoadedMarket:
     """As `open_market`, but of a large Parquet file it keeps only the rows around the window."""
-    if not _can_skip_rows(config):
+    if not _can_skip_rows(config) or (config.settings.backtest.expanding and not start):
         return open_market(config, held)
-    lengths = [spec.overrides.over(config.settings).backtest for spec in config.strategies.values()]
-    lengths.append(config.settings.backtest)
+    lengths = [*_variants(config), config.settings.backtest]
     complete_from = []
 
     def needed(dates: np.ndarray) -> slice:
@@ -127,7 +127,7 @@ def open_market_for_window(
     # A benchmark that ends early moves the window, and an error should speak of the whole file.
     with suppress(InputError):
         loaded = open_market(config, held, needed=needed)
-        first = min(select_rows(loaded.market, start, end, each).start for each in lengths)
+        first = min(backtest_rows(loaded.market, start, end, config, own).start for own in lengths)
         if not complete_from or (first and loaded.market.calendar[first] >= complete_from[0]):
             return loaded
     return open_market(config, held)
@@ -176,25 +176,51 @@ def window_of(
 
 
 def select_rows(
+    market: Market, start: datetime.date | None, end: datetime.date | None
+) -> WindowRows:
+    """The rows from `start` to `end`, inclusive. With no `start`, from row 0."""
+    return _checked(market, _rows_between(market, start, end))
+
+
+def backtest_rows(
     market: Market,
     start: datetime.date | None,
     end: datetime.date | None,
-    length: BacktestSettings | None = None,
+    config: Config,
+    own: BacktestSettings | None = None,
 ) -> WindowRows:
-    """The rows from `start` to `end`, inclusive. With no `start` or `length`, from row 0."""
-    window_rows = WindowRows(0, len(market.benchmark), None)
-    if market.dates is not None or start or end:
-        last = np.datetime64(end) if end else _natural_end(market)
-        market.require_in_range("end", last)
-        day = last + ONE_DAY
-        first = add_months(day, -length.window_months) if length else market.coverage.first
-        if start:
-            market.require_in_range("start", first := np.datetime64(start))
-        if first > last:
-            raise InputError(f"start {first} is after end {last}. Swap them.")
-        window_rows = WindowRows(market.row_on_or_after(first), market.row_on_or_after(day), day)
-    if length and length.window_periods and not start:
-        window_rows = window_rows._replace(start=max(window_rows.stop - length.window_periods, 0))
+    """As `select_rows`, but with no `start` the backtest's window that ends on the same row.
+
+    `own` has one strategy's settings, in place of the config's.
+    """
+    window_rows = _rows_between(market, start, end)
+    if not start:
+        settings = own or config.settings.backtest
+        first = backtest_window_start(market, settings, _variants(config), window_rows.stop)
+        window_rows = window_rows._replace(start=first)
+    return _checked(market, window_rows)
+
+
+def _variants(config: Config) -> list[BacktestSettings]:
+    return [spec.overrides.over(config.settings).backtest for spec in config.strategies.values()]
+
+
+def _rows_between(
+    market: Market, start: datetime.date | None, end: datetime.date | None
+) -> WindowRows:
+    if market.dates is None and not (start or end):
+        return WindowRows(0, len(market.benchmark), None)
+    last = np.datetime64(end) if end else _natural_end(market)
+    market.require_in_range("end", last)
+    first = np.datetime64(start) if start else market.coverage.first
+    market.require_in_range("start", first)
+    if first > last:
+        raise InputError(f"start {first} is after end {last}. Swap them.")
+    day = last + ONE_DAY
+    return WindowRows(market.row_on_or_after(first), market.row_on_or_after(day), day)
+
+
+def _checked(market: Market, window_rows: WindowRows) -> WindowRows:
     market.require_no_gap(window_rows.rows)
     remedy = "Widen it with --start and --end, or add rows."
     market.require_scenarios(window_rows.rows, "the window", remedy)

@@ -14,9 +14,9 @@ from sdbt.config.config import Config
 from sdbt.config.schema import BacktestSettings, RobustnessSettings
 from sdbt.config.strategies import given
 from sdbt.errors import InputError
+from sdbt.market.schedule import whole_years
 from sdbt.text import counted
 from sdbt.walkforward.own_weights import OwnSource, TargetWeights
-from sdbt.walkforward.schedule import whole_years
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy, schedule_strategies
 from sdbt.walkforward.study import RobustnessGrid
 

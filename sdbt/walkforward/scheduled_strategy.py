@@ -12,6 +12,7 @@ from sdbt.config.strategies import Estimator, StrategySpec
 from sdbt.errors import InputError
 from sdbt.market.mandate import mandate_limits
 from sdbt.market.market import Market
+from sdbt.market.schedule import Schedule, make_schedules
 from sdbt.market.window import (
     ScenarioSettings,
     Window,
@@ -31,7 +32,6 @@ from sdbt.walkforward.holdings import (
     position_returns,
     trading_from,
 )
-from sdbt.walkforward.schedule import Schedule, make_schedules
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,11 @@ import numpy as np
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import Settings
 from sdbt.market.market import Market
+from sdbt.market.schedule import Schedule
 from sdbt.solvers.calls import Call
 from sdbt.solvers.outcome import Status
 from sdbt.version import __version__
 from sdbt.walkforward.holdings import empty_position
-from sdbt.walkforward.schedule import Schedule
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 
 SolveKey = tuple[int, int]  # indices of a rebalance, and of a strategy in `Study.strategies`

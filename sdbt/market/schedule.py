@@ -44,9 +44,43 @@ class _WindowEnd(NamedTuple):
 
 def make_schedules(market: Market, variants: Sequence[BacktestSettings]) -> list[Schedule]:
     """A schedule for each of the settings. All start when the longest window has room."""
-    firsts = [_first_window_end(market, settings) for settings in variants]
-    first = max(firsts, key=lambda end: (end.row, str(end.day)))
+    for settings in variants:
+        _require_room(market, settings)
+    first = _first_shared_end(market, variants)
     return [_schedule(market, settings, first) for settings in variants]
+
+
+def backtest_window_start(
+    market: Market, settings: BacktestSettings, variants: Sequence[BacktestSettings], stop: int
+) -> int:
+    """The first row of the window that a backtest would use for a rebalance before row `stop`.
+
+    `variants` are the settings of the study's strategies, which decide when it starts.
+    """
+    if market.dates is None and not settings.window_periods:
+        return 0
+    ends = _window_ends(market, settings, _first_shared_end(market, variants), stop + 1)
+    if ends and (settings.expanding or ends[-1].row == stop):
+        end = ends[0] if settings.expanding else ends[-1]
+    else:
+        end = _unscheduled_end(market, settings, stop)
+    return max(_window_start(market, settings, end), 0)
+
+
+def _unscheduled_end(market: Market, settings: BacktestSettings, row: int) -> _WindowEnd:
+    """The end of a window that stops before `row`, had the schedule a rebalance there."""
+    if market.dates is not None and not settings.rebalance_periods:
+        next_month = add_months(period_start(market.dates[row - 1], 1), 1)
+        if next_month <= _last_day_to_trade(market, row):
+            return _WindowEnd(row, next_month)
+    return _end_before_row(market, row)
+
+
+def _last_day_to_trade(market: Market, row: int) -> Day:
+    """The latest day of a rebalance just before `row`, which may be the row after the data."""
+    dates = market.calendar
+    day: Day = dates[row] if row < len(dates) else market.coverage.last + ONE_DAY
+    return day
 
 
 def _schedule(market: Market, settings: BacktestSettings, first: _WindowEnd) -> Schedule:
@@ -54,7 +88,7 @@ def _schedule(market: Market, settings: BacktestSettings, first: _WindowEnd) -> 
     if settings.end:
         market.require_in_range("end", last := np.datetime64(settings.end))
         stop = market.row_on_or_after(last + ONE_DAY)
-    ends = _window_ends(market, settings, first, stop)
+    ends = _traded_ends(market, settings, first, stop)
     trades = [end.row + settings.lag for end in ends]
     rebalances = []
     for end, trade, until in zip(ends, trades, [*trades[1:], stop], strict=True):
@@ -87,7 +121,16 @@ def _end_before_row(market: Market, row: int) -> _WindowEnd:
     return _WindowEnd(row, market.clock.last_days[row - 1] + ONE_DAY)
 
 
-def _first_window_end(market: Market, settings: BacktestSettings) -> _WindowEnd:
+def _earliest_end(market: Market, settings: BacktestSettings) -> _WindowEnd:
+    """The end of a window that begins with the data. It may lie beyond the data's last row."""
+    if count := settings.window_periods:
+        fits = count < len(market.benchmark)
+        return _end_before_row(market, count) if fits else _WindowEnd(count, None)
+    day = add_months(market.coverage.first, settings.window_months)
+    return _WindowEnd(market.row_on_or_after(day), day)
+
+
+def _require_room(market: Market, settings: BacktestSettings) -> None:
     if market.dates is None and not (settings.window_periods and settings.rebalance_periods):
         raise InputError(
             f"{market.source} has no dates, so a backtest cannot count months. Set window_periods "
@@ -95,15 +138,7 @@ def _first_window_end(market: Market, settings: BacktestSettings) -> _WindowEnd:
         )
     key, count = _window_key(settings), settings.window_periods
     window = f"a window of {counted(count or settings.window_months, 'row' if count else 'month')}"
-    if count:
-        earliest = (
-            _end_before_row(market, count)
-            if count < len(market.benchmark)
-            else _WindowEnd(count, None)
-        )
-    else:
-        day = add_months(market.coverage.first, settings.window_months)
-        earliest = _WindowEnd(market.row_on_or_after(day), day)
+    earliest = _earliest_end(market, settings)
     if earliest.row >= len(market.benchmark):
         first, last = market.labels(slice(None))[[0, -1]]
         raise InputError(
@@ -117,6 +152,19 @@ def _first_window_end(market: Market, settings: BacktestSettings) -> _WindowEnd:
                 f"start {day} leaves no room for {window} in {market.source}, which begins on "
                 f"{market.calendar[0]}. Start on {earliest.day} or later, or lower {key}."
             )
+
+
+def _first_shared_end(market: Market, variants: Sequence[BacktestSettings]) -> _WindowEnd:
+    firsts = [_first_window_end(market, settings) for settings in variants]
+    return max(firsts, key=lambda end: (end.row, str(end.day)))
+
+
+def _first_window_end(market: Market, settings: BacktestSettings) -> _WindowEnd:
+    if market.dates is None:
+        return _WindowEnd(settings.window_periods or 0, None)
+    earliest = _earliest_end(market, settings)
+    if settings.start:
+        day = np.datetime64(settings.start)
     elif settings.rebalance_periods or earliest.day is None:
         return earliest
     else:
@@ -128,22 +176,31 @@ def _first_window_end(market: Market, settings: BacktestSettings) -> _WindowEnd:
 def _window_ends(
     market: Market, settings: BacktestSettings, first: _WindowEnd, stop: int
 ) -> list[_WindowEnd]:
+    """The schedule's window ends, from `first` to the last whose row is below `stop`."""
     if settings.rebalance_periods or first.day is None:
         rows = range(first.row + settings.phase, stop, settings.rebalance_periods or 1)
-        ends = [_end_before_row(market, row) for row in rows]
-    else:
+        return [_end_before_row(market, row) for row in rows]
+    # Keyed by row, as data coarser than the interval has several such days before one row.
+    day_of_row: dict[int, Day] = {}
+    last = _last_day_to_trade(market, stop - 1)
+    for day in _rebalance_days(first.day, last, settings.rebalance_months):
+        if (day := add_months(day, settings.phase)) <= last:
+            day_of_row.setdefault(market.row_on_or_after(day), day)
+    return [_WindowEnd(*item) for item in day_of_row.items()]
+
+
+def _traded_ends(
+    market: Market, settings: BacktestSettings, first: _WindowEnd, stop: int
+) -> list[_WindowEnd]:
+    """Those that leave a period to trade in. There must be one."""
+    if not settings.rebalance_periods and first.day is not None:
         last = np.datetime64(settings.end) if settings.end else market.coverage.last
         if first.day > last:
             raise InputError(
                 f"the backtest would start on {first.day}, after its end on {last}. "
                 f"Move start or end, or lower {_window_key(settings)}."
             )
-        # Keyed by row, as data coarser than the interval has several such days before one row.
-        day_of_row: dict[int, Day] = {}
-        for day in _rebalance_days(first.day, last, settings.rebalance_months):
-            day = add_months(day, settings.phase) if settings.phase else day
-            day_of_row.setdefault(market.row_on_or_after(day), day)
-        ends = [_WindowEnd(*item) for item in day_of_row.items()]
+    ends = _window_ends(market, settings, first, stop)
     if not (ends := [end for end in ends if end.row + settings.lag < stop]):
         raise InputError(
             f"{market.source}: no period is left to trade in between the start and the end, "
