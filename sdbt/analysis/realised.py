@@ -1,7 +1,12 @@
-"""How often dominance held out of sample, by holding period, and the yardstick for that rate.
+"""Whether portfolios still dominated the benchmark after they were bought.
 
-SND is stochastic non-dominance, the distance from dominating the benchmark; 0 is dominance. A
-period in which a strategy held the benchmark, or had been ruined, is no success and has no SND.
+A holding period runs from one rebalance to the next. Its returns are taken as equally likely
+scenarios, and compared with the benchmark's by stochastic non-dominance (SND): the least amount
+that would have to be added to them for dominance. So an SND of 0 is dominance. Its `power` says how
+that amount is averaged over the scenarios: 1 for the mean, 2 for the root mean square.
+
+A period that a strategy spent in the benchmark, or after losing everything, has no SND and never
+counts as dominance.
 """
 
 from collections.abc import Callable, Iterable
@@ -22,26 +27,34 @@ from sdbt.walkforward.named_weights import BENCHMARK_AS_ASSET
 
 _ROUNDING = 1e-12
 
+# For each power, a table of SND with a row for each holding period and a column for each strategy.
+RealisedSnd = dict[float, pd.DataFrame]
+# From one period's returns, those of the strategies (rows, strategies) and of the benchmark (rows),
+# to some figures for each strategy (figures, strategies).
+_Measure = Callable[[FloatArray, FloatArray], FloatArray]
 
-def realised_non_dominance(run: Results) -> dict[float, pd.DataFrame]:
-    """For each power: second-order SND against the benchmark, by holding period and strategy."""
+
+def realised_non_dominance(run: Results) -> RealisedSnd:
+    """Second-order SND at the powers 1 and 2, and at any other that a strategy was solved for."""
     allowances = [traits.allowance for traits in run.metadata.strategies.values()]
     powers = sorted({1, 2} | {allowance.power for allowance in allowances if allowance})
-    tables = _by_holding_period(run, run.gross, partial(_second_order, powers=powers))
+    tables = _by_holding_period(run, run.gross.columns, partial(second_order_snds, powers=powers))
     return dict(zip(powers, tables, strict=True))
 
 
-def yardstick(run: Results, realised: dict[float, pd.DataFrame]) -> pd.DataFrame:
-    """Each strategy's rate of SSD out of sample, and what to judge it by.
+def yardstick(run: Results, realised: RealisedSnd) -> pd.DataFrame:
+    """How often each strategy dominated at second order, and two rates to judge that by.
 
-    Of its holding `periods`, it `dominated` in some and was `in_benchmark` in others. Shares of all
-    of them: `rate`; `higher_mean`, which bounds it; and `ceiling`, the rate to expect if each
-    period were drawn from its window, which is NaN for a run of a release that stored none.
+    `periods`, `dominated` and `in_benchmark` count holding periods. The others are shares of them:
+    - `rate`: those that it dominated;
+    - `higher_mean`: those in which its mean was at least the benchmark's, which dominance needs;
+    - `ceiling`: the rate to expect if each period were drawn from the window that formed its
+      portfolio. Runs of formats 1 and 2 did not store it.
     """
-    solves, periods = _rebalances(run), _periods(run)
+    solves, periods = _rebalances(run), _period_counts(run)
     in_benchmark = _in_benchmark(run, solves)
     ceilings = solves["ssd_ceiling"] * ~in_benchmark
-    (gains,) = _by_holding_period(run, run.gross, _mean_gain)
+    (gains,) = _by_holding_period(run, run.gross.columns, _mean_gains)
     dominated = (realised[1] <= _ROUNDING).sum()
     columns = {
         "periods": periods,
@@ -54,10 +67,11 @@ def yardstick(run: Results, realised: dict[float, pd.DataFrame]) -> pd.DataFrame
     return pd.DataFrame(columns, index=run.gross.columns).rename_axis("strategy")
 
 
-def non_dominance_table(run: Results, realised: dict[float, pd.DataFrame]) -> pd.DataFrame:
+def non_dominance_table(run: Results, realised: RealisedSnd) -> pd.DataFrame:
     """Each strategy's mean SND, and how often it was within its epsilon (0 if it has none)."""
     rebalances = rows_until_ruin(run, run.solves)["strategy"].value_counts()
-    in_one_asset, periods = (holdings_count(run) == 1).sum() / rebalances, _periods(run)
+    in_one_asset = (holdings_count(run) == 1).sum() / rebalances
+    periods = _period_counts(run)
     rows = {}
     for name, traits in run.metadata.strategies.items():
         allowance = traits.allowance or StoredAllowance(epsilon=0.0, power=1)
@@ -72,7 +86,7 @@ def non_dominance_table(run: Results, realised: dict[float, pd.DataFrame]) -> pd
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
 
-def excess_non_dominance(run: Results, realised: dict[float, pd.DataFrame]) -> pd.DataFrame:
+def excess_non_dominance(run: Results, realised: RealisedSnd) -> pd.DataFrame:
     """By holding period: how far each `snd` strategy's SND, at its order and power, passed epsilon.
 
     It is 0 within epsilon.
@@ -83,7 +97,7 @@ def excess_non_dominance(run: Results, realised: dict[float, pd.DataFrame]) -> p
         if entry.get("order", 2) == 2:
             snd = realised[power]
         else:
-            (snd,) = _by_holding_period(run, [name], partial(_first_order, power=power))
+            (snd,) = _by_holding_period(run, [name], partial(_first_order_snds, power=power))
         excess[name] = (snd[name] - entry["epsilon"]).clip(lower=0)
     return pd.DataFrame(excess)
 
@@ -94,7 +108,7 @@ def _rebalances(run: Results) -> pd.DataFrame:
     return run.solves[run.solves["date"] <= last]
 
 
-def _periods(run: Results) -> pd.Series:
+def _period_counts(run: Results) -> pd.Series:
     return _rebalances(run)["strategy"].value_counts().reindex(run.gross.columns)
 
 
@@ -106,47 +120,47 @@ def _in_benchmark(run: Results, solves: pd.DataFrame) -> pd.Series:
     return pd.Series(trades.isin(pd.MultiIndex.from_frame(weights.loc[held, keys])), solves.index)
 
 
-def _by_holding_period(
-    run: Results, names: Iterable[str], measure: Callable[[FloatArray], FloatArray]
-) -> list[pd.DataFrame]:
-    """Tables by the date of the trade and by strategy, one for each figure that `measure` gives.
+def _by_holding_period(run: Results, names: Iterable[str], measure: _Measure) -> list[pd.DataFrame]:
+    """A table for each figure of `measure`, by the date of the rebalance and by strategy.
 
-    It maps a period's returns (rows, 1 + strategies), the benchmark's first, to an array (figures,
-    strategies). Strategies of different runs may trade on different dates, and have NaN on others.
+    A cell is empty where the period does not count, or where the strategy did not rebalance on that
+    date, as in a report on several runs.
     """
-    returns, solves = returns_until_ruin(run).dropna(subset="benchmark"), _rebalances(run)
-    solves = solves.assign(counts=~_in_benchmark(run, solves))
-    counts = solves.pivot(index="date", columns="strategy", values="counts")[list(names)]
-    trades = counts.notna()
-    alike: dict[bytes, list[str]] = {}
-    for name in counts:
-        alike.setdefault(trades[name].to_numpy().tobytes(), []).append(name)
-    groups = []
-    for group in alike.values():
-        dates = counts.index[trades[group[0]]]
+    solves = _rebalances(run)
+    solves = solves.assign(is_counted=~_in_benchmark(run, solves))
+    is_counted = solves.pivot(index="date", columns="strategy", values="is_counted")[list(names)]
+    # Strategies that rebalance on the same dates are measured together, which is much quicker.
+    by_calendar: dict[tuple[bool, ...], list[str]] = {}
+    for name, rebalances in is_counted.notna().items():
+        by_calendar.setdefault(tuple(rebalances), []).append(name)
+
+    returns = returns_until_ruin(run).dropna(subset="benchmark")
+    parts = []
+    for rebalances, group in by_calendar.items():
+        dates = is_counted.index[list(rebalances)]
         starts = returns.index.searchsorted(dates)
-        periods = np.split(returns[["benchmark", *group]].to_numpy(), starts)[1:]
-        figures = np.stack([measure(period) for period in periods], axis=1)
-        groups.append([pd.DataFrame(each, dates, group) for each in figures])
-    return [
-        pd.concat(tables, axis=1, sort=True).reindex_like(counts).where(counts.eq(True))
-        for tables in zip(*groups, strict=True)
-    ]
+        strategies = np.split(returns[group].to_numpy(), starts)[1:]
+        benchmark = np.split(returns["benchmark"].to_numpy(), starts)[1:]
+        figures = [_until_ruin(measure, xs, y) for xs, y in zip(strategies, benchmark, strict=True)]
+        parts.append([pd.DataFrame(each, dates, group) for each in np.stack(figures, axis=1)])
+    joined = (pd.concat(tables, axis=1, sort=True) for tables in zip(*parts, strict=True))
+    return [table.reindex_like(is_counted).where(is_counted.eq(True)) for table in joined]
 
 
-def _mean_gain(period: FloatArray) -> FloatArray:
-    return np.mean(period[:, 1:] - period[:, :1], axis=0, keepdims=True)
+def _until_ruin(measure: _Measure, xs: FloatArray, y: FloatArray) -> FloatArray:
+    """`measure` of one period. A strategy that was ruined in it is measured up to that day."""
+    figures = measure(xs, y)
+    days_alive = np.isfinite(xs).sum(axis=0)  # returns are missing after a ruin
+    for k in np.flatnonzero((days_alive > 0) & (days_alive < len(y))):
+        figures[:, [k]] = measure(xs[: days_alive[k], [k]], y[: days_alive[k]])
+    figures[:, days_alive == 0] = np.nan
+    return figures
 
 
-def _first_order(pair: FloatArray, power: float) -> FloatArray:
-    y, x = pair[~np.isnan(pair[:, 1])].T  # the rows until any ruin
-    snd = first_order_snd(Distribution.of(x), Distribution.of(y), power) if len(x) else np.nan
-    return np.array([[snd]])
+def _mean_gains(xs: FloatArray, y: FloatArray) -> FloatArray:
+    return np.mean(xs - y[:, None], axis=0, keepdims=True)
 
 
-def _second_order(period: FloatArray, powers: list[float]) -> FloatArray:
-    values = second_order_snds(period[:, 1:], period[:, 0], powers)
-    for k in np.flatnonzero(np.isnan(period[-1, 1:]) & ~np.isnan(period[0, 1:])):
-        until_ruin = period[~np.isnan(period[:, 1 + k])]
-        values[:, [k]] = second_order_snds(until_ruin[:, [1 + k]], until_ruin[:, 0], powers)
-    return values
+def _first_order_snds(xs: FloatArray, y: FloatArray, power: float) -> FloatArray:
+    benchmark = Distribution.of(y)
+    return np.array([[first_order_snd(Distribution.of(x), benchmark, power) for x in xs.T]])
