@@ -5,11 +5,11 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from sdbt.dominance.relations import super_convex_bounds
 from sdbt.models.backends.nonlinear import call_nonlinear_solver
 from sdbt.models.portfolio import PyomoMean, add_returns, dot, portfolio_model, values
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import Deadline
+from sdbt.strategies.tsd import super_convex_bounds
 
 
 def textbook_ssd(problem: Problem) -> float:

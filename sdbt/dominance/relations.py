@@ -82,17 +82,19 @@ def semideviation_gap(x: Distribution, thresholds: FloatArray, bounds: FloatArra
     return _largest(np.sqrt(x.lower_moments(thresholds)[1]) - np.sqrt(bounds), thresholds)
 
 
-def super_convex_bounds(y: Distribution, grid: int) -> tuple[FloatArray, FloatArray]:
-    """Thresholds and semivariance bounds of super-convex third order (Post and Kopa, 2017).
+def super_convex_gap(x: Distribution, y: Distribution, grid: int) -> Gap:
+    """The largest excess of x's semideviation over its bound in Post and Kopa's (2017) condition.
 
-    `grid` even thresholds span y; with 0, y's own outcomes are the thresholds. From the
-    third on, each bound is the tangent to S_y at the threshold before.
+    The bounds are worked out from their definition, as the solvers have a quicker way of their own.
     """
-    lowest, highest = y.outcomes[0], y.outcomes[-1]
-    thresholds = np.unique(np.linspace(lowest, highest, grid) if grid else y.outcomes)
-    shortfall, bounds = y.lower_moments(thresholds)
-    bounds[2:] = bounds[1:-1] + 2 * shortfall[1:-1] * np.diff(thresholds)[1:]
-    return thresholds, bounds
+    z = np.unique(np.linspace(y.worst, y.outcomes[-1], grid) if grid else y.outcomes)
+    anchors = np.concatenate([z[:2], z[1:-1]])  # where the bound is a tangent to S_y
+    bounds = []
+    for at in np.array_split(np.arange(len(z)), 1 + len(z) * len(y.outcomes) // _CELLS_AT_ONCE):
+        shortfalls = np.maximum(anchors[at, None] - y.outcomes, 0)
+        steps = (z[at] - anchors[at])[:, None]
+        bounds.append((shortfalls**2 + 2 * shortfalls * steps) @ y.probabilities)
+    return semideviation_gap(x, z, np.concatenate(bounds))
 
 
 def mean_variance_gap(x: Distribution, y: Distribution) -> float:

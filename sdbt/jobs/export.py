@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from sdbt.dominance.relations import super_convex_bounds
 from sdbt.errors import InputError
 from sdbt.jobs.solve import SolveInputs
 from sdbt.models import published
@@ -14,7 +13,7 @@ from sdbt.strategies.fsd import AlmostFirstOrder, FirstOrder
 from sdbt.strategies.mv import MeanVariance
 from sdbt.strategies.snd import NonDominance
 from sdbt.strategies.ssd import SecondOrder
-from sdbt.strategies.tsd import SuperConvex
+from sdbt.strategies.tsd import SuperConvex, super_convex_bounds
 
 
 def export_programme(inputs: SolveInputs, path: Path) -> None:

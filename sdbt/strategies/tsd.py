@@ -12,7 +12,7 @@ from msgspec import Meta
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
-from sdbt.dominance.relations import semideviation_gap, super_convex_bounds, third_order_gap
+from sdbt.dominance.relations import super_convex_gap, third_order_gap
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cuts import TINY, Cuts, Separator
 from sdbt.solvers.outcome import Candidate, Deadline
@@ -121,8 +121,7 @@ class SuperConvex(ConvexCriterion):
     relaxes = "ssd"
 
     def violation(self, x: Distribution, y: Distribution) -> float:
-        on_grid = semideviation_gap(x, *super_convex_bounds(y, self.grid))
-        return max(on_grid.size, third_order_gap(x, y).size)
+        return max(super_convex_gap(x, y, self.grid).size, third_order_gap(x, y).size)
 
     def separator(self, problem: Problem) -> Separator:
         return GridCuts(problem, *super_convex_bounds(problem.target, self.grid))
@@ -135,6 +134,19 @@ class SuperConvex(ConvexCriterion):
         return solve_third_order(
             problem, objective, deadline, seed, super_convex_bounds(problem.target, self.grid)
         )
+
+
+def super_convex_bounds(y: Distribution, grid: int) -> tuple[FloatArray, FloatArray]:
+    """Thresholds and semivariance bounds of super-convex third order (Post and Kopa, 2017).
+
+    `grid` even thresholds span y; with 0, y's own outcomes are the thresholds. From the
+    third on, each bound is the tangent to S_y at the threshold before.
+    """
+    lowest, highest = y.outcomes[0], y.outcomes[-1]
+    thresholds = np.unique(np.linspace(lowest, highest, grid) if grid else y.outcomes)
+    shortfall, bounds = y.lower_moments(thresholds)
+    bounds[2:] = bounds[1:-1] + 2 * shortfall[1:-1] * np.diff(thresholds)[1:]
+    return thresholds, bounds
 
 
 class GridCuts(SemivarianceCuts):

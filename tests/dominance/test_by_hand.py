@@ -6,6 +6,7 @@ import pytest
 from sdbt.dominance import nondominance, relations
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import dara_gap
+from sdbt.strategies.tsd import super_convex_bounds
 
 
 def equally_likely(*outcomes):
@@ -38,7 +39,7 @@ def test_dara_minds_a_worse_worst_outcome_however_rare():
 
 
 def test_super_convex_bounds_follow_the_tangent_at_the_threshold_before():
-    thresholds, bounds = relations.super_convex_bounds(equally_likely(0, 1, 2, 4), grid=0)
+    thresholds, bounds = super_convex_bounds(equally_likely(0, 1, 2, 4), grid=0)
     assert thresholds.tolist() == [0, 1, 2, 4]
     # At 1 and 2 the semivariance is 1/4 and 5/4, and its slope 1/2 and 3/2.
     assert bounds == pytest.approx([0, 1 / 4, 1 / 4 + 1 / 2, 5 / 4 + 2 * 3 / 2])

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import awkward, convex_specs, factor_model
-from sdbt.dominance.relations import semideviation_gap, super_convex_bounds
+from sdbt.dominance.relations import semideviation_gap, super_convex_gap
 from sdbt.problem.problem import Problem
+from sdbt.strategies.tsd import super_convex_bounds
 from tests import brute_force
 from tests.support import answer
 
@@ -119,3 +120,12 @@ def test_dara_portfolio_pleases_power_utility_investors_on_both_engines():
                 np.mean((wealth + r) ** (1 - aversion)) ** (1 / (1 - aversion)) for r in (x, y)
             )
             assert ours >= theirs - 1e-3 * problem.scale
+
+
+@pytest.mark.parametrize("grid", [0, 2, 25, 1000])
+def test_the_check_and_the_solvers_reach_the_same_bounds_by_their_own_code(grid):
+    problem = factor_model(200, 10, seed=grid)
+    y = problem.target
+    for x in map(problem.distribution, np.eye(10)):
+        by_solvers = semideviation_gap(x, *super_convex_bounds(y, grid))
+        assert super_convex_gap(x, y, grid) == pytest.approx(by_solvers, abs=1e-12)
