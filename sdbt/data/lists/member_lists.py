@@ -5,12 +5,14 @@ Spells are a frame of `asset`, `start` and `end`, and warnings about them go to 
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 
 import pandas as pd
 
 from sdbt.data.formats.cells import Row, Rows, is_blank, is_date, is_missing, to_label, to_number
+from sdbt.data.join import a_few
 from sdbt.data.lists.listing import Heading
 from sdbt.data.names import folded, listed
 from sdbt.data.reading import Reading
@@ -99,17 +101,54 @@ def to_flag(cell: object) -> bool | None:
 
 def by_day(days: pd.Series, cells: Iterable[Iterable[str]], match: Matcher) -> History:
     """The assets that each day's cells name, under their columns' names where they have any."""
-    texts: History = {}
-    for day, row in zip(days, cells, strict=True):
-        texts.setdefault(day, set()).update(row)
-    distinct = set().union(*texts.values())
+    return {day: set().union(*rows) for day, rows in _rows_by_day(days, cells, match).items()}
+
+
+def lists_by_day(
+    days: pd.Series, cells: Iterable[Iterable[str]], match: Matcher, doubts: Reading
+) -> History:
+    """As `by_day`, but of a date's whole lists only the later counts. Parts of a list add up."""
+    is_newest_first = len(days) > 0 and days.iloc[0] > days.iloc[-1]
+    lists: History = {}
+    replaced, doubled = [], []
+    for day, rows in _rows_by_day(days, cells, match).items():
+        counts = Counter(chain(*rows))
+        lists[day] = set(counts)
+        latest = rows[0] if is_newest_first else rows[-1]
+        are_whole = all(2 * len(row & latest) >= max(len(row), len(latest)) for row in rows)
+        if are_whole and latest != lists[day]:
+            replaced.append(f"{day.date()} (without {listed(sorted(lists[day] - latest), 3)})")
+            lists[day] = latest
+        elif not are_whole and 0 < 2 * list(counts.values()).count(1) < len(counts):
+            doubled.append(str(day.date()))
+    if replaced:
+        doubts.note(
+            f"a date has several whole lists, and the {'first' if is_newest_first else 'last'} in "
+            f"the file counts, as the latest: {a_few(replaced, ', ')}."
+        )
+    if doubled:
+        doubts.note(
+            f"most names are listed twice on {a_few(doubled, ', ')}, and those listed once count as "
+            "members too. If one list replaces another, delete the earlier."
+        )
+    return lists
+
+
+def _rows_by_day(
+    days: pd.Series, cells: Iterable[Iterable[str]], match: Matcher
+) -> dict[pd.Timestamp, list[set[str]]]:
+    rows = list(map(tuple, cells))
+    distinct = set(chain(*set(rows)))
     whole = match(distinct)
     parts = {text: [text] if text in whole else _split(text, match) for text in distinct}
     columns = match(set().union(*parts.values()))
-    return {
-        day: {columns.get(name, name) for text in row for name in parts[text]}
-        for day, row in texts.items()
+    assets = {
+        row: {columns.get(name, name) for text in row for name in parts[text]} for row in set(rows)
     }
+    by_date: dict[pd.Timestamp, list[set[str]]] = {}
+    for day, row in zip(days, rows, strict=True):
+        by_date.setdefault(day, []).append(assets[row])
+    return by_date
 
 
 def _split(text: str, match: Matcher) -> list[str]:

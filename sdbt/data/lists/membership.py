@@ -38,6 +38,7 @@ from sdbt.data.lists.member_lists import (
     from_changes,
     from_lists,
     is_day,
+    lists_by_day,
     lists_in_grid,
     rolled_back,
     to_flag,
@@ -144,8 +145,8 @@ def read_spells(
         and (grid := lists_in_grid(sheet.rows, _START, _NOT_NAMES)) is not None
     ):
         days = _days(grid["date"], sheet, reading)
-        frame = from_lists(by_day(days, grid["names"], match), doubts)
-    elif not indexes and (lists := _untidy_matrix(sheet, reading, declared, match)):
+        frame = from_lists(lists_by_day(days, grid["names"], match, doubts), doubts)
+    elif not indexes and (lists := _untidy_matrix(sheet, reading, declared, match, doubts)):
         frame = from_lists(lists, doubts)
     else:
         listing = _of_indexes(_listing(sheet, reading, declared), indexes)
@@ -205,7 +206,7 @@ def _listing(sheet: SheetCells, reading: Reading, declared: DeclaredColumns) -> 
 
 
 def _untidy_matrix(
-    sheet: SheetCells, reading: Reading, declared: DeclaredColumns, match: Matcher
+    sheet: SheetCells, reading: Reading, declared: DeclaredColumns, match: Matcher, doubts: Reading
 ) -> History | None:
     """Lists from flags under the returns' own names, whatever other columns the table has."""
     if _header(_with_one_header(sheet.rows), declared) is not None:
@@ -215,7 +216,8 @@ def _untidy_matrix(
         if declared.ranked(_DATE, labels) and len(assets := match(labels)) > 1:
             listing = listing_under(number, sheet, reading, declared)
             marks = pd.DataFrame({x: _flags(listing, labels.index(x)) for x in assets})
-            return by_day(_dates(listing), (marks.columns[on] for on in marks.to_numpy()), match)
+            members = (marks.columns[on] for on in marks.to_numpy())
+            return lists_by_day(_dates(listing), members, match, doubts)
     return None
 
 
@@ -397,8 +399,8 @@ def _long_lists(listing: Listing, match: Matcher, doubts: Reading) -> pd.DataFra
     # Each index has lists of its own, which may be on other dates.
     index = next(iter(_index_columns(listing)), pd.Series("", names.index))
     groups = names.groupby(index.mask(index == "").ffill().fillna(""))
-    spells = [from_lists(by_day(days[x.index], zip(x), match), doubts) for _, x in groups]
-    return pd.concat(spells, ignore_index=True)
+    histories = [lists_by_day(days[x.index], zip(x), match, doubts) for _, x in groups]
+    return pd.concat([from_lists(lists, doubts) for lists in histories], ignore_index=True)
 
 
 def _spells(listing: Listing, match: Matcher, doubts: Reading) -> pd.DataFrame:

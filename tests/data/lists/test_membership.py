@@ -1,5 +1,6 @@
 import gzip
 from datetime import datetime
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -216,3 +217,28 @@ def test_changes_with_no_opening_list_are_rolled_back_from_a_stated_one(tmp_path
 )
 def test_doubtful_readings_are_warned_of(tmp_path, text, warning):
     assert warning in members(tmp_path, text)[1][0]
+
+
+def test_of_two_whole_lists_of_one_date_the_later_counts(sdbt_cli):
+    members = Path(__file__).parents[2] / "cases/listed-twice/m.csv"
+    study = ["--strategy", "equal", "--assets", "Food,Oil,Gold,Beer", "--start", "2021"]
+    result = sdbt_cli("backtest", *study, "--membership", members, "--out", "run", "--jobs", 1)
+    assert set(pd.read_parquet("run/weights.parquet")["asset"]) == {"Food", "Oil", "Beer"}
+    assert '2015-06-01 (without "Gold")' in " ".join(result.output.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "members", "notice"),
+    [
+        ('date,tickers\n2015-06-01,"A,B"\n2015-06-01,"A,B,C"\n2010-01-04,"A,C"', "AB", "first in"),
+        ("date,A,B,C\n2010-01-04,1,0,1\n2015-06-01,1,1,1\n2015-06-01,1,1,0", "AB", "last in"),
+        ('date,tickers\n2015-06-01,"A,B"\n2015-06-01,"C,D"', "ABCD", ""),
+        ('date,tickers\n2015-06-01,"A,B"\n2015-06-01,"A,B"', "AB", ""),
+        ("date,ticker\n" + "".join(f"2015-06-01,{x}\n" for x in "ABCAB"), "ABC", "listed twice"),
+    ],
+)
+def test_rows_of_one_date_are_whole_lists_or_parts(tmp_path, text, members, notice):
+    (tmp_path / "m.csv").write_text(text)
+    spells = read_spells(tmp_path / "m.csv", ReadOptions(), match=AssetNames("ABCD").renamed)
+    assert sorted(asset for asset, _, end in spelled(spells) if end == "NaT") == list(members)
+    assert [notice in warning for warning in spells.warnings] == ([True] if notice else [])
