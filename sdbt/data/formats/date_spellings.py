@@ -44,6 +44,7 @@ _MONTHS = {start: month for start, month in _STARTS if _MEANINGS[start] == 1} | 
 _YEAR_DOT = re.compile(r"(\d{4})[.,](\d\d?)")
 # Dropping the time and its offset unread is what keeps the local calendar date.
 _TIME = re.compile(r"(t|[\s,]+)\d{1,2}:\d{2}.*$|(?<=\d{4}-\d\d-\d\d)(z|[+-]\d\d:\d\d)$")
+_SPAN_START = re.compile(r"^\d{4}-\d\d-\d\d/(?=\d{4}-)")  # pandas' weeks: 2020-01-04/2020-01-10
 _FILLER = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|(?<=\d)m(?=\d)"
     r"|\bde\b|[年月日\u0300-\u036f]"
@@ -59,7 +60,7 @@ def is_spelled_date(text: str) -> bool:
 def date_parts(text: str) -> tuple[str, ...]:
     """For example ("31", "jan", "2020")."""
     plain = _TIME.sub("", unicodedata.normalize("NFKD", text[:80]).casefold().strip())
-    plain = plain.replace("\u0131", "i")  # Turkish
+    plain = _SPAN_START.sub("", plain).replace("\u0131", "i")  # Turkish
     plain = _FILLER.sub(lambda found: "" if unicodedata.combining(found[0][0]) else " ", plain)
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", plain):
         return tuple(filter(None, compact.groups()))

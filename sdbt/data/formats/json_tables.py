@@ -95,10 +95,7 @@ def _table(document: Any, reading: Reading) -> pd.DataFrame | None:
                     f"Choose one, as in {as_option('sheet', key)}."
                 )
         frame = _from_records(lists[key], reading)
-        index = document["schema"].get("primaryKey") if _has_schema(document) else None
-        if index == ["index"]:  # pandas' name for an index that has none
-            return frame.set_index("index").rename_axis(None)
-        return frame
+        return _by_schema(frame, document["schema"]) if _has_schema(document) else frame
     values = list(document.values())
     if _all_are(list, values) and len(set(map(len, values))) == 1:
         check_shape(reading.source, len(values[0]), len(values))
@@ -114,6 +111,17 @@ def _table(document: Any, reading: Reading) -> pd.DataFrame | None:
 
 def _has_schema(document: dict[str, Any]) -> bool:
     return "data" in document and isinstance(document.get("schema"), dict)
+
+
+def _by_schema(frame: pd.DataFrame, schema: dict[str, Any]) -> pd.DataFrame:
+    """pandas writes a period as its first day, and its length in the schema."""
+    for field in schema.get("fields", ()):
+        if "freq" in field:
+            length = re.sub(r"(?<=[MQY])E", "", field["freq"])  # written ME, but read only as M
+            frame[field["name"]] = pd.PeriodIndex(frame[field["name"]], freq=length)
+    if schema.get("primaryKey") == ["index"]:  # pandas' name for an index that has none
+        return frame.set_index("index").rename_axis(None)
+    return frame
 
 
 def _record_lists(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:

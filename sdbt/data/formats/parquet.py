@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
+import pandas.core.arrays.arrow.extension_types  # or Arrow reads periods as bare numbers
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -153,12 +154,13 @@ def _text_size(array: pa.Array) -> int:
 
 
 def _with_plain_names(table: pa.Table) -> pa.Table:
-    """A pivot on a categorical column gives names of a type that Arrow writes but cannot read."""
+    """A pivot on categories or periods gives names of a type that Arrow writes but cannot read."""
     layout = table.schema.pandas_metadata
     if not layout:
         return table
     for level in layout.get("column_indexes", []):
-        if level.get("pandas_type") == "categorical":
+        is_period = str(level.get("numpy_type")).startswith("period")
+        if is_period or level.get("pandas_type") == "categorical":
             level.update(pandas_type="unicode", numpy_type="object", metadata=None)
     return table.replace_schema_metadata({"pandas": json.dumps(layout)})
 

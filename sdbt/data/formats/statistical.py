@@ -18,8 +18,11 @@ _DATE_NAME = re.compile(
     r".*date.*|.*dt|datum|fecha|data|time(stamp)?|day|week|month|period|start|end|from|thru|to"
 )
 _CALENDAR_CODES = ((1700, 2100), (1700_01, 2100_12), (1700_01_01, 2100_12_31))
-_STATA_PERIODS = {"m": "M", "q": "Q", "h": "Q", "y": "Y"}
-_SAS_DAY_ZERO = "1960-01-01"
+_STATA_PERIODS = {"tm": "M", "tq": "Q", "th": "Q", "ty": "Y"}
+_DAY_ZERO = np.datetime64("1960-01-01")  # of both Stata and SAS
+# A leap second came just before these years' 1 January, and 1 July.
+_LEAP_JANUARIES = (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
+_LEAP_JULYS = (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
 _DATENUM_OF_1970 = 719_529
 _DATENUMS = (657_438, 767_011)  # 1800 to 2100
 _MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+")
@@ -47,17 +50,36 @@ def read_stata(content: bytes, reading: Reading) -> pd.DataFrame:
                 "its days are those of a business calendar. In Stata, convert them with dofb.",
                 column=business[0],
             )
-        reader._fmtlist = [each.replace("%-", "%") for each in reader._fmtlist]  # left-aligned
+        # pandas converts neither left-aligned formats nor %tC.
+        reader._fmtlist = [f.replace("%-", "%").replace("%tC", "%tc") for f in reader._fmtlist]
         frame = reader.read(columns=[name for name in names if name not in texts])
     for name in frame.select_dtypes("datetime"):
-        # pandas gives a period's first day, on which its return is not yet known.
-        if period := re.match(r"%-?t([mqhy])", formats[name]):
-            periods = frame[name].dt.to_period(_STATA_PERIODS[period[1]]) + int(period[1] == "h")
-            frame[name] = periods.dt.end_time.dt.normalize()
+        frame[name] = _stata_dates(frame[name], formats[name])
     for name in frame.select_dtypes("float32"):
         frame[name] = _as_typed(frame[name].to_numpy())
     _refuse_unformatted_dates(frame, reading, "In Stata, give it one, as in: format {} %td")
     return frame
+
+
+def _stata_dates(times: pd.Series, shown_as: str) -> pd.Series:
+    """A period's last day. pandas gives the first, on which its return is not yet known."""
+    unit = shown_as.lstrip("%-")[:2]
+    if unit == "tC":
+        return _without_leap_seconds(times)
+    if unit == "tw":  # weeks count from 1 January, and the 52nd takes the rest of the year
+        is_last = times.dt.dayofyear > 51 * 7
+        return (times + pd.Timedelta(days=6)).mask(is_last, times + pd.offsets.YearEnd())
+    if unit in _STATA_PERIODS:
+        periods = times.dt.to_period(_STATA_PERIODS[unit]) + int(unit == "th")
+        return periods.dt.end_time.dt.normalize()
+    return times
+
+
+def _without_leap_seconds(times: pd.Series) -> pd.Series:
+    """%tC counts them, which would put a time such as 23:59:59 on the next day."""
+    days = [f"{year}-01-01" for year in _LEAP_JANUARIES] + [f"{year}-07-01" for year in _LEAP_JULYS]
+    leaps = np.array(sorted(days), "M8[ms]") + np.arange(len(days)).astype("m8[s]")
+    return times - leaps.searchsorted(times.to_numpy(), side="right").astype("m8[s]")
 
 
 def read_sas(content: bytes, reading: Reading) -> pd.DataFrame:
@@ -103,7 +125,7 @@ def _from_sas(frame: pd.DataFrame, formats: dict[Any, str], reading: Reading) ->
             frame[name] = cells.map(lambda text: _decoded(text, reading), na_action="ignore")
         elif shown_as in sas_datetime_formats or shown_as in sas_date_formats:
             seconds = cells if shown_as in sas_datetime_formats else cells * 86_400
-            frame[name] = np.datetime64(_SAS_DAY_ZERO) + seconds.to_numpy().astype("m8[s]")
+            frame[name] = _DAY_ZERO + seconds.to_numpy().astype("m8[s]")
     _refuse_unformatted_dates(frame, reading, "In SAS, give it one, as in: format {} date9.;")
     return frame
 

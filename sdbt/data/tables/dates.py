@@ -81,9 +81,7 @@ def read_dates(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
     name = str(cells.name)
     if cells.isna().any():
         raise _unreadable(cells, cells.index[cells.isna()][0], reading)
-    if isinstance(cells.dtype, pd.PeriodDtype):
-        dates = cells.dt.end_time
-    elif cells.dtype.kind == "M":
+    if cells.dtype.kind == "M":
         dates = pd.DatetimeIndex(cells).tz_localize(None)
     else:
         codes, distinct = coded(cells)
@@ -144,6 +142,8 @@ def _read_distinct(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
     if all(isinstance(cell, str) and _ISO_DAY.fullmatch(cell) for cell in cells.tolist()):
         with suppress(ValueError):  # the quick way, for the commonest spelling
             return pd.DatetimeIndex(cells.to_numpy().astype("datetime64[D]"))
+    if all(isinstance(cell, pd.Period) for cell in cells):  # as text, a fiscal year is lost
+        return pd.DatetimeIndex([period.end_time for period in cells])
     if numbered := _from_codes(cells):
         dates, form = numbered
         if form != _DAYS:

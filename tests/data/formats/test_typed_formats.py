@@ -1,8 +1,11 @@
 import gzip
 import json
 import re
+import runpy
 import shlex
 import struct
+import subprocess
+import sys
 from datetime import date
 from io import BytesIO
 from pathlib import Path
@@ -16,6 +19,7 @@ from scipy.io import savemat
 from sdbt.data import limits
 from sdbt.data.formats.source import read_cells
 from sdbt.data.lists.holdings import read_holdings
+from sdbt.data.load import panel_from_frame
 from sdbt.data.options import NO_OPTIONS
 from sdbt.errors import InputError
 from tests.data.formats.workbooks import xlsx
@@ -203,3 +207,62 @@ def test_the_likeliest_table_is_suggested(read, content):
 def test_json_that_is_no_table(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def stata_dates(numbers, shown_as):
+    """pandas writes no such dates, so the format of a column of doubles is changed in place."""
+    table = pd.DataFrame({"date": np.array(numbers, float), "Oil": np.float32(0.01)})
+    content = written(table.to_stata, write_index=False)
+    return content.replace(b"%10.0g", shown_as.encode().ljust(6, b"\0"))
+
+
+@pytest.mark.parametrize("shown_as", ["%tC", "%-tC"])
+def test_stata_times_with_leap_seconds_keep_their_day(read, shown_as):
+    # Stata's manual: 23 leap seconds by 2006, and 27 since the end of 2016.
+    leaps = {"2006-01-03 00:00:00": 23, "2006-01-04 23:59:59": 23, "2016-12-30 23:59:59": 26}
+    leaps |= {"2017-01-01 00:00:00": 27, "2021-01-14 23:59:59": 27}
+    seconds = [(pd.Timestamp(t) - pd.Timestamp("1960")).total_seconds() + leaps[t] for t in leaps]
+    panel = read(stata_dates(np.array(seconds) * 1000, shown_as))
+    assert dates_of(panel) == [time[:10] for time in leaps]
+
+
+def test_stata_weeks_end_on_their_last_day(read):
+    panel = read(stata_dates(60 * 52 + np.arange(50, 54), "%tw"))  # 2020w51 to 2021w2
+    assert dates_of(panel) == ["2020-12-22", "2020-12-31", "2021-01-07", "2021-01-14"]
+
+
+def test_pandas_periods_in_a_fresh_process(tmp_path, monkeypatch):
+    """Once pandas has written a file, Arrow knows its periods anyway."""
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(SAS.parent / "period-index/make.py"))
+    weekly = pd.read_parquet("weekly.parquet")
+    weekly.to_feather("weekly.feather")
+    program = (
+        "import sdbt, sys\n"
+        "for file in sys.argv[1:]: print(*sdbt.read(file).index[[0, -1]].date, sep=' to ')"
+    )
+    command = [sys.executable, "-c", program, "daily.parquet", "weekly.parquet", "weekly.feather"]
+    spans = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert spans.splitlines() == ["2015-01-02 to 2015-10-08", *["2005-01-07 to 2008-10-31"] * 2]
+
+
+@pytest.mark.parametrize(
+    ("frequency", "last"),
+    [("D", "2020-01-03"), ("W-FRI", "2020-01-17"), ("M", "2020-03-31"), ("Q-NOV", "2020-08-31")],
+)
+def test_a_period_is_dated_at_its_last_day(read, frequency, last):
+    frame = EXPECTED.set_axis(pd.period_range("2020-01-01", periods=3, freq=frequency))
+    assert dates_of(panel_from_frame(frame))[-1] == last
+    assert dates_of(read(written(frame.to_parquet)))[-1] == last
+    assert dates_of(read(frame.to_json(orient="table")))[-1] == last
+    assert dates_of(panel_from_frame(frame.set_axis(frame.index.astype(object))))[-1] == last
+
+
+def test_weeks_that_pandas_wrote_as_text(read):
+    frame = EXPECTED.set_axis(pd.period_range("2020-01-01", periods=3, freq="W-FRI"))
+    assert dates_of(read(frame.to_csv())) == ["2020-01-03", "2020-01-10", "2020-01-17"]
+
+
+def test_periods_across_the_top_of_a_parquet_file(read):
+    frame = EXPECTED.set_axis(pd.period_range("2020-01", periods=3, freq="M"))
+    assert dates_of(read(written(frame.T.to_parquet), transpose=True))[-1] == "2020-03-31"
