@@ -128,8 +128,8 @@ def lists_by_day(
         )
     if doubled:
         doubts.note(
-            f"most names are listed twice on {a_few(doubled, ', ')}, and those listed once count as "
-            "members too. If one list replaces another, delete the earlier."
+            f"most names are listed twice on {a_few(doubled, ', ')}, and those listed once count "
+            "as members too. If one list replaces another, delete the earlier."
         )
     return lists
 
