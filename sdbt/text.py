@@ -2,10 +2,14 @@
 
 import csv
 import json
+import os
 import re
+import shlex
 from decimal import Decimal
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_PLAIN_WORD = re.compile(r"[\w@%+=:,./-]+")
+_POSIX_EXPANDS = re.compile(r"\$[^\s)]|[`!]|\\[\\$\n]")  # even between double quotes
 
 
 def printable(text: str) -> str:
@@ -16,6 +20,17 @@ def printable(text: str) -> str:
 def csv_text(text: str) -> str:
     """`text` as a CSV cell that a spreadsheet will not run as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def shell_word(text: str) -> str:
+    """`text` as one word of a suggested command, in double quotes, which every shell removes."""
+    if _PLAIN_WORD.fullmatch(text):
+        return text
+    if os.name == "posix" and _POSIX_EXPANDS.search(text):
+        return shlex.quote(text)
+    # Backslashes are doubled only where a quote follows them.
+    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", text).replace('"', '\\"')
+    return f'"{escaped}"'
 
 
 def comma_separated(text: str) -> list[str]:

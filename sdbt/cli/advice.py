@@ -1,11 +1,12 @@
 """A refusal's advice as a whole command that can be pasted."""
 
 import json
-import shlex
 from itertools import pairwise
 from typing import Any
 
 import click
+
+from sdbt.text import shell_word
 
 ARGUMENTS = "sdbt.arguments"  # the key under which the context keeps the command as it was typed
 
@@ -25,7 +26,8 @@ def advice_lines(advice: dict[str, Any]) -> list[str]:
             value = [f'"{name}"' if "," in name else name for name in value]
         for item in [value] if isinstance(value, str) else value:
             added += [] if (flag, item) in given else [flag, item]
-    lines = [f"Try: {shlex.join(['sdbt', *typed[:end], *added, *typed[end:]])}"]
+    words = ["sdbt", *typed[:end], *added, *typed[end:]]
+    lines = [f"Try: {' '.join(map(shell_word, words))}"]
     if any(word.partition("=")[0] == "--config" for word in typed):
         lines.append("Or in the config's [data] table:")
         lines += [f"{key} = {_as_toml(value)}" for key, value in advice.items()]

@@ -27,7 +27,7 @@ def command() -> None:
     """Fetch, import and inspect return data."""
 
 
-@command.command()
+@command.command(cls=GroupedCommand)
 @click.argument("dataset", default=DEFAULT_DATASET)
 @click.option("--base-url", default=BASE_URL, metavar="URL", help="A mirror of the library.")
 @click.option(

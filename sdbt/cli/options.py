@@ -1,6 +1,7 @@
 """Flags made from the declarations of settings, and the options that several commands share."""
 
 import datetime
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import wraps
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
 import click
 
+from sdbt.cli.terminal import notice
 from sdbt.config.schema import DECLARED, TABLE_OF
 from sdbt.data.options import ReadOptions
 from sdbt.errors import InputError
@@ -37,6 +39,15 @@ class SettingFlag(click.Option):
 
 class GroupedCommand(click.Command):
     """A command whose --help lists the common options first, and the others by topic."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Gives notice of a flag that takes one value and was given several."""
+        values, _, given = self.make_parser(ctx).parse_args(list(args))
+        for flag, count in Counter(given).items():
+            if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):
+                last = values[str(flag.name)]
+                notice(f'{flag.opts[0]} was given {count} times. Only the last, "{last}", counts.')
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[Any]] = {name: [] for name in (_COMMON, *_GROUPS.values(), _READING)}

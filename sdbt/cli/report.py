@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from sdbt.cli.options import PATH
+from sdbt.cli.options import PATH, GroupedCommand
 from sdbt.cli.terminal import notice, say
 
 
-@click.command("report")
+@click.command("report", cls=GroupedCommand)
 @click.argument("run_dir", type=PATH)
 @click.argument("others", type=PATH, nargs=-1, metavar="[RUN_DIR]...")
 @click.option(

@@ -1,6 +1,5 @@
 """What the terminal shows of a backtest, while it runs and when it is done."""
 
-import shlex
 from pathlib import Path
 
 import pandas as pd
@@ -19,7 +18,7 @@ from sdbt.analysis.robustness import gain_ranges
 from sdbt.analysis.studies import EXPOSURES, exposures
 from sdbt.cli.terminal import notice, number, print_table, say
 from sdbt.jobs.backtest import Observer
-from sdbt.text import counted
+from sdbt.text import counted, shell_word
 from sdbt.walkforward.manifest import RobustnessSpan
 
 _ANNUAL = {
@@ -78,7 +77,7 @@ def show_run(run: Results, folder: Path, said: tuple[str, ...]) -> None:
         say(sentence, wrap=True)
     if stale := sorted(report.name for report in folder.glob("report.*")):
         notice(f"Out of date, from the run that this one replaced: {', '.join(stale)}.")
-    notice(f"Stored in {folder}. For the report, run: sdbt report {shlex.quote(str(folder))}")
+    notice(f"Stored in {folder}. For the report, run: sdbt report {shell_word(str(folder))}")
 
 
 def _show_measures(run: Results) -> None:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _WIDTH = 80
+_NOTICES = "sdbt.notices"  # the key under which the context keeps those given so far
 
 
 def say(line: str = "", *, wrap: bool = False) -> None:
@@ -25,11 +26,15 @@ def say(line: str = "", *, wrap: bool = False) -> None:
 def notice(*lines: str) -> None:
     for line in lines:
         click.echo(printable(line), err=True)
+    if context := click.get_current_context(silent=True):
+        context.meta.setdefault(_NOTICES, []).extend(lines)
 
 
-def print_json(document: Any) -> None:
+def print_json(result: dict[str, Any]) -> None:
+    """The result with the command's notices, since a script may not read standard error."""
     import json
 
+    document = result | {"notices": click.get_current_context().meta.get(_NOTICES, [])}
     click.echo(json.dumps(_for_json(document), indent=2, allow_nan=False))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from sdbt.setting import setting
+from sdbt.text import shell_word
 
 Values = Literal["returns", "prices", "log", "gross", "cumulative"]
 Units = Literal["decimal", "percent"]
@@ -94,10 +95,9 @@ ALL_RETURNS = Purpose()
 def as_option(field: str, value: str | int) -> str:
     """An option spelled both ways, for a message that cannot know which way its reader uses."""
     import json
-    import shlex
 
     text = str(value)
-    flag = f"--{field.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    flag = f"--{field.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shell_word(text)}"
     in_config: object = [text] if field == "missing" else value
     if field in ("keep_columns", "drop_columns"):
         in_config = text.split(",")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.days import as_days, first_days, last_days, table_of_days
-from sdbt.data.names import find
+from sdbt.data.names import find, folded
 from sdbt.data.options import Frequency
 
 # How a line of provenance starts when it names a user's own file.
@@ -85,7 +85,15 @@ class Panel:
 
     def column(self, name: str) -> str:
         """The column that `name` means, whatever its letter case and spaces."""
-        return find(name, list(self.frame.columns), self.source)
+        alike = self._columns_by_fold.get(folded(name))
+        return find(name, alike or list(self.frame.columns), self.source)
+
+    @cached_property
+    def _columns_by_fold(self) -> dict[str, list[str]]:
+        columns: dict[str, list[str]] = {}
+        for name in self.frame.columns:
+            columns.setdefault(folded(name), []).append(name)
+        return columns
 
     def renamed(self, names: dict[str, str]) -> "Panel":
         def new(columns: tuple[str, ...]) -> tuple[str, ...]:

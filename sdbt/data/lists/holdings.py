@@ -1,7 +1,6 @@
 """A portfolio as it stands: weights or money values by asset, with quantities and prices."""
 
 import re
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -33,6 +32,7 @@ from sdbt.data.lists.valuation import (
 from sdbt.data.names import CURRENCY_CODES, folded, is_cash, listed
 from sdbt.data.options import NO_OPTIONS, ReadOptions
 from sdbt.data.reading import Reading
+from sdbt.text import shell_word
 
 _ROLES = [role.name for role in (ASSET, WEIGHT, VALUE, QUANTITY, PRICE, FX)]
 _DESCRIPTION = Heading("description", "name investmentname securityname product produkt producto")
@@ -134,7 +134,7 @@ def read_holdings(
 
 def flags_naming(flag: str, names: Iterable[str]) -> str:
     """A repeatable option for each of these rows, as it is typed in a shell."""
-    return " ".join(f"{flag}{'=' if name[0] == '-' else ' '}{shlex.quote(name)}" for name in names)
+    return " ".join(f"{flag}{'=' if name[0] == '-' else ' '}{shell_word(name)}" for name in names)
 
 
 def _as_frame(amounts: pd.Series | Mapping[str, float], in_money: bool | None) -> pd.DataFrame:

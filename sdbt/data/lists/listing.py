@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -20,7 +19,7 @@ from sdbt.data.options import ReadOptions
 from sdbt.data.reading import Reading
 from sdbt.data.tables.body import note_skipped
 from sdbt.errors import InputError, suggest
-from sdbt.text import counted
+from sdbt.text import counted, shell_word
 
 _PERCENT = re.compile(r"(?:in)?(?:%|percent(?:age)?|pct)")
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
@@ -73,7 +72,7 @@ class DeclaredColumns:
             return otherwise
         kept = {role: x for role, x in self.headers.items() if x not in headers.values()}
         text = ",".join(f"{role}={header}" for role, header in {**kept, **headers}.items())
-        return f"{lead} --{self.key.replace('_', '-')} {shlex.quote(text)}"
+        return f"{lead} --{self.key.replace('_', '-')} {shell_word(text)}"
 
 
 UNDECLARED = DeclaredColumns()

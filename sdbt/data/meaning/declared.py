@@ -1,6 +1,5 @@
 """What the user declares of single columns, and the advice that asks for such a declaration."""
 
-import shlex
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple, get_args
 
@@ -9,6 +8,7 @@ import pandas as pd
 from sdbt.data.names import folded
 from sdbt.data.options import ReadOptions, Units, Values
 from sdbt.errors import InputError, suggest
+from sdbt.text import shell_word
 
 RATE_KINDS = ("yield", "policy-rate")
 NO_MORE_YIELDS = "none"
@@ -55,4 +55,4 @@ def treat_as(text: str, names: Iterable[str]) -> dict[str, Any]:
 
 
 def treat_flag(name: object, text: str) -> str:
-    return f"--treat {shlex.quote(f'{name}={text}')}"
+    return f"--treat {shell_word(f'{name}={text}')}"

@@ -1,6 +1,5 @@
 """Annual rates, and what they earn in each period."""
 
-import shlex
 from collections.abc import Collection
 
 import numpy as np
@@ -13,7 +12,7 @@ from sdbt.data.panel import days_apart, frequency_of, row_name, span
 from sdbt.data.reading import Reading
 from sdbt.data.vendors.registry import ANY_VENDOR
 from sdbt.errors import InputError
-from sdbt.text import counted
+from sdbt.text import counted, shell_word
 
 _DAYS_PER_YEAR = 365
 _LONGEST_CLOSURE_DAYS = 10
@@ -21,7 +20,7 @@ _CLOSED_DAYS = 4  # a month may open or close with a weekend and a holiday
 
 
 def yields_option(name: object) -> str:
-    return f'--yields {shlex.quote(str(name))} (in a config: yields = ["{name}"])'
+    return f'--yields {shell_word(str(name))} (in a config: yields = ["{name}"])'
 
 
 def annual_rates(
