@@ -1,7 +1,9 @@
 """Moving returns from one calendar to another, without losing any."""
 
+import numpy as np
 import pandas as pd
 
+from sdbt.data.days import Dated, as_days, first_days, last_days, table_of_days
 from sdbt.data.options import Frequency
 from sdbt.data.panel import frequency_of
 from sdbt.data.vendors.french import excess_market_column, risk_free_column
@@ -41,6 +43,20 @@ def one_row_a_period(frame: pd.DataFrame) -> pd.DataFrame:
     if by_period.count().to_numpy().max() > 1:
         return frame
     return by_period.first().set_axis(frame.index[~periods.duplicated(keep="last")])
+
+
+def dated_as(frame: pd.DataFrame, dated: Dated | None) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """`frame` with any labels replaced by their periods' last days, and its `Panel.days`."""
+    if dated is None or not isinstance(frame.index, pd.DatetimeIndex):
+        return frame, None
+    frame = one_row_a_period(frame) if dated == "start" else frame
+    dates, frequency = as_days(frame.index), frequency_of(frame.index)
+    if dated == "start" and frequency == "daily":
+        return frame, None
+    last = last_days(dates, frequency, dated)
+    if dated == "start":
+        frame = frame.set_axis(pd.DatetimeIndex(last, name="date").as_unit(frame.index.unit))
+    return frame, table_of_days(frame.index, np.minimum(first_days(last, frequency), dates), last)
 
 
 def opening_of(dates: pd.DatetimeIndex) -> pd.Timestamp:

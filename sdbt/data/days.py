@@ -52,8 +52,9 @@ def last_days(dates: np.ndarray, frequency: str | None, dated: Dated | None = No
         ends = np.where(np.busday_count(dates, month_ends) <= _LONGEST_CLOSURE, month_ends, dates)
     elif length and dated == "start":
         if _open_months(dates):
-            return _day_before(months + length * ONE_MONTH)
-        return np.array([add_months(day, length) for day in dates]) - ONE_DAY
+            ends = _day_before(months + length * ONE_MONTH)
+        else:
+            ends = np.array([add_months(day, length) for day in dates]) - ONE_DAY
     elif length and dated is None and are_month_labels(dates, frequency):
         # 1 March labels a quarter by its last month, and 1 January by its first.
         opens_period = months.astype(int) % length == 0
@@ -61,15 +62,15 @@ def last_days(dates: np.ndarray, frequency: str | None, dated: Dated | None = No
     elif frequency == "weekly" and dated == "start":
         late = (_weekdays(dates) - _usual_weekday(dates)) % 7
         starts = dates - np.where(late <= _LONGEST_CLOSURE, late, 0) * ONE_DAY
-        return np.busday_offset(starts + _WEEK - ONE_DAY, 0, roll="backward")
+        ends = np.busday_offset(starts + _WEEK - ONE_DAY, 0, roll="backward")
     elif frequency == "weekly":  # a week that a holiday cuts short still ends on the usual weekday
         short = (_usual_weekday(dates) - _weekdays(dates)) % 7
         ends = dates + np.where(short <= _LONGEST_CLOSURE, short, 0) * ONE_DAY
     elif frequency is None and dated == "start":
-        return np.append(dates[1:], dates[-1] + _usual_step(dates)) - ONE_DAY
+        ends = np.append(dates[1:], dates[-1] + _usual_step(dates)) - ONE_DAY
     else:
         return dates
-    return np.where(np.append(ends[:-1] < dates[1:], True), ends, dates)
+    return np.append(np.minimum(ends[:-1], dates[1:] - ONE_DAY), ends[-1])
 
 
 def first_days(

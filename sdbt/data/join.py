@@ -9,8 +9,9 @@ import pandas as pd
 
 from sdbt.data.alignment import compounded_onto, last_in_period, opening_of, period_code, redated
 from sdbt.data.calendar import ONE_DAY
-from sdbt.data.days import last_days
+from sdbt.data.days import as_days, last_days
 from sdbt.data.limits import check_shape
+from sdbt.data.matching import joined_days, latest_days, matched
 from sdbt.data.meaning.declared import columns_named
 from sdbt.data.meaning.french_file import has_rate, with_exact_rate
 from sdbt.data.meaning.yields import period_returns
@@ -42,7 +43,12 @@ def join_panels(
     _require_one_calendar(panels, leading)
     moved = _on_shared_period_dates(leading, notes)
     dates, opening = _joined_calendar(moved, how)
-    values = {p: _levels_on(p.frame[named[p]], dates) for p in panels if named[p]}
+    days = joined_days(matched(leading, notes), [panel.frame.index for panel in moved], dates)
+    values = {
+        panel: _levels_on(panel.frame[names], _known_on(panel, leading), dates, days)
+        for panel, names in named.items()
+        if names
+    }
     if how == "shared":
         for panel in (panel for panel in values if panel not in leading):
             dates, opening = _within(values[panel], dates, opening, panel.source)
@@ -77,6 +83,7 @@ def join_panels(
         split_adjusted=tuple(name for panel in panels for name in panel.split_adjusted),
         levels=tuple(name for panel in panels for name in panel.levels),
         last_prices={name: last for panel in panels for name, last in panel.last_prices.items()},
+        days=days,
     )
 
 
@@ -113,12 +120,29 @@ def _holds_returns(panel: Panel, levels: list[str]) -> bool:
     return panel.frame.shape[1] > yields + len(levels)
 
 
-def _levels_on(levels: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    """The last value in the period of each of `dates`, and never a later one."""
-    ends = last_days(dates.to_numpy().astype("datetime64[D]"), frequency_of(dates))
+def _known_on(levels: Panel, leading: list[Panel]) -> np.ndarray:
+    """The day by which each row of `levels` was known. Dates like the returns' mean the same."""
+    dates = levels.frame.index
+    if levels in leading or all(
+        panel.days is None
+        and panel.frequency == levels.frequency
+        and panel.frame.index.isin(dates).mean() > 0.5
+        for panel in leading
+    ):
+        return as_days(dates)
+    return latest_days(levels)
+
+
+def _levels_on(
+    levels: pd.DataFrame, known: np.ndarray, dates: pd.DatetimeIndex, days: pd.DataFrame | None
+) -> pd.DataFrame:
+    """The last value `known` in the period of each of `dates`, and never a later one."""
+    ends = last_days(as_days(dates), frequency_of(dates))
+    if days is not None:
+        ends = np.maximum(np.minimum(ends, as_days(days["last"])), as_days(dates))
     if frequency_of(dates) == "weekly":  # the next week begins on a weekday
         ends = np.busday_offset(ends + ONE_DAY, 0, roll="forward") - ONE_DAY
-    periods = ends.searchsorted(levels.index.to_numpy().astype("datetime64[D]"))
+    periods = ends.searchsorted(known)
     return levels.groupby(periods).last().reindex(range(len(dates))).set_axis(dates)
 
 

@@ -100,10 +100,10 @@ def _load(path: Path, reading: Reading, purpose: Purpose) -> Panel:
             part = read_parquet_rows(path, reading.source, purpose.rows)
         if part:
             table = TypedTable(part[0], part[1].metadata or {})
-            return _from_frame(as_stored_panel(table, reading.source), reading, purpose)
+            return _from_frame(as_stored_panel(table, reading), reading, purpose)
     opened, reading = open_source(path, reading)
     if isinstance(opened, TypedTable):
-        return _from_frame(as_stored_panel(opened, reading.source), reading, purpose)
+        return _from_frame(as_stored_panel(opened, reading), reading, purpose)
     if isinstance(opened, Workbook):
         return load_workbook(opened.content, reading, purpose)
     if not isinstance(opened, str):

@@ -8,19 +8,32 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sdbt.data.days import days_as_text, days_from_text
+from sdbt.data.alignment import period_code
+from sdbt.data.calendar import ONE_DAY
+from sdbt.data.days import (
+    Dated,
+    as_days,
+    days_as_text,
+    days_from_text,
+    last_days,
+    open_periods,
+    table_of_days,
+)
 from sdbt.data.formats.parquet import FAULTS, files_in, reading_parquet
 from sdbt.data.formats.source import TypedTable
-from sdbt.data.panel import FROM_PRICES, Panel, row_name
+from sdbt.data.options import as_option
+from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, row_name
+from sdbt.data.reading import Reading
+from sdbt.data.vendors.french import CREDIT
 from sdbt.errors import InputError
 from sdbt.files import replacing
 
 _METADATA_KEY = b"sdbt.panel"
 
 
-def as_stored_panel(table: TypedTable, source: str) -> Panel | pd.DataFrame:
+def as_stored_panel(table: TypedTable, reading: Reading) -> Panel | pd.DataFrame:
     """A stored panel, with its dates still in a column, or else anyone's table."""
-    frame = table.frame
+    frame, source = table.frame, reading.source
     if not (stamp := table.metadata.get(_METADATA_KEY)):
         return frame
     with reading_parquet(source):
@@ -28,6 +41,9 @@ def as_stored_panel(table: TypedTable, source: str) -> Panel | pd.DataFrame:
         provenance = tuple(map(str, fields["provenance"]))
         # Releases before 0.3.0 said only whether any column came from prices.
         had_prices = any(line.startswith(FROM_PRICES) for line in provenance)
+        days = days_from_text(fields.get("days"))
+        if "days" not in fields and _was_joined(provenance) and not reading.options.dated:
+            days = _days_of_older_join(frame, reading)
         return Panel(
             frame,
             source,
@@ -37,8 +53,34 @@ def as_stored_panel(table: TypedTable, source: str) -> Panel | pd.DataFrame:
             opening=pd.Timestamp(fields["opening"]) if "opening" in fields else None,
             split_adjusted=tuple(map(str, fields.get("split_adjusted", ()))),
             levels=tuple(name for name in fields.get("levels", ()) if name in frame),
-            days=days_from_text(fields.get("days")),
+            days=days,
         )
+
+
+def _was_joined(provenance: tuple[str, ...]) -> bool:
+    """Whether a user's own file stands beside another. A line may list many."""
+    own = [line for line in provenance if line.startswith((FROM_PRICES, FROM_RETURNS))]
+    return len(own) > 1 or bool(own and (CREDIT in provenance or own[0].endswith(" more.")))
+
+
+def _days_of_older_join(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame | None:
+    """Before 0.4.0 a join kept only a period's latest date. A part may have had its earliest."""
+    dates = pd.Index(frame.get("date", frame.index))
+    frequency = frequency_of(dates)
+    if not (code := period_code(frequency, dates)):
+        return None
+    periods = dates.to_period(code)
+    if (dates == periods.start_time).all():
+        return None
+    reading.note(
+        "an older release joined this panel, and did not keep its files' own dates, so each row is "
+        "taken to begin as early as it could. Import the files again, or add "
+        f"{as_option('dated', 'end')} if all their periods ended on the panel's dates."
+    )
+    first = as_days((periods - 1).start_time) + ONE_DAY
+    # Sunday is the last day of these weeks, so a Sunday's label may be for the week after.
+    dated: Dated = "start" if open_periods(as_days(dates), frequency) else "end"
+    return table_of_days(dates, first, last_days(as_days(dates), frequency, dated))
 
 
 def check_destination(path: Path, inputs: Iterable[Path]) -> None:

@@ -62,9 +62,16 @@ class Clock:
         days = panel.covered.iloc[rows]
         return cls(as_days(days.index), as_days(days["first"]), as_days(days["last"]))
 
-    def first_day(self, row: int) -> Day:
-        """The first day whose prices enter the return of `row`."""
-        return self.first_days[row]
+    def held_from(self, row: int, window_rows: WindowRows) -> WindowRows:
+        """The window of a portfolio that is held from `row`, less any rows that run on into it."""
+        first_day = self.first_days[row]
+        ended = int(self.last_days.searchsorted(first_day))
+        return window_rows._replace(stop=min(window_rows.stop, ended), first_day=first_day)
+
+    @property
+    def known_days(self) -> np.ndarray:
+        """Each row's date, or the day before the next row begins if that is earlier."""
+        return np.minimum(self.dates, np.append(self.first_days[1:] - ONE_DAY, self.dates[-1]))
 
 
 def known_members(members: BoolArray) -> BoolArray:
@@ -116,6 +123,17 @@ def late_rows(
             f"{source}: {counted(count, 'rebalance')} passed over a row dated on their day, in "
             "their first period or by their month, which could know its return. Date each row on "
             "the day it was decided, before its rebalance."
+        )
+
+
+def overlapping_rows(source: str, clock: Clock) -> Iterator[str]:
+    """A notice if rows run on into the next, as in a join of files that are out of step."""
+    if count := int((clock.last_days[:-1] >= clock.first_days[1:]).sum()):
+        yield (
+            f"{source}: in {counted(count, 'row')}, some series may end after others have begun "
+            "the next, so the benchmark or some assets may be out of step. No window has a row "
+            "that runs into its holding period. Give files of the same days, or declare with dated "
+            "what their dates mean."
         )
 
 

@@ -63,7 +63,7 @@ def market_of(
     assets, members = np.array(frame[names].to_numpy(), order="C"), None
     missing = find_missing(assets, limits, [name == rate for name in names])
     if spells and dates is not None:
-        members = spells.members(dates, len(names))
+        members = spells.members(Clock.of(panel).known_days, len(names))
         _drop_moves_across_absences(assets, missing, members, dates, np.isin(names, panel.priced))
 
     risk_free = bridged(frame[rate].to_numpy(), max_missing) if rate else np.zeros(len(frame))

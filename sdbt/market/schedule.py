@@ -93,8 +93,10 @@ def _schedule(market: Market, settings: BacktestSettings, first: _WindowEnd) -> 
     rebalances = []
     for end, trade, until in zip(ends, trades, [*trades[1:], stop], strict=True):
         start = _window_start(market, settings, ends[0] if settings.expanding else end)
-        first_day = None if market.dates is None else market.clock.first_day(trade)
-        rebalances.append(Rebalance(WindowRows(start, *end, first_day), slice(trade, until)))
+        window_rows = WindowRows(start, *end)
+        if market.dates is not None:
+            window_rows = market.clock.held_from(trade, window_rows)
+        rebalances.append(Rebalance(window_rows, slice(trade, until)))
     market.require_no_gap(slice(rebalances[0].window.start, stop))
     for end, rebalance in zip(ends, rebalances, strict=True):
         window = f"the window before {end.day or f'row {end.row + 1}'}"
