@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 ASSETS = list("ABCDEG")
+WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday"]
 # For each way of dating rows: the periods, and the day that names each.
 DATINGS = {
     "daily": ("D", "last trade"),
@@ -23,6 +24,20 @@ DATINGS = {
     "quarterly, by its first day": ("Q", "start"),
     "quarterly, to January": ("Q-JAN", "end"),
 }
+# For each way of sampling prices: the periods, which close of each is taken, and how it is dated.
+WEEKLY_PRICES = {
+    **{day: (f"W-{day[:3].upper()}", "last", "trade") for day in WEEKDAYS},
+    "week's Monday label": ("W-SUN", "last", "start"),
+    "week's Sunday label": ("W-SAT", "last", "start"),
+    "week to Sunday": ("W-SUN", "last", "end"),
+}
+MONTHLY_PRICES = {
+    "first trading day": ("M", "first", "trade"),
+    "last trading day": ("M", "last", "trade"),
+    "month's label": ("M", "last", "start"),
+    "month's end": ("M", "last", "end"),
+}
+SAMPLINGS = WEEKLY_PRICES | MONTHLY_PRICES
 
 
 def daily_noise(years, seed):
@@ -48,6 +63,17 @@ class Files:
 
     def returns(self, dating):
         return (1 + self.daily).groupby(self.labels(dating)).prod(min_count=1) - 1
+
+    def price_days(self, sampling):
+        """The days whose closes are taken, by the date that the file gives each."""
+        code, which, dated = SAMPLINGS[sampling]
+        days = self.daily.index.to_series().groupby(self.daily.index.to_period(code)).agg(which)
+        dates = days if dated == "trade" else days.index.to_timestamp(how=dated).normalize()
+        return days.set_axis(pd.DatetimeIndex(dates, name="date"))
+
+    def prices(self, sampling):
+        days = self.price_days(sampling)
+        return (100 * (1 + self.daily).cumprod()).loc[days].set_axis(days.index)
 
     def first_day(self, dating, row_date):
         return self.daily.index[self.labels(dating) == row_date][0]

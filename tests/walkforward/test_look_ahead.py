@@ -8,7 +8,15 @@ import pandas as pd
 import pytest
 
 import sdbt
-from tests.walkforward.history import ASSETS, DATINGS, Files, daily_noise
+from tests.walkforward.history import (
+    ASSETS,
+    DATINGS,
+    MONTHLY_PRICES,
+    SAMPLINGS,
+    WEEKLY_PRICES,
+    Files,
+    daily_noise,
+)
 
 ROWS_PER_YEAR = {"dai": 250, "wee": 52, "mon": 12, "qua": 4}
 SUBSETS = np.array(list(itertools.product([0, 1], repeat=len(ASSETS)))[1:])
@@ -134,3 +142,79 @@ def test_noise_is_significant_as_often_as_chance_allows(dating):
     counts = (forecast > 1.7).sum(), (np.abs(index) > 2.05).sum()
     print(f"{dating}: significant by forecast {counts[0]}, and in the index {counts[1]}")
     assert max(counts) <= 8
+
+
+def samplings(*quick):
+    """Each way of sampling prices, alone and beside each other of its frequency."""
+    every = [(sampling,) for sampling in SAMPLINGS]
+    for alike in (WEEKLY_PRICES, MONTHLY_PRICES):
+        every += itertools.combinations(alike, 2)
+    assert set(quick) <= set(every)
+    marks = {each: () if each in quick else pytest.mark.slow for each in every}
+    return [pytest.param(each, id=" + ".join(each), marks=marks[each]) for each in every]
+
+
+def read_prices(files, sampled, folder, with_state=False):
+    """The files share out the assets, which are independent: no lag betrays a wrong match."""
+    paths = [folder / f"{k}.csv" for k in range(len(sampled))]
+    for k, sampling in enumerate(sampled):
+        files.prices(sampling)[ASSETS[k :: len(sampled)]].to_csv(paths[k])
+    if not with_state:
+        return sdbt.read(paths, values="prices")
+    files.state().to_csv(folder / "state.csv")
+    return sdbt.read([*paths, folder / "state.csv"], values="prices", state="S")
+
+
+@pytest.mark.parametrize(
+    "sampled",
+    samplings(
+        ("Monday",),
+        ("first trading day",),
+        ("Wednesday", "Friday"),
+        ("Friday", "week's Sunday label"),
+        ("first trading day", "month's label"),
+    ),
+)
+def test_no_price_that_enters_a_row_moves_the_weights_held_in_it(sampled, tmp_path):
+    def run(daily):
+        files = Files(daily)
+        files.targets("B").to_csv(tmp_path / "targets.csv")
+        specs = ["free:objective=forecast", f"weights:file={tmp_path}/targets.csv"]
+        specs += ["free:objective=min_variance,bandwidth=2"]
+        returns = read_prices(files, sampled, tmp_path, with_state=True)
+        before = returns.index[returns.index < "2002-09"]
+        backtest = {"rebalance_periods": 1, "start": before[-2].date()}
+        options = {"forecasts": files.forecasts("B"), "benchmark": "equal", "jobs": 1}
+        returns = returns.iloc[: len(before) + 4]
+        weights = sdbt.backtest(returns, specs, config={"backtest": backtest}, **options).weights
+        return returns[ASSETS], weights
+
+    daily = daily_noise(3, seed=1)
+    returns, weights = run(daily)
+    for sampling in sampled:
+        days = Files(daily).price_days(sampling)
+        is_later = daily.index > days[days < "2002-09-08"].iloc[-1]
+        changed = daily.copy()
+        changed[is_later] = daily_noise(3, seed=2)[is_later]
+        other_returns, other_weights = run(changed)
+        first_changed = returns.index[(returns != other_returns).any(axis=1)][0]
+        kept, again = (each[each["date"] <= first_changed] for each in (weights, other_weights))
+        assert kept["date"].max() == first_changed
+        pd.testing.assert_frame_equal(kept, again, check_exact=True)
+
+
+@pytest.mark.parametrize("sampled", samplings(("first trading day",), ("Monday", "Friday")))
+def test_sampled_prices_of_noise_give_no_gain(sampled, tmp_path):
+    """Each day's forecast is the return of the days up to it, for as long as a row lasts."""
+    years, days = (4, 5) if sampled[0] in WEEKLY_PRICES else (10, 21)
+    files = Files(daily_noise(years, seed=1))
+    run = sdbt.backtest(
+        read_prices(files, sampled, tmp_path),
+        "free:objective=forecast",
+        forecasts=files.daily[ASSETS].rolling(days).mean().dropna(),
+        config={"backtest": {"rebalance_periods": 1}},
+        benchmark="equal",
+        jobs=1,
+    )
+    gain = run.returns.iloc[:, -1] - run.returns["benchmark"]
+    assert abs(gain.mean() / gain.sem()) < 3
