@@ -151,6 +151,7 @@ class _SolveCall(DataKeywords, schema.SolveKeys):
     leave: list[str] | str | None = None
     lot_size: float | None = None
     min_trade: float | None = None
+    price_scale: float | None = None
     export: str | Path | None = None
 
 
@@ -164,7 +165,7 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     strategy = call.strategy
     if not isinstance(strategy, str | None):
         raise InputError('solve takes one SPEC, such as "ssd". Call it once for each strategy.')
-    keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade")
+    keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade", "price_scale")
     given = {key: getattr(call, key) for key in keys}
     if call.holdings is None and (key := setting_that_needs_holdings(settings | given)):
         raise InputError(f"{key} needs the portfolio to trade from. Pass holdings.")
@@ -179,7 +180,7 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
         [names] if isinstance(names, str) else list(map(str, names or ()))
         for names in (call.cash, call.leave)
     )
-    terms = (call.holdings_columns, cash, leave, call.lot_size, call.min_trade)
+    terms = (call.holdings_columns, cash, leave, call.lot_size, call.min_trade, call.price_scale)
     holdings = None if source is None else HoldingsRequest(source, *terms)
     inputs = prepare_solve(config, *days(call.start, call.end), holdings)
     warn(inputs.notes)

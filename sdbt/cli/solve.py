@@ -42,6 +42,9 @@ if TYPE_CHECKING:
     "--lot-size", type=float, metavar="SHARES", help="Trade in lots of so many. Default: 1."
 )
 @click.option("--min-trade", type=float, metavar="MONEY", help="Make no order smaller than this.")
+@click.option(
+    "--price-scale", type=float, metavar="X", help="Your money per unit of the data's prices."
+)
 @click.option("--trades", type=options.PATH, metavar="FILE.csv", help="Write the trades here.")
 @click.option(
     "--export", type=options.PATH, metavar="FILE", help="Write the programme as .lp, .mps or .nl."
@@ -58,6 +61,7 @@ def command(
     leave: tuple[str, ...],
     lot_size: float | None,
     min_trade: float | None,
+    price_scale: float | None,
     trades: Path | None,
     export: Path | None,
     as_json: bool,
@@ -79,6 +83,7 @@ def command(
         "leave": leave,
         "lot_size": lot_size,
         "min_trade": min_trade,
+        "price_scale": price_scale,
     }
     if not holdings and (key := setting_that_needs_holdings(settings | given)):
         flag = f"--{key.replace('_', '-')}"
@@ -86,7 +91,7 @@ def command(
     if trades:
         _require_free(trades)
     config = options.configure(settings, config_file, specs)
-    terms = (holdings_columns, cash, leave, lot_size, min_trade)
+    terms = (holdings_columns, cash, leave, lot_size, min_trade, price_scale)
     request = HoldingsRequest(holdings, *terms) if holdings else None
     inputs = prepare_solve(config, start, end, request)
     notice(*inputs.notes)

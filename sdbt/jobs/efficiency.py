@@ -27,6 +27,7 @@ from sdbt.dominance.relations import quantile_steps
 from sdbt.errors import InputError
 from sdbt.jobs.diagnostics import require_sample
 from sdbt.market.loading import open_data, open_market
+from sdbt.market.mandate import breaches_by_rule
 from sdbt.market.notices import doubtful_roles
 from sdbt.market.roles import asset_columns, benchmark_mix, describe_mix, resolve_mix
 from sdbt.market.single_window import SingleWindow, select_rows, window_of
@@ -96,8 +97,9 @@ class GivenPortfolio:
 
     @property
     def breaks(self) -> list[str]:
-        breaches = self.window.problem.limits.breaches(self.weights)
-        return [key for key, by in breaches.items() if by.max(initial=0) > WEIGHT_TOLERANCE]
+        single, rules = self.window, self.settings.constraints
+        breaches = breaches_by_rule(self.weights, rules, single.market, single.window)
+        return [key for key, size in breaches.items() if size > WEIGHT_TOLERANCE]
 
 
 def open_portfolio(

@@ -39,22 +39,34 @@ class Account:
         wanted = self._affordable(np.where(closed, -self.held, changes), closed)
         is_short = ~closed & (self.held + changes < 0)
         # No order takes a position past zero, unless its target lies there.
-        fewest = np.where(is_short, -np.inf, -self.lots_held)
-        most = np.where(is_short, np.floor(_NOISE - self.lots_held), np.inf)
+        fewest = np.where(is_short, -np.inf, np.minimum(-self.lots_held, 0))
+        most = np.where(is_short, np.maximum(np.floor(_NOISE - self.lots_held), 0), np.inf)
         lots: FloatArray = np.clip(
             np.round(wanted / self.lot_values), np.ceil(fewest - _NOISE), most
         )
-        lots = np.where(closed, -self.lots_held, lots)
+        # Where it does, closing an odd lot may come nearer to it than any whole lots do.
+        turns = self.held * (self.held + changes) < 0
+        is_nearer = np.abs(self.held + wanted) < np.abs(self.values(lots) - wanted)
+        lots = np.where(closed | (turns & is_nearer), -self.lots_held, lots)
         lots[(wanted == 0) | (np.abs(self.values(lots)) < self.min_trade)] = 0
         # Cash comes first from what trades anyway, then from other holdings, and last from leaving
         # a short position open.
         for among, floor in (
-            ((wanted != 0) & ~closed & ~is_short, np.minimum(fewest, 0)),
+            ((wanted != 0) & ~closed & ~is_short, fewest),
             (self.held > 0, -self.lots_held),
             (lots > 0, np.zeros(len(lots))),
         ):
             lots = self._paid_for(lots, wanted, np.where(among, np.minimum(floor, lots), lots))
         return lots
+
+    def why_no_order(self, asset: int, change: float) -> str:
+        """The reason that `lots_for` gave no order for this change of value."""
+        lots = -self.lots_held[asset] or np.round(change / self.lot_values[asset])
+        if not lots:
+            return "the target is nearer to nothing than to one lot (see --lot-size)"
+        if min(abs(change), abs(lots) * self.lot_values[asset]) < self.min_trade:
+            return "the trade is below --min-trade"
+        return "the cash does not pay for it in whole lots (see --lot-size)"
 
     @cached_property
     def _spare_cash(self) -> float:

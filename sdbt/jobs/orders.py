@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from sdbt.arrays import FloatArray
+from sdbt.config.schema import Constraints
 from sdbt.config.strategies import StrategySpec
 from sdbt.data.names import listed
 from sdbt.data.panel import LastPrice
@@ -16,6 +17,7 @@ from sdbt.errors import InputError
 from sdbt.jobs.lots import Account
 from sdbt.jobs.trades import NO_TRADE, CurrentHoldings, HoldingsRequest, changes_to, verdict
 from sdbt.market.loading import LoadedMarket
+from sdbt.market.mandate import breaches_by_rule
 from sdbt.market.market import Market
 from sdbt.market.roles import held_columns
 from sdbt.market.window import Window
@@ -27,7 +29,10 @@ from sdbt.walkforward.named_weights import position_names
 if TYPE_CHECKING:
     from sdbt.data.lists.holdings import Holdings
 
-_PRICES_DISAGREE = 0.02
+# Gaps between the data's prices and the holdings' own, as logarithms of their ratio.
+_WORTH_A_NOTICE = 0.02
+_MOST_TYPICAL_GAP = 0.1  # beyond a usual move since the data's last day
+_MOST_SINGLE_GAP = 0.4  # a split of 3 for 2
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Orders:
     meets: bool | None  # the criterion, if there is one and the returns allow a verdict
     violation: float | None
     breaches: dict[str, float]  # by how much each broken rule of the mandate is broken
+    omitted: dict[str, str] = field(default_factory=dict)  # why a position is not opened or closed
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +66,8 @@ class OrderTerms:
     prices: FloatArray
     quantities: FloatArray  # held
     data_prices: dict[int, LastPrice]  # those of the `prices` that came from the data
-    disagreement: str  # a sentence, if the data's prices are far from the holdings' own
+    price_ratios: dict[str, float]  # the holdings' own price over the data's, where both have one
+    price_scale: float
     cost_rates: FloatArray
     lot_size: float
     min_trade: float
@@ -87,31 +94,30 @@ def order_terms(
 ) -> OrderTerms | None:
     """The orders' terms, or None for holdings in weights. `costs` are those of `asset_costs`."""
     if held.worth is None:
-        if request.lot_size is not None or request.min_trade:
+        if request.lot_size or request.min_trade or request.price_scale:
             raise InputError(
-                f"{file.source} has weights, and --lot-size and --min-trade need money. Give each "
-                "holding's value, or its quantity and price in place of its weight."
+                f"{file.source} has weights, and --lot-size, --min-trade and --price-scale need "
+                "money. Give each holding's value, or its quantity and price, not its weight."
             )
         return None
     market, values = loaded.market, held.position[:CASH] * held.worth
     prices, quantities = _own_prices(file, market, values)
     names, last = market.holdable_names, loaded.panel.last_prices
-    quoted = {k: last[name] for k, name in enumerate(names) if name in last}
-    gaps = {k: abs(np.log(quoted[k].price / prices[k])) for k in quoted if prices[k] > 0}
-    disagreement = ""
-    if far := sorted((k for k in gaps if gaps[k] > _PRICES_DISAGREE), key=lambda k: -gaps[k]):
-        disagreement = (
-            f"The data's last price disagrees with the holdings' own, which was used, for "
-            f"{listed(names[k] for k in far)} ({quoted[far[0]].price:,.6g} against "
-            f"{prices[far[0]]:,.6g} for the first). Its other prices may be as far out."
+    if request.price_scale and not last:
+        raise InputError(
+            f"--price-scale applies to the data's prices, and {market.source} has none. Leave it "
+            f"out, and give the prices in {file.source} in the account's money."
         )
+    scale = request.price_scale or 1
+    quoted = {k: last[name] for k, name in enumerate(names) if name in last}
+    ratios = {names[k]: prices[k] / (scale * quoted[k].price) for k in quoted if prices[k] > 0}
     # What is held keeps to the file, as another price would misjudge how many there are to sell.
     quoted = {k: each for k, each in quoted.items() if np.isnan(prices[k]) and not values[k]}
-    prices[list(quoted)] = [each.price for each in quoted.values()]
+    prices[list(quoted)] = [scale * each.price for each in quoted.values()]
     bps = np.full(len(values), float(loaded.config.settings.backtest.cost_bps))
     rates = (bps if costs is None else np.where(np.isnan(costs), bps, costs)) / 10_000
     lot_size, min_trade = request.lot_size or 1, request.min_trade or 0
-    return OrderTerms(prices, quantities, quoted, disagreement, rates, lot_size, min_trade)
+    return OrderTerms(prices, quantities, quoted, ratios, scale, rates, lot_size, min_trade)
 
 
 def _own_prices(
@@ -142,11 +148,13 @@ def orders_for(
     held: CurrentHoldings,
     terms: OrderTerms,
     spec: StrategySpec,
+    rules: Constraints,
     market: Market,
     window: Window,
 ) -> Orders:
     """The orders from the holdings towards the `target` position, purchases first."""
     assert held.worth
+    _require_sound_prices(target, terms, market)
     cents, priced = held.cents, ~np.isnan(terms.prices)
     floor = window.problem.limits.min_cash
     account = Account(
@@ -158,7 +166,8 @@ def orders_for(
         min_trade=max(round(100 * terms.min_trade), 1),
         min_cash=floor if spec.is_optimised else min(floor, target[CASH]),  # rules have no limits
     )
-    lots = account.lots_for(100 * held.worth * changes_to(target, held)[:CASH], target[:CASH] == 0)
+    changes, closed = 100 * held.worth * changes_to(target, held)[:CASH], target[:CASH] == 0
+    lots = account.lots_for(changes, closed)
     values, names = account.values(lots), position_names(market)
     items = [
         Order(
@@ -174,8 +183,49 @@ def orders_for(
     costs = float(account.costs(values).sum())
     after = cents + np.append(values, -values.sum() - costs)
     meets, violation = verdict(after / after.sum(), spec, market, window)
-    breaches = _breaches(after, cents.sum(), market, window) if spec.is_optimised else {}
-    return Orders(items, costs / 100, float(after[CASH]) / 100, meets, violation, breaches)
+    breaches = _breaches(after, cents.sum(), rules, market, window) if spec.is_optimised else {}
+    opens_or_closes = (np.abs(changes) >= 1) & (closed | (account.held == 0))
+    omitted = {
+        names[k]: account.why_no_order(k, changes[k])
+        for k in np.flatnonzero(opens_or_closes & (values == 0))
+    }
+    return Orders(items, costs / 100, float(after[CASH]) / 100, meets, violation, breaches, omitted)
+
+
+def _require_sound_prices(target: FloatArray, terms: OrderTerms, market: Market) -> None:
+    """Refuses prices that are too far apart for both the data's and the holdings' to be right."""
+    if not terms.price_ratios:
+        return
+    gaps = np.log(list(terms.price_ratios.values()))
+    are_hundredfold = np.abs(gaps - np.log(100)) < _MOST_SINGLE_GAP
+    is_far = abs(np.median(gaps)) > _MOST_TYPICAL_GAP or np.abs(gaps).max() > _MOST_SINGLE_GAP
+    needed = [market.holdable_names[k] for k in terms.data_prices if target[k]]
+    if are_hundredfold.any():  # the holdings may count pence as pounds
+        remedy = "Give all the holdings' prices in the account's money, such as pounds for pence."
+    elif is_far and needed:
+        remedy = f"Give the holdings a row with a price and a quantity of 0 for {listed(needed)}."
+    else:
+        return
+    scale = "X, the account's money for one unit of them"
+    for minor in (0.01, 100):
+        if abs(np.median(gaps) + np.log(terms.price_scale / minor)) < _MOST_TYPICAL_GAP:
+            scale = f"{minor:g}"
+    raise InputError(
+        f"{_disagreement(terms, market)} No order was written. {remedy} Or, if all the data's "
+        f"prices are in another unit or currency, add --price-scale {scale}"
+    )
+
+
+def _disagreement(terms: OrderTerms, market: Market) -> str:
+    """A sentence, if the data's prices are far from the holdings' own."""
+    gaps = {name: abs(np.log(ratio)) for name, ratio in terms.price_ratios.items()}
+    if not (far := sorted((x for x in gaps if gaps[x] > _WORTH_A_NOTICE), key=lambda x: -gaps[x])):
+        return ""
+    own = terms.prices[market.holdable_names.index(far[0])]
+    return (
+        f"The last price in {market.source} disagrees with the holdings' own for {listed(far)} "
+        f"({own / terms.price_ratios[far[0]]:,.6g} against {own:,.6g} for the first)."
+    )
 
 
 def _tidy(number: float) -> float:
@@ -183,19 +233,26 @@ def _tidy(number: float) -> float:
     return float(f"{number:.14g}")
 
 
-def _breaches(after: FloatArray, before: float, market: Market, window: Window) -> dict[str, float]:
+def _breaches(
+    after: FloatArray, before: float, rules: Constraints, market: Market, window: Window
+) -> dict[str, float]:
     """The rules that a position in cents breaks. `before` is the wealth before trading costs."""
     problem, position = window.problem, after / after.sum()
     limits = problem.limits
-    found: dict[str, Any] = replace(limits, turnover=None).breaches(position[window.eligible])
-    found["min_cash"] = limits.min_cash - position[CASH]
-    found["max_cash"] = position[CASH] - limits.max_cash
-    found["not_eligible"] = np.abs(np.delete(position[:CASH], window.eligible)).sum()
+    sizes = breaches_by_rule(position[window.eligible], rules, market, window)
+    # Cash is known here, whatever is left in assets that are not eligible. Rounding always leaves
+    # some, which breaks only a ceiling that the user set.
+    sizes.pop("fully_invested", None)
+    sizes["fully_invested" if rules.min_cash is None else "min_cash"] = (
+        limits.min_cash - position[CASH]
+    )
+    if rules.max_cash is not None:
+        sizes["max_cash"] = position[CASH] - limits.max_cash
+    sizes["not_eligible"] = np.abs(np.delete(position[:CASH], window.eligible)).sum()
     if limits.turnover:
-        found["max_turnover"] = limits.breaches(after[window.eligible] / before)["max_turnover"]
+        sizes["max_turnover"] = limits.breaches(after[window.eligible] / before)["max_turnover"][0]
     slack = WEIGHT_TOLERANCE + 1 / after.sum()  # a cent is no breach
-    sizes = {rule: float(np.max(each, initial=0)) for rule, each in found.items()}
-    broken = {rule: size for rule, size in sizes.items() if size > slack}
+    broken = {rule: float(size) for rule, size in sizes.items() if size > slack}
     if limits.max_tracking_error is not None:
         active = scenario_returns(market, window, position) - problem.benchmark
         excess = Distribution.of(active, problem.probabilities).sd - limits.max_tracking_error
@@ -241,13 +298,20 @@ def price_notices(orders: list[Orders], terms: OrderTerms, market: Market) -> It
         yield f"Priced at the last price in {market.source} ({when}): {listed(quoted)}."
     if adjusted := [name for name, each in quoted.items() if each.is_adjusted]:
         yield f"That is an adjusted close, which may not be the market's price: {listed(adjusted)}."
-    if terms.disagreement:
-        yield terms.disagreement
+    if disagreement := _disagreement(terms, market):
+        yield f"{disagreement} The holdings' own was used. The data's others may be as far out."
     if unpriced := [name for name, order in items.items() if order.price is None]:
         yield (
             f"No price for {listed(unpriced)}, so those orders are in money. For quantities, give "
             'the holdings a column "price", and a row with a price and 0 for each asset not held.'
         )
+
+
+def omission_notices(strategy: str, orders: Orders) -> Iterator[str]:
+    """Which of a solution's positions the orders do not open or close, and why."""
+    for reason in dict.fromkeys(orders.omitted.values()):
+        names = listed(name for name, why in orders.omitted.items() if why == reason)
+        yield f"{strategy}: no order for {names}, as {reason}."
 
 
 def in_full(number: float | None) -> str:

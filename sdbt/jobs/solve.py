@@ -15,6 +15,7 @@ from sdbt.jobs.orders import (
     OrderTerms,
     describe_check,
     in_full,
+    omission_notices,
     order_terms,
     orders_for,
     price_notices,
@@ -27,10 +28,13 @@ from sdbt.jobs.trades import (
     forced_sale_notices,
     left_columns,
     read_held,
+    require_left_rows,
+    require_no_late_price,
     trade_fields,
     without_left,
 )
 from sdbt.market.loading import asset_costs
+from sdbt.market.roles import held_columns
 from sdbt.market.single_window import SingleWindow, backtest_rows, open_market_for_window, window_of
 from sdbt.market.window import ScenarioSettings
 from sdbt.problem.scenarios import effective_scenarios
@@ -133,13 +137,15 @@ def prepare_solve(
         )
     require_solvers(config.strategies.values(), config.settings)
     sources = own_sources(config)
-    file = None if holdings is None else read_held(holdings, config.settings.data)
-    names = [*names_in_targets(sources), *(file.amounts if file else ())]
+    rows = None if holdings is None else read_held(holdings, config.settings.data)
+    names = [*names_in_targets(sources), *(rows.names if rows else ())]
     loaded = open_market_for_window(config, start, end, names)
     market, settings = loaded.market, config.settings
     held = terms = None
+    file = rows.holdings(held_columns(rows.names, market.names)) if rows else None
     costs, cost_notes = asset_costs(config, market) if file else (None, [])
-    if holdings and file:
+    if holdings and rows and file:
+        require_left_rows(rows, market, holdings.leave)
         market = without_left(market, holdings.leave)
         held = current_holdings(file, market)
         terms = order_terms(holdings, file, held, loaded, costs)
@@ -194,9 +200,14 @@ def solve_window(inputs: SolveInputs) -> list[Solution]:
 
 
 def order_notices(inputs: SolveInputs, solutions: list[Solution]) -> list[str]:
-    """Where the prices of these solutions' orders came from, and which are lacking."""
-    orders = [solution.orders for solution in solutions if solution.orders]
-    return list(price_notices(orders, inputs.terms, inputs.base.market)) if inputs.terms else []
+    """Where the prices of these solutions' orders came from, and which orders are lacking."""
+    if not inputs.terms:
+        return []
+    orders = {solution.strategy: solution.orders for solution in solutions if solution.orders}
+    notices = list(price_notices(list(orders.values()), inputs.terms, inputs.base.market))
+    for strategy, each in orders.items():
+        notices += omission_notices(strategy, each)
+    return notices
 
 
 def _solution(
@@ -224,7 +235,10 @@ def _solution(
         else:
             fields["weights"].pop(CASH_AS_ASSET, None)
         if inputs.held and inputs.terms:
-            fields["orders"] = orders_for(position, inputs.held, inputs.terms, spec, market, window)
+            held, rules = inputs.held, spec.overrides.over(inputs.config.settings).constraints
+            if not spec.is_own:
+                require_no_late_price(held.position, market, window)
+            fields["orders"] = orders_for(position, held, inputs.terms, spec, rules, market, window)
     if window.implied_failed:
         fields["note"] = "; ".join(filter(None, [answer.note, _NO_IMPLIED]))
     if inputs.held:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -13,7 +14,7 @@ import pandas as pd
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import DataSettings
 from sdbt.config.strategies import StrategySpec
-from sdbt.data.names import is_cash, listed
+from sdbt.data.names import folded, is_cash, listed
 from sdbt.errors import InputError
 from sdbt.market.market import Market
 from sdbt.market.missing import ALLOW_GAPS
@@ -26,7 +27,7 @@ from sdbt.walkforward.holdings import BENCHMARK, CASH, scenario_returns, turnove
 from sdbt.walkforward.named_weights import position_of, weights_by_name
 
 if TYPE_CHECKING:
-    from sdbt.data.lists.holdings import Holdings
+    from sdbt.data.lists.holdings import HoldingRows, Holdings
 
 HoldingsSource: TypeAlias = Path | pd.DataFrame | pd.Series | Mapping[str, float]
 TRADE_LABELS = ["strategy", "asset"]
@@ -43,11 +44,13 @@ class HoldingsRequest:
     leave: Sequence[str] = ()
     lot_size: float | None = None  # in shares
     min_trade: float | None = None  # in money
+    price_scale: float | None = None  # the account's money for one unit of the data's prices
 
     def __post_init__(self) -> None:
         for name, size, least, example in (
             ("the lot size", self.lot_size, 1e-8, "shares above 0, such as 100 or 0.001"),
             ("the least trade", self.min_trade, 0, "money, 0 or more"),
+            ("the price scale", self.price_scale, 1e-12, "money above 0, such as 0.01 for pence"),
         ):
             if size is not None and not (isinstance(size, Real) and least <= size < math.inf):
                 raise InputError(f"{name} is {size!r}. Give an amount of {example}.")
@@ -69,17 +72,17 @@ class CurrentHoldings:
 
 def setting_that_needs_holdings(settings: Mapping[str, Any]) -> str | None:
     """The key of one of these settings that means nothing without a portfolio to trade from."""
-    orders = ("leave", "lot_size", "min_trade")
+    orders = ("leave", "lot_size", "min_trade", "price_scale")
     for key in ("trades", "holdings_columns", "cash", *orders, "trade_penalty_bps"):
         if settings.get(key):
             return key
     return None if settings.get("max_turnover") is None else "max_turnover"
 
 
-def read_held(request: HoldingsRequest, data: DataSettings) -> "Holdings":
-    from sdbt.data.lists.holdings import read_holdings
+def read_held(request: HoldingsRequest, data: DataSettings) -> "HoldingRows":
+    from sdbt.data.lists.holdings import open_holdings
 
-    return read_holdings(
+    return open_holdings(
         request.source,
         side_options(data),
         columns=request.columns,
@@ -99,6 +102,22 @@ def without_left(market: Market, leave: Sequence[str]) -> Market:
         return market
     members = True if market.members is None else market.members
     return replace(market, members=np.broadcast_to(members & ~are_left, market.assets.shape))
+
+
+def require_left_rows(rows: "HoldingRows", market: Market, leave: Sequence[str]) -> None:
+    """Refuses a name to leave that just misses a row, which would then be traded."""
+    left = {folded(name).rstrip("*") for name in rows.assets[rows.are_left]}
+    traded = held_columns(rows.names, market.names)
+    for name in (name for name in leave if folded(name).rstrip("*") not in left):
+        if column := market.names.column(name):
+            meant = [row for row in traded if traded[row] == column]
+        else:
+            meant = get_close_matches(name, traded, cutoff=0.75)
+        if meant:
+            raise InputError(
+                f'{rows.listing.reading.source}: no row is named "{name}", which was given to '
+                f'leave, and "{meant[0]}" would be traded. Spell it as the row does, or drop it.'
+            )
 
 
 def current_holdings(file: "Holdings", market: Market) -> CurrentHoldings:
@@ -176,6 +195,20 @@ def data_fault(position: FloatArray, market: Market, window: Window) -> str:
     if len(frozen := held[market.frozen(window.rows)[held]]):
         return f"the price of {listed(market.holdable_names[k] for k in frozen)} is frozen"
     return ""
+
+
+def require_no_late_price(position: FloatArray, market: Market, window: Window) -> None:
+    """Refuses to sell a holding only because its last return has not come in."""
+    lacking = np.isnan(market.assets[window.rows])
+    is_late = lacking[-1] & ~lacking[:-1].any(axis=0) & market.members_after(window.rows)
+    is_late[window.eligible] = False
+    if names := [market.asset_names[k] for k in np.flatnonzero(is_late) if position[k]]:
+        raise InputError(
+            f"{market.source} has no return in the last period for {listed(names)}, which would "
+            "be sold in full for that alone. No order was written. If the price is only late, add "
+            "--max-missing 1. Otherwise set it aside with --leave, or to sell it, list --assets "
+            "without it."
+        )
 
 
 def forced_sale_notices(position: FloatArray, market: Market, window: Window) -> Iterator[str]:

@@ -11,6 +11,7 @@ from sdbt.config.schema import Constraints
 from sdbt.data.names import USE_ALIASES, AssetNames, folded
 from sdbt.errors import InputError, suggest
 from sdbt.market.market import Market
+from sdbt.market.window import Window
 from sdbt.problem.limits import Limits
 from sdbt.solvers.feasibility import can_be_met
 from sdbt.text import counted
@@ -24,6 +25,7 @@ class _Rule:
     `fields` of `Limits`.
     """
 
+    key: str  # its name in a list of breaches
     text: str
     members: FloatArray
     on_each: bool
@@ -45,6 +47,36 @@ def mandate_limits(constraints: Constraints, market: Market) -> Limits:
     if lasting and not can_be_met(_limits(lasting, widest)):
         raise InputError(_explain(_irreducible(lasting, widest), widest))
     return _limits(rules, widest)
+
+
+def breaches_by_rule(
+    weights: FloatArray, constraints: Constraints, market: Market, window: Window
+) -> dict[str, float]:
+    """How far the eligible assets' weights pass each of the user's rules; 0 if it is met.
+
+    Where no rule allows short sales or cash, the keys are `long_only` and `fully_invested`.
+    """
+    by_limit = window.problem.limits.breaches(weights)
+    # `Limits` merges the rules on weights and totals, and adds bounds that others imply.
+    for merged in ("min_weight", "max_weight", "group_min", "group_max"):
+        del by_limit[merged]
+    unset = {
+        key: "fully_invested"
+        for key in ("min_cash", "max_cash")
+        if getattr(constraints, key) is None
+    }
+    if not constraints.max_short:
+        unset["max_short"] = "long_only"
+    excesses = [(unset.get(key, key), excess) for key, excess in by_limit.items()]
+    for rule in _rules(constraints, market):
+        if not rule.fields:
+            members = rule.members[..., window.eligible]
+            levels = weights[members > 0] if rule.on_each else members @ weights
+            excesses.append((rule.key, np.maximum(rule.low - levels, levels - rule.high)))
+    sizes: dict[str, float] = {}
+    for key, excess in excesses:
+        sizes[key] = float(np.max(excess, initial=sizes.get(key, 0)))
+    return sizes
 
 
 def _require_sensible(constraints: Constraints, rules: list[_Rule], widest: Limits) -> None:
@@ -97,7 +129,7 @@ def _rules(constraints: Constraints, market: Market) -> list[_Rule]:
     filed = {folded(name): 1.0 * np.isin(names, among) for name, among in market.groups.items()}
     capped = dict(filed)
     rules = [
-        _Rule(f"{key} = {value:g}", everything, on_each=True, fields={key: value})
+        _Rule(key, f"{key} = {value:g}", everything, on_each=True, fields={key: value})
         for key in ("max_holdings", "min_position")
         if (value := getattr(constraints, key))
     ]
@@ -109,18 +141,19 @@ def _rules(constraints: Constraints, market: Market) -> list[_Rule]:
             )
         return np.isin(names, list(columns.values())).astype(float)
 
-    def add(key: str, among: FloatArray, *, on_each: bool, **end: Any) -> None:
+    def add(key: str, label: str, among: FloatArray, *, on_each: bool, **end: Any) -> None:
         (level,) = end.values()
         if level is not None:
-            rules.append(_Rule(f"{key} = {level:g}", among, on_each, **end))
+            rules.append(_Rule(key, f"{label} = {level:g}", among, on_each, **end))
 
-    add("min_weight", everything, on_each=True, low=constraints.min_weight)
-    add("max_weight", everything, on_each=True, high=constraints.max_weight)
+    add("min_weight", "min_weight", everything, on_each=True, low=constraints.min_weight)
+    add("max_weight", "max_weight", everything, on_each=True, high=constraints.max_weight)
     for name, bounds in constraints.bounds.items():
         asset = members([name], "constraints.bounds: the list of assets")
+        key, label = f"bounds.{name}", f'asset "{name}"'
         # As a total, a floor above 0 still applies in a window where the asset is not eligible.
-        add(f'asset "{name}" min', asset, on_each=(bounds.min or 0) <= 0, low=bounds.min)
-        add(f'asset "{name}" max', asset, on_each=True, high=bounds.max)
+        add(f"{key}.min", f"{label} min", asset, on_each=(bounds.min or 0) <= 0, low=bounds.min)
+        add(f"{key}.max", f"{label} max", asset, on_each=True, high=bounds.max)
     for group in constraints.group:
         label, key = f'group "{group.name}"', folded(group.name)
         if not group.assets and key not in filed:
@@ -131,12 +164,13 @@ def _rules(constraints: Constraints, market: Market) -> list[_Rule]:
         among = (
             members(group.assets, f"{label}: the list of assets") if group.assets else filed[key]
         )
-        add(f"{label} min", among, on_each=False, low=group.min)
-        add(f"{label} max", among, on_each=False, high=group.max)
+        add("group_min", f"{label} min", among, on_each=False, low=group.min)
+        add("group_max", f"{label} max", among, on_each=False, high=group.max)
         if not group.assets and group.max is not None:
             capped.pop(key, None)
     if capped:
-        add("max_group", np.array([*capped.values()]), on_each=False, high=constraints.max_group)
+        groups = np.array([*capped.values()])
+        add("max_group", "max_group", groups, on_each=False, high=constraints.max_group)
     return rules
 
 

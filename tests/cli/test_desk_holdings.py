@@ -56,7 +56,7 @@ def test_read_as_they_come(sdbt_cli, file, expected, notice):
     [
         ("shares-as-amount/h.csv", 0, {"AAA": 9000, "BBB": 1000}),
         ("shares-as-amount/bare.csv", 0, {"AAA": 0.5, "BBB": 4000}),
-        ("model-columns/h.csv", 0, {"AAA": 0.7, "BBB": 0.3}),
+        ("model-columns/h.csv", 2, {"AAA": 0.7, "BBB": 0.3}),
         ("cash-rows/etf.csv", 2, WITH_CASH),
         ("cash-rows/sweep.csv", 2, WITH_CASH),
         ("broker-headers/curval.csv", 2, TWO),

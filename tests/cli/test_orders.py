@@ -118,16 +118,16 @@ def test_money_is_in_cents_and_the_remedy_for_no_price_works(solve):
 def test_an_adjusted_close_and_a_disagreement_are_told(solve):
     quotes = PRICES.stack().rename("Adj Close").rename_axis(["Date", "Ticker"]).to_frame()
     quotes.assign(Close=quotes["Adj Close"]).to_csv("p.csv")
-    said = solve(f"{HEAD}A,100,500", "--strategy=equal", data=["--data=p.csv"]).stderr
+    said = solve(f"{HEAD}A,100,58", "--strategy=equal", data=["--data=p.csv"]).stderr
     assert re.search('adjusted close.*"B"', said)
-    assert re.search('disagrees.*"A".*against 500', said)
-    assert written()["price"][["A", "B"]].tolist() == pytest.approx([500, PRICES["B"].iloc[-1]])
+    assert re.search('disagrees.*"A".*against 58', said)
+    assert written()["price"][["A", "B"]].tolist() == pytest.approx([58, PRICES["B"].iloc[-1]])
 
 
 def test_costs_are_paid_and_the_rounded_portfolio_is_checked(solve):
     Path("c.csv").write_text("asset,cost_bps\nA,100\n")
     Path("c.toml").write_text(
-        '[backtest]\ncost_bps = 20\ncosts = "c.csv"\n[constraints]\nmax_weight = 0.3'
+        '[backtest]\ncost_bps = 20\ncosts = "c.csv"\n[constraints]\nmax_weight = 0.3\nmax_cash = 0'
     )
     holdings = f"{HEAD}A,1000,20\nB,55,41.5\nMkt,10.25,100\n{UNHELD}"
     flags = ["--config=c.toml", "--strategy=ssd", "--lot-size=50", "--min-trade=300"]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -81,9 +82,16 @@ def is_total_name(name: str) -> bool:
     return bool(_TOTAL.search(name))
 
 
-def total_rows(assets: pd.Series, amounts: pd.Series, reading: Reading) -> list[int]:
+def named_as_totals(assets: pd.Series, known: Collection[str]) -> pd.Series:
+    """The mask of the rows named as totals, or not at all. The `known` names are assets."""
+    return (assets.map(is_total_name) | (assets == "")) & ~assets.isin(list(known))
+
+
+def total_rows(
+    assets: pd.Series, amounts: pd.Series, reading: Reading, known: Collection[str] = ()
+) -> list[int]:
     """Rows named as totals, or not at all, that add up the others or those since the last total."""
-    suspects = assets.map(is_total_name) | (assets == "")
+    suspects = named_as_totals(assets, known)
     totals: list[int] = []
     for row in assets.index[suspects]:
         others = amounts.drop([*totals, row])
@@ -99,6 +107,17 @@ def total_rows(assets: pd.Series, amounts: pd.Series, reading: Reading) -> list[
                 row=row,
             )
     return totals
+
+
+def refuse_total_as_asset(assets: pd.Series, amounts: pd.Series, reading: Reading) -> None:
+    """A row "Total" beside a series of that name would double the portfolio."""
+    for row in assets.index[assets.map(_TOTAL.fullmatch).notna()]:
+        if len(amounts) > 2 and _adds_up(amounts.drop(row), amounts[row]):
+            raise reading.error(
+                f'"{assets[row]}" is a column of the returns, yet it adds up the other rows. '
+                "If it is their total, delete the row. If it is a holding, split it over two rows.",
+                row=row,
+            )
 
 
 def _adds_up(parts: pd.Series, total: float) -> bool:

@@ -1,14 +1,22 @@
 """A portfolio as it stands: weights or money values by asset, with quantities and prices."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from sdbt.data.formats.cells import to_label
-from sdbt.data.lists.amounts import is_rounded, refuse_missing, total_rows, whole_of, wrong_sum
+from sdbt.data.lists.amounts import (
+    is_rounded,
+    refuse_missing,
+    refuse_total_as_asset,
+    total_rows,
+    whole_of,
+    wrong_sum,
+)
 from sdbt.data.lists.listing import (
     ASSET,
     UNDECLARED,
@@ -69,7 +77,71 @@ class Holdings:
     declared: DeclaredColumns = UNDECLARED
 
 
-def read_holdings(
+@dataclass(frozen=True, eq=False)
+class HoldingRows:
+    """The rows of the holdings by name. Which are totals depends on the columns of the returns."""
+
+    listing: Listing
+    symbols: pd.Series
+    assets: pd.Series
+    are_left: pd.Series
+    is_converted: bool
+
+    @property
+    def names(self) -> list[str]:
+        """Those that may be traded."""
+        return [name for name in self.assets[~self.are_left].unique() if name]
+
+    def holdings(self, known: Collection[str] = ()) -> Holdings:
+        """The `known` names match columns of the returns, so they are assets, and never totals."""
+        listing, assets, are_left = self.listing, self.assets, self.are_left
+        reading = listing.reading
+        figures = read_figures(listing, assets, self.is_converted, known)
+        amounts = figures.amounts.mask(are_left & figures.amounts.isna(), 0)
+        if (
+            figures.in_money
+            or amounts.hasnans
+            or not whole_of(amounts.to_numpy(), figures.are_decimals)
+        ):
+            amounts = amounts.drop(total_rows(self.symbols, amounts, reading, known))
+        assets = assets[amounts.index]
+        require_names(assets, reading)
+        refuse_missing(amounts, assets, reading)
+        refuse_total_as_asset(assets, amounts, reading)
+        _refuse_snapshots(listing, assets)
+        like_cash = _like_cash(listing, assets)
+        amounts = _signed(amounts, assets, figures, listing)
+        if not figures.in_money:
+            amounts = _as_weights(amounts, figures.are_decimals, listing)
+        elif not amounts.any():
+            raise reading.error(
+                'nothing is held. To start from cash, give its value in a row "cash".'
+            )
+        else:
+            _refuse_if_weights(amounts, listing)
+        if are_left.any():
+            amounts = _without(amounts, assets[are_left], figures.in_money, reading)
+            assets = assets[amounts.index]
+        _check_signs(amounts, assets, figures.in_money, reading)
+        _check_lots(amounts, assets, reading)
+        return Holdings(
+            amounts.groupby(assets, sort=False).sum().to_dict(),
+            figures.in_money,
+            reading.source,
+            tuple(reading.notes),
+            *_quantities_and_prices(figures, assets),
+            like_cash,
+            {x: listing.body[at].tolist() for at, x in enumerate(listing.labels) if x},
+            listing.declared,
+        )
+
+
+def read_holdings(*args: Any, **options: Any) -> Holdings:
+    """As `open_holdings`, to the amounts, where there are no returns to match the names to."""
+    return open_holdings(*args, **options).holdings()
+
+
+def open_holdings(
     source: Path | pd.DataFrame | pd.Series | Mapping[str, float],
     options: ReadOptions = NO_OPTIONS,
     *,
@@ -77,7 +149,7 @@ def read_holdings(
     columns: str | Mapping[str, str] | None = None,
     cash: Sequence[str] = (),
     leave: Sequence[str] = (),
-) -> Holdings:
+) -> HoldingRows:
     """`columns` gives roles their headers. `cash` names rows of cash, and `leave` rows to omit.
 
     A mapping has weights, unless `in_money`. For a Series, its name decides.
@@ -92,44 +164,9 @@ def read_holdings(
     expected = '"asset" and "weight", "value", or "quantity" and "price"'
     opened = open_list(table, options, roles, expected, "the holdings", declared, open_positions)
     listing = positions_in(opened, [role for role in roles if opened.has(role)][:1])
-    reading = listing.reading
     symbols, assets = _names(listing, cash)
-    figures = read_figures(listing, assets, is_converted)
-    are_left = _named(assets, leave, "to leave", reading)
-    amounts = figures.amounts.mask(are_left & figures.amounts.isna(), 0)
-    if (
-        figures.in_money
-        or amounts.hasnans
-        or not whole_of(amounts.to_numpy(), figures.are_decimals)
-    ):
-        amounts = amounts.drop(total_rows(symbols, amounts, reading))
-    assets = assets[amounts.index]
-    require_names(assets, reading)
-    refuse_missing(amounts, assets, reading)
-    _refuse_snapshots(listing, assets)
-    like_cash = _like_cash(listing, assets)
-    amounts = _signed(amounts, assets, figures, listing)
-    if not figures.in_money:
-        amounts = _as_weights(amounts, figures.are_decimals, listing)
-    elif not amounts.any():
-        raise reading.error('nothing is held. To start from cash, give its value in a row "cash".')
-    else:
-        _note_if_weights(amounts, listing)
-    if are_left.any():
-        amounts = _without(amounts, assets[are_left], figures.in_money, reading)
-        assets = assets[amounts.index]
-    _check_signs(amounts, assets, figures.in_money, reading)
-    _note_lots(amounts, assets, reading)
-    return Holdings(
-        amounts.groupby(assets, sort=False).sum().to_dict(),
-        figures.in_money,
-        reading.source,
-        tuple(reading.notes),
-        *_quantities_and_prices(figures, assets),
-        like_cash,
-        {x: listing.body[at].tolist() for at, x in enumerate(listing.labels) if x},
-        declared,
-    )
+    are_left = _named(assets, leave, "to leave", listing.reading)
+    return HoldingRows(listing, symbols, assets, are_left, is_converted)
 
 
 def flags_naming(flag: str, names: Iterable[str]) -> str:
@@ -238,27 +275,28 @@ def _as_weights(amounts: pd.Series, are_decimals: bool, listing: Listing) -> pd.
     return amounts / whole
 
 
-def _note_if_weights(values: pd.Series, listing: Listing) -> None:
+def _refuse_if_weights(values: pd.Series, listing: Listing) -> None:
     """MV is short for mean-variance as well as for market value."""
     header = str(values.name)
     whole = whole_of(values.to_numpy(), are_decimals=False)
     if (whole == 1 or (whole and folded(header) == "mv")) and not listing.declares(VALUE):
-        listing.reading.note(
-            f"read as money, though it sums to {whole} as weights do. "
-            + listing.declared.advice({WEIGHT.name: header}),
+        raise listing.reading.error(
+            f"the header suggests money, but it sums to {whole} as weights do. If it is money, "
+            f"declare value={header}. "
+            + listing.declared.advice({WEIGHT.name: header}, lead="For weights, add"),
             column=header,
         )
 
 
-def _note_lots(amounts: pd.Series, assets: pd.Series, reading: Reading) -> None:
+def _check_lots(amounts: pd.Series, assets: pd.Series, reading: Reading) -> None:
     if len(repeated := assets[assets.duplicated() & (assets != _CASH)].unique()):
         reading.note(f"added up the several lots of {listed(repeated)}.")
         lots = amounts.groupby(assets, sort=False).agg(["max", "sum", "size"])
         doubled = (lots["size"] > 2) & ((2 * lots["max"] - lots["sum"]).abs() < 1e-6 * lots["sum"])
         if doubled.any():
-            reading.note(
-                f"one row of {listed(lots.index[doubled])} is the sum of the others. "
-                "If it is their summary, the holding was counted twice."
+            raise reading.error(
+                f"one row of {listed(lots.index[doubled])} is the sum of the others, so the "
+                "holding may be counted twice. Keep one row for it, with all that is held."
             )
 
 

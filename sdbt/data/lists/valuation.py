@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from sdbt.data.formats.cells import is_missing, is_number, to_number
 from sdbt.data.lists.amounts import (
-    is_total_name,
+    named_as_totals,
     read_amounts,
     refuse_missing,
     refuse_text,
@@ -38,6 +39,7 @@ _ANY_RATE = Heading("fx rate", "exchangerate rate")  # these are quoted either w
 _MULTIPLIER = Heading("multiplier", "mult")
 _CURRENCY = Heading("currency", "ccy currencyprimary curr currencycode")
 _LOCAL_CURRENCY = Heading("local currency", "marketcurrency tradingcurrency pricecurrency")
+_MINOR_UNIT = re.compile("[A-Z]{2}[a-z]|GBX|ZAC|ILA|USX")
 _NOT_CURRENCY = re.compile(r"[\d\s.,'()%/+\u2019\u2212\u2013-]|(?<=\d)[eE](?=[+-]?\d)")
 
 
@@ -52,8 +54,13 @@ class PositionSizes:
     prices: pd.Series
 
 
-def read_figures(listing: Listing, assets: pd.Series, is_converted: bool) -> PositionSizes:
-    """`is_converted` is the user's word that all figures are in one currency."""
+def read_figures(
+    listing: Listing, assets: pd.Series, is_converted: bool, known: Collection[str]
+) -> PositionSizes:
+    """`is_converted` is the user's word that all figures are in one currency.
+
+    The `known` names are assets, and never totals.
+    """
     listing = _with_amount_settled(listing)
     role = _deciding_role(listing)
     cells = listing.column(role)
@@ -63,7 +70,7 @@ def read_figures(listing: Listing, assets: pd.Series, is_converted: bool) -> Pos
     amounts, are_decimals = read_amounts(cells, listing.reading)
     quantities = amounts if role is QUANTITY else _side_figures(listing, QUANTITY)
     is_money = role is not WEIGHT and not are_decimals
-    rates = _rates(listing, assets, amounts) if is_money and not is_converted else None
+    rates = _rates(listing, assets, amounts, known) if is_money and not is_converted else None
     if role is QUANTITY:
         cells = listing.column(PRICE)
         refuse_text(cells[quantities != 0], assets, listing.reading)
@@ -72,15 +79,19 @@ def read_figures(listing: Listing, assets: pd.Series, is_converted: bool) -> Pos
         prices = prices.mask(prices.isna() & assets.map(is_cash), 1)
         amounts = (quantities * prices).rename(cells.name).where(quantities.notna())
         # A total adds up quantities, or has none; its product means nothing.
-        totals = total_rows(assets, quantities, listing.reading.quietly())
+        totals = total_rows(assets, quantities, listing.reading.quietly(), known)
         amounts.loc[totals] = math.nan
         refuse_missing(quantities.drop(totals), assets, listing.reading)
         listing.reading.note(f'took "{quantities.name}" times "{cells.name}" for the values.')
     amounts = amounts.mask(amounts.isna() & (quantities == 0), 0)
     if is_money and not is_converted and not names_currency(str(cells.name)):
         if rates is None:
-            _require_one_currency(listing, cells, amounts, role)
+            # The price of an asset that is not held will size its order.
+            is_quoted = (role is QUANTITY) & (quantities == 0) & (prices > 0) & ~assets.map(is_cash)
+            _require_one_currency(listing, cells, amounts, role, is_quoted)
         else:
+            if role is QUANTITY:
+                _require_own_rates(listing, rates)
             amounts = (amounts * rates).rename(amounts.name).mask(amounts == 0, 0)
             listing.reading.note(f'multiplied the values by the rates in "{rates.name}".')
     if rates is not None and not (role is QUANTITY and names_currency(str(cells.name))):
@@ -206,13 +217,15 @@ def _side_figures(listing: Listing, role: Heading) -> pd.Series:
     return pd.Series(math.nan, cells.index)
 
 
-def _rates(listing: Listing, assets: pd.Series, amounts: pd.Series) -> pd.Series | None:
+def _rates(
+    listing: Listing, assets: pd.Series, amounts: pd.Series, known: Collection[str]
+) -> pd.Series | None:
     """The account's currency for one unit of each row's, if the file has such a column."""
     if not listing.has(FX):
         return None
     header = listing.column(FX).name
     rates = _side_figures(listing, FX).rename(header)
-    is_total = assets.map(is_total_name) | (assets == "")
+    is_total = named_as_totals(assets, known)
     if (lacking := ~(rates > 0) & (amounts.fillna(0) != 0) & ~is_total).any():
         raise listing.reading.error(
             f'"{assets[lacking.idxmax()]}" has no exchange rate above 0. '
@@ -223,18 +236,38 @@ def _rates(listing: Listing, assets: pd.Series, amounts: pd.Series) -> pd.Series
     return rates
 
 
+def _unit(currency: str) -> str:
+    """One spelling for each unit of money. A last small letter marks a minor one, as in GBp."""
+    return currency if _MINOR_UNIT.fullmatch(currency) else currency.upper()
+
+
+def _require_own_rates(listing: Listing, rates: pd.Series) -> None:
+    """Refuses prices in pence that have the rate for pounds, and the like."""
+    units = listing.texts(_LOCAL_CURRENCY if listing.has(_LOCAL_CURRENCY) else _CURRENCY).map(_unit)
+    are_minor = units.map(_MINOR_UNIT.fullmatch).notna()
+    majors = set(zip(units[~are_minor].str[:2], rates[~are_minor], strict=True))
+    for row in units.index[are_minor]:
+        if (units[row][:2], rates[row]) in majors:
+            raise listing.reading.error(
+                f'the price is in "{units[row]}", but its rate is that of the main unit. '
+                f"Give the rate for one {units[row]}, such as {rates[row] / 100:g}.",
+                row=row,
+                column=str(rates.name),
+            )
+
+
 def _require_one_currency(
-    listing: Listing, cells: pd.Series, values: pd.Series, role: Heading
+    listing: Listing, cells: pd.Series, values: pd.Series, role: Heading, is_quoted: pd.Series
 ) -> None:
     """Several may be named if the file's own weights show that the values are in one."""
-    held = values.fillna(0) != 0
+    held = (values.fillna(0) != 0) | is_quoted
     texts = [cell for cell in cells[held] if isinstance(cell, str) and not is_missing(cell)]
     named = [{_NOT_CURRENCY.sub("", text) for text in texts}]
     named += [set(listing.texts(_CURRENCY)[held])]
     if role is QUANTITY:
         named += [set(listing.texts(_LOCAL_CURRENCY)[held])]
     for currencies in ([x for x in sorted(each) if not is_missing(x)] for each in named):
-        if len(set(map(str.upper, currencies))) > 1 and not _fit_weights(listing, values[held]):
+        if len(set(map(_unit, currencies))) > 1 and not _fit_weights(listing, values[held]):
             rate = [listing.labels[at] for _, at in _ANY_RATE.ranked(listing.labels)]
             raise listing.reading.error(
                 f"the rows are in {listed(currencies)}, and must be added up in one currency. "

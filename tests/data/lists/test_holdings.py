@@ -137,6 +137,6 @@ def test_files_that_only_look_doubtful(saved, text):
     assert read_holdings(saved(text)).amounts == {"A": 600, "B": 400}
 
 
-def test_a_summary_that_no_column_marks_gets_a_notice(saved):
-    holdings = read_holdings(saved("asset,value\nA,600\nA,200\nA,400\nB,400"))
-    assert "counted twice" in holdings.notes[-1]
+def test_a_summary_that_no_column_marks_is_refused(saved):
+    with pytest.raises(InputError, match="counted twice"):
+        read_holdings(saved("asset,value\nA,600\nA,200\nA,400\nB,400"))
