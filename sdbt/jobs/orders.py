@@ -187,7 +187,7 @@ def orders_for(
     opens_or_closes = (np.abs(changes) >= 1) & (closed | (account.held == 0))
     omitted = {
         names[k]: account.why_no_order(k, changes[k])
-        for k in np.flatnonzero(opens_or_closes & (values == 0))
+        for k in np.flatnonzero(opens_or_closes & (values == 0)).tolist()
     }
     return Orders(items, costs / 100, float(after[CASH]) / 100, meets, violation, breaches, omitted)
 
