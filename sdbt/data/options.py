@@ -12,6 +12,7 @@ Units = Literal["decimal", "percent"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
+ZeroPrice = Literal["worthless", "missing"]
 Join = Literal["shared", "all"]
 Expectation = Literal["returns", "any_units", "outcomes", "as_written"]
 
@@ -37,6 +38,7 @@ class ReadOptions:
     missing: list[str | float] | None = setting(
         None, "A code for no value. Repeatable.", metavar="TEXT"
     )
+    zero_price: ZeroPrice | None = setting(None, "What a price of 0 means.")
     date_format: str | None = setting(None, "Such as %d.%m.%Y, or year.month.", metavar="FORMAT")
     date_order: DateOrder | None = setting(None, "For 01/02/03.")
     time_zone: str | None = setting(None, "Of JSON times, such as Asia/Tokyo.", metavar="NAME")

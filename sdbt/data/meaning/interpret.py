@@ -168,12 +168,14 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
 
 
 def _last_prices(written: pd.DataFrame, names: list[str], reading: Reading) -> dict[str, LastPrice]:
-    """The latest price above 0 in each of these columns, unless they are total-return indexes."""
+    """The latest price in each of these columns, unless worthless or a total-return index."""
     if not names or "total return" in reading.price_kinds:
         return {}
     values, last = written.to_numpy(), {}
+    zero_is_worthless = reading.options.zero_price == "worthless"
     for name, column in zip(names, written.columns.get_indexer(names), strict=True):
-        if len(rows := np.flatnonzero(values[:, column] > 0)):
+        rows = np.flatnonzero(values[:, column] > 0)
+        if len(rows) and not (zero_is_worthless and (values[rows[-1] :, column] == 0).any()):
             price, day = float(values[rows[-1], column]), row_name(written.index[rows[-1]])
             last[name] = LastPrice(price, day, "adjusted" in reading.price_kinds)
     return last

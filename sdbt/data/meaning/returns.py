@@ -21,7 +21,7 @@ from sdbt.data.reading import Reading
 from sdbt.data.tables.figures import Figures
 from sdbt.data.vendors.french import excess_market_column, factor_columns, risk_free_column
 from sdbt.data.vendors.registry import ANY_VENDOR
-from sdbt.errors import DoubtfulValues
+from sdbt.errors import DoubtfulValues, InputError
 from sdbt.text import counted
 
 # A textbook's few states of the world can hold any numbers.
@@ -241,7 +241,8 @@ def _returns_among_prices(frame: pd.DataFrame, rates: Collection[str]) -> list[s
 
 
 def _from_prices(prices: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    _require_positive(prices, reading)
+    _refuse_negative(prices, reading)
+    prices = _with_zeros_settled(prices, reading)
     _warn_of_other_figures(prices, reading)
     if gapped := list(prices.columns[inner_gaps(prices) > 0]):
         reading.note(
@@ -260,20 +261,65 @@ def _from_prices(prices: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return returns
 
 
-def _require_positive(prices: pd.DataFrame, reading: Reading) -> None:
-    if not (bad := prices.to_numpy() <= 0).any():
+def _refuse_negative(prices: pd.DataFrame, reading: Reading) -> None:
+    if not (bad := prices.to_numpy() < 0).any():
         return
     row, column = np.argwhere(bad)[0]
     name, price = prices.columns[column], prices.iat[row, column]
-    negative = list(prices.columns[prices.min() < 0])
-    advice = {"drop_columns": negative} if price < 0 else {"missing": ["0"]}
+    negative = list(prices.columns[bad.any(axis=0)])
     raise DoubtfulValues(
         f"{reading.place(column=name)}, {row_name(prices.index[row])}: {price:g} cannot be a "
-        f"price. If it stands for no value, add {as_option('missing', f'{price:.10g}')}. If the "
-        f"column holds no prices, add {as_option('drop_columns', name)}, "
-        f"{treat_flag(name, 'returns')}, "
-        f"{treat_flag(name, 'level')} or {yields_option(name)}.",
-        advice if len(negative) < prices.shape[1] else None,
+        f"price. If it stands for no value, add {as_option('missing', f'{price:.10g}')}. "
+        f"{_if_no_prices(name)}",
+        {"drop_columns": negative} if len(negative) < prices.shape[1] else None,
+    )
+
+
+def _with_zeros_settled(prices: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """`prices` with each 0 blank, but for that on which an asset becomes worthless."""
+    if not (zero := prices.to_numpy() == 0).any():
+        return prices
+    positive, meaning = prices.to_numpy() > 0, reading.options.zero_price
+    falls = zero & (prices.ffill().shift().to_numpy() > 0)
+    recovers = np.logical_or.accumulate(positive[::-1])[::-1]
+    for_good, for_a_time = falls & ~recovers, falls & recovers
+
+    def first(cells: np.ndarray) -> tuple[str, str]:
+        row, column = np.argwhere(cells)[0]
+        name = prices.columns[column]
+        return f"{reading.place(column=name)}, {row_name(prices.index[row])}", name
+
+    missing = as_option("zero_price", "missing")
+    if meaning is None and for_good.any():  # either reading may be true, so neither is advised
+        place, name = first(for_good)
+        raise DoubtfulValues(
+            f"{place}: the price falls to 0 and stays there. If its holders lost everything, add "
+            f"{as_option('zero_price', 'worthless')}. If 0 stands for no price, as after a "
+            f"takeover, {missing} sells at the last price. {_if_no_prices(name)}"
+        )
+    if meaning is None:
+        place, name = first(zero)
+        raise DoubtfulValues(
+            f"{place}: 0 cannot be a price. If it stands for no price, add {missing}. "
+            f"{_if_no_prices(name)}",
+            {"zero_price": "missing"},
+        )
+    if meaning == "worthless" and for_a_time.any():
+        raise InputError(
+            f"{first(for_a_time)[0]}: the price falls to 0 and later recovers, so the asset was "
+            "not worthless. If that 0 stands for no price, leave it blank. If a new security took "
+            "over the name, give it a column of its own."
+        )
+    if ended := listed(prices.columns[for_good.any(axis=0)]):
+        fate = "lose everything" if meaning == "worthless" else "lose nothing, as 0 is no price"
+        reading.note(f"the price of {ended} ends at 0. Holders {fate}.")
+    return prices.mask(zero & ~for_good if meaning == "worthless" else zero)
+
+
+def _if_no_prices(name: str) -> str:
+    return (
+        f"If the column holds no prices, add {as_option('drop_columns', name)}, "
+        f"{treat_flag(name, 'returns')}, {treat_flag(name, 'level')} or {yields_option(name)}."
     )
 
 

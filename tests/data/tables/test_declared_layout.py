@@ -42,7 +42,7 @@ def advice(message, flag):
             {"Alder": 0.0659, "Birch": 0.019898},
         ),
         ("repeated-name/p.csv", PRICES, [], {"Alder": 0.21, "Birch": 0.04}),
-        ("zero-price/Elm.csv", [], ["--missing"], {"Elm": 0.2}),
+        ("zero-price/Elm.csv", [], ["--zero-price"], {"Elm": 0.2}),
         ("unknown-language-history/Elm.csv", PRICES, ["--value-column"], {"Elm": 0.21}),
         (
             "dates-across/p.csv",
