@@ -107,7 +107,7 @@ def info(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
     read = ReadOptions(**settings)
     try:
         panel = read_panel(list(files), read) if files else load_sample()
-        findings, is_refused = survey.suspicious_values(panel), False
+        findings, is_refused = list(map(str, survey.suspicious_values(panel))), False
     except DoubtfulValues as doubt:
         panel = read_panel(list(files), read, Purpose("as_written"))
         findings, is_refused = [*str(doubt).split("\n"), *advice_lines(doubt.advice)], True

@@ -1,5 +1,7 @@
 """What a careful user would want to know about a panel before trusting it."""
 
+import hashlib
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +9,7 @@ import pandas as pd
 
 from sdbt.data.calendar import PERIODS_PER_YEAR
 from sdbt.data.frozen import FrozenLimits, zero_runs
+from sdbt.data.join import a_few
 from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.meaning.splits import find_splits
 from sdbt.data.names import listed
@@ -34,6 +37,15 @@ class SeriesSummary:
     gaps: int
     lowest: float
     highest: float
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    series: str
+    finding: str
+
+    def __str__(self) -> str:
+        return f"{self.series}: {self.finding}"
 
 
 def summarise_series(panel: Panel) -> list[SeriesSummary]:
@@ -110,12 +122,12 @@ def frozen_series(panel: Panel) -> list[str]:
     ]
 
 
-def suspicious_values(panel: Panel) -> list[str]:
+def suspicious_values(panel: Panel) -> list[Suspicion]:
     """Moves that may be splits or typing errors, stale stretches, and series that are copies."""
     panel = replace(panel, frame=panel.frame.drop(columns=list(panel.levels)))
     gain = _LARGE_GAIN.get(panel.frequency, _LARGE_GAIN_OTHERWISE)
     findings = [
-        f"{jump.column}: {jump.size:+.1%} ({row_name(jump.date)}) may be a split"
+        Suspicion(jump.column, f"{jump.size:+.1%} ({row_name(jump.date)}) may be a split")
         for jump in (find_splits(panel.frame, panel.split_adjusted) if panel.has_own_data else ())
     ]
     shortest = min(FrozenLimits.of(panel.frequency).at_the_end + 1, _STALE_PERIODS)
@@ -124,23 +136,41 @@ def suspicious_values(panel: Panel) -> list[str]:
         values = column.dropna()
         if values.empty:
             continue
-        # The loss that counts as large is the one that undoes a large gain.
-        large = values[(values > gain) | (values < 1 / (1 + gain) - 1)]
-        if len(large):
-            worst = large.abs().idxmax()
-            findings.append(
-                f"{name}: {counted(len(large), 'extreme return')}, "
-                f"the largest {large[worst]:+.1%} ({row_name(worst)})"
-            )
+        if extremes := _extreme_returns(values, gain):
+            findings.append(Suspicion(name, extremes))
         if (
             panel.dated
             and not is_risk_free_name(name)
             and (stale := _stale_stretch(values, shortest))
         ):
-            findings.append(f"{name}: {stale}")
-        if (original := originals.setdefault(column.to_numpy().tobytes(), name)) != name:
-            findings.append(f"{name}: a copy of {original}")
+            findings.append(Suspicion(name, stale))
+        digest = hashlib.sha256(column.to_numpy().tobytes()).digest()
+        if (original := originals.setdefault(digest, name)) != name:
+            findings.append(Suspicion(name, f"a copy of {original}"))
     return findings
+
+
+def suspicions_in_use(findings: Iterable[Suspicion], used: Collection[str]) -> list[str]:
+    """A notice of those `findings` that are about the series which a run `used`."""
+    if not (texts := [str(each) for each in findings if each.series in used]):
+        return []
+    return [
+        "Suspicious values in what was held, or in the benchmark, were used as they are. "
+        f"{a_few(texts, '; ')}. If they are errors, so are the results: see sdbt data info."
+    ]
+
+
+def _extreme_returns(values: pd.Series, gain: float) -> str | None:
+    """The loss that counts as large is the one that undoes a large `gain`."""
+    returns = values.to_numpy()
+    large = np.flatnonzero((returns > gain) | (returns < 1 / (1 + gain) - 1))
+    if not len(large):
+        return None
+    worst = large[np.abs(returns[large]).argmax()]
+    return (
+        f"{counted(len(large), 'extreme return')}, "
+        f"the largest {returns[worst]:+.1%} ({row_name(values.index[worst])})"
+    )
 
 
 def _stale_stretch(values: pd.Series, zeros: int) -> str | None:

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from sdbt.analysis.robustness import robustness_table
+from sdbt.data.survey import suspicions_in_use
 from sdbt.errors import SdbtError
 from sdbt.execution.cross_check import Checks, EngineComparison, remaining_checks, windows_to_check
 from sdbt.execution.tasks import remaining_tasks
@@ -137,4 +138,8 @@ def _compute(
     ledger = make_ledger(study, solves, manifest, prepared.factors)
     if study.grid:
         ledger = replace(ledger, robustness=robustness_table(study, study.grid, solves))
+    used = {*ledger.weights["asset"].unique(), study.market.benchmark_name}
+    caveats = [*manifest.data.caveats, *suspicions_in_use(prepared.suspicions, used)]
+    data = ledger.manifest["data"] | {"caveats": caveats}
+    ledger = replace(ledger, manifest=ledger.manifest | {"data": data})
     return Run(**ledger_fields(ledger))

@@ -9,6 +9,8 @@ import pandas as pd
 
 from sdbt.config.config import Config
 from sdbt.config.strategies import Column, require_solvers
+from sdbt.data.panel import Panel
+from sdbt.data.survey import Suspicion, suspicious_values
 from sdbt.market.clock import late_factors, late_rows
 from sdbt.market.loading import asset_costs, open_market, study_factors
 from sdbt.market.notices import absences, frozen_prices, survivorship
@@ -40,6 +42,7 @@ class PreparedBacktest:
     provenance: tuple[str, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]  # those of the notes that a reader of the report needs too
+    suspicions: list[Suspicion]  # of every series, since what is held is known only after solving
 
 
 def prepare(config: Config) -> PreparedBacktest:
@@ -61,7 +64,17 @@ def prepare(config: Config) -> PreparedBacktest:
         loaded.panel.provenance,
         tuple(dict.fromkeys([*loaded.notes, *notes, *warnings])),
         warnings,
+        _suspicions(loaded.panel, strategies),
     )
+
+
+def _suspicions(panel: Panel, strategies: tuple[ScheduledStrategy, ...]) -> list[Suspicion]:
+    """What `sdbt data info` would find in the rows from the first window to the last holding."""
+    first = min(strategy.schedule.rebalances[0].window.start for strategy in strategies)
+    market, stop = strategies[0].market, strategies[0].schedule.out_of_sample.stop
+    offset = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
+    rows = panel.frame.iloc[offset + first : offset + stop]
+    return suspicious_values(replace(panel, frame=rows))
 
 
 def _warnings(
