@@ -197,12 +197,13 @@ def test_a_breach_names_the_users_own_rule(sdbt_cli, portfolio, flags, breaks):
 RETURNS = made_up_returns(freq="ME").drop(columns="RF")
 
 
-def test_a_short_is_covered_by_buying_what_was_sold():
-    held = pd.DataFrame({"asset": ["A", "B"], "quantity": [130, -10.5], "price": [10, 20]})
-    orders = {
-        x.asset: x for x in sdbt.solve(RETURNS, "equal", assets=["A"], holdings=held).orders.items
-    }
-    assert (orders["B"].side, orders["B"].quantity, orders["B"].value) == ("buy", 10.5, 210)
+@pytest.mark.parametrize(("target", "side", "quantity"), [(-0.1, "buy", 15), (-0.6, "sell", 10)])
+def test_a_short_trades_from_its_negative_quantity(target, side, quantity):
+    held = pd.DataFrame({"asset": ["A", "B"], "quantity": [140, -20], "price": [10, 20]})
+    rules = {"max_short": 0.6, "bounds": {"B": {"min": target, "max": target}}}
+    found = sdbt.solve(RETURNS, "free", holdings=held, config={"constraints": rules})
+    (order,) = (order for order in found.orders.items if order.asset == "B")
+    assert (order.side, order.quantity, order.value) == (side, quantity, 20 * quantity)
 
 
 def test_the_rounded_portfolios_tracking_error_is_against_the_benchmark():
