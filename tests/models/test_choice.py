@@ -90,6 +90,8 @@ def test_each_linear_solver_agrees_with_the_cuts_engine(name):
     ("arguments", "message"),
     [
         ("backtest --linear-solver gurobbi", 'Did you mean "gurobi"?'),
+        ("backtest --linear-solver zzz", "Choose from auto, cbc, highs, gurobi,"),
+        ("backtest --nonlinear-solver zzz", "Choose from auto, ipopt, pounce,"),
         ("backtest --linear-solver ipopt", "cannot solve linear and integer"),
         ("solve --nonlinear-solver cbc", "cannot solve quadratically constrained"),
         ("solve --nonlinear-solver appsi_highs", "cannot solve quadratically constrained"),

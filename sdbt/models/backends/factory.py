@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from sdbt.errors import suggest
+from sdbt.models.backends.process import deferred_signals
 from sdbt.solvers.calls import record_call
 from sdbt.solvers.outcome import Deadline, MachineError, OutOfTime, SolverError
 
@@ -24,6 +25,17 @@ _OPTIONS: dict[str, dict[str, float]] = {
     "highs": {"mip_rel_gap": 0, "primal_feasibility_tolerance": 1e-9},
     "scip": {"numerics/feastol": 1e-8},
 }
+# Each solver's own option for a limit in seconds. Some interface to each of these ignores Pyomo's
+# `timelimit`. The others pass it on, or kill the solver's process soon after.
+_TIME_LIMITS = {
+    "cplex": "timelimit",
+    "cuopt": "time_limit",
+    "gurobi": "TimeLimit",
+    "mosek": "dparam.optimizer_max_time",
+    "sas": "maxtime",
+    "xpress": "timelimit",
+}
+_CPLEX_INTERRUPTED = (13, 113, 114)  # its statuses for "aborted by the user"
 _CLOSED_GAP = 2e-6  # in the objective's units, which are standard deviations
 _Ending = pyo.TerminationCondition
 _OPTIMAL = (_Ending.optimal, _Ending.locallyOptimal, _Ending.globallyOptimal)
@@ -39,21 +51,29 @@ class SolverResult(NamedTuple):
     bound: float | None = None  # on a maximised objective, from a search that was stopped
 
 
-def solve_in_factory(name: str, model: pyo.ConcreteModel, deadline: Deadline) -> SolverResult:
-    record_call("pyomo", name, _version(name))
+def solve_in_factory(
+    name: str, model: pyo.ConcreteModel, deadline: Deadline, usual: tuple[str, ...]
+) -> SolverResult:
+    """`usual` are the solvers to offer for such a model, if the name is unknown."""
+    record_call("pyomo", name, _version(name, usual))
     solver, seconds = pyo.SolverFactory(name), math.ceil(min(deadline.require(), 1e6))
     for word in name.split("_"):
         for option, value in _OPTIONS.get(word, {}).items():
             solver.options[option] = value
+        if word in _TIME_LIMITS:
+            solver.options[_TIME_LIMITS[word]] = seconds
     with LoggingIntercept(StringIO(), "pyomo"), redirect_stdout(StringIO()):
         try:
-            results = solver.solve(model, load_solutions=False, timelimit=seconds)
+            with deferred_signals(also_at_once=True):
+                results = solver.solve(model, load_solutions=False, timelimit=seconds)
         except subprocess.TimeoutExpired:
             raise OutOfTime from None
         except (OSError, MemoryError):
             raise
         except Exception as error:  # each of Pyomo's interfaces has errors of its own
             raise SolverError(f"{name} ended with: {' '.join(str(error).split())[:200]}") from error
+        if _took_ctrl_c(name, solver, results.solver):
+            raise KeyboardInterrupt
         ending = results.solver.termination_condition
         if ending in _INFEASIBLE or _glpk_found_none(name, solver):
             return SolverResult("infeasible", has_solution=False)
@@ -77,6 +97,16 @@ def solve_in_factory(name: str, model: pyo.ConcreteModel, deadline: Deadline) ->
     return SolverResult("stopped", found, high if 0 < gap < math.inf else None)
 
 
+def _took_ctrl_c(name: str, solver: Any, report: Any) -> bool:
+    """Gurobi and CPLEX catch Ctrl-C themselves, and Pyomo reports that as a failed solve."""
+    if name in ("cplex_direct", "appsi_cplex"):
+        cplex = solver._solver_model if name == "cplex_direct" else solver._cplex_model
+        return cplex.solution.get_status() in _CPLEX_INTERRUPTED
+    if "gurobi" in name and "terminated by the user" in str(report.termination_message):
+        return True
+    return "gurobi" in name and report.termination_condition == _Ending.resourceInterrupt
+
+
 def _glpk_found_none(name: str, solver: Any) -> bool:
     """Pyomo calls the ending "other" where GLPK's presolver proves that there is no solution."""
     return name == "glpk" and "HAS NO PRIMAL FEASIBLE SOLUTION" in solver._log
@@ -90,11 +120,12 @@ def _is_feasible(model: pyo.ConcreteModel, variables: list[Any]) -> bool:
 
 
 @cache
-def _version(name: str) -> str:
+def _version(name: str, usual: tuple[str, ...]) -> str:
     """The solver's version. Raises if Pyomo does not know the solver, or cannot find it."""
     known = [each for each in (*pyo.SolverFactory, *_AMPL_SOLVERS) if not each.startswith("_")]
     if name not in known:
-        raise MachineError(f'Pyomo knows no solver "{name}". {suggest(name, ["pounce", *known])}')
+        advice = suggest(name, [*usual, *known], shown=len(usual))
+        raise MachineError(f'Pyomo knows no solver "{name}". {advice}')
     with LoggingIntercept(StringIO(), "pyomo", logging.DEBUG):
         solver = pyo.SolverFactory(name)
         if not solver.available(exception_flag=False):

@@ -15,6 +15,8 @@ from sdbt.models.backends.process import cut_short, deferred_signals, run_solver
 from sdbt.solvers.calls import chosen, package_version, record_call
 from sdbt.solvers.outcome import Deadline, SolverError, out_of_memory
 
+_USUAL = ("auto", "cbc", "highs", "gurobi", "cplex", "glpk", "scip")
+
 
 def call_linear_solver(model: pyo.ConcreteModel, deadline: Deadline) -> SolverResult:
     """Solve with the chosen solver. By default that is CBC if it is installed, or else HiGHS."""
@@ -27,7 +29,7 @@ def call_linear_solver(model: pyo.ConcreteModel, deadline: Deadline) -> SolverRe
         raise missing_coin_solver(name)
     if name in ("ipopt", "pounce"):
         raise SolverError("it takes no integer variables")
-    return solve_in_factory(name, model, deadline)
+    return solve_in_factory(name, model, deadline, _USUAL)
 
 
 _HIGHS_OPTIONS = {

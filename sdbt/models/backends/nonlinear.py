@@ -14,6 +14,7 @@ from sdbt.models.backends.process import cut_short, run_solver, scratch_folder
 from sdbt.solvers.calls import chosen, record_call
 from sdbt.solvers.outcome import Deadline, OutOfTime, SolverError
 
+_USUAL = ("auto", "ipopt", "pounce", "gurobi", "scip")
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
@@ -46,7 +47,7 @@ def call_nonlinear_solver(model: pyo.ConcreteModel, deadline: Deadline, **option
         raise missing_coin_solver(name)
     if name in ("cbc", "highs"):
         raise SolverError("it takes only linear rows")
-    if (ending := solve_in_factory(name, model, deadline).ending) == "stopped":
+    if (ending := solve_in_factory(name, model, deadline, _USUAL).ending) == "stopped":
         raise OutOfTime
     return ending == "optimal"
 

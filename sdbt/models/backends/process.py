@@ -9,6 +9,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import FrameType
+from typing import Any
 
 from sdbt.solvers.outcome import MachineError, OutOfTime, SolverError, out_of_memory
 
@@ -77,15 +79,22 @@ def _require_sound_machine(solver: str, folder: Path, exit_status: int, log: str
 
 
 @contextmanager
-def deferred_signals() -> Iterator[list[int]]:
-    """Defer Ctrl-C and SIGTERM until the block ends. Yields the list of those received.
+def deferred_signals(also_at_once: bool = False) -> Iterator[list[int]]:
+    """Defer Ctrl-C, SIGTERM and SIGHUP until the block ends. Yields the list of those received.
 
     An exception in a callback would leave the solver to go on with arrays that were never filled.
+    `also_at_once` is for a solver that an exception may stop, but that may swallow it.
     """
     pending: list[int] = []
-    stops = (signal.SIGINT, signal.SIGTERM)
-    handlers = {
-        number: signal.signal(number, lambda number, _: pending.append(number))
+
+    def receive(number: int, frame: FrameType | None) -> None:
+        pending.append(number)
+        if also_at_once:
+            handlers[number](number, frame)
+
+    stops = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+    handlers: dict[int, Any] = {
+        number: signal.signal(number, receive)
         for number in (stops if threading.current_thread() is threading.main_thread() else ())
         if callable(signal.getsignal(number))
     }
