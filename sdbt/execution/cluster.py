@@ -1,9 +1,10 @@
 """Running a backtest's tasks on an existing Dask cluster."""
 
+import logging
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -49,21 +50,49 @@ class _StudyPlugin(distributed.WorkerPlugin):
         STUDIES.pop(self.name, None)
 
 
+class _Client(distributed.Client):
+    """Dask's `timeout` leaves out the handshake, which a port that is no scheduler never makes."""
+
+    def start(self, **kwargs: Any) -> None:
+        super().start(callback_timeout=_CONNECT_SECONDS, **kwargs)
+
+
 def run_on_cluster(study: Study, tasks: Iterable[Work], address: str) -> Batches:
-    with _connect(address) as client:
-        for worker, version in client.run(eval, _VERSION, {}).items():
-            _require_version(worker, version, __version__)
+    with _without_client_log(), _connect(address) as client:
         plugin = _StudyPlugin(study)
-        client.register_plugin(plugin)
-        submit = partial(client.get_executor(pure=False).submit, run_sent_task, plugin.name)
         try:
+            _wait_for_worker(client, address)
+            for worker, version in client.run(eval, _VERSION, {}).items():
+                _require_version(worker, version, __version__)
+            client.register_plugin(plugin)
+            submit = partial(client.get_executor(pure=False).submit, run_sent_task, plugin.name)
             yield from submit_all(submit, tasks, partial(_tasks_at_once, client))
-        except (OSError, CancelledError, distributed.KilledWorker) as error:
-            raise SdbtError(f"the cluster at {address} dropped the work: {error}") from error
+        except Exception as error:
+            # Once the scheduler is gone, each of the client's calls fails in a way of its own.
+            if client.status != "running" or isinstance(error, CancelledError):
+                raise SdbtError(
+                    f"the connection to the scheduler at {address} was lost. "
+                    "Check that it is running."
+                ) from error
+            if isinstance(error, OSError | distributed.KilledWorker):
+                raise SdbtError(f"the cluster at {address} dropped the work: {error}") from error
+            raise
         finally:
             if client.status == "running":
-                with suppress(OSError):
+                with suppress(OSError, ValueError):  # a ValueError if it was never registered
                     client.unregister_worker_plugin(plugin.name)
+
+
+@contextmanager
+def _without_client_log() -> Iterator[None]:
+    """Dask logs a traceback for each attempt to reach a scheduler that is gone."""
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 def _tasks_at_once(client: Any) -> int:
@@ -73,17 +102,22 @@ def _tasks_at_once(client: Any) -> int:
 
 def _connect(address: str) -> Any:
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return _Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(f"--scheduler {address}: {error}. Write tcp://HOST:PORT.") from None
-    except OSError:
+    except ImportError as error:  # how Dask reports versions that do not fit
+        raise SdbtError(f"the scheduler at {address} cannot be used: {error}") from error
+    except Exception as error:  # another service's reply can fail in any way
         raise SdbtError(
-            f"no Dask scheduler answers at {address}. Check the address, and that it is running."
-        ) from None
+            f"no Dask scheduler answers at {address}. Check that it is running, and that the port "
+            "is the scheduler's (8786 by default), not its dashboard's."
+        ) from error
+
+
+def _wait_for_worker(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
     except TimeoutError:
-        client.close()
         raise SdbtError(
             f"the scheduler at {address} has no workers. Start one with: dask worker {address}"
         ) from None

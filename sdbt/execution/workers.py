@@ -82,6 +82,8 @@ def _load(scratch: Path) -> Study:
 
 def _start_worker(parent: int, scratch: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
+    if hasattr(signal, "SIGHUP"):  # a hang-up may kill the parent, and then `_exit_with` tidies up
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     STUDIES[""] = _load(scratch)
     if "fork" in multiprocessing.get_all_start_methods():
         # Nothing forks. But under this setting the locks that Pyomo makes have no name, so
@@ -135,6 +137,8 @@ def _batches(study: Study, tasks: list[Work], jobs: int | None, scheduler: str |
         from sdbt.execution.cluster import run_on_cluster
 
         return run_on_cluster(study, tasks, scheduler)
+    if multiprocessing.current_process().daemon:  # as in a Pool: it may start no processes
+        return run_here(study, tasks)
     from loky import cpu_count
 
     jobs = min(jobs or cpu_count(), sum(len(task.keys) for task in tasks))

@@ -1,5 +1,7 @@
 """Real processes, really killed."""
 
+import json
+import multiprocessing
 import os
 import signal
 import socket
@@ -13,7 +15,7 @@ import pytest
 import sdbt
 from sdbt.execution import cluster
 from sdbt.storage.folder import RunFolder
-from tests.support import assert_same_results, start_sdbt, wait_for
+from tests.support import assert_same_results, made_up_returns, start_sdbt, wait_for
 
 SPECS = ["ssd", "sctsd", "tsd"]
 BACKTEST = ["backtest", *(f"--strategy={spec}" for spec in SPECS), "--jobs=2", "--start=1985"]
@@ -61,6 +63,33 @@ def test_a_stopped_run_leaves_no_process_and_resumes(tmp_path, uninterrupted, ho
         sdbt.load_run(tmp_path)
     assert "Resuming" in start_sdbt(*BACKTEST, "--out", tmp_path).communicate(timeout=120)[1]
     assert_same_results(sdbt.load_run(tmp_path), uninterrupted)
+
+
+@pytest.mark.parametrize("caller", ["command", pytest.param("script", marks=pytest.mark.slow)])
+def test_a_hang_up_leaves_no_copy_of_the_returns(tmp_path, request, caller):
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
+    request.addfinalizer(lambda: signal.signal(signal.SIGHUP, before))
+    (scratch := tmp_path / "tmp").mkdir()
+    options = {"start_new_session": True, "env": os.environ | {"TMPDIR": str(scratch)}}
+    if caller == "command":
+        process = start_sdbt(*BACKTEST, "--out", tmp_path / "run", **options)
+        wait_for(lambda: list(scratch.glob("sdbt-*/study")))
+    else:
+        code = f"import sdbt; sdbt.backtest(strategies={SPECS}, jobs=2, out='run')"
+        process = subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, **options)
+        journal = RunFolder(tmp_path / "run").journal_path
+        wait_for(lambda: journal.exists() and journal.read_bytes().count(b"\n") > 1)
+    os.killpg(process.pid, signal.SIGHUP)
+    process.communicate(timeout=60)
+    assert process.returncode == (130 if caller == "command" else -signal.SIGHUP)
+    wait_for(lambda: not list(scratch.glob("sdbt-*")), seconds=20)
+
+
+def test_a_backtest_runs_inside_a_pool():
+    returns = made_up_returns()
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        run = pool.apply(sdbt.backtest, (returns, "ssd"), {"risk_free": "RF", "jobs": 2})
+    assert_same_results(run, sdbt.backtest(returns, "ssd", risk_free="RF", jobs=1))
 
 
 def test_a_dead_worker_is_replaced(tmp_path, uninterrupted):
@@ -143,3 +172,39 @@ def test_an_unreachable_scheduler_is_named(closed_port, sdbt_cli, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
     result = sdbt_cli("backtest", "--scheduler", f"tcp://127.0.0.1:{closed_port}", status=1)
     assert f"no Dask scheduler answers at tcp://127.0.0.1:{closed_port}" in result.stderr
+
+
+def test_a_port_that_accepts_and_is_no_scheduler(sdbt_cli, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        result = sdbt_cli("backtest", "--scheduler", address, status=1)
+    assert f"no Dask scheduler answers at {address}" in result.stderr
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_is_named_with_no_traceback(tmp_path):
+    address_file = tmp_path / "scheduler.json"
+    options = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    options.append(f"--scheduler-file={address_file}")
+    scheduler, worker = (
+        subprocess.Popen([sys.executable, "-m", *command.split(), *options], cwd=tmp_path)
+        for command in (
+            "distributed.cli.dask_scheduler --port=0",
+            "distributed.cli.dask_worker --no-nanny --nthreads=1",
+        )
+    )
+    try:
+        wait_for(lambda: address_file.exists() and address_file.read_text().endswith("}"))
+        address = json.loads(address_file.read_text())["address"]
+        process = start_and_wait_for_first_solves(tmp_path / "run", "--scheduler", address)
+        scheduler.kill()
+        _, errors = process.communicate(timeout=60)
+    finally:
+        for each in (scheduler, worker):
+            each.kill()
+            each.wait()
+    assert process.returncode == 1
+    assert f"the connection to the scheduler at {address} was lost" in errors
+    assert "same command resumes" in errors
+    assert "Traceback" not in errors
