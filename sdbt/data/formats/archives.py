@@ -26,6 +26,11 @@ from sdbt.data.limits import check_counted_so_far, check_unpacked_size
 from sdbt.data.names import listed
 from sdbt.errors import InputError
 
+_STRICT_XLSX = b"purl.oclc.org/ooxml/spreadsheetml/main"  # its namespace
+_JSON_LEVELS = 6  # deeper lists are measured only once they are parsed
+_NOT_JSON_MARKS = bytes(set(range(256)) - set(b'"[]{},'))
+_BRACES_AS_BRACKETS = bytes.maketrans(b"{}", b"[]")
+
 
 def unpack(content: bytes, source: str) -> bytes:
     """The packed file, if it is within the limits and of a format that is read.
@@ -58,6 +63,11 @@ def member_names(archive: zipfile.ZipFile, source: str) -> list[str]:
 def _from_zip(content: bytes, source: str) -> bytes:
     with zipfile.ZipFile(BytesIO(content)) as archive:
         names = member_names(archive, source)
+        if "xl/workbook.xml" in names and _STRICT_XLSX in archive.read("xl/workbook.xml"):
+            raise InputError(
+                f"{source}: a Strict Open XML workbook is not read. "
+                'Save it as an ordinary "Excel Workbook", or as CSV.'
+            )
         if "xl/workbook.xml" in names or "content.xml" in names:
             return content
         if "xl/workbook.bin" in names:
@@ -130,7 +140,28 @@ def _count_cells(head: bytes, rest: Iterator[bytes], source: str) -> None:
 
 
 def _count_json_values(pieces: Iterator[bytes], source: str) -> None:
-    cells = 0
+    """However a table is laid out, its rows are the items of one list or object, or JSON lines."""
+    cells = depth = 0
+    items = [0] * _JSON_LEVELS  # by level, those so far of the list or object that was last opened
+    for marks in _json_marks(pieces):
+        opens, closes = marks == ord("["), marks == ord("]")
+        depths = depth + np.cumsum(opens, dtype=np.int32) - np.cumsum(closes, dtype=np.int32)
+        depth += int(opens.sum() - closes.sum())
+        cells += int(np.count_nonzero(~closes))
+        items[0] += int(np.count_nonzero(depths == 0))
+        for level in range(1, _JSON_LEVELS):
+            _, is_new, latest = marks[depths == level].tobytes().rpartition(b"[")
+            items[level] = (1 if is_new else items[level]) + latest.count(b",")
+        check_counted_so_far(source, max(items), cells)
+
+
+def _json_marks(pieces: Iterator[bytes]) -> Iterator[np.ndarray]:
+    """The brackets and commas of each piece, but for those in quotes. Braces become brackets."""
+    in_quotes, escape = False, b""
     for piece in pieces:
-        cells += piece.count(b",") + piece.count(b"{") + piece.count(b"[")
-        check_counted_so_far(source, 0, cells)
+        text = (escape + piece.replace(b"\0", b"")).replace(b"\\\\", b"").replace(b'\\"', b"")
+        escape = b"\\" if text.endswith(b"\\") else b""
+        marks = np.frombuffer(text.translate(_BRACES_AS_BRACKETS, _NOT_JSON_MARKS), np.uint8)
+        quotes = marks == ord('"')
+        yield marks[~quotes & (np.logical_xor.accumulate(quotes) == in_quotes)]
+        in_quotes ^= np.count_nonzero(quotes) % 2 == 1

@@ -3,6 +3,7 @@
 import re
 import struct
 import zlib
+from collections import Counter
 from io import BytesIO
 from typing import Any
 
@@ -52,13 +53,33 @@ def read_stata(content: bytes, reading: Reading) -> pd.DataFrame:
             )
         # pandas converts neither left-aligned formats nor %tC.
         reader._fmtlist = [f.replace("%-", "%").replace("%tC", "%tc") for f in reader._fmtlist]
-        frame = reader.read(columns=[name for name in names if name not in texts])
+        label_sets = dict(zip(names, reader._lbllist, strict=True))
+        kept = [name for name in names if name not in texts]
+        frame = reader.read(columns=kept, convert_categoricals=False)
+        labels = reader.value_labels()
+    for name in kept:
+        if label_sets[name] in labels:
+            frame[name] = _labelled(frame[name], labels[label_sets[name]], reading)
     for name in frame.select_dtypes("datetime"):
         frame[name] = _stata_dates(frame[name], formats[name])
     for name in frame.select_dtypes("float32"):
         frame[name] = _as_typed(frame[name].to_numpy())
     _refuse_unformatted_dates(frame, reading, "In Stata, give it one, as in: format {} %td")
     return frame
+
+
+def _labelled(codes: pd.Series, labels: dict[int, str], reading: Reading) -> pd.Categorical:
+    """Numbers that share a label stay apart, since they may be two firms with one name."""
+    values = pd.Categorical(codes, ordered=True)
+    names = {code: labels.get(code, code) for code in values.categories}
+    counts = Counter(names.values())
+    apart = {code: f"{name} ({code:.0f})" for code, name in names.items() if counts[name] > 1}
+    if apart:
+        reading.note(
+            f"some numbers share a label, and are kept apart as {listed(apart.values())}.",
+            column=str(codes.name),
+        )
+    return values.rename_categories(names | apart)
 
 
 def _stata_dates(times: pd.Series, shown_as: str) -> pd.Series:

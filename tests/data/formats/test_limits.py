@@ -1,4 +1,5 @@
 import gzip
+import json
 from io import BytesIO
 
 import pyarrow as pa
@@ -82,3 +83,32 @@ def test_running_out_of_memory_within_the_limits_is_said(read, monkeypatch):
     monkeypatch.setattr(load, "split_any_text", exhausted)
     with pytest.raises(InputError, match="not enough memory"):
         read(CLEAN)
+
+
+def json_table(layout, count):
+    """Its texts hold every mark that could be mistaken for JSON's own."""
+    text = 'a,"[{,\\'
+    records = [{"name": text, "more": {"x": [1, 2]}, "A": 0.1}] * count
+    if layout == "lines":
+        return "".join(json.dumps(record) + "\n" for record in records)
+    layouts = {
+        "records": records,
+        "under keys": {"ok": 1, "result": {"rows": records}},
+        "columns": {name: dict.fromkeys(range(count), text) for name in "AB"},
+        "split": {"columns": ["A"], "index": [text] * count, "data": [[0.1]] * count},
+    }
+    return json.dumps(layouts[layout])
+
+
+@pytest.mark.parametrize("piece_bytes", [17, 101])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("layout", ["lines", "records", "under keys", "columns", "split"])
+def test_the_rows_of_json_are_counted_before_it_is_parsed(
+    monkeypatch, layout, encoding, piece_bytes
+):
+    monkeypatch.setattr(limits, "MAX_ROWS", 50)
+    monkeypatch.setattr(archives, "_PIECE_BYTES", piece_bytes)
+    within = json_table(layout, 50).encode(encoding)
+    assert unpack(within, "a") == within
+    with pytest.raises(InputError, match="rows, and the limit is 50"):
+        unpack(json_table(layout, 70).encode(encoding), "a")

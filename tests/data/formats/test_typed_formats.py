@@ -266,3 +266,18 @@ def test_weeks_that_pandas_wrote_as_text(read):
 def test_periods_across_the_top_of_a_parquet_file(read):
     frame = EXPECTED.set_axis(pd.period_range("2020-01", periods=3, freq="M"))
     assert dates_of(read(written(frame.T.to_parquet), transpose=True))[-1] == "2020-03-31"
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        ({1: "Oil", 2: "Oil"}, ["Oil (1)", "Oil (2)"]),
+        ({1: "Oil", 2: "Mkt", 3: "Oil"}, ["Oil", "Mkt"]),
+    ],
+)
+def test_stata_numbers_with_one_label_stay_two_assets(read, labels, names):
+    long = TABLE.melt("date", var_name="ticker", value_name="ret")
+    long["ticker"] = np.where(long["ticker"] == "Oil", 1, 2)
+    panel = read(written(long.to_stata, write_index=False, value_labels={"ticker": labels}))
+    np.testing.assert_array_equal(panel.frame[names], EXPECTED)
+    assert ("share a label" in said(panel)) == (names[0] != "Oil")

@@ -116,3 +116,12 @@ def test_the_cell_limit_is_for_all_sheets_together(read, write, monkeypatch):
     monkeypatch.setattr(limits, "MAX_CELLS", 20)
     with pytest.raises(InputError, match="cells, and the limit is 20"):
         read(write({"A": [HEADER, *BODY], "B": [HEADER, *BODY]}), all_sheets=True)
+
+
+def test_a_strict_workbook_is_named_as_such(read):
+    ordinary = xlsx({"Data": [HEADER, *BODY]})
+    namespace = b"schemas.openxmlformats.org/spreadsheetml/2006/main"
+    strict = edited(ordinary, namespace, b"purl.oclc.org/ooxml/spreadsheetml/main")
+    with pytest.raises(InputError, match="Strict Open XML workbook is not read"):
+        read(strict)
+    assert_clean(read(ordinary))
