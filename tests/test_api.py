@@ -3,6 +3,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import sdbt
@@ -176,3 +177,11 @@ def test_a_trade_penalty_is_a_keyword_of_backtest():
     free, dear = (sdbt.backtest(RETURNS, "ssd", jobs=1, trade_penalty_bps=c) for c in (0, 5000))
     assert dear.turnover["ssd"].sum() == pytest.approx(1)  # the first purchase alone
     assert free.turnover["ssd"].sum() > 1.1
+
+
+def test_the_table_of_another_library_is_converted():
+    """Arrow's stands in for that of polars, which has the same `to_pandas`, and no index either."""
+    table = pa.Table.from_pandas(RETURNS.reset_index(), preserve_index=False)
+    expected = sdbt.solve(RETURNS).weights
+    assert sdbt.solve(table).weights == expected
+    assert sdbt.solve(returns=table).weights == expected

@@ -65,6 +65,8 @@ def signature_of(
     def decorate(body: Callable[[Call, dict[str, Any]], Result]) -> Callable[Keywords, Result]:
         @wraps(body)
         def function(*args: Any, **keywords: Any) -> Result:
+            args = tuple(map(_in_pandas, args))
+            keywords = {key: _in_pandas(value) for key, value in keywords.items()}
             # `returns` is both the first argument and a setting.
             basis = keywords.get("returns")
             is_basis = isinstance(basis, str) and basis in ("excess", "total")
@@ -90,14 +92,20 @@ def signature_of(
     return decorate
 
 
+def _in_pandas(value: Any) -> Any:
+    """A table of another library, such as polars or Arrow, as pandas'. Anything else as it is."""
+    is_other_table = hasattr(value, "to_pandas") and hasattr(value, "columns")
+    return value.to_pandas() if is_other_table else value
+
+
 def configured(
     config: Config, returns: Any, settings: dict[str, Any], specs: Sequence[str] = ()
 ) -> Config:
     """`config` with a call's DataFrame of returns, settings and strategies laid over it."""
     if not isinstance(returns, pd.DataFrame | None):
         raise InputError(
-            f"returns must be a DataFrame or None, not {type(returns).__name__}. "
-            "To read a file, pass None and path=FILE."
+            "returns must be a DataFrame of pandas or polars, or None, "
+            f"not {type(returns).__name__}. To read a file, pass None and path=FILE."
         )
     if not isinstance(settings.get("path"), str | PathLike | Mapping | pd.DataFrame | None):
         settings = settings | {"path": as_paths(settings["path"])}

@@ -43,7 +43,8 @@ def _check_keys(value: Any, expected: inspect.Type, root: Any, place: str, path:
             )
         for key, item in value.items():
             if key not in known:
-                raise InputError(f'{place}: unknown key "{path}{key}". {_advice(key, known, root)}')
+                advice = _advice(key, path, known, root)
+                raise InputError(f'{place}: unknown key "{path}{key}". {advice}')
             _check_keys(item, known[key], root, place, f"{path}{key}.")
     elif isinstance(expected, inspect.DictType) and isinstance(value, Mapping):
         for key, item in value.items():
@@ -56,7 +57,10 @@ def _check_keys(value: Any, expected: inspect.Type, root: Any, place: str, path:
         raise InputError(f'{place}: {path.rstrip(".")} cannot be "{value}". Use {choices}.')
 
 
-def _advice(key: str, known: dict[str, inspect.Type], root: inspect.DataclassType) -> str:
+def _advice(key: str, path: str, known: dict[str, inspect.Type], root: Any) -> str:
+    # There the word means a kind of constraint, and not the solver's key of that name.
+    if path.startswith("constraints.") and key in ("linear", "nonlinear"):
+        return f"Choose from {', '.join(known)}."
     for table in root.fields:
         if key in (field.name for field in getattr(table.type, "fields", ())):
             return f"It belongs under [{table.name}] in a config."

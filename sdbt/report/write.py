@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sdbt.analysis.results import Results
-from sdbt.errors import InputError
+from sdbt.errors import InputError, SdbtError
 from sdbt.report.content.sections import report_blocks
 from sdbt.report.document import Block, Picture, Table
 from sdbt.report.formats.html import to_html
@@ -40,7 +40,14 @@ def write_report(run: Results, path: Path, figures: str | None = None, brief: bo
     if suffix == ".xlsx":
         from sdbt.report.formats.workbook import to_workbook  # openpyxl is slow to import
 
-        replace_file(path, to_workbook(blocks))
+        try:
+            workbook = to_workbook(blocks)
+        except OSError as error:  # openpyxl drafts each sheet in a temporary file
+            raise SdbtError(
+                f"{path}: its sheets cannot be written to the temporary folder: {error.strerror}. "
+                "Free some space, or set TMPDIR to another folder."
+            ) from error
+        replace_file(path, workbook)
     elif suffix in (".md", ".tex"):
         _write_with_folders(blocks, path, kind)
     else:

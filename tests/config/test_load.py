@@ -37,6 +37,8 @@ def test_data_on_the_command_line_replaces_a_dataset():
     [
         ({"backtest": {"window_month": 6}}, 'backtest.window_month". Did you mean "window_months"'),
         ({"cost_bps": 5}, r"belongs under \[backtest\]"),
+        ({"backtest": {"linear": "cbc"}}, r"belongs under \[solver\]"),
+        ({"constraints": {"linear": "A + B <= 0.5"}}, r'linear"\. Choose from .*\bgroup\b'),
         ({"backtest": {"hold": "drifts"}}, "Use drift or fixed"),
         ({"backtest": {"window_months": 0}}, "window_months: expected a whole number >= 1"),
         ({"backtest": {"start": "soon"}}, "start: .soon. is not a date"),

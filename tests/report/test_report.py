@@ -116,3 +116,12 @@ def test_a_file_of_the_users_is_not_overwritten(sdbt_cli):
     Path("notes.md").write_text("mine")
     assert "left as it is" in sdbt_cli("report", "run", "--out", "notes.md", status=2).stderr
     assert Path("notes.md").read_text() == "mine"
+
+
+def test_a_workbook_that_cannot_be_drafted_is_named(tmp_path, monkeypatch, sdbt_cli):
+    sdbt.backtest(made_up_returns(), "equal", risk_free="RF", jobs=1, out=tmp_path / "run")
+    with monkeypatch.context() as patch:
+        patch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+        result = sdbt_cli("report", "run", "--out", "r.xlsx", "--brief", status=1)
+    assert re.search(r"r\.xlsx: .* temporary folder.* TMPDIR", " ".join(result.stderr.split()))
+    assert not (tmp_path / "r.xlsx").exists()
