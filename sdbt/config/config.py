@@ -53,6 +53,8 @@ class Config:
                 return f"max_group has no groups to cap. {remedy}."
             for group in (group for group in rules.group if not group.assets):
                 return f'group "{group.name}" has no assets. {remedy}, or list them with assets.'
+        if self.has("forecast_span") and not self.has("forecasts"):
+            return "forecast_span has no forecasts. Name their file with forecasts in [data]."
         if backtest.short_fee_bps and not rules.max_short:
             return "short_fee_bps has no short sales to charge. Set max_short, or remove the fee."
         if backtest.borrow_spread_bps and rules.cash_range[0] >= 0:
@@ -68,6 +70,12 @@ class Config:
             )
         if spec.objective.uses_forecast and not self.has("forecasts"):
             return "it has no forecasts to maximise. Name their file with forecasts in [data]."
+        is_scored = spec.objective.uses_forecast and self.value("forecast_span") == "score"
+        if is_scored and spec.overrides.over(self.settings).backtest.trade_penalty_bps:
+            return (
+                "scores have no unit, so trade_penalty_bps cannot be weighed against them. "
+                "Use max_turnover instead, or forecast returns."
+            )
         if spec.scenarios.bandwidth and not self.has("state"):
             return "bandwidth needs a state to compare. Name its column with state in [data]."
         weighing = {

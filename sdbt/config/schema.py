@@ -80,6 +80,9 @@ class DataSettings(SeriesSettings):
     )
     aliases: File | None = setting(None, "The column for each name in your lists.", metavar="FILE")
     forecasts: File | None = setting(None, "Your expected returns, by date.", metavar="FILE")
+    forecast_span: Literal["row", "year", "score"] | None = setting(
+        None, "What a forecast covers: one row, a year, or no unit. Default: row."
+    )
     state: str | None = setting(None, "Column that conditions the scenarios.", metavar="COLUMN")
 
     def __post_init__(self) -> None:

@@ -17,6 +17,7 @@ from sdbt.config.config import Config
 from sdbt.config.named_file import NamedFile, named_files
 from sdbt.config.schema import DataSettings
 from sdbt.data.alignment import period_code
+from sdbt.data.calendar import PERIODS_PER_YEAR
 from sdbt.data.days import last_days
 from sdbt.data.meaning.rate_names import is_rate_name
 from sdbt.data.names import USE_ALIASES, AssetNames, folded, listed
@@ -30,7 +31,8 @@ from sdbt.data.options import (
 from sdbt.data.panel import Panel
 from sdbt.data.sample import load_sample
 from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is_factor
-from sdbt.errors import InputError
+from sdbt.errors import DoubtfulValues, InputError
+from sdbt.market.forecasts import cash_columns, doubts_about_forecasts, forecasts_per_row
 from sdbt.market.market import Factors, Forecasts, Market, Signals, State
 from sdbt.market.notices import doubtful_roles
 from sdbt.market.roles import (
@@ -41,10 +43,11 @@ from sdbt.market.roles import (
     held_columns,
     market_of,
 )
-from sdbt.market.side_files import read_side
+from sdbt.market.side_files import ANY_OPTION, doubted_units, lent_units, read_side
 from sdbt.text import comma_separated, counted
 
 _ROUNDING = 2e-4  # of three figures, each given to 0.01%
+_USUAL_VOLATILITY = 0.05  # of a factor, a year
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +90,7 @@ def open_market(
     rows = slice(first, first + len(market.benchmark))
     market = replace(market, signals=_signals(config, panel, market, rows, notes))
     market, unlimited = with_groups(config, market, list(panel.frame), notes)
-    warnings += unlimited
+    warnings += (*unlimited, *doubts_about_forecasts(config, market))
     notes += [*warnings, *doubtful_roles(market, panel, data)]
     return LoadedMarket(config, panel, market, tuple(notes), warnings)
 
@@ -150,7 +153,7 @@ def _spells(
         ):
             raise InputError(f"{key} goes with membership. Name that file in [data] too.")
         return None, ()
-    from sdbt.data.lists.membership import read_spells
+    from sdbt.data.lists.membership import read_current, read_spells
 
     data = config.settings.data
     if not panel.dated:
@@ -161,7 +164,9 @@ def _spells(
     index = data.membership_index or ()
     current = None
     if config.has("current_members"):
-        current = read_side(config, "current_members", lambda source, options: source)
+        today = read_side(config, "current_members", partial(read_current, match=names.renamed))
+        current = today.names
+        notes += today.notes
     reader = partial(
         read_spells,
         columns=data.membership_columns,
@@ -242,7 +247,7 @@ def _signals(
         state = State(known.shift().to_numpy()[rows], known.to_numpy()[rows])
         signals = replace(signals, state=state)
     if any(spec.scenarios.implied for spec in specs):
-        factors, ends = study_factors(panel, config)
+        factors, ends = study_factors(panel, config, notes)
         if factors.isna().all(axis=None):
             raise InputError(
                 f"implied probabilities need factors, and {panel.source} has none. "
@@ -256,18 +261,24 @@ def _signals(
 
 def _forecasts(config: Config, panel: Panel, market: Market, notes: list[str]) -> Forecasts:
     # Forecasts may be scores of any size, so they are not checked as returns.
+    if config.value("forecast_span") == "score":  # the returns' units say nothing of scores
+        data = replace(config.settings.data, units=None)
+        config = replace(config, settings=replace(config.settings, data=data))
     file = _side_panel(config, "forecasts", Purpose("outcomes"))
+    notes += file.notes
     if file.dated != panel.dated or not (file.dated or len(file.frame) == len(panel.frame)):
         raise InputError(
             f"{file.source}: forecasts need "
             f"{'dates' if panel.dated else 'no dates, and one row for each'} "
             f"like the returns of {panel.source}."
         )
-    columns = _columns_of(list(file.frame), file.source, panel, market.aliases, notes)
+    names = AssetNames(panel.frame, market.aliases)
+    for_cash = cash_columns(file.frame, names, market)
+    others = [name for name in file.frame if name not in for_cash or names.column(name)]
+    columns = _columns_of(others, file.source, panel, market.aliases, notes)
     _require_one_name_each(columns, file.source)
-    values = file.frame[list(columns)].rename(columns=columns).reindex(columns=market.asset_names)
-    dates = file.frame.index.to_numpy().astype("datetime64[D]") if file.dated else None
-    return Forecasts(file.source, dates, values.to_numpy())
+    assets = file.frame[list(columns)].rename(columns=columns).reindex(columns=market.asset_names)
+    return forecasts_per_row(file.source, assets, file.frame[for_cash], config, market)
 
 
 def read_panel(
@@ -292,7 +303,14 @@ def read_files(files: Sequence[NamedFile], options: ReadOptions, purpose: Purpos
     by_file = [file.over(options) for file in files]
     if len(files) == 1:
         return read_panel(files[0].path, by_file[0], purpose)
-    return load_files([file.path for file in files], options, purpose, by_file)
+    try:
+        return load_files([file.path for file in files], options, purpose, by_file)
+    except DoubtfulValues as doubt:
+        raise DoubtfulValues(
+            f"{doubt}\nA flag applies to every file. If they differ, give this one's options in "
+            'its own entry of path, as in path = ["a.csv", { file = "b.csv", units = "percent" }].',
+            doubt.advice,
+        ) from None
 
 
 def open_data(
@@ -356,10 +374,12 @@ def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
 
 def _side_panel(config: Config, key: str, purpose: Purpose = ALL_RETURNS) -> Panel:
     reader = partial(read_panel, purpose=purpose, frame_name=f"the DataFrame of {key}")
-    return read_side(config, key, reader)
+    return read_side(config, key, reader, ANY_OPTION)
 
 
-def study_factors(panel: Panel, config: Config) -> tuple[pd.DataFrame, np.ndarray]:
+def study_factors(
+    panel: Panel, config: Config, notes: list[str] | None = None
+) -> tuple[pd.DataFrame, np.ndarray]:
     """The factor returns on the panel's dates, and the day on which each row ends, or NaT.
 
     They are the panel's own factors, or the columns of a factors file that have no other role.
@@ -371,6 +391,8 @@ def study_factors(panel: Panel, config: Config) -> tuple[pd.DataFrame, np.ndarra
     from sdbt.data.join import on_dates_of  # slow, and the sample does not need it
 
     file = _factor_file(panel, config)
+    if notes is not None:
+        notes += file.notes
     frame = on_dates_of(file.frame, panel.frame.index) if panel.dated else file.frame
     others = [name for name in frame if name == data.risk_free or is_rate_name(name)]
     others += [*_total_markets(file.frame, others), *file.levels]
@@ -401,7 +423,24 @@ def _factor_file(panel: Panel, config: Config) -> Panel:
             f"{factors.source}: the factors are {factors.frequency or 'undated'}, and the returns "
             f"{panel.frequency}. Give factors of the same frequency."
         )
+    if lent_units(config, "factors"):
+        _check_lent_units(factors, panel, config)
     return factors
+
+
+def _check_lent_units(factors: Panel, panel: Panel, config: Config) -> None:
+    """The wrong units put factors a hundredfold from the size that returns have."""
+    usual = panel.frame.std().median()
+    if rows := PERIODS_PER_YEAR.get(panel.frequency):
+        usual = _USUAL_VOLATILITY / np.sqrt(rows)
+    largest = factors.frame.drop(columns=list(factors.levels)).std().max()
+    if lent_units(config, "factors") == "percent":
+        is_misread = 0 < largest < usual / 10
+    else:
+        is_misread = largest > 40 * usual
+    if is_misread:
+        finding = f"as read, its most volatile factor has a standard deviation of {largest:.3%}"
+        raise doubted_units(f"{factors.source}: {finding}", config, "factors")
 
 
 def _total_markets(frame: pd.DataFrame, rates: list[str]) -> list[str]:

@@ -22,7 +22,8 @@ class Forecasts:
 
     source: str
     dates: np.ndarray | None
-    values: FloatArray
+    values: FloatArray  # returns over one of the market's rows, or scores
+    cash: FloatArray | None = None  # likewise, for each of the file's rows
 
 
 @dataclass(frozen=True, eq=False)

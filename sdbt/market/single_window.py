@@ -19,6 +19,7 @@ from sdbt.data.names import listed
 from sdbt.data.options import ReadOptions
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows
+from sdbt.market.forecasts import row_used
 from sdbt.market.loading import LoadedMarket, open_market
 from sdbt.market.mandate import mandate_limits
 from sdbt.market.market import Market
@@ -171,6 +172,8 @@ def window_of(
     if unpriced := [k for k in window.eligible if np.isnan(market.assets[rows.stop - 1, k])]:
         names = listed(market.asset_names[k] for k in unpriced)
         notes += (f"Eligible, but with no return in the last period, so perhaps halted: {names}.",)
+    if scenario_settings.uses_forecast:
+        notes += (row_used(market, window_rows),)
     notes += tuple(stale_forecasts(market, [window_rows]))
     return SingleWindow(market, window_rows, window, scenario_settings.excess, notes)
 

@@ -75,10 +75,10 @@ def make_window(
         probabilities=probabilities[possible],
         limits=limits.among(eligible),
         total_returns=total,
-        forecast=forecast(market, window_rows, eligible)
-        if scenario_settings.uses_forecast
-        else None,
     )
+    if scenario_settings.uses_forecast:
+        of_assets, of_cash = forecast(market, window_rows, eligible)
+        problem = replace(problem, forecast=of_assets, cash_forecast=of_cash)
     if limits.is_financed:
         cash = (market.risk_free[rows] - rate)[possible]
         fees = period_fees(market, scenario_settings)
@@ -100,8 +100,10 @@ def period_fees(market: Market, yearly: ScenarioSettings) -> tuple[float, float]
     return per_period("short_fee_bps"), per_period("borrow_spread_bps")
 
 
-def forecast(market: Market, window_rows: WindowRows, eligible: IntArray) -> FloatArray:
-    """The eligible assets' latest forecasts that were known at the rebalance."""
+def forecast(
+    market: Market, window_rows: WindowRows, eligible: IntArray
+) -> tuple[FloatArray, float | None]:
+    """The latest forecasts that were known at the rebalance: the eligible assets', and cash's."""
     forecasts = market.signals.forecasts
     assert forecasts
     if forecasts.dates is None:
@@ -116,7 +118,11 @@ def forecast(market: Market, window_rows: WindowRows, eligible: IntArray) -> Flo
             "eligible asset, or leave those out with assets or membership. "
             f"{USE_ALIASES}"
         )
-    return values
+    if forecasts.cash is None:
+        return values, None
+    if np.isnan(forecasts.cash[row]):
+        raise InputError(f"{forecasts.source}: {when} has no forecast for cash. Fill it in.")
+    return values, float(forecasts.cash[row])
 
 
 def _given_probabilities(

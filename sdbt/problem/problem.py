@@ -64,6 +64,7 @@ class Problem:
     financing: Financing = field(default_factory=Financing)
     # In the solvers' form, `assets` and `limits` refer to these columns in place of the assets.
     columns: Columns | None = None
+    cash_forecast: float | None = None  # of what is lent or borrowed; None counts as 0
 
     @classmethod
     def of(

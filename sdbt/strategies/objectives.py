@@ -90,7 +90,8 @@ class Forecast(Objective):
     uses_forecast = True
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
-        return float(_forecast(problem) @ weights)
+        cash = 1 - weights.sum()
+        return float(_forecast(problem) @ weights + (problem.cash_forecast or 0) * cash)
 
     def for_cuts(self, problem: Problem) -> CutsObjective:
         return CutsObjective(self._scores(problem))
@@ -103,6 +104,8 @@ class Forecast(Objective):
     def units(self, problem: Problem) -> Units:
         """Solvers see scores from 0 to 1, so that the forecast's own scale does not matter."""
         forecast = _forecast(problem)
+        if problem.cash_forecast is not None:
+            forecast = np.append(forecast, problem.cash_forecast)
         lowest = float(forecast.min())
         # A range that is only rounding error in the forecasts' level must not be magnified.
         return Units(lowest, max(float(np.ptp(forecast)), 1e-6 * abs(lowest)) or 1.0)
@@ -115,8 +118,9 @@ class Forecast(Objective):
     def _scores(self, problem: Problem) -> FloatArray:
         origin, unit = self.units(problem)
         forecast = _forecast(problem)
-        # Cash has a forecast of 0.
-        return ((problem.columns.spread(forecast) if problem.columns else forecast) - origin) / unit
+        if problem.columns:
+            forecast = problem.columns.spread(forecast, problem.cash_forecast or 0)
+        return (forecast - origin) / unit
 
 
 def _forecast(problem: Problem) -> FloatArray:

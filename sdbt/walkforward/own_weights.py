@@ -20,7 +20,7 @@ from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows, latest_row
 from sdbt.market.market import Market
 from sdbt.market.missing import Reason, gaps_as_zero
-from sdbt.market.side_files import read_named
+from sdbt.market.side_files import LIST_OPTIONS, read_named
 from sdbt.market.window import Window
 from sdbt.problem.limits import Limits
 from sdbt.text import printable
@@ -134,9 +134,10 @@ def own_sources(config: Config) -> dict[str, OwnSource]:
     sources: dict[str, OwnSource] = {}
     for name, spec in config.strategies.items():
         if isinstance(own := spec.strategy, WeightsFile):
-            from sdbt.data.lists.targets import read_targets
+            from sdbt.data.lists.targets import TABLE_OPTIONS, read_targets
 
-            file = read_named("file", own.file, config.settings.data, read_targets)
+            takes = (*LIST_OPTIONS, "units", *TABLE_OPTIONS)
+            file = read_named("file", own.file, config.settings.data, read_targets, takes)
             sources[name] = TargetWeights(file.source, file.frame, file.notes)
         elif isinstance(own, Column):
             sources[name] = TargetWeights("column", pd.DataFrame({str(own.column): [1.0]}))

@@ -71,6 +71,7 @@ def mandated(seed, *, linear=False):
         financing=Financing(
             sometimes(random.uniform(0, 5e-4, scenarios)), sometimes(5e-4), sometimes(3e-4)
         ),
+        cash_forecast=sometimes(random.normal(0.02, 0.05), None),
     )
 
 

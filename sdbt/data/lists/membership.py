@@ -121,7 +121,7 @@ def read_spells(
     *,
     columns: str | Mapping[str, str] | None = None,
     indexes: Sequence[str] = (),
-    current: Path | pd.DataFrame | None = None,
+    current: set[str] | None = None,
     match: Matcher = lambda names: {},
 ) -> Spells:
     """`columns`, `indexes` and `current` are the settings that go with `membership`."""
@@ -154,7 +154,7 @@ def read_spells(
             frame = (
                 from_changes(*changes, doubts)
                 if current is None
-                else rolled_back(*changes, _current(current, options, match, reading), doubts)
+                else rolled_back(*changes, current, doubts)
             )
         elif _is_spells(listing):
             frame = _spells(listing, match, doubts)
@@ -363,18 +363,23 @@ def _is_spells(listing: Listing) -> bool:
     return listing.has(_START) or listing.has(_END)
 
 
-def _current(
-    source: Path | pd.DataFrame, options: ReadOptions, match: Matcher, membership: Reading
-) -> set[str]:
+@dataclass(frozen=True)
+class CurrentMembers:
+    names: set[str]
+    notes: tuple[str, ...]
+
+
+def read_current(
+    source: Path | pd.DataFrame, options: ReadOptions, match: Matcher
+) -> CurrentMembers:
     sheet, reading = read_cells(
         source, options, lambda rows: find_header(rows, [ASSET]) is not None, "current_members"
     )
     if (header := find_header(sheet.rows, [ASSET])) is None:
         raise reading.error('expected a column "asset", "ticker" or "symbol". Add that header.')
     names = set(_assets(listing_under(header, sheet, reading), match)) - {""}
-    membership.notes.extend(reading.notes)
     columns = match(names)
-    return {columns.get(name, name) for name in names}
+    return CurrentMembers({columns.get(name, name) for name in names}, tuple(reading.notes))
 
 
 def _long_lists(listing: Listing, match: Matcher, doubts: Reading) -> pd.DataFrame:

@@ -193,11 +193,17 @@ class Targets:
         return isinstance(self.frame.index, pd.DatetimeIndex)
 
 
+TABLE_OPTIONS = ("header_row", "first_row", "last_row", "transpose")
+"""The options for reading that only a file with a column for each asset heeds."""
+
+
 def read_targets(source: Path | pd.DataFrame, options: ReadOptions = NO_OPTIONS) -> Targets:
     sheet, reading = read_cells(source, options, _may_hold_targets, "the targets")
     header = find_header(sheet.rows, [WEIGHT])
     if header is None:
         weights = read_wide(sheet, reading)
+    elif idle := [key for key in TABLE_OPTIONS if getattr(options, key)]:
+        raise reading.error(f"a list of assets and weights takes no {idle[0]}. Remove it.")
     else:
         weights = read_long(listing_under(header, sheet, reading))
     frame = _scaled_to_one(_without_idle_dates(weights, reading), reading).sort_index()

@@ -6,9 +6,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from sdbt.data.lists.membership import read_spells
+from sdbt.data.lists.membership import read_current, read_spells
 from sdbt.data.names import AssetNames
-from sdbt.data.options import ReadOptions
+from sdbt.data.options import NO_OPTIONS, ReadOptions
 from sdbt.errors import InputError
 
 HEADER = "asset,start,end\n"
@@ -200,10 +200,12 @@ def test_changes_with_no_opening_list_are_rolled_back_from_a_stated_one(tmp_path
     with pytest.raises(InputError, match="current_members"):
         members(tmp_path, TWO_ROW_HEADER)
     today = pd.DataFrame({"Symbol": ["AAA", "CCC.B"], "Security": ["Alder", "Cedar"]})
-    found, (warning,) = members(tmp_path, TWO_ROW_HEADER, current=today)
+    found, (warning,) = members(
+        tmp_path, TWO_ROW_HEADER, current=read_current(today, NO_OPTIONS, NAMES.renamed).names
+    )
     assert found == TRUTH
     assert "disagree" not in warning
-    _, (warning,) = members(tmp_path, TWO_ROW_HEADER, current=today[:1])
+    _, (warning,) = members(tmp_path, TWO_ROW_HEADER, current={"AAA"})
     assert '"CCC-B" disagree' in warning
 
 
