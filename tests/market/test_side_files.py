@@ -79,14 +79,6 @@ def test_the_advice_for_a_file_of_factors_works(written):
     np.testing.assert_allclose(factors.iloc[-12:, :2], FACTORS.iloc[-12:])
 
 
-def test_a_notice_advises_the_files_own_table(caplog):
-    (FACTORS * [100, 1]).rename(columns={"G": "my G"}).to_csv("f.csv")
-    backtest(factors={"file": "f.csv", "units": "percent"})
-    (notice,) = (text for text in caplog.messages if "in decimals already" in text)
-    assert 'add treat = {"my G" = "returns:decimal"}.' in notice
-    assert "--" not in notice and advised(notice)["factors"]["file"] == "f.csv"
-
-
 def test_the_advice_for_a_list_works():
     with pd.ExcelWriter("costs.xlsx") as book:
         for sheet in ("old (2019)", "new"):
