@@ -200,8 +200,8 @@ RETURNS = made_up_returns(freq="ME").drop(columns="RF")
 @pytest.mark.parametrize(("target", "side", "quantity"), [(-0.1, "buy", 15), (-0.6, "sell", 10)])
 def test_a_short_trades_from_its_negative_quantity(target, side, quantity):
     held = pd.DataFrame({"asset": ["A", "B"], "quantity": [140, -20], "price": [10, 20]})
-    rules = {"max_short": 0.6, "bounds": {"B": {"min": target, "max": target}}}
-    found = sdbt.solve(RETURNS, "free", holdings=held, config={"constraints": rules})
+    returns = RETURNS[["A", "Mkt"]].assign(B=RETURNS["A"] - 0.01)
+    found = sdbt.solve(returns, "free", holdings=held, max_short=-target)
     (order,) = (order for order in found.orders.items if order.asset == "B")
     assert (order.side, order.quantity, order.value) == (side, quantity, 20 * quantity)
 
