@@ -45,8 +45,11 @@ def of_kind(declared: dict[str, Treatment], *kinds: str | None) -> list[str]:
 
 def columns_named(frame: pd.DataFrame, names: Collection[str]) -> set[str]:
     """An unknown name is left for the caller to report, since it knows what the name was for."""
-    loose = {folded(name) for name in names if name not in frame}
-    return {name for name in frame if name in names or folded(name) in loose}
+    exact = {name for name in names if name in frame}
+    loose = {folded(name) for name in names if name not in exact}
+    if not loose:
+        return exact
+    return exact | {name for name in frame if folded(name) in loose}
 
 
 def treat_as(text: str, names: Iterable[str]) -> dict[str, Any]:
