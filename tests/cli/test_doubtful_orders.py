@@ -52,6 +52,13 @@ def test_a_minor_unit_needs_a_rate_of_its_own(solve, minor, main):
     assert written()["held"].sum() == 10_000
 
 
+def test_a_value_in_pence_needs_that_rate_too_but_one_in_pounds_does_not(solve):
+    text = "asset,quantity,price,value,currency,fx\nAAA,10,250,{},GBp,1\nBBB,5,15,75,GBP,1"
+    solve("pence-beside-pounds", *EQUAL, holdings=text.format(2500), status=2)
+    solve("pence-beside-pounds", *EQUAL, holdings=text.format(25))
+    assert written()["held"].sum() == 100
+
+
 def test_letter_case_alone_makes_no_other_currency(solve):
     holdings = "asset,value,currency\nAAA,600,gbp\nBBB,300,GBP\nCCC,100,Gbp"
     solve("pence-beside-pounds", *EQUAL, holdings=holdings)

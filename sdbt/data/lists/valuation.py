@@ -90,8 +90,7 @@ def read_figures(
             is_quoted = (role is QUANTITY) & (quantities == 0) & (prices > 0) & ~assets.map(is_cash)
             _require_one_currency(listing, cells, amounts, role, is_quoted)
         else:
-            if role is QUANTITY:
-                _require_own_rates(listing, rates)
+            _require_own_rates(listing, rates, _agree(amounts, quantities * prices))
             amounts = (amounts * rates).rename(amounts.name).mask(amounts == 0, 0)
             listing.reading.note(f'multiplied the values by the rates in "{rates.name}".')
     if rates is not None and not (role is QUANTITY and names_currency(str(cells.name))):
@@ -241,12 +240,12 @@ def _unit(currency: str) -> str:
     return currency if _MINOR_UNIT.fullmatch(currency) else currency.upper()
 
 
-def _require_own_rates(listing: Listing, rates: pd.Series) -> None:
-    """Refuses prices in pence that have the rate for pounds, and the like."""
+def _require_own_rates(listing: Listing, rates: pd.Series, are_products: pd.Series) -> None:
+    """Refuses pence at the rate for pounds, in rows whose value is in the unit of their price."""
     units = listing.texts(_LOCAL_CURRENCY if listing.has(_LOCAL_CURRENCY) else _CURRENCY).map(_unit)
     are_minor = units.map(_MINOR_UNIT.fullmatch).notna()
     majors = set(zip(units[~are_minor].str[:2], rates[~are_minor], strict=True))
-    for row in units.index[are_minor]:
+    for row in units.index[are_minor & are_products]:
         if (units[row][:2], rates[row]) in majors:
             raise listing.reading.error(
                 f'the price is in "{units[row]}", but its rate is that of the main unit. '
