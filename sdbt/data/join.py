@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.alignment import compounded_onto, last_in_period, opening_of, period_code, redated
+from sdbt.data.appending import appended
 from sdbt.data.calendar import ONE_DAY
 from sdbt.data.days import as_days, last_days
 from sdbt.data.limits import check_shape
@@ -32,9 +33,15 @@ def join_panels(
     Yields earn in the joined periods, and monthly factors beside daily ones make the RF exact.
     The `levels`, such as a state, are no returns: each period takes its last value.
     """
-    panels = _with_monthly_rate_applied(list(panels))
+    panels = _with_monthly_rate_applied(appended(panels))
     if len(panels) == 1 and panels[0].yields is None:
-        return replace(panels[0], provenance=condensed_provenance(panels[0].provenance))
+        (panel,) = panels
+        return replace(
+            panel,
+            source=a_few(panel.source.split(" + "), " + "),
+            notes=condensed_notes(panel.notes),
+            provenance=condensed_provenance(panel.provenance),
+        )
     notes = [note for panel in panels for note in panel.notes]
     named = {
         panel: sorted(columns_named(panel.frame, [*levels, *panel.levels])) for panel in panels
@@ -241,9 +248,11 @@ def _side_by_side(frames: dict[Panel, pd.DataFrame], how: Join) -> pd.DataFrame:
             owner, earlier = owners.setdefault(name, panel), columns.setdefault(name, values)
             if owner is panel:
                 continue
-            both = ~np.isnan(earlier + values) if how == "all" else np.ones(len(values), bool)
+            # Newer quotes of a yield continue the returns that a stored panel has of it.
+            is_yield = any(p.yields is not None and name in p.yields for p in (owner, panel))
+            both = ~np.isnan(earlier + values) | (how == "shared" and not is_yield)
             same = np.allclose(earlier[both], values[both], rtol=0, atol=1e-12, equal_nan=True)
-            if not (same and both.any()):
+            if not (same and (both.any() or is_yield)):
                 raise InputError(
                     f'{owner.source} and {panel.source} both have a series "{name}", '
                     "with different values. Leave one file out, or import it on its own with "

@@ -25,7 +25,7 @@ _DAYS_APART: dict[Frequency, tuple[int, int]] = {
 
 
 class LastPrice(NamedTuple):
-    """The latest price of a series that was read as prices."""
+    """The latest price of a series that was read as prices, or its first."""
 
     price: float
     day: str
@@ -53,6 +53,7 @@ class Panel:
     levels: tuple[str, ...] = ()  # the columns that are no returns, and no assets unless asked for
     policy_rates: tuple[str, ...] = ()  # the yields whose quote holds until the next one
     last_prices: dict[str, LastPrice] = field(default_factory=dict)  # by column; never stored
+    first_prices: dict[str, LastPrice] = field(default_factory=dict)  # likewise
     # By date, the "first" and "last" day that a row covers, where that was declared or a join
     # changed it. It may have other rows than `frame`, so read it through `covered`.
     days: pd.DataFrame | None = None
@@ -106,9 +107,8 @@ class Panel:
             split_adjusted=new(self.split_adjusted),
             levels=new(self.levels),
             policy_rates=new(self.policy_rates),
-            last_prices=dict(
-                zip(new((*self.last_prices,)), self.last_prices.values(), strict=True)
-            ),
+            last_prices={names.get(name, name): x for name, x in self.last_prices.items()},
+            first_prices={names.get(name, name): x for name, x in self.first_prices.items()},
         )
 
 

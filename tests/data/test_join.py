@@ -45,7 +45,7 @@ def test_a_series_that_two_files_share_is_kept_once(read):
     ("other", "message"),
     [
         (CLEAN.replace("0.012", "0.013"), 'both have a series "Oil"'),
-        (CLEAN.replace("2021", "2022"), "no date in common"),
+        (CLEAN.replace("2021", "2022").replace("Oil", "Gas"), "no date in common"),
         ("date,A\n2021-01,0.01\n2021-02,0.02\n", "differ in frequency"),
         ("A\n0.01\n0.02\n", "no dates to join on"),
     ],

@@ -10,7 +10,6 @@ import sdbt
 from sdbt.data.join import join_panels, on_dates_of
 from sdbt.data.load import panel_from_frame
 from sdbt.data.options import ReadOptions
-from sdbt.errors import InputError
 
 CASES = Path(__file__).parents[1] / "cases"
 PRICES = ReadOptions(values="prices")
@@ -104,14 +103,6 @@ def test_weeks_match_whichever_day_dates_them():
     moved = on_dates_of(pd.DataFrame({"F": [0.01, 0.02, 0.03]}, mondays), fridays)
     assert moved.index.equals(fridays)
     np.testing.assert_array_equal(moved["F"], [0.02, 0.03, np.nan])
-
-
-def test_a_series_in_two_files_must_overlap_and_agree():
-    prices = pd.DataFrame({"A": [10.0, 11, 12, 13, 14]}, pd.bdate_range("2021-03-01", periods=5))
-    early, late, apart = (panel_from_frame(p, PRICES) for p in (prices[:3], prices[1:], prices[3:]))
-    assert (1 + join_panels([early, late], "all").frame["A"]).prod() == pytest.approx(1.4)
-    with pytest.raises(InputError, match='both have a series "A"'):
-        join_panels([early, apart], "all")
 
 
 def test_the_period_before_the_first_shared_one_stays_out():

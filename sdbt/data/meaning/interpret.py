@@ -154,6 +154,7 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
     is_cumulative = reading.options.values == "cumulative"
     cumulative = {*(frame if is_cumulative else of_kind(declared, "cumulative"))}
     has_base = len(frame) < len(written) and isinstance(frame.index, pd.DatetimeIndex)
+    first, last = _end_prices(written, [n for n in priced if n not in cumulative], reading)
     return Panel(
         frame,
         reading.source,
@@ -163,22 +164,32 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
         opening=written.index[0] if has_base else None,
         levels=tuple(of_kind(declared, "level")),
         split_adjusted=tuple(frame) if figures.allow_for_splits else (),
-        last_prices=_last_prices(written, [n for n in priced if n not in cumulative], reading),
+        first_prices=first,
+        last_prices=last,
     )
 
 
-def _last_prices(written: pd.DataFrame, names: list[str], reading: Reading) -> dict[str, LastPrice]:
-    """The latest price in each of these columns, unless worthless or a total-return index."""
+def _end_prices(
+    written: pd.DataFrame, names: list[str], reading: Reading
+) -> tuple[dict[str, LastPrice], dict[str, LastPrice]]:
+    """The first and the last price in these columns, unless they are total-return indexes."""
     if not names or "total return" in reading.price_kinds:
-        return {}
-    values, last = written.to_numpy(), {}
+        return {}, {}
+    values, first, last = written.to_numpy(), {}, {}
     zero_is_worthless = reading.options.zero_price == "worthless"
+
+    def price(row: int, column: int) -> LastPrice:
+        day = row_name(written.index[row])
+        return LastPrice(float(values[row, column]), day, "adjusted" in reading.price_kinds)
+
     for name, column in zip(names, written.columns.get_indexer(names), strict=True):
-        rows = np.flatnonzero(values[:, column] > 0)
-        if len(rows) and not (zero_is_worthless and (values[rows[-1] :, column] == 0).any()):
-            price, day = float(values[rows[-1], column]), row_name(written.index[rows[-1]])
-            last[name] = LastPrice(price, day, "adjusted" in reading.price_kinds)
-    return last
+        rows, zeros = np.flatnonzero(values[:, column] > 0), np.flatnonzero(values[:, column] == 0)
+        is_worthless = zero_is_worthless and zeros.max(initial=-1) > rows.max(initial=-1)
+        if len(rows) or is_worthless:
+            first[name] = price(rows[0] if len(rows) else zeros[0], column)
+        if len(rows) and not is_worthless:
+            last[name] = price(rows[-1], column)
+    return first, last
 
 
 def _one_row_a_period(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
