@@ -79,6 +79,14 @@ def test_the_factors_share_of_the_gain_is_what_was_planted():
     assert ", significant)" in text
 
 
+def test_the_benchmarks_own_alpha_is_no_part_of_what_the_factors_leave():
+    factors = pd.DataFrame({"Market": MARKET - 0.004, "Style": FACTOR}, DATES)
+    run, text = study({"A": FACTOR + 0.005}, factors=factors)
+    planted = FACTOR[12:].mean() / (run.returns["A"] - run.returns["benchmark"]).mean()
+    assert "the benchmark's own is 4.80%" in text
+    assert figure("explains #%", text) == pytest.approx(100 * planted, abs=4)
+
+
 def test_the_ranges_are_those_of_the_robustness_table():
     lists = {"window_months": [6, 12], "cost_bps": [0, 50]}
     run, text = study({"A": 0.002, "B": 0.002}, ["top:n=1"], robustness=lists)

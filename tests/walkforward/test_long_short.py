@@ -29,7 +29,7 @@ def fixed_mix(**weights):
     return {"mix": lambda window: {name: weights[name] for name in weights if name in window}}
 
 
-def by_share_counts(frame, targets, a_year, cost, restores):
+def by_share_counts(frame, targets, a_year, cost, restores, fees=FEES):
     """Net returns and peak shorts of an account that holds shares and cash, and starts with 1."""
     returns = frame[targets.columns]
     prices = (1 + returns.fillna(0)).cumprod()
@@ -46,8 +46,8 @@ def by_share_counts(frame, targets, a_year, cost, restores):
             shares, cash = target * left / opening, left * (1 - target.sum())
             if stale.any():
                 unsettled = [*(unsettled or []), (held[stale].sum(), target[stale].sum())]
-        fee = -(shares * opening)[shares < 0].sum() * FEES["short_fee_bps"]
-        fee += max(-cash, 0) * FEES["borrow_spread_bps"]
+        fee = -(shares * opening)[shares < 0].sum() * fees["short_fee_bps"]
+        fee += max(-cash, 0) * fees["borrow_spread_bps"]
         cash += cash * frame["RF"].iloc[row] - fee / 10_000 / a_year
         if unsettled and not halted.iloc[row].any():
             move = (closing / opening - 1)[stale].sum()
