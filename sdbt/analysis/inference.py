@@ -20,6 +20,7 @@ from sdbt.analysis.periods import (
 )
 from sdbt.analysis.results import Results
 from sdbt.arrays import BoolArray, FloatArray, IntArray
+from sdbt.data.calendar import DAYS_PER_YEAR
 
 _FEWEST_YEARS = 20  # with fewer, the bootstrap rejects too often, and shorter periods are used
 _FEWEST_PERIODS = 24
@@ -156,7 +157,11 @@ def returns_to_resample(run: Results) -> tuple[str, float, pd.DataFrame]:
     if len(run.annual) >= _FEWEST_YEARS or frequency == "annual":
         return "annual", 1, run.annual
     if frequency == "monthly" or a_year >= 12:
-        return "monthly", 12, (1 + run.returns).groupby(months_of(run)).prod() - 1
+        monthly = (1 + run.returns).groupby(months := months_of(run)).prod() - 1
+        # The months of a hole have no row, and yet they passed.
+        passed = (months[-1] - months[0]).astype(int) + 1
+        passed += round(12 * run.metadata.opening_hole_days / DAYS_PER_YEAR)
+        return "monthly", float(12 * len(monthly) / passed), monthly
     return frequency or "per-period", a_year, run.returns
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from sdbt.analysis.periods import during, is_dated, partial_years, ruin_dates
+from sdbt.analysis.periods import during, holes_before, is_dated, partial_years, ruin_dates
 from sdbt.analysis.results import Results, changed_figures, merged_runs, unstored_figures
 from sdbt.analysis.studies import STATUSES, optimised_solves
 from sdbt.config.schema import Constraints
@@ -141,9 +141,9 @@ def caveats(run: Results) -> list[str]:
     """Every warning about a run's data and trades, a sentence each."""
     remarks = run._selection.remarks if run._selection else []
     if not (runs := merged_runs(run)):
-        return [*_missing_years(run), *remarks, *_own_caveats(run)]
+        return [*_missing_years(run), *_long_holes(run), *remarks, *_own_caveats(run)]
     by_run = [f"{label}: {each}" for label in runs for each in _own_caveats(runs[label])]
-    return [*_missing_years(run), *remarks, *by_run]
+    return [*_missing_years(run), *_long_holes(run), *remarks, *by_run]
 
 
 def _own_caveats(ledger: Ledger) -> list[str]:
@@ -157,6 +157,17 @@ def _missing_years(ledger: Ledger) -> list[str]:
         return ["The run covers no whole calendar year, so it has no annual statistics."]
     partial = ", ".join(map(str, partial_years(ledger)))
     return [f"Partial years stay out of the annual statistics: {partial}."] if partial else []
+
+
+def _long_holes(ledger: Ledger) -> list[str]:
+    if not (days := holes_before(ledger)).any():
+        return []
+    return [
+        f"The data has {counted(int((days > 0).sum()), 'long hole')}, the longest before "
+        f"{ledger.returns.index[days.argmax()].date()}. The return after a hole is taken to span "
+        "it, so figures a year count its time. If returns are missing instead, give the report a "
+        "--start or --end that leaves out that row."
+    ]
 
 
 def _fallback_notices(ledger: Ledger) -> list[str]:

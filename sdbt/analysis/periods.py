@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sdbt.analysis.measures import NAN
+from sdbt.data.calendar import DAYS_PER_YEAR, hole_days
 from sdbt.walkforward.ledger import Ledger
 from sdbt.walkforward.simulation import TOTAL_LOSS
 
-_DAYS_PER_YEAR = 365.25
 _CALENDAR_PERIODS = {
-    "weekly": ("W", _DAYS_PER_YEAR / 7),
+    "weekly": ("W", DAYS_PER_YEAR / 7),
     "monthly": ("M", 12),
     "quarterly": ("Q", 4),
     "annual": ("Y", 1),
@@ -88,7 +88,21 @@ def years_covered(ledger: Ledger) -> float:
         return NAN
     if not partial_years(ledger):
         return len(ledger.metadata.whole_years)
-    dates, frequency = ledger.returns.index, ledger.metadata.data.frequency
+    own = _years_of_rows(ledger.returns.index, ledger.metadata.data.frequency)
+    return own + ledger.metadata.opening_hole_days / DAYS_PER_YEAR
+
+
+def holes_before(ledger: Ledger) -> np.ndarray:
+    """For each period, the days of a long hole that its return spans, or 0."""
+    if not is_dated(ledger):
+        return np.zeros(len(ledger.returns), dtype=int)
+    days = hole_days(ledger.returns.index.to_numpy())
+    days[0] = ledger.metadata.opening_hole_days
+    return days
+
+
+def _years_of_rows(dates: pd.DatetimeIndex, frequency: str | None) -> float:
+    """The years from the start of the first row's usual period to the end of the last row."""
     if frequency == "daily":
         return _years_of_days(dates)
     if frequency in _CALENDAR_PERIODS:
@@ -97,8 +111,9 @@ def years_covered(ledger: Ledger) -> float:
         return float(max((last - first).n + 1, len(dates)) / a_year)
     if len(dates) < 2:
         return NAN
-    mean_days = (dates[-1] - dates[0]).days / (len(dates) - 1)
-    return float(len(dates) * mean_days / _DAYS_PER_YEAR)
+    days = (dates[-1] - dates[0]).days
+    usual = (days - hole_days(dates.to_numpy()).sum()) / (len(dates) - 1)
+    return float((days + usual) / DAYS_PER_YEAR)
 
 
 def _years_of_days(dates: pd.DatetimeIndex) -> float:
@@ -106,7 +121,7 @@ def _years_of_days(dates: pd.DatetimeIndex) -> float:
     working = np.isin(range(7), [*range(5), *dates.day_of_week.unique()])
     first, last = dates[[0, -1]].to_numpy().astype("datetime64[D]")
     days = np.busday_count(first, last, weekmask=working) + 1
-    return float(days / working.sum() * 7 / _DAYS_PER_YEAR)
+    return float(days / working.sum() * 7 / DAYS_PER_YEAR)
 
 
 def ruin_dates(ledger: Ledger) -> dict[str, When]:

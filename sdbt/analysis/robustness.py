@@ -12,6 +12,7 @@ import pandas as pd
 from sdbt.analysis import measures
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.config.schema import BacktestSettings
+from sdbt.market.schedule import whole_years
 from sdbt.walkforward.choosing import simulations
 from sdbt.walkforward.simulation import TOTAL_LOSS
 from sdbt.walkforward.study import RobustnessGrid, Solve, SolveKey, Study
@@ -50,17 +51,22 @@ def _rows(
     market, rows = study.market, grid.rows
     labels = market.labels(rows)
     # Without dates, each period stands for a year.
-    years = labels if market.dates is None else labels.astype("datetime64[Y]")
+    years, annual = labels, np.arange(rows.start, rows.stop)
+    if market.dates is not None:
+        years = labels.astype("datetime64[Y]").astype(int) + 1970
+        is_whole = np.isin(years, whole_years(market, rows))  # a long hole may lie among them
+        years, annual = years[is_whole], annual[is_whole]
     year_starts = np.unique(years, return_index=True)[1]
-    benchmark = _by_year(market.benchmark[rows], year_starts)
+    benchmark = _by_year(market.benchmark[annual], year_starts)
     for strategies in grid.variations:
         simulated = simulations(study, strategies, solves, grid.costs_bps)
         invested = slice(strategies[0].schedule.out_of_sample.start, rows.stop)
         for cost, (_, paths, _) in zip(grid.costs_bps, simulated, strict=True):
             returns = paths.net(cost)
-            net, worst = returns[rows], returns[invested].min(axis=0)
+            net, worst = returns[annual], returns[invested].min(axis=0)
             for k, strategy in enumerate(strategies):
-                figures = _figures(net[:, k], paths.traded[rows, k], benchmark, year_starts)
+                yearly = _by_year(net[:, k], year_starts)
+                figures = _figures(returns[rows, k], yearly, paths.traded[annual, k], benchmark)
                 if worst[k] <= TOTAL_LOSS:
                     lost = -1 - measures.growth_rate(benchmark)
                     figures = dict.fromkeys(figures, np.nan) | {"ce_gain": lost, "max_drawdown": 1}
@@ -79,14 +85,13 @@ def _setup(settings: BacktestSettings) -> dict[str, int | None]:
 
 
 def _figures(
-    net: FloatArray, traded: FloatArray, benchmark: FloatArray, year_starts: IntArray
+    net: FloatArray, yearly: FloatArray, traded: FloatArray, benchmark: FloatArray
 ) -> dict[str, float]:
-    yearly = _by_year(net, year_starts)
     return {
         "gain": measures.mean(yearly - benchmark),
         "ce_gain": measures.certainty_equivalent(yearly, benchmark),
         "max_drawdown": measures.max_drawdown(net),
-        "turnover": float(traded.sum() / len(year_starts)),
+        "turnover": float(traded.sum() / len(yearly)),
     }
 
 

@@ -14,7 +14,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sdbt.analysis.periods import DateRange, When, during, format_period, is_dated, ruin_dates
+from sdbt.analysis.periods import (
+    DateRange,
+    When,
+    during,
+    format_period,
+    holes_before,
+    is_dated,
+    ruin_dates,
+)
 from sdbt.analysis.results import Results, Selection, name_in_run
 from sdbt.data.calendar import parse_day
 from sdbt.errors import InputError
@@ -223,6 +231,7 @@ def _manifest_of_part(
         "strategies": {name: manifest["strategies"][name] for name in names},
         "data": manifest["data"] | {"caveats": caveats},
         "whole_years": [year for year in manifest["whole_years"] if year not in cut_years],
+        "opening_hole_days": int(holes_before(run)[run.returns.index.get_loc(span[0])]),
         "robustness": None,
         **_cross_check(checks),
     }

@@ -9,13 +9,10 @@ from sdbt.errors import InputError
 
 Day = np.datetime64
 ONE_DAY, ONE_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
-PERIODS_PER_YEAR: dict[str | None, int] = {
-    "daily": 252,
-    "weekly": 52,
-    "monthly": 12,
-    "quarterly": 4,
-}
+_PERIODS_PER_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1}
 MONTHS_PER_PERIOD = {"monthly": 1, "quarterly": 3, "annual": 12}
+DAYS_PER_YEAR = 365.25
+_LONG_HOLE_DAYS = 31  # more than any holiday
 
 
 class Span(NamedTuple):
@@ -43,6 +40,18 @@ def year_of(day: Day) -> int:
     return int(day.astype("datetime64[Y]").astype(int)) + 1970
 
 
+def periods_a_year(dates: np.ndarray, frequency: str | None) -> float:
+    """The nominal number of rows in a year, by which a yearly rate becomes one row's."""
+    days = dates.astype("datetime64[D]").astype(int)
+    if frequency is None:
+        return DAYS_PER_YEAR / float(np.median(np.diff(days)))
+    # A rare session at a weekend, or a week from Sunday to Thursday, makes no seven-day week.
+    by_weekday = np.bincount(days % 7, minlength=7)
+    if frequency == "daily" and 2 * by_weekday.min() >= by_weekday.max():
+        return 365
+    return _PERIODS_PER_YEAR[frequency]
+
+
 def coverage(dates: np.ndarray, frequency: str | None) -> Span:
     """The days that the rows stand for: data that opens on 2 January covers all of that year."""
     first, last = dates[0], dates[-1]
@@ -57,6 +66,22 @@ def coverage(dates: np.ndarray, frequency: str | None) -> Span:
         )
     slack = np.median(np.diff(dates)) - ONE_DAY if len(dates) > 1 else 0 * ONE_DAY
     return Span(first - slack, last + slack)
+
+
+def hole_days(dates: np.ndarray) -> np.ndarray:
+    """The days of a long hole before each row, or 0. The row's return is taken to span them."""
+    steps = np.diff(dates.astype("datetime64[D]")).astype(int)
+    usual = int(np.median(steps)) if len(steps) else 0
+    return np.append(0, np.where(steps > max(1.6 * usual, _LONG_HOLE_DAYS), steps - usual, 0))
+
+
+def years_with_holes(dates: np.ndarray, first_days: np.ndarray) -> set[int]:
+    """The calendar years that a long hole, or the row that spans it, touches."""
+    return {
+        year
+        for row in np.flatnonzero(hole_days(dates))
+        for year in range(year_of(first_days[row]), year_of(dates[row]) + 1)
+    }
 
 
 def parse_day(text: str | int | datetime.date, *, last: bool = False) -> datetime.date:

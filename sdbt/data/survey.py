@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sdbt.data.calendar import PERIODS_PER_YEAR
+from sdbt.data.calendar import DAYS_PER_YEAR, MONTHS_PER_PERIOD, ONE_DAY
+from sdbt.data.days import as_days
 from sdbt.data.frozen import FrozenLimits, zero_runs
 from sdbt.data.join import a_few
 from sdbt.data.meaning.rate_names import is_risk_free_name
@@ -68,13 +69,15 @@ def yearly_figures(panel: Panel) -> pd.DataFrame:
     count = present.sum(axis=0)
     years = count.astype(float)
     if panel.dated:
-        days = np.append(0, days_apart(frame.index).cumsum())
-        before = np.append(-days[-1] / max(len(days) - 1, 1) or -1, days[:-1])
-        last = len(days) - 1 - present[::-1].argmax(axis=0)
-        years = (days[last] - before[present.argmax(axis=0)]) / 365.25
-        if panel.frequency not in (None, "daily"):
-            rows = last + 1 - present.argmax(axis=0)
-            years = rows / PERIODS_PER_YEAR.get(panel.frequency, 1)
+        ends = as_days(panel.covered["last"])
+        before = np.append(as_days(panel.covered["first"])[0] - ONE_DAY, ends[:-1])
+        last = len(ends) - 1 - present[::-1].argmax(axis=0)
+        days = (ends[last] - before[present.argmax(axis=0)]).astype(int)
+        if panel.frequency == "weekly":  # the first week has a weekend too
+            days = 7 * np.maximum(np.round(days / 7), 1)
+        years = days / DAYS_PER_YEAR
+        if panel.frequency in MONTHS_PER_PERIOD:  # every month is a twelfth, whatever its days
+            years = np.maximum(np.round(12 * years), 1) / 12
     with np.errstate(all="ignore"):  # a total loss, or an empty series
         growth = np.expm1(np.log1p(np.where(present, values, 0)).sum(axis=0) / years)
         volatility = frame.std().to_numpy() * np.sqrt(count / years)

@@ -17,7 +17,7 @@ from sdbt.config.config import Config
 from sdbt.config.named_file import NamedFile, named_files
 from sdbt.config.schema import DataSettings
 from sdbt.data.alignment import period_code
-from sdbt.data.calendar import PERIODS_PER_YEAR
+from sdbt.data.calendar import periods_a_year
 from sdbt.data.days import last_days
 from sdbt.data.meaning.rate_names import is_rate_name
 from sdbt.data.names import USE_ALIASES, AssetNames, folded, listed
@@ -34,7 +34,7 @@ from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.market.forecasts import cash_columns, doubts_about_forecasts, forecasts_per_row
 from sdbt.market.market import Factors, Forecasts, Market, Signals, State
-from sdbt.market.notices import doubtful_roles
+from sdbt.market.notices import doubtful_roles, early_end
 from sdbt.market.roles import (
     MembershipSpells,
     ambiguous_cash_notices,
@@ -90,7 +90,7 @@ def open_market(
     rows = slice(first, first + len(market.benchmark))
     market = replace(market, signals=_signals(config, panel, market, rows, notes))
     market, unlimited = with_groups(config, market, list(panel.frame), notes)
-    warnings += (*unlimited, *doubts_about_forecasts(config, market))
+    warnings += (*unlimited, *doubts_about_forecasts(config, market), *early_end(market, panel))
     notes += [*warnings, *doubtful_roles(market, panel, data)]
     return LoadedMarket(config, panel, market, tuple(notes), warnings)
 
@@ -431,7 +431,8 @@ def _factor_file(panel: Panel, config: Config) -> Panel:
 def _check_lent_units(factors: Panel, panel: Panel, config: Config) -> None:
     """The wrong units put factors a hundredfold from the size that returns have."""
     usual = panel.frame.std().median()
-    if rows := PERIODS_PER_YEAR.get(panel.frequency):
+    if panel.frequency:
+        rows = periods_a_year(panel.frame.index.to_numpy(), panel.frequency)
         usual = _USUAL_VOLATILITY / np.sqrt(rows)
     largest = factors.frame.drop(columns=list(factors.levels)).std().max()
     if lent_units(config, "factors") == "percent":

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
-from sdbt.data.calendar import PERIODS_PER_YEAR, Day, Span, coverage
+from sdbt.data.calendar import Day, Span, coverage, periods_a_year
 from sdbt.data.names import AssetNames
 from sdbt.errors import InputError
 from sdbt.market.clock import Clock
@@ -95,8 +95,7 @@ class Market:
                 f"{key} is yearly, and {self.source} has no dates to tell how long a row is. "
                 "Add a column named date, or date the rows with --first-date and --frequency."
             )
-        nominal = {**PERIODS_PER_YEAR, "annual": 1}.get(self.frequency)
-        return nominal or 365.25 / float(np.median(np.diff(self.dates).astype(int)))
+        return periods_a_year(self.dates, self.frequency)
 
     @property
     def clock(self) -> Clock:

@@ -11,6 +11,7 @@ from sdbt.data.vendors.french import is_excess_market
 from sdbt.market.clock import WindowRows, old_forecasts
 from sdbt.market.market import Market
 from sdbt.market.missing import LONGEST_CLOSURE, Reason
+from sdbt.market.roles import describe_mix
 from sdbt.text import counted
 
 _REMEDIES = {
@@ -44,6 +45,29 @@ def doubtful_roles(market: Market, panel: Panel, data: DataSettings) -> list[str
             "too. If they are total returns, name the rate with --risk-free."
         )
     return notices
+
+
+def early_end(market: Market, panel: Panel) -> Iterator[str]:
+    """A notice if the benchmark or the rate ends before the data, and the study with it."""
+    if market.dates is None:
+        return
+    later = panel.frame[panel.frame.index > market.dates[-1]]
+    if later.empty:
+        return
+    if market.risk_free_name and later[market.risk_free_name].isna().all():
+        cause = f'the risk-free rate "{market.risk_free_name}" has no later value'
+        remedy = "Extend it"
+    elif market.benchmark_name == describe_mix({}):
+        kind = "asset" if market.members is None else "member"
+        cause = f'the benchmark "equal" runs out of assets: every {kind} has ended or is frozen'
+        remedy = f"Add {kind}s with later returns, or name another benchmark"
+    else:
+        cause = f'the benchmark "{market.benchmark_name}" has no later return'
+        remedy = "Extend it, or name another benchmark"
+    yield (
+        f"{market.source} runs to {later.index[-1].date()}, but is used only to "
+        f"{market.dates[-1]}, since {cause}. {remedy}."
+    )
 
 
 def uneven_rows(market: Market, rows: slice) -> list[str]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdbt.config.schema import BacktestSettings
-from sdbt.data.calendar import ONE_DAY, Day, add_months, period_start, year_of
+from sdbt.data.calendar import ONE_DAY, Day, add_months, period_start, year_of, years_with_holes
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows
 from sdbt.market.market import Market
@@ -221,15 +221,16 @@ def _rebalance_days(first: Day, last: Day, months: int) -> list[Day]:
 
 
 def whole_years(market: Market, rows: slice) -> tuple[int, ...]:
-    """The calendar years that lie wholly within these rows."""
+    """The calendar years that lie wholly within these rows, and that no long hole touches."""
     if market.dates is None:
         return ()
+    holed = years_with_holes(market.dates, market.clock.first_days)
 
     def is_whole(year: int) -> bool:
         opening, after = np.datetime64(f"{year}-01-01"), np.datetime64(f"{year + 1}-01-01")
         begin, stop = market.row_on_or_after(opening), market.row_on_or_after(after)
         covered = market.coverage.first <= opening and after - ONE_DAY <= market.coverage.last
-        return bool(covered and rows.start <= begin < stop <= rows.stop)
+        return bool(covered and year not in holed and rows.start <= begin < stop <= rows.stop)
 
     dates = market.calendar[rows]
     return tuple(filter(is_whole, range(year_of(dates[0]), year_of(dates[-1]) + 1)))

@@ -13,6 +13,8 @@ from sdbt.arrays import FloatArray
 from sdbt.config.config import with_files
 from sdbt.config.schema import Settings
 from sdbt.config.strategies import Own
+from sdbt.data.calendar import hole_days, years_with_holes
+from sdbt.data.days import as_days, first_days, last_days
 from sdbt.market.notices import long_gaps, patchy_assets, stale_forecasts, uneven_rows
 from sdbt.strategies.base import Criterion, Strategy
 from sdbt.version import __version__
@@ -64,9 +66,15 @@ def describe_run(prepared: PreparedBacktest) -> Manifest:
             caveats=[*prepared.warnings, *_caveats(study)],
         ),
         whole_years=list(study.schedule.whole_years),
+        opening_hole_days=_opening_hole_days(study),
         robustness=_robustness(study),
         versions=_versions(),
     )
+
+
+def _opening_hole_days(study: Study) -> int:
+    dates = study.market.dates
+    return 0 if dates is None else int(hole_days(dates)[study.schedule.out_of_sample.start])
 
 
 def _versions() -> dict[str, str]:
@@ -121,14 +129,24 @@ def migrated(ledger: Ledger) -> Ledger:
     }
     differences = (check["difference"] or 0.0 for check in ledger.manifest.get("cross_check", ()))
     added_keys = {"robustness": None, "largest_difference": max(differences, default=None)}
+    updated = {"config": config, "data": data}
+    if data["dated"] and ledger.manifest["format_version"] < 4:
+        updated["whole_years"] = _years_without_holes(ledger)
     ledger = replace(
         ledger,
-        manifest=added_keys | ledger.manifest | {"config": config, "data": data},
+        manifest=added_keys | ledger.manifest | updated,
         solves=solves.assign(**{name: defaults[name] for name in defaults if name not in solves}),
     )
     if "allowed_turnover" in solves:
         return ledger
     return replace(ledger, solves=ledger.solves.assign(allowed_turnover=_allowed_turnover(ledger)))
+
+
+def _years_without_holes(ledger: Ledger) -> list[int]:
+    """The whole years of a run of format 1 to 3, which counted those that a long hole touches."""
+    dates, frequency = as_days(ledger.returns.index), ledger.manifest["data"].get("frequency")
+    holed = years_with_holes(dates, first_days(last_days(dates, frequency), frequency))
+    return [year for year in ledger.manifest["whole_years"] if year not in holed]
 
 
 def _allowed_turnover(ledger: Ledger) -> pd.Series:

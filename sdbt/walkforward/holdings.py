@@ -11,7 +11,6 @@ import numpy as np
 
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import BacktestSettings, Settings
-from sdbt.data.calendar import PERIODS_PER_YEAR
 from sdbt.errors import InputError
 from sdbt.market.market import Market
 from sdbt.market.missing import gaps_as_zero
@@ -206,7 +205,4 @@ def _periods_between_rebalances(market: Market, settings: BacktestSettings) -> f
             f"{market.source} has no dates, so trade_penalty_bps needs rebalance_periods in "
             "[backtest], to say how many rows a trade lasts."
         )
-    a_year = PERIODS_PER_YEAR.get(market.frequency) or 365.25 / float(
-        np.median(np.diff(market.dates).astype(int))
-    )
-    return max(a_year * settings.rebalance_months / 12, 1)
+    return max(market.periods_a_year("trade_penalty_bps") * settings.rebalance_months / 12, 1)

@@ -13,6 +13,7 @@ import pandas as pd
 from sdbt.arrays import FloatArray
 from sdbt.data.calendar import year_of
 from sdbt.market.market import Market
+from sdbt.market.schedule import whole_years
 from sdbt.market.window import ScenarioSettings, Window, make_window
 from sdbt.problem.problem import Problem
 from sdbt.strategies.verified import VIOLATION_TOLERANCE
@@ -262,5 +263,5 @@ def _calendar_year(market: Market, rows: slice) -> float:
         return np.nan
     year = year_of(market.calendar[rows.start])
     edges = [market.row_on_or_after(np.datetime64(f"{y}-01-01")) for y in (year, year + 1)]
-    whole = edges == [rows.start, rows.stop] and market.coverage.first <= np.datetime64(str(year))
+    whole = edges == [rows.start, rows.stop] and year in whole_years(market, rows)
     return float(year) if whole else np.nan

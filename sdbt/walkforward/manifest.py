@@ -72,6 +72,7 @@ class Manifest(Struct, frozen=True, kw_only=True, dict=True):
     strategies: dict[str, StrategyTraits]
     data: DataDescription
     whole_years: list[int]  # the calendar years that lie wholly out of sample
+    opening_hole_days: int = 0  # of a long hole before the first row, which its return spans
     robustness: RobustnessSpan | None = None
     cross_check: list[CrossCheckRecord] = []
     versions: dict[str, str]

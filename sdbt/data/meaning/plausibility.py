@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdbt.data.calendar import PERIODS_PER_YEAR
 from sdbt.data.meaning.declared import NO_MORE_YIELDS, treat_as, treat_flag
 from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
 from sdbt.data.meaning.steady import (
@@ -15,6 +14,7 @@ from sdbt.data.meaning.steady import (
     HIGHEST_NAMED_RATE,
     HIGHEST_STEADY_RETURN,
     grows_from_zero,
+    rows_a_year,
     steady_returns,
 )
 from sdbt.data.meaning.yields import yields_option
@@ -161,7 +161,7 @@ def warn_of_decimals(frame: pd.DataFrame, reading: Reading) -> None:
 
 def _decimal_columns(frame: pd.DataFrame) -> list[str]:
     """Those that are too small for percent: risky series, and rates that would earn nothing."""
-    periods = PERIODS_PER_YEAR.get(frequency_of(frame.index), 1)
+    periods = rows_a_year(frame.index) or 1
     lowest, highest = frame.min(), frame.max()
     small = (lowest < 0) & ((np.abs(frame.to_numpy()) < 0.1).sum(axis=0) > 0.9 * frame.count())
     small |= (lowest >= 0) & (highest > 0) & (highest < min(0.01, 0.2 / periods))
@@ -185,7 +185,7 @@ def refuse_other_than_gross(frame: pd.DataFrame, reading: Reading) -> None:
 
 def refuse_yield_as_price(returns: pd.Series, reading: Reading) -> None:
     """The price of a bill fund creeps upwards. A yield that is taken for one does not."""
-    periods = PERIODS_PER_YEAR.get(frequency_of(returns.index), 1)
+    periods = rows_a_year(returns.index) or 1
     drift, swing = returns.mean() * periods, returns.std() * periods**0.5
     if not returns.any() or abs(drift) > HIGHEST_NAMED_RATE or swing > _WILDEST_BILL_FUND:
         raise DoubtfulValues(
@@ -238,7 +238,7 @@ def likely_yields(figures: Figures, reading: Reading) -> list[str]:
     """Those whose values fit the name, and cannot be returns that were computed from a yield."""
     if _are_all_declared(reading):
         return []
-    periods = PERIODS_PER_YEAR.get(frequency_of(figures.frame.index), 1)
+    periods = rows_a_year(figures.frame.index) or 1
     likely = []
     for name, written in _named_as_yields(figures).items():
         signed = name in figures.with_percent_signs
@@ -281,7 +281,7 @@ def check_for_yields(figures: Figures, reading: Reading, *, strict: bool) -> Non
 
 def warn_of_stored_yields(returns: pd.DataFrame, reading: Reading) -> None:
     """A panel cannot be read in another way, but it may have been imported in the wrong one."""
-    periods = PERIODS_PER_YEAR.get(frequency_of(returns.index), 1)
+    periods = rows_a_year(returns.index) or 1
     for name in filter(is_yield_name, returns):
         if returns[name].abs().max() * periods > _HIGHEST_EARNED_RATE:
             reading.note(

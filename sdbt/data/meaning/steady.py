@@ -5,12 +5,12 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from sdbt.data.calendar import PERIODS_PER_YEAR
+from sdbt.data.calendar import periods_a_year
 from sdbt.data.meaning.declared import treat_as, treat_flag
 from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
 from sdbt.data.meaning.yields import yields_option
 from sdbt.data.names import listed
-from sdbt.data.panel import days_apart, frequency_of
+from sdbt.data.panel import frequency_of
 from sdbt.data.reading import Reading
 from sdbt.errors import DoubtfulValues
 
@@ -36,7 +36,7 @@ def check_steady_series(
     One that a fund could earn in high inflation only gets a notice, as do those in `vouched`.
     The limits are lower for the risk-free `rate`. A `stored` panel cannot be read in another way.
     """
-    periods = _periods_a_year(returns)
+    periods = rows_a_year(returns.index)
     if not periods:
         _warn_of_undated_growth(returns.drop(columns=list(rate), errors="ignore"), reading)
         return
@@ -116,14 +116,11 @@ def grows_from_zero(column: pd.Series) -> bool:
     return bool(abs(values[0]) <= 4 * steps[:30].mean() and steps.mean() < 0.7 * values.std())
 
 
-def _periods_a_year(frame: pd.DataFrame) -> float:
-    """0 for undated rows."""
-    if not isinstance(frame.index, pd.DatetimeIndex) or len(frame) < 2:
+def rows_a_year(index: pd.Index) -> float:
+    """`periods_a_year` for a table's index, or 0 if that does not tell how long a row is."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         return 0
-    frequency = frequency_of(frame.index)
-    if frequency is None:
-        return 365 / float(np.median(days_apart(frame.index)))
-    return PERIODS_PER_YEAR.get(frequency, 1)
+    return periods_a_year(index.to_numpy(), frequency_of(index))
 
 
 def steady_returns(frame: pd.DataFrame) -> pd.Series:
@@ -132,7 +129,7 @@ def steady_returns(frame: pd.DataFrame) -> pd.Series:
     Such a series almost never changes its sign, or stays near its last value. A short history may
     do either by luck, and so must do both; a very short one must be all but constant.
     """
-    steady, periods = {}, _periods_a_year(frame)
+    steady, periods = {}, rows_a_year(frame.index)
     table = frame.to_numpy(dtype=float)
     flips = np.diff(table < 0, axis=0).sum(axis=0)  # spares most assets the closer look
     for at in np.flatnonzero(flips <= 0.3 * (~np.isnan(table)).sum(axis=0) + 1):

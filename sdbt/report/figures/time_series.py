@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sdbt.analysis.periods import When, returns_until_ruin, ruin_dates
+from sdbt.analysis.periods import When, holes_before, returns_until_ruin, ruin_dates
 from sdbt.analysis.results import Results
 from sdbt.arrays import FloatArray, IntArray
+from sdbt.data.calendar import DAYS_PER_YEAR
 from sdbt.report.figures.canvas import (
     AHEAD,
     BEHIND,
@@ -55,6 +56,8 @@ class WealthSeries:
         periods = returns.index
         one = pd.Timedelta(days=1) if isinstance(periods, pd.DatetimeIndex) else 1
         start = periods[0] - (periods[1] - periods[0] if len(periods) > 1 else one)
+        if (holes := holes_before(self.run)[:2]).any():  # only the first row's hole lies before it
+            start -= pd.Timedelta(days=holes[0] - holes[1:].sum())
         growth = np.vstack([np.ones(returns.shape[1]), 1 + returns.to_numpy()])
         return pd.DataFrame(growth.cumprod(axis=0), periods.insert(0, start), returns.columns)
 
@@ -77,7 +80,9 @@ class WealthSeries:
         else:
             starts = np.arange(len(wealth)) - self._periods_back
         growth = wealth[starts >= 0] / wealth.to_numpy()[starts[starts >= 0]]
-        growth **= 1 / (years or 1)
+        if years:  # a look back into a long hole reaches the row before it
+            passed = (growth.index - wealth.index[starts[starts >= 0]]).days / DAYS_PER_YEAR
+            growth = growth.pow(1 / np.where(passed > years + 0.1, passed, years), axis=0)
         return growth.sub(growth["benchmark"], axis=0)
 
     @property
