@@ -1,12 +1,11 @@
 """A refusal's advice as a whole command that can be pasted."""
 
-import json
 from itertools import pairwise
 from typing import Any
 
 import click
 
-from sdbt.text import shell_word
+from sdbt.text import as_toml, shell_word
 
 ARGUMENTS = "sdbt.arguments"  # the key under which the context keeps the command as it was typed
 
@@ -30,9 +29,5 @@ def advice_lines(advice: dict[str, Any]) -> list[str]:
     lines = [f"Try: {' '.join(map(shell_word, words))}"]
     if any(word.partition("=")[0] == "--config" for word in typed):
         lines.append("Or in the config's [data] table:")
-        lines += [f"{key} = {_as_toml(value)}" for key, value in advice.items()]
+        lines += [f"{key} = {as_toml(value)}" for key, value in advice.items()]
     return lines
-
-
-def _as_toml(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, separators=(", ", " = "))

@@ -78,3 +78,22 @@ def test_a_run_records_tables_without_folders_and_its_report_shows_them(tmp_path
     settings = run.tables()["settings"]["value"]
     assert settings["Data"] == 'r.csv (units = "percent")'
     assert 'file = lists.xlsx (sheet = "new")' in settings["Strategy mine"]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({}, "Resuming"),
+        ({"forecasts": {"file": "f.csv", "units": "percent"}}, "starting anew"),
+        ({"forecast_span": "year"}, "starting anew"),
+        ({"path": {"file": "r.csv", "values": "log"}}, "starting anew"),
+    ],
+)
+def test_resuming_notices_a_change_of_options(change, words, interrupted, caplog):
+    RETURNS.to_csv("r.csv")
+    RETURNS.to_csv("f.csv")
+    study = {"path": "r.csv", "forecasts": "f.csv", "risk_free": "RF", "out": "run", "jobs": 1}
+    with interrupted():
+        sdbt.backtest(None, "free:objective=forecast", **study)
+    sdbt.backtest(None, "free:objective=forecast", **study | change)
+    assert words in caplog.text
