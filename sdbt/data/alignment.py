@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sdbt.data.days import Dated, as_days, first_days, last_days, table_of_days
-from sdbt.data.options import Frequency
+from sdbt.data.days import as_days, first_days, last_days, table_of_days
+from sdbt.data.options import Dated, Frequency
 from sdbt.data.panel import frequency_of
 from sdbt.data.vendors.french import excess_market_column, risk_free_column
 

@@ -4,14 +4,11 @@ A row's date is the last day that it covers, unless the dates are known to label
 `dated` says so, or because months are all dated the 1st, whether or not the market was open.
 """
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 
 from sdbt.data.calendar import MONTHS_PER_PERIOD, ONE_DAY, ONE_MONTH, add_months
-
-Dated = Literal["end", "start"]
+from sdbt.data.options import Dated
 
 _WEEK = np.timedelta64(7, "D")
 _MONDAY, _SUNDAY = 0, 6

@@ -16,7 +16,7 @@ from sdbt.data.matching import joined_days, latest_days, matched
 from sdbt.data.meaning.declared import columns_named
 from sdbt.data.meaning.french_file import has_rate, with_exact_rate
 from sdbt.data.meaning.yields import period_returns
-from sdbt.data.options import Join, as_option
+from sdbt.data.options import Dated, Join, as_option
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, inner_gaps, span
 from sdbt.data.vendors.french import CREDIT, is_factor
 from sdbt.errors import InputError
@@ -62,12 +62,14 @@ def join_panels(
     source = a_few([panel.source for panel in panels], " + ")
     check_shape(source, len(dates), sum(panel.frame.shape[1] for panel in panels))
     frames = {
-        panel: _on_dates(dated, dates, opening, notes)
-        for panel, dated in zip(leading, moved, strict=True)
+        panel: _on_dates(part, dates, opening, notes)
+        for panel, part in zip(leading, moved, strict=True)
     }
+    ends_on_date = days is not None and days["last"].iloc[0] == days.index[0]
+    dated: Dated | None = "end" if ends_on_date else None
     for panel in (panel for panel in panels if panel.yields is not None):
         earned, lacking = period_returns(
-            panel.yields, panel.policy_rates, dates, opening, panel.source
+            panel.yields, panel.policy_rates, dates, opening, panel.source, dated
         )
         frames[panel] = frames.get(panel, earned).assign(**earned)
         notes += lacking

@@ -23,6 +23,7 @@ from sdbt.errors import InputError
 
 _FAR_BETTER = 2  # times the correlation
 _BEYOND_CHANCE = 4.5  # a t-statistic that allows for trying several series and lags
+_LEAST_CORRELATION = 0.3  # thinly traded assets lag the market by less
 _FEWEST_ROWS = 10
 _SERIES_TRIED = 4
 _DECLARE = (
@@ -54,27 +55,23 @@ def matched(panels: Sequence[Panel], notes: list[str]) -> list[Panel]:
             alike.append(panel)
         else:
             groups.append([panel])
+    for head, *others in groups:
+        for other in others if _may_be_labelled(head) else ():  # one Monday may be a label
+            _agree_in_the_same_row([head], [other], code)
     if len(groups) == 1:
         return list(panels)
     settled = {panel: _on_either_reading(panel) for panel in panels}
     reference = groups[0][0]
     for group in groups[1:]:
-        pair = f"{reference.source} and {group[0].source}"
-        agreement = _agreement(_sample(groups[0], code), _sample(group, code))
-        if agreement == "at a lag":
-            raise InputError(
-                f"{pair} date their periods differently, and are out of step: their returns agree "
-                f"far better one row apart than in the same row. {_DECLARE} If the dates are the "
-                "days of the prices, give prices of the same days."
-            )
-        if agreement == "in the same row" and not _may_be_labelled(reference):
+        if _agree_in_the_same_row(groups[0], group, code) and not _may_be_labelled(reference):
             for reading in (_as_ends, _as_labels):
                 if _cover_same_days(reference, reading(group[0]), code):
                     settled |= {panel: reading(panel) for panel in group}
         if not _cover_same_days(settled[reference], settled[group[0]], code):
             notes.append(
-                f"{pair} may be out of step, as their periods seem to end on different days. A "
-                f"row runs from the start of its earliest part to the end of its latest. {_DECLARE}"
+                f"{reference.source} and {group[0].source} may be out of step, as their periods "
+                "seem to end on different days. A row runs from the start of its earliest part to "
+                f"the end of its latest. {_DECLARE}"
             )
     return [settled[panel] for panel in panels]
 
@@ -175,6 +172,18 @@ def _cover_same_days(one: Panel, other: Panel, code: str) -> bool:
     return _mostly((weekdays(one, rows) == weekdays(other, other_rows)).all(axis=0))
 
 
+def _agree_in_the_same_row(one: Sequence[Panel], other: Sequence[Panel], code: str) -> bool:
+    """Whether their returns show that they do. Refuses those that show the opposite."""
+    agreement = _agreement(_sample(one, code), _sample(other, code))
+    if agreement == "at a lag":
+        raise InputError(
+            f"{one[0].source} and {other[0].source} are out of step: their returns agree far "
+            f"better one row apart than in the same row. {_DECLARE} If the dates are the days of "
+            "the prices, give prices of the same days."
+        )
+    return agreement == "in the same row"
+
+
 def _lagging_closes(panels: Sequence[Panel]) -> list[str]:
     widest = max(panels, key=lambda panel: panel.frame.size)
     sample = _sample([widest], "D")
@@ -202,7 +211,11 @@ def _agreement(
     one: pd.DataFrame, other: pd.DataFrame
 ) -> Literal["in the same row", "at a lag"] | None:
     """Where the closest two of their series agree far better, and beyond chance, if anywhere."""
-    one, other = one.align(other, join="inner", axis="index")
+    # By rank, so that one crash decides nothing.
+    one, other = (each.rank() for each in one.align(other, join="inner", axis="index"))
+
+    if len(one) < _FEWEST_ROWS:
+        return None
 
     def closest(lag: int) -> float:
         both = pd.DataFrame(np.hstack([one, other.shift(lag)]))
@@ -211,6 +224,7 @@ def _agreement(
 
     same, lagged = closest(0), max(closest(-1), closest(1))
     by_chance = _BEYOND_CHANCE / np.sqrt(_BEYOND_CHANCE**2 + len(one) - 2)
-    if lagged > max(_FAR_BETTER * same, by_chance):
+    least = max(by_chance, _LEAST_CORRELATION)
+    if lagged > max(_FAR_BETTER * same, least):
         return "at a lag"
-    return "in the same row" if same > max(_FAR_BETTER * lagged, by_chance) else None
+    return "in the same row" if same > max(_FAR_BETTER * lagged, least) else None

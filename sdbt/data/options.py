@@ -13,6 +13,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
 ZeroPrice = Literal["worthless", "missing"]
+Dated = Literal["end", "start"]
 Join = Literal["shared", "all"]
 Expectation = Literal["returns", "any_units", "outcomes", "as_written"]
 
@@ -41,6 +42,7 @@ class ReadOptions:
     zero_price: ZeroPrice | None = setting(None, "What a price of 0 means.")
     date_format: str | None = setting(None, "Such as %d.%m.%Y, or year.month.", metavar="FORMAT")
     date_order: DateOrder | None = setting(None, "For 01/02/03.")
+    dated: Dated | None = setting(None, "Does a date end its period, or label its start?")
     time_zone: str | None = setting(None, "Of JSON times, such as Asia/Tokyo.", metavar="NAME")
     decimal_mark: DecimalMark | None = setting(None, "For 1,234.")
     encoding: str | None = setting(None, "Of a text file, such as cp1250.", metavar="NAME")

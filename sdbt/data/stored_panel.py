@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 from sdbt.data.alignment import period_code
 from sdbt.data.calendar import ONE_DAY
 from sdbt.data.days import (
-    Dated,
     as_days,
     days_as_text,
     days_from_text,
@@ -21,7 +20,7 @@ from sdbt.data.days import (
 )
 from sdbt.data.formats.parquet import FAULTS, files_in, reading_parquet
 from sdbt.data.formats.source import TypedTable
-from sdbt.data.options import as_option
+from sdbt.data.options import Dated, as_option
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, row_name
 from sdbt.data.reading import Reading
 from sdbt.data.vendors.french import CREDIT

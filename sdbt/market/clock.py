@@ -44,9 +44,11 @@ class WindowRows(NamedTuple):
             return self.day
         return min(self.day, self.first_day)
 
-    def is_held_by(self, day: Day) -> bool:
-        """Whether the portfolio has begun to earn on that day."""
-        return self.first_day is not None and bool(day >= self.first_day)
+    def is_held_by(self, days: np.ndarray) -> BoolArray:
+        """Whether the portfolio has begun to earn on each of these days."""
+        if self.first_day is None:
+            return np.zeros(len(days), dtype=bool)
+        return days >= self.first_day
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +141,7 @@ def overlapping_rows(source: str, clock: Clock) -> Iterator[str]:
 
 def late_factors(last_days: np.ndarray, windows: Sequence[WindowRows]) -> Iterator[str]:
     """A notice if factor returns, which end on `last_days`, run on into a holding period."""
-    if late := [s for s in windows if s.is_held_by(last_days[s.stop - 1])]:
+    if late := [s for s in windows if s.is_held_by(last_days[s.rows]).any()]:
         yield (
             "The factors' periods end later than the returns', so the last row of factors came "
             f"too late in {counted(len(late), 'window')}, and implied probabilities did without "

@@ -18,7 +18,7 @@ from sdbt.config.named_file import NamedFile, named_files
 from sdbt.config.schema import DataSettings
 from sdbt.data.alignment import period_code
 from sdbt.data.calendar import periods_a_year
-from sdbt.data.days import last_days
+from sdbt.data.days import as_days
 from sdbt.data.meaning.rate_names import is_rate_name
 from sdbt.data.names import USE_ALIASES, AssetNames, folded, listed
 from sdbt.data.options import (
@@ -389,10 +389,13 @@ def study_factors(
     if not config.has("factors"):
         return panel.frame[list(panel.factors)], ends
     from sdbt.data.join import on_dates_of  # slow, and the sample does not need it
+    from sdbt.data.matching import matched
 
     file = _factor_file(panel, config)
-    if notes is not None:
-        notes += file.notes
+    notes = [] if notes is None else notes
+    notes += file.notes
+    if panel.dated:
+        _, file = matched([panel, file], notes)
     frame = on_dates_of(file.frame, panel.frame.index) if panel.dated else file.frame
     others = [name for name in frame if name == data.risk_free or is_rate_name(name)]
     others += [*_total_markets(file.frame, others), *file.levels]
@@ -400,13 +403,8 @@ def study_factors(
     if file.factors and set(series) <= set(frame):
         others += series  # the file is the study's whole panel, whose assets are no factors
     if code := panel.dated and period_code(panel.frequency, file.frame.index, panel.frame.index):
-        own = last_days(file.frame.index.to_numpy().astype(ends.dtype), file.frequency)
-        if code == "W":  # beside weeks that are dated otherwise, a Monday may name the week ahead
-            own += 4 * (
-                (file.frame.index.day_of_week == 0) & ~file.frame.index.isin(panel.frame.index)
-            )
         rows = file.frame.index.to_period(code).get_indexer(panel.frame.index.to_period(code))
-        ends[rows >= 0] = own[rows[rows >= 0]]
+        ends[rows >= 0] = as_days(file.covered["last"])[rows[rows >= 0]]
     return frame.drop(columns=others), ends
 
 

@@ -150,12 +150,10 @@ def _implied(
     if not (options.implied and (factors := market.signals.factors)):
         return None
     possible = given > 0
-    is_late = window_rows.is_held_by(factors.last_days[window_rows.stop - 1])
-    deviations = (
-        factors.returns[window_rows.rows] - factors.running_means[window_rows.stop - 1 - is_late]
-    )
-    if is_late:
-        deviations[-1] = 0
+    is_late = window_rows.is_held_by(factors.last_days[window_rows.rows])
+    known_means = factors.running_means[window_rows.stop - 1 - is_late.sum()]
+    deviations = factors.returns[window_rows.rows] - known_means
+    deviations[is_late] = 0
     deviations = deviations[possible]
     # A factor with a gap in the window sets no condition there.
     deviations = deviations[:, ~np.isnan(deviations).any(axis=0)]

@@ -11,7 +11,7 @@ from sdbt.config.config import Config
 from sdbt.config.strategies import Column, require_solvers
 from sdbt.data.panel import Panel
 from sdbt.data.survey import Suspicion, suspicious_values
-from sdbt.market.clock import late_factors, late_rows
+from sdbt.market.clock import late_factors, late_rows, overlapping_rows
 from sdbt.market.loading import asset_costs, open_market, study_factors
 from sdbt.market.notices import absences, frozen_prices, survivorship
 from sdbt.problem.scenarios import effective_scenarios
@@ -93,6 +93,7 @@ def _warnings(
     ):
         if file and file.dates is not None:
             yield from late_rows(file.source, file.dates, market.clock, windows)
+    yield from overlapping_rows(market.source, market.clock)
     if factors := market.signals.factors:
         yield from late_factors(factors.last_days, windows)
     yield from frozen_prices(market, [window_rows.rows for window_rows in windows])

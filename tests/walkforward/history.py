@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 ASSETS = list("ABCDEG")
-WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday"]
 # For each way of dating rows: the periods, and the day that names each.
 DATINGS = {
     "daily": ("D", "last trade"),
@@ -26,7 +25,11 @@ DATINGS = {
 }
 # For each way of sampling prices: the periods, which close of each is taken, and how it is dated.
 WEEKLY_PRICES = {
-    **{day: (f"W-{day[:3].upper()}", "last", "trade") for day in WEEKDAYS},
+    "Monday": ("W-SUN", "first", "trade"),
+    "Tuesday": ("W-TUE", "last", "trade"),
+    "Wednesday": ("W-WED", "last", "trade"),
+    "Thursday": ("W-THU", "last", "trade"),
+    "Friday": ("W-FRI", "last", "trade"),
     "week's Monday label": ("W-SUN", "last", "start"),
     "week's Sunday label": ("W-SAT", "last", "start"),
     "week to Sunday": ("W-SUN", "last", "end"),
@@ -69,7 +72,7 @@ class Files:
         code, which, dated = SAMPLINGS[sampling]
         days = self.daily.index.to_series().groupby(self.daily.index.to_period(code)).agg(which)
         dates = days if dated == "trade" else days.index.to_timestamp(how=dated).normalize()
-        return days.set_axis(pd.DatetimeIndex(dates, name="date"))
+        return days.set_axis(pd.DatetimeIndex(dates, name="date")).iloc[:-1]  # may be cut short
 
     def prices(self, sampling):
         days = self.price_days(sampling)

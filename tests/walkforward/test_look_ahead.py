@@ -149,6 +149,9 @@ def samplings(*quick):
     every = [(sampling,) for sampling in SAMPLINGS]
     for alike in (WEEKLY_PRICES, MONTHLY_PRICES):
         every += itertools.combinations(alike, 2)
+    # Only related returns can tell these from each other, as tests/data/test_days.py has them do.
+    every.remove(("Monday", "week's Monday label"))
+    every.remove(("week's Sunday label", "week to Sunday"))
     assert set(quick) <= set(every)
     marks = {each: () if each in quick else pytest.mark.slow for each in every}
     return [pytest.param(each, id=" + ".join(each), marks=marks[each]) for each in every]
@@ -191,13 +194,13 @@ def test_no_price_that_enters_a_row_moves_the_weights_held_in_it(sampled, tmp_pa
 
     daily = daily_noise(3, seed=1)
     returns, weights = run(daily)
-    for sampling in sampled:
+    for k, sampling in enumerate(sampled):
         days = Files(daily).price_days(sampling)
         is_later = daily.index > days[days < "2002-09-08"].iloc[-1]
         changed = daily.copy()
         changed[is_later] = daily_noise(3, seed=2)[is_later]
         other_returns, other_weights = run(changed)
-        first_changed = returns.index[(returns != other_returns).any(axis=1)][0]
+        first_changed = returns.index[returns[ASSETS[k]] != other_returns[ASSETS[k]]][0]
         kept, again = (each[each["date"] <= first_changed] for each in (weights, other_weights))
         assert kept["date"].max() == first_changed
         pd.testing.assert_frame_equal(kept, again, check_exact=True)
@@ -217,4 +220,4 @@ def test_sampled_prices_of_noise_give_no_gain(sampled, tmp_path):
         jobs=1,
     )
     gain = run.returns.iloc[:, -1] - run.returns["benchmark"]
-    assert abs(gain.mean() / gain.sem()) < 3
+    assert abs(gain.mean() / gain.sem()) < 4  # by chance, in one of 300 runs of all 52

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdbt.data.alignment import one_row_a_period, opening_of
+from sdbt.data.alignment import dated_as, one_row_a_period, opening_of
+from sdbt.data.days import are_month_labels, as_days
+from sdbt.data.matching import merged_days
 from sdbt.data.meaning import yields
 from sdbt.data.meaning.declared import (
     NO_MORE_YIELDS,
@@ -29,7 +31,7 @@ from sdbt.data.meaning.returns import to_returns, untouched_columns, used_column
 from sdbt.data.meaning.splits import find_splits, split_notes
 from sdbt.data.meaning.steady import check_steady_series
 from sdbt.data.names import find, folded, listed
-from sdbt.data.options import Purpose, ReadOptions, SideOptions
+from sdbt.data.options import Purpose, ReadOptions, SideOptions, as_option
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, LastPrice, Panel, frequency_of, row_name
 from sdbt.data.reading import Reading
 from sdbt.data.tables.figures import Figures
@@ -48,10 +50,14 @@ def interpret(table: pd.DataFrame, reading: Reading, purpose: Purpose) -> Panel:
 def from_figures(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
     if purpose.expect == "as_written":
         return Panel(figures.frame, reading.source, notes=tuple(reading.notes))
+    frame, days = dated_as(figures.frame, reading.options.dated)
+    figures = replace(figures, frame=frame)
     try:
         panel = _panel_of(figures, reading, purpose)
     except DoubtfulValues as doubt:
         raise _with_further_doubts(doubt, figures, reading, purpose) from None
+    if panel.days is None:
+        panel = replace(panel, days=days)
     return completed(replace(panel, notes=tuple(reading.notes)), reading.options, purpose)
 
 
@@ -102,6 +108,12 @@ def as_declared(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
     declared = treatments(panel.frame, options)
     levels = tuple(dict.fromkeys([*panel.levels, *of_kind(declared, "level")]))
     panel = replace(panel, levels=levels)
+    if options.dated and panel.days is not None:
+        reading.note("this panel knows the days that its rows cover, so --dated did not apply.")
+    elif options.dated:
+        frame, days = dated_as(panel.frame, options.dated)
+        opening = panel.opening if frame.index.equals(panel.frame.index) else None
+        panel = replace(panel, frame=frame, days=days, opening=opening)
     judged = _returns_in_use(panel, purpose)
     if purpose.expect == "returns":
         rate = columns_named(judged, [purpose.rate or ""])
@@ -143,7 +155,8 @@ def _returns_in_use(panel: Panel, purpose: Purpose) -> pd.DataFrame:
 
 
 def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
-    figures = replace(figures, frame=_one_row_a_period(figures.frame, reading))
+    on_own_dates = figures.frame
+    figures = replace(figures, frame=_one_row_a_period(on_own_dates, reading))
     written, declared = figures.frame, treatments(figures.frame, reading.options)
     used = written[
         [n for n in used_columns(written, reading.options, purpose) if n not in declared]
@@ -155,7 +168,7 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
     cumulative = {*(frame if is_cumulative else of_kind(declared, "cumulative"))}
     has_base = len(frame) < len(written) and isinstance(frame.index, pd.DatetimeIndex)
     first, last = _end_prices(written, [n for n in priced if n not in cumulative], reading)
-    return Panel(
+    panel = Panel(
         frame,
         reading.source,
         factors=french.factor_columns(frame),
@@ -167,6 +180,15 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
         first_prices=first,
         last_prices=last,
     )
+    if len(written) < len(on_own_dates) and purpose.expect != "outcomes":
+        return replace(panel, days=merged_days(on_own_dates, panel, reading.notes))
+    is_undeclared = prices and panel.dated and not reading.options.dated
+    if is_undeclared and are_month_labels(as_days(written.index), panel.frequency):
+        reading.note(
+            "every date is the 1st of a month, so each price is taken for its period's last. "
+            f"If it is that day's own, add {as_option('dated', 'end')}."
+        )
+    return panel
 
 
 def _end_prices(
@@ -222,8 +244,9 @@ def _with_yields(
     else:
         raise reading.error("one row of yields gives no period. At least two are needed.")
     dates = panel.frame.index
+    opening, dated = panel.opening or opening_of(dates), reading.options.dated
     earned, notes = yields.period_returns(
-        rates, policy_rates, dates, panel.opening or opening_of(dates), reading.source
+        rates, policy_rates, dates, opening, reading.source, dated
     )
     if not purpose.to_be_joined:
         reading.notes.extend(notes)

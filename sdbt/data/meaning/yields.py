@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.alignment import PERIOD_CODES, period_code
+from sdbt.data.days import are_month_labels, as_days
 from sdbt.data.meaning.declared import Treatment, treat_flag
 from sdbt.data.names import listed
+from sdbt.data.options import Dated
 from sdbt.data.panel import days_apart, frequency_of, row_name, span
 from sdbt.data.reading import Reading
 from sdbt.data.vendors.registry import ANY_VENDOR
@@ -57,9 +59,10 @@ def period_returns(
     dates: pd.DatetimeIndex,
     opening: pd.Timestamp,
     source: str,
+    dated: Dated | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Each period earns the last quote before it, times its calendar days over 365; and notes."""
-    starts, ends = _period_bounds(dates, opening)
+    starts, ends = _period_bounds(dates, opening, dated)
     earned = pd.DataFrame(
         {
             name: rate.dropna().reindex(starts, method="ffill").to_numpy()
@@ -101,10 +104,10 @@ def account_of(rates: pd.DataFrame) -> str:
 
 
 def _period_bounds(
-    dates: pd.DatetimeIndex, opening: pd.Timestamp
+    dates: pd.DatetimeIndex, opening: pd.Timestamp, dated: Dated | None
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     code = period_code(frequency_of(dates), dates)
-    if code in (None, "W") or not _open_their_periods(dates, code):
+    if code is None or dated or not are_month_labels(as_days(dates), frequency_of(dates)):
         return dates[:-1].insert(0, opening), dates
     # A month that is dated at its first day stands for the month that follows.
     ends = _period_ends(dates, code)
