@@ -74,26 +74,34 @@ def _append(old: Panel, new: Panel) -> Panel:
     kept, notes = _rows_kept(old, new, longer)
     dates = old.frame.index[:kept].append(new.frame.index)
     names = list(dict.fromkeys([*old.frame, *new.frame]))
-
+    # A month that had only begun moves to the row that completes it.
     old_ends = pd.DatetimeIndex(_last_days(old, longer))
     ends = old_ends[:kept].append(pd.DatetimeIndex(_last_days(new, longer)))
     earlier = compounded_onto(old.frame.set_axis(old_ends), ends, pd.Timestamp.min).set_axis(dates)
     earlier = earlier.assign(**{name: old.frame[name] for name in old.levels})
     earlier, later = earlier.reindex(columns=names), new.frame.reindex(dates, columns=names)
-    notes += _differences(old, new, earlier, later)
-    values = np.where(later.isna(), earlier, later)
-    priced = {*old.priced, *new.priced}
-    for k, name in enumerate(names):
-        if name in links and links[name][0] in dates:
-            values[dates.get_loc(links[name][0]), k] = links[name][1]
-        elif name in priced and earlier[name].count() and later[name].count():
-            # A blank is not filled from the other file, since the next return spans it.
-            seam = _first_shared_price(old, new, name, dates)
-            rows = np.arange(len(dates))
-            is_new = (rows > seam) & (dates <= later[name].last_valid_index())
-            values[:, k] = np.where(is_new, later[name], earlier[name])
-    panel = _described(pd.DataFrame(values, dates, names), old, new, kept)
+    notes += [*_changes_of_series(old, new, links), *_restatements(old, new, earlier, later)]
+    panel = _described(_spliced(old, new, earlier, later, links), old, new, kept)
     return replace(panel, notes=(*old.notes, *new.notes, *notes))
+
+
+def _spliced(
+    old: Panel, new: Panel, earlier: pd.DataFrame, later: pd.DataFrame, links: Links
+) -> pd.DataFrame:
+    """`earlier` and `later` are the returns of `old` and `new` on all the dates and series."""
+    dates, values = later.index, np.where(later.isna(), earlier, later)
+    priced = later.columns.isin([*old.priced, *new.priced])
+    in_both = (earlier.count() > 0) & (later.count() > 0)
+    for k, name in enumerate(later):
+        if name in links and links[name][0] in dates:
+            day, change = links[name]
+            values[dates.get_loc(day), k] = change
+        elif priced[k] and in_both[name]:
+            # A blank is not filled from the other file, since the next return spans it.
+            is_new = np.arange(len(dates)) > _first_shared_price(old, new, name, dates)
+            is_new &= dates <= later[name].last_valid_index()
+            values[:, k] = np.where(is_new, later[name], earlier[name])
+    return pd.DataFrame(values, dates, later.columns)
 
 
 def _described(frame: pd.DataFrame, old: Panel, new: Panel, kept: int) -> Panel:
@@ -239,15 +247,17 @@ def _out_of_step(old: Panel, new: Panel) -> InputError:
     )
 
 
-def _differences(
-    old: Panel, new: Panel, earlier: pd.DataFrame, later: pd.DataFrame
-) -> Iterator[str]:
-    """Notices of what `new` changes. Refuses a series that is another under the same name."""
+def _changes_of_series(old: Panel, new: Panel, links: Links) -> Iterator[str]:
     yield f"{new.source} continues {old.source} from {row_name(new.frame.index[0])}."
     if added := [name for name in new.frame if name not in old.frame]:
         yield f"{new.source}: no earlier returns for {listed(added)}."
     if dropped := [name for name in old.frame if name not in new.frame]:
         yield f"{new.source}: no later returns for {listed(dropped)}."
+    if links:
+        yield (
+            f"{new.source}: the first return of {listed(links)} runs from the last price in "
+            f"{old.source}. If the prices were adjusted on different days, let the files overlap."
+        )
     rescaled = [
         name
         for name, first in new.first_prices.items()
@@ -258,14 +268,19 @@ def _differences(
             f"{new.source}: the first price of {listed(rescaled)} differs from that day's in "
             f"{old.source}, and was taken for rescaled. If it is a correction, begin a row earlier."
         )
+
+
+def _restatements(
+    old: Panel, new: Panel, earlier: pd.DataFrame, later: pd.DataFrame
+) -> Iterator[str]:
+    """A notice of the returns that `new` changes. Refuses another series under the same name."""
     changes = (later - earlier).abs()
     restated = changes.loc[:, (changes > _ROUNDING).any()]
     if restated.empty:
         return
     typical = earlier[restated.columns].abs().where(restated.notna()).median()
-    is_another = (restated.count() >= _FEWEST_TO_JUDGE) & (
-        restated.median() > _NO_REVISION * typical
-    )
+    is_another = restated.median() > _NO_REVISION * typical
+    is_another &= restated.count() >= _FEWEST_TO_JUDGE
     if is_another.any():
         raise InputError(
             f'{old.source} and {new.source} both have a series "{is_another.idxmax()}", with '
@@ -276,6 +291,6 @@ def _differences(
     day = restated[name].idxmax()
     yield (
         f"{new.source} restates {counted(int((restated > _ROUNDING).sum().sum()), 'value')} of "
-        f'{old.source}, and its own count. The largest change is to "{name}" on {row_name(day)}, '
-        f"from {earlier.at[day, name]:.4g} to {later.at[day, name]:.4g}."
+        f'{old.source}, and the newer ones count. The largest change is to "{name}" on '
+        f"{row_name(day)}, from {earlier.at[day, name]:.4g} to {later.at[day, name]:.4g}."
     )
