@@ -72,6 +72,7 @@ class SideOptions(ReadOptions):
     """For a second file, whose own numbers may show another decimal mark than the study's."""
 
     study_mark: DecimalMark | None = None
+    takes_own: bool = False  # a key names the file, so it can be given options of its own
 
     @property
     def mark_in_doubt(self) -> DecimalMark | None:

@@ -378,7 +378,7 @@ def _side_panel(config: Config, key: str, purpose: Purpose = ALL_RETURNS) -> Pan
 
 
 def study_factors(
-    panel: Panel, config: Config, notes: list[str] | None = None
+    panel: Panel, config: Config, notes: list[str]
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The factor returns on the panel's dates, and the day on which each row ends, or NaT.
 
@@ -392,7 +392,6 @@ def study_factors(
     from sdbt.data.matching import matched
 
     file = _factor_file(panel, config)
-    notes = [] if notes is None else notes
     notes += file.notes
     if panel.dated:
         _, file = matched([panel, file], notes)

@@ -90,8 +90,9 @@ def read_named(
             f"{key}: {idle[0]} does not apply to such a file. Remove it, or change the file. "
             f"Its options are {', '.join(takes)}."
         )
+    options = replace(file.over(side_options(data)), takes_own=True)
     try:
-        content: Any = reader(file.path if frame is None else frame, file.over(side_options(data)))
+        content: Any = reader(file.path if frame is None else frame, options)
     except InputError as error:
         advice = error.advice if isinstance(error, DoubtfulValues) else {}
         raise InputError(_advising_own_table(str(error), key, file, advice)) from error

@@ -136,7 +136,7 @@ def own_sources(config: Config) -> dict[str, OwnSource]:
         if isinstance(own := spec.strategy, WeightsFile):
             from sdbt.data.lists.targets import TABLE_OPTIONS, read_targets
 
-            takes = (*LIST_OPTIONS, "units", *TABLE_OPTIONS)
+            takes = (*LIST_OPTIONS, "units", "dated", *TABLE_OPTIONS)
             file = read_named("file", own.file, config.settings.data, read_targets, takes)
             sources[name] = TargetWeights(file.source, file.frame, file.notes)
         elif isinstance(own, Column):

@@ -56,11 +56,12 @@ def prepare(config: Config) -> PreparedBacktest:
     notes += [note for t in strategies if t.name in own for note in _target_notes(t, own[t.name])]
     warnings = tuple(dict.fromkeys([*loaded.warnings, *_warnings(strategies, own)]))
     grid = make_grid(config, strategies, own, notes) if config.with_robustness else None
+    factors, _ = study_factors(loaded.panel, config, notes)
     return PreparedBacktest(
         config,
         Study(config.settings, market, strategies, costs, grid),
         own,
-        study_factors(loaded.panel, config)[0],
+        factors,
         loaded.panel.provenance,
         tuple(dict.fromkeys([*loaded.notes, *notes, *warnings])),
         warnings,

@@ -79,6 +79,22 @@ def test_the_advice_for_a_file_of_factors_works(written):
     np.testing.assert_allclose(factors.iloc[-12:, :2], FACTORS.iloc[-12:])
 
 
+def test_a_notice_advises_the_files_own_table(caplog):
+    (FACTORS * [100, 1]).rename(columns={"G": "my G"}).to_csv("f.csv")
+    backtest(factors={"file": "f.csv", "units": "percent"})
+    (notice,) = (text for text in caplog.messages if "in decimals already" in text)
+    assert 'add treat = {"my G" = "returns:decimal"}.' in notice
+    assert "--" not in notice and advised(notice)["factors"]["file"] == "f.csv"
+
+
+def test_holdings_have_no_options_of_their_own_and_are_advised_none():
+    with pd.ExcelWriter("h.xlsx") as book:
+        for sheet in ("old", "new"):
+            pd.DataFrame({"asset": ["A"], "weight": [1]}).to_excel(book, sheet_name=sheet)
+    with pytest.raises(InputError, match=r"Save it in a file of its own\.$"):
+        sdbt.solve(RETURNS, "equal", holdings="h.xlsx")
+
+
 def test_the_advice_for_a_list_works():
     with pd.ExcelWriter("costs.xlsx") as book:
         for sheet in ("old (2019)", "new"):
@@ -104,6 +120,24 @@ def test_the_membership_and_its_current_members_each_have_their_own_options():
     )
     held = run.weights.groupby("date")["asset"].agg(set)
     assert (held.iloc[0], held.iloc[-1]) == ({"B", "C"}, {"A", "C"})
+
+
+@pytest.mark.parametrize("key", ["file", "forecasts"])
+def test_weights_and_forecasts_dated_by_their_weeks_start_wait_for_its_end(key):
+    returns = made_up_returns(end="2001-06", assets="AB")
+    mondays = pd.date_range("2000-12-04", "2001-05", freq="W-MON")
+    rows = pd.DataFrame({"A": 1.0 * (mondays < "2001-01-29"), "B": 1.0 * (mondays >= "2001-01-29")})
+    rows.set_axis(mondays).to_csv("w.csv")
+
+    def bought_in_february(**options):
+        file = {"file": "w.csv"} | options
+        strategy, given = {"kind": "weights", "file": file}, {}
+        if key == "forecasts":
+            strategy, given = "free:objective=forecast", {key: file}
+        weights = backtest(returns, strategy, rebalance_months=1, **given).weights
+        return weights.set_index("date").loc["2001-02-01", "asset"]
+
+    assert (bought_in_february(), bought_in_february(dated="start")) == ("B", "A")
 
 
 def test_an_option_that_a_list_would_ignore_is_refused():

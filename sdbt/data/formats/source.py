@@ -19,7 +19,7 @@ from sdbt.data.formats.signatures import PARQUET, is_json, is_workbook, typed_fo
 from sdbt.data.formats.statistical import read_matlab, read_sas, read_sas_transport, read_stata
 from sdbt.data.formats.workbook import SheetCells, read_workbook, visible_titles
 from sdbt.data.names import listed, shortened, tidy
-from sdbt.data.options import ReadOptions, as_option
+from sdbt.data.options import ReadOptions, SideOptions, as_option
 from sdbt.data.reading import Reading
 from sdbt.errors import InputError
 
@@ -150,9 +150,13 @@ def _from_workbook(
     filled = [sheet for sheet in map(read, visible_titles(content, reading)) if sheet.rows]
     chosen = [sheet for sheet in filled if holds_list(sheet.rows)] or filled or [_plain({})]
     if len(chosen) > 1:
+        option = as_option("sheet", chosen[0].title)
+        remedy = f"Save it in a file of its own, or choose as in {option}."
+        if isinstance(reading.options, SideOptions) and not reading.options.takes_own:
+            remedy = "Save it in a file of its own."
         raise reading.error(
             f"the list could be on any of the sheets {listed(sheet.title for sheet in chosen)}. "
-            f"Save it in a file of its own, or choose as in {as_option('sheet', chosen[0].title)}."
+            + remedy
         )
     if len(filled) > 1:
         reading.note(f'read the sheet "{chosen[0].title}".')

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sdbt.data.alignment import dated_as
 from sdbt.data.formats.cells import Rows, is_missing, is_number, is_text, to_label
 from sdbt.data.formats.source import FRAME_HEADER, read_cells
 from sdbt.data.formats.workbook import SheetCells
@@ -207,6 +208,7 @@ def read_targets(source: Path | pd.DataFrame, options: ReadOptions = NO_OPTIONS)
     else:
         weights = read_long(listing_under(header, sheet, reading))
     frame = _scaled_to_one(_without_idle_dates(weights, reading), reading).sort_index()
+    frame, _ = dated_as(frame, options.dated)
     return Targets(frame, reading.source, tuple(reading.notes))
 
 

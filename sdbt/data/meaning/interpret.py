@@ -31,7 +31,7 @@ from sdbt.data.meaning.returns import to_returns, untouched_columns, used_column
 from sdbt.data.meaning.splits import find_splits, split_notes
 from sdbt.data.meaning.steady import check_steady_series
 from sdbt.data.names import find, folded, listed
-from sdbt.data.options import Purpose, ReadOptions, SideOptions, as_option
+from sdbt.data.options import Purpose, ReadOptions, as_option
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, LastPrice, Panel, frequency_of, row_name
 from sdbt.data.reading import Reading
 from sdbt.data.tables.figures import Figures
@@ -72,11 +72,6 @@ def _with_further_doubts(
     doubt: DoubtfulValues, figures: Figures, reading: Reading, purpose: Purpose
 ) -> DoubtfulValues:
     """One refusal for all: each doubt's advice is taken in turn, to see what is doubted next."""
-    if isinstance(reading.options, SideOptions):  # the options are those of the study's returns
-        return DoubtfulValues(
-            f"{doubt}\nOf the options, only --units applies to this file. For the others, "
-            "make a panel of it with sdbt data import."
-        )
     messages, options = [str(doubt)], reading.options
     advice: dict[str, Any] = {}
     while doubt.advice and len(messages) < _MOST_DOUBTS:
