@@ -65,8 +65,8 @@ def early_end(market: Market, panel: Panel) -> Iterator[str]:
         cause = f'the benchmark "{market.benchmark_name}" has no later return'
         remedy = "Extend it, or name another benchmark"
     yield (
-        f"{market.source} runs to {later.index[-1].date()}, but is used only to "
-        f"{market.dates[-1]}, since {cause}. {remedy}."
+        f"{market.source} has later rows, but is used only to {market.dates[-1]}, "
+        f"since {cause}. {remedy}."
     )
 
 

@@ -166,7 +166,7 @@ def _first_window_end(market: Market, settings: BacktestSettings) -> _WindowEnd:
         return _WindowEnd(settings.window_periods or 0, None)
     earliest = _earliest_end(market, settings)
     if settings.start:
-        day = np.datetime64(settings.start)
+        day: Day = np.datetime64(settings.start)
     elif settings.rebalance_periods or earliest.day is None:
         return earliest
     else:

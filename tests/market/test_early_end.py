@@ -31,7 +31,7 @@ def ending(columns, value=np.nan, **options):
 def test_the_cause_is_named(columns, options, cause):
     last, (notice,) = ending(columns, **options)
     assert last == "2001-12-31"
-    assert "runs to 2002-12-31, but is used only to 2001-12-31" in notice
+    assert "has later rows, but is used only to 2001-12-31" in notice
     assert cause in notice
 
 

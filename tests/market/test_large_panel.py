@@ -29,6 +29,7 @@ def file(tmp_path):
         {"benchmark": "Short"},
         {"start": 2000, "end": 2000},
         {"end": "2003-03", "window_periods": 100},
+        {"config": {"backtest": {"expanding": True}}, "max_missing": 500},
     ],
 )
 def test_the_answer_is_that_of_the_whole_file(file, options, monkeypatch):
