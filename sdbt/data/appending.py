@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdbt.data.alignment import compounded_onto
 from sdbt.data.calendar import MONTHS_PER_PERIOD, ONE_DAY
-from sdbt.data.days import as_days, last_days, table_of_days
+from sdbt.data.days import as_days, last_days
 from sdbt.data.meaning.interpret import with_total_market
 from sdbt.data.names import listed
 from sdbt.data.panel import Panel, days_apart, row_name
@@ -164,12 +164,9 @@ def _meeting(old: Panel, new: Panel, links: Links, longer: Panel) -> Panel:
     lost = set(old.frame) & set(new.frame) - {*new.priced, *new.levels, *quoted}
     if new.opening <= old.frame.index[-1] or lost or not (links or _holds_only_yields(new)):
         return new
-    frame, days = new.frame.reindex(new.frame.index.insert(0, new.opening)), new.days
-    if days is not None:
-        last = np.busday_offset(as_days(new.covered["first"])[:1] - ONE_DAY, 0, roll="backward")
-        row = table_of_days(frame.index[:1], _last_days(old, longer)[-1:] + ONE_DAY, last)
-        days = pd.concat([row, new.covered])
-    bridged = replace(new, frame=frame, opening=None, days=days)
+    bridged = replace(
+        new, frame=new.frame.reindex(new.frame.index.insert(0, new.opening)), opening=None
+    )
     return bridged if _rows_kept(old, bridged, longer)[0] == len(old.frame) else new
 
 
@@ -183,10 +180,12 @@ def _rows_kept(old: Panel, new: Panel, longer: Panel) -> tuple[int, list[str]]:
         if new.opening > old.frame.index[-1]:
             raise _gap(old, new, old.frame.index[-1], new.opening)
         kept = int((old.frame.index <= new.opening).sum())
-        # A download's last row may be a period that has only begun.
-        shortest = step - slack if slack and len(new.frame) > 1 else 1
-        if kept and days_before[kept - 1] < shortest:
-            raise _out_of_step(old, new)
+        if kept and slack:
+            # The same date may label a period in one file, and end it in the other.
+            periods = days_before[kept - 1] / step
+            has_only_begun = len(new.frame) == 1 and 0 < periods < 1
+            if new.opening not in old.frame.index or not (round(periods) == 1 or has_only_begun):
+                raise _out_of_step(old, new)
         return kept, []
     if slack:
         kept = int((days_before >= step - slack).sum())

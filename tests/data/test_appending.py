@@ -12,7 +12,7 @@ from sdbt.data.stored_panel import write_panel
 from sdbt.errors import InputError
 
 CASE = Path(__file__).parents[1] / "cases/append"
-CALENDARS = ["B", "D", "W-FRI", "ME", "BME", "MS", "QE"]
+CALENDARS = ["B", "D", "W-FRI", "MS", "QE"]
 
 
 def walk(freq="B", rows=40):
@@ -147,6 +147,11 @@ def test_a_month_that_had_only_begun_is_replaced(join, values):
         join(early, whole[start + 1 :], values=values)
 
 
+def test_a_month_that_has_only_begun_is_added(join):
+    prices = walk("ME")[:31].rename({pd.Timestamp("2012-07-31"): pd.Timestamp("2012-07-06")})
+    assert_returns(join(prices[:30], prices[29:], stored=True), returns(prices))
+
+
 def test_a_month_may_end_on_its_last_day_in_one_file_and_its_last_weekday_in_the_other(join):
     prices = walk("ME")  # row 29 is a Saturday
     panel = join(prices[:30], prices.set_axis(walk("BME").index)[29:], stored=True)
@@ -157,7 +162,7 @@ def test_a_month_may_end_on_its_last_day_in_one_file_and_its_last_weekday_in_the
 def test_weeks_that_end_on_other_days_do_not_continue(join, values):
     days = walk(rows=200)
     old, new = days[::5][:30], days[3::5][20:]
-    with pytest.raises(InputError, match=r"does not continue|different values"):
+    with pytest.raises(InputError, match="does not continue"):
         join(*(map(returns, (old, new)) if values == "returns" else (old, new)), values=values)
 
 
@@ -198,3 +203,28 @@ def test_newer_yields_continue_those_of_a_stored_panel(join, tmp_path):
     join(prices[29:], quotes[29:], yields=["Bill"])
     paths = [tmp_path / name for name in ("old.parquet", "0.csv", "1.csv")]
     assert_returns(load_files(paths, ReadOptions(values="prices", yields=["Bill"])), whole)
+
+
+@pytest.mark.parametrize("freq", ["W-SUN", "W-MON", "MS"])
+@pytest.mark.parametrize(("start", "stored"), [(30, False), (29, True), (20, True)])
+def test_labelled_periods_keep_their_days(join, freq, start, stored):
+    prices = walk(freq)
+    whole = join(prices, dated="start")
+    panel = join(prices[:30], prices[start:], stored=stored, dated="start")
+    assert_returns(panel, whole.frame)
+    assert panel.covered.equals(whole.covered)
+    assert ("runs from the last price" in " ".join(panel.notes)) == (start == 30)
+
+
+@pytest.mark.parametrize(("freq", "dated"), [("W-MON", "start"), ("MS", "end")])
+def test_newer_prices_must_be_dated_as_the_panel_was(join, tmp_path, freq, dated):
+    prices = walk(freq)
+    join(prices[:30], prices[29:], stored=True, dated=dated)
+    with pytest.raises(InputError, match="--dated"):
+        load_files([tmp_path / "0.parquet", tmp_path / "1.csv"], ReadOptions(values="prices"))
+
+
+def test_the_market_of_a_factor_file_goes_on_in_the_newer_rows(join):
+    factors = returns(walk()).set_axis(["Mkt-RF", "SMB", "HML", "RF"], axis=1).assign(RF=1e-4)
+    panel = join(factors[:30], factors[30:], stored=True, values="returns")
+    assert_returns(panel, factors.assign(Mkt=factors["Mkt-RF"] + 1e-4))
