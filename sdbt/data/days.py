@@ -7,12 +7,13 @@ A row's date is the last day that it covers, unless the dates are known to label
 import numpy as np
 import pandas as pd
 
-from sdbt.data.calendar import MONTHS_PER_PERIOD, ONE_DAY, ONE_MONTH, add_months
+from sdbt.data.calendar import MONTHS_PER_PERIOD, ONE_DAY, ONE_MONTH, Day, add_months
 from sdbt.data.options import Dated
 
 _WEEK = np.timedelta64(7, "D")
 _MONDAY, _SUNDAY = 0, 6
 _LONGEST_CLOSURE = 2  # weekdays by which holidays may move a period's first or last trading day
+_MOST_HOLIDAYS = 1 / 3  # the share of daily rows that may follow one
 
 
 def as_days(dates: pd.Index | pd.Series) -> np.ndarray:
@@ -75,6 +76,7 @@ def first_days(
 ) -> np.ndarray:
     """The first day whose prices enter each row, given the `last` and the first price's day."""
     length = MONTHS_PER_PERIOD.get(frequency or "")
+    start: Day
     if opening is not None:
         start = np.datetime64(opening, "D") + ONE_DAY
     elif length:
@@ -85,7 +87,8 @@ def first_days(
     if length:
         return after
     first = np.minimum(np.busday_offset(after, 0, roll="forward"), last)
-    if frequency == "daily":  # only after a longer hole may a return span the hole
+    # A few weekdays without a row are holidays. A return may span many, or a longer hole.
+    if frequency == "daily" and np.mean(first < last) < _MOST_HOLIDAYS:
         return np.where(last - after < _WEEK, last, first)
     return first
 
