@@ -221,3 +221,19 @@ def test_sampled_prices_of_noise_give_no_gain(sampled, tmp_path):
     )
     gain = run.returns.iloc[:, -1] - run.returns["benchmark"]
     assert abs(gain.mean() / gain.sem()) < 4  # by chance, in one of 300 runs of all 52
+
+
+def test_factors_under_sunday_labels_may_run_two_rows_into_the_holding_period():
+    def weights(daily):
+        returns, factors = (
+            Files(daily).prices(sampling)[names].pct_change().dropna()
+            for sampling, names in (("Wednesday", ASSETS), ("week's Sunday label", ["F"]))
+        )
+        config = {"backtest": {"start": "2002-09-11", "end": "2002-09-11"}}
+        options = {"factors": factors, "benchmark": "equal", "config": config, "jobs": 1}
+        return sdbt.backtest(returns, "free:objective=min_variance,implied=et", **options).weights
+
+    daily = daily_noise(2, seed=1)
+    changed = daily.copy()
+    changed.loc["2002-09-05":, "F"] += 0.01
+    pd.testing.assert_frame_equal(weights(daily), weights(changed), check_exact=True)
