@@ -228,3 +228,24 @@ def test_the_market_of_a_factor_file_goes_on_in_the_newer_rows(join):
     factors = returns(walk()).set_axis(["Mkt-RF", "SMB", "HML", "RF"], axis=1).assign(RF=1e-4)
     panel = join(factors[:30], factors[30:], stored=True, values="returns")
     assert_returns(panel, factors.assign(Mkt=factors["Mkt-RF"] + 1e-4))
+
+
+def test_files_that_share_few_of_their_assets_stay_side_by_side(join):
+    prices = walk()
+    panel = join(prices[:30][["A", "B"]], prices[20:][["B", "C"]])
+    assert_returns(panel, returns(prices[20:30][["A", "B", "C"]]))
+
+
+def test_returns_stay_where_the_newer_file_has_already_dropped_the_asset(join):
+    prices, newer = walk(), walk()[20:]
+    prices.iloc[30:, 0] = newer.iloc[5:, 0] = np.nan
+    assert_returns(join(prices[:30], newer), returns(prices))
+
+
+def test_a_level_is_not_compounded(join):
+    whole = returns(walk()).assign(C=np.linspace(15, 30, 39))
+    newer = whole[20:].drop(index=whole.index[22], columns="C")
+    older = whole[:30].copy()
+    older.loc[whole.index[22], ["A", "B", "Mkt"]] = 0
+    panel = join(older, newer, values="returns", treat={"C": "level"})
+    assert panel.frame["C"][whole.index[23]] == pytest.approx(whole["C"].iloc[23])
