@@ -1,7 +1,8 @@
 """Drawing many small plots quickly, placed in inches from the figure's top left corner.
 
 A report may have a thousand plots, and matplotlib takes 40 ms over each `Axes` with its ticks. So a
-canvas has one `Axes`, and a plot is only a transform into it.
+canvas has one `Axes`, and a plot is only a transform into it. With an `Axes` for each plot, even
+the default report takes about half as long again, and the margins need about as much code.
 """
 
 from collections.abc import Iterable, Mapping
@@ -47,8 +48,9 @@ class Canvas:
         self.figure.set_layout_engine("none")
         self._axes = self.figure.add_axes((0, 0, 1, 1), xticks=[], yticks=[])
         self._axes.set_axis_off()
-        shrink = Affine2D().scale(1 / WIDTH, -1 / height).translate(0, 1)
-        self.inches = shrink + self.figure.transFigure
+        # Matplotlib places things by fractions of the figure, from its bottom left corner.
+        inches_to_fractions = Affine2D().scale(1 / WIDTH, -1 / height).translate(0, 1)
+        self.inches = inches_to_fractions + self.figure.transFigure
 
     def add(self, artist: Artist) -> None:
         """Add an artist. Lines go on top, and into the `Axes`, where users can read their data."""
@@ -87,13 +89,14 @@ class Plot:
 
     def label_x(self) -> None:
         """Label the x ticks within the plot's width, skipping any that would overlap."""
-        taken = -np.inf
+        last_label_end = -np.inf
         for value, text in self.x.ticks.items():
-            half, (x, _) = width(text) / 2, self._to_inches.transform((value, self.y.low))
+            x, _ = self._to_inches.transform((value, self.y.low))
+            half = width(text) / 2
             x = np.clip(x, self.left + half - GAP, self.left + self.width - half + GAP)
-            if text and x - half > taken + GAP:
+            if text and x - half > last_label_end + GAP:
                 self.canvas.write(x, self.top + self.height + 2 * GAP, text, "center", color=MUTED)
-                taken = x + half
+                last_label_end = x + half
 
     def title_x(self, text: str) -> None:
         below = (self.left + self.width / 2, self.top + self.height + 2 * GAP + LINE_HEIGHT * 1.1)
@@ -131,7 +134,9 @@ class Plot:
         self.canvas.add(FastPath(Path(outline), self._transform, colour))
 
     def signed_area(self, x: FloatArray, y: FloatArray, above: Any, below: Any) -> None:
+        """Fill between zero and the curve, in one colour above zero and another below."""
         if len(x):
+            # Add a point wherever the curve crosses zero, so that the colours meet there.
             before = np.flatnonzero(y[:-1] * y[1:] < 0)
             crossings = x[before] - y[before] * np.diff(x)[before] / np.diff(y)[before]
             x, y = np.insert(x, before + 1, crossings), np.insert(y, before + 1, 0)
@@ -146,6 +151,7 @@ class Plot:
 
     @cached_property
     def _to_inches(self) -> Transform:
+        """From the units of the two scales to the canvas's inches."""
         low, high = np.log10([self.y.low, self.y.high]) if self.y.log else (self.y.low, self.y.high)
         place = Bbox.from_bounds(self.left, self.top + self.height, self.width, -self.height)
         fit = BboxTransform(Bbox([[self.x.low, low], [self.x.high, high]]), place).frozen()

@@ -47,6 +47,7 @@ def curve_differences(returns: pd.DataFrame, names: list[str]) -> tuple[FloatArr
 
 
 def dominance_differences(returns: pd.DataFrame, names: list[str]) -> Figure:
+    """A column for each order of dominance, and a row for each strategy."""
     z, differences = curve_differences(returns, names)
     few = len(names) <= FEW
     x = linear_scale(z, 3, from_zero=False)
@@ -58,7 +59,7 @@ def dominance_differences(returns: pd.DataFrame, names: list[str]) -> Figure:
         y = linear_scale(differences[:, order], 2, format_tick)
         if not few:  # a low row has room for two labels
             y = replace(y, ticks={at: y.ticks[at] for at in (0, max(y.ticks, key=abs))})
-        indent = widest(y.ticks.values()) + GAP * (1 if order else 3)
+        indent = widest(y.ticks.values()) + GAP * (3 if order == 0 else 1)  # clear of the names
         column = replace(column, left=column.left + indent, width=column.width - indent)
         column.frame()
         column.guide_lines(ys=np.arange(1, len(names)) - 0.5, colour=PALE)
@@ -66,7 +67,7 @@ def dominance_differences(returns: pd.DataFrame, names: list[str]) -> Figure:
         down = column.height / len(names)
         for row, curve in enumerate(differences[:, order]):
             plot = replace(column, top=column.top + row * down + GAP, height=down - 2 * GAP, y=y)
-            if few or not row:
+            if few or row == 0:
                 plot.label_y(y.ticks, color=MUTED, size=7.5)
             _difference(plot, z, curve)
     columns[1].title_x("Threshold: a period's return")
@@ -90,8 +91,10 @@ def non_dominance_boxes(panels: dict[str, pd.DataFrame], names: list[str]) -> Fi
     for plot, (title, values) in zip(plots, quantiles.items(), strict=True):
         plot.frame()
         plot.title(title)
-        points = np.stack(np.broadcast_arrays(values.T, rows[:, None]), axis=-1)
-        plot.segments(points[:, [0, 4]], AHEAD, linewidth=0.8)
-        plot.segments(points[:, [1, 3]], PALE_AHEAD, linewidth=8)
-        plot.dots(values[2], rows, AHEAD, marker="|", ms=8, mew=1.6)
+        low, lower_quartile, median, upper_quartile, high = (
+            np.column_stack([quantile, rows]) for quantile in values
+        )
+        plot.segments(np.stack([low, high], axis=1), AHEAD, linewidth=0.8)
+        plot.segments(np.stack([lower_quartile, upper_quartile], axis=1), PALE_AHEAD, linewidth=8)
+        plot.dots(median[:, 0], rows, AHEAD, marker="|", ms=8, mew=1.6)
     return canvas.figure

@@ -21,7 +21,8 @@ from sdbt.report.figures.text import LINE_HEIGHT, label, shortened, tallest, wid
 _MOST_COLUMNS = 60
 _FEWEST_YEARS = 6
 _OTHERS = "all others"
-_WEIGHT = PowerNorm(0.5, 0, 1)  # so that small weights show too
+# A colour's depth is the square root of the weight, so that small weights show too.
+_WEIGHT = PowerNorm(0.5, 0, 1)
 _SIGNED_WEIGHT = FuncNorm((lambda w: np.sign(w) * np.abs(w) ** 0.5, lambda d: d * np.abs(d)), -1, 1)
 
 
@@ -59,13 +60,17 @@ class AverageWeights:
             ("other shorts", rest.clip(max=0)),
         ):
             if part.any():
-                rows, labels = [*rows, part.sum(axis=0)], [*labels, name_of_rest]
+                rows.append(part.sum(axis=0))
+                labels.append(name_of_rest)
         solves = rows_until_ruin(self.run, self.run.solves[["date", "strategy"]])
         traded = self._dates.isin(solves.loc[solves["strategy"] == name, "date"])
         rebalances = np.bincount(column, traded)
-        means = np.reshape(rows, (-1, len(starts))) / np.where(rebalances, rebalances, np.nan)
-        table = pd.DataFrame(means, labels, starts).ffill(axis=1)  # another run may trade oftener
-        table.loc[:, starts > self.ruined.get(name, starts[-1])] = np.nan
+        totals = pd.DataFrame(np.reshape(rows, (-1, len(starts))), labels, starts)
+        means = totals.loc[:, rebalances > 0] / rebalances[rebalances > 0]
+        # Beside a run that trades oftener, a column may have no rebalance: it repeats the last.
+        table = means.reindex(columns=starts, method="ffill")
+        if name in self.ruined:
+            table.loc[:, starts > self.ruined[name]] = np.nan
         return table
 
     @cached_property
@@ -98,12 +103,13 @@ def holdings(held: AverageWeights, names: list[str]) -> Figure:
     columns = min(len(names), 2 if len(names) <= FEW or indent > 0.9 else 3)
     across = (WIDTH - MARGIN) / columns
     wide = across - indent - MARGIN
-    notes = ["ruined" * (name in held.ruined) for name in names]
+    notes = ["ruined" if name in held.ruined else "" for name in names]
     titles = [label(name, wide - widest(notes)) for name in names]
     above = tallest(titles) + 0.15
     down = above + LINE_HEIGHT * max(map(len, assets))
     bottom = down * math.ceil(len(names) / columns) + TICK_ROOM
-    canvas, times = Canvas(bottom + BAR_ROOM), tables[0].columns.append(held.run.returns.index[-1:])
+    canvas = Canvas(bottom + BAR_ROOM)
+    times = tables[0].columns.append(held.run.returns.index[-1:])
     x = time_scale(times, {1: 8, 2: 5, 3: 3}[columns])
     edges = np.append(positions(times[:-1]), x.high)
     for index, table in enumerate(tables):
@@ -132,6 +138,7 @@ def _colours(depth: FloatArray) -> FloatArray:
 
 
 def _shade(plot: Plot, edges: FloatArray, weights: pd.DataFrame, named: int) -> None:
+    """Draw the first `named` rows in colour, and those that sum the other assets in grey."""
     if len(weights):
         values = np.ma.masked_invalid(weights.to_numpy().clip(-1, 1))
         depth = np.sign(values) * np.abs(values) ** _WEIGHT.gamma

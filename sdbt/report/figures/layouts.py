@@ -49,10 +49,11 @@ def small_multiples(
     canvas, plots = Canvas(down * math.ceil(len(names) / shape.columns) + TICK_ROOM), []
     for index, (title, note) in enumerate(zip(titles, notes, strict=True)):
         row, column = divmod(index, shape.columns)
-        lowest = index + shape.columns >= len(names)
-        scales = (x if lowest else x.unlabelled(), y.unlabelled() if column else y)
+        is_lowest = index + shape.columns >= len(names)
+        scales = (x if is_lowest else x.unlabelled(), y if column == 0 else y.unlabelled())
         corner = (left + column * across, (row + 1) * down - shape.height)
-        plots.append(plot := Plot(canvas, *corner, across - _GUTTER, shape.height, *scales))
+        plot = Plot(canvas, *corner, across - _GUTTER, shape.height, *scales)
+        plots.append(plot)
         plot.frame()
         plot.title(title, note)
     return canvas, plots
@@ -81,15 +82,15 @@ def legend_room(keys: Iterable[str]) -> float:
 
 def legend(canvas: Canvas, styles: Mapping[str, Mapping[str, Any]]) -> None:
     """Draw a legend across the top. `styles` maps each label to arguments of `Plot.line`."""
-    inches = Plot(canvas, 0, 0, 1, 1, Scale(0, 1), Scale(1, 0))
+    in_inches = Plot(canvas, 0, 0, 1, 1, Scale(0, 1), Scale(1, 0))  # its units are the canvas's
     for (x, y, text), style in zip(_legend_positions(styles), styles.values(), strict=True):
-        inches.line(
-            x + np.array([0, 0.4, 0.8]) * _SYMBOL_WIDTH, [y] * 3, **{**style, "markevery": [1]}
-        )
+        ends_and_middle = x + np.array([0, 0.4, 0.8]) * _SYMBOL_WIDTH
+        in_inches.line(ends_and_middle, [y, y, y], markevery=[1], **style)
         canvas.write(x + _SYMBOL_WIDTH, y, text)
 
 
 def _legend_positions(keys: Iterable[str]) -> Iterator[tuple[float, float, str]]:
+    """Each key's x, y and text, set from left to right in as many lines as they need."""
     x, y = MARGIN, MARGIN
     for key in keys:
         text = shortened(key, WIDTH - 2 * MARGIN - _SYMBOL_WIDTH)

@@ -16,6 +16,8 @@ _MONTHS_BETWEEN_TICKS = (1, 2, 3, 6, 12, 24, 60, 120, 240, 600, 1200, 2400, 6000
 
 @dataclass(frozen=True)
 class Scale:
+    """The values at an axis's left and right, or bottom and top, and its ticks' labels."""
+
     low: float
     high: float
     ticks: Mapping[float, str] = field(default_factory=dict)
@@ -36,7 +38,7 @@ def linear_scale(
     from_zero: bool = True,
 ) -> Scale:
     """A scale that covers the finite values, with about `ticks` round ticks."""
-    low, high = _range(np.append(values, [0] * from_zero))
+    low, high = _range(np.append(values, 0) if from_zero else np.asarray(values))
     margin = 0.04 * (high - low) if high - low > 1e-14 else 0.01
     low, high = low - margin, high + margin
     return Scale(low, high, {tick: format_tick(tick) for tick in _round_values(low, high, ticks)})
@@ -48,14 +50,17 @@ def wealth_scale(values: npt.ArrayLike, ticks: int) -> Scale:
     low, high = _range(np.append(values[values > 0], 1))
     margin = max((high / low) ** 0.04, 1.001)
     low, high = low / margin, high * margin
-    marks = _round_values(low, high, ticks)
-    if high / low > 4:
-        exponents = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-        choices = [np.outer(10.0**exponents, steps).ravel() for steps in ((1, 2, 5), (1, 3))]
-        choices += [10.0 ** exponents[exponents % k == 0] for k in range(1, len(exponents) + 1)]
-        within = ([mark for mark in choice if low <= mark <= high] for choice in choices)
-        marks = next(choice for choice in within if len(choice) <= ticks + 1)
+    marks = _log_ticks(low, high, ticks) if high / low > 4 else _round_values(low, high, ticks)
     return Scale(low, high, {mark: f"{mark:,.7g}" for mark in marks}, log=True)
+
+
+def _log_ticks(low: float, high: float, ticks: int) -> list[float]:
+    """The finest that fits of 1, 2, 5, 10, 20...; 1, 3, 10, 30...; and every kth power of ten."""
+    exponents = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    choices = [np.outer(10.0**exponents, steps).ravel() for steps in ((1, 2, 5), (1, 3))]
+    choices += [10.0 ** exponents[exponents % k == 0] for k in range(1, len(exponents) + 1)]
+    within = ([mark for mark in choice if low <= mark <= high] for choice in choices)
+    return next(choice for choice in within if len(choice) <= ticks + 1)
 
 
 def row_scale(rows: int) -> Scale:
@@ -81,6 +86,7 @@ def time_scale(periods: pd.Index, ticks: int) -> Scale:
 
 
 def _round_dates(first: pd.Timestamp, last: pd.Timestamp, most: int) -> tuple[pd.Index, str]:
+    """Evenly spaced starts of months, or a short span's two ends, and their format."""
     months = np.arange(np.datetime64(first, "M"), np.datetime64(last, "M") + np.timedelta64(1, "M"))
     starts = pd.DatetimeIndex(months[months >= np.datetime64(first, "D")])
     if len(starts) < 2:

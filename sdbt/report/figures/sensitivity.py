@@ -24,11 +24,7 @@ _SWEPT = {
     "max_drawdown": "Maximum drawdown",
     "calmar": "Calmar ratio",
 }
-
-
 _IN_PERCENT = ("mean", "cvar", "max_drawdown")
-
-
 _ROW_HEIGHT = 2.2  # inches for a row of plots
 
 
@@ -66,7 +62,9 @@ def sweep_figure(
 
 
 def _plot(canvas: Canvas, index: int, titles: tuple[str, str], x: Scale, y: Scale) -> Plot:
-    (row, column), across = divmod(index, 3), (WIDTH - MARGIN) / 3
+    """A plot in a grid of two rows of three. `titles` go above it and below it."""
+    row, column = divmod(index, 3)
+    across = (WIDTH - MARGIN) / 3
     top = canvas.figure.get_figheight() - (2 - row) * _ROW_HEIGHT + 0.25
     plot = Plot(canvas, column * across + 0.6, top, across - 0.6, _ROW_HEIGHT - 0.65, x, y)
     plot.frame()
@@ -98,7 +96,8 @@ def _exponents(low: float, high: float) -> list[float]:
 
 def robustness_figure(run: Results, reported: pd.Series, names: list[str]) -> Figure:
     """A dot for each strategy's gain in each variation, and a diamond for the `reported` one."""
-    setups, (_, per) = run.robustness[run.robustness["strategy"].isin(names)], reporting_scale(run)
+    setups = run.robustness[run.robustness["strategy"].isin(names)]
+    _, per = reporting_scale(run)
     costs = setups.groupby("cost_bps")
     x = linear_scale(np.append(setups["gain"], reported[names]), 6)
     height = 0.42 if len(names) <= FEW else 0.28
@@ -114,6 +113,7 @@ def robustness_figure(run: Results, reported: pd.Series, names: list[str]) -> Fi
     plot.title_x(f"Mean gain over the benchmark, {per}")
     plot.guide_lines(xs=[0], colour=INK)
     plot.guide_lines(ys=np.arange(1, len(names)) - 0.5, colour=PALE)
+    # Within a strategy's row, each cost has a lane of its own.
     lanes = 0.7 * ((np.arange(len(costs)) + 0.5) / len(costs) - 0.5)
     for (_, rows), lane, shade in zip(costs, lanes, colours, strict=True):
         y = pd.Index(names).get_indexer(rows["strategy"]) + lane

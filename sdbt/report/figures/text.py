@@ -85,7 +85,8 @@ def glyph(character: str) -> Glyph | None:
     if not (index := font.get_char_index(ord(character))):
         return None
     font.set_size(_EM, 72)
-    advance = font.load_glyph(index, LoadFlags.NO_HINTING).linearHoriAdvance / 2**16
+    loaded = font.load_glyph(index, LoadFlags.NO_HINTING)
+    advance = loaded.linearHoriAdvance / 2**16  # FreeType gives it in 65,536ths of a point
     vertices, codes = font.get_path()
     return Glyph(Path(vertices / _EM, codes), advance / _EM)
 
@@ -107,15 +108,16 @@ class FastText(Text):
 
 
 @lru_cache(maxsize=4096)
-def _typeset(text: str, across: str, down: str) -> Path:
+def _typeset(text: str, ha: str, va: str) -> Path:
+    """The outline of text in ems, aligned on (0, 0) as by matplotlib's `ha` and `va`."""
     lines = text.split("\n")
     rise = LINE_SPACING * (len(lines) - 1)
-    first_baseline = rise + _DESCENT if down == "bottom" else rise / 2 - _MIDDLE
+    first_baseline = rise + _DESCENT if va == "bottom" else rise / 2 - _MIDDLE
     vertices, codes = [], []
     for row, line in enumerate(lines):
         glyphs = list(filter(None, map(glyph, line)))
         starts = np.cumsum([0, *(each.advance for each in glyphs)])
-        starts = starts - starts[-1] * {"left": 0, "center": 0.5, "right": 1}[across]
+        starts = starts - starts[-1] * {"left": 0, "center": 0.5, "right": 1}[ha]
         for each, start in zip(glyphs, starts, strict=False):
             vertices.append(
                 np.add(each.outline.vertices, (start, first_baseline - row * LINE_SPACING))
@@ -127,6 +129,7 @@ def _typeset(text: str, across: str, down: str) -> Path:
 def draw_path(
     renderer: RendererBase, path: Path, transform: Transform, colour: Any, linewidth: float
 ) -> None:
+    """Stroke a path, or fill it if `linewidth` is zero."""
     pen = renderer.new_gc()
     pen.set_foreground(colour)
     pen.set_linewidth(linewidth)

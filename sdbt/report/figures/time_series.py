@@ -1,5 +1,6 @@
 """Figures against time: wealth, rolling gain, drawdown and the number of eligible assets."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -106,7 +107,7 @@ def thinned_indices(values: FloatArray) -> IntArray:
     count = int((~np.isnan(values)).sum())  # any NaN comes last, after a ruin
     if count <= 2 * _SEGMENTS:
         return np.arange(count)
-    length = -(-count // _SEGMENTS)
+    length = math.ceil(count / _SEGMENTS)
     segments = np.pad(values[:count], (0, -count % length), mode="edge").reshape(-1, length)
     starts = length * np.arange(len(segments))
     extremes = [starts + segments.argmin(axis=1), starts + segments.argmax(axis=1)]
@@ -139,17 +140,24 @@ def relative_wealth(series: WealthSeries) -> Figure:
     plot.guide_lines(ys=[1], colour=INK)
     colours = {name: colour(i) for i, name in enumerate(wealth.columns.intersection(named.index))}
     curves = dict(zip(wealth, _curves(wealth, plot), strict=True))
-    for name in sorted(curves, key=colours.__contains__):
+    for name in [*wealth.columns.drop(named.index), *colours]:  # the named lines go on top
         _line_to_ruin(plot, *curves[name], colours.get(name, PALE))
-    # Each label is level with its line's end, unless the labels above or the foot push it.
+    # Where the named lines end, in inches from the top.
     ends = MARGIN + _HEIGHT * np.log(y.high / named.clip(y.low).to_numpy()) / np.log(y.high / y.low)
-    steps = LINE_HEIGHT * np.arange(len(ends))
-    rows = steps + np.maximum.accumulate(ends - steps).clip(max=MARGIN + _HEIGHT - steps[-1])
-    for (name, text), row in zip(labels.items(), rows, strict=True):
+    for (name, text), row in zip(labels.items(), _spread_out(ends), strict=True):
         key = Plot(canvas, left + plot.width + GAP, row, 0.18, 1, Scale(0, 1), Scale(-1, 0))
         key.segments([(0, 0), (1, 0)], colours[name], 2.5)
         canvas.write(key.left + key.width + GAP, row, text)
     return canvas.figure
+
+
+def _spread_out(ends: FloatArray) -> FloatArray:
+    """Places for labels: level with `ends`, but a line apart, and none below the plot's foot."""
+    rows = ends.copy()
+    for k in range(1, len(rows)):
+        rows[k] = max(rows[k], rows[k - 1] + LINE_HEIGHT)
+    labels_below = np.arange(len(rows))[::-1]
+    return np.minimum(rows, MARGIN + _HEIGHT - LINE_HEIGHT * labels_below)
 
 
 def rolling_gain(series: WealthSeries, names: list[str]) -> Figure:
@@ -199,6 +207,7 @@ def _curves(table: pd.DataFrame, plot: Plot) -> Iterator[tuple[FloatArray, Float
 
 
 def _line_to_ruin(plot: Plot, x: FloatArray, y: FloatArray, shade: Any = AHEAD) -> None:
+    """Draw wealth, and a cross at its end if that is on the plot's floor, where zero is drawn."""
     plot.line(x, y, shade)
     if y[-1] == plot.y.low:
         plot.dots(x[-1:], y[-1:], BEHIND, marker="X", ms=7)
