@@ -84,7 +84,8 @@ def first_days(
     else:
         start = last[0] + ONE_DAY - _usual_step(last)
     after = np.append(start, last[:-1] + ONE_DAY)
-    if length:
+    # Between two prices every day counts, as some markets trade at weekends.
+    if length or (opening is not None and frequency != "daily"):
         return after
     first = np.minimum(np.busday_offset(after, 0, roll="forward"), last)
     # A few weekdays without a row are holidays. A return may span many, or a longer hole.

@@ -9,7 +9,6 @@ import pandas as pd
 
 from sdbt.data.alignment import compounded_onto, last_in_period, opening_of, period_code, redated
 from sdbt.data.appending import appended
-from sdbt.data.calendar import ONE_DAY
 from sdbt.data.days import as_days, last_days
 from sdbt.data.limits import check_shape
 from sdbt.data.matching import joined_days, latest_days, matched
@@ -149,8 +148,6 @@ def _levels_on(
     ends = last_days(as_days(dates), frequency_of(dates))
     if days is not None:
         ends = np.maximum(np.minimum(ends, as_days(days["last"])), as_days(dates))
-    if frequency_of(dates) == "weekly":  # the next week begins on a weekday
-        ends = np.busday_offset(ends + ONE_DAY, 0, roll="forward") - ONE_DAY
     periods = ends.searchsorted(known)
     return levels.groupby(periods).last().reindex(range(len(dates))).set_axis(dates)
 

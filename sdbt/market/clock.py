@@ -6,6 +6,7 @@ before the day of their rebalance. This covers forecasts, target weights, factor
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,9 +67,14 @@ class Clock:
 
     def held_from(self, row: int, window_rows: WindowRows) -> WindowRows:
         """The window of a portfolio that is held from `row`, less any rows that run on into it."""
-        first_day = self.first_days[row]
-        ended = int(self.last_days.searchsorted(first_day))
-        return window_rows._replace(stop=min(window_rows.stop, ended), first_day=first_day)
+        stop = min(window_rows.stop, int(self.rows_ended[row]))
+        return window_rows._replace(stop=stop, first_day=self.first_days[row])
+
+    @cached_property
+    def rows_ended(self) -> np.ndarray:
+        """How many rows have ended as each begins. A week to Sunday is one to Friday."""
+        weekdays = np.busday_offset(self.first_days, 0, roll="forward")
+        return self.last_days.searchsorted(np.minimum(weekdays, self.dates))
 
     @property
     def known_days(self) -> np.ndarray:
@@ -130,7 +136,7 @@ def late_rows(
 
 def overlapping_rows(source: str, clock: Clock) -> Iterator[str]:
     """A notice if rows run on into the next, as in a join of files that are out of step."""
-    if count := int((clock.last_days[:-1] >= clock.first_days[1:]).sum()):
+    if count := int((clock.rows_ended < np.arange(len(clock.dates))).sum()):
         yield (
             f"{source}: in {counted(count, 'row')}, some series may end after others have begun "
             "the next, so the benchmark or some assets may be out of step. No window has a row "

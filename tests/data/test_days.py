@@ -83,9 +83,10 @@ def test_sundays_that_label_weeks_are_refused_until_declared(case, sdbt_cli, tmp
         ("month's label", "end", ["2002-05-02", "2002-06-01"]),
         ("last trading day", None, ["2002-06-01", "2002-06-30"]),
         ("month's end", "start", ["2002-06-01", "2002-06-30"]),
+        ("Friday", None, ["2002-06-01", "2002-06-07"]),
         ("week's Monday label", None, ["2002-05-28", "2002-06-03"]),
-        ("week's Monday label", "start", ["2002-06-03", "2002-06-07"]),
-        ("week's Sunday label", "start", ["2002-06-02", "2002-06-07"]),
+        ("week's Monday label", "start", ["2002-06-01", "2002-06-07"]),
+        ("week's Sunday label", "start", ["2002-06-01", "2002-06-07"]),
     ],
 )
 def test_the_days_of_a_row_outlast_storing(sampling, dated, days, tmp_path):
@@ -133,7 +134,7 @@ def test_a_day_that_the_join_drops_belongs_to_the_next_row():
 def test_returns_that_agree_in_the_same_row_show_what_the_dates_mean(sampling):
     joined = join_panels([panel(sampling, ASSETS), panel("Friday", ["Mkt"])])
     first, last = covered(joined, "2002-06-04")
-    assert (first, last <= "2002-06-09") == ("2002-06-03", True)
+    assert (first, last <= "2002-06-09") == ("2002-06-01", True)
     assert "out of step" not in " ".join(joined.notes)
 
 
@@ -185,7 +186,7 @@ def test_an_older_joined_panel_begins_as_early_as_it_could(tmp_path):
     assert covered(older := load_panel(path), "2002-06") == ["2002-05-28", "2002-06-07"]
     assert "--dated end" in older.notes[0]
     declared = load_panel(path, ReadOptions(dated="end"))
-    assert covered(declared, "2002-06") == ["2002-06-03", "2002-06-07"]
+    assert covered(declared, "2002-06") == ["2002-06-01", "2002-06-07"]
 
 
 def test_the_equal_benchmark_holds_the_members_known_before_the_earliest_part(tmp_path, caplog):
@@ -205,3 +206,18 @@ def test_factors_that_are_out_of_step_are_refused():
     factors = FILES.prices("first trading day")[["F"]].pct_change().dropna()
     with pytest.raises(sdbt.InputError, match="out of step"):
         sdbt.backtest(returns, "equal", factors=factors, jobs=1)
+
+
+def test_a_gap_in_one_file_does_not_lengthen_the_others_row():
+    halted = FILES.prices("month's end")[["Mkt"]].drop(pd.Timestamp("2002-05-31"))
+    parts = [panel("month's end", ASSETS), panel_from_frame(halted, ReadOptions(values="prices"))]
+    assert covered(join_panels(parts, "all"), "2002-06") == ["2002-06-01", "2002-06-30"]
+
+
+def test_a_state_and_a_yield_follow_months_that_end_on_the_1st():
+    days = pd.date_range("2001", "2004")
+    side = pd.DataFrame({"S": days.day, "Bill": 3.65}, days)
+    options = ReadOptions(treat={"S": "level"}, yields=["Bill"])
+    parts = [panel("month's label", ASSETS, dated="end"), panel_from_frame(side, options)]
+    row = join_panels(parts).frame.loc["2002-03-01"]
+    assert row[["S", "Bill"]].tolist() == pytest.approx([1, 28e-4])
