@@ -59,7 +59,9 @@ def run_study(files, dating, study, folder):
     if "members" in study["side_files"]:
         options["membership"] = files.members(study["every"])
     if "factors" in study["side_files"]:
-        options["factors"] = files.returns(study["factor_dating"])[["F"]]
+        # Uncorrelated with every return, or weeks that are out of step would be refused.
+        sizes = Files(files.daily.abs() - 0.016)
+        options["factors"] = sizes.returns(study["factor_dating"])[["F"]]
         specs.append("free:objective=min_variance,implied=et")
     if "state" in study["side_files"]:
         returns.to_parquet(folder / "returns.parquet")
