@@ -88,8 +88,9 @@ def first_days(
     if length or (opening is not None and frequency != "daily"):
         return after
     first = np.minimum(np.busday_offset(after, 0, roll="forward"), last)
-    # A few weekdays without a row are holidays. A return may span many, or a longer hole.
-    if frequency == "daily" and np.mean(first < last) < _MOST_HOLIDAYS:
+    # Among returns, a few weekdays without a row are holidays. A return may span many, or a
+    # longer hole. Between two prices, the missing day may have been a trading day.
+    if frequency == "daily" and opening is None and np.mean(first < last) < _MOST_HOLIDAYS:
         return np.where(last - after < _WEEK, last, first)
     return first
 

@@ -93,3 +93,13 @@ def test_a_daily_state_joins_monthly_returns_at_each_months_end(tmp_path):
     frame = sdbt.read([tmp_path / "r.csv", tmp_path / "s.csv"], state="S")
     assert frame["S"].tolist() == frame.index.days_in_month.tolist()
     pd.testing.assert_series_equal(frame["A"], sdbt.read(tmp_path / "r.csv")["A"]["2000-03":])
+
+
+def test_a_daily_return_from_prices_covers_a_day_that_the_file_lacks():
+    prices = (1 + made_up_returns()[["A", "B"]]).cumprod().drop(pd.Timestamp("2001-05-31"))
+    forecasts = pd.DataFrame([[1, 0], [0, 1]], pd.to_datetime(["2000-06-01", "2001-05-31"]))
+    options = {"values": "prices", "benchmark": "equal", "rebalance_months": 1, "jobs": 1}
+    forecasts = forecasts.set_axis(["A", "B"], axis=1)
+    run = sdbt.backtest(prices, "free:objective=forecast", forecasts=forecasts, **options)
+    held = run.weights.set_index("date")["asset"]
+    assert held["2001-06-01":"2001-07-02"].tolist() == ["A", "B"]
