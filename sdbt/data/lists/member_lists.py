@@ -127,9 +127,9 @@ def lists_by_day(
             f"the file counts, as the latest: {a_few(replaced, ', ')}."
         )
     if doubled:
-        doubts.note(
-            f"most names are listed twice on {a_few(doubled, ', ')}, and those listed once count "
-            "as members too. If one list replaces another, delete the earlier."
+        raise doubts.error(
+            f"most names are listed twice on {a_few(doubled, ', ')}, as if one list replaced "
+            "another. Delete the earlier list, or list each member once."
         )
     return lists
 

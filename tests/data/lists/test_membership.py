@@ -236,7 +236,6 @@ def test_of_two_whole_lists_of_one_date_the_later_counts(sdbt_cli):
         ("date,A,B,C\n2010-01-04,1,0,1\n2015-06-01,1,1,1\n2015-06-01,1,1,0", "AB", "last in"),
         ('date,tickers\n2015-06-01,"A,B"\n2015-06-01,"C,D"', "ABCD", ""),
         ('date,tickers\n2015-06-01,"A,B"\n2015-06-01,"A,B"', "AB", ""),
-        ("date,ticker\n" + "".join(f"2015-06-01,{x}\n" for x in "ABCAB"), "ABC", "listed twice"),
     ],
 )
 def test_rows_of_one_date_are_whole_lists_or_parts(tmp_path, text, members, notice):
@@ -244,3 +243,9 @@ def test_rows_of_one_date_are_whole_lists_or_parts(tmp_path, text, members, noti
     spells = read_spells(tmp_path / "m.csv", ReadOptions(), match=AssetNames("ABCD").renamed)
     assert sorted(asset for asset, _, end in spelled(spells) if end == "NaT") == list(members)
     assert [notice in warning for warning in spells.warnings] == ([True] if notice else [])
+
+
+def test_two_lists_of_one_date_with_a_row_for_each_name_are_never_merged(tmp_path):
+    (tmp_path / "m.csv").write_text("date,ticker\n" + "".join(f"2015-06-01,{x}\n" for x in "ABCAB"))
+    with pytest.raises(InputError, match="listed twice on 2015-06-01"):
+        read_spells(tmp_path / "m.csv", ReadOptions(), match=AssetNames("ABCD").renamed)
