@@ -10,6 +10,7 @@ import pandas as pd
 
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config, override
+from sdbt.config.named_file import IN_PYTHON
 from sdbt.config.schema import DECLARED, BacktestSettings, DataSettings, Settings
 from sdbt.config.strategies import StrategySpec, given, named_strategies
 from sdbt.data.panel import Panel
@@ -104,7 +105,9 @@ class Dominance(BaseOptimization):
         self.status_ = None
         spec = _parsed(self.strategy)
         keys = {key: value for key, value in self.get_params(deep=False).items() if key in DECLARED}
-        frames = {} if (groups := keys.pop("groups")) is None else {"groups": _listed(groups)}
+        frames = {}
+        if self.groups is not None:
+            frames["groups"], keys["groups"] = _listed(self.groups), IN_PYTHON
         config = override(
             Config(Settings(), {self.strategy: spec}, "Dominance", frames=frames), **keys
         )

@@ -34,7 +34,8 @@ def print_json(result: dict[str, Any]) -> None:
     """The result with the command's notices, since a script may not read standard error."""
     import json
 
-    document = result | {"notices": click.get_current_context().meta.get(_NOTICES, [])}
+    context = click.get_current_context(silent=True)
+    document = result | {"notices": context.meta.get(_NOTICES, []) if context else []}
     click.echo(json.dumps(_for_json(document), indent=2, allow_nan=False))
 
 

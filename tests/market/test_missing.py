@@ -192,7 +192,9 @@ def test_a_sale_beyond_the_cap_is_announced_with_a_remedy_that_works(sdbt_cli):
         "--holdings",
         case / "h.csv",
     ]
-    (notice,) = (line for line in sdbt_cli(*command).stderr.splitlines() if "Sold" in line)
+    said = sdbt_cli(*command, status=2).stderr
+    assert "No order was written. If the price is only late, add --max-missing 1" in said
+    (notice,) = (line for line in said.splitlines() if "Sold" in line)
     assert all(part in notice for part in ("beyond the cap", '"AAA"', "--max-missing"))
     assert "Turnover: 10.00%" in sdbt_cli(*command, "--max-missing=1").stdout
 

@@ -222,7 +222,7 @@ def test_sampled_prices_of_noise_give_no_gain(sampled, tmp_path):
         jobs=1,
     )
     gain = run.returns.iloc[:, -1] - run.returns["benchmark"]
-    assert abs(gain.mean() / gain.sem()) < 4  # by chance, in one of 300 runs of all 52
+    assert abs(gain.mean() / gain.sem()) < 4  # by chance, in about one of 300 runs of all of them
 
 
 def test_factors_under_sunday_labels_may_run_two_rows_into_the_holding_period():
