@@ -1,19 +1,36 @@
-"""What every step of reading one source shares: its name, the options, and the notes so far."""
+"""What every step of reading one source shares: its name, its plan, and the notes so far."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 from sdbt.data.names import shortened
 from sdbt.data.options import ReadOptions
+from sdbt.data.plan import Guess, Plan
 from sdbt.errors import InputError
 
 
 @dataclass(frozen=True)
 class Reading:
     source: str
-    options: ReadOptions
+    options: ReadOptions  # only what was declared
     row_word: str = "row"
     notes: list[str] = field(default_factory=list)
     price_kinds: set[str] = field(default_factory=set)  # "adjusted", "total return": as found
+    guesses: list[Guess] = field(default_factory=list)
+
+    def decide(self, guesses: Iterable[Guess]) -> None:
+        """Enters in the plan what a stage has sniffed."""
+        self.guesses.extend(guesses)
+
+    @property
+    def plan(self) -> Plan:
+        return reduce(Plan.with_guess, self.guesses, Plan(self.source, self.options))
+
+    @property
+    def chosen(self) -> ReadOptions:
+        """What was declared, and what has been guessed so far."""
+        return self.plan.options
 
     def note(self, text: str, *, row: int | None = None, column: str | None = None) -> None:
         self.notes.append(f"{self.place(row, column)}: {text}")

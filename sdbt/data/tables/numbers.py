@@ -21,6 +21,7 @@ from sdbt.data.formats.cells import (
 )
 from sdbt.data.names import shortened
 from sdbt.data.options import DecimalMark, SideOptions, as_option
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.columns import as_arrow, coded, is_text_column
 from sdbt.text import counted
@@ -32,7 +33,8 @@ def read_numbers(table: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, s
     """The table as floats, and the columns whose % signs have already made them decimals."""
     columns = [cells for _, cells in table.items()]
     untyped = [cells for cells in columns if cells.dtype.kind not in "fiu"]
-    mark = reading.options.decimal_mark or _decimal_mark(untyped, reading)
+    reading.decide(sniff_decimal_mark(untyped, reading))
+    mark = reading.chosen.decimal_mark or "point"  # it is left open only where it does not matter
     values = np.empty(table.shape, order="F")
     signed = set()
     for position, cells in enumerate(columns):
@@ -96,19 +98,22 @@ def _remedy(text: str, reading: Reading) -> str:
     )
 
 
-def _decimal_mark(columns: list[pd.Series], reading: Reading) -> DecimalMark:
+def sniff_decimal_mark(columns: list[pd.Series], reading: Reading) -> list[Guess]:
     """The first cell that reads in only one way decides for the table."""
+    if reading.chosen.decimal_mark:
+        return []
     doubtful = None
     has_hundreds = False
     for cell in _distinct_texts(columns):
         with_point, with_comma = to_number(cell, "point"), to_number(cell, "comma")
         if (with_point is None) != (with_comma is None):
-            return "comma" if with_point is None else "point"
+            found = "comma" if with_point is None else "point"
+            return [Guess("decimal_mark", found, f'"{cell}" is a number only with this mark')]
         if with_point != with_comma:
             doubtful = doubtful or cell
         has_hundreds = has_hundreds or bool(re.fullmatch(r"\d{3}", cell))
     if doubtful and (mark := reading.options.mark_in_doubt):
-        return mark
+        return [Guess("decimal_mark", mark, "the numbers read both ways, and this is the study's")]
     # 1.234 alone is an everyday decimal, but beside 987 it may be a thousand and more.
     if doubtful and ("," in doubtful or has_hundreds):
         raise reading.error(
@@ -116,7 +121,7 @@ def _decimal_mark(columns: list[pd.Series], reading: Reading) -> DecimalMark:
             f"{to_number(doubtful, 'point'):g}. Add {as_option('decimal_mark', 'comma')} "
             "for the first, or point for the second."
         )
-    return "point"
+    return [Guess("decimal_mark", "point", f'"{doubtful}" is a usual decimal')] if doubtful else []
 
 
 def _distinct_texts(columns: list[pd.Series]) -> Iterator[str]:
