@@ -1,0 +1,48 @@
+"""What a check finds wrong with a file, as a value, so that one refusal can list it all."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+from sdbt.errors import DoubtfulValues
+from sdbt.spelling import Options, merged, spelled
+
+
+@dataclass(frozen=True)
+class Offer:
+    """One way to read what is in doubt."""
+
+    options: Options  # such as {"drop_columns": ["Volume"]}; never spelled flags
+    when: str = ""  # completes "If ...", as "they are prices" does
+    outcome: str = ""  # what that reading gives
+
+    def __str__(self) -> str:
+        lead = f"If {self.when}, add" if self.when else "Add"
+        outcome = f": {self.outcome}" if self.outcome else ""
+        return f"{lead} {spelled(self.options)}{outcome}."
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """As text, it is a refusal's paragraph or a notice."""
+
+    place: str
+    finding: str  # whole sentences, the first in lower case
+    offers: tuple[Offer, ...] = ()
+    decisive: bool = False  # the evidence leaves only the first offer, so it may be pasted
+
+    def __str__(self) -> str:
+        separator = "\n  " if len(self.offers) > 1 else " "
+        return separator.join([f"{self.place}: {self.finding}", *map(str, self.offers)])
+
+
+def advice_of(doubts: Iterable[Doubt]) -> dict[str, Any]:
+    """The options that settle those of `doubts` that are decisive."""
+    return reduce(merged, (doubt.offers[0].options for doubt in doubts if doubt.decisive), {})
+
+
+def refuse(doubts: Iterable[Doubt]) -> None:
+    """Raises one error for all of `doubts`, if there are any."""
+    if doubts := list(doubts):
+        raise DoubtfulValues("\n".join(map(str, doubts)), advice_of(doubts))
