@@ -15,6 +15,7 @@ class Reading:
     source: str
     options: ReadOptions  # only what was declared
     row_word: str = "row"
+    counts_from_1904: bool = False  # a workbook says so of its serial numbers
     notes: list[str] = field(default_factory=list)
     price_kinds: set[str] = field(default_factory=set)  # "adjusted", "total return": as found
     guesses: list[Guess] = field(default_factory=list)

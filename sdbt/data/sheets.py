@@ -26,14 +26,14 @@ from sdbt.text import counted
 def load_workbook(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
     sheets = read_workbook(content, reading)
     if not reading.options.all_sheets:
-        return interpret(sheet_table(sheets[0], reading), reading, purpose)
+        return interpret(sheet_table(sheets[0], reading), sheets[0].dating(reading), purpose)
     titles = [tidy(sheet.title) for sheet in sheets]
     reading.note(f"read {counted(len(sheets), 'sheet')}: {listed(titles)}.")
     panels: list[Panel] = []
     part = replace(purpose, to_be_joined=True)
 
     def read(title: str, sheet: SheetCells) -> Panel:
-        own = Reading(f"{reading.source}/{title}", reading.options)
+        own = sheet.dating(Reading(f"{reading.source}/{title}", reading.options))
         figures = arrange(sheet_table(sheet, own), own, part)
         names = _new_names(list(figures.frame), title, panels, own, purpose)
         panels.append(_interpret_as(names, figures, own, part))

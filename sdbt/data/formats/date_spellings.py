@@ -89,10 +89,19 @@ def in_format(text: str, form: str) -> datetime | None:
         when = when.replace(year=_year(f"{when:%y}" if "%y" in form else str(when.year)))
     except (ValueError, re.error):
         return None
-    if re.search("%[djuwaA]", form):
+    if not months_in(form):
         return when
-    month = when.month if "%m" in form else 12
+    month = when.month if months_in(form) == 1 else 12
     return when.replace(month=month, day=_month_end(when.year, month).day)
+
+
+def months_in(form: str) -> int:
+    """How many months a date in this format covers: 0 if it is a day."""
+    if re.search("%[djuwaA]", form):
+        return 0
+    if form == "year.quarter":
+        return 3
+    return 1 if re.search("%[mbB]|year.month", form) else 12
 
 
 def _with_month_number(text: str) -> str:

@@ -112,7 +112,8 @@ def read_cells(
     with progress.of_file(reading.source):
         opened, reading = open_source(source, reading)
         if isinstance(opened, Workbook):
-            return _from_workbook(opened.content, reading, holds_list), reading
+            sheet = _from_workbook(opened.content, reading, holds_list)
+            return sheet, sheet.dating(reading)
         if isinstance(opened, TypedTable):
             return _from_frame(opened.frame), reading
         return _plain(split_text(opened, reading) if isinstance(opened, str) else opened), reading

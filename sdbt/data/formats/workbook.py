@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BytesIO
 from itertools import takewhile
 
@@ -32,6 +32,10 @@ class SheetCells:
     rows: Rows
     unsaved_formulas: list[Position]
     counts_from_1904: bool
+
+    def dating(self, reading: Reading) -> Reading:
+        """`reading`, told the day from which this sheet counts its serial numbers."""
+        return replace(reading, counts_from_1904=self.counts_from_1904)
 
 
 def read_workbook(content: bytes, reading: Reading) -> list[SheetCells]:

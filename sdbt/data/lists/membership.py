@@ -17,7 +17,6 @@ import pandas as pd
 from sdbt.data.formats.cells import Rows, is_missing, to_label
 from sdbt.data.formats.source import read_cells
 from sdbt.data.formats.workbook import SheetCells
-from sdbt.data.lists.days import read_days
 from sdbt.data.lists.listing import (
     ASSET,
     SEARCHED_ROWS,
@@ -46,6 +45,7 @@ from sdbt.data.lists.member_lists import (
 from sdbt.data.names import folded, listed
 from sdbt.data.options import NO_OPTIONS, ReadOptions, as_option
 from sdbt.data.reading import Reading
+from sdbt.data.tables.dates import read_days
 from sdbt.errors import InputError, suggest
 from sdbt.text import counted
 
@@ -303,7 +303,7 @@ def _assets(listing: Listing, match: Matcher) -> pd.Series:
 
 def _days(cells: pd.Series, sheet: SheetCells, reading: Reading) -> pd.Series:
     """A month or year counts from its last day, by which its list was surely known."""
-    days = read_days(cells, reading, sheet.counts_from_1904)["last"]
+    days = read_days(cells, reading)["last"]
     if days.hasnans:
         row = days.isna().idxmax()
         if pd.isna(days.iloc[0]) or not all(map(is_missing, cells[days.isna().to_numpy()])):
@@ -413,7 +413,7 @@ def _spells(listing: Listing, match: Matcher, doubts: Reading) -> pd.DataFrame:
     assets, starts = _assets(listing, match), listing.column(_START)
     require_names(assets, reading)
     ends = listing.column(_END) if listing.has(_END) else _no_ends(listing, starts)
-    days = read_days(pd.concat([starts, ends]), reading, listing.sheet.counts_from_1904)
+    days = read_days(pd.concat([starts, ends]), reading)
     first, last = days["first"].iloc[: len(starts)], days["last"].iloc[len(starts) :]
     if (backwards := last < first).any():
         row = backwards.idxmax()

@@ -17,7 +17,6 @@ from sdbt.data.lists.amounts import (
     whole_of,
     wrong_sum,
 )
-from sdbt.data.lists.days import read_days
 from sdbt.data.lists.listing import (
     WEIGHT,
     Heading,
@@ -30,7 +29,7 @@ from sdbt.data.lists.listing import (
 from sdbt.data.names import folded
 from sdbt.data.options import NO_OPTIONS, ReadOptions
 from sdbt.data.reading import Reading
-from sdbt.data.tables.dates import holds_dates, is_date_name
+from sdbt.data.tables.dates import holds_dates, is_date_name, read_days
 from sdbt.data.tables.numbers import read_numbers
 from sdbt.data.tables.sheet_table import sheet_table
 from sdbt.text import counted
@@ -135,7 +134,7 @@ def _date_position(listing: Listing) -> int | None:
 
 def _read_dates(cells: pd.Series, listing: Listing) -> pd.Series:
     """A month is dated at its end, as in a file of returns."""
-    days = read_days(cells, listing.reading, listing.sheet.counts_from_1904)["last"]
+    days = read_days(cells, listing.reading)["last"]
     if days.hasnans:
         raise listing.reading.error(
             "the date is missing. Fill it in, or delete the row.", row=days.isna().idxmax()

@@ -1,8 +1,11 @@
-"""Finding a table's column of dates, and reading it."""
+"""Finding a column of dates and reading it, in a table of returns or in a list."""
 
 import re
 from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from sdbt.data.formats.cells import is_date, is_missing, is_number, to_label
@@ -11,28 +14,48 @@ from sdbt.data.formats.date_spellings import (
     date_parts,
     has_short_year,
     in_format,
+    months_in,
     to_date,
 )
 from sdbt.data.names import find, folded, shortened
-from sdbt.data.options import SideOptions, as_option
+from sdbt.data.options import DateOrder, SideOptions
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.columns import coded
 from sdbt.data.vendors.registry import ANY_VENDOR
+from sdbt.errors import InputError
+from sdbt.spelling import option
 
 _DATE_NAMES = re.compile(
     r"(asof|trade|trading|price|end|data|obs)?dates?|datetime|timestamp|datum|fecha|(dt)?yyyymm(dd)?"
 )
 # These may as well head a count of rows.
 _PERIOD_NAMES = re.compile(r"|time|day|week|month|quarter|year|period|data|dt")
+_ENDS_IN_DATE = re.compile(r"[\W_](date|time)$", re.IGNORECASE)  # such as "Open time"
 _ISO_DAY = re.compile(r"(1[7-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}")
-_SPREADSHEET_DAY_ZERO = "1899-12-30"
 _YEAR_DOT = r"\d{4}[.,]\d\d?"
-_YEARS, _MONTHS, _DAYS = "years", "YYYYMM", "YYYYMMDD"
-_SERIALS = "spreadsheet serial numbers (1900 system)"
 
 
-class _NoDate(Exception):
-    """Carries the row of a cell that is no date."""
+@dataclass(frozen=True)
+class _Code:
+    """A way to write dates as bare numbers, from `low` to `high`. No two ranges overlap."""
+
+    date_format: str
+    words: str
+    low: float
+    high: float
+    unit: str = ""  # of a count from some day. Other codes are the digits of a date
+
+
+_SERIALS = _Code("serial", "spreadsheet serial numbers", 3000, 80_000, "D")
+_SECONDS = _Code("unix", "seconds since 1970, in UTC", 1e8, 5e9, "s")
+_MILLISECONDS = _Code("unix-ms", "milliseconds since 1970, in UTC", 1e11, 5e12, "ms")
+_YEARS = _Code("YYYY", "years", 1700, 2100)
+_MONTHS = _Code("YYYYMM", "YYYYMM", 1700_01, 2100_12)
+_DAYS = _Code("YYYYMMDD", "YYYYMMDD", 1700_01_01, 2100_12_31)
+_CODES = {
+    code.date_format: code for code in (_SERIALS, _SECONDS, _MILLISECONDS, _YEARS, _MONTHS, _DAYS)
+}
 
 
 def is_date_name(name: str) -> bool:
@@ -56,75 +79,116 @@ def find_date_column(table: pd.DataFrame, reading: Reading) -> str | None:
 
 
 def holds_dates(cells: pd.Series, name: str, leading: bool = False) -> bool:
+    """Prices can pass for years or serial numbers, so a bare number needs further signs."""
     titled = is_date_name(name) or bool(_PERIOD_NAMES.fullmatch(folded(name)))
-    if cells.dtype.kind == "f" and not (titled or leading):
+    hinted = bool(_ENDS_IN_DATE.search(name))
+    if cells.dtype.kind == "f" and not (titled or hinted or leading):
         return False
-    sample = [cell for cell in cells.iloc[:20] if not is_missing(cell)]
+    sample = pd.Series([cell for cell in cells.iloc[:20] if not is_missing(cell)], dtype=object)
     if 2 * sum(map(is_date, sample)) > len(sample):
         return True
-    if titled and name and 2 * sum(map(_is_any_date, sample)) > len(sample) and _is_year(sample[0]):
-        return True
-    if not sample or not (titled or leading):
+    if sample.empty or not (titled or hinted or leading):
         return False
-    # Prices can pass for years or serial numbers, so an untitled column needs the plainer forms.
-    numbered = _from_codes(pd.Series(sample, dtype=object))
-    if numbered is None or titled:
-        # A column without a name may number its rows, but hardly from 20,000 on.
-        return numbered is not None and (
-            bool(name) or numbered[1] != _SERIALS or float(sample[0]) > 2e4
-        )
-    return numbered[1] == _DAYS or (numbered[1] == _MONTHS and len(sample) > 5)
+    is_likely = titled and (bool(name) or leading)
+    if is_likely and _is_year(sample[0]) and 2 * sum(map(_is_any_date, sample)) > len(sample):
+        return True
+    if (code := _code_of(sample)) is None:
+        return False
+    if titled:  # a column without a name may number its rows, but hardly from 20,000 on
+        return bool(name) or code != _SERIALS or float(sample[0]) > 2e4
+    steps = np.diff(sample.to_numpy().astype(float))
+    if hinted and len(steps) and ((steps >= 1).all() or (steps <= -1).all()):
+        return True
+    return leading and (code == _DAYS or (code == _MONTHS and len(sample) > 5))
 
 
 def read_dates(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
     """Local calendar dates, one for each cell. A month, quarter or year is dated at its end."""
-    name = str(cells.name)
     if cells.isna().any():
         raise _unreadable(cells, cells.index[cells.isna()][0], reading)
     if cells.dtype.kind == "M":
-        dates = pd.DatetimeIndex(cells).tz_localize(None)
-    else:
-        codes, distinct = coded(cells)
-        try:
-            return _as_days(_read_distinct(distinct.rename(name), reading))[codes]
-        except _NoDate as fault:
-            raise _unreadable(cells, fault.args[0], reading) from None
-    return _as_days(dates)
+        return _as_days(pd.DatetimeIndex(cells).tz_localize(None))
+    codes, distinct = coded(cells)
+    dates = _parsed(distinct, reading)
+    if dates.hasnans:
+        # Bare years are read only all together, so the fault lies with the cell that is none.
+        odd = (row for row, cell in distinct.items() if not _is_any_date(cell))
+        raise _unreadable(cells, next(odd, distinct.index[dates.isna()][0]), reading)
+    return _as_days(dates)[codes]
 
 
-def with_formatted_dates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """The table with the dates that --date-format describes respelled as 2020-01-31."""
-    form = reading.options.date_format
-    if form is None:
-        return table
-    if not re.search(r"%[YyG]|^year\.(month|quarter)$", form):
+def _as_days(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(times, name="date", freq=None).normalize().as_unit("us")
+
+
+def _parsed(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
+    """NaT for a cell that is no date. All the cells together decide how each is read."""
+    if all(isinstance(cell, str) and _ISO_DAY.fullmatch(cell) for cell in cells.tolist()):
+        return pd.to_datetime(cells.to_numpy(), format="%Y-%m-%d", errors="coerce")
+    if all(isinstance(cell, pd.Period) for cell in cells):  # as text, a fiscal year is lost
+        return pd.DatetimeIndex([period.end_time for period in cells])
+    if code := _sniff_code(cells, reading):
+        dates = _decoded(cells.to_numpy().astype(float), code, reading.counts_from_1904)
+        if code != _DAYS:
+            system = f" ({1904 if reading.counts_from_1904 else 1900} system)"
+            words = code.words + system if code == _SERIALS else code.words
+            reading.note(f"dates were read as {words}: {cells.iloc[0]} is {dates[0].date()}.")
+        return dates
+    texts = cells.map(to_label)
+    if texts.str.fullmatch(_YEAR_DOT).any():
+        _sniff_year_dot(texts, reading)
+        texts = _with_octobers(texts)
+    parts = [date_parts(text) for text in texts]
+    order = reading.options.date_order or _sniff_order(texts, parts, reading)
+    days = [to_date(spelling, order) for spelling in parts]
+    if has_short_year(parts[0]):
+        reading.note(f'the years have two digits: "{texts.iloc[0]}" was read as {days[0]}.')
+    return pd.DatetimeIndex(days)
+
+
+def _sniff_code(cells: pd.Series, reading: Reading) -> _Code | None:
+    code, declared = _code_of(cells), _CODES.get(reading.options.date_format or "")
+    if code and declared and code != declared:
+        raise _unreadable(cells, cells.index[0], reading)
+    if code:
+        evidence = f"{to_label(cells.iloc[0])} and the other dates are in the range of {code.words}"
+        reading.decide([Guess("date_format", code.date_format, evidence)])
+    return code
+
+
+def _code_of(cells: pd.Series) -> _Code | None:
+    """The code in which every cell is a date."""
+    with suppress(ValueError, TypeError, OverflowError):  # some cell is no number
+        numbers = cells.to_numpy().astype(float)
+        for code in _CODES.values():
+            is_within = code.low <= numbers.min() and numbers.max() <= code.high
+            if is_within and (code.unit or not (numbers % 1).any()):
+                return None if _decoded(numbers, code).hasnans else code
+    return None
+
+
+def _decoded(numbers: np.ndarray, code: _Code, from_1904: bool = False) -> pd.DatetimeIndex:
+    if code == _SERIALS:
+        return pd.to_datetime(numbers, unit="D", origin="1904-01-01" if from_1904 else "1899-12-30")
+    if code.unit:
+        return pd.to_datetime(numbers, unit=code.unit)
+    digits = numbers.astype(int).astype(str)
+    if code == _YEARS:
+        return pd.to_datetime(digits, format="%Y") + pd.offsets.YearEnd(0)
+    if code == _MONTHS:
+        return pd.to_datetime(digits, format="%Y%m", errors="coerce") + pd.offsets.MonthEnd(0)
+    return pd.to_datetime(digits, format="%Y%m%d", errors="coerce")
+
+
+def _sniff_year_dot(texts: pd.Series, reading: Reading) -> None:
+    if len(texts) > 4 and texts.str.fullmatch(r"\d{4}[.,][1-4]").all():
         raise reading.error(
-            f'the format "{form}" has no year. Write it as in '
-            f"{as_option('date_format', '%d.%m.%Y')}, or as year.month or year.quarter."
+            f'"{texts.iloc[0]}" could be a quarter or a month. Add '
+            f"{option('date_format', 'year.quarter')}, or year.month."
         )
-    table, found = table.copy(deep=False), False
-    chosen = folded(reading.options.date_column or "")
-    titled = [is_date_name(name) or bool(name and folded(name) == chosen) for name in table]
-    for at, (name, cells) in enumerate(table.items()):
-        sample = [cell for cell in cells.iloc[:20] if not is_missing(cell)]
-        # Prices fit a format such as %Y too.
-        if not titled[at] and (found or any(titled)) and all(map(is_number, sample[:1])):
-            continue
-        if not any(in_format(to_label(cell), form) for cell in sample):
-            continue
-        codes, distinct = coded(cells)
-        texts = distinct.map(to_label)
-        texts = _with_octobers(texts) if form == "year.month" else texts
-        for row, text in texts.items():
-            if when := in_format(text, form):
-                distinct[row] = str(when).removesuffix(" 00:00:00")
-            elif not is_missing(text) and not hasattr(distinct[row], "year"):
-                raise _unreadable(cells.rename(name), row, reading)
-        table.isetitem(at, distinct.to_numpy()[codes])
-        found = True
-    if not found:
-        reading.note(f'no column is written as "{form}", so --date-format was not used.')
-    return table
+    if texts.str.fullmatch(_YEAR_DOT).all():
+        evidence = f'the dates are like "{texts.iloc[0]}", and do not run through the quarters'
+        reading.decide([Guess("date_format", "year.month", evidence)])
 
 
 def _with_octobers(texts: pd.Series) -> pd.Series:
@@ -134,85 +198,131 @@ def _with_octobers(texts: pd.Series) -> pd.Series:
     return texts.str.replace(r"^(\d{4}[.,]1)$", r"\g<1>0", regex=True)
 
 
-def _as_days(times: pd.Series | pd.DatetimeIndex) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(times, name="date", freq=None).normalize().as_unit("us")
+def _sniff_order(texts: pd.Series, parts: list[tuple[str, ...]], reading: Reading) -> DateOrder:
+    """The order that reads the most cells. Two that read all of them must agree."""
+    if all(len(spelling[0]) == 4 for spelling in parts if spelling):
+        return "ymd"
+    if re.match(r"\d\d?\. ?\d\d?\.|\d\d?[ -][^\W\d]", texts.iloc[0]):
+        evidence = f'nobody writes the month first as in "{texts.iloc[0]}"'
+        reading.decide([Guess("date_order", "dmy", evidence)])
+        return "dmy"
+    days = {order: [to_date(spelling, order) for spelling in parts] for order in DATE_ORDERS}
+    best = min(days, key=lambda order: days[order].count(None))
+    if None in days[best]:
+        return best
+    rivals = [order for order in days if days[order] != days[best]]
+    for rival in (order for order in rivals if None not in days[order]):
+        at = int(np.not_equal(days[best], days[rival]).argmax())
+        raise reading.error(
+            f'"{texts.iloc[at]}" could be {days[best][at]} or {days[rival][at]}. '
+            f"Add {option('date_order', best)} for the first, or {rival} for the second.",
+            row=texts.index[at],
+        )
+    if rivals:
+        evidence = f'"{texts.iloc[days[rivals[0]].index(None)]}" is no date as {rivals[0]}'
+        reading.decide([Guess("date_order", best, evidence)])
+    return best
 
 
-def _read_distinct(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
-    if all(isinstance(cell, str) and _ISO_DAY.fullmatch(cell) for cell in cells.tolist()):
-        with suppress(ValueError):  # the quick way, for the commonest spelling
-            return pd.DatetimeIndex(cells.to_numpy().astype("datetime64[D]"))
-    if all(isinstance(cell, pd.Period) for cell in cells):  # as text, a fiscal year is lost
-        return pd.DatetimeIndex([period.end_time for period in cells])
-    if numbered := _from_codes(cells):
-        dates, form = numbered
-        if form != _DAYS:
-            reading.note(f"dates were read as {form}: {cells.iloc[0]} is {dates[0].date()}.")
-        return dates
-    texts = cells.map(to_label)
-    if (dotted := texts.str.fullmatch(_YEAR_DOT)).any():
-        if dotted.all() and len(texts) > 4 and texts.str.fullmatch(r"\d{4}[.,][1-4]").all():
-            raise reading.error(
-                f'"{texts.iloc[0]}" could be a quarter or a month. Add '
-                f"{as_option('date_format', 'year.quarter')}, or year.month."
-            )
-        texts = _with_octobers(texts)
-    return _from_spellings(texts, reading)
+def with_formatted_dates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The table with the dates that `date_format` describes respelled as 2020-01-31."""
+    if (form := _declared_spelling(reading)) is None:
+        return table
+    table, found = table.copy(deep=False), False
+    chosen = folded(reading.options.date_column or "")
+    titled = [is_date_name(name) or bool(name and folded(name) == chosen) for name in table]
+    for at, (name, cells) in enumerate(table.items()):
+        sample = [cell for cell in cells.iloc[:20] if not is_missing(cell)]
+        # Prices fit a format such as %Y too.
+        if not titled[at] and (found or any(titled)) and all(map(is_number, sample[:1])):
+            continue
+        if any(in_format(to_label(cell), form) for cell in sample):
+            table.isetitem(at, _respelled(cells.rename(name), form, reading))
+            found = True
+    if not found:
+        reading.note(f'no column is written as "{form}", so {option("date_format")} was not used.')
+    return table
 
 
-def _from_codes(cells: pd.Series) -> tuple[pd.DatetimeIndex, str] | None:
-    """Dates that are written as bare numbers, and the name of their form."""
-    with suppress(ValueError, TypeError, OverflowError):
-        codes = cells.to_numpy().astype(float)
-        low, high = codes.min(), codes.max()
-        if low >= 1e11 and high < 5e12:
-            return pd.to_datetime(codes, unit="ms"), "milliseconds since 1970, in UTC"
-        if low >= 1e8 and high < 5e9:
-            return pd.to_datetime(codes, unit="s"), "seconds since 1970, in UTC"
-        if low >= 3000 and high < 80_000:
-            return pd.to_datetime(codes, unit="D", origin=_SPREADSHEET_DAY_ZERO), _SERIALS
-        if low > 0 and high < 1e8 and (codes % 1 == 0).all():
-            digits = codes.astype(int).astype(str)
-            if low >= 1700 and high <= 2100:
-                return pd.to_datetime(digits, format="%Y") + pd.offsets.YearEnd(0), _YEARS
-            if low >= 1700_01 and high <= 2100_12:
-                return pd.to_datetime(digits, format="%Y%m") + pd.offsets.MonthEnd(0), _MONTHS
-            if low >= 1700_01_01 and high <= 2100_12_31:
-                return pd.to_datetime(digits, format="%Y%m%d"), _DAYS
-    return None
+def _declared_spelling(reading: Reading) -> str | None:
+    """`date_format`, unless it names a code."""
+    form = reading.options.date_format
+    if form is None or form in _CODES:
+        return None
+    if not re.search(r"%[YyG]|^year\.(month|quarter)$", form):
+        raise reading.error(
+            f'the format "{form}" has no year. Write it as in {option("date_format", "%d.%m.%Y")}, '
+            f"or as one of year.month, year.quarter, {', '.join(_CODES)}."
+        )
+    return form
 
 
-def _from_spellings(texts: pd.Series, reading: Reading) -> pd.DatetimeIndex:
-    parts = [date_parts(text) for text in texts]
-    chosen = reading.options.date_order
-    if chosen:
-        orders = [chosen]
-    elif all(len(spelling[0]) == 4 for spelling in parts if spelling):
-        orders = ["ymd"]
-    elif re.match(r"\d\d?\. ?\d\d?\.|\d\d?[ -][^\W\d]", texts.iloc[0]):
-        orders = ["dmy"]  # nobody writes the month first with points, as in 12.31.2020
-    else:
-        orders = list(DATE_ORDERS)
-    tried = {order: [to_date(spelling, order) for spelling in parts] for order in orders}
-    complete = {order: dates for order, dates in tried.items() if None not in dates}
-    if not complete:
-        nearest = min(tried.values(), key=lambda dates: dates.count(None))
-        unread = [row for row, day in zip(texts.index, nearest, strict=True) if day is None]
-        # Bare years are read only all together, so the fault lies with the cell that is none.
-        odd = (row for row, text in texts.items() if not _is_any_date(text))
-        raise _NoDate(next(odd, unread[0]))
-    (order, dates), *others = complete.items()
-    for other_order, other_dates in others:
-        for row, text, one, other in zip(texts.index, texts, dates, other_dates, strict=True):
-            if one != other:
-                raise reading.error(
-                    f'"{text}" could be {one} or {other}. Add {as_option("date_order", order)} '
-                    f"for the first, or {other_order} for the second.",
-                    row=row,
-                )
-    if has_short_year(parts[0]):
-        reading.note(f'the years have two digits: "{texts.iloc[0]}" was read as {dates[0]}.')
-    return pd.DatetimeIndex(dates)
+def _respelled(cells: pd.Series, form: str, reading: Reading) -> np.ndarray:
+    codes, distinct = coded(cells)
+    texts = distinct.map(to_label)
+    texts = _with_octobers(texts) if form == "year.month" else texts
+    spellings = distinct.to_numpy(copy=True)
+    for at, (row, text) in enumerate(texts.items()):
+        if when := in_format(text, form):
+            spellings[at] = str(when).removesuffix(" 00:00:00")
+        elif not is_missing(text) and not hasattr(spellings[at], "year"):
+            raise _unreadable(cells, row, reading)
+    return spellings[codes]
+
+
+_OPEN_ENDS = re.compile(r"present|current|now|today|open|ongoing|active|inf|2958465", re.IGNORECASE)
+_FIRST_OPEN_YEAR = 2099  # later days stand for never, as 9999-12-31 and its serial number do
+_COUNT = re.compile(r"[1-7]\d{4}(\.\d+)?|\d{9,13}")
+
+
+def read_days(cells: pd.Series, reading: Reading) -> pd.DataFrame:
+    """The `first` and `last` day that each cell covers, or NaT if it is blank or stands for never.
+
+    Unlike a table's dates, a list's may mix days, months and years. Its row numbers may repeat.
+    """
+    codes, texts = coded(cells.map(_as_text).astype(object).rename(""))
+    form = _declared_spelling(reading)
+    spans = pd.DataFrame([_span(text, form) for text in texts], columns=["end", "kind", "months"])
+    last = pd.Series(pd.NaT, spans.index, "datetime64[us]")
+    for _, ends in spans.groupby("kind")["end"]:
+        by_row = pd.Series(ends.tolist(), texts.index[ends.index], object, "")
+        last[ends.index] = read_dates(by_row, reading)
+    last = last.where(last.dt.year < _FIRST_OPEN_YEAR)
+    first = last.copy()
+    for months in set(spans["months"]) - {0}:
+        first = first.mask(spans["months"] == months, last + pd.offsets.MonthBegin(-months))
+    return pd.DataFrame({"first": first, "last": last}).take(codes).set_axis(cells.index)
+
+
+def _as_text(cell: object) -> str:
+    is_day = isinstance(cell, date) and cell is not pd.NaT
+    return str(cell)[:10] if is_day else to_label(cell)
+
+
+def _span(text: str, form: str | None) -> tuple[str, str | None, int]:
+    """A list's date as `read_dates` takes it, its kind, and the months covered: 0 for a day.
+
+    Dates of a kind are read together. An open end has no kind.
+    """
+    if is_missing(text) or _OPEN_ENDS.fullmatch(text):
+        return text, None, 0
+    if form and (when := in_format(text, form)):
+        return str(when.date()), "iso", months_in(form)
+    if _ISO_DAY.fullmatch(text) and not form:
+        return text, "iso", 0
+    if _COUNT.fullmatch(text):
+        return text, "count", 0
+    parts = date_parts(text)
+    years = [part for part in parts if len(part) == 4 and part.isdigit()]
+    if years and int(years[0]) >= _FIRST_OPEN_YEAR and len(parts) <= 3:
+        # Even 31/12/9999 tells the order of day and month.
+        tells_order = parts[2:] == (years[0],) and "31" in parts
+        return text.replace(years[0], str(_FIRST_OPEN_YEAR)), "spelled" if tells_order else None, 0
+    if years == [text]:
+        return f"{text}-12", "spelled", 12
+    if len(parts) == 2:
+        return text, "spelled", 3 if any(part.startswith("q") for part in parts) else 1
+    return text, "spelled", 0
 
 
 def _is_year(cell: object) -> bool:
@@ -223,20 +333,22 @@ def _is_any_date(cell: object) -> bool:
     """Whether it is a date in some spelling, bare numbers included."""
     if is_missing(cell):
         return False
-    return is_date(cell) or _is_year(cell) or bool(_from_codes(pd.Series([cell], dtype=object)))
+    return is_date(cell) or _is_year(cell) or bool(_code_of(pd.Series([cell], dtype=object)))
 
 
-def _unreadable(cells: pd.Series, row: int, reading: Reading) -> Exception:
+def _unreadable(cells: pd.Series, row: int, reading: Reading) -> InputError:
     position = int((cells.index == row).argmax())
     text, form = to_label(cells.iloc[position]), reading.options.date_format
     if not text:
         problem = "the date is missing. Fill it in."
     elif form:
-        problem = f'"{shortened(text)}" does not fit the format "{form}". Check --date-format.'
+        problem = (
+            f'"{shortened(text)}" does not fit the format "{form}". Check {option("date_format")}.'
+        )
     elif is_date(text):
         problem = (
             f'"{shortened(text)}" does not fit the order of day and month in use. '
-            f"Write all dates alike, or check {as_option('date_order', 'dmy')}."
+            f"Write all dates alike, or check {option('date_order')}."
         )
     else:
         problem = f'"{shortened(text)}" is not a date like 2020-01-31.'
@@ -247,7 +359,7 @@ def _unreadable(cells: pd.Series, row: int, reading: Reading) -> Exception:
 
 def _way_around(cells: pd.Series, position: int, reading: Reading) -> str:
     """The option that gets past a cell that is no date."""
-    form = reading.options.date_format
+    form = _declared_spelling(reading)
     dated = (
         row
         for row, cell in cells.iloc[:200].items()
@@ -255,11 +367,11 @@ def _way_around(cells: pd.Series, position: int, reading: Reading) -> str:
     )
     if (first := next(dated, None)) is None:
         return (
-            f"Give the spelling, as in {as_option('date_format', '%d.%m.%Y')}. "
-            f"If the rows have no dates, add {as_option('date_column', 'none')}."
+            f"Give the spelling, as in {option('date_format', '%d.%m.%Y')}. "
+            f"If the rows have no dates, add {option('date_column', 'none')}."
         )
     if reading.options.transpose:
-        return f"Leave it out with {as_option('drop_columns', f'column {cells.index[position]}')}."
+        return f"Leave it out with {option('drop_columns', [f'column {cells.index[position]}'])}."
     if position == 0:
-        return f"If the data starts further down, add {as_option('first_row', first)}."
-    return f"If the data ends above, add {as_option('last_row', cells.index[position - 1])}."
+        return f"If the data starts further down, add {option('first_row', int(first))}."
+    return f"If the data ends above, add {option('last_row', int(cells.index[position - 1]))}."

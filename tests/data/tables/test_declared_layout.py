@@ -21,7 +21,7 @@ A, B = [0.01, -0.03, 0.02], [0.02, 0.04, -0.01]
 
 def advice(message, flag):
     return shlex.split(
-        re.search(rf"""{flag}(?:[ =](?:"[^"]*"|[^\s(,]+))?(?= \(in a)""", message)[0]
+        re.search(rf"""{flag}(?:[ =](?:"[^"]*"|[^\s(,]+))?(?= \(in a|\.(?: |$))""", message)[0]
     )
 
 
