@@ -1,11 +1,19 @@
-"""Moving returns from one calendar to another, without losing any."""
+"""Moving returns from one calendar to another, without losing any.
+
+Several files become one panel in three steps that build on this: `appending` puts those that
+continue each other end to end, `matching` settles which days their rows cover, and `join` sets
+them side by side.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdbt.data.days import as_days, first_days, last_days, table_of_days
 from sdbt.data.options import Dated, Frequency
-from sdbt.data.panel import frequency_of
+from sdbt.data.panel import Panel, frequency_of
 from sdbt.data.vendors.french import excess_market_column, risk_free_column
 
 PERIOD_CODES: dict[Frequency | None, str] = {
@@ -23,6 +31,23 @@ def period_code(frequency: Frequency | None, *calendars: pd.DatetimeIndex) -> st
     if code is None or any(dates.to_period(code).has_duplicates for dates in calendars):
         return None
     return code
+
+
+def shared_period_code(panels: Sequence[Panel]) -> str | None:
+    frequency = next((panel.frequency for panel in panels if panel.frequency), None)
+    return period_code(frequency, *(panel.frame.index for panel in panels))
+
+
+def combined(frame: pd.DataFrame, panels: Sequence[Panel], notes: Iterable[str]) -> Panel:
+    """`frame`, which is made of the `panels`, with all that they say of their series."""
+    lists = ("factors", "provenance", "priced", "split_adjusted", "levels", "policy_rates")
+    facts: dict[str, Any] = {
+        key: tuple(dict.fromkeys(item for panel in panels for item in getattr(panel, key)))
+        for key in lists
+    }
+    prices = {name: last for panel in panels for name, last in panel.last_prices.items()}
+    source = " + ".join(panel.source for panel in panels)
+    return Panel(frame, source, notes=tuple(notes), last_prices=prices, **facts)
 
 
 def redated(frame: pd.DataFrame, dates: pd.DatetimeIndex, code: str) -> pd.DataFrame:
@@ -83,16 +108,12 @@ def compounded_onto(
     if frame.index.isin(dates).all():
         return frame.reindex(dates)
     ends = dates[dates.searchsorted(frame.index)]
-    result = _compounded(frame, ends)
+    result = (1 + frame).groupby(ends).prod(min_count=1) - 1
     excess, rate = excess_market_column(frame), risk_free_column(frame)
     if excess and rate:  # a difference of two returns does not compound as a return does
-        market = _compounded(frame[excess] + frame[rate], ends)
+        market = (1 + (frame[excess] + frame[rate])).groupby(ends).prod(min_count=1) - 1
         result[excess] = (market - result[rate]).fillna(result[excess])
     # Adding and subtracting 1 would blur the last digits of the rows that stay as they are.
     alone = ~ends.duplicated(keep=False)
     result.loc[ends[alone]] = frame[alone].to_numpy()
     return result.reindex(dates)
-
-
-def _compounded(returns: pd.DataFrame, ends: pd.DatetimeIndex) -> pd.DataFrame:
-    return (1 + returns).groupby(ends).prod(min_count=1) - 1

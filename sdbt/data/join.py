@@ -1,4 +1,7 @@
-"""Several panels as one, on the dates that they share or on all their dates."""
+"""Several panels side by side, on the dates that they share or on all their dates.
+
+The panels of returns lead: they make the calendar. Yields and levels follow it.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -7,7 +10,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sdbt.data.alignment import compounded_onto, last_in_period, opening_of, period_code, redated
+from sdbt.data.alignment import (
+    combined,
+    compounded_onto,
+    last_in_period,
+    opening_of,
+    period_code,
+    redated,
+    shared_period_code,
+)
 from sdbt.data.appending import appended
 from sdbt.data.days import as_days, last_days
 from sdbt.data.limits import check_shape
@@ -15,13 +26,12 @@ from sdbt.data.matching import joined_days, latest_days, matched
 from sdbt.data.meaning.declared import columns_named
 from sdbt.data.meaning.french_file import has_rate, with_exact_rate
 from sdbt.data.meaning.yields import period_returns
-from sdbt.data.options import Dated, Join, as_option
+from sdbt.data.options import Dated, Join
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, inner_gaps, span
 from sdbt.data.vendors.french import CREDIT, is_factor
 from sdbt.errors import InputError
+from sdbt.spelling import option
 from sdbt.text import counted
-
-_KEEP_ALL = f"{as_option('join', 'all')} keeps every date"
 
 
 def join_panels(
@@ -33,33 +43,29 @@ def join_panels(
     The `levels`, such as a state, are no returns: each period takes its last value.
     """
     panels = _with_monthly_rate_applied(appended(panels))
-    if len(panels) == 1 and panels[0].yields is None:
-        (panel,) = panels
-        return replace(
-            panel,
-            source=a_few(panel.source.split(" + "), " + "),
-            notes=condensed_notes(panel.notes),
-            provenance=condensed_provenance(panel.provenance),
-        )
+    is_whole = len(panels) == 1 and panels[0].yields is None
+    panel = panels[0] if is_whole else _joined(panels, how, levels)
+    return replace(
+        panel,
+        source=a_few(panel.source.split(" + "), " + "),
+        notes=condensed_notes(panel.notes),
+        provenance=condensed_provenance(panel.provenance),
+    )
+
+
+def _joined(panels: list[Panel], how: Join, levels: Collection[str]) -> Panel:
     notes = [note for panel in panels for note in panel.notes]
-    named = {
-        panel: sorted(columns_named(panel.frame, [*levels, *panel.levels])) for panel in panels
-    }
+    named = {p: sorted(columns_named(p.frame, [*levels, *p.levels])) for p in panels}
     leading = [panel for panel in panels if _holds_returns(panel, named[panel])] or panels
     _require_one_calendar(panels, leading)
     moved = _on_shared_period_dates(leading, notes)
     dates, opening = _joined_calendar(moved, how)
     days = joined_days(matched(leading, notes), [panel.frame.index for panel in moved], dates)
-    values = {
-        panel: _levels_on(panel.frame[names], _known_on(panel, leading), dates, days)
-        for panel, names in named.items()
-        if names
-    }
-    if how == "shared":
-        for panel in (panel for panel in values if panel not in leading):
-            dates, opening = _within(values[panel], dates, opening, panel.source)
-    source = a_few([panel.source for panel in panels], " + ")
-    check_shape(source, len(dates), sum(panel.frame.shape[1] for panel in panels))
+    values = {p: _levels_on(p, named[p], leading, dates, days) for p in panels if named[p]}
+    for panel in (panel for panel in values if how == "shared" and panel not in leading):
+        dates, opening = _within(values[panel], dates, opening, panel.source)
+    width = sum(panel.frame.shape[1] for panel in panels)
+    check_shape(a_few([panel.source for panel in panels], " + "), len(dates), width)
     frames = {
         panel: _on_dates(part, dates, opening, notes)
         for panel, part in zip(leading, moved, strict=True)
@@ -78,21 +84,11 @@ def join_panels(
     if how == "all" and (gapped := int((inner_gaps(frame) > 0).sum())):
         notes.append(
             f"Dates are missing inside {counted(gapped, 'series', 'series')}. "
-            "If they are holidays, --max-missing keeps the series eligible."
+            f"If they are holidays, {option('max_missing')} keeps the series eligible."
         )
-    return Panel(
-        frame,
-        source,
-        factors=_factors(panels),
-        notes=condensed_notes(notes),
-        provenance=condensed_provenance(line for panel in panels for line in panel.provenance),
-        priced=tuple(name for panel in panels for name in panel.priced),
-        opening=opening if any(panel.opening for panel in leading) else None,
-        split_adjusted=tuple(name for panel in panels for name in panel.split_adjusted),
-        levels=tuple(name for panel in panels for name in panel.levels),
-        last_prices={name: last for panel in panels for name, last in panel.last_prices.items()},
-        days=days,
-    )
+    known = opening if any(panel.opening for panel in leading) else None
+    whole = combined(frame, panels, notes)
+    return replace(whole, factors=_factors(panels), opening=known, days=days)
 
 
 def on_dates_of(frame: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
@@ -128,28 +124,30 @@ def _holds_returns(panel: Panel, levels: list[str]) -> bool:
     return panel.frame.shape[1] > yields + len(levels)
 
 
-def _known_on(levels: Panel, leading: list[Panel]) -> np.ndarray:
-    """The day by which each row of `levels` was known. Dates like the returns' mean the same."""
-    dates = levels.frame.index
-    if levels in leading or all(
-        panel.days is None
-        and panel.frequency == levels.frequency
-        and panel.frame.index.isin(dates).mean() > 0.5
-        for panel in leading
-    ):
-        return as_days(dates)
-    return latest_days(levels)
-
-
 def _levels_on(
-    levels: pd.DataFrame, known: np.ndarray, dates: pd.DatetimeIndex, days: pd.DataFrame | None
+    panel: Panel,
+    names: list[str],
+    leading: list[Panel],
+    dates: pd.DatetimeIndex,
+    days: pd.DataFrame | None,
 ) -> pd.DataFrame:
-    """The last value `known` in the period of each of `dates`, and never a later one."""
+    """The last value that was known in the period of each of `dates`, and never a later one."""
+    is_dated_alike = panel in leading or all(
+        other.days is None
+        and other.frequency == panel.frequency
+        and other.frame.index.isin(panel.frame.index).mean() > 0.5
+        for other in leading
+    )
+    known = as_days(panel.frame.index) if is_dated_alike else latest_days(panel)
     ends = last_days(as_days(dates), frequency_of(dates))
     if days is not None:
         ends = np.maximum(np.minimum(ends, as_days(days["last"])), as_days(dates))
-    periods = ends.searchsorted(known)
-    return levels.groupby(periods).last().reindex(range(len(dates))).set_axis(dates)
+    by_row = panel.frame[names].groupby(ends.searchsorted(known)).last()
+    return by_row.reindex(range(len(dates))).set_axis(dates)
+
+
+def _keep_all() -> str:
+    return f"{option('join', 'all')} keeps every date."
 
 
 def _within(
@@ -158,7 +156,9 @@ def _within(
     """The calendar from the first value of `levels` to their last."""
     known = levels.reindex(dates).dropna(how="all").index
     if known.empty:
-        raise InputError(f"{source} has no value in {span(dates)}, the others' dates. {_KEEP_ALL}.")
+        raise InputError(
+            f"{source} has no value in {span(dates)}, the others' dates. {_keep_all()}"
+        )
     return dates[dates.slice_indexer(known[0], known[-1])], max([opening, *dates[dates < known[0]]])
 
 
@@ -171,19 +171,13 @@ def _require_one_calendar(panels: list[Panel], leading: list[Panel]) -> None:
         kinds = ", ".join(f"{source} is {frequency}" for frequency, source in regular.items())
         raise InputError(
             f"The files differ in frequency: {kinds}. Give files of one frequency; "
-            "in French files, --section monthly or --section annual chooses it."
+            f"in French files, {option('section', 'monthly')} or annual chooses it."
         )
-
-
-def _period_code(panels: list[Panel]) -> str | None:
-    frequency = next((panel.frequency for panel in panels if panel.frequency), None)
-    return period_code(frequency, *(panel.frame.index for panel in panels))
 
 
 def _on_shared_period_dates(panels: list[Panel], notes: list[str]) -> list[Panel]:
     """One file dates a month at its last trading day, another at its first or last day."""
-    code = _period_code(panels)
-    if code is None:
+    if (code := shared_period_code(panels)) is None:
         return panels
     dates, _ = _all_dates(panels)
     latest = dates[~dates.to_period(code).duplicated(keep="last")]
@@ -214,10 +208,10 @@ def _joined_calendar(panels: list[Panel], how: Join) -> tuple[pd.DatetimeIndex, 
         last_to_start = max(others, key=lambda panel: panel.frame.index[0])
         spans = (f"{p.source}: {span(p.frame.index)}" for p in (first_to_end, last_to_start))
         raise InputError(
-            f"The {len(panels):,} files have no date in common ({'; '.join(spans)}). {_KEEP_ALL}."
+            f"The {len(panels):,} files have no date in common ({'; '.join(spans)}). {_keep_all()}"
         )
-    opening = last_in_period(max(openings), dates[dates < shared[0]], _period_code(panels))
-    return shared, opening
+    before = dates[dates < shared[0]]
+    return shared, last_in_period(max(openings), before, shared_period_code(panels))
 
 
 def _on_dates(
@@ -232,7 +226,7 @@ def _on_dates(
         f"{counted(len(part), 'date')}, {span(part)}" for part in parts if len(part)
     )
     notes.append(
-        f"{panel.source}: the join dropped what another file lacks: {listing}. {_KEEP_ALL}."
+        f"{panel.source}: the join dropped what another file lacks: {listing}. {_keep_all()}"
     )
     if len(inside):
         notes.append(f"{panel.source}: returns run from one shared date to the next.")
@@ -255,7 +249,7 @@ def _side_by_side(frames: dict[Panel, pd.DataFrame], how: Join) -> pd.DataFrame:
                 raise InputError(
                     f'{owner.source} and {panel.source} both have a series "{name}", '
                     "with different values. Leave one file out, or import it on its own with "
-                    "--drop-columns and join that panel."
+                    f"{option('drop_columns')} and join that panel."
                 )
             columns[name] = np.where(np.isnan(earlier), values, earlier)
     return pd.DataFrame(columns, frame.index)

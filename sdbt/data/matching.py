@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from sdbt.data.alignment import period_code, redated
+from sdbt.data.alignment import period_code, redated, shared_period_code
 from sdbt.data.calendar import ONE_DAY
 from sdbt.data.days import (
     are_month_labels,
@@ -17,6 +17,7 @@ from sdbt.data.days import (
     open_periods,
     table_of_days,
 )
+from sdbt.data.options import Dated
 from sdbt.data.panel import Panel, frequency_of
 from sdbt.data.vendors.french import risk_free_column
 from sdbt.errors import InputError
@@ -44,10 +45,9 @@ def matched(panels: Sequence[Panel], notes: list[str]) -> list[Panel]:
 
     Refuses weeks or months that are dated differently, and plainly belong in other rows.
     """
-    frequency = next((panel.frequency for panel in panels if panel.frequency), None)
-    code = period_code(frequency, *(panel.frame.index for panel in panels))
-    if code is None:
-        notes += _lagging_closes(panels) if frequency == "daily" else []
+    if (code := shared_period_code(panels)) is None:
+        if any(panel.frequency == "daily" for panel in panels):
+            notes += _lagging_closes(panels)
         return list(panels)
     groups: list[list[Panel]] = []
     for panel in sorted(panels, key=lambda each: (_may_be_labelled(each), -len(each.frame))):
@@ -60,13 +60,13 @@ def matched(panels: Sequence[Panel], notes: list[str]) -> list[Panel]:
             _agree_in_the_same_row([head], [other], code)
     if len(groups) == 1:
         return list(panels)
-    settled = {panel: _on_either_reading(panel) for panel in panels}
+    settled = {panel: _read_as(panel, None) for panel in panels}
     reference = groups[0][0]
     for group in groups[1:]:
         if _agree_in_the_same_row(groups[0], group, code) and not _may_be_labelled(reference):
-            for reading in (_as_ends, _as_labels):
-                if _cover_same_days(reference, reading(group[0]), code):
-                    settled |= {panel: reading(panel) for panel in group}
+            for dated in get_args(Dated):
+                if _cover_same_days(reference, _read_as(group[0], dated), code):
+                    settled |= {panel: _read_as(panel, dated) for panel in group}
         if not _cover_same_days(settled[reference], settled[group[0]], code):
             notes.append(
                 f"{reference.source} and {group[0].source} may be out of step, as their periods "
@@ -125,27 +125,21 @@ def _may_be_labelled(panel: Panel) -> bool:
     return not is_known and open_periods(dates, frequency)
 
 
-def _as_ends(panel: Panel) -> Panel:
-    return replace(panel, days=panel.covered)
-
-
-def _as_labels(panel: Panel) -> Panel:
-    last = latest_days(panel)
-    first = first_days(last, panel.frequency)
-    return replace(panel, days=table_of_days(panel.frame.index, first, last))
-
-
-def _on_either_reading(panel: Panel) -> Panel:
-    """With every day that a row covers if its date ends it, or if its date labels it."""
-    if not _may_be_labelled(panel):
+def _read_as(panel: Panel, dated: Dated | None) -> Panel:
+    """With the days that its rows cover on that reading of its dates, or on either for None."""
+    if dated is None and not _may_be_labelled(panel):
         return panel
-    return replace(panel, days=panel.covered.assign(last=latest_days(panel)))
+    days = panel.covered if dated == "end" else panel.covered.assign(last=latest_days(panel))
+    if dated == "start":
+        days = days.assign(first=first_days(latest_days(panel), panel.frequency))
+    return replace(panel, days=days)
 
 
-def _shared_rows(one: Panel, other: Panel, code: str) -> tuple[np.ndarray, np.ndarray]:
+def _by_period(one: Panel, other: Panel, code: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The days that each one's rows cover, in the periods that both have."""
     periods = (panel.frame.index.to_period(code).asi8 for panel in (one, other))
     _, rows, other_rows = np.intersect1d(*periods, return_indices=True)
-    return rows, other_rows
+    return one.covered.iloc[rows], other.covered.iloc[other_rows]
 
 
 def _mostly(agree: np.ndarray) -> bool:
@@ -154,22 +148,21 @@ def _mostly(agree: np.ndarray) -> bool:
 
 
 def _dated_alike(one: Panel, other: Panel, code: str) -> bool:
-    rows, other_rows = _shared_rows(one, other, code)
-    same_dates = _mostly(one.frame.index[rows] == other.frame.index[other_rows])
+    ours, theirs = _by_period(one, other, code)
     is_inferred = any(
         panel.days is None and open_periods(as_days(panel.frame.index), panel.frequency)
         for panel in (one, other)
     )
+    same_dates = _mostly(ours.index == theirs.index)
     return (same_dates or not is_inferred) and _cover_same_days(one, other, code)
 
 
 def _cover_same_days(one: Panel, other: Panel, code: str) -> bool:
-    def weekdays(panel: Panel, rows: np.ndarray) -> np.ndarray:
-        first, last = (as_days(panel.covered[end])[rows] for end in ("first", "last"))
-        return np.busday_offset([first, last + ONE_DAY], 0, roll="forward")
-
-    rows, other_rows = _shared_rows(one, other, code)
-    return _mostly((weekdays(one, rows) == weekdays(other, other_rows)).all(axis=0))
+    ours, theirs = (
+        np.busday_offset([as_days(days["first"]), as_days(days["last"]) + ONE_DAY], 0, "forward")
+        for days in _by_period(one, other, code)
+    )
+    return _mostly((ours == theirs).all(axis=0))
 
 
 def _agree_in_the_same_row(one: Sequence[Panel], other: Sequence[Panel], code: str) -> bool:
@@ -213,7 +206,6 @@ def _agreement(
     """Where the closest two of their series agree far better, and beyond chance, if anywhere."""
     # By rank, so that one crash decides nothing.
     one, other = (each.rank() for each in one.align(other, join="inner", axis="index"))
-
     if len(one) < _FEWEST_ROWS:
         return None
 
