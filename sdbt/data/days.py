@@ -105,7 +105,7 @@ def open_periods(dates: np.ndarray, frequency: str | None) -> bool:
     """Whether the dates fall where vendors put labels: at the start of a week or a month."""
     if frequency == "weekly":
         return _usual_weekday(dates) in (_SUNDAY, _MONDAY)
-    return frequency in MONTHS_PER_PERIOD and _open_months(dates)
+    return _open_months(dates)  # whatever the frequency, as half-years have no named one
 
 
 def _open_months(dates: np.ndarray) -> bool:

@@ -221,3 +221,34 @@ def test_a_state_and_a_yield_follow_months_that_end_on_the_1st():
     parts = [panel("month's label", ASSETS, dated="end"), panel_from_frame(side, options)]
     row = join_panels(parts).frame.loc["2002-03-01"]
     assert row[["S", "Bill"]].tolist() == pytest.approx([1, 28e-4])
+
+
+@pytest.mark.parametrize(("months", "known"), [(2, "02-28"), (3, "03-31"), (6, "06-30")])
+def test_a_state_dated_the_1st_waits_for_its_periods_end_however_long(months, known, tmp_path):
+    FILES.returns("monthly").to_csv(returns := tmp_path / "r.csv")
+    labels = pd.date_range("2001", "2004", freq=f"{months}MS", name="date")
+    pd.DataFrame({"S": 20 + np.arange(len(labels))}, labels).to_csv(state := tmp_path / "s.csv")
+
+    def first_value(**options):
+        files = [returns, {"file": state, **options}]
+        return sdbt.read(files, treat={"S": "level"})["S"].dropna().head(1).to_dict()
+
+    assert first_value() == {pd.Timestamp(f"2001-{known}"): 20}
+    assert first_value(dated="end") == {pd.Timestamp("2001-01-31"): 20}
+
+
+def test_a_series_that_is_listed_late_does_not_hide_the_days_of_the_others(tmp_path):
+    wednesdays = FILES.prices("Wednesday")[ASSETS]
+    wednesdays.loc[:"2002-12", "B"] = np.nan
+    prices = pd.concat([wednesdays, FILES.prices("Friday")["Mkt"]], axis=1, sort=True)
+    prices.to_csv(tmp_path / "p.csv")
+    read = load_panel(tmp_path / "p.csv", ReadOptions(values="prices"))
+    assert covered(read, "2002-06") == ["2002-05-30", "2002-06-07"]
+
+
+def test_a_yield_beside_returns_earns_from_the_first_period(tmp_path):
+    returns = FILES.returns("monthly")[["A"]].assign(Bill=3.65).loc["2001-02":]
+    returns.loc[pd.Timestamp("2001-01-31"), "Bill"] = 7.3
+    returns.sort_index().to_csv(tmp_path / "r.csv")
+    earned = sdbt.read(tmp_path / "r.csv", yields=["Bill"])["Bill"]
+    assert earned.head(2).tolist() == pytest.approx([2 * 28e-4, 31e-4])
