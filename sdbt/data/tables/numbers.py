@@ -1,9 +1,9 @@
 """Columns of cells as columns of numbers."""
 
-import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdbt.data import progress
+from sdbt.data.doubts import Doubt, Offer, refuse
 from sdbt.data.formats.cells import (
     LONGEST_NUMBER,
     Percentage,
@@ -19,23 +20,60 @@ from sdbt.data.formats.cells import (
     to_label,
     to_number,
 )
-from sdbt.data.names import shortened
-from sdbt.data.options import DecimalMark, SideOptions, as_option
+from sdbt.data.names import shortened, tidy
+from sdbt.data.options import DecimalMark, SideOptions
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.columns import as_arrow, coded, is_text_column
+from sdbt.spelling import option
 from sdbt.text import counted
 
 _MOST_CELLS_AT_ONCE = 200_000
 
 
+@dataclass(frozen=True)
+class Numbers:
+    """A table's cells as floats."""
+
+    cells: pd.DataFrame
+    frame: pd.DataFrame
+    signed: set[str]  # the columns whose % signs have already made them decimals
+    is_bad: np.ndarray  # by row and column: the cells that could not be read
+
+    def doubt(self, row: int, column: int, reading: Reading) -> Doubt:
+        """What is wrong with the bad cell at these positions."""
+        cell, mark = self.cells.iat[row, column], reading.chosen.decimal_mark or "point"
+        place, text = reading.place(self.cells.index[row], self.cells.columns[column]), str(cell)
+        if np.isinf(self.frame.iat[row, column]):
+            finding, text = "the value is infinite.", str(self.frame.iat[row, column])
+        elif to_number(cell, mark) is None:
+            finding = f'"{shortened(text)}" is not a number with a decimal {mark}.'
+        else:
+            finding = f'"{text}" has no % sign, while other cells of the column have one.'
+            return Doubt(place, f"{finding} Write them all alike.")
+        if isinstance(reading.options, SideOptions) or len(text) > 60:
+            remedy = "Correct it, or leave the cell empty if the value is missing."
+            return Doubt(place, f"{finding} {remedy}")
+        remedy = f"Correct it, or leave its series out with {option('drop_columns')}."
+        missing = Offer({"missing": [tidy(text)]}, "it stands for no value")
+        return Doubt(place, f"{finding} {remedy}", (missing,))
+
+
 def read_numbers(table: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, set[str]]:
-    """The table as floats, and the columns whose % signs have already made them decimals."""
+    """The table as floats, and its columns with % signs. A bad cell is refused."""
+    numbers = parse_numbers(table, reading)
+    if numbers.is_bad.any():
+        column, row = np.argwhere(numbers.is_bad.T)[0]
+        refuse([numbers.doubt(row, column, reading)])
+    return numbers.frame, numbers.signed
+
+
+def parse_numbers(table: pd.DataFrame, reading: Reading) -> Numbers:
     columns = [cells for _, cells in table.items()]
     untyped = [cells for cells in columns if cells.dtype.kind not in "fiu"]
     reading.decide(sniff_decimal_mark(untyped, reading))
     mark = reading.chosen.decimal_mark or "point"  # it is left open only where it does not matter
-    values = np.empty(table.shape, order="F")
+    values, is_bad = np.empty(table.shape, order="F"), np.zeros(table.shape, bool, order="F")
     signed = set()
     for position, cells in enumerate(columns):
         if cells.dtype.kind in "fiu":
@@ -43,18 +81,13 @@ def read_numbers(table: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, s
             continue
         progress.report("reading numbers", position, table.shape[1] if table.shape[1] > 1 else None)
         read = _read_text_column if is_text_column(cells) else _read_column
-        values[:, position], has_signs = read(cells, mark, reading)
+        values[:, position], is_bad[:, position], has_signs = read(cells, mark)
         if has_signs:
             signed.add(cells.name)
     _blank_codes(values, mark, reading)
-    if (infinite := np.isinf(values)).any():
-        row, column = np.argwhere(infinite)[0]
-        raise reading.error(
-            f"the value is infinite. {_remedy(str(values[row, column]), reading)}",
-            row=table.index[row],
-            column=table.columns[column],
-        )
-    return pd.DataFrame(values, table.index, table.columns, copy=False), signed
+    is_bad |= np.isinf(values)
+    frame = pd.DataFrame(values, table.index, table.columns, copy=False)
+    return Numbers(table, frame, signed, is_bad)
 
 
 def without_missing_words(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -89,15 +122,6 @@ def _blank_codes(values: np.ndarray, mark: DecimalMark, reading: Reading) -> Non
             reading.note(f"read {counted(found.sum(), 'value')} of {code} as missing.")
 
 
-def _remedy(text: str, reading: Reading) -> str:
-    if isinstance(reading.options, SideOptions) or len(text) > 60:
-        return "Correct it, or leave the cell empty if the value is missing."
-    return (
-        f"Correct it, or if it stands for no value, add {as_option('missing', text)}. "
-        "--drop-columns leaves a column out."
-    )
-
-
 def sniff_decimal_mark(columns: list[pd.Series], reading: Reading) -> list[Guess]:
     """The first cell that reads in only one way decides for the table."""
     if reading.chosen.decimal_mark:
@@ -118,7 +142,7 @@ def sniff_decimal_mark(columns: list[pd.Series], reading: Reading) -> list[Guess
     if doubtful and ("," in doubtful or has_hundreds):
         raise reading.error(
             f'"{doubtful}" could be {to_number(doubtful, "comma"):g} or '
-            f"{to_number(doubtful, 'point'):g}. Add {as_option('decimal_mark', 'comma')} "
+            f"{to_number(doubtful, 'point'):g}. Add {option('decimal_mark', 'comma')} "
             "for the first, or point for the second."
         )
     return [Guess("decimal_mark", "point", f'"{doubtful}" is a usual decimal')] if doubtful else []
@@ -143,51 +167,37 @@ def _row_by_row(columns: list[pd.Series]) -> Iterator[object]:
         yield from np.column_stack(parts).ravel().tolist()
 
 
-def _read_text_column(
-    cells: pd.Series, mark: DecimalMark, reading: Reading
-) -> tuple[np.ndarray, bool]:
+def _read_text_column(cells: pd.Series, mark: DecimalMark) -> tuple[np.ndarray, np.ndarray, bool]:
     """As `_read_column`, which here sees only the cells that are not plain numbers, once each."""
-    numbers = plain_numbers(cells, mark)
+    numbers, is_bad = plain_numbers(cells, mark), np.zeros(len(cells), bool)
     others = np.isnan(numbers)
     if not others.any():
-        return numbers, False
-    others[(np.abs(numbers) > 0).argmax()] = True  # it is at fault if the others have % signs
+        return numbers, is_bad, False
     codes, distinct = coded(cells[others])
-    read, has_signs = _read_column(distinct, mark, reading)
-    numbers[others] = read[codes]
-    return numbers, has_signs
+    read, are_bad, has_signs = _read_column(distinct, mark)
+    if has_signs:
+        is_bad = np.abs(numbers) > 0
+    numbers[others], is_bad[others] = read[codes], are_bad[codes]
+    return numbers, is_bad, has_signs
 
 
-def _read_column(cells: pd.Series, mark: DecimalMark, reading: Reading) -> tuple[np.ndarray, bool]:
+def _read_column(cells: pd.Series, mark: DecimalMark) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The numbers, which cells are bad, and whether some have % signs. Then all need them."""
+    written = cells.tolist()
     if mark == "point" and pd.api.types.infer_dtype(cells, skipna=False) == "string":
         with suppress(ValueError, TypeError):  # the quick way, for a column of plain numbers
-            return np.array([float(cell or "nan") for cell in cells.tolist()]), False
-    numbers = []
-    for row, cell in zip(cells.index, cells.tolist(), strict=True):
-        number = to_number(cell, mark)
-        if number is None and not is_missing(cell):
-            raise reading.error(
-                f'"{shortened(str(cell))}" is not a number with a decimal {mark}. '
-                + _remedy(to_label(cell), reading),
-                row=row,
-                column=str(cells.name),
-            )
-        numbers.append(math.nan if number is None else number)
+            plain = np.array([float(cell or "nan") for cell in written])
+            return plain, np.zeros(len(plain), bool), False
+    numbers = [to_number(cell, mark) for cell in written]
     has_signs = any(isinstance(number, Percentage) for number in numbers)
-    if has_signs:
-        _require_signs_throughout(cells, numbers, reading)
-    return np.array(numbers), has_signs
 
+    def is_bad(cell: object, number: float | None) -> bool:
+        if number is None:
+            return not is_missing(cell)
+        is_unsigned = isinstance(cell, str) and not isinstance(number, Percentage)
+        return has_signs and is_unsigned and abs(number) > 0
 
-def _require_signs_throughout(cells: pd.Series, numbers: list[float], reading: Reading) -> None:
-    for (row, cell), number in zip(cells.items(), numbers, strict=True):
-        if isinstance(cell, str) and abs(number) > 0 and not isinstance(number, Percentage):
-            raise reading.error(
-                f'"{cell}" has no % sign, while other cells of the column have one. '
-                "Write them all alike.",
-                row=row,
-                column=str(cells.name),
-            )
+    return np.array(numbers, float), np.fromiter(map(is_bad, written, numbers), bool), has_signs
 
 
 _PLAIN = r"^[+-]?([0-9]+[{0}]?[0-9]*|[{0}][0-9]+)([eE][+-]?[0-9]+)?$"
