@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from sdbt.data import progress
 from sdbt.data.formats.date_spellings import in_format
-from sdbt.data.formats.large_text import split_any_text
+from sdbt.data.formats.delimited import split_text
 from sdbt.data.formats.parquet import (
     files_in,
     is_parquet,
@@ -112,10 +112,10 @@ def _load(path: Path, reading: Reading, purpose: Purpose) -> Panel:
     del opened
     if french.is_library_text(text) and (library := read_library_text(text, reading)):
         return as_declared(selected(library, reading), reading, purpose)
-    rows, bulk = split_any_text(text, reading)
+    grid = split_text(text, reading)
     del text
-    cells = find_table(rows, reading, bulk)
-    del rows, bulk
+    cells = find_table(grid, reading)
+    del grid
     return interpret(cells, reading, purpose)
 
 

@@ -11,6 +11,7 @@ Values = Literal["returns", "prices", "log", "gross", "cumulative"]
 Units = Literal["decimal", "percent"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+Separator = Literal["comma", "semicolon", "tab", "bar", "space"]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
 ZeroPrice = Literal["worthless", "missing"]
 Dated = Literal["end", "start"]
@@ -45,6 +46,7 @@ class ReadOptions:
     dated: Dated | None = setting(None, "Does a date end its period, or label its start?")
     time_zone: str | None = setting(None, "Of JSON times, such as Asia/Tokyo.", metavar="NAME")
     decimal_mark: DecimalMark | None = setting(None, "For 1,234.")
+    separator: Separator | None = setting(None, "Between the cells of a text file.")
     encoding: str | None = setting(None, "Of a text file, such as cp1250.", metavar="NAME")
     sheet: str | None = setting(
         None, "Of a workbook; or a MATLAB matrix, or JSON key.", metavar="NAME"

@@ -1,26 +1,23 @@
 """The one place where files become bytes, and bytes become text."""
 
 import codecs
+import math
 from pathlib import Path
 
 from sdbt.data.limits import MAX_FILE_BYTES, check_file_size
-from sdbt.data.options import as_option
+from sdbt.data.options import ReadOptions
+from sdbt.data.plan import Guess
+from sdbt.data.reading import Reading
 from sdbt.errors import InputError
+from sdbt.spelling import option
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_WINDOWS = "cp1252"
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text, with "\\n" line ends and no byte-order mark."""
-    text, _ = decode(read_bytes(path), str(path), encoding)
-    return text
+    return decode(read_bytes(path), Reading(str(path), ReadOptions(encoding=encoding)))
 
 
 def read_bytes(path: Path) -> bytes:
@@ -39,47 +36,57 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, tuple[str, ...]]:
-    """The text, and a note if its encoding had to be assumed."""
-    known = _marked_encoding(content) or encoding or _unmarked_utf16(content)
-    notes: tuple[str, ...] = ()
+def decode(content: bytes, reading: Reading) -> str:
+    encoding = _sniff_encoding(content, reading)
     # In the text, the mark alone would double the memory that each character takes.
     start = len(codecs.BOM_UTF8) if content.startswith(codecs.BOM_UTF8) else 0
     try:
-        text = str(memoryview(content)[start:], known or "utf-8")
+        # Five bytes are no letter in Windows-1252, which stands in for every other code page.
+        errors = "replace" if encoding == _WINDOWS else "strict"
+        text = str(memoryview(content)[start:], encoding, errors)
     except UnicodeError as error:
         line = content.count(b"\n", 0, start + getattr(error, "start", 0)) + 1
-        if known:
-            raise InputError(
-                f"{source}, line {line}: this is not {known} text. "
-                "Name another with --encoding, or save the file as UTF-8."
-            ) from None
-        text = content.decode("cp1252", errors="replace")
-        notes = (
-            f"{source}, line {line}: not UTF-8, so read as Windows-1252. If names look wrong, "
-            f"name the code page, as in {as_option('encoding', 'cp1250')}.",
-        )
-    except (LookupError, ValueError):
         raise InputError(
-            f'{source}: "{known}" is no text encoding. Usual ones are utf-8, cp1252 and cp1250.'
+            f"{reading.source}, line {line}: this is not {encoding} text. "
+            f"Name another with {option('encoding')}, or save the file as UTF-8."
+        ) from None
+    except (LookupError, ValueError):
+        raise reading.error(
+            f'"{encoding}" is no text encoding. Usual ones are utf-8, cp1252 and cp1250.'
         ) from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{source}, line {line}: binary data, not text. Save the file as UTF-8.")
+        raise InputError(
+            f"{reading.source}, line {line}: binary data, not text. Save the file as UTF-8."
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text, notes
+    return text
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    return next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+def _sniff_encoding(content: bytes, reading: Reading) -> str:
+    """A byte-order mark outranks a declared encoding, which may be meant for another file."""
+    declared = reading.options.encoding
+    is_wide = b"\0" in content[:1000]  # as every digit and separator has in UTF-16
+    if content.isascii() and not is_wide:
+        return declared or "utf-8"
+    from charset_normalizer import from_bytes
 
-
-def _unmarked_utf16(content: bytes) -> str | None:
-    """In UTF-16, every other byte of digits and Latin letters is zero."""
-    head = content[:4096]
-    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(head) / 4:
-            return name
-    return None
+    # It judges by how much a text looks like prose. Left a wider choice, it misreads tables.
+    candidates = _WIDE_ENCODINGS if is_wide else ["utf_8"]
+    match = from_bytes(content, cp_isolation=candidates, threshold=math.inf).best()
+    if match and match.bom:
+        return match.encoding
+    if declared:
+        return declared
+    if match:
+        encoding = match.encoding.replace("_", "-")
+        reading.decide([Guess("encoding", encoding, "all of its bytes are valid in it")])
+        return encoding
+    reading.decide([Guess("encoding", _WINDOWS, "it is not Unicode")])
+    reading.note(
+        "not UTF-8, so read as Windows-1252. If names look wrong, "
+        f"name the code page, as in {option('encoding', 'cp1250')}."
+    )
+    return _WINDOWS

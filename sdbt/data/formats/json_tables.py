@@ -15,8 +15,8 @@ import pandas as pd
 from sdbt.data.formats.cells import Rows, is_date
 from sdbt.data.limits import check_shape
 from sdbt.data.names import find, folded, listed, shortened
-from sdbt.data.options import as_option
 from sdbt.data.reading import Reading
+from sdbt.spelling import option
 
 _SPACE = re.compile(r"\s*")
 _WHOLE = re.compile(r"-?\d{1,19}")
@@ -92,7 +92,7 @@ def _table(document: Any, reading: Reading) -> pd.DataFrame | None:
             if len(lists) > 1:
                 raise reading.error(
                     f"it has records under {listed(lists)}. "
-                    f"Choose one, as in {as_option('sheet', key)}."
+                    f"Choose one, as in {option('sheet', key)}"
                 )
         frame = _from_records(lists[key], reading)
         return _by_schema(frame, document["schema"]) if _has_schema(document) else frame
@@ -199,8 +199,8 @@ def _dates(cells: pd.Series | pd.Index, name: str, reading: Reading) -> pd.Datet
     if zone is None and hours.min() >= 10 and not (hours.to_numpy() % 0.25).any():
         raise reading.error(
             f"its times are in UTC, so {known_times[0]} may be that day, or the next day's "
-            f"midnight further east. Add {as_option('time_zone', 'UTC')} for the first, or the "
-            "market's zone, as in --time-zone Asia/Tokyo."
+            f"midnight further east. Add {option('time_zone', 'UTC')} for the first, or the "
+            f"market's zone, as in {option('time_zone', 'Asia/Tokyo')}."
         )
     try:
         local = times.tz_localize("UTC").tz_convert(ZoneInfo(zone) if zone else "UTC")

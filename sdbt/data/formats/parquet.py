@@ -9,7 +9,6 @@ from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
-import pandas.core.arrays.arrow.extension_types  # or Arrow reads periods as bare numbers
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -26,6 +25,9 @@ from sdbt.text import counted
 
 _COMPRESSED_BUFFERS = (0x184D2204, 0xFD2FB528)  # how LZ4 and Zstandard begin
 FAULTS = (pa.ArrowException, OSError, ValueError, KeyError, TypeError)
+
+# Arrow reads pandas' periods as bare numbers, until it has converted one.
+pa.array(pd.array([], "period[D]"))
 
 
 @contextmanager

@@ -13,13 +13,14 @@ from sdbt.data.formats.archives import unpack
 from sdbt.data.formats.cells import Rows
 from sdbt.data.formats.decode import decode, read_bytes
 from sdbt.data.formats.delimited import split_text
+from sdbt.data.formats.grid import Grid
 from sdbt.data.formats.json_tables import read_json
 from sdbt.data.formats.parquet import read_arrow, read_folder, read_parquet, reading_parquet
 from sdbt.data.formats.signatures import PARQUET, is_json, is_workbook, typed_format
 from sdbt.data.formats.statistical import read_matlab, read_sas, read_sas_transport, read_stata
-from sdbt.data.formats.workbook import SheetCells, read_workbook, visible_titles
-from sdbt.data.names import listed, shortened, tidy
-from sdbt.data.options import ReadOptions, SideOptions, as_option
+from sdbt.data.formats.workbook import SheetCells, read_list_sheet
+from sdbt.data.names import shortened, tidy
+from sdbt.data.options import ReadOptions
 from sdbt.data.reading import Reading
 from sdbt.errors import InputError
 
@@ -42,7 +43,7 @@ class TypedTable:
     metadata: Mapping[bytes, bytes] = field(default_factory=dict)
 
 
-Opened = str | Rows | Workbook | TypedTable
+Opened = str | Grid | Workbook | TypedTable
 _READERS = {
     "Stata": read_stata,
     "SAS": read_sas,
@@ -74,14 +75,13 @@ def open_source(path: Path, reading: Reading) -> tuple[Opened, Reading]:
     if kind := typed_format(content):
         with _parsing(kind, reading):
             return TypedTable(_READERS[kind](content, reading)), reading
-    text, notes = decode(content, reading.source, reading.options.encoding)
-    reading.notes.extend(notes)
+    text = decode(content, reading)
     if not is_json(text):
         return text, replace(reading, row_word="line")
     del content
     with _parsing("JSON", reading):
         table = read_json(text, reading)
-    return TypedTable(table) if isinstance(table, pd.DataFrame) else table, reading
+    return TypedTable(table) if isinstance(table, pd.DataFrame) else Grid(table), reading
 
 
 @contextmanager
@@ -112,11 +112,12 @@ def read_cells(
     with progress.of_file(reading.source):
         opened, reading = open_source(source, reading)
         if isinstance(opened, Workbook):
-            sheet = _from_workbook(opened.content, reading, holds_list)
+            sheet = read_list_sheet(opened.content, reading, holds_list)
             return sheet, sheet.dating(reading)
         if isinstance(opened, TypedTable):
             return _from_frame(opened.frame), reading
-        return _plain(split_text(opened, reading) if isinstance(opened, str) else opened), reading
+        grid = split_text(opened, reading) if isinstance(opened, str) else opened
+        return _plain(dict(grid)), reading
 
 
 def _plain(rows: Rows) -> SheetCells:
@@ -135,30 +136,3 @@ def _from_frame(frame: pd.DataFrame) -> SheetCells:
     header = (*(level.name for level in telling), *frame.columns.get_level_values(-1))
     columns = [cells.tolist() for cells in (*telling, *(cells for _, cells in frame.items()))]
     return _plain(dict(enumerate([header, *zip(*columns, strict=True)], start=FRAME_HEADER)))
-
-
-def _from_workbook(
-    content: bytes, reading: Reading, holds_list: Callable[[Rows], bool]
-) -> SheetCells:
-    """Sheets are asked for by name, since a list need not hold a single number."""
-
-    def read(title: str) -> SheetCells:
-        options = replace(reading.options, sheet=title, all_sheets=None)
-        return read_workbook(content, replace(reading, options=options))[0]
-
-    if reading.options.sheet is not None:
-        return read(reading.options.sheet)
-    filled = [sheet for sheet in map(read, visible_titles(content, reading)) if sheet.rows]
-    chosen = [sheet for sheet in filled if holds_list(sheet.rows)] or filled or [_plain({})]
-    if len(chosen) > 1:
-        option = as_option("sheet", chosen[0].title)
-        remedy = f"Save it in a file of its own, or choose as in {option}."
-        if isinstance(reading.options, SideOptions) and not reading.options.takes_own:
-            remedy = "Save it in a file of its own."
-        raise reading.error(
-            f"the list could be on any of the sheets {listed(sheet.title for sheet in chosen)}. "
-            + remedy
-        )
-    if len(filled) > 1:
-        reading.note(f'read the sheet "{chosen[0].title}".')
-    return chosen[0]

@@ -12,8 +12,9 @@ import pandas as pd
 
 from sdbt.data.limits import check_counted_so_far, check_shape, check_unpacked_size
 from sdbt.data.names import find, folded, listed
-from sdbt.data.options import as_option
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
+from sdbt.spelling import option
 
 _DATE_NAME = re.compile(
     r".*date.*|.*dt|datum|fecha|data|time(stamp)?|day|week|month|period|start|end|from|thru|to"
@@ -35,9 +36,15 @@ def read_stata(content: bytes, reading: Reading) -> pd.DataFrame:
     """Labelled numbers, such as encoded tickers, give their labels."""
     from pandas.io.stata import StataReader
 
-    reader: Any = StataReader(BytesIO(content))  # the header has no public attributes
+    reader: Any = StataReader(BytesIO(content))
     with reader:
         names = list(reader.variable_labels())
+        # Only these private names tell the columns' formats, without which dates would be wrong.
+        if not all(hasattr(reader, name) for name in ("_nobs", "_fmtlist", "_typlist", "_lbllist")):
+            raise reading.error(
+                f"Stata files cannot be read with pandas {pd.__version__}. Install pandas 3.1 or "
+                "earlier, or in Stata save the table with export delimited."
+            )
         check_shape(reading.source, reader._nobs, len(names))
         formats = dict(zip(names, reader._fmtlist, strict=True))
         # One long text can stand in every row, and so fill the memory.
@@ -181,7 +188,7 @@ def _refuse_unformatted_dates(frame: pd.DataFrame, reading: Reading, remedy: str
         is_code = any(first <= low and high <= last for first, last in _CALENDAR_CODES)
         is_count = low >= 3000 and not (cells % 1).any()
         if is_used and key not in dropped and is_count and not is_code:
-            other = f", or add {as_option('date_column', formatted[0])}" if formatted else ""
+            other = f", or add {option('date_column', formatted[0])}" if formatted else ""
             raise reading.error(
                 f"it has no date format, so {low:.0f} could be one of several dates. "
                 f"{remedy.format(name)}{other}",
@@ -254,9 +261,11 @@ def _main_variable(shapes: dict[str, tuple[int, int]], reading: Reading) -> str:
     if len(matrices := [name for name in by_size if min(shapes[name]) > 1]) > 1:
         raise reading.error(
             f"it holds the matrices {listed(matrices)}. "
-            f"Choose one, as in {as_option('sheet', matrices[0])}."
+            f"Choose one, as in {option('sheet', matrices[0])}"
         )
-    return (matrices or by_size)[0]
+    main = (matrices or by_size)[0]
+    reading.decide([Guess("sheet", main, "it is the only matrix, or the longest vector")])
+    return main
 
 
 def _texts_of(array: np.ndarray) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from io import BytesIO
@@ -16,9 +16,11 @@ from sdbt.data.formats.sheet import Position, Sheet
 from sdbt.data.formats.signatures import OLD_OFFICE
 from sdbt.data.limits import check_counted_so_far, check_shape
 from sdbt.data.names import find, listed
-from sdbt.data.options import as_option
+from sdbt.data.options import SideOptions
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.errors import InputError
+from sdbt.spelling import option
 
 _SEARCHED_ROWS = 500
 _CODED_DATE = re.compile(r"(19|20)\d\d[01]\d([0-3]\d)?")
@@ -41,20 +43,47 @@ class SheetCells:
 def read_workbook(content: bytes, reading: Reading) -> list[SheetCells]:
     """The sheet that is named, or the only one with numbers, or with `all_sheets` every such."""
     with _reading_workbook(content, reading):
-        chosen = []
-        cells = 0
+        chosen: list[SheetCells] = []
         for sheet in _choose(_open(content, reading), reading):
-            rows = _rows(sheet, reading, cells)
-            cells += sum(map(len, rows.values()))
-            chosen.append(
-                SheetCells(sheet.title, rows, sheet.unsaved_formulas(), sheet.counts_from_1904)
-            )
+            cells = sum(len(row) for each in chosen for row in each.rows.values())
+            chosen.append(_cells(sheet, reading, cells))
         return chosen
 
 
-def visible_titles(content: bytes, reading: Reading) -> list[str]:
+def read_list_sheet(
+    content: bytes, reading: Reading, holds_list: Callable[[Rows], bool]
+) -> SheetCells:
+    """The sheet that is named, or the only one that `holds_list`. It need not hold a number."""
     with _reading_workbook(content, reading):
-        return [sheet.title for sheet in _open(content, reading) if sheet.visible]
+        sheets = _open(content, reading)
+        if reading.options.sheet is not None:
+            return _cells(_named(reading.options.sheet, sheets, reading), reading)
+        visible = [_cells(sheet, reading) for sheet in sheets if sheet.visible]
+    filled = [sheet for sheet in visible if sheet.rows]
+    chosen = [sheet for sheet in filled if holds_list(sheet.rows)] or filled
+    if len(chosen) > 1:
+        raise reading.error(
+            f"the list could be on any of the sheets {listed(sheet.title for sheet in chosen)}. "
+            f"Save it in a file of its own{_or_choose(chosen[0].title, reading)}"
+        )
+    if len(filled) > 1:
+        _decide_sheet(chosen[0].title, "no other sheet holds such a list", reading)
+    return chosen[0] if chosen else SheetCells("", {}, [], counts_from_1904=False)
+
+
+def _or_choose(title: str, reading: Reading) -> str:
+    can_choose = not isinstance(reading.options, SideOptions) or reading.options.takes_own
+    return f", or choose as in {option('sheet', title)}" if can_choose else "."
+
+
+def _named(title: str, sheets: list[Sheet], reading: Reading) -> Sheet:
+    by_title = {sheet.title: sheet for sheet in sheets}
+    return by_title[find(title, list(by_title), reading.source, "sheet")]
+
+
+def _decide_sheet(title: str, evidence: str, reading: Reading) -> None:
+    reading.decide([Guess("sheet", title, evidence)])
+    reading.note(f'read the sheet "{title}".')
 
 
 @contextmanager
@@ -98,9 +127,11 @@ def _choose(sheets: list[Sheet], reading: Reading) -> list[Sheet]:
     options = reading.options
     if options.sheet is not None:
         if options.all_sheets:
-            raise reading.error("--sheet reads one sheet, and --all-sheets all. Give one of them.")
-        by_title = {sheet.title: sheet for sheet in sheets}
-        return [by_title[find(options.sheet, list(by_title), reading.source, "sheet")]]
+            raise reading.error(
+                f"{option('sheet')} reads one sheet, and {option('all_sheets')} all. "
+                "Give one of them."
+            )
+        return [_named(options.sheet, sheets, reading)]
     visible = [sheet for sheet in sheets if sheet.visible]
     tables = list(filter(_has_figures, visible))
     uncalculated = [
@@ -117,12 +148,12 @@ def _choose(sheets: list[Sheet], reading: Reading) -> list[Sheet]:
             reading.note(f"hidden, or with no table of numbers, so left out: {_titles(others)}.")
     elif len(tables) > 1:
         raise reading.error(
-            f"the sheets {_titles(tables)} all hold numbers. Read them all with --all-sheets "
-            f"(in a config: all_sheets = true), or choose one, as in "
-            f"{as_option('sheet', _likeliest(tables, reading).title)}."
+            f"the sheets {_titles(tables)} all hold numbers. Read them all with "
+            f"{option('all_sheets', True)}, or choose one, as in "
+            f"{option('sheet', _likeliest(tables, reading).title)}"
         )
     elif len(sheets) > 1:
-        reading.note(f'read the sheet "{tables[0].title}".')
+        _decide_sheet(tables[0].title, "no other sheet shows a table of numbers", reading)
     return tables
 
 
@@ -154,7 +185,7 @@ def _has_figures(sheet: Sheet) -> bool:
     return sum(any(map(is_number, cells)) for _, cells in top) >= 2
 
 
-def _rows(sheet: Sheet, reading: Reading, cells_before: int) -> Rows:
+def _cells(sheet: Sheet, reading: Reading, cells_before: int = 0) -> SheetCells:
     rows: Rows = {}
     width = 0
     for number, values in sheet.rows():
@@ -166,4 +197,5 @@ def _rows(sheet: Sheet, reading: Reading, cells_before: int) -> Rows:
             width = max(width, len(values))
             check_shape(reading.source, len(rows), width)
             check_counted_so_far(reading.source, len(rows), cells_before + len(rows) * width)
-    return {number: row + ("",) * (width - len(row)) for number, row in rows.items()}
+    rows = {number: row + ("",) * (width - len(row)) for number, row in rows.items()}
+    return SheetCells(sheet.title, rows, sheet.unsaved_formulas(), sheet.counts_from_1904)

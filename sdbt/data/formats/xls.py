@@ -7,11 +7,13 @@ from io import StringIO
 from typing import Any
 
 import xlrd
+from xlrd.compdoc import CompDoc
 
 from sdbt.data.formats.cells import Percentage
 from sdbt.data.formats.sheet import Position, Sheet, is_percent_format
 
-_FORMULA_RECORD, _END_RECORD = 0x06, 0x0A
+_FORMULA_RECORD, _END_RECORD, _SHEET_RECORD = 0x06, 0x0A, 0x85
+_WORKSHEET = 0  # and not a chart or a macro
 _ZERO, _EMPTY_TEXT = bytes(8), b"\x03\0\0\0\0\0\xff\xff"
 
 
@@ -23,12 +25,16 @@ def read_sheets(content: bytes) -> list[Sheet]:
         ragged_rows=True,
         logfile=StringIO(),
     )
+    document = CompDoc(content, logfile=StringIO())
+    stream = document.get_named_stream("Workbook") or document.get_named_stream("Book")
+    entries = [body for kind, body in _records(stream, 0) if kind == _SHEET_RECORD]
+    starts = [struct.unpack_from("<I", body)[0] for body in entries if body[5] == _WORKSHEET]
     return [
         Sheet(
             sheet.name,
             sheet.visibility == 0,
             partial(_rows, sheet),
-            partial(_unsaved_formulas, book.mem, book._sh_abs_posn[sheet.number]),
+            partial(_unsaved_formulas, stream, starts[sheet.number]),
             book.datemode == 1,
         )
         for sheet in book.sheets()
@@ -63,10 +69,15 @@ def _unsaved_formulas(stream: bytes, start: int) -> list[Position]:
 
 def _formula_results(stream: bytes, start: int) -> Iterator[tuple[Position, bytes]]:
     """From the sheet's records, since xlrd does not tell a formula from a value."""
+    for kind, body in _records(stream, start):
+        if kind == _FORMULA_RECORD:
+            row, column, _, result = struct.unpack_from("<HHH8s", body)
+            yield (row + 1, column + 1), result
+
+
+def _records(stream: bytes, start: int) -> Iterator[tuple[int, bytes]]:
     kind = None
     while kind != _END_RECORD:
         kind, length = struct.unpack_from("<HH", stream, start)
-        if kind == _FORMULA_RECORD:
-            row, column, _, result = struct.unpack_from("<HHH8s", stream, start + 4)
-            yield (row + 1, column + 1), result
+        yield kind, stream[start + 4 : start + 4 + length]
         start += 4 + length

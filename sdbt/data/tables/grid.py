@@ -1,10 +1,10 @@
-"""Finding the table among the rows of a sheet or text file: its header, its body, and the rest."""
+"""Finding the table of returns in a grid: its header, its body, and the rest."""
 
 import re
-from collections.abc import Callable
-from contextlib import suppress
-from itertools import islice, pairwise
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice, pairwise, zip_longest
 
 import pandas as pd
 
@@ -19,68 +19,63 @@ from sdbt.data.formats.cells import (
     is_text,
     to_label,
 )
-from sdbt.data.formats.large_text import HEAD_ROWS, Bulk
+from sdbt.data.formats.grid import Grid
+from sdbt.data.limits import check_shape
 from sdbt.data.names import folded, listed
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables import dates_across
-from sdbt.data.tables.body import note_skipped, read_body, read_large_body
+from sdbt.data.tables.body import first_misfit, last_data_row, note_left_out
 from sdbt.data.tables.columns import in_short
 from sdbt.data.tables.dates import is_date_name
+from sdbt.data.tables.header import TOP_ROWS, find_header
 from sdbt.data.tables.quotes import are_quote_fields, is_quote_field
 from sdbt.data.vendors.registry import ANY_VENDOR, column_key
 from sdbt.errors import InputError
+from sdbt.spelling import option
 
 _SEARCHED_COLUMNS = 30
+_NO_NUMBERS = "there are no rows of numbers. Expected column names, then the data."
 _UNIT = re.compile(r"[(\[].*[)\]]|(in)?(%|percent|pct|decimal|usd|eur|gbp|[$€£])|[dmy./-]{6,}")
 
 
-def find_table(rows: Rows, reading: Reading, bulk: Bulk | None = None) -> pd.DataFrame:
-    """The body under its column names, indexed by row number. The cells stay as they are.
-
-    `bulk` holds the further rows of a large text.
-    """
-    try:
-        return _find_table(rows, reading, bulk)
-    except InputError:
-        top = [row[:60] for row in islice(rows.values(), 10)]
-        is_dated = any(is_date(row[0]) for row in top)
-        if not (reading.options.transpose or is_dated) and any(map(dates_across.run_across, top)):
-            raise reading.error(dates_across.ADVICE) from None
-        raise
-
-
-def _find_table(rows: Rows, reading: Reading, bulk: Bulk | None) -> pd.DataFrame:
-    options = reading.options
-    rows, bulk = _up_to_last_row(rows, bulk, reading)
-    if len(rows) < 2:
+def find_table(whole: Grid, reading: Reading) -> pd.DataFrame:
+    """The body under its column names, indexed by row number. The cells stay as they are."""
+    _check_row_options(reading)
+    grid = whole.between(None, reading.options.last_row)
+    if len(grid) < 2:
         raise reading.error("there is no data. Expected column names, then rows of numbers.")
-    header_row = options.header_row or (_row_of_dates(rows, reading) if options.transpose else None)
-    if header_row or options.first_row:
-        rows, bulk, start = _from_declared_rows(rows, bulk, header_row, reading)
+    _sniff_top(grid, reading)
+    header, first = reading.chosen.header_row, reading.chosen.first_row or 1
+    body, skipped = grid.between(first, None), grid.between(None, first - 1)
+    if not body:
+        raise reading.error(f"there is no data from {reading.row_word} {first} on.")
+    (first_row,) = body.top(1).values()
+    levels = None
+    if header is None:
+        names = [f"col{place}" for place in range(1, len(first_row) + 1)]
     else:
-        start = _first_data_row(list(islice(rows.values(), HEAD_ROWS)), reading)
-    numbers = list(rows)
-    if options.no_header:
-        note_skipped(rows, numbers[:start], reading)
-        return _headless_table(rows, numbers[start:], bulk, reading)
-    above = {number: [to_label(cell) for cell in rows[number]] for number in numbers[:start]}
-    if levels := two_level_header([above[n] for n in above if n <= (header_row or n)]):
-        body = _body(rows, numbers[start:], bulk, levels[0], reading)
-        return body.set_axis(pd.MultiIndex.from_arrays(levels), axis="columns")
+        upper = [row for _, row in islice(reversed(grid.between(None, header)), TOP_ROWS)][::-1]
+        levels = _two_level_header([list(map(to_label, row)) for row in upper])
+        names = levels[0] if levels else _names(upper[-1], first_row)
+        body = body.without(upper[-1])  # files that were pasted together have the header again
+        skipped = skipped.between(header + 1, None) if levels else skipped.without(upper[-1])
 
-    header_row = header_row or _header_row(above)
-    for number in () if options.first_row else above:
-        # A row of figures below the header is data, however odd it looks.
-        if number > header_row and any(map(is_figure, rows[number])):
-            start = numbers.index(number)
-            break
-    note_skipped(rows, [number for number in numbers[:start] if number != header_row], reading)
-    names = above[header_row]
-    if _has_unnamed_labels(names, rows[numbers[start]]):
-        names = ["", *names]
-    data_rows = [number for number in numbers[start:] if rows[number] != rows[header_row]]
-    bulk = bulk and bulk.without(bulk.copies_of(rows[header_row]))
-    return _body(rows, data_rows, bulk, names, reading).set_axis(names, axis="columns")
+    last = last_data_row(body, len(names))
+    if below := whole.between(max(last + 1, first), None):
+        reading.decide([Guess("last_row", last, "the rows below are totals or remarks")])
+    note_left_out(skipped, reading)
+    note_left_out(below, reading)
+    body = body.between(None, last)
+    check_shape(reading.source, len(body), len(names))
+    if misfit := first_misfit(body, names):
+        number, problem = misfit
+        raise _no_table(problem, grid.top(10), reading, number)
+    table = body.frame(len(names))
+    table.columns = pd.MultiIndex.from_arrays(levels) if levels else names
+    if header is None:
+        return table[[name for name in names if not all(map(is_blank, in_short(table[name])))]]
+    return table
 
 
 def declared_rows(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -98,135 +93,131 @@ def declared_rows(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 def _check_row_options(reading: Reading) -> None:
     options = reading.options
     header, first, last = options.header_row, options.first_row, options.last_row
+    keys = f"{option('header_row')}, {option('first_row')} and {option('last_row')}"
     if any(row is not None and row < 1 for row in (header, first, last)):
-        raise reading.error("--header-row, --first-row and --last-row count from 1.")
+        raise reading.error(f"{keys} count from 1.")
     starts = [row for row in (header and header + 1, first, last) if row]
     if starts != sorted(starts):
-        raise reading.error("--header-row, --first-row and --last-row must come in that order.")
+        raise reading.error(f"{keys} must come in that order.")
     if options.no_header and (header or options.transpose):
-        raise reading.error("--header-row and --transpose need a header. Leave out --no-header.")
+        raise reading.error(
+            f"{option('header_row')} and {option('transpose')} need a header. "
+            f"Leave out {option('no_header')}."
+        )
 
 
-def _up_to_last_row(rows: Rows, bulk: Bulk | None, reading: Reading) -> tuple[Rows, Bulk | None]:
-    _check_row_options(reading)
-    if (last := reading.options.last_row) is None:
-        return rows, bulk
-    rows = {number: row for number, row in rows.items() if number <= last}
-    return rows, bulk and bulk.without(bulk.numbers > last)
-
-
-def _row_of_dates(rows: Rows, reading: Reading) -> int:
-    """The header of a table to transpose: the first of the rows with the most dates."""
-    top = {number: list(map(to_label, rows[number][:60])) for number in islice(rows, 30)}
-    counts = {n: len(dates_across.date_positions(names, reading)) for n, names in top.items()}
-    plain = [number for number, names in top.items() if dates_across.run_across(names)]
-    return max(plain or top, key=counts.__getitem__)
-
-
-def _from_declared_rows(
-    rows: Rows, bulk: Bulk | None, header_row: int | None, reading: Reading
-) -> tuple[Rows, Bulk | None, int]:
-    """The rows without any data above --first-row, and the position at which the data starts."""
-    first = reading.options.first_row or (header_row or 0) + 1
-    if bulk:  # the header and the first rows of data must not stay in it
-        at = int(bulk.numbers.searchsorted(first))
-        moved = [*(bulk.numbers == header_row).nonzero()[0], *range(len(bulk))[at : at + HEAD_ROWS]]
-        rows = dict(sorted((rows | bulk.rows(moved)).items()))
-        bulk = bulk.without(bulk.numbers <= (bulk.numbers[moved[-1]] if at < len(bulk) else first))
-    above = [number for number in rows if number < first]
-    below = [number for number in rows if number >= first]
-    if header_row:
-        if header_row not in rows:
-            raise reading.error("there are no names here. Check --header-row.", row=header_row)
-        above = [number for number in above if number <= header_row]
-        while not reading.options.first_row and below and _is_caption(rows[below[0]]):
-            above.append(below.pop(0))
-    elif reading.options.no_header:
-        above = []
+def _sniff_top(grid: Grid, reading: Reading) -> None:
+    """Enters in the plan the header's row, if there is one, and the first row of data."""
+    options, top = reading.options, grid.top(TOP_ROWS)
+    if options.no_header:
+        first = options.first_row or _first_headless_row(top, reading)
+        reading.decide([Guess("first_row", first, "the rows above are titles")])
+        return
+    captions: Rows = {}
+    if options.header_row:
+        header = find_header(grid.between(options.header_row, None).top(1), len, reading)
+    elif options.transpose:
+        header = find_header(grid.top(30), partial(_rank_of_dates, reading), reading)
     else:
-        with suppress(InputError):  # then any row above may be the header
-            above = above[: _first_data_row(list(islice(rows.values(), HEAD_ROWS)), reading)]
-        if not above:
-            raise reading.error("no names stand above --first-row. Check it, or add --no-header.")
-    if not below:
-        raise reading.error(f"there is no data from {reading.row_word} {first} on.")
-    return {number: rows[number] for number in (*above, *below)}, bulk, len(above)
+        captions = _rows_above_data(grid, top, reading)
+        header = _header_among(captions, reading)
+    for number, row in grid.between((header or 0) + 1, None):
+        is_caption = number in captions if captions else any(map(is_text, row))
+        # A row of figures below the header is data, however odd it looks.
+        if not is_caption or any(map(is_figure, row)):
+            reading.decide([Guess("first_row", number, "the data starts there")])
+            return
+    raise reading.error("there is no data under the header.", row=header)
 
 
-def _is_caption(row: Row) -> bool:
-    return any(map(is_text, row)) and not any(map(is_figure, row))
+def _no_table(problem: str, top: Rows, reading: Reading, row: int | None = None) -> InputError:
+    """The refusal, unless dates across the top explain it better."""
+    rows = [cells[:60] for cells in islice(top.values(), 10)]
+    is_dated = any(is_date(cells[0]) for cells in rows)
+    if not (reading.options.transpose or is_dated) and any(map(dates_across.run_across, rows)):
+        return reading.error(f"the dates run across the top. Add {option('transpose', True)}.")
+    return reading.error(problem, row=row)
 
 
-def _body(
-    rows: Rows, numbers: list[int], bulk: Bulk | None, names: list[str], reading: Reading
-) -> pd.DataFrame:
-    if bulk:
-        return read_large_body(rows, numbers, bulk, names, reading)
-    return read_body(rows, numbers, names, reading)
+def _rows_above_data(grid: Grid, top: Rows, reading: Reading) -> Rows:
+    """The rows among which the header is."""
+    start, first = _start_under_header(top), reading.options.first_row
+    if start is None and first is None:
+        problem = _NO_NUMBERS
+        if any(map(_DataRows.of(top).include, top.values())):
+            problem = (
+                f"the numbers have no header. Add {option('no_header', True)} to name them col1, "
+                f"col2 and so on, or name the header's row with {option('header_row')}."
+            )
+        raise _no_table(problem, top, reading)
+    if not (above := grid.between(None, min(filter(None, [start, first])) - 1)):
+        raise reading.error(
+            f"no names stand above {option('first_row')}. "
+            f"Check it, or add {option('no_header', True)}."
+        )
+    return dict(sorted(islice(reversed(above), TOP_ROWS)))
 
 
-def _first_data_row(top: list[Row], reading: Reading) -> int:
-    """The position of the first row that is like the rows further down."""
-    top = [row[:_SEARCHED_COLUMNS] for row in top]
-    lower = top[len(top) // 2 :][:10]
-    columns = range(max(map(len, lower)))
-    dated = [at for at in columns if _mostly(is_date, _column(lower, at))]
-    numeric = [at for at in columns if _mostly(is_number, _column(lower, at))]
+@dataclass(frozen=True)
+class _DataRows:
+    """What rows of data are like, by a sample from the middle of the top."""
 
-    def is_data(row: Row) -> bool:
-        if dated:
-            return any(map(is_date, _column([row], dated[0])))
-        cells = [row[at] for at in numeric if at < len(row)]
+    sample: list[Row]
+    dated: list[int]  # the positions of columns
+    numeric: list[int]
+
+    @classmethod
+    def of(cls, top: Rows) -> "_DataRows":
+        sample = [row[:_SEARCHED_COLUMNS] for row in list(top.values())[len(top) // 2 :][:10]]
+        columns = list(enumerate(zip_longest(*sample)))
+        dated = [at for at, cells in columns if _mostly(is_date, cells)]
+        return cls(sample, dated, [at for at, cells in columns if _mostly(is_number, cells)])
+
+    @property
+    def width(self) -> int:
+        return len({*self.dated, *self.numeric})
+
+    def include(self, row: Row) -> bool:
+        if self.dated:
+            return self.dated[0] < len(row) and is_date(row[self.dated[0]])
+        cells = [row[at] for at in self.numeric if at < len(row)]
         return bool(cells) and not is_text(cells[0]) and _mostly(is_number, cells)
 
-    def is_header(row: Row) -> bool:
-        return 2 * sum(not is_blank(cell) for cell in row) >= len({*dated, *numeric})
 
-    for position, row in enumerate(top):
-        if not is_data(row):
-            continue
-        if reading.options.no_header:
-            return _first_headless_row(top[:position], len({*dated, *numeric}), reading)
-        if any(map(is_header, top[:position])):
-            return position
-        if position + 1 < len(top) and not dated and _are_numbered_names(row, lower):
-            return position + 1
-        if position + 1 == len(top) or is_data(top[position + 1]):
-            raise reading.error(
-                "the numbers have no header. Add --no-header (in a config: no_header = true) to "
-                "name them col1, col2 and so on, or name the header's row with --header-row."
-            )
-    raise reading.error("there are no rows of numbers. Expected column names, then the data.")
-
-
-def _first_headless_row(above: list[Row], width: int, reading: Reading) -> int:
-    """Titles may stand above the numbers, but no names. A spoilt row of figures is still data."""
-    for position, row in enumerate(above):
-        names = list(filter(None, map(to_label, row)))
-        if any(map(is_figure, row)) or all(map(is_missing, row)):
-            return position
-        if len(names) >= max(width - 1, min(width, 2)):
-            raise reading.error(
-                f"the columns have names, such as {listed(names, 3)}. Leave out --no-header."
-            )
-    return len(above)
-
-
-def _headless_table(
-    rows: Rows, numbers: list[int], bulk: Bulk | None, reading: Reading
-) -> pd.DataFrame:
-    names = [f"col{place}" for place in range(1, len(rows[numbers[0]]) + 1)]
-    table = _body(rows, numbers, bulk, names, reading).set_axis(names, axis="columns")
-    return table[[name for name in names if not all(map(is_blank, in_short(table[name])))]]
-
-
-def _column(rows: list[Row], at: int) -> list[Any]:
-    return [row[at] for row in rows if at < len(row)]
-
-
-def _mostly(test: Callable[[object], bool], cells: list[Any]) -> bool:
+def _mostly(test: Callable[[object], bool], cells: Sequence[object]) -> bool:
     present = [cell for cell in cells if not is_missing(cell)]
     return bool(present) and 2 * sum(map(test, present)) >= len(present)
+
+
+def _start_under_header(top: Rows) -> int | None:
+    """The number of the first row of data, if a row above it is full enough to be a header."""
+    data, has_header = _DataRows.of(top), False
+    for number, following in zip_longest(top, list(top)[1:]):
+        row = top[number][:_SEARCHED_COLUMNS]
+        if data.include(row):
+            if has_header:
+                return number
+            if following and not data.dated and _are_numbered_names(row, data.sample):
+                return following
+            if following is None or data.include(top[following]):
+                return None
+        has_header = has_header or 2 * sum(not is_blank(cell) for cell in row) >= data.width
+    return None
+
+
+def _first_headless_row(top: Rows, reading: Reading) -> int:
+    """Titles may stand above the numbers, but no names. A spoilt row of figures is still data."""
+    data = _DataRows.of(top)
+    for number, row in top.items() if any(map(data.include, top.values())) else ():
+        if any(map(is_figure, row)) or all(map(is_missing, row)):
+            return number
+        names = list(filter(None, map(to_label, row)))
+        if len(names) >= max(data.width - 1, min(data.width, 2)):
+            raise reading.error(
+                f"the columns have names, such as {listed(names, 3)}. "
+                f"Leave out {option('no_header')}."
+            )
+    raise _no_table(_NO_NUMBERS, top, reading)
 
 
 def _are_numbered_names(row: Row, lower: list[Row]) -> bool:
@@ -236,37 +227,45 @@ def _are_numbered_names(row: Row, lower: list[Row]) -> bool:
     return all(map(str.isdigit, names)) and len(set(names)) == len(names) and not all(whole)
 
 
-def _header_row(above: dict[int, list[str]]) -> int:
+def _header_among(above: Rows, reading: Reading) -> int | None:
+    """Of rows that fit alike, the lowest. So too of a header's two levels."""
+    lowest = max(above)
+    if len(above) == 1 or _two_level_header([list(map(to_label, row)) for row in above.values()]):
+        return find_header({lowest: above[lowest]}, len, reading)
+    rank = partial(_rank_of_names, len(above[lowest]))
+    return find_header(dict(reversed(above.items())), rank, reading)
+
+
+def _rank_of_names(width: int, row: list[str]) -> tuple[bool, bool, int, int]:
     """Titles, group names, units and spoilt data all have fewer distinct names than the header."""
-    if len(above) == 1:
-        return max(above)
-    width = len(above[max(above)])
-
-    def rank(number: int) -> tuple[bool, bool, int, int, int]:
-        labels = set(filter(None, above[number]))
-        is_units = len(labels) < 3 and all(_UNIT.fullmatch(folded(label)) for label in labels)
-        is_prose = len(above[number]) > width + 1 > 2  # a sentence that its commas have cut up
-        words = sum(not is_figure(label) for label in labels)
-        identifiers = sum(label.isdigit() or is_date(label) for label in above[number][1:])
-        # Date, Price, Date, Price: the names are in another row.
-        is_caption = len(labels) == 2 and sum(map(is_date_name, above[number])) > 1
-        return not is_units, not is_prose, words + identifiers - is_caption, words, number
-
-    return max(above, key=rank)
+    labels = set(filter(None, row))
+    is_units = len(labels) < 3 and all(_UNIT.fullmatch(folded(label)) for label in labels)
+    is_prose = len(row) > width + 1 > 2  # a sentence that its commas have cut up
+    words = sum(not is_figure(label) for label in labels)
+    identifiers = sum(label.isdigit() or is_date(label) for label in row[1:])
+    # Date, Price, Date, Price: the names are in another row.
+    is_caption = len(labels) == 2 and sum(map(is_date_name, row)) > 1
+    return not is_units, not is_prose, words + identifiers - is_caption, words
 
 
-def _has_unnamed_labels(names: list[str], first: Row) -> bool:
+def _rank_of_dates(reading: Reading, row: list[str]) -> tuple[bool, int]:
+    """The header of a table to transpose has the most dates."""
+    return dates_across.run_across(row[:60]), len(dates_across.date_positions(row[:60], reading))
+
+
+def _names(header: Row, first: Row) -> list[str]:
     """R's write.table puts no name, and no separator, over the row labels."""
-    if len(first) != len(names) + 1 or is_blank(first[-1]) or folded(names[0]) == "date":
-        return False
-    return is_date(first[0]) or first[0] == "1"
+    names = [to_label(cell) for cell in header]
+    is_short = len(first) == len(names) + 1 and not is_blank(first[-1])
+    has_labels = folded(names[0]) != "date" and (is_date(first[0]) or first[0] == "1")
+    return ["", *names] if is_short and has_labels else names
 
 
 Levels = tuple[list[str], list[str]]
 """The field of each column, and its ticker."""
 
 
-def two_level_header(rows: list[list[str]]) -> Levels | None:
+def _two_level_header(rows: list[list[str]]) -> Levels | None:
     if rows and any(map(is_date_name, rows[-1])) and any(map(is_quote_field, rows[-1])):
         return _tickers_over_fields(rows)
     is_unlabelled = bool(rows) and not rows[-1][0]

@@ -12,7 +12,7 @@ from sdbt.spelling import option
 Fit = Callable[[list[str]], Any]
 """How well these labels would serve as the header: the more the better, or None if not at all."""
 
-_TOP_ROWS = 200
+TOP_ROWS = 200
 _SEARCHED_COLUMNS = 100
 _FIGURE = re.compile(r"\W*\d[\d\W]*")
 
@@ -43,7 +43,7 @@ def _candidates(rows: Rows) -> Iterator[tuple[int, list[str]]]:
     """Any row near the top. Further down, where there may be millions, only new rows of words."""
     seen: set[Row] = set()
     for position, (number, row) in enumerate(rows.items()):
-        if position >= _TOP_ROWS:
+        if position >= TOP_ROWS:
             if not all(map(_is_word, row[:_SEARCHED_COLUMNS])) or row in seen:
                 continue
             seen.add(row)

@@ -1,25 +1,24 @@
-"""The table on a sheet, with the two faults that only a workbook can have."""
+"""The table on a sheet, whose formulas may have been saved without their values."""
 
 import pandas as pd
 
+from sdbt.data.formats.cells import is_figure
+from sdbt.data.formats.grid import Grid
 from sdbt.data.formats.sheet import Position, cell_name
 from sdbt.data.formats.workbook import SheetCells
 from sdbt.data.reading import Reading
 from sdbt.data.tables.grid import find_table
-from sdbt.errors import InputError
 
 
 def sheet_table(sheet: SheetCells, reading: Reading) -> pd.DataFrame:
-    try:
-        table = find_table(sheet.rows, reading)
-    except InputError:
-        _refuse_formulas(sheet.unsaved_formulas, reading)
-        raise
+    rows, unsaved = sheet.rows, sheet.unsaved_formulas
+    has_figures = any(is_figure(cell) for row in rows.values() for cell in row)
+    if not has_figures or any(row not in rows for row, _ in unsaved):
+        _refuse_formulas(unsaved, reading)
+    table = find_table(Grid(rows), reading)
     # A formula in a title or a row of totals does no harm, since those rows are skipped.
-    first = min(table.index, default=0)
-    header = max((row for row in sheet.rows if row < first), default=0)
-    skipped = set(sheet.rows) - {header, *table.index} if len(table) else set()
-    _refuse_formulas([cell for cell in sheet.unsaved_formulas if cell[0] not in skipped], reading)
+    used = {reading.chosen.header_row, *table.index} if len(table) else set(rows)
+    _refuse_formulas([cell for cell in unsaved if cell[0] in used], reading)
     return table
 
 

@@ -33,7 +33,7 @@ def test_each_history_takes_the_name_of_its_sheet():
 
 
 def test_the_refusal_names_both_options_quoted_for_the_shell(read):
-    with pytest.raises(InputError, match=r'--all-sheets.*--sheet "My BBB" '):
+    with pytest.raises(InputError, match=r'--all-sheets.*--sheet "My BBB"$'):
         read(xlsx({"My BBB": quotes(1, 2), "AAA": quotes(1, 2)}))
 
 

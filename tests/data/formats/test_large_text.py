@@ -6,12 +6,11 @@ import pandas as pd
 import pytest
 
 from sdbt.data import limits, progress
-from sdbt.data.formats import large_text
+from sdbt.data.formats import delimited
 from sdbt.data.formats.decode import decode
 from sdbt.data.formats.delimited import split_text
 from sdbt.data.options import NO_OPTIONS
 from sdbt.data.reading import Reading
-from sdbt.data.tables import grid
 from sdbt.data.tables.numbers import plain_numbers
 from sdbt.errors import InputError
 from tests.data.formats.made_up_texts import ordinary, spoil
@@ -30,21 +29,22 @@ def seeds(quick, slow):
 
 @pytest.fixture
 def as_large(monkeypatch):
-    """From its call on, every text counts as large. Gives the size of each bulk that is read."""
+    """Arrow splits nothing until this is called. Gives the rows that it then splits, by block."""
+    real = delimited._split_block
 
     def switch(block):
-        sizes, real = [], grid.read_large_body
+        sizes = []
 
-        def counting(rows, numbers, bulk, *rest):
-            sizes.append(len(bulk))
-            return real(rows, numbers, bulk, *rest)
+        def counting(*arguments):
+            if split := real(*arguments):
+                sizes.append(len(split[0].packed))
+            return split
 
-        monkeypatch.setattr(grid, "read_large_body", counting)
-        monkeypatch.setattr(large_text, "_LEAST_CHARACTERS", 0)
-        monkeypatch.setattr(large_text, "_BLOCK_CHARACTERS", block)
+        monkeypatch.setattr(delimited, "_split_block", counting)
+        monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", block)
         return sizes
 
-    monkeypatch.setattr(large_text, "_LEAST_CHARACTERS", np.inf)
+    monkeypatch.setattr(delimited, "_split_block", lambda *_: None)
     return switch
 
 
@@ -66,7 +66,7 @@ def test_ordinary_files_go_through_arrow_and_read_the_same(read, as_large, seed)
     sizes = as_large(random.choice([300, 100_000]))
     assert not isinstance(careful, str)
     assert outcome(read, content, text.options) == careful
-    assert sizes[0] >= len(text.rows) - large_text.HEAD_ROWS - 5
+    assert sum(sizes) >= len(text.rows) - delimited._TOP_ROWS - 5
 
 
 @seeds(60, 500)
@@ -87,20 +87,17 @@ def test_the_readers_agree_on_faults_deep_in_a_file(read, as_large, seed):
 def test_the_readers_split_any_characters_alike(as_large, monkeypatch, separator):
     def split(quickly):
         try:
-            if not quickly:
-                return split_text(text, reading)
-            rows, bulk = large_text.split_any_text(text, reading)
+            monkeypatch.setattr(delimited, "_TOP_ROWS", 0 if quickly else np.inf)
+            return list(split_text(text, reading))
         except InputError as error:
             return str(error)
-        return rows | (bulk.rows(range(len(bulk))) if bulk else {})
 
     as_large(12)
-    monkeypatch.setattr(large_text, "HEAD_ROWS", 0)
     random, reading = Random(0), Reading("a", NO_OPTIONS)
     pieces = [*'aa1""\n\n \t\\\x0b\x1c\x85\u00a0\u2028\ufeff', separator, separator]
     for _ in range(1000):
         body = "".join(random.choices(pieces, k=random.randrange(30)))
-        text, _ = decode(f"sep={separator}\na{separator}b\n{body}".encode(), "a", None)
+        text = decode(f"sep={separator}\na{separator}b\n{body}".encode(), reading)
         assert split(True) == split(False), repr(text)
 
 

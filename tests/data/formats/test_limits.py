@@ -80,7 +80,7 @@ def test_running_out_of_memory_within_the_limits_is_said(read, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr(load, "split_any_text", exhausted)
+    monkeypatch.setattr(load, "split_text", exhausted)
     with pytest.raises(InputError, match="not enough memory"):
         read(CLEAN)
 
