@@ -34,12 +34,11 @@ from sdbt.data.reading import Reading
 from sdbt.data.sheets import load_workbook
 from sdbt.data.stored_panel import as_stored_panel
 from sdbt.data.tables.dates import holds_dates, is_date_name
-from sdbt.data.tables.figures import file_stem
 from sdbt.data.tables.grid import find_table
 from sdbt.data.tables.layout import as_stored
 from sdbt.data.tables.long_layout import is_series_name
 from sdbt.data.tables.quotes import is_quote_field
-from sdbt.data.tables.selection import checking_names, each_selected, selected
+from sdbt.data.tables.selection import checking_names, each_selected, file_stem, selected
 from sdbt.data.vendors import french
 from sdbt.errors import InputError
 from sdbt.text import counted

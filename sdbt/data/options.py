@@ -15,6 +15,7 @@ Separator = Literal["comma", "semicolon", "tab", "bar", "space"]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
 ZeroPrice = Literal["worthless", "missing"]
 Dated = Literal["end", "start"]
+Layout = Literal["wide", "long", "history", "histories", "months", "crsp", "compustat"]
 Join = Literal["shared", "all"]
 Expectation = Literal["returns", "any_units", "outcomes", "as_written"]
 
@@ -56,7 +57,8 @@ class ReadOptions:
         None, 'Table of a French file, such as "annual".', metavar="WORDS"
     )
     join: Join | None = setting(None, "Dates to keep of several files. Default: shared.")
-    date_column: str | None = setting(None, 'Column of dates, or "none".', metavar="COLUMN")
+    layout: Layout | None = setting(None, "How the table holds its series.")
+    date_column: str | None = setting(None, 'Column of dates, "each" or "none".', metavar="COLUMN")
     series_column: str | None = setting(None, "Column of names in a long file.", metavar="COLUMN")
     value_column: str | None = setting(None, "Numbers of a long or Yahoo file.", metavar="COLUMN")
     no_header: bool | None = setting(None, "The first row is data.")

@@ -5,47 +5,54 @@ from collections.abc import Iterable
 import pandas as pd
 
 from sdbt.data.formats.cells import to_label
-from sdbt.data.names import find, listed
-from sdbt.data.options import as_option
+from sdbt.data.names import listed
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables import long_layout
 from sdbt.data.tables.columns import is_text_column, mapped
-from sdbt.data.tables.figures import Figures, in_order, name_of_file
+from sdbt.data.tables.figures import DatedTable, Figures
 from sdbt.data.tables.numbers import read_numbers
-from sdbt.data.tables.selection import ColumnSelection
+from sdbt.data.tables.selection import Selection, file_stem
 from sdbt.data.vendors.registry import ANY_VENDOR, Database, column_key
+from sdbt.spelling import option
 from sdbt.text import counted
 
+_DATABASES = {database.name.lower(): database for database in ANY_VENDOR.databases}
 
-def find_database(table: pd.DataFrame, reading: Reading) -> tuple[Database, str] | None:
-    """The database that the table is from, and the column of returns or prices to use."""
-    chosen = reading.options.value_column
-    for database in ANY_VENDOR.databases:
-        returns, prices = present(table, database.returns), present(table, database.prices)
-        usable = prices + returns if reading.options.values == "prices" else returns + prices
-        if chosen is not None:
-            usable = [name for name in usable if column_key(name) == column_key(chosen)]
-        elif (
-            not returns and reading.options.values != "prices" and long_layout.return_columns(table)
-        ):
+
+def sniff_database(table: pd.DataFrame, reading: Reading) -> list[Guess]:
+    has_own_returns = long_layout.return_columns(table) and reading.options.values != "prices"
+    for layout, database in _DATABASES.items():
+        is_open = reading.options.value_column is None
+        if is_open and has_own_returns and not _present(table, database.returns):
             continue  # the user's own returns are better than the database's prices
-        if usable and _bears_marks(table, usable[0], database):
-            return database, usable[0]
-    return None
+        column = _value_column(table, database, reading)
+        if column and _bears_marks(table, column, database):
+            return [Guess("layout", layout, f"the columns are named as {database.name}'s are")]
+    return []
+
+
+def _value_column(table: pd.DataFrame, database: Database, reading: Reading) -> str | None:
+    """The declared column of returns or prices, or else the best."""
+    returns, prices = _present(table, database.returns), _present(table, database.prices)
+    usable = prices + returns if reading.options.values == "prices" else returns + prices
+    if chosen := reading.options.value_column:
+        usable = [name for name in usable if column_key(name) == column_key(chosen)]
+    return next(iter(usable), None)
 
 
 def _bears_marks(table: pd.DataFrame, column: str, database: Database) -> bool:
     """In a wide table, an index or a ticker such as PRC is a series like the rest."""
     others = table.drop(columns=column)
-    marks = present(others, database.marks)
+    marks = _present(others, database.marks)
     if any(column_key(name) not in database.namesakes for name in marks):
         return True
     if any(_holds_levels(others[name]) for name in marks) and not _holds_levels(table[column]):
         return True
     if not any(long_layout.names_series(others[name]) for name in others):
         return False
-    has_codes = column_key(column) in database.returns and missing_letters(table[column], database)
-    return bool(marks or present(others, database.indexes) or has_codes)
+    has_codes = column_key(column) in database.returns and _missing_letters(table[column], database)
+    return bool(marks or _present(others, database.indexes) or has_codes)
 
 
 def _holds_levels(cells: pd.Series) -> bool:
@@ -53,122 +60,153 @@ def _holds_levels(cells: pd.Series) -> bool:
     return bool(pd.to_numeric(cells, errors="coerce").abs().median() > 5)
 
 
-def read_database(
-    table: pd.DataFrame,
-    dates: pd.DatetimeIndex,
-    database: Database,
-    column: str,
-    selection: ColumnSelection,
-    reading: Reading,
-) -> Figures:
-    labels = _security_names(table, dates, database, reading)
-    unused = [name for name in present(table, database.indexes) if not selection.takes(name)]
-    table = whole = table.drop(columns=unused)
-    all_dates = dates
-    if selection and (taken := selection.rows(labels)).any():
-        table, labels, dates = table[taken], labels[taken], dates[taken]
-    key = column_key(column)
-    are_prices = key in database.prices
-    numbers, signed = (read_prices if are_prices else read_returns)(
-        table, column, database, reading
+def read_database(table: DatedTable, selection: Selection, reading: Reading) -> Figures:
+    database = _DATABASES[str(reading.chosen.layout)]
+    if (column := _value_column(table.cells, database, reading)) is None:
+        raise reading.error(
+            f"no column has {database.name}'s name for returns or prices. "
+            f"Check {option('layout')} and {option('value_column')}."
+        )
+    reading.decide([Guess("value_column", column, "it is the best of the returns and prices")])
+    labels = _security_names(table, database, reading)
+    wanted = list(filter(selection.takes, _present(table.cells, database.indexes)))
+    indexes = _indexes(table, wanted, database, selection, reading)
+    if (taken := selection.rows(labels)).any():
+        table, labels = table.rows(taken), labels[taken]
+
+    are_prices = column_key(column) in database.prices
+    splits = _present(table.cells, database.split_factors)[:1] if are_prices else []
+    dividends = _present(table.cells, database.dividend_factors)[:1] if are_prices else []
+    delistings = _delisting_columns(table.cells, column, database, reading)
+    returns = delistings if are_prices else [column, *delistings]
+    cells = _without_letters(
+        table.cells[[column, *splits, *dividends, *delistings]], returns, database
     )
-    frame = long_layout.widen(numbers, labels, dates, reading)
-    if delisting := _delisting_column(table, column, database, reading):
-        last = read_delisting_returns(table, delisting, database, reading)
-        ends = long_layout.spread(last, labels, dates, reading.quietly()).reindex_like(frame)
-        frame = _with_delistings(frame, ends, are_prices, signed, delisting, reading)
-    indexes = _indexes(whole, all_dates, database, reading)
-    decimal = {*(frame if signed else ()), *(indexes if signed or are_prices else ())}
-    frame = in_order(selection.columns(frame.join(indexes, how="outer"), reading), reading)
-    adjusted = not are_prices or bool(present(table, database.split_factors))
-    return Figures(frame, frozenset(decimal), are_prices, allow_for_splits=adjusted)
+    numbers, signed, sound = long_layout.read_rows(cells, labels, selection, reading)
+    table, labels = table.rows(sound), labels[sound]
+    if are_prices:
+        values = _prices(numbers[column], numbers[splits], numbers[dividends], database, reading)
+    else:
+        values = _returns(numbers[column], table.cells[column], database, reading)
+    is_decimal = column in signed and not are_prices
+    is_percent = column_key(column) in database.in_percent and reading.options.units != "decimal"
+    if is_percent and not is_decimal:
+        reading.note(f"read as percent, as {database.name} gives it.", column=column)
+        values, is_decimal = values / 100, True
+    frame = long_layout.widen(values, labels, table, selection, reading)
+
+    in_percent = reading.options.units == "percent"
+    for name in delistings:
+        last = _delisting_returns(numbers[name], table.cells[name], database, reading)
+        last = last / 100 if in_percent and name not in signed else last
+        ends = long_layout.spread(last, labels, table, selection, reading.quietly())
+        frame, ends = frame.align(_possible(ends, last, selection, reading), join="inner")
+        unit = 100 if in_percent and not is_decimal else 1
+        frame = _with_delistings(frame, ends, are_prices, unit)
+    decimal = {*(frame if is_decimal else ()), *(indexes if is_decimal or are_prices else ())}
+    frame = selection.columns(frame.join(indexes, how="outer"), reading)
+    return Figures(
+        frame, frozenset(decimal), are_prices, allow_for_splits=bool(splits or not are_prices)
+    )
 
 
-def _security_names(
-    table: pd.DataFrame, dates: pd.DatetimeIndex, database: Database, reading: Reading
-) -> pd.Series:
+def _security_names(table: DatedTable, database: Database, reading: Reading) -> pd.Series:
     """Tickers change and are reused, so they serve only where each stands for one security."""
-    if reading.options.series_column is not None:
-        return table[find(reading.options.series_column, list(table.columns), reading.source)]
-    keys = present(table, database.keys)
-    if not present(table, database.keys[:1]):
-        if series := long_layout.find_series_column(table, dates, reading):
-            return table[series]
-        return pd.Series(name_of_file(reading), table.index, name="the file's name")
-    securities = table[keys[0]]
-    if keys[1:] and len(table[keys].drop_duplicates()) > securities.nunique(dropna=False):
-        issues = mapped(securities, to_label) + "-" + mapped(table[keys[-1]], to_label)
+    cells = table.cells
+    if reading.options.series_column or not _present(cells, database.keys[:1]):
+        labels = long_layout.series_labels(table, reading)
+        own_name = pd.Series(file_stem(reading.source), cells.index, name="the file's name")
+        return own_name if labels is None else labels
+    keys = _present(cells, database.keys)
+    securities = cells[keys[0]]
+    if keys[1:] and len(cells[keys].drop_duplicates()) > securities.nunique(dropna=False):
+        issues = mapped(securities, to_label) + "-" + mapped(cells[keys[-1]], to_label)
         securities = issues.rename("-".join(keys))
-    for name in filter(long_layout.is_series_name, table):
-        pairs = pd.DataFrame({"key": securities, "name": table[name]}).drop_duplicates()
+    for name in filter(long_layout.is_series_name, cells):
+        pairs = pd.DataFrame({"key": securities, "name": cells[name]}).drop_duplicates()
         if pairs["key"].is_unique and pairs["name"].is_unique and all(map(to_label, pairs["name"])):
-            return table[name]
+            securities = cells[name]
+            break
+    if securities.name in cells:
+        reading.decide(
+            [Guess("series_column", securities.name, "it has one name for each security")]
+        )
     return securities
 
 
-def _delisting_column(
+def _delisting_columns(
     table: pd.DataFrame, column: str, database: Database, reading: Reading
-) -> str | None:
-    if not (named := present(table, database.delisting_returns)):
-        return None
-    if column_key(column) in database.after_delisting:
+) -> list[str]:
+    """The one that goes with `column`, if any does: DLRETX with RETX, and DLRET with RET."""
+    named = _present(table, database.delisting_returns)
+    if named and column_key(column) in database.after_delisting:
         reading.note(f'left out, because "{column}" includes it already.', column=named[0])
-        return None
-    alike = [name for name in named if name[-1].casefold() == column[-1].casefold()]
-    return (alike or named)[0]
+        return []
+    return ([name for name in named if name[-1].casefold() == column[-1].casefold()] or named)[:1]
 
 
-def _with_delistings(
-    frame: pd.DataFrame,
-    ends: pd.DataFrame,
-    are_prices: bool,
-    signed: bool,
-    column: str,
-    reading: Reading,
+def _possible(
+    ends: pd.DataFrame, by_row: pd.Series, selection: Selection, reading: Reading
 ) -> pd.DataFrame:
-    counts = ends.count()
-    if (counts > 1).any():
+    """The delisting returns of the securities that end once at the most, and lose at most all."""
+    column, counts = str(by_row.name), ends.count()
+    ruinous, repeated = ends.columns[(ends < -1).any()], ends.columns[counts > 1]
+    if selection.excuse(list(ruinous), reading):
         raise reading.error(
-            f"{listed(counts.index[counts > 1], 3)} would be delisted on several dates. "
+            f"the return is below -100%. Add {option('units', 'percent')} if the file is in "
+            f"percent, or give the number to {option('missing')} if it stands for no value.",
+            row=by_row.idxmin(),
+            column=column,
+        )
+    if in_use := selection.excuse(list(repeated), reading):
+        raise reading.error(
+            f"{listed(in_use, 3)} would be delisted on several dates. "
             "Keep the delisting return only on the row of its date.",
             column=column,
         )
-    if counts.any():
-        reading.note(f"included {counted(counts.sum(), 'delisting return')}.", column=column)
+    if count := (counts == 1).sum():
+        reading.note(f"included {counted(count, 'delisting return')}.", column=column)
+    return ends.drop(columns=[*ruinous, *repeated])
+
+
+def _with_delistings(
+    frame: pd.DataFrame, ends: pd.DataFrame, are_prices: bool, unit: int
+) -> pd.DataFrame:
+    """`ends` are decimal returns, and `unit` is a return of 100% in `frame`."""
     if are_prices:
         return frame.mask(ends.notna(), frame.ffill() * (1 + ends))
-    unit = 100 if reading.options.units == "percent" and not signed else 1
     ordinary = frame.fillna(0)
     return frame.mask(ends.notna(), ordinary + ends * (unit + ordinary))
 
 
 def _indexes(
-    table: pd.DataFrame, dates: pd.DatetimeIndex, database: Database, reading: Reading
+    table: DatedTable, names: list[str], database: Database, selection: Selection, reading: Reading
 ) -> pd.DataFrame:
-    indexes = {}
-    for name in present(table, database.indexes):
-        by_date = without_codes(table[name], database, reading)[0].groupby(dates)
-        if (differs := by_date.max() > by_date.min()).any():
-            raise reading.error(
-                f"the index has several returns for {differs.idxmax().date()}. "
-                f"Leave it out with {as_option('drop_columns', name)}.",
-                column=name,
-            )
-        indexes[name] = by_date.first()
-    if indexes:
-        reading.note(
-            f"market indexes, now series beside the securities: {listed(indexes)}. "
-            "Name one with --benchmark; --assets says which series may be held."
+    """The market's returns, which are repeated on each security's row."""
+    numbers, _ = read_numbers(_without_letters(table.cells[names], names, database), reading)
+    by_date = numbers.mask(numbers.isin(database.missing_returns)).groupby(table.dates)
+    differs = by_date.max() > by_date.min()
+    faulty = list(differs.columns[differs.any()])
+    for name in selection.excuse(faulty, reading):
+        raise reading.error(
+            f"the index has several returns for {differs[name].idxmax().date()}. "
+            f"Leave it out with {option('drop_columns', [name])}.",
+            column=name,
         )
-    return pd.DataFrame(indexes, dates.unique())
+    if names := [name for name in names if name not in faulty]:
+        reading.note(
+            f"market indexes, now series beside the securities: {listed(names)}. Name one with "
+            f"{option('benchmark')}; {option('assets')} says which series may be held."
+        )
+    return by_date.first()[names]
 
 
-def present(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
+def _present(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
     names = {column_key(name): name for name in table}
     return [names[key] for key in keys if key in names]
 
 
-def missing_letters(cells: pd.Series, database: Database) -> list[str]:
+def _missing_letters(cells: pd.Series, database: Database) -> list[str]:
     return [
         cell
         for cell in (cells.unique().tolist() if cells.dtype.kind == "O" else ())
@@ -176,83 +214,71 @@ def missing_letters(cells: pd.Series, database: Database) -> list[str]:
     ]
 
 
-def without_codes(
-    cells: pd.Series, database: Database, reading: Reading
-) -> tuple[pd.Series, pd.Series, bool]:
-    """The returns, where a code stood for a missing one, and whether they had % signs."""
-    letters = missing_letters(cells, database)
-    lettered = cells.isin(letters)
-    if letters:
-        cells = (cells if is_text_column(cells) else cells.astype(object)).mask(lettered, "")
-    frame, signed = read_numbers(cells.to_frame(), reading)
-    numbers = frame[cells.name]
-    coded = lettered | numbers.isin(database.missing_returns)
-    return numbers.mask(coded), coded, bool(signed)
+def _without_letters(table: pd.DataFrame, returns: list[str], database: Database) -> pd.DataFrame:
+    """With empty cells in the columns of `returns`, where a letter stands for a missing one."""
+    table = table.copy(deep=False)
+    for name in returns:
+        if letters := _missing_letters(cells := table[name], database):
+            cells = cells if is_text_column(cells) else cells.astype(object)
+            table[name] = cells.mask(cells.isin(letters), "")
+    return table
 
 
-def read_returns(
-    table: pd.DataFrame, column: str, database: Database, reading: Reading
-) -> tuple[pd.Series, bool]:
-    returns, coded, signed = without_codes(table[column], database, reading)
-    if coded.any():
+def _is_code(numbers: pd.Series, cells: pd.Series, database: Database) -> pd.Series:
+    return cells.isin(_missing_letters(cells, database)) | numbers.isin(database.missing_returns)
+
+
+def _returns(
+    numbers: pd.Series, cells: pd.Series, database: Database, reading: Reading
+) -> pd.Series:
+    is_code, column = _is_code(numbers, cells, database), str(numbers.name)
+    if count := is_code.sum():
         reading.note(
-            f"{counted(coded.sum(), 'return')} missing, by {database.name}'s codes.", column=column
+            f"{counted(count, 'return')} missing, by {database.name}'s codes.", column=column
         )
     if column_key(column) in database.without_dividends:
         reading.note("these returns leave out dividends.", column=column)
-    if (
-        column_key(column) in database.in_percent
-        and not signed
-        and reading.options.units != "decimal"
-    ):
-        reading.note(f"read as percent, as {database.name} gives it.", column=column)
-        return returns / 100, True
-    return returns, signed
+    return numbers.mask(is_code)
 
 
-def read_prices(
-    table: pd.DataFrame, column: str, database: Database, reading: Reading
-) -> tuple[pd.Series, bool]:
-    splits = present(table, database.split_factors)[:1]
-    dividends = present(table, database.dividend_factors)[:1]
-    numbers = read_numbers(table[[column, *splits, *dividends]], reading)[0]
-    prices = numbers[column]
+def _prices(
+    prices: pd.Series,
+    splits: pd.DataFrame,
+    dividends: pd.DataFrame,
+    database: Database,
+    reading: Reading,
+) -> pd.Series:
+    """`splits` and `dividends` each have one column of factors, or none."""
+    column = str(prices.name)
     if database.signs_prices and (prices <= 0).any():
         reading.note(
             "a negative price was read as the mean of bid and ask, and zero as missing.",
             column=column,
         )
         prices = prices.abs().where(prices != 0)
-    for name in splits:
-        prices = prices / numbers[name].where(numbers[name] > 0)
-    for name in dividends:
-        prices = prices * numbers[name].fillna(1)  # blank for a security that has paid none
-    if splits or dividends:
-        reading.price_kinds.add("total return" if dividends else "adjusted")
-    adjusted = f"adjusted by {listed(splits + dividends)}" if splits or dividends else "as they are"
-    lacking = [what for what, has in (("splits", splits), ("dividends", dividends)) if not has]
+    for _, factors in splits.items():
+        prices = prices / factors.where(factors > 0)
+    for _, factors in dividends.items():
+        prices = prices * factors.fillna(1)  # blank for a security that has paid none
+    if used := [*splits, *dividends]:
+        reading.price_kinds.add("total return" if dividends.shape[1] else "adjusted")
+    adjusted = f"adjusted by {listed(used)}" if used else "as they are"
+    lacking = [
+        what for what, by in (("splits", splits), ("dividends", dividends)) if not by.shape[1]
+    ]
     caveat = f" They do not allow for {' or '.join(lacking)}." if lacking else ""
     reading.note(f"{database.name}'s prices, {adjusted}.{caveat}", column=column)
-    return prices.rename(column), False
+    return prices.rename(column)
 
 
-def read_delisting_returns(
-    table: pd.DataFrame, column: str, database: Database, reading: Reading
+def _delisting_returns(
+    numbers: pd.Series, cells: pd.Series, database: Database, reading: Reading
 ) -> pd.Series:
-    """In decimals."""
-    returns, coded, signed = without_codes(table[column], database, reading)
-    if coded.any():
+    is_code = _is_code(numbers, cells, database)
+    if is_code.any():
         reading.note(
-            f"{database.name} does not know {counted(coded.sum(), 'delisting return')}, so any "
+            f"{database.name} does not know {counted(is_code.sum(), 'delisting return')}, so any "
             "loss on delisting is missing there.",
-            column=column,
+            column=str(numbers.name),
         )
-    returns = returns / 100 if reading.options.units == "percent" and not signed else returns
-    if (impossible := returns < -1).any():
-        raise reading.error(
-            "the return is below -100%. Add --units percent if the file is in percent, or give "
-            "the number to --missing if it stands for no value.",
-            row=impossible.idxmax(),
-            column=column,
-        )
-    return returns
+    return numbers.mask(is_code)

@@ -17,7 +17,7 @@ from sdbt.data.formats.date_spellings import (
     months_in,
     to_date,
 )
-from sdbt.data.names import find, folded, shortened
+from sdbt.data.names import folded, shortened
 from sdbt.data.options import DateOrder, SideOptions
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
@@ -60,22 +60,6 @@ _CODES = {
 
 def is_date_name(name: str) -> bool:
     return bool(_DATE_NAMES.fullmatch(folded(name))) or folded(name) in ANY_VENDOR.dates
-
-
-def find_date_column(table: pd.DataFrame, reading: Reading) -> str | None:
-    """The column that is named as the dates, or else the first that holds dates."""
-    names = list(table.columns)
-    chosen = reading.options.date_column
-    if chosen is not None and folded(chosen) != "none":
-        return find(chosen, names, reading.source)
-    if named := [name for name in names if folded(name) == "date"]:
-        return named[0]
-    for position, name in enumerate(names):
-        if holds_dates(table[name], name, leading=position == 0):
-            # A database's extract may begin with other dates, such as that of the listing.
-            known = [other for other in names if folded(other) in ANY_VENDOR.dates]
-            return known[0] if known and not is_date_name(name) else name
-    return next(filter(is_date_name, names), None)
 
 
 def holds_dates(cells: pd.Series, name: str, leading: bool = False) -> bool:

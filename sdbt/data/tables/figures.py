@@ -1,16 +1,33 @@
 """What every layout comes to: one column of numbers per series, in order of date."""
 
-from dataclasses import dataclass, replace
-from pathlib import PurePath
+import re
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from sdbt.data.names import shortened, tidy
-from sdbt.data.options import as_option
+from sdbt.data.doubts import Doubt, Offer, refuse
+from sdbt.data.formats.cells import to_label
+from sdbt.data.names import folded, shortened
 from sdbt.data.reading import Reading
-from sdbt.errors import InputError
+from sdbt.data.tables.dates import is_date_name
+from sdbt.data.tables.selection import NothingSelected, Selection
 from sdbt.text import counted
+
+
+@dataclass(frozen=True)
+class DatedTable:
+    """A table whose columns have distinct names, with its dates taken out."""
+
+    cells: pd.DataFrame
+    dates: pd.DatetimeIndex | None  # one for each row
+    written: pd.DataFrame  # the whole table, with its dates as the file has them
+    places: dict[str, str] = field(default_factory=dict)  # by name, such as "column 4"
+
+    def rows(self, taken: np.ndarray) -> "DatedTable":
+        if taken.all() or self.dates is None:
+            return self
+        return replace(self, cells=self.cells[taken], dates=self.dates[taken])
 
 
 @dataclass(frozen=True)
@@ -27,71 +44,86 @@ class Figures:
         return replace(self, frame=self.frame.rename(columns=names), with_percent_signs=signed)
 
 
-def name_of_file(reading: Reading) -> str:
-    """For the history of one security, which takes its name from the file."""
-    return file_stem(reading.source)
-
-
-def file_stem(source: str) -> str:
-    return tidy(PurePath(source.removesuffix(".gz")).stem)
-
-
-def in_order(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def in_order(frame: pd.DataFrame, selection: Selection, reading: Reading) -> pd.DataFrame:
     """Oldest first, and without dates on which nothing traded."""
-    empty = np.isnan(frame.to_numpy()).all(axis=1)
-    if empty.all():
-        raise reading.error("there are dates, but no numbers beside them.")
-    if empty.any():
+    is_dated, empty = isinstance(frame.index, pd.DatetimeIndex), np.isnan(frame.to_numpy()).all(1)
+    if frame.columns.empty or (is_dated and empty.all()):
+        if selection.excuse(list(frame), reading):
+            raise reading.error("there are dates, but no numbers beside them.")
+        raise NothingSelected(f"{reading.source}: none of its series is in use, or can be read.")
+    if is_dated and empty.any():
         first = frame.index[empty].min().date()
         reading.note(f"left out {counted(empty.sum(), 'date')} with no values, from {first}.")
         frame = frame[~empty]
     return frame if frame.index.is_monotonic_increasing else frame.sort_index()
 
 
-class ConflictingRows(InputError):
-    """Two rows give one date different numbers."""
+def once_each(
+    numbers: pd.DataFrame, keys: pd.Index, table: DatedTable, selection: Selection, reading: Reading
+) -> pd.DataFrame:
+    """`numbers` by its `keys`, which are dates or pairs of date and series, in place of rows.
 
-    rows: list[int]
-
-
-def once_each(numbers: pd.DataFrame, keys: pd.Index, reading: Reading) -> pd.DataFrame:
-    """`numbers` by its `keys`, which are dates or pairs of date and series, in place of rows."""
+    Rows of one key must agree. Where they do not for a series out of use, it is left out.
+    """
     if not keys.has_duplicates:
         return numbers.set_axis(keys)
-    codes, repeated = keys.factorize()[0], keys.duplicated()
+    is_long, repeated = isinstance(keys, pd.MultiIndex), keys.duplicated()
     again = np.flatnonzero(repeated)
-    first = np.flatnonzero(~repeated)[codes[again]]
+    first = np.flatnonzero(~repeated)[keys.factorize()[0][again]]
     later, earlier = numbers.iloc[again].to_numpy(), numbers.iloc[first].to_numpy()
-    differs = ((later != earlier) & ~(np.isnan(later) & np.isnan(earlier))).any(axis=1)
-    if differs.any():
-        position, original = again[differs][0], first[differs][0]
-        problem = _conflict(keys, position, f"{reading.row_word} {numbers.index[original]}")
-        error = ConflictingRows(f"{reading.place(numbers.index[position])}: {problem}")
-        error.rows = list(numbers.index[[original, position]])
-        raise error
-    reading.note(
-        f"the same numbers as in {reading.row_word} {numbers.index[first[0]]}, so they were read "
-        f"once ({counted(len(again), 'repeated row')} in all).",
-        row=numbers.index[again[0]],
-    )
-    return numbers[~repeated].set_axis(keys[~repeated])
+    pairs, columns = np.nonzero((later != earlier) & ~(np.isnan(later) & np.isnan(earlier)))
+    series = keys.get_level_values(1)[again[pairs]] if is_long else numbers.columns[columns]
+    if in_use := selection.excuse(list(series.unique()), reading):
+        pair = pairs[series.isin(in_use).argmax()]
+        rows = list(numbers.index[[first[pair], again[pair]]])
+        others = (
+            table.cells.drop(columns=list(numbers), errors="ignore") if is_long else table.cells
+        )
+        refuse([_conflict(keys[again[pair]], rows, replace(table, cells=others), reading)])
+    if series.empty:
+        reading.note(
+            f"the same numbers as in {reading.row_word} {numbers.index[first[0]]}, so they were "
+            f"read once ({counted(len(again), 'repeated row')} in all).",
+            row=numbers.index[again[0]],
+        )
+    once = numbers[~repeated].set_axis(keys[~repeated])
+    return once.drop(series, level=1) if is_long else once.drop(columns=series)
 
 
-def _conflict(keys: pd.Index, position: int, original: str) -> str:
-    option = as_option("series_column", "ticker")
-    if isinstance(keys, pd.MultiIndex):
-        day, name = keys[position]
-        return (
-            f'"{shortened(name)}" has a second row for {day.date()}, which differs from '
-            f"{original}. Keep one, or name another column, as in {option}."
-        )
-    may_be_long = 2 * keys.nunique() <= len(keys)
-    return (
-        f"duplicate date {keys[position].date()}, which {original} has too, with other numbers. "
-        "Keep one row for each date"
-        + (
-            f", or name the column that tells the series apart, as in {option}."
-            if may_be_long
-            else "."
-        )
-    )
+def _conflict(
+    key: pd.Timestamp | tuple[pd.Timestamp, str],
+    rows: list[int],
+    table: DatedTable,
+    reading: Reading,
+) -> Doubt:
+    """Of two `rows` that have one key and different numbers."""
+    place, original = reading.place(rows[1]), f"{reading.row_word} {rows[0]}"
+    for name, (one, other) in table.written.loc[rows].map(to_label).items():
+        is_time = is_date_name(name) or folded(name).endswith("time") or re.search(r"\d:\d\d", one)
+        if is_time and one != other:
+            return Doubt(
+                place,
+                f'the data is intraday: "{one}" and "{other}" fall on one day. sdbt reads one row '
+                "a day at the most, so export daily data.",
+            )
+    if isinstance(key, tuple):
+        day, name = key
+        finding = f'"{shortened(name)}" has a second row for {day.date()}, which differs from '
+        finding += f"{original}. Keep one."
+    else:
+        finding = f"duplicate date {key.date()}, which {original} has too, with other numbers. "
+        finding += "Keep one row for each date."
+    if (name := _telling_column(table)) is None:
+        return Doubt(place, finding)
+    return Doubt(place, finding, (Offer({"series_column": name}, f'"{name}" names the series'),))
+
+
+def _telling_column(table: DatedTable) -> str | None:
+    """The column that tells apart all rows of a date, with the fewest distinct cells."""
+    counts = table.cells.nunique().sort_values(kind="stable")
+    if table.dates is None or 2 * table.dates.nunique() > len(table.dates):
+        return None  # a stray repeated date is a mistake, and no sign of further series
+    for name in filter(None, counts.index[2 * counts <= len(table.cells)]):
+        if pd.MultiIndex.from_arrays([table.dates, table.cells[name]]).is_unique:
+            return str(name)
+    return None

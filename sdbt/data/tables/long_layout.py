@@ -1,18 +1,25 @@
 """Tables with one row for each date and series."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from sdbt.data.doubts import Doubt, Offer, refuse
 from sdbt.data.formats.cells import is_missing, is_text, to_label
 from sdbt.data.limits import check_shape
 from sdbt.data.names import find, folded, listed
-from sdbt.data.options import as_option
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
+from sdbt.data.tables import quotes
 from sdbt.data.tables.columns import coded, in_short
-from sdbt.data.tables.figures import once_each
+from sdbt.data.tables.figures import DatedTable, Figures, once_each
+from sdbt.data.tables.numbers import parse_numbers
+from sdbt.data.tables.selection import Selection, require_some
 from sdbt.data.vendors.registry import ANY_VENDOR
+from sdbt.errors import InputError
+from sdbt.spelling import option
 
 _SERIES_NAMES = re.compile(
     r"(ticker|symbol|asset|series|security|stock|fund|instrument|industry|portfolio)(name|id)?"
@@ -40,52 +47,106 @@ def names_series(cells: pd.Series) -> bool:
     return folded(name) in _DATABASE_KEYS or (is_series_name(name) and holds_text(cells))
 
 
-def find_series_column(
-    table: pd.DataFrame, dates: pd.DatetimeIndex, reading: Reading
-) -> str | None:
-    """The column that says which series a row belongs to, or None if the table is wide."""
-    names = list(table.columns)
-    if reading.options.series_column is not None:
-        return find(reading.options.series_column, names, reading.source)
+def return_columns(cells: pd.DataFrame) -> list[str]:
+    return [name for name in cells if _VALUE_NAMES.fullmatch(folded(name))]
+
+
+def sniff_series_column(table: DatedTable, reading: Reading) -> list[Guess]:
+    """The column that says which series a row belongs to. A wide table has none."""
+    if reading.chosen.series_column is not None or table.dates is None:
+        return []
+    cells, dates, days = table.cells, table.dates, table.dates.nunique()
+    titled = [name for name in cells if is_series_name(name) or folded(name) in _DATABASE_KEYS]
     # A stray duplicate date is a mistake in a wide table, and does not make it long.
-    if dates.nunique() > 0.75 * len(dates):
-        titled = (name for name in names if is_series_name(name) or folded(name) in _DATABASE_KEYS)
-        return next((name for name in titled if names_series(table[name])), None)
-    candidates = list(filter(is_series_name, names)) or [
-        name
-        for name in names
-        if (holds_text(table[name]) or folded(name) in _DATABASE_KEYS)
-        and _count_pairs(dates, table[name]) > dates.nunique()
-    ]
-    if len(candidates) == 1:
-        return candidates[0]
-    return max(candidates, key=lambda name: _count_pairs(dates, table[name]), default=None)
+    if days > 0.75 * len(dates):
+        candidates = [name for name in titled if names_series(cells[name])][:1]
+    else:
+        candidates = list(filter(is_series_name, titled)) or [
+            name
+            for name in cells
+            if (name in titled or holds_text(cells[name]))
+            and _count_pairs(dates, cells[name]) > days
+        ]
+    if len(candidates) > 1:
+        candidates = [max(candidates, key=lambda name: _count_pairs(dates, cells[name]))]
+    evidence = "it tells the most rows of a date apart, of the columns of names"
+    return [Guess("series_column", name or table.places[name], evidence) for name in candidates]
 
 
-def return_columns(table: pd.DataFrame) -> list[str]:
-    return [name for name in table if _VALUE_NAMES.fullmatch(folded(name))]
+def _count_pairs(dates: pd.DatetimeIndex, labels: pd.Series) -> int:
+    codes, distinct = coded(labels)
+    pairs = np.sort(dates.factorize()[0] * len(distinct) + codes)
+    return int(np.count_nonzero(np.diff(pairs, prepend=-1)))
 
 
-def find_value_column(table: pd.DataFrame, reading: Reading) -> str:
-    if reading.options.value_column is not None:
-        return find(reading.options.value_column, list(table.columns), reading.source)
-    numeric = [name for name in table if name and not holds_text(table[name])]
-    named = return_columns(table)
-    if len(numeric) == 1 or (len(named) == 1 and reading.options.values != "prices"):
-        return numeric[0] if len(numeric) == 1 else named[0]
+def series_labels(table: DatedTable, reading: Reading) -> pd.Series | None:
+    """The cells of the column of names, if there is one."""
+    reading.decide(sniff_series_column(table, reading))
+    if (chosen := reading.chosen.series_column) is None:
+        return None
+    is_nameless = chosen == table.places.get("")
+    return table.cells["" if is_nameless else find(chosen, list(table.cells), reading.source)]
+
+
+def read_long(table: DatedTable, selection: Selection, reading: Reading) -> Figures:
+    if (labels := series_labels(table, reading)) is None:
+        raise reading.error(f"no column names the series. Choose with {option('series_column')}.")
+    fields = table.cells.drop(columns=labels.name)
+    taken = selection.rows(labels)
+    if not taken.any() and any(folded(name) in selection.keep for name in table.cells):
+        fields = selection.columns(fields, reading)  # the names to keep are of its columns
+        taken = replace(selection, keep=frozenset()).rows(labels)
+    table = table.rows(require_some(taken, reading))
+    fields = table.cells[list(fields)]
+    if are_quotes := quotes.are_quote_fields(filter(None, fields.columns)):
+        column = quotes.price_column(list(fields), reading)
+    else:
+        reading.decide(_sniff_value_column(fields, reading))
+        column = find(str(reading.chosen.value_column), list(fields), reading.source)
+    labels = table.cells[labels.name]
+    numbers, signed, sound = read_rows(fields[[column]], labels, selection, reading)
+    frame = widen(numbers[column], labels[sound], table.rows(sound), selection, reading)
+    return Figures(frame, frozenset(frame if signed else ()), are_quotes)
+
+
+def _sniff_value_column(cells: pd.DataFrame, reading: Reading) -> list[Guess]:
+    if reading.chosen.value_column is not None:
+        return []
+    numeric = [name for name in cells if name and not holds_text(cells[name])]
+    if len(numeric) == 1:
+        return [Guess("value_column", numeric[0], "it is the only column of numbers")]
+    if len(named := return_columns(cells)) == 1 and reading.options.values != "prices":
+        return [Guess("value_column", named[0], "it is the only column named as returns")]
     if not numeric:
         raise reading.error("the table has dates and names, but no column of numbers.")
-    raise reading.error(
-        f"the table is long, and its numbers could be in {listed(numeric)}. "
-        f"Choose, as in {as_option('value_column', numeric[0])}."
-    )
+    finding = f"the table is long, and its numbers could be in {listed(numeric)}."
+    offers = (Offer({"value_column": name}, f'they are in "{name}"') for name in numeric[:6])
+    raise InputError(str(Doubt(reading.source, finding, tuple(offers))))
+
+
+def read_rows(
+    cells: pd.DataFrame, labels: pd.Series, selection: Selection, reading: Reading
+) -> tuple[pd.DataFrame, set[str], np.ndarray]:
+    """The numbers of the sound rows, the columns with % signs, and the mask of those rows.
+
+    `labels` name each row's series. One that is out of use goes whole if it has a bad cell.
+    """
+    numbers = parse_numbers(cells, reading)
+    bad_rows = np.flatnonzero(numbers.is_bad.any(axis=1))
+    names = labels.iloc[bad_rows].map(to_label)
+    faulty = list(filter(None, names.unique()))
+    if in_use := selection.excuse(faulty, reading):
+        row = bad_rows[names.isin(in_use).argmax()]
+        refuse([numbers.doubt(row, numbers.is_bad[row].argmax(), reading)])
+    sound = Selection(drop=frozenset(map(folded, faulty))).rows(labels)
+    return numbers.frame[sound] if faulty else numbers.frame, numbers.signed, sound
 
 
 def widen(
-    values: pd.Series, labels: pd.Series, dates: pd.DatetimeIndex, reading: Reading
+    values: pd.Series, labels: pd.Series, table: DatedTable, selection: Selection, reading: Reading
 ) -> pd.DataFrame:
     """As `spread`, and says what was read."""
-    wide = spread(values, labels, dates, reading)
+    wide = spread(values, labels, table, selection, reading)
     reading.note(
         f'a long table of {wide.shape[1]:,} series: names from "{labels.name}", '
         f'numbers from "{values.name}".'
@@ -97,42 +158,43 @@ def widen(
 
 
 def spread(
-    values: pd.Series, labels: pd.Series, dates: pd.DatetimeIndex, reading: Reading
+    values: pd.Series, labels: pd.Series, table: DatedTable, selection: Selection, reading: Reading
 ) -> pd.DataFrame:
     """One column for each series, in order of first appearance and under its first spelling."""
-    columns, names = _series_of(labels, reading)
+    columns, names = _series_of(labels, selection, reading)
+    dates = pd.DatetimeIndex(table.dates)
     days = dates.unique().sort_values()
     check_shape(reading.source, len(days), len(names))
     places = days.get_indexer(dates)
     places += columns * len(days)
-    filled = np.zeros(len(names) * len(days), bool)
+    filled, left_out = np.zeros(len(names) * len(days), bool), names[names == ""]
     filled[places] = True
     if np.count_nonzero(filled) < len(places):
-        shared = (np.bincount(places) > 1)[places]
+        shared = (np.bincount(places) > 1)[places] & (names != "")[columns]
         pairs = pd.MultiIndex.from_arrays([dates[shared], names[columns[shared]]])
-        once_each(values[shared].to_frame(), pairs, reading)  # they agree, or it refuses them
+        agreed = once_each(values[shared].to_frame(), pairs, table, selection, reading)
+        left_out = left_out.union(pairs.unique(1).difference(agreed.index.unique(1)))
     wide = np.full(len(filled), np.nan)
     wide[places] = values.to_numpy()
-    return pd.DataFrame(wide.reshape(len(names), len(days)).T, days, names, copy=False)
+    frame = pd.DataFrame(wide.reshape(len(names), len(days)).T, days, names, copy=False)
+    return frame.drop(columns=left_out) if len(left_out) else frame
 
 
-def _series_of(labels: pd.Series, reading: Reading) -> tuple[np.ndarray, pd.Index]:
+def _series_of(
+    labels: pd.Series, selection: Selection, reading: Reading
+) -> tuple[np.ndarray, pd.Index]:
     """Each row's position among the series, and their names."""
     spellings: dict[str, str] = {}
     codes, distinct = coded(labels)
     tidied = [spellings.setdefault(folded(name), name) for name in map(to_label, distinct)]
     if "" in spellings:
-        raise reading.error(
-            "the name of the series is missing. Fill it in, or name the series to read with "
-            "--keep-columns.",
-            row=distinct.index[tidied.index(spellings[""])],
-            column=str(labels.name),
-        )
+        where = {"row": distinct.index[tidied.index("")], "column": str(labels.name)}
+        if selection.uses(""):
+            raise reading.error(
+                "the name of the series is missing. Fill it in, or name the series to read with "
+                f"{option('keep_columns')}.",
+                **where,
+            )
+        reading.note("left out the rows that name no series.", **where)
     names = pd.Index(list(spellings.values()))
     return names.get_indexer(tidied).astype(np.int32)[codes], names
-
-
-def _count_pairs(dates: pd.DatetimeIndex, labels: pd.Series) -> int:
-    codes, distinct = coded(labels)
-    pairs = np.sort(dates.factorize()[0] * len(distinct) + codes)
-    return int(np.count_nonzero(np.diff(pairs, prepend=-1)))

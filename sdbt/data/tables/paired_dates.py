@@ -6,60 +6,128 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from sdbt.data.formats.cells import is_blank, is_date, is_missing
-from sdbt.data.options import as_option
+from sdbt.data.formats.cells import is_date, is_missing
+from sdbt.data.limits import check_shape
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.columns import in_short
 from sdbt.data.tables.dates import holds_dates, is_date_name, read_dates
+from sdbt.data.tables.figures import DatedTable, Figures, once_each
 from sdbt.data.tables.long_layout import holds_text, names_series
 from sdbt.data.tables.quotes import are_quote_fields
+from sdbt.data.tables.row_dates import check_dating_options
+from sdbt.data.tables.selection import Columns, Selection, require_some, with_usable_names
+from sdbt.data.tables.wide_layout import read_series
+from sdbt.spelling import option
 
+EACH = "each"  # as `date_column`
 _DATE_WORD = re.compile(r"(?<![a-z])(dates?|datum|fecha|timestamp)(?![a-z])", re.IGNORECASE)
 
 
-def find_blocks(table: pd.DataFrame, reading: Reading) -> list[pd.DataFrame]:
-    """Each column of dates with the columns to its right. Empty unless there are several."""
-    columns = [cells for _, cells in table.items()]
-    if sum(map(_may_hold_dates, columns)) < 2 or any(map(names_series, columns)):
+def sniff_paired_dates(columns: Columns, selection: Selection, reading: Reading) -> list[Guess]:
+    if reading.chosen.date_column or reading.chosen.layout not in (None, "wide", "histories"):
         return []
-    starts: list[int] = []
-    for position, cells in enumerate(columns):
-        if _holds_own_dates(cells, columns[starts[0]] if starts else None):
-            starts.append(position)
-    if len(starts) < 2 or _is_one_history(table):
+    if sum(_may_hold_dates(cells) for _, cells in columns.cells.items()) < 2:
         return []
-    blocks = [_named(table.iloc[:, a:b]) for a, b in pairwise([*starts, len(columns)])]
-    # Dates that stand before no numbers are a remark on the row.
-    filled = [block for block in blocks if _has_numbers(block)]
-    loose = [cells for cells in columns[: starts[0]] if cells.name and not holds_text(cells)]
-    if loose and any(map(_has_numbers, blocks[:-1])):
-        raise reading.error(
-            "there are several columns of dates, and none on the left of this one. Put each "
-            "series' dates on its left, or name the dates of all, as in "
-            f"{as_option('date_column', str(columns[starts[0]].name))}.",
-            column=str(loose[0].name),
-        )
-    return filled if len(filled) > 1 else []
+    kept = columns.take([at for at, *names in columns if not selection.drops(*names)]).cells
+    names = list(filter(None, kept.columns))
+    # One history's further dates are those of dividends and the like.
+    is_one_history = len(set(names)) == len(names) and are_quote_fields(names)
+    if is_one_history or any(names_series(cells) for _, cells in kept.items()):
+        return []
+    if (count := len(_blocks(columns, selection, reading))) < 2:
+        return []
+    evidence = f"{count:,} columns of dates have numbers on their right"
+    return [Guess("date_column", EACH, evidence)]
 
 
-def dated_blocks(
-    blocks: list[pd.DataFrame], reading: Reading
-) -> list[tuple[pd.DataFrame, pd.DatetimeIndex]]:
-    """Each block's cells beside its dates, without the rows that only fill the table out."""
-    used = [block[~block.map(is_missing).all(axis="columns")] for block in blocks]
-    for block in used:
-        if (undated := block.iloc[:, 0].map(is_missing)).any():
+def read_paired(columns: Columns, selection: Selection, reading: Reading) -> Figures:
+    if not (blocks := _blocks(columns, selection, reading)):
+        raise reading.error(f"no dates stand left of numbers. Check {option('date_column')}.")
+    check_dating_options("", reading)
+    names = list(columns.cells.columns)
+    for start, (first, *others) in blocks.items():
+        if not (others or names[first] or is_date_name(names[start])):
+            names[first] = names[start]  # a lone series may have its name over its dates
+    starts = {columns.places[at]: start for start, series in blocks.items() for at in series}
+    columns = columns.named(names)
+    taken = [place in starts and selection.takes(name, place) for _, name, place in columns]
+    series = columns.take(list(np.flatnonzero(require_some(taken, reading))))
+    series = with_usable_names(series, selection, reading)
+    places = {name: place for _, name, place in series}
+    table = DatedTable(series.cells, None, series.cells, places)
+    numbers, signed = read_series(table, selection, reading)
+
+    parts: dict[int, list[str]] = {}
+    for name in numbers:
+        parts.setdefault(starts[places[name]], []).append(name)
+    dated = [(columns.cells.iloc[:, start], numbers[parts[start]]) for start in parts]
+    frame = _side_by_side(dated, selection, reading) if dated else numbers
+    reading.note(
+        f"{len(parts):,} columns of dates; each series is dated by the nearest on its left. "
+        f"If one column dates them all, name it with {option('date_column')}."
+    )
+    return Figures(frame, signed, are_quotes=reading.chosen.layout == "histories")
+
+
+def _side_by_side(
+    blocks: list[tuple[pd.Series, pd.DataFrame]], selection: Selection, reading: Reading
+) -> pd.DataFrame:
+    """Each block is a column of dates as written, and the numbers beside it."""
+    dated = []
+    for cells, numbers in blocks:
+        has_date = ~cells.map(is_missing).astype(bool)
+        undated = numbers[~has_date].notna()
+        faulty = list(numbers.columns[undated.any()])
+        if in_use := selection.excuse(faulty, reading):
             raise reading.error(
                 "the value has no date beside it. Fill that in, or if one column dates all series, "
-                f"name it, as in {as_option('date_column', 'date')}.",
-                row=undated.idxmax(),
-                column=block.columns[1],
+                f"name it with {option('date_column')}.",
+                row=undated[in_use[0]].idxmax(),
+                column=in_use[0],
             )
+        dated.append((cells[has_date], numbers[has_date].drop(columns=faulty)))
     # Read together, so that one column can settle the order of day and month for all.
-    cells = pd.concat([block.iloc[:, 0] for block in used]).rename("")
-    dates = read_dates(cells, reading)
-    bounds = pairwise(np.cumsum([0, *map(len, used)]))
-    return [(block.iloc[:, 1:], dates[a:b]) for block, (a, b) in zip(used, bounds, strict=True)]
+    dates = read_dates(pd.concat([cells for cells, _ in dated]).rename(""), reading)
+    check_shape(reading.source, dates.nunique(), sum(numbers.shape[1] for _, numbers in dated))
+    bounds = pairwise(np.cumsum([0, *(len(cells) for cells, _ in dated)]))
+    parts = []
+    for (cells, numbers), (start, end) in zip(dated, bounds, strict=True):
+        table = DatedTable(numbers.iloc[:, :0], dates[start:end], cells.to_frame("date"))
+        parts.append(once_each(numbers, table.dates, table, selection, reading))
+    frame = pd.concat(parts, axis="columns", sort=True)
+    return frame.set_axis(pd.DatetimeIndex(frame.index, freq=None))
+
+
+def _blocks(columns: Columns, selection: Selection, reading: Reading) -> dict[int, list[int]]:
+    """By the position of each column of dates, those of the columns that it dates.
+
+    A dropped series still claims its own dates, or they would pass to its neighbour.
+    """
+    cells = [each for _, each in columns.cells.items()]
+    blocks: dict[int, list[int]] = {}
+    loose = []
+    for at, name, place in columns:
+        is_dropped = selection.drops(name, place)
+        if _holds_own_dates(cells[at], cells[min(blocks)] if blocks else None):
+            names_neighbour = at + 1 < len(cells) and not cells[at + 1].name
+            if names_neighbour or not is_dropped:
+                blocks[at] = []
+        elif blocks and not columns.is_blank(at):
+            blocks[max(blocks)].append(at)
+        elif name and not is_dropped and not holds_text(cells[at]):
+            loose.append(name)
+    # Dates that stand before no numbers are a remark on the row.
+    filled = {at: own for at, own in blocks.items() if not all(holds_text(cells[k]) for k in own)}
+    if loose and any(at != max(blocks) for at in filled):
+        first = cells[min(blocks)].name or columns.places[min(blocks)]
+        raise reading.error(
+            "there are several columns of dates, and none on the left of this one. Put each "
+            f"series' dates on its left, or name the dates of all, as in "
+            f"{option('date_column', first)}.",
+            column=loose[0],
+        )
+    return filled
 
 
 def _is_titled(name: str) -> bool:
@@ -83,31 +151,7 @@ def _holds_own_dates(cells: pd.Series, first: pd.Series | None) -> bool:
     return holds_dates(present, "date" if titled else name) and 2 * len(distinct) > len(present)
 
 
-def _is_one_history(table: pd.DataFrame) -> bool:
-    """Its further dates are those of dividends and the like."""
-    names = list(filter(None, table.columns))
-    return len(set(names)) == len(names) and are_quote_fields(names)
-
-
 def _is_spelled(cells: pd.Series) -> bool:
     if cells.dtype.kind in "fiu":
         return False
     return is_date(next((cell for cell in in_short(cells) if not is_missing(cell)), None))
-
-
-def _named(block: pd.DataFrame) -> pd.DataFrame:
-    """Without spacers. A lone series may have its name over its dates."""
-    title, *names = block.columns
-    kept = [
-        at
-        for at, name in enumerate(names, 1)
-        if name or not all(map(is_blank, in_short(block.iloc[:, at])))
-    ]
-    names = [names[at - 1] for at in kept]
-    if names == [""] and not is_date_name(title):
-        names = [title]
-    return block.iloc[:, [0, *kept]].set_axis(["", *names], axis="columns")
-
-
-def _has_numbers(block: pd.DataFrame) -> bool:
-    return not all(holds_text(cells) for _, cells in block.iloc[:, 1:].items())

@@ -6,12 +6,15 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from sdbt.data.formats.cells import to_number
-from sdbt.data.names import find, listed
-from sdbt.data.options import as_option
+from sdbt.data.doubts import Doubt, Offer
+from sdbt.data.formats.cells import to_label, to_number
+from sdbt.data.names import find, folded, listed
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.dates import is_date_name
+from sdbt.data.tables.selection import Selection
 from sdbt.data.vendors.registry import ANY_VENDOR, YAHOO, column_key
+from sdbt.spelling import option
 
 _ADJUSTED = ANY_VENDOR.adjusted_closes
 _CLOSES = (*_ADJUSTED, *ANY_VENDOR.closes)
@@ -21,8 +24,9 @@ _RANGE = set(ANY_VENDOR.day_range)
 _VOLUMES = set(ANY_VENDOR.volumes)
 _FIELDS = {*_PRICES, *_RANGE, *_VOLUMES, *ANY_VENDOR.other_quotes}
 _ADJUSTMENT = re.compile("adj|ajus|bereinigt|split", re.IGNORECASE)
-WIDEST_HISTORY = 12  # columns
+_WIDEST_HISTORY = 12  # columns
 _WIDEST_RANGE = 1.3  # a usual high over its low
+_BEST = "it is the best of the closing prices"
 
 
 def is_quote_field(name: str) -> bool:
@@ -56,31 +60,43 @@ def _may_be_quotes(cells: pd.Series, reading: Reading) -> bool:
     return reading.options.values is None and not any(number < 0 for number in numbers)
 
 
-def choose_field(fields: Sequence[str], reading: Reading) -> str:
-    """The field that holds the prices: the user's choice, or else the best closing price."""
+def price_column(fields: Sequence[str], reading: Reading) -> str:
+    """The field of one history that holds its prices."""
+    if best := fields[0] if len(fields) == 1 else _best_price(fields):
+        reading.decide([Guess("value_column", best, _BEST)])
+    return _used_field(fields, reading)
+
+
+def _best_price(fields: Iterable[str]) -> str | None:
     by_key = {column_key(field): field for field in fields}
-    if reading.options.value_column is not None:
-        field = find(reading.options.value_column, list(by_key.values()), reading.source)
-    else:
-        field = next(by_key[key] for key in _PRICES if key in by_key)
+    return next((by_key[key] for key in _PRICES if key in by_key), None)
+
+
+def _used_field(fields: Sequence[str], reading: Reading) -> str:
+    if (chosen := reading.chosen.value_column or _best_price(fields)) is None:
+        raise reading.error(f"there is no closing price. Choose with {option('value_column')}.")
+    field = find(chosen, fields, reading.source)
     is_adjusted = column_key(field) in _ADJUSTED
     if is_adjusted:
         reading.price_kinds.add("total return" if "return" in column_key(field) else "adjusted")
     caveat = "" if is_adjusted else " Unless it is adjusted, dividends are left out."
     unknown = [name for name in fields if not is_quote_field(name) and _ADJUSTMENT.search(name)]
     if unknown and not is_adjusted:
-        caveat += f" Not used: {listed(unknown, 3)}. --value-column chooses another column."
+        caveat += (
+            f" Not used: {listed(unknown, 3)}. {option('value_column')} chooses another column."
+        )
     reading.note(f'a price history; used the column "{field}".{caveat}')
     return field
 
 
-def unknown_history(frame: pd.DataFrame) -> str | None:
-    """Advice for a price history under unknown names. `frame` is in order of date.
+def unknown_history(frame: pd.DataFrame, reading: Reading) -> list[Doubt]:
+    """Whether these series, by date, are one price history under unknown names.
 
     A day's high and low enclose its open and close, which cross each other.
     """
-    if frame.shape[1] > WIDEST_HISTORY or len(frame) < 3:
-        return None
+    if frame.shape[1] > _WIDEST_HISTORY or len(frame) < 3:
+        return []
+    frame = frame.sort_index()
     for start in range(frame.shape[1] - 3):
         four = frame.iloc[:, start : start + 4].dropna()
         high, low = four.max(axis="columns"), four.min(axis="columns")
@@ -91,78 +107,103 @@ def unknown_history(frame: pd.DataFrame) -> str | None:
                 # A day opens near the close before it.
                 closes = (other - one.shift()).abs().sum() < (one - other.shift()).abs().sum()
                 close = str((one if closes else other).name)
-                return (
-                    f"{listed(four)} move like the open, high, low and close of one security. "
-                    f"If so, name its close, as in {as_option('value_column', close)}."
-                )
-    return None
+                finding = f"{listed(four)} move like the open, high, low and close of one security."
+                offer = Offer({"value_column": close}, f'"{close}" is its close')
+                return [Doubt(reading.source, finding, (offer,))]
+    return []
 
 
-def with_split_names(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Names such as AAA.Close or Close_AAA as (field, ticker), where a ticker has several."""
-    if are_quote_fields(filter(None, table.columns)) or reading.options.value_column in table:
-        return table
-    pairs = [field_and_ticker(name) for name in table]
-    histories = {
-        ticker: fields
-        for ticker, fields in _fields_by_ticker(pairs).items()
-        if are_quote_fields(fields)
-    }
-    if all(len(fields) == 1 for fields in histories.values()):
-        return table
-    quoted = [at for at, pair in enumerate(pairs) if pair[1] in histories]
+def sniff_histories(table: pd.DataFrame, selection: Selection, reading: Reading) -> list[Guess]:
+    """Whether the columns are several fields of each ticker, such as AAA.Close or Close_AAA."""
+    if reading.chosen.layout:
+        return []
+    if table.columns.nlevels > 1:
+        return [Guess("layout", "histories", "each column has a field and a ticker")]
+    names = list(table.columns)
+    if are_quote_fields(filter(None, names)) or reading.options.value_column in names:
+        return []
+    if any(folded(name) in selection.keep and _field_and_ticker(name)[1] for name in names):
+        return []  # the user takes such a column for a series
+    pairs = {at: pair for at, pair in _split_names(names, selection).items() if all(pair)}
+    if all(len(fields) == 1 for fields in _fields_by_ticker(pairs.values()).values()):
+        return []
     # Open_Fund and Close_Fund may as well be two funds.
-    is_doubtful = sorted(column_key(pairs[at][0]) for at in quoted) == ["close", "open"]
-    if is_doubtful and not all(_may_be_quotes(table.iloc[:, at], reading) for at in quoted):
-        return table
-    pairs = [
-        pair if pair[1] in histories else (name, "")
-        for pair, name in zip(pairs, table, strict=True)
-    ]
-    if column_key(table.columns[0]) == "index":  # R's title for the row labels
+    is_doubtful = sorted(column_key(field) for field, _ in pairs.values()) == ["close", "open"]
+    if is_doubtful and not all(_may_be_quotes(table.iloc[:, at], reading) for at in pairs):
+        return []
+    return [Guess("layout", "histories", f'"{names[min(pairs)]}" joins a field and a ticker')]
+
+
+def one_column_for_each_ticker(
+    table: pd.DataFrame, selection: Selection, reading: Reading
+) -> dict[int, str]:
+    """By position, each ticker's column of prices, and the columns that are part of no history."""
+    if table.columns.nlevels == 1:
+        pairs = _split_names(list(table.columns), selection)
+        others = [name for name, ticker in pairs.values() if name and not ticker]
+        if others := [name for name in others if not is_date_name(name)]:
+            reading.note(f"part of no price history, so series of their own: {listed(others)}.")
+    else:
+        pairs = _two_names(table, reading)
+    # A column with one name only may hold the dates.
+    pairs = {at: pair for at, pair in pairs.items() if not all(pair) or selection.takes(*pair)}
+    fields = _chosen_fields(_fields_by_ticker(pairs.values()), selection, reading)
+    return {
+        at: ticker or field
+        for at, (field, ticker) in pairs.items()
+        if not (field and ticker) or fields.get(ticker) == field
+    }
+
+
+def _split_names(names: list[str], selection: Selection) -> dict[int, tuple[str, str]]:
+    """By position, each column's field and ticker. One that is of no history has no ticker."""
+    split = dict(enumerate(map(_field_and_ticker, names)))
+    split = {at: pair for at, pair in split.items() if not (selection.drops(names[at]) and pair[1])}
+    histories = _fields_by_ticker(split.values())
+    tickers = {ticker for ticker, fields in histories.items() if are_quote_fields(fields)}
+    pairs = {at: pair if pair[1] in tickers else (names[at], "") for at, pair in split.items()}
+    if names and column_key(names[0]) == "index":  # R's title for the row labels
         pairs[0] = ("", "")
-    others = [name for name, ticker in pairs if name and not ticker and not is_date_name(name)]
-    if others:
-        reading.note(f"part of no price history, so series of their own: {listed(others)}.")
-    return table.set_axis(pd.MultiIndex.from_tuples(pairs), axis="columns")
+    return pairs
 
 
-def one_field_per_ticker(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """From columns of (field, ticker) to columns of tickers, beside those that have one name."""
-    names = [tuple(map(str, name)) for name in table.columns]
-    for pairs in (names, [name[::-1] for name in names]) if table.columns.nlevels == 2 else ():
-        if are_quote_fields(pair[0] for pair in pairs if all(pair)):
-            chosen = _chosen_fields(_fields_by_ticker(pairs), reading)
-            kept = {
-                position: ticker or field
-                for position, (field, ticker) in enumerate(pairs)
-                if not (field and ticker) or chosen[ticker] == field
-            }
-            return table.iloc[:, list(kept)].set_axis(list(kept.values()), axis="columns")
+def _two_names(table: pd.DataFrame, reading: Reading) -> dict[int, tuple[str, str]]:
+    """As `_split_names`, for a header of two rows in either order."""
+    if table.columns.nlevels == 2 and reading.chosen.layout == "histories":
+        pairs = [(to_label(upper), to_label(lower)) for upper, lower in table.columns]
+        for ordered in (pairs, [(lower, upper) for upper, lower in pairs]):
+            if are_quote_fields(field for field, ticker in ordered if field and ticker):
+                return dict(enumerate(ordered))
     raise reading.error("the column names have several levels. Keep one name for each column.")
 
 
-def _fields_by_ticker(pairs: Iterable[tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+def _fields_by_ticker(pairs: Iterable[tuple[str, str]]) -> dict[str, tuple[str, ...]]:
     fields: dict[str, tuple[str, ...]] = defaultdict(tuple)
     for field, ticker in filter(all, pairs):
         fields[ticker] += (field,)
     return fields
 
 
-def _chosen_fields(fields: dict[str, tuple[str, ...]], reading: Reading) -> dict[str, str]:
+def _chosen_fields(
+    fields: dict[str, tuple[str, ...]], selection: Selection, reading: Reading
+) -> dict[str, str]:
     """Each ticker's own best, since an index may lack the adjusted close that the shares have."""
-    priceless = [name for name in fields if set(map(column_key, fields[name])).isdisjoint(_PRICES)]
-    if priceless and reading.options.value_column is None:
-        raise reading.error(
-            f"no closing price for {listed(priceless)}. Choose a field with --value-column, or "
-            f"add {as_option('drop_columns', ','.join(priceless))}."
-        )
-    choices = {each: choose_field(each, reading) for each in dict.fromkeys(fields.values())}
+    if reading.chosen.value_column is None:
+        best = {ticker: _best_price(own) for ticker, own in fields.items()}
+        if priceless := selection.excuse([name for name in best if not best[name]], reading):
+            raise reading.error(
+                f"no closing price for {listed(priceless)}. Choose a field with "
+                f"{option('value_column')}, or add {option('drop_columns', priceless)}."
+            )
+        fields = {ticker: own for ticker, own in fields.items() if best[ticker]}
+        if len(alike := set(filter(None, best.values()))) == 1:
+            reading.decide([Guess("value_column", alike.pop(), _BEST)])
+    used = {own: _used_field(own, reading) for own in dict.fromkeys(fields.values())}
     reading.notes[:] = dict.fromkeys(reading.notes)
-    return {ticker: choices[each] for ticker, each in fields.items()}
+    return {ticker: used[own] for ticker, own in fields.items()}
 
 
-def field_and_ticker(name: str) -> tuple[str, str]:
+def _field_and_ticker(name: str) -> tuple[str, str]:
     """The longest field that starts or ends the name. Without one, the ticker is empty."""
     cuts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[ ._:|-]+", name)]
     # LOW.Open could be either way round. The usual way has the ticker first.

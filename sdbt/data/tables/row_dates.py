@@ -9,35 +9,70 @@ from sdbt.data.calendar import MONTHS_PER_PERIOD
 from sdbt.data.formats.cells import to_label
 from sdbt.data.formats.date_spellings import is_spelled_date
 from sdbt.data.names import folded, listed
-from sdbt.data.options import Frequency, as_option
+from sdbt.data.options import Frequency
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
-from sdbt.data.tables.dates import find_date_column, holds_dates, read_dates
-from sdbt.data.vendors.registry import column_key
+from sdbt.data.tables.dates import holds_dates, is_date_name, read_dates
+from sdbt.data.tables.figures import DatedTable
+from sdbt.data.tables.selection import Columns, leave_out
+from sdbt.data.vendors.registry import ANY_VENDOR, column_key
 from sdbt.errors import InputError
+from sdbt.spelling import option
+
+UNDATED = "none"  # as `date_column`
 
 
-def take_dates(
-    table: pd.DataFrame, reading: Reading
-) -> tuple[pd.DataFrame, pd.DatetimeIndex | None]:
+def sniff_date_column(columns: Columns, reading: Reading) -> list[Guess]:
+    """Dates in several parts go by their column of years."""
+    if reading.chosen.date_column:
+        return []
+    table = columns.cells
+    parts = _date_parts(table)
+    column = _likely_dates(table.drop(columns=list(parts.values())))
+    if parts and (column is None or not holds_dates(table[column], column, True)):
+        return [Guess("date_column", parts["year"], f"{listed(parts.values())} make up the dates")]
+    if column is None:
+        return [Guess("date_column", UNDATED, "no column holds dates")]
+    evidence = "it is named as the dates" if is_date_name(column) else "it is the first with dates"
+    return [Guess("date_column", column or columns.places[0], evidence)]
+
+
+def _likely_dates(table: pd.DataFrame) -> str | None:
+    """The column that is named as the dates, or else the first that holds dates."""
+    names = list(table.columns)
+    if named := [name for name in names if folded(name) == "date"]:
+        return str(named[0])
+    for position, name in enumerate(names):
+        if holds_dates(table[name], name, leading=position == 0):
+            # A database's extract may begin with other dates, such as that of the listing.
+            known = [other for other in names if folded(other) in ANY_VENDOR.dates]
+            return str(known[0] if known and not is_date_name(name) else name)
+    return next(filter(is_date_name, names), None)
+
+
+def take_dates(columns: Columns, reading: Reading) -> DatedTable:
     """The table without its columns of dates, and a date for each row unless it is undated."""
-    parts = find_date_parts(table)
-    rest = table.drop(columns=list(parts.values())) if parts else table
-    chosen = folded(reading.options.date_column or "")
-    column = None if chosen in map(folded, parts.values()) else find_date_column(rest, reading)
-    if parts and column is not None and not chosen and not holds_dates(rest[column], column, True):
-        column = None
-    cells = rest[column] if column is not None else joined_dates(table, parts) if parts else None
-    if column is not None:
-        rest = rest.drop(columns=column)
-    if cells is None or chosen == "none":
+    table, places = columns.cells, {name: place for _, name, place in columns}
+    chosen, parts = str(reading.chosen.date_column), _date_parts(table)
+    used, unused = [], list(parts.values())
+    if folded(chosen) == UNDATED:
         check_dating_options(None, reading)
-        return rest, given_dates(table.index, reading)
-    check_dating_options(str(cells.name), reading)
-    dates = read_dates(cells, reading)
-    echoes = calendar_columns(rest, dates)
-    if unused := [*(parts.values() if column is not None else ()), *echoes]:
-        reading.note(f'the dates are in "{cells.name}", so left out: {listed(unused)}.')
-    return (rest.drop(columns=echoes) if echoes else rest), dates
+        dates, why = _given_dates(table.index, reading), "the file's own dates are not used"
+        if (own := _likely_dates(table.drop(columns=unused))) is not None:
+            unused.append(own)
+    else:
+        used = [columns.find(chosen, reading.source)]
+        cells = table[used[0]]
+        if cells.name in unused:
+            cells, used, unused = _joined_dates(table, parts), unused, []
+        check_dating_options(str(cells.name), reading)
+        dates, why = read_dates(cells, reading), f'the dates are in "{cells.name}"'
+        others = [name for name in table if name not in (*used, *unused)]
+        unused += _calendar_columns(table, others, dates)
+    # By place, since in a long table a name such as DAY would drop that ticker too.
+    by_place = [places[name] for name in unused]
+    leave_out([name or places[name] for name in unused], why, reading, by_place)
+    return DatedTable(table.drop(columns=[*used, *unused]), dates, table, places)
 
 
 _NAMES = {
@@ -51,7 +86,7 @@ _COUNTS = re.compile("weekday|dayofweek|wday|weekofyear|isoweek")  # each progra
 _TRIALS = {"year": "{}-01-01", "month": "2000-{}-01", "day": "2000-01-{}", "quarter": "2000-Q{}"}
 
 
-def find_date_parts(table: pd.DataFrame) -> dict[str, str]:
+def _date_parts(table: pd.DataFrame) -> dict[str, str]:
     """The column of each part. Empty unless there is a year, and a month or quarter."""
     parts = {
         part: name
@@ -62,7 +97,7 @@ def find_date_parts(table: pd.DataFrame) -> dict[str, str]:
     return parts if "year" in parts and parts.keys() & {"month", "quarter"} else {}
 
 
-def joined_dates(table: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
+def _joined_dates(table: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
     """Spelled as 2020-1, 2020-1-31 or 2020-Q1."""
     order = ["year", "month", "day"] if "month" in parts else ["year", "quarter"]
     used = [part for part in order if part in parts]
@@ -73,9 +108,16 @@ def joined_dates(table: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
     return texts.rename(", ".join(parts[part] for part in used))
 
 
-def calendar_columns(table: pd.DataFrame, dates: pd.DatetimeIndex) -> list[str]:
-    """Those that only repeat a part of each row's date, such as its year or weekday."""
-    return [name for name in table if _repeats_dates(table, name, dates)]
+def _calendar_columns(table: pd.DataFrame, names: list[str], dates: pd.DatetimeIndex) -> list[str]:
+    """Those that only repeat each row's date: a part of it, its weekday, or a year's fraction."""
+    echoes = [name for name in names if _repeats_dates(table, name, dates)]
+    first_row = table.iloc[0]
+    for name in names:
+        if len(dates) > 2 and str(first_row[name]).startswith(f"{dates[0].year}."):
+            numbers = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+            if (np.abs(numbers - dates.year - dates.dayofyear / 365) < 0.1).all():
+                echoes.append(name)
+    return echoes
 
 
 def _repeats_dates(table: pd.DataFrame, name: str, dates: pd.DatetimeIndex) -> bool:
@@ -112,22 +154,23 @@ def check_dating_options(date_column: str | None, reading: Reading) -> None:
     first_date, frequency = reading.options.first_date, reading.options.frequency
     if first_date is not None and date_column is not None:
         raise reading.error(
-            "the rows have dates already. Leave out --first-date and --frequency, "
-            f"or add {as_option('date_column', 'none')} to replace the dates.",
+            f"the rows have dates already. Leave out {option('first_date')} and "
+            f"{option('frequency')}, or add {option('date_column', 'none')} to replace the dates.",
             column=date_column,
         )
     if first_date is not None and frequency is None:
         raise reading.error(
-            f"--first-date needs the step between rows, as in {as_option('frequency', 'weekly')}."
+            f"{option('first_date')} needs the step between rows, "
+            f"as in {option('frequency', 'weekly')}."
         )
     if first_date is None and frequency is not None:
         raise reading.error(
-            "--frequency only serves to date undated rows. Leave it out, or add the first "
-            f"row's date, as in {as_option('first_date', '2020-01-31')}."
+            f"{option('frequency')} only serves to date undated rows. Leave it out, or add the "
+            f"first row's date, as in {option('first_date', '2020-01-31')}."
         )
 
 
-def given_dates(rows: pd.Index, reading: Reading) -> pd.DatetimeIndex | None:
+def _given_dates(rows: pd.Index, reading: Reading) -> pd.DatetimeIndex | None:
     """A date for each of the numbered `rows`, or None if the user asks for none."""
     frequency = reading.options.frequency
     if reading.options.first_date is None or frequency is None:
@@ -136,18 +179,19 @@ def given_dates(rows: pd.Index, reading: Reading) -> pd.DatetimeIndex | None:
     if len(steps) and (uneven := steps > steps.min()).any():
         raise reading.error(
             "an empty row leaves the later dates in doubt. Write NA in its cells, or end the "
-            "data above it with --last-row.",
+            f"data above it with {option('last_row')}.",
             row=rows[uneven.argmax()] + 1,
         )
     first = _first_date(reading)
     if first.year + len(rows) / _MOST_ROWS_PER_YEAR[frequency] > _LAST_YEAR:
         raise reading.error(
-            f"{len(rows):,} {frequency} rows run past the year {_LAST_YEAR}. Check --frequency."
+            f"{len(rows):,} {frequency} rows run past the year {_LAST_YEAR}. "
+            f"Check {option('frequency')}."
         )
     if frequency == "daily" and first.day_of_week > 4:
         raise reading.error(
             f"daily rows are dated Monday to Friday, and {first.date()} is a {first.day_name()}. "
-            "Give a weekday as --first-date."
+            f"Give a weekday as {option('first_date')}."
         )
     dates = _steps(first, len(rows), frequency).rename("date").as_unit("us")
     caveat = " Every weekday counts, holidays too." if frequency == "daily" else ""
@@ -161,7 +205,7 @@ def _first_date(reading: Reading) -> pd.Timestamp:
         return read_dates(pd.Series([text], dtype=object), Reading("", reading.options))[0]
     except InputError:
         raise reading.error(
-            f'"{text}" is no clear date. Write it as in {as_option("first_date", "2020-01-31")}.'
+            f'"{text}" is no clear date. Write it as in {option("first_date", "2020-01-31")}.'
         ) from None
 
 

@@ -5,21 +5,63 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
+from sdbt.data.doubts import Doubt, Offer, refuse
 from sdbt.data.formats.cells import is_blank, is_date, is_number, to_label
-from sdbt.data.names import find, folded, listed
-from sdbt.data.options import ReadOptions, as_option
+from sdbt.data.names import AssetNames, find, folded, listed, tidy
+from sdbt.data.options import ALL_RETURNS, Purpose, ReadOptions
 from sdbt.data.panel import Panel
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.columns import coded, in_short
 from sdbt.data.tables.dates import is_date_name
+from sdbt.data.vendors import french
 from sdbt.errors import InputError
+from sdbt.spelling import option
 
-# Every name that the files of one import have offered to --keep-columns and --drop-columns.
+# Every name that the files of one import have offered to keep_columns and drop_columns.
 _OFFERED: ContextVar[dict[str, None] | None] = ContextVar("offered", default=None)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table whose names may repeat or be empty, so that each column goes by its place too."""
+
+    cells: pd.DataFrame
+    places: list[str]  # in the file, such as "column 4"
+
+    def __iter__(self) -> Iterator[tuple[int, str, str]]:
+        """Each column's position, name and place."""
+        return zip(range(len(self.places)), self.cells.columns, self.places, strict=True)
+
+    def take(self, positions: Sequence[int]) -> "Columns":
+        if len(positions) == len(self.places):
+            return self
+        return Columns(self.cells.iloc[:, positions], [self.places[at] for at in positions])
+
+    def named(self, names: Iterable[str]) -> "Columns":
+        return replace(self, cells=self.cells.set_axis(list(names), axis="columns"))
+
+    def is_blank(self, position: int) -> bool:
+        """Whether it is a spacer, with neither name nor cells."""
+        cells = self.cells.iloc[:, position]
+        return not cells.name and all(map(is_blank, in_short(cells)))
+
+    def find(self, name: str, source: str) -> str:
+        """The name of the column that the user calls `name`, which may be its place."""
+        names = list(self.cells.columns)
+        if name in self.places and name not in names:
+            return str(names[self.places.index(name)])
+        return find(name, names, source)
+
+
+def file_stem(source: str) -> str:
+    """The name of a file's only series, where its column does not give one."""
+    return tidy(PurePath(source.removesuffix(".gz")).stem)
 
 
 class NothingSelected(InputError):
@@ -36,10 +78,10 @@ def checking_names(options: ReadOptions, source: str) -> Iterator[None]:
 
     def check() -> None:
         known = set(map(folded, offered))
-        for flag, names in (("keep", options.keep_columns), ("drop", options.drop_columns)):
-            for name in names or ():
+        for key in ("keep_columns", "drop_columns"):
+            for name in getattr(options, key) or ():
                 if folded(name) not in known:
-                    find(name, list(offered), f"--{flag}-columns: {source}")
+                    find(name, list(offered), f"{option(key)}: {source}")
 
     token = _OFFERED.set(offered)
     try:
@@ -53,16 +95,20 @@ def checking_names(options: ReadOptions, source: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class ColumnSelection:
+class Selection:
     """The names to keep and to drop, as `folded`. With none to keep, all are kept."""
 
-    keep: frozenset[str]
-    drop: frozenset[str]
+    keep: frozenset[str] = frozenset()
+    drop: frozenset[str] = frozenset()
+    in_use: AssetNames | None = None  # if a study says which series it uses
 
     @classmethod
-    def of(cls, options: ReadOptions) -> "ColumnSelection":
+    def of(cls, options: ReadOptions, purpose: Purpose = ALL_RETURNS) -> "Selection":
         keep, drop = options.keep_columns or (), options.drop_columns or ()
-        return cls(frozenset(map(folded, keep)), frozenset(map(folded, drop)))
+        named = [*purpose.only, *purpose.verbatim, *(options.yields or ()), *(options.treat or ())]
+        in_use = AssetNames(map(folded, [*filter(None, named), french.RISK_FREE]))
+        folds = frozenset(map(folded, keep)), frozenset(map(folded, drop))
+        return cls(*folds, in_use if purpose.only else None)
 
     def __bool__(self) -> bool:
         return bool(self.keep or self.drop)
@@ -86,15 +132,39 @@ class ColumnSelection:
 
     def rows(self, labels: pd.Series) -> np.ndarray:
         """The mask of a long table's rows to read, from their series' names."""
+        if not self:
+            return np.ones(len(labels), bool)
         codes, distinct = coded(labels)
         return np.asarray(np.array([self.takes(to_label(name)) for name in distinct])[codes])
 
+    def uses(self, name: str) -> bool:
+        return self.in_use is None or french.is_factor(name) or bool(self.in_use.column(name))
+
+    def excuse(self, faulty: Sequence[str], reading: Reading) -> list[str]:
+        """Those of the `faulty` series that are in use, and so must be refused.
+
+        If none is, the plan drops them all: a series that has no role never stops a study.
+        """
+        # A file's or sheet's only series may take its name.
+        own_names = file_stem(reading.source), PurePath(reading.source).name
+        in_use = list(faulty if any(map(self.uses, own_names)) else filter(self.uses, faulty))
+        if faulty and not in_use:
+            leave_out(faulty, "not in use, and cannot be read", reading)
+        return in_use
+
+
+def leave_out(names: Sequence[str], why: str, reading: Reading, by: Sequence[str] = ()) -> None:
+    """Says so, and has the plan drop these columns: `by` their places, if those are given."""
+    if names:
+        reading.note(f"{why}, so left out: {listed(names)}.")
+        reading.decide([Guess("drop_columns", list(by or names), f"{listed(names)}: {why}")])
+
 
 def require_some(mask: Iterable[bool], reading: Reading) -> np.ndarray:
-    if not (taken := np.fromiter(mask, bool)).any():
-        raise NothingSelected(
-            f"{reading.source}: --keep-columns and --drop-columns leave none of its series."
-        )
+    taken = mask if isinstance(mask, np.ndarray) else np.fromiter(mask, bool)
+    if not taken.any():
+        options = f"{option('keep_columns')} and {option('drop_columns')}"
+        raise NothingSelected(f"{reading.source}: {options} leave none of its series.")
     return taken
 
 
@@ -113,10 +183,10 @@ def each_selected(readers: Iterable[Callable[[], Panel]]) -> list[Panel]:
 
 def selected(panel: Panel, reading: Reading) -> Panel:
     """For a stored panel or a French file, whose layout is fixed."""
-    fixed = ("header_row", "first_row", "last_row", "transpose", "missing", "date_format")
-    if given := [key.replace("_", "-") for key in fixed if getattr(reading.options, key)]:
-        reading.note(f"this file has a fixed layout, so --{' and --'.join(given)} did not apply.")
-    if not (selection := ColumnSelection.of(reading.options)):
+    fixed = ("header_row", "first_row", "last_row", "transpose", "layout", "missing", "date_format")
+    if given := [option(key) for key in fixed if getattr(reading.options, key)]:
+        reading.note(f"this file has a fixed layout, so {' and '.join(given)} did not apply.")
+    if not (selection := Selection.of(reading.options)):
         return panel
     frame = selection.columns(panel.frame, reading)
     factors, priced, adjusted = (
@@ -134,57 +204,60 @@ def selected(panel: Panel, reading: Reading) -> Panel:
     )
 
 
-def with_usable_names(
-    table: pd.DataFrame, places: Sequence[str], selection: ColumnSelection, reading: Reading
-) -> pd.DataFrame:
-    """The table under distinct names. `places` name the columns by position, as "column 4" does.
+def with_usable_names(columns: Columns, selection: Selection, reading: Reading) -> Columns:
+    """The columns under distinct names. Only the first, of dates or labels, may lack one."""
+    columns = columns.take([at for at, name, _ in columns if name or not columns.is_blank(at)])
+    wordy = [at for at in _unclear(columns) if not _has_figures(columns.cells.iloc[:, at])]
+    shown = dict.fromkeys(columns.cells.columns[at] or columns.places[at] for at in wordy)
+    by_place = [columns.places[at] for at in wordy]
+    leave_out(list(shown), "no name of its own and no numbers", reading, by_place)
+    columns = columns.take([at for at, _, _ in columns if at not in wordy])
 
-    Only the first column may lack a name: it is where dates and row labels stand.
-    """
-    names = list(table.columns)
-    counts = Counter(names)
-    unclear = [at for at, name in enumerate(names) if not name or counts[name] > 1]
-    blank = {at for at in unclear if not names[at] and all(map(is_blank, _cells(table, at)))}
-    first = min(set(range(len(names))) - blank, default=0)
-    unclear = [at for at in unclear if at not in blank and (names[at] or at != first)]
-    wordy = [at for at in unclear if not any(is_number(c) or is_date(c) for c in _cells(table, at))]
-    if wordy:
-        shown = dict.fromkeys(names[at] or places[at] for at in wordy)
-        reading.note(f"no name of its own and no numbers, so left out: {listed(shown)}.")
-    unclear = [at for at in unclear if at not in wordy]
-    chosen = folded(reading.options.value_column or "")
-    if chosen and chosen in map(folded, [*names, *places]):
-        selection = ColumnSelection(frozenset({chosen}), selection.drop)
-    counts = Counter(names[at] for at in unclear)
-    for at in unclear:
-        name = table.columns[at]
-        if counts[name] == 1 and name:
-            continue
-        if folded(places[at]) in selection.keep:
-            names[at] = places[at]
-        elif selection.takes(name) and (name or not is_date(table.iat[0, at])):
-            alike = [places[other] for other in unclear if table.columns[other] == name]
-            raise _unclear_name(table, name, alike, reading)
-        else:
-            names[at] = f"{name} ({places[at]})" if name else places[at]
-    kept = sorted(set(range(len(names))) - blank - set(wordy))
-    table = table.set_axis(names, axis="columns")
-    return table if len(kept) == len(names) else table.iloc[:, kept]
+    names, chosen = list(columns.cells.columns), folded(reading.options.value_column or "")
+    if chosen and chosen in map(folded, [*names, *columns.places]):
+        selection = replace(selection, keep=frozenset({chosen}))
+    faulty: dict[int, str] = {}
+    for at in _unclear(columns):
+        name, place = names[at], columns.places[at]
+        is_kept = folded(place) in selection.keep
+        is_dates = not name and is_date(columns.cells.iat[0, at])
+        if selection.takes(name) and not (is_kept or is_dates):
+            faulty[at] = name
+        names[at] = f"{name} ({place})" if name and not is_kept else place
+    if any(map(selection.uses, faulty.values())):
+        refuse([_unclear_names(columns, faulty, reading)])
+    by_place = [columns.places[at] for at in faulty]
+    leave_out([names[at] for at in faulty], "not in use, and not named apart", reading, by_place)
+    return columns.named(names).take([at for at, _, _ in columns if at not in faulty])
 
 
-def _cells(table: pd.DataFrame, position: int) -> Iterator[object]:
-    return in_short(table.iloc[:, position])
+def _unclear(columns: Columns) -> list[int]:
+    counts = Counter(columns.cells.columns)
+    return [at for at, name, _ in columns if (counts[name] > 1 if name else at > 0)]
 
 
-def _unclear_name(table: pd.DataFrame, name: str, places: list[str], reading: Reading) -> Exception:
-    if name:
-        problem = f"more than one column is named {listed([name])}."
-        remedy = f"To read the first, add {as_option('drop_columns', ','.join(places[1:]))}."
-    else:
-        problem = f"{places[0]} has values but no name."
-        remedy = f"Leave it out with {as_option('drop_columns', ','.join(places))}."
-    for row, *cells in table.head(20).itertuples(name=None):
+def _has_figures(cells: pd.Series) -> bool:
+    return any(is_number(cell) or is_date(cell) for cell in in_short(cells))
+
+
+def _unclear_names(columns: Columns, faulty: dict[int, str], reading: Reading) -> Doubt:
+    """One doubt for all the columns that share a name, or have none."""
+    firsts = {name: at for at, name in reversed(faulty.items()) if name}
+    nameless = [columns.places[at] for at, name in faulty.items() if not name]
+    findings = [f"{place} has values but no name" for place in nameless[:3]]
+    if firsts:
+        findings.append(
+            f"more than one column is named {listed(sorted(firsts, key=firsts.__getitem__))}"
+        )
+    finding = f"{', and '.join(findings)}."
+    for row, *cells in columns.cells.head(20).itertuples(name=None):
         if any(isinstance(cell, str) and is_date_name(cell) for cell in cells):
-            remedy = f"If the names are further down, add {as_option('header_row', row)}."
-            break
-    return reading.error(f"{problem} {remedy}")
+            offer = Offer({"header_row": int(row)}, "the names are further down")
+            return Doubt(reading.source, finding, (offer,))
+    later = [columns.places[at] for at in faulty if at not in firsts.values()]
+    when = "the first of each name is wanted" if firsts else "that is not wanted"
+    offers = [Offer({"drop_columns": later}, when)]
+    if firsts:
+        every = [place if at in faulty else name for at, name, place in columns]
+        offers.append(Offer({"keep_columns": list(filter(None, every))}, "all are wanted"))
+    return Doubt(reading.source, finding, tuple(offers))
