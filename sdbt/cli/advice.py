@@ -5,29 +5,31 @@ from typing import Any
 
 import click
 
+from sdbt.spelling import Flags, flag_words
 from sdbt.text import as_toml, shell_word
 
 ARGUMENTS = "sdbt.arguments"  # the key under which the context keeps the command as it was typed
+
+
+def command_line() -> Flags:
+    """How options are spelled for the running command."""
+    return Flags(with_config=any(word.partition("=")[0] == "--config" for word in _typed()))
 
 
 def advice_lines(advice: dict[str, Any]) -> list[str]:
     """The running command with the settings in `advice` added; and their keys, for a config."""
     if not advice:
         return []
-    typed = list(click.get_current_context().meta.get(ARGUMENTS, ()))
+    typed = _typed()
     end = typed.index("--") if "--" in typed else len(typed)
-    given, added = set(pairwise(typed)), []
-    for key, value in advice.items():
-        flag = f"--{key.replace('_', '-')}"
-        if isinstance(value, dict):
-            value = [f"{name}={item}" for name, item in value.items()]
-        elif key == "drop_columns":  # this flag splits at commas
-            value = [f'"{name}"' if "," in name else name for name in value]
-        for item in [value] if isinstance(value, str) else value:
-            added += [] if (flag, item) in given else [flag, item]
-    words = ["sdbt", *typed[:end], *added, *typed[end:]]
-    lines = [f"Try: {' '.join(map(shell_word, words))}"]
-    if any(word.partition("=")[0] == "--config" for word in typed):
+    given = set(pairwise(typed))
+    added = [word for words in flag_words(advice) if words not in given for word in words]
+    lines = [f"Try: {' '.join(map(shell_word, ['sdbt', *typed[:end], *added, *typed[end:]]))}"]
+    if command_line().with_config:
         lines.append("Or in the config's [data] table:")
         lines += [f"{key} = {as_toml(value)}" for key, value in advice.items()]
     return lines
+
+
+def _typed() -> list[str]:
+    return list(click.get_current_context().meta.get(ARGUMENTS, ()))

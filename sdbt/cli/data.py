@@ -68,12 +68,14 @@ def import_files(files: tuple[Path, ...], out: Path, settings: dict[str, Any]) -
 
     A FILE is text, a workbook, Parquet, Feather, JSON, Stata, SAS or MATLAB, or a folder of them.
     """
-    from sdbt.data.load import load_files
+    from sdbt.data.load import load_files, load_panel
+    from sdbt.data.panel import yearly_figures
     from sdbt.data.stored_panel import check_destination, write_panel
-    from sdbt.data.survey import extremes_first, frozen_series, yearly_figures
+    from sdbt.data.survey import extremes_first, frozen_series
 
     check_destination(out, files)
-    panel = load_files(files, ReadOptions(**settings))
+    options = ReadOptions(**settings)
+    panel = load_files(files, options) if files[1:] else load_panel(files[0], options)
     notice(*panel.notes, *frozen_series(panel))
     write_panel(panel, out)
     say(f"Wrote {out}: {_outline(panel)}.")
@@ -127,9 +129,10 @@ def info(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
 
 def _print_series(panel: "Panel", as_returns: bool) -> None:
     from sdbt.data import survey
+    from sdbt.data.panel import yearly_figures
 
     summaries = {series.name: series for series in survey.summarise_series(panel)}
-    figures = survey.yearly_figures(panel)
+    figures = yearly_figures(panel)
     is_sorted = as_returns and len(summaries) > _FEW_SERIES
     rows = []
     for name in survey.extremes_first(figures) if is_sorted else summaries:

@@ -10,9 +10,10 @@ from typing import Any
 
 import click
 
-from sdbt.cli.advice import ARGUMENTS, advice_lines
+from sdbt.cli.advice import ARGUMENTS, advice_lines, command_line
 from sdbt.cli.terminal import notice
 from sdbt.errors import DoubtfulValues, InputError, SdbtError
+from sdbt.spelling import asked_by
 from sdbt.version import __version__
 
 # The summaries are here so that `sdbt --help` need not import any command.
@@ -51,7 +52,8 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with asked_by(command_line()):
+                return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
             raise
         except KeyboardInterrupt as stop:

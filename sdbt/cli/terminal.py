@@ -25,7 +25,8 @@ def say(line: str = "", *, wrap: bool = False) -> None:
 
 def notice(*lines: str) -> None:
     for line in lines:
-        click.echo(printable(line), err=True)
+        # A notice may end in an indented list. Any other line break is part of a user's text.
+        click.echo("\n  ".join(map(printable, line.split("\n  "))), err=True)
     if context := click.get_current_context(silent=True):
         context.meta.setdefault(_NOTICES, []).extend(lines)
 

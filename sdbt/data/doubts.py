@@ -19,7 +19,7 @@ class Offer:
 
     def __str__(self) -> str:
         lead = f"If {self.when}, add" if self.when else "Add"
-        outcome = f": {self.outcome}" if self.outcome else ""
+        outcome = f" ({self.outcome})" if self.outcome else ""
         return f"{lead} {spelled(self.options)}{outcome}."
 
 
@@ -33,8 +33,10 @@ class Doubt:
     decisive: bool = False  # the evidence leaves only the first offer, so it may be pasted
 
     def __str__(self) -> str:
-        separator = "\n  " if len(self.offers) > 1 else " "
-        return separator.join([f"{self.place}: {self.finding}", *map(str, self.offers)])
+        lines = [f"{self.place}: {self.finding}", *map(str, self.offers)]
+        if self.decisive or len(self.offers) == 1:
+            lines[:2] = [" ".join(lines[:2])]
+        return "\n  ".join(lines)
 
 
 def advice_of(doubts: Iterable[Doubt]) -> dict[str, Any]:

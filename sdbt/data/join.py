@@ -23,7 +23,7 @@ from sdbt.data.appending import appended
 from sdbt.data.days import as_days, last_days
 from sdbt.data.limits import check_shape
 from sdbt.data.matching import joined_days, latest_days, matched
-from sdbt.data.meaning.declared import columns_named
+from sdbt.data.meaning.columns import columns_named
 from sdbt.data.meaning.french_file import has_rate, with_exact_rate
 from sdbt.data.meaning.yields import period_returns
 from sdbt.data.options import Dated, Join

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from sdbt.setting import setting
 from sdbt.text import shell_word
 
-Values = Literal["returns", "prices", "log", "gross", "cumulative"]
+Values = Literal["returns", "prices", "log", "gross", "cumulative", "cumulative-log"]
 Units = Literal["decimal", "percent"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdbt.data.calendar import DAYS_PER_YEAR, MONTHS_PER_PERIOD, ONE_DAY
 from sdbt.data.days import as_days, first_days, last_days, table_of_days
 from sdbt.data.names import find, folded
 from sdbt.data.options import Frequency
@@ -110,6 +111,33 @@ class Panel:
             last_prices={names.get(name, name): x for name, x in self.last_prices.items()},
             first_prices={names.get(name, name): x for name, x in self.first_prices.items()},
         )
+
+
+def yearly_figures(panel: Panel) -> pd.DataFrame:
+    """Each series' compound `return` and `volatility` a year, or a row if the rows are undated.
+
+    Levels have neither. Years are counted by the calendar, over each series' own span.
+    """
+    frame = panel.frame
+    values, present = frame.to_numpy(), frame.notna().to_numpy()
+    count = present.sum(axis=0)
+    years = count.astype(float)
+    if panel.dated:
+        ends = as_days(panel.covered["last"])
+        before = np.append(as_days(panel.covered["first"])[0] - ONE_DAY, ends[:-1])
+        last = len(ends) - 1 - present[::-1].argmax(axis=0)
+        days = (ends[last] - before[present.argmax(axis=0)]).astype(int)
+        if panel.frequency == "weekly":  # the first week has a weekend too
+            days = 7 * np.maximum(np.round(days / 7), 1)
+        years = days / DAYS_PER_YEAR
+        if panel.frequency in MONTHS_PER_PERIOD:  # every month is a twelfth, whatever its days
+            years = np.maximum(np.round(12 * years), 1) / 12
+    with np.errstate(all="ignore"):  # a total loss, or an empty series
+        growth = np.expm1(np.log1p(np.where(present, values, 0)).sum(axis=0) / years)
+        volatility = frame.std().to_numpy() * np.sqrt(count / years)
+    figures = pd.DataFrame({"return": growth, "volatility": volatility}, frame.columns)
+    figures.loc[(count == 0) | frame.columns.isin(panel.levels)] = np.nan
+    return figures
 
 
 def frequency_of(index: pd.Index) -> Frequency | None:

@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sdbt.data.calendar import DAYS_PER_YEAR, MONTHS_PER_PERIOD, ONE_DAY
-from sdbt.data.days import as_days
 from sdbt.data.frozen import FrozenLimits, zero_runs
 from sdbt.data.join import a_few
 from sdbt.data.meaning.rate_names import is_risk_free_name
@@ -57,33 +55,6 @@ def summarise_series(panel: Panel) -> list[SeriesSummary]:
         first, last = ("-" if end is None else row_name(end) for end in ends)
         summaries.append(SeriesSummary(name, first, last, gaps[name], column.min(), column.max()))
     return summaries
-
-
-def yearly_figures(panel: Panel) -> pd.DataFrame:
-    """Each series' compound `return` and `volatility` a year, or a row if the rows are undated.
-
-    Levels have neither. Years are counted by the calendar, over each series' own span.
-    """
-    frame = panel.frame
-    values, present = frame.to_numpy(), frame.notna().to_numpy()
-    count = present.sum(axis=0)
-    years = count.astype(float)
-    if panel.dated:
-        ends = as_days(panel.covered["last"])
-        before = np.append(as_days(panel.covered["first"])[0] - ONE_DAY, ends[:-1])
-        last = len(ends) - 1 - present[::-1].argmax(axis=0)
-        days = (ends[last] - before[present.argmax(axis=0)]).astype(int)
-        if panel.frequency == "weekly":  # the first week has a weekend too
-            days = 7 * np.maximum(np.round(days / 7), 1)
-        years = days / DAYS_PER_YEAR
-        if panel.frequency in MONTHS_PER_PERIOD:  # every month is a twelfth, whatever its days
-            years = np.maximum(np.round(12 * years), 1) / 12
-    with np.errstate(all="ignore"):  # a total loss, or an empty series
-        growth = np.expm1(np.log1p(np.where(present, values, 0)).sum(axis=0) / years)
-        volatility = frame.std().to_numpy() * np.sqrt(count / years)
-    figures = pd.DataFrame({"return": growth, "volatility": volatility}, frame.columns)
-    figures.loc[(count == 0) | frame.columns.isin(panel.levels)] = np.nan
-    return figures
 
 
 def extremes_first(figures: pd.DataFrame) -> list[str]:

@@ -14,6 +14,7 @@ from sdbt.config.schema import DataSettings
 from sdbt.data.options import ReadOptions, SideOptions, Units, Values
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.setting import settings_of
+from sdbt.spelling import Keywords, OwnTable, asked_by, asker
 from sdbt.text import as_toml
 
 Content = TypeVar("Content")
@@ -92,7 +93,8 @@ def read_named(
         )
     options = replace(file.over(side_options(data)), takes_own=True)
     try:
-        content: Any = reader(file.path if frame is None else frame, options)
+        with asked_by(_own_table(key, file, takes)):
+            content: Any = reader(file.path if frame is None else frame, options)
     except InputError as error:
         advice = error.advice if isinstance(error, DoubtfulValues) else {}
         raise InputError(_advising_own_table(str(error), key, file, advice)) from error
@@ -104,7 +106,20 @@ def read_named(
 
 def table_for(config: Config, key: str, **options: Any) -> str:
     """The setting that gives the file of `key` these options too, to quote in a message."""
-    return _table(key, NamedFile.of(config.value(key)), options)
+    return _own_table(key, NamedFile.of(config.value(key)), ANY_OPTION).spell(options)
+
+
+def _own_table(key: str, file: NamedFile, takes: Collection[str]) -> OwnTable:
+    if file.file == IN_PYTHON:
+        return OwnTable(key, {"file": _Frame()} | file.own_options, takes, Keywords())
+    return OwnTable(key, {"file": file.path.name} | file.own_options, takes, asker())
+
+
+class _Frame:
+    """Stands for the user's DataFrame in advice."""
+
+    def __repr__(self) -> str:
+        return "frame"
 
 
 def _table(key: str, file: NamedFile, options: dict[str, Any], *spelled: str) -> str:

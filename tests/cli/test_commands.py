@@ -116,7 +116,8 @@ def test_bad_input_gets_one_message_and_nothing_is_written(cli, command, frame, 
     frame.to_csv("returns.csv")
     result = cli(command, *DATA, *flags, status=2)
     assert message in result.stderr
-    assert (result.stdout, result.stderr.partition("Try: sdbt")[0].count("\n")) == ("", 1)
+    error = result.stderr.partition("Try: sdbt")[0].replace("\n  If ", " If ")
+    assert (result.stdout, error.count("\n")) == ("", 1)
     assert not Path("runs").exists()
 
 

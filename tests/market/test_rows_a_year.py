@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sdbt
-from sdbt.data.meaning.steady import rows_a_year
+from sdbt.data.meaning.signs import rows_a_year
 from tests.report.wording import CASES
 from tests.support import made_up_returns
 

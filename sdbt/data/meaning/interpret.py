@@ -1,46 +1,30 @@
 """From a table, or from a file that states its own units, to a panel."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdbt.data.alignment import dated_as, one_row_a_period, opening_of
 from sdbt.data.days import are_month_labels, as_days
+from sdbt.data.doubts import refuse
 from sdbt.data.matching import merged_days
-from sdbt.data.meaning import yields
-from sdbt.data.meaning.declared import (
-    NO_MORE_YIELDS,
-    RATE_KINDS,
-    Treatment,
-    columns_named,
-    of_kind,
-    treatments,
-)
-from sdbt.data.meaning.plausibility import (
-    are_prices,
-    check_for_yields,
-    likely_yields,
-    percent_columns,
-    refuse_impossible_losses,
-    warn_of_stored_yields,
-)
-from sdbt.data.meaning.rate_names import is_risk_free_name
-from sdbt.data.meaning.returns import to_returns, untouched_columns, used_columns
+from sdbt.data.meaning import checks, notices, yields
+from sdbt.data.meaning.columns import Columns, decided, treatments, untouched_columns
+from sdbt.data.meaning.rate_names import hints_at_rate
+from sdbt.data.meaning.returns import INDEX_KINDS, RATE_KINDS, of_kind
+from sdbt.data.meaning.signs import percent_columns
 from sdbt.data.meaning.splits import find_splits, split_notes
-from sdbt.data.meaning.steady import check_steady_series
 from sdbt.data.names import find, folded, listed
-from sdbt.data.options import Purpose, ReadOptions, as_option
+from sdbt.data.options import NO_OPTIONS, Purpose, ReadOptions
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, LastPrice, Panel, frequency_of, row_name
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.figures import Figures
 from sdbt.data.tables.layout import arrange
 from sdbt.data.vendors import french
 from sdbt.data.vendors.french import MARKET, excess_market_column, risk_free_column
-from sdbt.errors import DoubtfulValues, InputError
-
-_MOST_DOUBTS = 12
+from sdbt.spelling import option
 
 
 def interpret(table: pd.DataFrame, reading: Reading, purpose: Purpose) -> Panel:
@@ -52,49 +36,11 @@ def from_figures(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
         return Panel(figures.frame, reading.source, notes=tuple(reading.notes))
     frame, days = dated_as(figures.frame, reading.options.dated)
     figures = replace(figures, frame=frame)
-    try:
-        panel = _panel_of(figures, reading, purpose)
-    except DoubtfulValues as doubt:
-        raise _with_further_doubts(doubt, figures, reading, purpose) from None
+    has_yields = of_kind(treatments(frame, reading.options), *RATE_KINDS)
+    panel = (_with_yields if has_yields else _without_yields)(figures, reading, purpose)
     if panel.days is None:
         panel = replace(panel, days=days)
     return completed(replace(panel, notes=tuple(reading.notes)), reading.options, purpose)
-
-
-def _panel_of(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
-    declared = treatments(figures.frame, reading.options)
-    if of_kind(declared, *RATE_KINDS):
-        return _with_yields(figures, declared, reading, purpose)
-    return _without_yields(figures, reading, purpose)
-
-
-def _with_further_doubts(
-    doubt: DoubtfulValues, figures: Figures, reading: Reading, purpose: Purpose
-) -> DoubtfulValues:
-    """One refusal for all: each doubt's advice is taken in turn, to see what is doubted next."""
-    messages, options = [str(doubt)], reading.options
-    advice: dict[str, Any] = {}
-    while doubt.advice and len(messages) < _MOST_DOUBTS:
-        for key, value in doubt.advice.items():
-            given = getattr(options, key)
-            if given and not isinstance(value, str):
-                value = given | value if isinstance(value, dict) else [*given, *value]
-            advice[key] = value
-        options = replace(options, **advice)
-        frame = figures.frame.drop(columns=doubt.advice.get("drop_columns", []))
-        frame = frame.mask(frame.isin([float(code) for code in doubt.advice.get("missing", ())]))
-        figures = replace(figures, frame=frame)
-        try:
-            _panel_of(figures, replace(reading, options=options, notes=[]), purpose)
-            break
-        except InputError as error:
-            if str(error) in messages:  # the advice did not help
-                return DoubtfulValues("\n".join(messages))
-            messages.append(str(error))
-            if not isinstance(error, DoubtfulValues):
-                break
-            doubt = error
-    return DoubtfulValues("\n".join(messages), advice)
 
 
 def as_declared(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
@@ -104,22 +50,14 @@ def as_declared(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
     levels = tuple(dict.fromkeys([*panel.levels, *of_kind(declared, "level")]))
     panel = replace(panel, levels=levels)
     if options.dated and panel.days is not None:
-        reading.note("this panel knows the days that its rows cover, so --dated did not apply.")
+        reading.note(
+            f"this panel knows the days that its rows cover, so {option('dated')} did not apply."
+        )
     elif options.dated:
         frame, days = dated_as(panel.frame, options.dated)
         opening = panel.opening if frame.index.equals(panel.frame.index) else None
         panel = replace(panel, frame=frame, days=days, opening=opening)
-    judged = _returns_in_use(panel, purpose)
-    if purpose.expect == "returns":
-        rate = columns_named(judged, [purpose.rate or ""])
-        # The other series passed when they were imported, perhaps by a declaration.
-        vouched = [n for n in judged if n not in rate and not is_risk_free_name(n)]
-        if options.units != "decimal":
-            settled = {*of_kind(declared, "returns"), *(set(panel.priced) - rate)}
-            unsettled = judged[[name for name in judged if name not in settled]]
-            check_steady_series(unsettled, reading, rate, vouched=vouched, stored=True)
-        refuse_impossible_losses(judged, reading, stored=True)
-    warn_of_stored_yields(judged, reading)
+    _check_stored(panel, of_kind(declared, "returns"), reading, purpose)
     is_converted = len(of_kind(declared, "returns", "level")) < len(declared)
     has_units = options.units or any(each.units for each in declared.values())
     if options.values not in (None, "returns") or has_units or is_converted:
@@ -131,15 +69,28 @@ def as_declared(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
     return completed(replace(panel, factors=factors, notes=tuple(reading.notes)), options, purpose)
 
 
+def _check_stored(panel: Panel, vouched: list[str], reading: Reading, purpose: Purpose) -> None:
+    """A panel cannot be read in another way, but it may have been imported in the wrong one."""
+    plain = replace(reading, options=NO_OPTIONS, guesses=[])
+    every = Columns(Figures(_returns_in_use(panel, purpose)), plain, purpose, is_stored=True)
+    settled = {*vouched, *(set(panel.priced) - every.rate)}
+    names = (
+        [] if reading.options.units == "decimal" else [n for n in every.used if n not in settled]
+    )
+    unsettled = replace(every, figures=Figures(every.frame[names]))
+    refuse([*checks.steady_series(unsettled), *checks.impossible_returns(every)])
+    reading.notes.extend(map(str, [*notices.steady(unsettled), *notices.stored_yields(every)]))
+
+
 def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:
     """The steps that need every column, and so wait for the join of several files."""
     if purpose.to_be_joined or purpose.expect == "as_written":
         return panel
     for name in options.yields or ():
-        if folded(name) != NO_MORE_YIELDS:
-            find(name, list(panel.frame), f"--yields: {panel.source}")
+        if folded(name) != checks.NO_MORE_YIELDS:
+            find(name, list(panel.frame), f"{option('yields')}: {panel.source}")
     for name in options.treat or ():
-        find(name, list(panel.frame), f"--treat: {panel.source}")
+        find(name, list(panel.frame), f"{option('treat')}: {panel.source}")
     used = _returns_in_use(panel, purpose)
     notes = (*panel.notes, *doubts_about_market(panel), *_jump_notes(used, panel, purpose))
     return with_total_market(replace(panel, notes=notes))
@@ -150,40 +101,54 @@ def _returns_in_use(panel: Panel, purpose: Purpose) -> pd.DataFrame:
 
 
 def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
-    on_own_dates = figures.frame
-    figures = replace(figures, frame=_one_row_a_period(on_own_dates, reading))
-    written, declared = figures.frame, treatments(figures.frame, reading.options)
-    used = written[
-        [n for n in used_columns(written, reading.options, purpose) if n not in declared]
-    ]
-    check_for_yields(replace(figures, frame=used), reading, strict=purpose.expect != "outcomes")
-    frame, priced = to_returns(figures, reading, purpose)
-    prices = are_prices(figures, reading) and len(frame) < len(written)
-    is_cumulative = reading.options.values == "cumulative"
-    cumulative = {*(frame if is_cumulative else of_kind(declared, "cumulative"))}
-    has_base = len(frame) < len(written) and isinstance(frame.index, pd.DatetimeIndex)
-    first, last = _end_prices(written, [n for n in priced if n not in cumulative], reading)
+    written = one_row_a_period(figures.frame)
+    if is_merged := len(written) < len(figures.frame):
+        reading.note("the series date their periods differently; each takes its latest date.")
+    columns = decided(Columns(replace(figures, frame=written), reading, purpose))
+    refuse(checks.doubts_about(columns))
+    reading.notes.extend(map(str, notices.notices_about(columns)))
+    frame, has_base = columns.returns, _first_row_is_base(columns)
+    is_dated = isinstance(frame.index, pd.DatetimeIndex)
+    if has_base:
+        frame = frame.iloc[1:] if is_dated else frame.iloc[1:].reset_index(drop=True)
+    if frame.empty:
+        raise reading.error("one row of prices gives no return. At least two are needed.")
+    first, last = _end_prices(written, of_kind(columns.taken, "prices"), reading)
     panel = Panel(
         frame,
         reading.source,
         factors=french.factor_columns(frame),
-        provenance=(f"{FROM_PRICES if prices else FROM_RETURNS} {reading.source}.",),
-        priced=priced,
-        opening=written.index[0] if has_base else None,
-        levels=tuple(of_kind(declared, "level")),
+        provenance=(f"{FROM_PRICES if columns.are_prices else FROM_RETURNS} {reading.source}.",),
+        priced=tuple(of_kind(columns.taken, *INDEX_KINDS)),
+        opening=written.index[0] if has_base and is_dated else None,
+        levels=tuple(of_kind(columns.declared, "level")),
         split_adjusted=tuple(frame) if figures.allow_for_splits else (),
         first_prices=first,
         last_prices=last,
     )
-    if len(written) < len(on_own_dates) and purpose.expect != "outcomes":
-        return replace(panel, days=merged_days(on_own_dates, panel, reading.notes))
-    is_undeclared = prices and panel.dated and not reading.options.dated
-    if is_undeclared and are_month_labels(as_days(written.index), panel.frequency):
+    if is_merged and purpose.expect != "outcomes":
+        return replace(panel, days=merged_days(figures.frame, panel, reading.notes))
+    is_undeclared = columns.are_prices and is_dated and not reading.options.dated
+    if is_undeclared and has_base and are_month_labels(as_days(written.index), panel.frequency):
         reading.note(
             "every date is the 1st of a month, so each price is taken for its period's last. "
-            f"If it is that day's own, add {as_option('dated', 'end')}."
+            f"If it is that day's own, add {option('dated', 'end')}."
         )
     return panel
+
+
+def _first_row_is_base(columns: Columns) -> bool:
+    """Whether the first row only gave the values from which the first returns run."""
+    first = columns.returns.iloc[0][columns.used]
+    given = set(first.index[first.notna()])
+    if columns.reading.chosen.values not in INDEX_KINDS:
+        return bool(of_kind(columns.taken, *INDEX_KINDS)) and not given
+    # Nothing is held in that row, so its rates and factors go with it. An asset's return does not.
+    given -= {*columns.rate, *french.factor_columns(columns.frame)}
+    own = treatments(columns.frame, columns.reading.chosen)
+    has_indexes = len(own) < columns.frame.shape[1] or bool(of_kind(own, *INDEX_KINDS))
+    # Beside a vendor's prices, any returns are those of its indexes.
+    return has_indexes and (columns.figures.are_quotes or all(map(hints_at_rate, given)))
 
 
 def _end_prices(
@@ -209,16 +174,8 @@ def _end_prices(
     return first, last
 
 
-def _one_row_a_period(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    merged = one_row_a_period(frame)
-    if len(merged) < len(frame):
-        reading.note("the series date their periods differently; each takes its latest date.")
-    return merged
-
-
-def _with_yields(
-    figures: Figures, declared: dict[str, Treatment], reading: Reading, purpose: Purpose
-) -> Panel:
+def _with_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
+    declared = treatments(figures.frame, reading.options)
     names = list(figures.frame)
     quotes = figures.frame[of_kind(declared, *RATE_KINDS)]
     policy_rates = tuple(of_kind(declared, "policy-rate"))
@@ -227,8 +184,11 @@ def _with_yields(
         # It has never changed, so it is repeated a moment later to give a period.
         rates = pd.concat([rates, rates.shift(freq="s")])
     # Of a whole yield curve, one maturity is usually wanted.
-    if unwanted := [name for name in likely_yields(figures, reading) if name not in declared]:
-        reading.note(f"yields that --yields does not name, so left out: {listed(unwanted)}.")
+    named = checks.named_as_yields(Columns(figures, reading, Purpose()))
+    if unwanted := [name for name, is_yield in named.items() if is_yield]:
+        evidence = f"yields that {option('yields')} does not name"
+        reading.decide([Guess("drop_columns", unwanted, evidence)])
+        reading.note(f"{evidence}, so left out: {listed(unwanted)}.")
     # Yields may be quoted on days that are no period of the other columns.
     others = figures.frame.drop(columns=[*quotes, *unwanted]).dropna(how="all")
     if not others.empty:

@@ -8,7 +8,7 @@ from sdbt.data.vendors.registry import ANY_VENDOR, column_key
 _RISK_FREE = re.compile(r"rfr?|(risk-?free|rf|t-?bills?)(rate|return)?")
 _BILLS = re.compile(r"rfr?|rf(rate|return|ret)|riskfree.*|(us)?tbills?(\d.*|rate)?|d?tb\d.*")
 _RATE_WORDS = re.compile(
-    r"(?<![a-z])(rates?|yields?|yld|ytm|interest|repo|cdi|selic|taux|tasa|tasso)(?![a-z])"
+    r"(?<![a-z])(rates?|yields?|yld|ytm|interest|repo|overnight|tbl|cdi|selic|taux|tasa|tasso)(?![a-z])"
     r"|zins|[a-z]ibor|fed.?funds|利率"
 )
 _PRICED = re.compile(r"(high|dividend|div).?y|exchange|fx|float|change|cambio|etf|index|fund(?!s)")

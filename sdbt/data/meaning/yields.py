@@ -7,22 +7,19 @@ import pandas as pd
 
 from sdbt.data.alignment import PERIOD_CODES, period_code
 from sdbt.data.days import are_month_labels, as_days
-from sdbt.data.meaning.declared import Treatment, treat_flag
+from sdbt.data.meaning.returns import Treatment
 from sdbt.data.names import listed
 from sdbt.data.options import Dated
 from sdbt.data.panel import days_apart, frequency_of, row_name, span
 from sdbt.data.reading import Reading
 from sdbt.data.vendors.registry import ANY_VENDOR
 from sdbt.errors import InputError
-from sdbt.text import counted, shell_word
+from sdbt.spelling import option
+from sdbt.text import counted
 
 _DAYS_PER_YEAR = 365
 _LONGEST_CLOSURE_DAYS = 10
 _CLOSED_DAYS = 4  # a month may open or close with a weekend and a holiday
-
-
-def yields_option(name: object) -> str:
-    return f'--yields {shell_word(str(name))} (in a config: yields = ["{name}"])'
 
 
 def annual_rates(
@@ -31,8 +28,8 @@ def annual_rates(
     """In decimals. The columns in `signed` had % signs, and are decimals already."""
     if not isinstance(quotes.index, pd.DatetimeIndex):
         raise reading.error(
-            "--yields needs dates, to count each period's days. "
-            "Date the rows with --first-date and --frequency."
+            f"{option('yields')} needs dates, to count each period's days. "
+            f"Date the rows with {option('first_date')} and {option('frequency')}."
         )
     quotes = quotes.mask(quotes.isin(ANY_VENDOR.missing_codes))
     rates = quotes / [
@@ -40,17 +37,37 @@ def annual_rates(
     ]
     for name, rate in rates.items():
         if rate.isna().all():
-            raise reading.error("there is no quote. Leave it out of --yields.", column=name)
+            raise reading.error(
+                f"there is no quote. Leave it out of {option('yields')}.", column=name
+            )
         if rate.median() > 0.5:
             reading.note(f"usually {rate.median():.0%} a year. Is it a yield?", column=name)
         elif name not in signed and not declared[name].units and rate.abs().max() < 0.002:
             reading.note(
                 f"never above {rate.abs().max():.3%} a year. That is right if the quotes are in "
-                "percent, as --yields takes them, and 100 times too low if they are decimals: "
-                f"then add {treat_flag(name, f'{declared[name].kind}:decimal')}.",
+                "percent, and 100 times too low if they are decimals: "
+                f"then add {option('treat', {name: f'{declared[name].kind}:decimal'})}.",
                 column=name,
             )
     return rates
+
+
+def earnings(
+    rates: pd.DataFrame,
+    policy_rates: Collection[str],
+    dates: pd.DatetimeIndex,
+    opening: pd.Timestamp,
+    dated: Dated | None,
+) -> pd.DataFrame:
+    """Each period earns the last quote before it, times its calendar days over 365."""
+    starts, ends = _period_bounds(dates, opening, dated)
+    quotes = {
+        name: rate.dropna().reindex(starts, method="ffill").to_numpy()
+        if name in policy_rates
+        else _quotes_at(rate.dropna(), starts, dates)
+        for name, rate in rates.items()
+    }
+    return pd.DataFrame(quotes, dates).mul((ends - starts).days / _DAYS_PER_YEAR, axis="index")
 
 
 def period_returns(
@@ -61,17 +78,9 @@ def period_returns(
     source: str,
     dated: Dated | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Each period earns the last quote before it, times its calendar days over 365; and notes."""
-    starts, ends = _period_bounds(dates, opening, dated)
-    earned = pd.DataFrame(
-        {
-            name: rate.dropna().reindex(starts, method="ffill").to_numpy()
-            if name in policy_rates
-            else _quotes_at(rate.dropna(), starts, dates)
-            for name, rate in rates.items()
-        },
-        dates,
-    ).mul((ends - starts).days / _DAYS_PER_YEAR, axis="index")
+    """The `earnings`, and notes of the periods that have none."""
+    earned = earnings(rates, policy_rates, dates, opening, dated)
+    starts, _ = _period_bounds(dates, opening, dated)
     notes = []
     for name, column in earned.items():
         quoted = f'{source}, column "{name}": the quotes ({span(rates[name].dropna().index)})'
@@ -80,9 +89,8 @@ def period_returns(
             name not in policy_rates
             and (column.isna() & (starts >= rates[name].first_valid_index())).any()
         ):
-            remedy = (
-                f" If it is listed only when it changes, add {treat_flag(name, 'policy-rate')}."
-            )
+            as_policy = option("treat", {name: "policy-rate"})
+            remedy = f" If it is listed only when it changes, add {as_policy}."
         if column.isna().all():
             raise InputError(
                 f"{quoted} give no rate for any period of {span(dates)}. "

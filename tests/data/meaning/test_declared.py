@@ -28,6 +28,11 @@ def pasted(result):
     return shlex.split(re.search(r"Try: sdbt (.*)", result.output)[1])
 
 
+def offered(message, when):
+    """The flags of the first offer whose condition ends in `when`."""
+    return shlex.split(re.search(rf"{when}, add (.*?)( \(.*)?\.$", message, re.MULTILINE)[1])
+
+
 def totals():
     return (1 + pd.read_parquet("x.parquet").set_index("date")).prod() - 1
 
@@ -35,9 +40,7 @@ def totals():
 @pytest.mark.parametrize(
     ("case", "args", "expected"),
     [
-        ("log-returns-crash", "r.csv", {"Alder": -0.7, "Birch": 0.2}),
         ("gross-returns", "r.csv", {"Alder": 0, "Birch": 0.2}),
-        ("cumulative-returns", "r.csv", {"Alder": -0.3}),
         ("rate-with-a-negative-quote", "bill.csv", {"RFR": 0.0000375}),
         ("annual-rate-among-returns", "r.csv --units percent", {"Overnight": 0.001044}),
         ("annual-rate-among-returns", "r.csv", {"Overnight": 0.001044}),
@@ -49,6 +52,21 @@ def totals():
 def test_one_refusal_gives_a_command_that_works(sdbt_cli, case, args, expected):
     enter(case)
     sdbt_cli(*pasted(sdbt_cli(*IMPORT, *args.split(), status=2)))
+    assert totals()[list(expected)].to_dict() == pytest.approx(expected, rel=1e-3, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("case", "when", "expected"),
+    [
+        ("log-returns-crash", "log returns in decimals", {"Alder": -0.7, "Birch": 0.2}),
+        ("cumulative-returns", "growth so far in decimals", {"Alder": -0.3}),
+    ],
+)
+def test_the_right_reading_is_among_those_listed(sdbt_cli, case, when, expected):
+    enter(case)
+    refusal = sdbt_cli(*IMPORT, "r.csv", status=2).output
+    assert "Try:" not in refusal
+    sdbt_cli(*IMPORT, "r.csv", *offered(refusal, when))
     assert totals()[list(expected)].to_dict() == pytest.approx(expected, rel=1e-3, abs=1e-7)
 
 
@@ -83,7 +101,7 @@ def test_a_notice_names_an_option_that_works(sdbt_cli, case, args, option, expec
 def test_a_valuation_ratio_is_remarked_on(sdbt_cli):
     enter("non-return-column")
     args = (*IMPORT, "r.csv", "--units", "percent")
-    assert re.search('"Valuation".*--drop-columns', sdbt_cli(*args).stderr)
+    assert re.search('(?s)"Valuation".*--drop-columns', sdbt_cli(*args).stderr)
     sdbt_cli(*args, "--drop-columns", "Valuation")
     assert list(totals().index) == ["Shares", "Bonds"]
 
@@ -94,7 +112,9 @@ def test_a_panel_with_a_quoted_rate_gets_advice_that_works(sdbt_cli):
     solve += ("--risk-free", "RFR", "--yields", "RFR")
     sdbt_cli(*IMPORT, "r.csv", "--treat", "RFR=returns")
     assert re.search(r"file again.*\n.*--yields RFR", sdbt_cli(*solve, status=2).output)
-    sdbt_cli(*pasted(sdbt_cli(*IMPORT, "r.csv", status=2)))
+    # 0.11 in a month may as well be that month's return in percent, so the user must choose.
+    refusal = sdbt_cli(*IMPORT, "r.csv", status=2).output
+    sdbt_cli(*IMPORT, "r.csv", *offered(refusal, "annual rates in percent"))
     assert pd.read_parquet("x.parquet")["RFR"][1] == pytest.approx(0.0011 * 29 / 365)
     sdbt_cli(*solve)
 
@@ -147,22 +167,32 @@ def test_a_faulty_declaration_is_refused(treat, message):
         panel_from_frame(RETURNS, ReadOptions(treat=treat))
 
 
-@pytest.mark.parametrize("kind", ["log", "gross", "cumulative"])
+@pytest.mark.parametrize("kind", ["log", "gross", "cumulative", "cumulative-log"])
 def test_undeclared_percent_is_refused_in_every_kind(kind):
     with pytest.raises(InputError) as refusal:
         panel_from_frame(100 * written_as(kind, RETURNS), ReadOptions(values=kind))
     assert refusal.value.advice == {"units": "percent"}
 
 
-@pytest.mark.parametrize("kind", ["gross", "cumulative"])
 @pytest.mark.parametrize("scale", [1, 100])
-def test_the_advice_finds_the_kind_and_its_units(kind, scale):
+def test_the_advice_finds_gross_returns_and_their_units(scale):
     returns = RETURNS + 0.004
-    written = scale * written_as(kind, returns).loc[returns.index]
     with pytest.raises(InputError) as refusal:
-        panel_from_frame(written)
-    panel = panel_from_frame(written, ReadOptions(**refusal.value.advice))
+        panel_from_frame(scale * (1 + returns))
+    panel = panel_from_frame(scale * (1 + returns), ReadOptions(**refusal.value.advice))
     np.testing.assert_allclose(panel.frame, returns, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["cumulative", "cumulative-log"])
+@pytest.mark.parametrize(("scale", "units"), [(1, "decimals"), (100, "percent")])
+def test_growth_is_offered_with_its_logarithm_and_its_units(sdbt_cli, kind, scale, units):
+    returns = RETURNS + 0.004
+    (scale * written_as(kind, returns).loc[returns.index]).to_csv("r.csv")
+    refusal = sdbt_cli(*IMPORT, "r.csv", status=2).output
+    assert "Try:" not in refusal
+    words = "growth so far" if kind == "cumulative" else "summed so far"
+    sdbt_cli(*IMPORT, "r.csv", *offered(refusal, f"{words} in {units}"))
+    np.testing.assert_allclose(sdbt.read("x.parquet"), returns, atol=1e-12)
 
 
 def test_cumulative_returns_need_not_start_at_zero():
@@ -233,7 +263,7 @@ def test_info_says_that_undeclared_prices_are_refused(sdbt_cli):
 def written_as(kind, returns):
     before = returns.index[0] - returns.index.freq
     wealth = (1 + returns).cumprod().reindex(returns.index.insert(0, before), fill_value=1.0)
-    indexes = {"prices": 40 * wealth, "cumulative": wealth - 1}
+    indexes = {"prices": 40 * wealth, "cumulative": wealth - 1, "cumulative-log": np.log(wealth)}
     return (indexes | {"returns": returns, "log": np.log1p(returns), "gross": 1 + returns})[kind]
 
 
@@ -243,7 +273,7 @@ def test_one_history_reads_the_same_however_it_is_written(tmp_path, layout, seed
     dates = pd.date_range("2011-01-03", periods=30, freq=freq, name="date")
     moves = np.random.default_rng(seed).normal(0.002, 0.03, (30, 3))
     returns, path = pd.DataFrame(moves, dates, ["Alder", "Birch", "Cedar"]), tmp_path / "h.csv"
-    for kind in ("prices", "returns", "log", "gross", "cumulative"):
+    for kind in ("prices", "returns", "log", "gross", "cumulative", "cumulative-log"):
         for units, scale in (("decimal", 1), ("percent", 100)):
             table = (scale * written_as(kind, returns)).rename_axis("date")
             if layout == "long":
@@ -278,9 +308,9 @@ def test_undated_growth_gets_a_notice_and_returns_do_not():
 
 
 def test_advice_takes_neither_a_price_for_a_yield_nor_percent_for_a_price():
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(InputError, match="Kurs=prices") as refusal:
         panel_from_frame(RETURNS.assign(Kurs=3 * (1 + RETURNS["A"]).cumprod()))
-    assert refusal.value.advice == {"treat": {"Kurs": "level"}}
-    with pytest.raises(InputError, match="returns:percent") as refusal:
+    assert not refusal.value.advice
+    with pytest.raises(InputError, match="returns in percent") as refusal:
         panel_from_frame(pd.DataFrame({"%": np.linspace(1.2, 0.5, len(RETURNS))}, RETURNS.index))
     assert not refusal.value.advice

@@ -21,15 +21,22 @@ def assert_values(panel, expected):
 
 
 @pytest.mark.parametrize("expect", ["returns", "any_units"])
-@pytest.mark.parametrize("frame", [PRICES, 1 + RETURNS, RETURNS.assign(Oil=PRICES["Oil"] / 20)])
-def test_prices_are_not_taken_for_returns(frame, expect):
-    with pytest.raises(InputError, match=r'"Oil".*look like prices.*--values prices'):
+@pytest.mark.parametrize(
+    ("frame", "remedy"),
+    [
+        (PRICES, "--values prices"),
+        (1 + RETURNS, "--values gross"),
+        (RETURNS.assign(Oil=PRICES["Oil"] / 20), "--treat Oil=prices"),
+    ],
+)
+def test_prices_are_not_taken_for_returns(frame, remedy, expect):
+    with pytest.raises(InputError, match=rf'(?s)"Oil".*look like prices.*{remedy}'):
         load(frame, expect)
 
 
 @pytest.mark.parametrize("scale", [100, 30], ids=["stocks", "bonds"])
 def test_percent_is_not_taken_for_decimals(scale):
-    with pytest.raises(InputError, match=r'--units percent.*units = "percent"'):
+    with pytest.raises(InputError, match="--units percent"):
         load(RETURNS * scale)
     assert_values(load(RETURNS * scale, units="percent"), RETURNS * scale / 100)
 

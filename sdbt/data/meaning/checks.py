@@ -1,0 +1,333 @@
+"""The checks that refuse numbers, since they cannot be what they are taken for."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.doubts import Doubt, Offer
+from sdbt.data.meaning import signs
+from sdbt.data.meaning.columns import Columns
+from sdbt.data.meaning.offers import doubts_of_kind, for_columns, tried
+from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
+from sdbt.data.meaning.returns import (
+    GROWTH_KINDS,
+    INDEX_KINDS,
+    Treatment,
+    falls_to_zero,
+    moves,
+    of_kind,
+)
+from sdbt.data.names import folded, listed
+from sdbt.data.panel import row_name
+from sdbt.data.vendors.fred import is_yield_name
+from sdbt.spelling import option
+
+NO_MORE_YIELDS = "none"
+"""Among the names of `yields`, it says that no other column is one, whatever its name."""
+
+_HIGHEST_NAMED_RATE = 0.4  # a year, if it is called RF or the like but does not serve as the rate
+_WILDEST_BILL_FUND = 0.05
+_LARGEST_LOGARITHM = 7  # a thousandfold gain
+_FEWEST_UNDATED_PRICES = 10  # a textbook's few states of the world can hold any numbers
+
+
+def doubts_about(columns: Columns) -> list[Doubt]:
+    """All that is wrong, in one pass: each check supposes the first offer of the doubts before it.
+
+    So once a doubt is left to the user, no later one is decisive.
+    """
+    doubts: list[Doubt] = []
+    for check in (
+        named_yields,
+        _signals,
+        _prices,
+        _negative_prices,
+        _zero_prices,
+        _other_than_declared,
+        _percent,
+        _yields_as_prices,
+        steady_series,
+        impossible_returns,
+    ):
+        for doubt in check(columns):
+            is_sure = all(earlier.decisive for earlier in doubts)
+            doubts.append(replace(doubt, decisive=doubt.decisive and is_sure))
+            if not doubt.offers:
+                return doubts
+            columns = columns.given(doubt.offers[0].options)
+    return doubts
+
+
+def are_all_yields_declared(columns: Columns) -> bool:
+    return NO_MORE_YIELDS in map(folded, columns.reading.options.yields or ())
+
+
+def named_as_yields(columns: Columns) -> dict[str, bool]:
+    """Those with a yield's name that are no evident prices or returns, and whether each is one."""
+    if are_all_yields_declared(columns):
+        return {}
+    found = {}
+    for name in filter(is_yield_name, columns.undeclared):
+        values, is_signed = columns.written(name).to_numpy(), name in columns.signed
+        if not len(values) or np.median(values) > signs.HIGHEST_YIELD:
+            continue
+        is_rebased = values[0] == 1 and not signs.is_quoted(values)  # as the growth of a dollar is
+        if is_rebased or signs.flips_as_returns_do(values):
+            continue
+        in_percent = is_signed or columns.reading.options.units == "percent"
+        a_year = np.abs(values).max() * (columns.periods or 1) / (100 if in_percent else 1)
+        as_price = columns.are_prices and not is_signed
+        found[name] = as_price or a_year > signs.HIGHEST_RATE or signs.is_quoted(values)
+    return found
+
+
+def named_yields(columns: Columns) -> list[Doubt]:
+    if columns.purpose.expect == "outcomes":
+        return []
+    finding = (
+        "by its name this is a yield, and neither a price nor a return. "
+        f"If it is none, add {option('yields', [NO_MORE_YIELDS])}."
+    )
+    names = [name for name, is_yield in named_as_yields(columns).items() if is_yield]
+    return doubts_of_kind(columns, dict.fromkeys(names, finding))
+
+
+def unsaid(columns: Columns) -> list[str]:
+    """The columns that are taken for returns only since nobody has said what they are."""
+    return [] if columns.reading.options.values or columns.are_prices else columns.undeclared
+
+
+def like_prices(columns: Columns) -> list[str]:
+    bare = [name for name in unsaid(columns) if name not in columns.signed]
+    return signs.price_columns(columns.frame[bare])
+
+
+def _signals(columns: Columns) -> list[Doubt]:
+    """Dummies and signs, which would pass for returns in percent."""
+    if columns.purpose.expect != "returns" or columns.reading.options.units:
+        return []
+    highest = columns.frame.max()
+    names = [name for name in unsaid(columns) if highest[name] == 1]
+    signals = [name for name in names if signs.is_signal(columns.written(name).to_numpy())]
+    return doubts_of_kind(
+        columns, dict.fromkeys(signals, "each value is -1, 0 or 1, as a signal's.")
+    )
+
+
+def _prices(columns: Columns) -> list[Doubt]:
+    frame, expect = columns.frame, columns.purpose.expect
+    is_textbook = not columns.periods and len(frame) < _FEWEST_UNDATED_PRICES
+    if expect == "outcomes" or (expect == "any_units" and is_textbook):
+        return []
+    findings = {
+        name: f"all values lie between {frame[name].min():g} and {frame[name].max():g}, so they "
+        "look like prices or levels, not like returns."
+        for name in sorted(like_prices(columns), key=hints_at_rate, reverse=True)
+    }
+    return doubts_of_kind(columns, findings)
+
+
+def _negative_prices(columns: Columns) -> list[Doubt]:
+    prices = columns.frame[of_kind(columns.taken, "prices")]
+    lowest = prices.min()
+    findings = {
+        name: f"{lowest[name]:g} cannot be a price ({row_name(prices[name].idxmin())})."
+        for name in prices.columns[lowest < 0]
+    }
+    codes = set(lowest[lowest < 0])
+    if len(codes) != 1 or ((prices < 0) & (prices != lowest.min())).any(axis=None):
+        return doubts_of_kind(columns, findings)
+    code = Offer({"missing": [f"{codes.pop():.10g}"]}, "it stands for no value")
+    doubts = doubts_of_kind(columns, findings)
+    return [replace(doubt, offers=(code, *doubt.offers), decisive=False) for doubt in doubts]
+
+
+def _zero_prices(columns: Columns) -> list[Doubt]:
+    prices = columns.frame[of_kind(columns.taken, "prices")]
+    meaning = columns.reading.options.zero_price
+    if meaning == "missing" or not (zero := prices.to_numpy() == 0).any():
+        return []
+    for_good, for_a_time = falls_to_zero(prices)
+    if meaning == "worthless":
+        finding = (
+            "the price falls to 0 and later recovers, so the asset was not worthless. If that 0 "
+            "stands for no price, leave it blank. If a new security took over the name, give it "
+            "a column of its own."
+        )
+        return [Doubt(_first(columns, prices, for_a_time)[0], finding)] if for_a_time.any() else []
+    place, name, _ = _first(columns, prices, for_good if for_good.any() else zero)
+    no_price = Offer({"zero_price": "missing"}, "0 stands for no price")
+    no_prices = Offer({"treat": {name: "level"}}, "the column holds no prices")
+    if not for_good.any():
+        return [Doubt(place, "0 cannot be a price.", (no_price, no_prices), decisive=True)]
+    offers = (
+        Offer({"zero_price": "worthless"}, "its holders lost everything"),
+        replace(no_price, outcome="as after a takeover: it is sold at its last price"),
+        no_prices,
+    )
+    return [Doubt(place, "the price falls to 0 and stays there.", offers)]
+
+
+def _other_than_declared(columns: Columns) -> list[Doubt]:
+    usual = columns.decimals[of_kind(columns.taken, "gross")].median()
+    largest = columns.decimals[of_kind(columns.taken, "log")].max()
+    # Gross returns near 100, and logarithms that lose too, are for the check of percent.
+    odd = ((usual < 0.5) | (usual > 5)) & ~usual.between(50, 200)
+    huge = (largest > _LARGEST_LOGARITHM) & (columns.frame[largest.index].min() > 0)
+    findings = {n: f"usually {usual[n]:g}, but gross returns lie near 1." for n in usual.index[odd]}
+    findings |= {n: f"{largest[n]:g} is too large for a log return." for n in largest.index[huge]}
+    return doubts_of_kind(columns, findings)
+
+
+def without_units(columns: Columns) -> list[str]:
+    """The columns whose units matter, and are not declared."""
+    if columns.reading.options.units:
+        return []
+    said = {*columns.signed, *(name for name, each in columns.declared.items() if each.units)}
+    return [
+        name for name, each in columns.taken.items() if each.kind != "prices" and name not in said
+    ]
+
+
+def _percent(columns: Columns) -> list[Doubt]:
+    taken, expect = columns.taken, columns.purpose.expect
+    names = without_units(columns)
+    # Some commands take returns in any units, but converting another kind needs them.
+    if expect != "returns" and all(taken[name].kind == "returns" for name in names):
+        return []
+    frame = moves(columns.frame[names], taken)
+    suspects = signs.percent_columns(frame)
+    # A rate that is too high even as percent says nothing of the other columns' units.
+    plain = [n for n in suspects if taken[n].kind in ("returns", "log")]
+    plain = [n for n in plain if not signs.PERCENT_IN_NAME.search(n)]
+    steady = signs.steady_returns(frame[[n for n in plain if frame[n].count() >= 10]])
+    suspects = [n for n in suspects if abs(steady.get(n, 0)) <= signs.HIGHEST_STEADY_RETURN]
+    if not suspects:
+        return []
+    # A column that never loses may as well be a price or a rate.
+    unclear = set(plain).intersection(unsaid(columns))
+    telling = [name for name in suspects if name not in unclear or frame[name].min() < 0]
+    first = (telling or suspects)[0]
+    kind = taken[first].kind
+    finding = (
+        f"{'values' if kind in ('returns', 'log') else 'moves'} run from {frame[first].min():g} "
+        f"to {frame[first].max():g}, so they look like percent."
+    )
+    in_percent = tried(columns, [first], Treatment(kind, "percent"), {"units": "percent"})
+    as_they_are = tried(columns, [first], Treatment(kind, "decimal"), {"units": "decimal"})
+    if in_percent is None or not telling:
+        return doubts_of_kind(columns, dict.fromkeys(telling[:1] or suspects, finding))
+    offers, others = [in_percent], frame.drop(columns=suspects)
+    decimals = signs.decimal_columns(others)
+    # A flag would divide the other files too. And basis points are no percent.
+    is_decisive = not columns.purpose.to_be_joined and bool((frame[suspects].std() < 100).all())
+    if decimals or 2 * len(suspects) < (frame.min() < 0).sum():
+        finding += f" Only {listed(suspects)} look so."
+        apart = {"treat": {name: f"{taken[name].kind}:percent" for name in suspects}}
+        offers = [replace(in_percent, options=apart, when="only those are")]
+        offers.append(Offer(in_percent.options, "every column is"))
+        # As percent, the others would all be calmer than a bill.
+        is_calm = others.std() * (columns.periods or 1) ** 0.5 < 0.5
+        is_decisive = len(decimals) == others.shape[1] and bool(is_calm.all())
+    offers += filter(None, [as_they_are])
+    return [Doubt(columns.reading.place(column=first), finding, tuple(offers), is_decisive)]
+
+
+def _yields_as_prices(columns: Columns) -> list[Doubt]:
+    """The price of a bill fund creeps upwards. A yield that is taken for one does not."""
+    findings, periods = {}, columns.periods or 1
+    for name in columns.undeclared:
+        # RF is a bank's ticker too, but a column named T-bill is a rate or a fund of bills.
+        is_rate = name in columns.rate or (is_risk_free_name(name) and len(name) > 3)
+        if is_rate and columns.taken[name].kind == "prices":
+            returns = columns.returns[name].dropna()
+            drift, swing = returns.mean() * periods, returns.std() * periods**0.5
+            if not returns.any() or abs(drift) > signs.HIGHEST_RATE or swing > _WILDEST_BILL_FUND:
+                findings[name] = (
+                    f"read as a price, it returns {drift:.1%} a year with a volatility of "
+                    f"{swing:.1%}, so it looks like a yield, not like a fund of bills."
+                )
+    return doubts_of_kind(columns, findings)
+
+
+def steady_earnings(columns: Columns) -> dict[str, float]:
+    """What each series that almost never loses earns in a year, as its median times the periods."""
+    returns = columns.returns[columns.used]
+    yearly = signs.steady_returns(returns)
+    for name in returns:
+        if name in columns.rate or hints_at_rate(name):  # for which one sign is enough
+            values = returns[name].dropna()
+            if name in columns.rate or max((values >= 0).mean(), (values < 0).mean()) >= 0.9:
+                yearly[name] = values.median() * columns.periods
+    return yearly
+
+
+def is_too_steady(columns: Columns, name: str, earned: float) -> bool:
+    """Whether no fund could earn so much without ever losing, even in high inflation."""
+    if name in columns.rate:
+        return abs(earned) > signs.HIGHEST_RATE
+    if is_risk_free_name(name):
+        return abs(earned) > _HIGHEST_NAMED_RATE
+    is_long_enough = columns.frame[name].count() >= signs.ENOUGH_VALUES
+    return is_long_enough and abs(earned) > signs.HIGHEST_STEADY_RETURN
+
+
+def steady_finding(columns: Columns, earned: float) -> str:
+    return (
+        f"a steady {earned / columns.periods:g} a period is {earned:,.0%} a year, so it looks "
+        "like an annual rate or a level, not like returns."
+    )
+
+
+def steady_series(columns: Columns) -> list[Doubt]:
+    """What the user has vouched for gets a notice instead."""
+    if columns.purpose.expect != "returns" or columns.reading.options.units == "decimal":
+        return []
+    findings = {
+        name: steady_finding(columns, earned)
+        for name, earned in steady_earnings(columns).items()
+        if name not in columns.declared
+        and columns.taken[name].kind not in INDEX_KINDS
+        and is_too_steady(columns, name, earned)
+        # A panel's other series passed when they were imported, perhaps by a declaration.
+        and (not columns.is_stored or name in columns.rate or is_risk_free_name(name))
+    }
+    return doubts_of_kind(columns, findings)
+
+
+def impossible_returns(columns: Columns) -> list[Doubt]:
+    returns = columns.returns[columns.used]
+    impossible = np.isinf(returns.to_numpy())
+    if columns.purpose.expect == "returns":
+        impossible |= returns.to_numpy() < -1
+    if not impossible.any():
+        return []
+    place, name, row = _first(columns, returns, impossible)
+    value, (kind, units) = returns[name].iat[row], columns.taken[name]
+    if np.isinf(value):
+        remedy = f"If a number stands for no value, give it to {option('missing')}."
+        return [Doubt(place, f"the return is infinite, as after a price next to 0. {remedy}")]
+    finding = f"the return {value:g} is below -100%."
+    if columns.is_stored:
+        finding += " Import the original file again, and say why."
+    code = f"{columns.written(name).loc[returns.index[row]]:.10g}"
+    missing = Offer({"missing": [code]}, f"{code} stands for no value")
+    in_logs = "cumulative-log" if kind in GROWTH_KINDS else "log"
+    readings = {"values": Treatment(in_logs, units), "units": Treatment(kind, "percent")}
+    offers = []
+    for key, taken in readings.items():
+        options = {key: taken.kind if key == "values" else taken.units}
+        own = for_columns(columns, taken, [name])
+        offers.append(tried(columns, [name], taken, own if name in columns.declared else options))
+    is_code = bool(re.fullmatch(r"-9+\.?9*", code)) and not columns.is_stored
+    ordered = (missing, *offers) if is_code else (*offers, missing)
+    return [Doubt(place, finding, tuple(filter(None, ordered)), is_code)]
+
+
+def _first(columns: Columns, frame: pd.DataFrame, cells: np.ndarray) -> tuple[str, str, int]:
+    """The place, column and row of the first of `cells`."""
+    row, column = np.argwhere(cells)[0]
+    name = frame.columns[column]
+    return f"{columns.reading.place(column=name)}, {row_name(frame.index[row])}", name, row

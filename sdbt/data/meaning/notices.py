@@ -1,0 +1,192 @@
+"""Notices of numbers that were read as declared or as guessed, and may yet be something else."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sdbt.data.doubts import Doubt, Offer
+from sdbt.data.meaning import checks, signs
+from sdbt.data.meaning.columns import Columns
+from sdbt.data.meaning.offers import doubts_of_kind, for_columns
+from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
+from sdbt.data.meaning.returns import (
+    GROWTH_KINDS,
+    INDEX_KINDS,
+    Treatment,
+    falls_to_zero,
+    moves,
+    of_kind,
+)
+from sdbt.data.names import listed
+from sdbt.data.panel import inner_gaps
+from sdbt.data.vendors.fred import is_yield_name
+from sdbt.spelling import option
+from sdbt.text import counted
+
+_HIGHEST_FOR_A_DECADE = 0.12  # US bills earned less in their best ten years
+_LOWEST_PEAK = 0.02  # a column that stays below it holds each period's return
+
+
+def notices_about(columns: Columns) -> Iterator[Doubt]:
+    for notice in (_other_figures, _units, steady, _no_indexes, _logarithms, _conversions):
+        yield from notice(columns)
+
+
+def _of_file(columns: Columns, finding: str, *offers: Offer) -> Doubt:
+    return Doubt(columns.reading.source, finding, offers)
+
+
+def _other_figures(columns: Columns) -> Iterator[Doubt]:
+    """Columns whose names or sizes suggest rates or volumes."""
+    named = checks.named_as_yields(columns)
+    findings = dict.fromkeys(named, "read as each period's return, though named as a yield.")
+    for name in of_kind(columns.taken, *GROWTH_KINDS):
+        if hints_at_rate(name):
+            findings[name] = "read as growth so far, though named as a rate."
+    prices = [name for name in of_kind(columns.taken, "prices") if name not in columns.declared]
+    for name in prices if columns.are_prices else ():
+        if "volume" in name.casefold():
+            offer = Offer({"drop_columns": [name]}, "it is a trading volume")
+            yield Doubt(columns.reading.place(column=name), "read as a price.", (offer,))
+        elif _may_be_rate(columns, name):
+            findings[name] = "read as a price, but it may be a rate."
+    yield from doubts_of_kind(columns, findings)
+
+
+def _may_be_rate(columns: Columns, name: str) -> bool:
+    column = columns.frame[name]
+    if is_risk_free_name(name):
+        return not column.dropna().is_monotonic_increasing
+    if not column.max() <= signs.HIGHEST_YIELD:
+        return False
+    if column.max() < _LOWEST_PEAK:
+        return True
+    if is_yield_name(name) or checks.are_all_yields_declared(columns):
+        return False
+    is_vendors = columns.figures.are_quotes
+    return hints_at_rate(name) or (not is_vendors and signs.rests_near_zero(column.dropna().values))
+
+
+def _units(columns: Columns) -> Iterator[Doubt]:
+    taken, expect = columns.taken, columns.purpose.expect
+    percent = [
+        name for name in taken if taken[name].units == "percent" and taken[name].kind != "gross"
+    ]
+    if small := signs.decimal_columns(moves(columns.frame[percent], taken)):
+        exempt = {"treat": {small[0]: f"{taken[small[0]].kind}:decimal"}}
+        finding = f"{listed(small)} may be in decimals already, but were divided by 100."
+        yield _of_file(columns, finding, Offer(exempt, f"{listed(small[:1])} is"))
+    if expect == "any_units" and signs.percent_columns(
+        columns.frame[checks.without_units(columns)]
+    ):
+        finding = "the values look like percent. They are used as they are, and so are results."
+        yield _of_file(columns, finding)
+    if expect == "outcomes" and columns.periods and checks.like_prices(columns):
+        offer = Offer({"values": "prices"}, "you want their returns")
+        yield _of_file(columns, "the values look like prices, and are used as they are.", offer)
+
+
+def steady(columns: Columns) -> Iterator[Doubt]:
+    """Series that earn much and almost never lose. A declared one must earn absurdly much."""
+    if columns.purpose.expect != "returns":
+        return
+    options, findings = columns.reading.options, {}
+    is_vouched = options.values == "returns" and options.units == "decimal"
+    for name, earned in checks.steady_earnings(columns).items():
+        is_long = columns.frame[name].count() >= 10 * columns.periods
+        is_quote = hints_at_rate(name) and not is_risk_free_name(name)
+        limit = _HIGHEST_FOR_A_DECADE if is_long or is_quote else signs.HIGHEST_RATE
+        is_said = is_vouched or name in columns.declared or columns.taken[name].kind in INDEX_KINDS
+        if checks.is_too_steady(columns, name, earned) if is_said else abs(earned) > limit:
+            findings[name] = checks.steady_finding(columns, earned)
+    yield from doubts_of_kind(columns, findings)
+    if columns.periods:
+        return
+    # Without dates no yearly return is implausible, but small steps still show.
+    names = [n for n in of_kind(columns.taken, "returns") if n not in columns.declared]
+    first = columns.frame[names].head(500)
+    persists = 4 * first.diff().abs().median() < first.abs().median()
+    for_long = first.columns[persists & (first.count() >= signs.LONG_HISTORY)]
+    growth = [name for name in for_long if signs.grows_from_zero(first[name].dropna().to_numpy())]
+    finding = "read as each row's return, but the values start near 0 and move in small steps."
+    yield from doubts_of_kind(columns, dict.fromkeys([] if is_vouched else growth, finding))
+
+
+def _no_indexes(columns: Columns) -> Iterator[Doubt]:
+    """Prices and growth stay nearer to their last value than to their median. Returns do not."""
+    recent = columns.frame.tail(250)[of_kind(columns.taken, *INDEX_KINDS)]
+    recent = recent.loc[:, recent.diff().count() >= signs.LONG_HISTORY]
+    if recent.empty:
+        return
+    values = recent.to_numpy()
+    step = np.nanmean(np.abs(np.diff(values, axis=0)), axis=0)
+    spread = np.nanmean(np.abs(values - np.nanmean(values, axis=0)), axis=0)
+    moves_daily = (np.diff(values, axis=0) != 0).mean(axis=0) > 0.9  # unlike a pegged price
+    finding = "read as prices or growth so far, but each value forgets the last, as returns do."
+    names = recent.columns[(step > 1.1 * spread) & moves_daily]
+    yield from doubts_of_kind(columns, dict.fromkeys(names, finding))
+
+
+def _logarithms(columns: Columns) -> Iterator[Doubt]:
+    names = checks.unsaid(columns)
+    if not names or columns.purpose.expect == "outcomes":
+        return
+    named = list(filter(signs.says_log, names))
+    offer = Offer({"values": "log"}, "so")
+    if signs.says_log(columns.reading.source):
+        sign = "the file's name says"
+    elif named:
+        sign = f"the names {listed(named, 3)} say"
+        if len(named) < len(names):
+            offer = Offer(for_columns(columns, Treatment("log"), named), "so")
+    elif signs.has_opposite_pairs(columns.returns[names[:50]]):
+        sign = "many exact pairs of +r and -r suggest"
+    else:
+        return
+    yield _of_file(columns, f"read as simple returns, but {sign} that they are logarithms.", offer)
+
+
+def _conversions(columns: Columns) -> Iterator[Doubt]:
+    """What became of gaps, zeros and first values."""
+    frame, returns = columns.frame, columns.returns
+    prices = frame[of_kind(columns.taken, "prices")]
+    findings = []
+    has_zeros = (prices.to_numpy() == 0).any()
+    if has_zeros and (ends := falls_to_zero(prices)[0].any(axis=0)).any():
+        is_worthless = columns.reading.options.zero_price == "worthless"
+        fate = "lose everything" if is_worthless else "lose nothing, as 0 is no price"
+        findings.append(f"the price of {listed(prices.columns[ends])} ends at 0. Holders {fate}.")
+    if has_zeros:
+        prices = prices.mask(prices == 0)
+    gaps = inner_gaps(returns if prices.empty else prices)
+    if prices.empty and gaps.any():
+        missing = counted(gaps.sum(), "value")
+        findings.append(f"{missing} missing inside {listed(gaps.index[gaps > 0])}.")
+    elif gaps.any():
+        findings.append(
+            f"prices are missing inside {listed(gaps.index[gaps > 0])}. Those dates have no "
+            "return, and the next return spans the gap."
+        )
+    if not prices.empty and not isinstance(frame.index, pd.DatetimeIndex):
+        findings.append("the prices have no dates, so the first row is taken for the oldest.")
+    growth = frame[of_kind(columns.taken, *GROWTH_KINDS)]
+    is_unused = growth.notna() & (growth != 0) & returns[growth.columns].isna()
+    if excerpts := listed(growth.columns[is_unused.any()]):
+        findings.append(
+            f"the first value of {excerpts} is too large for one period, so the returns run "
+            "from that value on."
+        )
+    if len(frame) > 1 and (empty := listed(frame.columns[returns.count() == 0])):
+        findings.append(f"no values in {empty}.")
+    return (_of_file(columns, finding) for finding in findings)
+
+
+def stored_yields(columns: Columns) -> Iterator[Doubt]:
+    for name in filter(is_yield_name, columns.frame):
+        if columns.frame[name].abs().max() * (columns.periods or 1) > signs.HIGHEST_RATE:
+            yield Doubt(
+                columns.reading.place(column=name),
+                "named as a yield, but these are not a yield's earnings. If it was taken for "
+                f"a price or a return, import it again with {option('yields', [name])}.",
+            )
