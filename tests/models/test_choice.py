@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 from importlib.metadata import version
+from types import SimpleNamespace
 
 import pyomo.environ as pyo
 import pytest
@@ -11,11 +12,12 @@ import pytest
 import sdbt
 from benchmarks.problems import factor_model
 from sdbt.analysis.notices import cross_check_sentence
+from sdbt.models.backends import factory
 from sdbt.models.backends.installed import has_ipyopt
 from sdbt.models.backends.linear import call_linear_solver
 from sdbt.models.backends.trial import require_solvers
 from sdbt.solvers.calls import Call, solver_versions, using
-from sdbt.solvers.outcome import Deadline
+from sdbt.solvers.outcome import Deadline, MachineError
 from tests.models.cases import close_knapsack, needs_cbc
 from tests.support import answer, made_up_returns
 
@@ -82,6 +84,9 @@ def test_each_linear_solver_agrees_with_the_cuts_engine(name):
         model, _ = close_knapsack()
         model.too_much = pyo.Constraint(expr=sum(model.taken.values()) >= 14)
         assert call_linear_solver(model, Deadline.after(60)).ending == "infeasible"
+        pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+        model.none = pyo.Constraint(expr=sum(model.taken.values()) <= -1)  # a presolver sees it
+        assert call_linear_solver(model, Deadline.after(60)).ending == "infeasible"
     assert found.mean == pytest.approx(answer("ssd", PROBLEM).mean, abs=1e-8), found.note
     assert {call.solver for call in calls if call.engine == "pyomo"} == {name}
 
@@ -109,3 +114,11 @@ def test_an_unfit_solver_is_refused_first(no_executables, sdbt_cli, tmp_path, ar
 def test_a_solver_that_never_told_its_version_is_still_named():
     calls = [Call("pyomo", "cbc", ""), Call("pyomo", "ipopt", ""), Call("pyomo", "cbc", "2.10")]
     assert solver_versions(calls) == {"cbc": "2.10", "ipopt": "unknown"}
+
+
+def test_cplex_is_refused_if_pyomo_hides_its_model(monkeypatch):
+    later = SimpleNamespace(options={}, solve=lambda *_, **__: SimpleNamespace(solver=None))
+    monkeypatch.setattr(pyo, "SolverFactory", lambda _: later)
+    monkeypatch.setattr(factory, "_version", lambda *_: "22")
+    with pytest.raises(MachineError, match="cannot be used with this release of Pyomo"):
+        factory.solve_in_factory("cplex_direct", close_knapsack()[0], Deadline.after(60), ())

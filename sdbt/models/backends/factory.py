@@ -36,6 +36,8 @@ _TIME_LIMITS = {
     "xpress": "timelimit",
 }
 _CPLEX_INTERRUPTED = (13, 113, 114)  # its statuses for "aborted by the user"
+# Pyomo has no public name for CPLEX's own model, which alone tells that status.
+_CPLEX_MODELS = {"cplex_direct": "_solver_model", "appsi_cplex": "_cplex_model"}
 _CLOSED_GAP = 2e-6  # in the objective's units, which are standard deviations
 _Ending = pyo.TerminationCondition
 _OPTIMAL = (_Ending.optimal, _Ending.locallyOptimal, _Ending.globallyOptimal)
@@ -62,10 +64,11 @@ def solve_in_factory(
             solver.options[option] = value
         if word in _TIME_LIMITS:
             solver.options[_TIME_LIMITS[word]] = seconds
-    with LoggingIntercept(StringIO(), "pyomo"), redirect_stdout(StringIO()):
+    shows_log = {"tee": True} if name == "glpk" else {}
+    with LoggingIntercept(StringIO(), "pyomo"), redirect_stdout(StringIO()) as log:
         try:
             with deferred_signals(also_at_once=True):
-                results = solver.solve(model, load_solutions=False, timelimit=seconds)
+                results = solver.solve(model, load_solutions=False, timelimit=seconds, **shows_log)
         except subprocess.TimeoutExpired:
             raise OutOfTime from None
         except (OSError, MemoryError):
@@ -75,7 +78,8 @@ def solve_in_factory(
         if _took_ctrl_c(name, solver, results.solver):
             raise KeyboardInterrupt
         ending = results.solver.termination_condition
-        if ending in _INFEASIBLE or _glpk_found_none(name, solver):
+        # Pyomo calls the ending "other" where GLPK's presolver proves that there is no solution.
+        if ending in _INFEASIBLE or "HAS NO PRIMAL FEASIBLE SOLUTION" in log.getvalue():
             return SolverResult("infeasible", has_solution=False)
         if ending not in (*_OPTIMAL, *_STOPPED):
             raise SolverError(f"{name} ended with: {ending}")
@@ -99,17 +103,16 @@ def solve_in_factory(
 
 def _took_ctrl_c(name: str, solver: Any, report: Any) -> bool:
     """Gurobi and CPLEX catch Ctrl-C themselves, and Pyomo reports that as a failed solve."""
-    if name in ("cplex_direct", "appsi_cplex"):
-        cplex = solver._solver_model if name == "cplex_direct" else solver._cplex_model
+    if name in _CPLEX_MODELS:
+        if (cplex := getattr(solver, _CPLEX_MODELS[name], None)) is None:
+            raise MachineError(
+                f"{name} cannot be used with this release of Pyomo. Install Pyomo 6.11 or earlier, "
+                "or choose another solver."
+            )
         return cplex.solution.get_status() in _CPLEX_INTERRUPTED
     if "gurobi" in name and "terminated by the user" in str(report.termination_message):
         return True
     return "gurobi" in name and report.termination_condition == _Ending.resourceInterrupt
-
-
-def _glpk_found_none(name: str, solver: Any) -> bool:
-    """Pyomo calls the ending "other" where GLPK's presolver proves that there is no solution."""
-    return name == "glpk" and "HAS NO PRIMAL FEASIBLE SOLUTION" in solver._log
 
 
 def _is_feasible(model: pyo.ConcreteModel, variables: list[Any]) -> bool:
