@@ -2,7 +2,6 @@
 
 import gzip
 import zipfile
-import zlib
 from collections.abc import Iterator
 from functools import partial
 from io import BufferedIOBase, BytesIO
@@ -19,6 +18,7 @@ from sdbt.data.formats.signatures import (
     PARQUET,
     ZIP,
     is_json,
+    parsing,
     refuse_foreign_format,
     typed_format,
 )
@@ -27,6 +27,7 @@ from sdbt.data.names import listed
 from sdbt.errors import InputError
 
 _STRICT_XLSX = b"purl.oclc.org/ooxml/spreadsheetml/main"  # its namespace
+_PIECE_BYTES = 1 << 22
 _JSON_LEVELS = 6  # deeper lists are measured only once they are parsed
 _NOT_JSON_MARKS = bytes(set(range(256)) - set(b'"[]{},'))
 _BRACES_AS_BRACKETS = bytes.maketrans(b"{}", b"[]")
@@ -37,32 +38,18 @@ def unpack(content: bytes, source: str) -> bytes:
 
     What is not packed comes back as it is, and so does a workbook, a zip itself.
     """
-    try:
-        if content.startswith(ZIP):
-            return _from_zip(content, source)
-        if content.startswith(GZIP):
-            return _from_gzip(content, source)
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:
-        raise InputError(
-            f"{source} is damaged or incomplete. Download or save it again."
-        ) from error
-    except RuntimeError as error:
-        raise InputError(
-            f"{source} has a password, or an unusual compression. Unpack it first."
-        ) from error
-    check_stream(BytesIO(content), source)
+    if content.startswith((ZIP, GZIP)):
+        with parsing("archive", source):
+            return (_from_zip if content.startswith(ZIP) else _from_gzip)(content, source)
+    _check_stream(BytesIO(content), source)
     return content
-
-
-def member_names(archive: zipfile.ZipFile, source: str) -> list[str]:
-    # zipfile never unpacks more than these declared sizes.
-    check_unpacked_size(source, sum(member.file_size for member in archive.infolist()))
-    return archive.namelist()
 
 
 def _from_zip(content: bytes, source: str) -> bytes:
     with zipfile.ZipFile(BytesIO(content)) as archive:
-        names = member_names(archive, source)
+        # zipfile never unpacks more than these declared sizes.
+        check_unpacked_size(source, sum(member.file_size for member in archive.infolist()))
+        names = archive.namelist()
         if "xl/workbook.xml" in names and _STRICT_XLSX in archive.read("xl/workbook.xml"):
             raise InputError(
                 f"{source}: a Strict Open XML workbook is not read. "
@@ -80,22 +67,19 @@ def _from_zip(content: bytes, source: str) -> bytes:
                 "Unpack it, and name the files that you want."
             )
         with archive.open(files[0]) as file:
-            check_stream(file, source)
+            _check_stream(file, source)
         return archive.read(files[0])
 
 
 def _from_gzip(content: bytes, source: str) -> bytes:
     with gzip.open(BytesIO(content)) as file:
-        check_stream(file, source)
+        _check_stream(file, source)
         size = file.tell()
         file.seek(0)
         return file.read(size)
 
 
-_PIECE_BYTES = 1 << 22
-
-
-def check_stream(file: IO[bytes] | BufferedIOBase, source: str) -> None:
+def _check_stream(file: IO[bytes] | BufferedIOBase, source: str) -> None:
     """Reads `file` to its end, or until it passes a limit, and keeps nothing."""
     pieces = _pieces(file, source)
     head = next(pieces, b"")

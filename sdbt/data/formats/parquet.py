@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from sdbt.data import progress
 from sdbt.data.formats.cells import is_date
 from sdbt.data.formats.decode import read_bytes
-from sdbt.data.formats.signatures import PARQUET
+from sdbt.data.formats.signatures import PARQUET, parsing
 from sdbt.data.limits import check_counted_so_far, check_file_size, check_shape, check_unpacked_size
 from sdbt.data.names import folded, listed
 from sdbt.data.reading import Reading
@@ -30,16 +30,8 @@ FAULTS = (pa.ArrowException, OSError, ValueError, KeyError, TypeError)
 pa.array(pd.array([], "period[D]"))
 
 
-@contextmanager
-def reading_parquet(source: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except FAULTS as error:
-        raise InputError(
-            f"{source}: the Parquet file is damaged or incomplete. Write or copy it again."
-        ) from error
+def reading_parquet(source: str) -> AbstractContextManager[None]:
+    return parsing("Parquet file", source)
 
 
 def read_parquet(content: bytes, source: str) -> tuple[pd.DataFrame, pa.Schema]:

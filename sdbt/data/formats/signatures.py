@@ -1,7 +1,11 @@
-"""What a file is, by its first bytes."""
+"""What a file is by its first bytes, and what to say if the rest is not."""
 
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from sdbt.data.names import shortened, tidy
 from sdbt.errors import InputError
 
 PARQUET = b"PAR1"
@@ -51,11 +55,6 @@ _FOREIGN = {
 }
 
 
-def is_workbook(content: bytes) -> bool:
-    """For unpacked content, in which a zip can only be a workbook."""
-    return content.startswith((ZIP, OLD_OFFICE))
-
-
 def typed_format(content: bytes) -> str | None:
     """The name of the format, if it is one that stores a table with its columns' types."""
     return next((name for name, start in _TYPED_FORMATS.items() if re.match(start, content)), None)
@@ -63,6 +62,21 @@ def typed_format(content: bytes) -> str | None:
 
 def is_json(text: str) -> bool:
     return bool(_JSON.match(text))
+
+
+@contextmanager
+def parsing(kind: str, source: str) -> Iterator[None]:
+    """Around a library that parses a `kind` of file, such as a "Parquet file"."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they advise the programmer, not the user
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the libraries let through whatever their parsers raise
+        raise InputError(
+            f"{source}: the {kind} is damaged, incomplete or locked, or of a kind that is not read "
+            f"({shortened(tidy(str(error)))}). Copy it again, or save the table as CSV."
+        ) from error
 
 
 def refuse_foreign_format(content: bytes, source: str) -> None:

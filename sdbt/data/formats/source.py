@@ -1,8 +1,6 @@
 """Opening a file of any format, for returns and for lists alike."""
 
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -16,13 +14,11 @@ from sdbt.data.formats.delimited import split_text
 from sdbt.data.formats.grid import Grid
 from sdbt.data.formats.json_tables import read_json
 from sdbt.data.formats.parquet import read_arrow, read_folder, read_parquet, reading_parquet
-from sdbt.data.formats.signatures import PARQUET, is_json, is_workbook, typed_format
+from sdbt.data.formats.signatures import OLD_OFFICE, PARQUET, ZIP, is_json, parsing, typed_format
 from sdbt.data.formats.statistical import read_matlab, read_sas, read_sas_transport, read_stata
 from sdbt.data.formats.workbook import SheetCells, read_list_sheet
-from sdbt.data.names import shortened, tidy
 from sdbt.data.options import ReadOptions
 from sdbt.data.reading import Reading
-from sdbt.errors import InputError
 
 FRAME_HEADER = 0
 """The number of the row that holds a DataFrame's column names. A file's rows start at 1."""
@@ -70,33 +66,18 @@ def open_source(path: Path, reading: Reading) -> tuple[Opened, Reading]:
         with reading_parquet(reading.source):
             frame, schema = read_parquet(content, reading.source)
         return TypedTable(frame, schema.metadata or {}), reading
-    if is_workbook(content):
+    if content.startswith((ZIP, OLD_OFFICE)):  # once unpacked, a zip can only be a workbook
         return Workbook(content), reading
     if kind := typed_format(content):
-        with _parsing(kind, reading):
+        with parsing(f"{kind} file", reading.source):
             return TypedTable(_READERS[kind](content, reading)), reading
     text = decode(content, reading)
     if not is_json(text):
         return text, replace(reading, row_word="line")
     del content
-    with _parsing("JSON", reading):
+    with parsing("JSON file", reading.source):
         table = read_json(text, reading)
     return TypedTable(table) if isinstance(table, pd.DataFrame) else Grid(table), reading
-
-
-@contextmanager
-def _parsing(kind: str, reading: Reading) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they advise the programmer, not the user
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the libraries let through whatever their parsers raise
-        raise reading.error(
-            f"this {kind} file is damaged, or of a kind that is not read "
-            f"({shortened(tidy(str(error)))}). Copy it again, or save the table as CSV."
-        ) from error
 
 
 def read_cells(

@@ -1,25 +1,21 @@
 """The data sheets of a workbook, as rows of cells."""
 
 import re
-import warnings
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from io import BytesIO
 from itertools import takewhile
 
 from sdbt.data import progress
-from sdbt.data.formats.archives import member_names
 from sdbt.data.formats.cells import Rows, is_blank, is_date, is_number, to_label
 from sdbt.data.formats.sheet import Position, Sheet
-from sdbt.data.formats.signatures import OLD_OFFICE
+from sdbt.data.formats.signatures import OLD_OFFICE, parsing
 from sdbt.data.limits import check_counted_so_far, check_shape
 from sdbt.data.names import find, listed
 from sdbt.data.options import SideOptions
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
-from sdbt.errors import InputError
 from sdbt.spelling import option
 
 _SEARCHED_ROWS = 500
@@ -42,7 +38,7 @@ class SheetCells:
 
 def read_workbook(content: bytes, reading: Reading) -> list[SheetCells]:
     """The sheet that is named, or the only one with numbers, or with `all_sheets` every such."""
-    with _reading_workbook(content, reading):
+    with parsing(_kind(content), reading.source):
         chosen: list[SheetCells] = []
         for sheet in _choose(_open(content, reading), reading):
             cells = sum(len(row) for each in chosen for row in each.rows.values())
@@ -54,7 +50,7 @@ def read_list_sheet(
     content: bytes, reading: Reading, holds_list: Callable[[Rows], bool]
 ) -> SheetCells:
     """The sheet that is named, or the only one that `holds_list`. It need not hold a number."""
-    with _reading_workbook(content, reading):
+    with parsing(_kind(content), reading.source):
         sheets = _open(content, reading)
         if reading.options.sheet is not None:
             return _cells(_named(reading.options.sheet, sheets, reading), reading)
@@ -86,24 +82,8 @@ def _decide_sheet(title: str, evidence: str, reading: Reading) -> None:
     reading.note(f'read the sheet "{title}".')
 
 
-@contextmanager
-def _reading_workbook(content: bytes, reading: Reading) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            # They are about styles and extensions that would be lost on saving.
-            warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the libraries let through whatever their parsers raise
-        if content.startswith(OLD_OFFICE):
-            raise reading.error(
-                "this is an old Excel workbook that is damaged, a workbook with a password, "
-                "or another Office document. Save the table as xlsx or CSV, without a password."
-            ) from error
-        raise reading.error(
-            f"the workbook is damaged ({error}). Save it again, without a password."
-        ) from error
+def _kind(content: bytes) -> str:
+    return "old Excel workbook" if content.startswith(OLD_OFFICE) else "workbook"
 
 
 def _open(content: bytes, reading: Reading) -> list[Sheet]:
@@ -112,9 +92,7 @@ def _open(content: bytes, reading: Reading) -> list[Sheet]:
         from sdbt.data.formats import xls
 
         return xls.read_sheets(content)
-    with zipfile.ZipFile(BytesIO(content)) as archive:
-        names = member_names(archive, reading.source)
-    if "content.xml" in names:
+    if "content.xml" in zipfile.ZipFile(BytesIO(content)).namelist():
         from sdbt.data.formats import ods
 
         return ods.read_sheets(content, reading.source)

@@ -15,9 +15,8 @@ _SUMMARY = re.compile(
 )
 
 
-def last_data_row(body: Grid, width: int) -> int:
-    """0 if there is none."""
-    return next((number for number, row in reversed(body) if not _is_footer(row, width)), 0)
+def last_data_row(body: Grid, width: int) -> int | None:
+    return next((number for number, row in reversed(body) if not _is_footer(row, width)), None)
 
 
 def _is_footer(row: Row, width: int) -> bool:

@@ -48,8 +48,9 @@ def find_table(whole: Grid, reading: Reading) -> pd.DataFrame:
     _sniff_top(grid, reading)
     header, first = reading.chosen.header_row, reading.chosen.first_row or 1
     body, skipped = grid.between(first, None), grid.between(None, first - 1)
+    no_data = reading.error(f"there is no data from {reading.row_word} {first} on.")
     if not body:
-        raise reading.error(f"there is no data from {reading.row_word} {first} on.")
+        raise no_data
     (first_row,) = body.top(1).values()
     levels = None
     if header is None:
@@ -61,8 +62,9 @@ def find_table(whole: Grid, reading: Reading) -> pd.DataFrame:
         body = body.without(upper[-1])  # files that were pasted together have the header again
         skipped = skipped.between(header + 1, None) if levels else skipped.without(upper[-1])
 
-    last = last_data_row(body, len(names))
-    if below := whole.between(max(last + 1, first), None):
+    if (last := last_data_row(body, len(names))) is None:
+        raise no_data
+    if below := whole.between(last + 1, None):
         reading.decide([Guess("last_row", last, "the rows below are totals or remarks")])
     note_left_out(skipped, reading)
     note_left_out(below, reading)

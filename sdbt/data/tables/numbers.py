@@ -81,11 +81,13 @@ def parse_numbers(table: pd.DataFrame, reading: Reading) -> Numbers:
             continue
         progress.report("reading numbers", position, table.shape[1] if table.shape[1] > 1 else None)
         read = _read_text_column if is_text_column(cells) else _read_column
-        values[:, position], is_bad[:, position], has_signs = read(cells, mark)
+        values[:, position], are_bad, has_signs = read(cells, mark)
+        is_bad[are_bad, position] = True  # memory that is never written is never taken
         if has_signs:
             signed.add(cells.name)
     _blank_codes(values, mark, reading)
-    is_bad |= np.isinf(values)
+    for position, column in enumerate(values.T):
+        is_bad[np.isinf(column), position] = True
     frame = pd.DataFrame(values, table.index, table.columns, copy=False)
     return Numbers(table, frame, signed, is_bad)
 

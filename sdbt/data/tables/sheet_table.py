@@ -17,7 +17,7 @@ def sheet_table(sheet: SheetCells, reading: Reading) -> pd.DataFrame:
         _refuse_formulas(unsaved, reading)
     table = find_table(Grid(rows), reading)
     # A formula in a title or a row of totals does no harm, since those rows are skipped.
-    used = {reading.chosen.header_row, *table.index} if len(table) else set(rows)
+    used = {reading.chosen.header_row, *table.index}
     _refuse_formulas([cell for cell in unsaved if cell[0] in used], reading)
     return table
 
