@@ -131,10 +131,7 @@ def _parsed(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
 
 
 def _sniff_code(cells: pd.Series, reading: Reading) -> _Code | None:
-    code, declared = _code_of(cells), _CODES.get(reading.options.date_format or "")
-    if code and declared and code != declared:
-        raise _unreadable(cells, cells.index[0], reading)
-    if code:
+    if code := _code_of(cells):
         evidence = f"{to_label(cells.iloc[0])} and the other dates are in the range of {code.words}"
         reading.decide([Guess("date_format", code.date_format, evidence)])
     return code
@@ -267,6 +264,8 @@ def read_days(cells: pd.Series, reading: Reading) -> pd.DataFrame:
     codes, texts = coded(cells.map(_as_text).astype(object).rename(""))
     form = _declared_spelling(reading)
     spans = pd.DataFrame([_span(text, form) for text in texts], columns=["end", "kind", "months"])
+    if (spans["kind"] == "declared").any() and (unfit := spans["kind"] == "spelled").any():
+        raise _unreadable(texts[unfit.to_numpy()], texts.index[unfit.argmax()], reading)
     last = pd.Series(pd.NaT, spans.index, "datetime64[us]")
     for _, ends in spans.groupby("kind")["end"]:
         by_row = pd.Series(ends.tolist(), texts.index[ends.index], object, "")
@@ -291,8 +290,8 @@ def _span(text: str, form: str | None) -> tuple[str, str | None, int]:
     if is_missing(text) or _OPEN_ENDS.fullmatch(text):
         return text, None, 0
     if form and (when := in_format(text, form)):
-        return str(when.date()), "iso", months_in(form)
-    if _ISO_DAY.fullmatch(text) and not form:
+        return str(when.date()), "declared", months_in(form)
+    if _ISO_DAY.fullmatch(text):
         return text, "iso", 0
     if _COUNT.fullmatch(text):
         return text, "count", 0
@@ -300,7 +299,7 @@ def _span(text: str, form: str | None) -> tuple[str, str | None, int]:
     years = [part for part in parts if len(part) == 4 and part.isdigit()]
     if years and int(years[0]) >= _FIRST_OPEN_YEAR and len(parts) <= 3:
         # Even 31/12/9999 tells the order of day and month.
-        tells_order = parts[2:] == (years[0],) and "31" in parts
+        tells_order = parts[2:] == (years[0],) and "31" in parts and not form
         return text.replace(years[0], str(_FIRST_OPEN_YEAR)), "spelled" if tells_order else None, 0
     if years == [text]:
         return f"{text}-12", "spelled", 12

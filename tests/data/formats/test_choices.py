@@ -88,9 +88,9 @@ def test_a_list_may_mix_days_periods_and_open_ends():
 
 def test_a_list_heeds_its_date_format():
     assert days_of("201112", date_format="%d%m%y") == ["2012-11-20 2012-11-20"]
-    assert days_of("FY2020", "", date_format="FY%Y") == ["2020-01-01 2020-12-31"]
+    assert days_of("FY2020", "", "31/12/9999", date_format="FY%Y") == ["2020-01-01 2020-12-31"]
     with pytest.raises(InputError, match='row 2: "01/13/2020" does not fit'):
-        days_of("01/02/2020", "01/13/2020", "31/12/9999", date_format="%d/%m/%Y")
+        days_of("01/02/2020", "01/13/2020", date_format="%d/%m/%Y")
 
 
 def test_a_column_named_as_times_holds_dates_only_if_they_run_one_way(read):
