@@ -85,7 +85,7 @@ def test_each_linear_solver_agrees_with_the_cuts_engine(name):
         model.too_much = pyo.Constraint(expr=sum(model.taken.values()) >= 14)
         assert call_linear_solver(model, Deadline.after(60)).ending == "infeasible"
         pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
-        model.none = pyo.Constraint(expr=sum(model.taken.values()) <= -1)  # a presolver sees it
+        model.too_much.set_value(sum(model.taken.values()) >= 12)  # only GLPK's log tells this
         assert call_linear_solver(model, Deadline.after(60)).ending == "infeasible"
     assert found.mean == pytest.approx(answer("ssd", PROBLEM).mean, abs=1e-8), found.note
     assert {call.solver for call in calls if call.engine == "pyomo"} == {name}
