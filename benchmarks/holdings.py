@@ -2,13 +2,13 @@
 
 import time
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.limits import limited
 from benchmarks.problems import factor_model, study_windows
+from sdbt.kinds import built_in
 from sdbt.problem.problem import Problem
-from sdbt.strategies.registry import KINDS
 from sdbt.strategies.verified import Answer, solve_verified
 
 _KINDS = ("ssd", "tsd", "mv")
@@ -35,7 +35,9 @@ def holdings() -> None:
 
 def _solve(kind: str, problem: Problem, most: int, time_limit: float) -> tuple[float, Answer]:
     """The CPU seconds of a verified solve, and its answer."""
-    problem = replace(problem, limits=replace(problem.limits, max_holdings=most))
+    problem = limited(problem, max_holdings=most)
     started = time.process_time()
-    answer = solve_verified(KINDS[kind](), problem, time_limit=time_limit, fall_back=False)
+    answer = solve_verified(
+        built_in("strategy")[kind](), problem, time_limit=time_limit, fall_back=False
+    )
     return time.process_time() - started, answer

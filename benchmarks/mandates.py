@@ -10,6 +10,7 @@ import highspy
 import numpy as np
 
 import sdbt
+from benchmarks.limits import limited
 from benchmarks.measure import peak_megabytes
 from benchmarks.problems import factor_model, solve, study_windows
 from sdbt.data.sample import load_sample
@@ -77,9 +78,8 @@ def trade_penalty() -> None:
 def shorts() -> None:
     pairs = []
     for window in study_windows():
-        lower = np.full_like(window.limits.lower, -0.3)
-        limits = replace(window.limits, lower=lower, max_short=0.3)
-        both = (window, replace(window, limits=limits))
+        long_short = limited(window, lower=-0.3, max_short=0.3)
+        both = (window, long_short)
         pairs.append(in_turn(*(partial(solve, "ssd", problem) for problem in both)))
     long_only, extended = map(median, zip(*pairs, strict=True))
     print(

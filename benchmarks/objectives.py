@@ -6,22 +6,23 @@ from dataclasses import replace
 from statistics import median
 
 from benchmarks.problems import awkward, study_windows
+from sdbt.kinds import built_in
 from sdbt.problem.problem import Problem
-from sdbt.strategies.base import Criterion, Free
+from sdbt.strategies.base import Free, TunedCriterion
 from sdbt.strategies.mv import MeanVariance
-from sdbt.strategies.objectives import Objective, PenalisedMean
-from sdbt.strategies.registry import OBJECTIVES
+from sdbt.strategies.objectives import PenalisedMean, TunedObjective
 from sdbt.strategies.snd import NonDominance
 from sdbt.strategies.ssd import SecondOrder
 from sdbt.strategies.tsd import SuperConvex, ThirdOrder
 from sdbt.strategies.verified import solve_verified
 
-EVERY_OBJECTIVE: list[Objective] = [
-    PenalisedMean(penalty=10) if each is PenalisedMean else each() for each in OBJECTIVES.values()
+EVERY_OBJECTIVE: list[TunedObjective] = [
+    PenalisedMean(penalty=10) if each is PenalisedMean else each()
+    for each in built_in("objective").values()
 ]
 
 
-def convex_criteria(scale: float = 0.01) -> list[Criterion]:
+def convex_criteria(scale: float = 0.01) -> list[TunedCriterion]:
     near = [NonDominance(0.01 * scale, power=power) for power in (1, 2)]
     return [Free(), MeanVariance(), SecondOrder(), SuperConvex(), ThirdOrder(), *near]
 
@@ -31,7 +32,7 @@ def with_forecast(problem: Problem) -> Problem:
     return replace(problem, forecast=problem.assets[len(problem.assets) // 2 :].mean(axis=0))
 
 
-def objective_speed(criteria: tuple[Criterion, ...] = (SecondOrder(), Free())) -> None:
+def objective_speed(criteria: tuple[TunedCriterion, ...] = (SecondOrder(), Free())) -> None:
     """Every solve of a window in turn, so that any drift in speed affects them all alike."""
     seconds = defaultdict(list)
     for window in map(with_forecast, study_windows()):
@@ -39,9 +40,9 @@ def objective_speed(criteria: tuple[Criterion, ...] = (SecondOrder(), Free())) -
             for objective in EVERY_OBJECTIVE:
                 problem, started = replace(window), time.process_time()  # with nothing cached
                 answer = solve_verified(criterion, problem, objective=objective)
-                seconds[criterion.kind, objective.name].append(time.process_time() - started)
+                seconds[criterion.kind, objective.kind].append(time.process_time() - started)
                 if answer.note:
-                    print(f"  {criterion.kind}, {objective.name}: {answer.note}")
+                    print(f"  {criterion.kind}, {objective.kind}: {answer.note}")
     plain = median(seconds["ssd", "mean"])
     print("Median CPU time of a solve on the sample's windows")
     for (kind, name), times in seconds.items():

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from sdbt.config.config import load_config, override
-from sdbt.config.strategies import StrategySpec, parse_strategies
+from sdbt.config.specs import parse_strategies
+from sdbt.config.strategies import StrategySpec
 from sdbt.problem.problem import Problem
 from sdbt.walkforward.prepare import prepare
 

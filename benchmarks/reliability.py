@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.problems import awkward, convex_specs, study_windows
-from sdbt.config.strategies import parse_strategies
+from sdbt.config.specs import parse_strategies
 from sdbt.files import CONFIGS
 from sdbt.problem.problem import Problem
 

@@ -1,6 +1,6 @@
 """Backtests of stochastic-dominance portfolios.
 
-The names in `__all__` are public, and so is `sdbt.estimator.Dominance`.
+The names in `__all__` are public, and so are those of `sdbt.extend` and `sdbt.estimator`.
 """
 
 from importlib import import_module
@@ -15,6 +15,7 @@ __all__ += ["backtest", "compare", "efficiency", "frontier", "load_run", "read",
 
 if TYPE_CHECKING:
     from sdbt import estimator as estimator
+    from sdbt import extend as extend
     from sdbt.api import *  # noqa: F403
 else:  # unseen by type checkers, which would take any misspelt name for a lazy one
 
@@ -22,8 +23,8 @@ else:  # unseen by type checkers, which would take any misspelt name for a lazy 
         # Loaded on first use, so that `sdbt --help` and worker processes need not import pandas.
         if name in __all__:
             return getattr(import_module("sdbt.api"), name)
-        if name == "estimator":
-            return import_module("sdbt.estimator")
+        if name in ("estimator", "extend"):
+            return import_module(f"sdbt.{name}")
         raise AttributeError(f"module 'sdbt' has no attribute {name!r}")
 
 

@@ -12,7 +12,8 @@ from sdbt.arrays import FloatArray
 from sdbt.config.config import Config, override
 from sdbt.config.named_file import IN_PYTHON
 from sdbt.config.schema import DECLARED, BacktestSettings, DataSettings, Settings
-from sdbt.config.strategies import StrategySpec, given, named_strategies
+from sdbt.config.specs import named_strategies
+from sdbt.config.strategies import StrategySpec, given
 from sdbt.data.panel import Panel
 from sdbt.errors import InputError, SdbtError
 from sdbt.market.clock import WindowRows

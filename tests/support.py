@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sdbt.config.strategies import parse_strategies
+from sdbt.config.specs import parse_strategies
 
 REFERENCE = Path(__file__).parent / "reference"
 

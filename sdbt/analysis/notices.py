@@ -6,7 +6,7 @@ from sdbt.analysis.periods import during, holes_before, is_dated, partial_years,
 from sdbt.analysis.results import Results, changed_figures, merged_runs, unstored_figures
 from sdbt.analysis.studies import STATUSES, optimised_solves
 from sdbt.config.schema import Constraints
-from sdbt.problem.limits import WEIGHT_TOLERANCE
+from sdbt.problem.conditions import WEIGHT_TOLERANCE
 from sdbt.text import counted
 from sdbt.version import __version__
 from sdbt.walkforward.ledger import Ledger

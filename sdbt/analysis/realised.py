@@ -21,9 +21,9 @@ from sdbt.analysis.tables import holdings_count
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import first_order_snd, second_order_snds
-from sdbt.problem.limits import WEIGHT_TOLERANCE
+from sdbt.market.market import BENCHMARK_AS_ASSET
+from sdbt.problem.conditions import WEIGHT_TOLERANCE
 from sdbt.walkforward.manifest import StoredAllowance
-from sdbt.walkforward.named_weights import BENCHMARK_AS_ASSET
 
 _ROUNDING = 1e-12
 

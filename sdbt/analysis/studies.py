@@ -1,6 +1,5 @@
 """A report's secondary tables: in-sample results, decades, sweeps and solver status."""
 
-from dataclasses import fields
 from itertools import pairwise
 from typing import Any, get_args
 
@@ -17,9 +16,9 @@ from sdbt.analysis.periods import (
 )
 from sdbt.analysis.results import Results
 from sdbt.analysis.tables import SMALLEST_HOLDING, excess_statistics, spreads
-from sdbt.problem.limits import WEIGHT_TOLERANCE
+from sdbt.kinds import built_in, options_of
+from sdbt.problem.conditions import WEIGHT_TOLERANCE
 from sdbt.solvers.outcome import Status
-from sdbt.strategies.registry import KINDS
 from sdbt.walkforward.ledger import Ledger
 
 EXPOSURES = {
@@ -106,7 +105,7 @@ def gains_from_relaxing(run: Results) -> pd.DataFrame:
 
 def _setting(entry: dict[str, Any]) -> dict[str, Any]:
     """All that a strategy's entry says beyond its name and its criterion."""
-    own = {"name", "kind", *(field.name for field in fields(KINDS[entry["kind"]]))}
+    own = {"name", "kind", *options_of(built_in("strategy").get(entry["kind"]))}
     return {key: value for key, value in entry.items() if key not in own}
 
 

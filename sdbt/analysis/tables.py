@@ -20,8 +20,8 @@ from sdbt.analysis.periods import (
     without_the_ruined,
     years_covered,
 )
+from sdbt.market.market import BENCHMARK_AS_ASSET
 from sdbt.walkforward.ledger import Ledger
-from sdbt.walkforward.named_weights import BENCHMARK_AS_ASSET
 
 SMALLEST_HOLDING = 1e-4  # less is a solver's rounding, not a position
 _SUMMARY_COLUMNS = (

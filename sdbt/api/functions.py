@@ -25,7 +25,7 @@ from sdbt.config import schema
 from sdbt.config.config import Config, load_config
 from sdbt.config.convert import as_builtins, convert
 from sdbt.config.named_file import File, named_files
-from sdbt.config.strategies import named_strategies, parse_strategies
+from sdbt.config.specs import named_strategies, parse_strategies
 from sdbt.data.calendar import parse_day
 from sdbt.data.options import Join, Purpose, ReadOptions
 from sdbt.data.origin import with_origin

@@ -9,13 +9,15 @@ from typing import Any
 from sdbt.config.convert import as_builtins, convert
 from sdbt.config.named_file import named_files, with_path
 from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, Settings
-from sdbt.config.strategies import StrategySpec, WeightsFile, parse_strategies
+from sdbt.config.specs import parse_strategies
+from sdbt.config.strategies import StrategySpec, WeightsFile
 from sdbt.data.calendar import parse_day
 from sdbt.data.formats.decode import read_text
 from sdbt.data.formats.toml_depth import check_depth
 from sdbt.data.limits import check_config_size
 from sdbt.errors import InputError
 from sdbt.files import CONFIGS
+from sdbt.kinds import built_in
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,12 @@ class Config:
         return None
 
     def _fault_of(self, spec: StrategySpec) -> str | None:
-        beyond = filter(self.has, ("max_tracking_error", "max_holdings", "min_position"))
-        if spec.is_first_order and (key := next(beyond, None)):
+        curved = [key for key, limit in built_in("limit").items() if not limit.is_linear]
+        beyond = filter(self.has, (*curved, "max_holdings", "min_position"))
+        if spec.needs_linear_limits and (key := next(beyond, None)):
+            search = spec.strategy.kind if spec.strategy.is_users else "a first-order search"
             return (
-                f"a first-order search cannot keep to {key}. Remove that limit, "
+                f"{search} cannot keep to {key}. Remove that limit, "
                 "or use a criterion such as ssd or tsd."
             )
         if spec.objective.uses_forecast and not self.has("forecasts"):
@@ -87,7 +91,7 @@ class Config:
         cause = next(filter(weighing.get, weighing), None)
         if cause and spec.objective.needs_equal_probabilities:
             return (
-                f"the objective {spec.objective.name} needs equal probabilities, and {cause} "
+                f"the objective {spec.objective.kind} needs equal probabilities, and {cause} "
                 "makes them unequal. Remove that, or use scaled_tails."
             )
         return None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from sdbt.arrays import FloatArray
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import SolverError
-from sdbt.strategies.base import Criterion
+from sdbt.strategies.base import TunedCriterion
 from sdbt.strategies.fsd import FirstOrder
 from sdbt.strategies.objectives import MinVariance
 from sdbt.strategies.ssd import SecondOrder
@@ -54,7 +54,7 @@ def first_order_verdict(
 
 
 def _verdict_by_mean(
-    criterion: Criterion, problem: Problem, time_limit: float, allowed: bool
+    criterion: TunedCriterion, problem: Problem, time_limit: float, allowed: bool
 ) -> EfficiencyVerdict:
     answer = solve_verified(criterion, problem, time_limit=time_limit)
     _require_answer(answer, allowed)

@@ -9,16 +9,17 @@ import numpy as np
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
+from sdbt.extend import Criterion
+from sdbt.kinds import built_in
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
-from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.solvers.objectives import RankedMean
 from sdbt.solvers.outcome import SolverError
-from sdbt.strategies.base import ConvexCriterion, Free, Strategy
-from sdbt.strategies.objectives import MEAN, MinCvar, MinVariance, Objective
-from sdbt.strategies.registry import KINDS
+from sdbt.strategies.base import Free, Strategy
+from sdbt.strategies.objectives import MEAN, MinCvar, MinVariance, TunedObjective
 from sdbt.strategies.snd import NonDominance
+from sdbt.strategies.users import tuned
 from sdbt.strategies.verified import solve_verified
 
 CLOSE_UP_KINDS = ("mv", "ssd", "tsd", "dara")
@@ -32,26 +33,17 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class _CvarCeiling(ConvexCriterion):
-    """The constraint that the mean loss in the worst 10% of scenarios is at most `ceiling`."""
+class _CvarCap(Criterion):
+    """The mean loss in the worst 10% of scenarios is at most `cap`."""
 
-    ceiling: float
+    cap: float
 
-    def violation(self, x: Distribution, y: Distribution) -> float:
-        return x.cvar(_TAIL) - self.ceiling
+    def conditions(self, x: FloatArray, y: FloatArray, p: FloatArray) -> tuple[float, FloatArray]:
+        tail = RankedMean.of_tail(p, _TAIL).cuts(x).weights[0]
+        return -tail @ x - self.cap, -tail
 
-    def separator(self, problem: Problem) -> Separator:
-        floor = (-self.ceiling - problem.origin) / problem.unit
-        return _WorstTailCut(RankedMean.of_tail(problem.probabilities, _TAIL), floor)
-
-
-@dataclass
-class _WorstTailCut(Separator):
-    tail_mean: RankedMean
-    floor: float
-
-    def cuts(self, x: FloatArray) -> Cuts:
-        return Cuts.linear(self.tail_mean.cuts(x).weights, np.array([self.floor]))
+    def violation(self, x: FloatArray, y: FloatArray, p: FloatArray) -> float:
+        return Distribution.of(x, p).cvar(_TAIL) - self.cap
 
 
 @dataclass(frozen=True)
@@ -77,7 +69,7 @@ class Frontiers:
             labels = {"panel": "close-up", "mix": mix}
             yield labels | {"series": "benchmark"} | _figures(mixed.target, mixed.target)
             for kind in CLOSE_UP_KINDS:
-                yield labels | {"series": kind} | self._solve(KINDS[kind](), mixed)
+                yield labels | {"series": kind} | self._solve(built_in("strategy")[kind](), mixed)
 
     def sweep(self, epsilons: Sequence[float]) -> Iterator[Row]:
         """The optimum at each permitted distance epsilon from second-order dominance.
@@ -101,16 +93,17 @@ class Frontiers:
         )
         # Dense near the lowest CVaR, where the frontier bends most.
         for step in np.linspace(0, 1, _CVAR_POINTS) ** 2:
-            ceiling = _CvarCeiling(lowest + step * (highest - lowest) + 1e-7 * self.problem.scale)
+            cap = lowest + step * (highest - lowest) + 1e-7 * self.problem.scale
+            ceiling = tuned(_CvarCap(cap))
             yield {"panel": "sweep", "series": "mean-cvar"} | self._solve(ceiling, self.problem)
 
-    def _best(self, objective: Objective) -> FloatArray:
+    def _best(self, objective: TunedObjective) -> FloatArray:
         answer = solve_verified(
             Free(), self.problem, time_limit=self.time_limit, objective=objective
         )
         if answer.weights is None:
             reason = answer.note or "no portfolio meets the limits on weights"
-            raise SolverError(f"the frontier's {objective.name} portfolio was not found: {reason}")
+            raise SolverError(f"the frontier's {objective.kind} portfolio was not found: {reason}")
         return answer.weights
 
     def _solve(

@@ -17,9 +17,9 @@ from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import second_order_gap
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import Deadline, SolverError
+from sdbt.strategies.base import VIOLATION_TOLERANCE
 from sdbt.strategies.objectives import MEAN
 from sdbt.strategies.ssd import SecondOrder
-from sdbt.strategies.verified import VIOLATION_TOLERANCE
 
 MOST_SCENARIOS, MOST_ASSETS = 100, 15
 _STARTS = 3

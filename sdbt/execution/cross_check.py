@@ -50,15 +50,15 @@ class CrossCheck:
 
     def run(self, study: Study) -> TaskProgress:
         first, strategy = self.first, study.strategies[self.first.strategy]
-        window = strategy.window(first.rebalance)
-        problem = strategy.trading_from(self.drifted, window, study.costs).problem
+        problem = strategy.window(first.rebalance, self.drifted, study.costs).problem
         # After a fallback, the study's other engine is the one that gave the answer.
         engine: Engine = "cuts" if first.engine == "pyomo" else "pyomo"
         solver = study.settings.solver
         with solver.in_use() as calls:
             second = strategy.spec.solve(problem, engine, solver.time_limit, fall_back=False)
         if (difference := _disagreement(first, second)) is not None:
-            difference = float(difference / gap_unit(strategy.spec.objective, problem))
+            objective = strategy.spec.objective.prepared(problem.window)
+            difference = float(difference / gap_unit(objective, problem)) if difference else 0.0
         comparison = EngineComparison(
             first.key,
             date=str(study.market.labels(strategy.schedule.rebalances[first.rebalance].holding)[0]),
@@ -78,7 +78,7 @@ def windows_to_check(study: Study, checks: Checks) -> list[SolveKey]:
     count = total if checks == "all" else min(checks, total)
     rebalances = ((np.arange(count) + 0.5) * total / max(count, 1)).astype(int).tolist()
     optimised = [
-        index for index, strategy in enumerate(study.reported) if strategy.spec.is_optimised
+        index for index, strategy in enumerate(study.reported) if strategy.spec.has_both_engines
     ]
     return [(r, s) for r in rebalances for s in optimised]
 

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from sdbt.arrays import FloatArray
 from sdbt.config.strategies import StrategySpec, sweeps
-from sdbt.market.window import Window
+from sdbt.market.window import FormationWindow
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.walkforward.holdings import CASH, all_in, position_in
@@ -85,7 +85,7 @@ def remaining_tasks(study: Study, done: dict[SolveKey, Solve]) -> Iterator[Task]
 def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
     """Solve for one slice of time. Return the solves, and tasks that hold the rest."""
     stop = time.monotonic() + _SECONDS_PER_TASK
-    windows: dict[Hashable, Window] = {}
+    windows: dict[Hashable, FormationWindow] = {}
     solves: list[Solve] = []
     drifted, rest = task.drifted, task.sweeps
     while rest:
@@ -93,9 +93,12 @@ def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
         warm_start = WarmStart() if len(sweep) > 1 else None
         for key in sweep:
             rebalance, strategy = key[0], study.strategies[key[1]]
-            if (identity := strategy.window_identity(rebalance)) not in windows:
-                windows[identity] = strategy.window(rebalance)
-            window = strategy.trading_from(drifted, windows[identity], study.costs)
+            if drifted is not None:
+                window = strategy.window(rebalance, drifted, study.costs)
+            elif (identity := strategy.window_identity(rebalance)) in windows:
+                window = windows[identity]
+            else:
+                window = windows[identity] = strategy.window(rebalance)
             solves.append(_solve(strategy, key, window, warm_start))
             if drifted is not None:
                 drifted = carried_forward(strategy, solves[-1], drifted)
@@ -122,7 +125,10 @@ def _sweeps_by_window(study: Study, keys: list[SolveKey]) -> Iterator[Sweep]:
 
 
 def _solve(
-    strategy: ScheduledStrategy, key: SolveKey, window: Window, warm_start: WarmStart | None
+    strategy: ScheduledStrategy,
+    key: SolveKey,
+    window: FormationWindow,
+    warm_start: WarmStart | None,
 ) -> Solve:
     solver, problem = strategy.settings.solver, window.problem
     with solver.in_use() as calls:

@@ -19,7 +19,9 @@ from sdbt.errors import InputError
 from sdbt.market.loading import open_data
 from sdbt.market.roles import market_of
 from sdbt.market.single_window import SingleWindow, select_rows, window_of
+from sdbt.problem.conditions import MaxHoldings, MinPosition
 from sdbt.problem.problem import Problem
+from sdbt.strategies.base import CheckedCondition
 from sdbt.text import counted
 
 
@@ -85,11 +87,11 @@ def frontier_points(
     """The optima by benchmark, by epsilon and by CVaR limit, each yielded once it is solved."""
     if not all(0 <= epsilon <= _LARGEST_EPSILON for epsilon in epsilons):
         raise InputError(f"each epsilon must be a number from 0 to {_LARGEST_EPSILON:,.0f}.")
-    for key in ("max_tracking_error", "max_holdings", "min_position"):
-        if getattr(window.problem.limits, key):
+    for rule in window.problem.conditions:
+        if isinstance(rule, CheckedCondition | MaxHoldings | MinPosition):
             raise InputError(
-                f"frontier cannot keep to {key}: it varies the benchmark, and needs every mix of "
-                "two portfolios to be allowed. Remove that limit, or use solve."
+                f"frontier cannot keep to {rule.name}: it varies the benchmark, and needs every "
+                "mix of two portfolios to be allowed. Remove that limit, or use solve."
             )
     frontiers = Frontiers(window.problem, solver.engine, solver.time_limit)
     return chain(frontiers.close_up(), frontiers.sweep(epsilons), frontiers.mean_cvar())

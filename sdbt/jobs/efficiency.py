@@ -27,13 +27,12 @@ from sdbt.dominance.relations import quantile_steps
 from sdbt.errors import InputError
 from sdbt.jobs.diagnostics import require_sample
 from sdbt.market.loading import open_data, open_market
-from sdbt.market.mandate import breaches_by_rule
 from sdbt.market.notices import doubtful_roles
 from sdbt.market.roles import asset_columns, benchmark_mix, describe_mix, resolve_mix
 from sdbt.market.single_window import SingleWindow, select_rows, window_of
-from sdbt.problem.limits import WEIGHT_TOLERANCE, TurnoverCap
+from sdbt.problem.conditions import TurnoverCap
 from sdbt.problem.problem import Problem
-from sdbt.strategies.base import Free
+from sdbt.strategies.base import Free, broken
 from sdbt.strategies.verified import OPTIMALITY_TOLERANCE, solve_verified
 
 # Values that restate "long-only and fully invested", and so are no mandate.
@@ -97,9 +96,9 @@ class GivenPortfolio:
 
     @property
     def breaks(self) -> list[str]:
-        single, rules = self.window, self.settings.constraints
-        breaches = breaches_by_rule(self.weights, rules, single.market, single.window)
-        return [key for key, size in breaches.items() if size > WEIGHT_TOLERANCE]
+        problem = self.window.problem
+        rules = broken(problem, self.weights, problem.returns(self.weights))
+        return list(dict.fromkeys(rule.name for rule in rules))
 
 
 def open_portfolio(
@@ -139,8 +138,7 @@ def open_portfolio(
     if financed:
         problem = replace(problem, benchmark=problem.returns(weights))
     if rules.max_turnover is not None:
-        cap = TurnoverCap(weights, rules.max_turnover)
-        problem = replace(problem, limits=replace(problem.limits, turnover=cap))
+        problem = problem.under(TurnoverCap(weights, rules.max_turnover))
     single = replace(single, window=replace(single.window, problem=problem))
     given = GivenPortfolio(single, weights, settings)
     # With no rival at all, a verdict of efficient would mean nothing.

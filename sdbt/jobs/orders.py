@@ -12,17 +12,15 @@ from sdbt.config.schema import Constraints
 from sdbt.config.strategies import StrategySpec
 from sdbt.data.names import listed
 from sdbt.data.panel import LastPrice
-from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
 from sdbt.jobs.lots import Account
 from sdbt.jobs.trades import NO_TRADE, CurrentHoldings, HoldingsRequest, changes_to, verdict
 from sdbt.market.loading import LoadedMarket
-from sdbt.market.mandate import breaches_by_rule
 from sdbt.market.market import Market
 from sdbt.market.roles import held_columns
-from sdbt.market.window import Window
-from sdbt.problem.limits import WEIGHT_TOLERANCE
-from sdbt.strategies.verified import VIOLATION_TOLERANCE
+from sdbt.market.window import FormationWindow
+from sdbt.problem.conditions import WEIGHT_TOLERANCE, WeightRule
+from sdbt.strategies.base import TunedCriterion, broken
 from sdbt.walkforward.holdings import CASH, scenario_returns
 from sdbt.walkforward.named_weights import position_names
 
@@ -150,7 +148,7 @@ def orders_for(
     spec: StrategySpec,
     rules: Constraints,
     market: Market,
-    window: Window,
+    window: FormationWindow,
 ) -> Orders:
     """The orders from the holdings towards the `target` position, purchases first."""
     assert held.worth
@@ -234,12 +232,19 @@ def _tidy(number: float) -> float:
 
 
 def _breaches(
-    after: FloatArray, before: float, rules: Constraints, market: Market, window: Window
+    after: FloatArray, before: float, rules: Constraints, market: Market, window: FormationWindow
 ) -> dict[str, float]:
     """The rules that a position in cents breaks. `before` is the wealth before trading costs."""
     problem, position = window.problem, after / after.sum()
     limits = problem.limits
-    sizes = breaches_by_rule(position[window.eligible], rules, market, window)
+    x = scenario_returns(market, window, position)
+    sizes: dict[str, float] = {}
+    beyond_slack = {}  # those whose tolerance is their own
+    for rule, size in broken(problem, position[window.eligible], x).items():
+        if isinstance(rule, WeightRule):
+            sizes[rule.name] = max(size, sizes.get(rule.name, 0))
+        elif not isinstance(rule, TunedCriterion):  # the verdict has those
+            beyond_slack[rule.name] = size
     # Cash is known here, whatever is left in assets that are not eligible. Rounding always leaves
     # some, which breaks only a ceiling that the user set.
     sizes.pop("fully_invested", None)
@@ -250,15 +255,9 @@ def _breaches(
         sizes["max_cash"] = position[CASH] - limits.max_cash
     sizes["not_eligible"] = np.abs(np.delete(position[:CASH], window.eligible)).sum()
     if limits.turnover:
-        sizes["max_turnover"] = limits.breaches(after[window.eligible] / before)["max_turnover"][0]
+        sizes["max_turnover"] = float(limits.turnover.excess(after[window.eligible] / before))
     slack = WEIGHT_TOLERANCE + 1 / after.sum()  # a cent is no breach
-    broken = {rule: float(size) for rule, size in sizes.items() if size > slack}
-    if limits.max_tracking_error is not None:
-        active = scenario_returns(market, window, position) - problem.benchmark
-        excess = Distribution.of(active, problem.probabilities).sd - limits.max_tracking_error
-        if excess > VIOLATION_TOLERANCE * problem.scale:
-            broken["max_tracking_error"] = excess
-    return broken
+    return {rule: float(size) for rule, size in sizes.items() if size > slack} | beyond_slack
 
 
 def trade_rows(

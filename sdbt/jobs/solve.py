@@ -1,6 +1,7 @@
 """One window, solved for one or more strategies."""
 
 import datetime
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,6 +35,7 @@ from sdbt.jobs.trades import (
     without_left,
 )
 from sdbt.market.loading import asset_costs
+from sdbt.market.market import CASH_AS_ASSET
 from sdbt.market.roles import held_columns
 from sdbt.market.single_window import SingleWindow, backtest_rows, open_market_for_window, window_of
 from sdbt.market.window import ScenarioSettings
@@ -42,7 +44,7 @@ from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.solvers.outcome import Status
 from sdbt.strategies.verified import Answer
 from sdbt.walkforward.holdings import CASH, position_in, scenario_returns, trading_from
-from sdbt.walkforward.named_weights import CASH_AS_ASSET, weights_by_name
+from sdbt.walkforward.named_weights import weights_by_name
 from sdbt.walkforward.own_weights import names_in_targets, own_position, own_sources
 
 _NO_IMPLIED = "no implied probabilities exist, so the given ones were kept"
@@ -153,16 +155,22 @@ def prepare_solve(
     def window_for(spec: StrategySpec | None) -> SingleWindow:
         own = spec.overrides.over(settings) if spec else settings
         window_rows = backtest_rows(market, start, end, config, own.backtest)
-        single = window_of(market, window_rows, own, spec=spec)
+        single = window_of(
+            market, window_rows, own, spec=spec, held=held.position if held else None
+        )
         if held:
             window = trading_from(held.position, single.window, market, own, costs)
             return replace(single, window=window)
         return single
 
-    distinct = {(ScenarioSettings.of(settings), StrategySettings()): (base := window_for(None))}
+    base = window_for(None)
+    distinct: dict[Hashable, SingleWindow] = {
+        (ScenarioSettings.of(settings), StrategySettings(), ()): base
+    }
     windows = {}
     for name, spec in config.strategies.items():
-        if (key := (ScenarioSettings.of(settings, spec), spec.overrides)) not in distinct:
+        key = ScenarioSettings.of(settings, spec), spec.overrides, spec.also
+        if key not in distinct:
             distinct[key] = window_for(spec)
         windows[name] = distinct[key]
     own = {

@@ -20,9 +20,9 @@ from sdbt.market.market import Market
 from sdbt.market.missing import ALLOW_GAPS
 from sdbt.market.roles import held_columns
 from sdbt.market.side_files import side_options
-from sdbt.market.window import Window
-from sdbt.strategies.base import Criterion
-from sdbt.strategies.verified import VIOLATION_TOLERANCE
+from sdbt.market.window import FormationWindow
+from sdbt.strategies.base import VIOLATION_TOLERANCE, TunedCriterion
+from sdbt.strategies.verified import violation_of
 from sdbt.walkforward.holdings import BENCHMARK, CASH, scenario_returns, turnover
 from sdbt.walkforward.named_weights import position_of, weights_by_name
 
@@ -156,7 +156,7 @@ def trade_fields(
     target: FloatArray | None,
     spec: StrategySpec,
     market: Market,
-    window: Window,
+    window: FormationWindow,
 ) -> dict[str, Any]:
     """The fields of a `Solution` that depend on what is held."""
     meets, violation = verdict(held.position, spec, market, window)
@@ -170,18 +170,18 @@ def trade_fields(
 
 
 def verdict(
-    position: FloatArray, spec: StrategySpec, market: Market, window: Window
+    position: FloatArray, spec: StrategySpec, market: Market, window: FormationWindow
 ) -> tuple[bool, float] | tuple[None, None]:
     """Whether a position meets the strategy's criterion, and its violation, if that can be told."""
-    if not isinstance(spec.strategy, Criterion) or data_fault(position, market, window):
+    if not isinstance(spec.strategy, TunedCriterion) or data_fault(position, market, window):
         return None, None
     problem = window.problem
     x = scenario_returns(market, window, position)
-    violation = max(float(spec.strategy.violation_in(problem, x)), 0.0)
+    violation = violation_of(spec.strategy.prepared(problem.window), problem, x)
     return violation <= VIOLATION_TOLERANCE * problem.scale, violation
 
 
-def data_fault(position: FloatArray, market: Market, window: Window) -> str:
+def data_fault(position: FloatArray, market: Market, window: FormationWindow) -> str:
     """Why a holding's returns in the window are unusable (gaps, a frozen price), or ""."""
     held = np.flatnonzero(position[:BENCHMARK])
     returns = market.holdable[window.rows][:, held]
@@ -194,10 +194,13 @@ def data_fault(position: FloatArray, market: Market, window: Window) -> str:
         )
     if len(frozen := held[market.frozen(window.rows)[held]]):
         return f"the price of {listed(market.holdable_names[k] for k in frozen)} is frozen"
+    if window.is_generated and len(lacking := np.setdiff1d(held, window.eligible)):
+        names = listed(market.holdable_names[k] for k in lacking)
+        return f"no scenarios are generated for {names}"
     return ""
 
 
-def require_no_late_price(position: FloatArray, market: Market, window: Window) -> None:
+def require_no_late_price(position: FloatArray, market: Market, window: FormationWindow) -> None:
     """Refuses to sell a holding only because its last return has not come in."""
     lacking = np.isnan(market.assets[window.rows])
     is_late = lacking[-1] & ~lacking[:-1].any(axis=0) & market.members_after(window.rows)
@@ -211,7 +214,9 @@ def require_no_late_price(position: FloatArray, market: Market, window: Window) 
         )
 
 
-def forced_sale_notices(position: FloatArray, market: Market, window: Window) -> Iterator[str]:
+def forced_sale_notices(
+    position: FloatArray, market: Market, window: FormationWindow
+) -> Iterator[str]:
     """Notices of holdings that are no longer eligible, and are sold despite the turnover cap."""
     sold = np.flatnonzero(market.departed(window.rows) & (position[:BENCHMARK] != 0))
     if window.problem.limits.turnover is None or not len(sold):

@@ -234,7 +234,9 @@ def _signals(
 ) -> Signals:
     specs = config.strategies.values()
     signals = Signals()
-    if any(spec.objective.uses_forecast for spec in specs):
+    is_all_shown = any(spec.has_users_class for spec in specs)
+    uses_forecast = any(spec.objective.uses_forecast for spec in specs)
+    if uses_forecast or (is_all_shown and config.has("forecasts")):
         signals = replace(signals, forecasts=_forecasts(config, panel, market, notes))
     if name := config.settings.data.state:
         values = panel.frame[panel.column(name)]
@@ -246,16 +248,18 @@ def _signals(
             )
         state = State(known.shift().to_numpy()[rows], known.to_numpy()[rows])
         signals = replace(signals, state=state)
-    if any(spec.scenarios.implied for spec in specs):
+    are_implied = any(spec.scenarios.implied for spec in specs)
+    if are_implied or is_all_shown:
         factors, ends = study_factors(panel, config, notes)
-        if factors.isna().all(axis=None):
+        if factors.notna().any(axis=None):
+            means = (factors.cumsum() / factors.notna().cumsum()).to_numpy()[rows]
+            found = Factors(factors.to_numpy()[rows], means, ends[rows], tuple(factors))
+            signals = replace(signals, factors=found)
+        elif are_implied:
             raise InputError(
                 f"implied probabilities need factors, and {panel.source} has none. "
                 "Name a file of them with factors in [data]."
             )
-        means = factors.cumsum() / factors.notna().cumsum()
-        found = Factors(factors.to_numpy()[rows], means.to_numpy()[rows], ends[rows])
-        signals = replace(signals, factors=found)
     return signals
 
 

@@ -1,88 +1,107 @@
-"""Turning a config's constraints into limits on weights, and refusing rules that conflict."""
+"""Turning a config's constraints into named conditions, and refusing rules that conflict."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import BoolArray, IntArray
 from sdbt.config.schema import Constraints
 from sdbt.data.names import USE_ALIASES, AssetNames, folded
 from sdbt.errors import InputError, suggest
+from sdbt.extend import Window
+from sdbt.kinds import built_in
 from sdbt.market.market import Market
-from sdbt.market.window import Window
+from sdbt.problem.conditions import (
+    Condition,
+    EachWeight,
+    MaxHoldings,
+    MinPosition,
+    Range,
+    Totals,
+    WeightRule,
+    financing_rules,
+)
 from sdbt.problem.limits import Limits
 from sdbt.solvers.feasibility import can_be_met
+from sdbt.strategies.base import TunedCriterion, TunedLimit
 from sdbt.text import counted
 
 
 @dataclass(frozen=True, eq=False)
-class _Rule:
-    """One of the user's rules: a floor or a ceiling on each of some assets, or on their totals.
+class Mandate:
+    """All that a strategy's portfolios must meet, beside its criterion and any cap on turnover."""
 
-    `members` is 1 for those assets, with a row for each total. A rule of another sort sets
-    `fields` of `Limits`.
-    """
+    constraints: Constraints
+    assets: int
+    rules: tuple[WeightRule, ...]  # on the weights of all the market's assets
+    by_window: tuple[TunedLimit | TunedCriterion, ...]  # those that are stated anew in each window
 
-    key: str  # its name in a list of breaches
-    text: str
-    members: FloatArray
-    on_each: bool
-    low: float = -np.inf
-    high: float = np.inf
-    fields: dict[str, Any] = field(default_factory=dict)
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits.of(self.rules, self.assets)
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for two mandates of one market only if they give the same conditions."""
+        return repr(self.constraints), self.by_window
+
+    def also(self, parts: tuple[TunedLimit | TunedCriterion, ...]) -> "Mandate":
+        return replace(self, by_window=(*self.by_window, *parts)) if parts else self
+
+    def conditions(self, eligible: IntArray, window: Window) -> tuple[Condition, ...]:
+        parts = self.by_window if len(eligible) else ()
+        stated = (each for part in parts for each in part.conditions_in(window))
+        return (*self._rules_among(eligible), *stated)
+
+    def is_out_of_reach(self, eligible: IntArray) -> bool:
+        """Whether these assets are too few to meet the rules on weights."""
+        return Limits.of(self._rules_among(eligible), len(eligible)).are_out_of_reach
+
+    def _rules_among(self, eligible: IntArray) -> list[WeightRule]:
+        return [rule.among(eligible) for rule in self.rules]
 
 
-def mandate_limits(constraints: Constraints, market: Market) -> Limits:
-    """The limits on the weights of all assets. Every rule holds: none overrides another."""
-    widest, rules = _widest(constraints, market), _rules(constraints, market)
-    _require_sensible(constraints, rules, widest)
-    lowest, highest = widest.lower[0], widest.upper[0]
-    rules = [rule for rule in rules if rule.fields or rule.low > lowest or rule.high < highest]
-    lasting = rules
+def mandate_of(constraints: Constraints, market: Market) -> Mandate:
+    """Every rule holds: none overrides another."""
+    financing = financing_rules(constraints.max_short, constraints.min_cash, constraints.max_cash)
+    widest = Limits.of(financing, len(market.asset_names))
+    if widest.min_cash > widest.max_cash:
+        raise InputError(
+            f"constraints: min_cash = {widest.min_cash:g} is above max_cash = "
+            f"{widest.max_cash:g}. Loosen one of them."
+        )
+    by_window = []
+    for key, limit in built_in("limit").items():
+        if value := getattr(constraints, key):
+            if limit.is_yearly:
+                market.periods_a_year(key)  # which refuses undated rows
+            by_window.append(limit(value))
+    ranges = _ranges(constraints, market)
+    _require_sensible(constraints, ranges, widest)
+    ranges = [rule for rule in ranges if rule.low > widest.lower[0] or rule.high < widest.upper[0]]
+    counts = [
+        rule(level)
+        for rule in (MaxHoldings, MinPosition)
+        if (level := getattr(constraints, rule.key))
+    ]
+    lasting: list[WeightRule] = [*counts, *ranges]
     if market.members is not None:
         # The floor is on a window's members, of which there may be far fewer than assets.
-        lasting = [rule for rule in rules if not (rule.on_each and rule.low > 0)]
-    if lasting and not can_be_met(_limits(lasting, widest)):
+        lasting = [rule for rule in lasting if not (isinstance(rule, EachWeight) and rule.low > 0)]
+    if lasting and not _can_hold(lasting, widest):
         raise InputError(_explain(_irreducible(lasting, widest), widest))
-    return _limits(rules, widest)
+    rules = (*financing, *counts, *ranges)
+    return Mandate(constraints, len(market.asset_names), rules, tuple(by_window))
 
 
-def breaches_by_rule(
-    weights: FloatArray, constraints: Constraints, market: Market, window: Window
-) -> dict[str, float]:
-    """How far the eligible assets' weights pass each of the user's rules; 0 if it is met.
-
-    Where no rule allows short sales or cash, the keys are `long_only` and `fully_invested`.
-    """
-    by_limit = window.problem.limits.breaches(weights)
-    # `Limits` merges the rules on weights and totals, and adds bounds that others imply.
-    for merged in ("min_weight", "max_weight", "group_min", "group_max"):
-        del by_limit[merged]
-    unset = {
-        key: "fully_invested"
-        for key in ("min_cash", "max_cash")
-        if getattr(constraints, key) is None
-    }
-    if not constraints.max_short:
-        unset["max_short"] = "long_only"
-    excesses = [(unset.get(key, key), excess) for key, excess in by_limit.items()]
-    for rule in _rules(constraints, market):
-        if not rule.fields:
-            members = rule.members[..., window.eligible]
-            levels = weights[members > 0] if rule.on_each else members @ weights
-            excesses.append((rule.key, np.maximum(rule.low - levels, levels - rule.high)))
-    sizes: dict[str, float] = {}
-    for key, excess in excesses:
-        sizes[key] = float(np.max(excess, initial=sizes.get(key, 0)))
-    return sizes
-
-
-def _require_sensible(constraints: Constraints, rules: list[_Rule], widest: Limits) -> None:
+def _require_sensible(constraints: Constraints, rules: list[Range], widest: Limits) -> None:
     """Refuses rules that could be met, but cannot be what was meant."""
     reach = max(widest.upper[0], 1)
-    too_high = [rule.text for rule in rules if reach + 1e-9 < rule.high < np.inf]
+    too_high = [rule.words for rule in rules if reach + 1e-9 < rule.high < np.inf]
     if reach == 1 and not widest.max_short and (turnover := constraints.max_turnover or 0) > 2:
         too_high.append(f"max_turnover = {turnover:g}")
     if too_high:
@@ -93,7 +112,7 @@ def _require_sensible(constraints: Constraints, rules: list[_Rule], widest: Limi
     for rule in rules:
         if -np.inf < rule.low < 0 and not widest.max_short:
             raise InputError(
-                f"constraints: {rule.text} allows a short sale. Set max_short, or remove it."
+                f"constraints: {rule.words} allows a short sale. Set max_short, or remove it."
             )
     # Where everything may be cash, this would be met by holding nothing.
     if (cap := constraints.max_weight) is not None and constraints.min_position > cap:
@@ -103,48 +122,30 @@ def _require_sensible(constraints: Constraints, rules: list[_Rule], widest: Limi
         )
 
 
-def _widest(constraints: Constraints, market: Market) -> Limits:
-    """The limits on short sales, cash and tracking error, and the bounds that those imply."""
-    count, short = len(market.asset_names), constraints.max_short
-    least, most = constraints.cash_range
-    if least > most:
-        raise InputError(
-            f"constraints: min_cash = {least:g} is above max_cash = {most:g}. Loosen one of them."
-        )
-    if tracking_error := constraints.max_tracking_error:
-        tracking_error /= market.periods_a_year("max_tracking_error") ** 0.5
-    return replace(
-        Limits.capped(count, 1.0 + short - least),
-        lower=np.zeros(count) - short,
-        max_short=short,
-        min_cash=least,
-        max_cash=most,
-        max_tracking_error=tracking_error,
-    )
-
-
-def _rules(constraints: Constraints, market: Market) -> list[_Rule]:
+def _ranges(constraints: Constraints, market: Market) -> list[Range]:
+    """The floors and ceilings on single assets and on groups."""
     names = market.asset_names
-    assets, everything = AssetNames(names, market.aliases), np.ones(len(names))
-    filed = {folded(name): 1.0 * np.isin(names, among) for name, among in market.groups.items()}
+    assets, everything = AssetNames(names, market.aliases), np.ones(len(names), dtype=bool)
+    filed = {folded(name): np.isin(names, among) for name, among in market.groups.items()}
     capped = dict(filed)
-    rules = [
-        _Rule(key, f"{key} = {value:g}", everything, on_each=True, fields={key: value})
-        for key in ("max_holdings", "min_position")
-        if (value := getattr(constraints, key))
-    ]
+    rules: list[Range] = []
 
-    def members(listed: list[str], place: str) -> FloatArray:
+    def members(listed: list[str], place: str) -> BoolArray:
         if not (columns := assets.matched(listed)):
             raise InputError(
                 f'{place} has no column "{listed[0]}". {suggest(listed[0], names)} {USE_ALIASES}'
             )
-        return np.isin(names, list(columns.values())).astype(float)
+        return np.isin(names, list(columns.values()))
 
-    def add(key: str, label: str, among: FloatArray, *, on_each: bool, **end: Any) -> None:
+    def add(key: str, label: str, among: BoolArray, *, on_each: bool, **end: Any) -> None:
         (level,) = end.values()
-        if level is not None:
-            rules.append(_Rule(key, f"{label} = {level:g}", among, on_each, **end))
+        if level is None:
+            return
+        text = f"{label} = {level:g}"
+        if on_each:
+            rules.append(EachWeight(key, text, among, **end))
+        else:
+            rules.append(Totals(key, text, np.atleast_2d(among).astype(float), **end))
 
     add("min_weight", "min_weight", everything, on_each=True, low=constraints.min_weight)
     add("max_weight", "max_weight", everything, on_each=True, high=constraints.max_weight)
@@ -174,47 +175,32 @@ def _rules(constraints: Constraints, market: Market) -> list[_Rule]:
     return rules
 
 
-def _limits(rules: list[_Rule], widest: Limits) -> Limits:
-    lower, upper = widest.lower, widest.upper
-    for rule in (rule for rule in rules if rule.on_each):
-        lower = np.where(rule.members, np.maximum(lower, rule.low), lower)
-        upper = np.where(rule.members, np.minimum(upper, rule.high), upper)
-    totals = [(r, row) for r in rules if not r.on_each for row in np.atleast_2d(r.members)]
-    return replace(
-        widest,
-        lower=lower,
-        upper=upper,
-        groups=np.array([row for _, row in totals]).reshape(-1, len(lower)),
-        group_lower=np.array([rule.low for rule, _ in totals], dtype=float),
-        group_upper=np.array([rule.high for rule, _ in totals], dtype=float),
-        **{key: value for rule in rules for key, value in rule.fields.items()},
-    )
+def _can_hold(rules: list[WeightRule], widest: Limits) -> bool:
+    return can_be_met(Limits.of([*widest.rules, *rules], len(widest.lower)))
 
 
-def _irreducible(rules: list[_Rule], widest: Limits) -> list[_Rule]:
+def _irreducible(rules: list[WeightRule], widest: Limits) -> list[WeightRule]:
     """Rules that conflict, and would not if any one of them were dropped."""
     for rule in list(rules):
         others = [other for other in rules if other is not rule]
-        if not can_be_met(_limits(others, widest)):
+        if not _can_hold(others, widest):
             rules = others
     return rules
 
 
-def _explain(conflict: list[_Rule], widest: Limits) -> str:
+def _explain(conflict: list[WeightRule], widest: Limits) -> str:
     assets, rule = counted(len(widest.lower), "asset"), conflict[0]
-    rows = np.atleast_2d(rule.members)
     # One floor or ceiling on parts that make up the whole has a level that would do.
-    if len(conflict) == 1 and not rule.fields and (rows.sum(axis=0) == 1).all():
-        parts = len(widest.lower) if rule.on_each else int(rows.any(axis=1).sum())
+    if len(conflict) == 1 and isinstance(rule, Range) and (parts := _parts_of_the_whole(rule)):
         if rule.low > 0:
             level = math.floor(1e6 * (1 - widest.min_cash) / parts + 1e-7) / 1e6
             return (
-                f"constraints: {rule.text} asks for more than can be invested in {assets}. "
+                f"constraints: {rule.words} asks for more than can be invested in {assets}. "
                 f"Lower it to {level:g}."
             )
         level = math.ceil(1e6 * (1 - widest.max_cash) / parts - 1e-7) / 1e6
         return (
-            f"constraints: {rule.text} is too low to invest fully in {assets}. "
+            f"constraints: {rule.words} is too low to invest fully in {assets}. "
             f"Raise it to {level:g} or more, or allow more cash with max_cash."
         )
     terms = f"fully invested portfolio of {assets}"
@@ -225,5 +211,13 @@ def _explain(conflict: list[_Rule], widest: Limits) -> str:
         )
     return (
         f"constraints: no {terms} meets these rules together: "
-        f"{'; '.join(rule.text for rule in conflict)}. Loosen one of them."
+        f"{'; '.join(rule.words for rule in conflict)}. Loosen one of them."
     )
+
+
+def _parts_of_the_whole(rule: Range) -> int:
+    """How many assets or groups the rule limits, or 0 unless each asset is in exactly one."""
+    rows = np.atleast_2d(rule.exposures)
+    if (rows.sum(axis=0) != 1).any():
+        return 0
+    return rows.shape[1] if isinstance(rule, EachWeight) else int(rows.any(axis=1).sum())

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sdbt.market.missing import ALLOW_GAPS, MissingReturns, gap_lengths
 from sdbt.text import counted
 
 FEWEST_SCENARIOS = 2
+BENCHMARK_AS_ASSET, CASH_AS_ASSET = "(benchmark)", "(cash)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class Factors:
     returns: FloatArray
     running_means: FloatArray
     last_days: np.ndarray  # on which each row ends in the factors' own file, if they have one
+    names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,6 +190,13 @@ class Market:
     def labels(self, rows: IntArray | slice) -> np.ndarray:
         """The dates of these rows, or else their numbers from 1."""
         return (np.arange(len(self.benchmark)) + 1 if self.dates is None else self.dates)[rows]
+
+    def index(self, rows: slice) -> Any:
+        """The `labels` of these rows, as a pandas index."""
+        import pandas as pd  # workers can mostly do without it
+
+        labels = self.labels(rows)
+        return pd.Index(labels if self.dates is None else labels.astype("M8[us]"), name="date")
 
     def describe_row(self, row: int) -> str:
         return f"in data row {row + 1}" if self.dates is None else f"on {self.dates[row]}"

@@ -21,13 +21,13 @@ from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows
 from sdbt.market.forecasts import row_used
 from sdbt.market.loading import LoadedMarket, open_market
-from sdbt.market.mandate import mandate_limits
+from sdbt.market.mandate import mandate_of
 from sdbt.market.market import Market
 from sdbt.market.notices import absences, frozen_prices, stale_forecasts, uneven_rows
 from sdbt.market.schedule import backtest_window_start
 from sdbt.market.window import (
+    FormationWindow,
     ScenarioSettings,
-    Window,
     make_window,
     require_signals,
     why_not_investable,
@@ -46,7 +46,7 @@ class SingleWindow:
 
     market: Market
     window_rows: WindowRows
-    window: Window
+    window: FormationWindow
     excess: bool
     notes: tuple[str, ...]
 
@@ -155,14 +155,15 @@ def window_of(
     settings: Settings,
     notes: tuple[str, ...] = (),
     spec: StrategySpec | None = None,
+    held: FloatArray | None = None,
 ) -> SingleWindow:
     """Build the problem of the given rows, with notices of the assets that were left out."""
     rows, scenario_settings = window_rows.rows, ScenarioSettings.of(settings, spec)
     require_signals(market, window_rows, scenario_settings)
-    limits = mandate_limits(settings.constraints, market)
-    window = make_window(market, window_rows, scenario_settings, limits)
-    if window.problem.limits.are_out_of_reach:
+    mandate = mandate_of(settings.constraints, market).also(spec.also if spec else ())
+    if mandate.is_out_of_reach(market.eligible(rows)):
         raise InputError(f"{market.source}: {why_not_investable(market, rows)}")
+    window = make_window(market, window_rows, scenario_settings, mandate, held)
     notes += (*uneven_rows(market, rows), *frozen_prices(market, [rows]), *absences(market))
     patchy = market.members_after(rows) & ~market.has_enough_returns(market.assets[rows])
     if left_out := [market.asset_names[k] for k in np.flatnonzero(patchy)]:

@@ -10,11 +10,13 @@ from sdbt.config.strategies import ScenarioOptions, StrategySpec
 from sdbt.data.names import USE_ALIASES, listed
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows, latest_row
+from sdbt.market.known import KnownWindow
+from sdbt.market.mandate import Mandate
 from sdbt.market.market import Market
 from sdbt.market.missing import ALLOW_GAPS, gaps_as_zero
-from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Financing, Problem
 from sdbt.problem.scenarios import conditioned, implied_probabilities, shrunk
+from sdbt.strategies.users import UsersScenarios
 from sdbt.text import counted
 
 _DAYS_PER_MONTH = 365.25 / 12
@@ -30,6 +32,8 @@ class ScenarioSettings:
     uses_forecast: bool = False
     short_fee_bps: float = 0
     borrow_spread_bps: float = 0
+    generator: UsersScenarios | None = None
+    seed: int = 0  # of the generator
 
     @classmethod
     def of(cls, settings: Settings, spec: StrategySpec | None = None) -> "ScenarioSettings":
@@ -42,11 +46,13 @@ class ScenarioSettings:
         )
         if spec is None:
             return plain
+        if spec.generator:
+            plain = replace(plain, generator=spec.generator, seed=settings.inference.seed)
         return replace(plain, scenarios=spec.scenarios, uses_forecast=spec.objective.uses_forecast)
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class FormationWindow:
     """A window's optimisation problem, and how it maps back to the market's rows and assets."""
 
     problem: Problem
@@ -55,12 +61,20 @@ class Window:
     eligible: IntArray  # positions, among the market's assets, of the problem's columns
     possible: BoolArray  # which of its rows are scenarios: those with a probability
     implied_failed: bool = False  # no implied probabilities exist, so the given ones are used
+    is_generated: bool = False  # the problem's scenarios are then not the `possible` rows
 
 
 def make_window(
-    market: Market, window_rows: WindowRows, scenario_settings: ScenarioSettings, limits: Limits
-) -> Window:
-    """Build the problem of these rows: eligible assets, scenarios, probabilities and limits."""
+    market: Market,
+    window_rows: WindowRows,
+    scenario_settings: ScenarioSettings,
+    mandate: Mandate,
+    held: FloatArray | None = None,
+) -> FormationWindow:
+    """Build the problem of these rows: eligible assets, scenarios, probabilities and conditions.
+
+    `held` is the position before the trade, for users' classes that ask for it.
+    """
     rows, options = window_rows.rows, scenario_settings.scenarios
     eligible = market.eligible(rows)
     total = gaps_as_zero(market.assets[rows].take(eligible, axis=1))
@@ -69,25 +83,30 @@ def make_window(
     probabilities = probabilities if implied is None else implied
     possible = probabilities > 0
     rate = market.risk_free[rows] * scenario_settings.excess
+    assets: FloatArray = (total - rate[:, None])[possible]
+    p = probabilities[possible]
+    benchmark = (market.benchmark[rows] - rate)[possible]
+    cash = (market.risk_free[rows] - rate)[possible]
+    known = KnownWindow(market, window_rows, eligible, possible, assets, benchmark, cash, p, held)
+    generator = scenario_settings.generator if len(eligible) else None
+    if generator:
+        last = window_rows.stop if market.dates is None else known.date.toordinal()
+        drawn, mass = generator.draw(known, np.random.default_rng([scenario_settings.seed, last]))
+        p = _normalised(mass)
+        kept, p = p > 0, p[p > 0]
+        assets, benchmark, cash = drawn[kept, :-2], drawn[kept, -2], drawn[kept, -1]
+    conditions = mandate.conditions(eligible, known)
+    fees = period_fees(market, scenario_settings) if mandate.limits.is_financed else (0.0, 0.0)
     problem = Problem(
-        assets=(total - rate[:, None])[possible],
-        benchmark=(market.benchmark[rows] - rate)[possible],
-        probabilities=probabilities[possible],
-        limits=limits.among(eligible),
-        total_returns=total,
+        assets, benchmark, p, conditions, total, financing=Financing(cash, *fees), window=known
     )
     if scenario_settings.uses_forecast:
         of_assets, of_cash = forecast(market, window_rows, eligible)
         problem = replace(problem, forecast=of_assets, cash_forecast=of_cash)
-    if limits.is_financed:
-        cash = (market.risk_free[rows] - rate)[possible]
-        fees = period_fees(market, scenario_settings)
-        problem = replace(problem, financing=Financing(cash, *fees))
     if options.shrink:
         problem = shrunk(problem, options.shrink)
-    return Window(
-        problem, rows, rate, eligible, possible, bool(options.implied) and implied is None
-    )
+    implied_failed = bool(options.implied) and implied is None
+    return FormationWindow(problem, rows, rate, eligible, possible, implied_failed, bool(generator))
 
 
 def period_fees(market: Market, yearly: ScenarioSettings) -> tuple[float, float]:

@@ -1,33 +1,34 @@
 """A cap on the number of holdings, and a least position, as a mixed-integer linear programme.
 
 Binaries say which assets are long and which are short. No solver here takes binaries beside
-nonlinear rows, so the criterion, the tracking error and a concave objective enter by their cuts.
+nonlinear rows, so the convex conditions and a concave objective enter by their cuts.
 Each integer solve gives a bound and a choice of assets. LPs on that choice then add cuts until
 they reach its best portfolio, or rule it out (outer approximation).
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sdbt.arrays import BoolArray, FloatArray
+from sdbt.arrays import BoolArray
 from sdbt.models.backends.linear import call_linear_solver
 from sdbt.models.portfolio import (
     ROW_TOLERANCE,
     Model,
     PyomoLinear,
     Seed,
-    linear,
+    add_conditions,
     portfolio_model,
     solve_linear,
     values,
 )
+from sdbt.models.tangents import TangentObjective, Tangents
 from sdbt.problem.columns import Columns
+from sdbt.problem.cuts import Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import Separator
-from sdbt.solvers.objectives import CutsObjective, with_tracking_error
+from sdbt.solvers.objectives import CutsObjective
 from sdbt.solvers.outcome import Candidate, Deadline, OutOfTime
 
 _GAP = 3e-6
@@ -35,10 +36,14 @@ _FIRST_ROUNDS = 20  # of cuts without the binaries, which spare many integer sol
 
 
 def solve_with_binaries(
-    problem: Problem, objective: CutsObjective, separator: Separator, deadline: Deadline, seed: Seed
+    problem: Problem,
+    objective: CutsObjective,
+    separators: Sequence[Separator],
+    deadline: Deadline,
+    seed: Seed,
 ) -> Candidate:
-    """The best weights under the separator's constraint and the mandate's discrete rules."""
-    programme = _Programme(problem, objective, with_tracking_error(separator, problem))
+    """The best weights under the separators' conditions and the mandate's discrete rules."""
+    programme = _Programme(problem, objective, separators)
     model, best, value, bound = programme.model, None, -np.inf, np.inf
     with suppress(OutOfTime):
         for _ in range(_FIRST_ROUNDS):
@@ -48,8 +53,8 @@ def solve_with_binaries(
             if not programme.add_broken_cuts():
                 break
         choice = None
-        if seed is not None and problem.columns:
-            held = problem.columns.weights(seed)
+        if seed and seed.weights is not None and problem.columns:
+            held = problem.columns.weights(seed.weights)
             choice = np.concatenate([held > ROW_TOLERANCE, held < -ROW_TOLERANCE])
         while bound > value + _GAP:
             solved = choice is not None and programme.solve_choice(choice, deadline)
@@ -71,21 +76,20 @@ def solve_with_binaries(
 
 
 class _Programme:
-    """The model, with the cuts so far. `level` is the objective's concave part."""
+    """The model, with the cuts so far."""
 
-    def __init__(self, problem: Problem, objective: CutsObjective, separator: Separator) -> None:
+    def __init__(
+        self, problem: Problem, objective: CutsObjective, separators: Sequence[Separator]
+    ) -> None:
         assert problem.columns
-        self.assets, self.concave, self.separator = problem.assets, objective.concave, separator
-        limits = replace(problem.limits, max_tracking_error=None)  # the separator has it
-        self.model = model = portfolio_model(
-            replace(problem, limits=limits), PyomoLinear(objective.linear)
-        )
+        self.assets = problem.assets
+        aim = TangentObjective(problem, objective) if objective.concave else None
+        self.model = model = portfolio_model(problem, aim or PyomoLinear(objective.linear))
         add_binaries(model, problem.columns)
-        model.cuts = pyo.ConstraintList()
-        if self.concave:
-            model.level = pyo.Var()
-            model.objective.expr += model.level
-            self._add_cuts(self.concave, problem.benchmark, np.inf)
+        conditions = [Tangents(problem, separator) for separator in separators]
+        self.blocks = dict(zip(conditions, add_conditions(model, conditions), strict=True))
+        if aim:
+            self.blocks[aim] = model.objective_block
 
     def solve_choice(self, choice: BoolArray, deadline: Deadline) -> bool:
         """Solve with the binaries at these values. False if they allow no portfolio."""
@@ -98,19 +102,9 @@ class _Programme:
 
     def add_broken_cuts(self) -> bool:
         """Add the cuts that the model's solution breaks. False if there are none."""
-        x, before = self.assets @ values(self.model.w), len(self.model.cuts)
-        self._add_cuts(self.separator, x, 0)
-        if self.concave:
-            self._add_cuts(self.concave, x, self.model.level.value)
-        return len(self.model.cuts) > before
-
-    def _add_cuts(self, source: Separator, x: FloatArray, claimed: float) -> None:
-        model, cuts = self.model, source.cuts(x)
-        broken = cuts.where(claimed + cuts.floors - cuts.weights @ x > ROW_TOLERANCE)
-        level = model.level if source is self.concave else 0
-        for row, floor in zip(broken.weights @ self.assets, broken.floors.tolist(), strict=True):
-            # The columns sum to 1, so this is `row @ w >= floor`, in a form that is never empty.
-            model.cuts.add(linear(row + 1, model.w.values()) - level >= floor + 1)
+        x = self.assets @ values(self.model.w)
+        were_broken = [part.refine(block, x) for part, block in self.blocks.items()]
+        return any(were_broken)
 
 
 def add_binaries(model: Model, columns: Columns) -> None:

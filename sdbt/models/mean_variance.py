@@ -1,43 +1,49 @@
-"""Mean-variance dominance in Pyomo: no more variance than the benchmark, and no less mean."""
+"""Caps on a standard deviation in Pyomo: that of the returns, and that of the tracking error."""
+
+from dataclasses import replace
+from typing import Any
 
 import pyomo.environ as pyo
 
-from sdbt.models.backends.nonlinear import call_nonlinear_solver
-from sdbt.models.portfolio import (
-    ROW_TOLERANCE,
-    Model,
-    PyomoObjective,
-    covariance_root,
-    linear,
-    optimum,
-    portfolio_model,
-    require_mean,
-    values,
-)
+from sdbt.models.portfolio import ROW_TOLERANCE, PyomoPart, covariance_root, linear
 from sdbt.problem.problem import Problem
-from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
 
 
-def solve_mean_variance(
-    problem: Problem, objective: PyomoObjective, deadline: Deadline
-) -> Candidate:
-    while call_nonlinear_solver(model := _programme(problem, objective), deadline):
-        if not objective.refine(model.objective_block, problem.assets @ values(model.w)):
-            return optimum(model, problem, least_mean=problem.target.mean)
-    return INFEASIBLE
+class VarianceRows(PyomoPart):
+    """Mean-variance dominance: no more variance than the benchmark, and no less mean."""
+
+    needs_ipopt = True
+    needs_benchmark_mean = True
+
+    def __init__(self, problem: Problem) -> None:
+        self.root, self.sd = covariance_root(problem), problem.target.sd
+
+    def add_to(self, block: pyo.Block, weights: list[Any]) -> None:
+        # Against cash the variance row has no interior, so its terms are bounded one by one.
+        is_cash, terms = self.sd < ROW_TOLERANCE, range(len(self.root))
+        block.risk = pyo.Var(terms, bounds=(-1e-9, 1e-9) if is_cash else None, initialize=0)
+        block.risks = pyo.Constraint(
+            terms, rule=lambda b, j: b.risk[j] == linear(self.root[j], weights)
+        )
+        if not is_cash:
+            variance = sum(risk**2 for risk in block.risk.values())
+            block.variance = pyo.Constraint(expr=variance / self.sd**2 <= 1)
 
 
-def _programme(problem: Problem, objective: PyomoObjective) -> Model:
-    model = portfolio_model(problem, objective)
-    require_mean(model, problem, objective)
-    root = covariance_root(problem)
-    # Against cash the variance row has no interior, so its terms are bounded one by one.
-    is_cash = problem.target.sd < ROW_TOLERANCE
-    model.risk = pyo.Var(range(len(root)), bounds=(-1e-9, 1e-9) if is_cash else None, initialize=0)
-    model.risks = pyo.Constraint(
-        model.risk.index_set(), rule=lambda m, j: m.risk[j] == linear(root[j], m.w.values())
-    )
-    if not is_cash:
-        variance = sum(risk**2 for risk in model.risk.values())
-        model.variance = pyo.Constraint(expr=variance / problem.target.sd**2 <= 1)
-    return model
+class TrackingErrorRows(PyomoPart):
+    """A `limit` on the standard deviation of the return less the benchmark's."""
+
+    needs_ipopt = True
+
+    def __init__(self, problem: Problem, limit: float) -> None:
+        # The columns sum to 1, so the benchmark can be taken off each.
+        active = problem.assets - problem.benchmark[:, None]
+        self.root, self.limit = covariance_root(replace(problem, assets=active)), limit
+
+    def add_to(self, block: pyo.Block, weights: list[Any]) -> None:
+        terms = range(len(self.root))
+        block.risk = pyo.Var(terms, initialize=0)  # in units of the limit
+        block.risks = pyo.Constraint(
+            terms, rule=lambda b, j: self.limit * b.risk[j] == linear(self.root[j], weights)
+        )
+        block.cap = pyo.Constraint(expr=sum(risk**2 for risk in block.risk.values()) <= 1)

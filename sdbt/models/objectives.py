@@ -21,6 +21,13 @@ from sdbt.models.portfolio import (
     require_growth,
     values,
 )
+from sdbt.models.published import (
+    add_shortfalls,
+    least_tail,
+    require_second_order,
+    require_size,
+    returns_in,
+)
 from sdbt.models.thresholds import NEAR, NEAR_A_SEED, tightest, worst_of_each_band
 from sdbt.problem.problem import Problem
 
@@ -35,8 +42,12 @@ class PyomoVariance(PyomoObjective):
     needs_ipopt = True
 
     def __init__(self, problem: Problem) -> None:
-        self.p, self.root = problem.probabilities, covariance_root(problem)
+        self.problem, self.p, self.root = problem, problem.probabilities, covariance_root(problem)
         self.sd = 1.0
+
+    def add_whole(self, block: pyo.Block, weights: list[Any]) -> Any:
+        """In one solve, the standard deviation must be a variable."""
+        return PyomoDeviation(self.problem).add_to(block, weights)
 
     def add_to(self, block: pyo.Block, weights: list[Any]) -> Any:
         block.risk = pyo.Var(range(len(self.root)), initialize=0)
@@ -97,6 +108,12 @@ class PyomoPenalisedMean(PyomoObjective):
             block.tangents.add(block.loss[t] >= intercept + slope * block.x[t])
         return dot(self.reward * self.problem.means, weights) - dot(p, block.loss.values())
 
+    def add_whole(self, block: pyo.Block, weights: list[Any]) -> Any:
+        p, x = self.problem.probabilities, returns_in(block)
+        shortfalls = add_shortfalls(block, self.problem.benchmark.tolist(), x)
+        semivariances = (dot(p, (each**2 for each in row)) for row in shortfalls)
+        return self.reward * dot(p, x) - self.penalty * dot(p, semivariances)
+
     def start_from(self, x: FloatArray) -> None:
         self.tangents.clear()
         for offset in np.outer(_OFFSETS_FROM_A_SEED, [-1, 1]).flat:
@@ -151,6 +168,12 @@ class PyomoRankedMean(PyomoObjective):
         p, q = self.problem.probabilities, self.problem.target.probabilities
         block.attained = pyo.Expression(expr=dot(p, block.u.values()) + dot(q, block.v.values()))
         return block.attained
+
+    def add_whole(self, block: pyo.Block, weights: list[Any]) -> Any:
+        count = len(self.density)
+        require_size(count, count)
+        self.pairs = {(t, s) for t in range(count) for s in range(count)}
+        return self.add_to(block, weights)
 
     def start_from(self, x: FloatArray) -> None:
         self.pairs.clear()
@@ -231,6 +254,9 @@ class _LeastTail(PyomoObjective):
             block.rows.add(tail_mean >= (tail.offset + tail.divisor * block.attained) / tail.level)
         return block.attained
 
+    def add_whole(self, block: pyo.Block, weights: list[Any]) -> Any:
+        return least_tail(block, self.p, returns_in(block), *self.terms(self.p.cumsum()))
+
     def start_from(self, x: FloatArray) -> None:
         self.tails.clear()
         by_level = self._values(x)
@@ -285,6 +311,13 @@ class PyomoTailGaps(_LeastTail):
     def __init__(self, problem: Problem, *, scaled: bool) -> None:
         self.scaled = scaled
         super().__init__(problem)
+
+    def add_whole(self, block: pyo.Block, weights: list[Any]) -> Any:
+        if not self.scaled:
+            return super().add_whole(block, weights)
+        block.cash = pyo.Var()  # the most that can be taken from every scenario
+        require_second_order(block, self.problem, [x - block.cash for x in returns_in(block)])
+        return block.cash
 
     def terms(self, reached: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         offsets = _tail_sums(reached, self.problem.benchmark, self.p)

@@ -1,44 +1,100 @@
 """What every Pyomo portfolio programme shares: weights, returns, the mandate, the objective.
 
-Programmes start with few rows, and are solved again with the rows that the solution violates.
+The objective and each condition are parts of the programme. They start with few rows, and it is
+solved again with the rows that the solution violates.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, TypeAlias
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from sdbt.arrays import FloatArray
+from sdbt.models.backends.factory import SolverResult
 from sdbt.models.backends.linear import call_linear_solver
 from sdbt.models.backends.nonlinear import call_nonlinear_solver
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import Separator
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, OutOfTime, SolverError
 
 Model: TypeAlias = pyo.ConcreteModel
-Seed: TypeAlias = FloatArray | None  # near-optimal weights, used only to choose the first rows
+Seed: TypeAlias = Candidate | None  # the cuts engine's answer, used to choose the first rows
 ROW_TOLERANCE = 2e-7  # a dropped row that is broken by more than this is added
+_SAME_BOUND = 5e-6
 
 
-class PyomoObjective(ABC):
-    """An objective as variables and rows of a Pyomo model, at first perhaps only some of them."""
+class PyomoPart(ABC):
+    """A condition or an objective as variables and rows, at first perhaps only some of them."""
 
-    needs_ipopt: ClassVar[bool] = False
+    needs_ipopt = False
+    needs_benchmark_mean = False  # a condition that asks for no less than the benchmark's mean
+    has_seeds_cuts = False  # it starts from the cuts that prove the seed's bound
 
     @abstractmethod
     def add_to(self, block: pyo.Block, weights: list[Any]) -> Any:
-        """Put the objective's variables and rows on `block`, and return what is to be maximised."""
-
-    def start_from(self, x: FloatArray) -> None:  # noqa: B027
-        """Choose the first rows afresh, for an optimum whose returns are close to `x`."""
+        """Put its variables and rows on `block`. An objective returns what is to be maximised."""
 
     def refine(self, block: pyo.Block, x: FloatArray) -> bool:
         """Note the rows that the solved `block` lacks at the returns `x`. False if none."""
         return False
+
+
+class PyomoObjective(PyomoPart):
+    def start_from(self, x: FloatArray) -> None:
+        """Choose the first rows afresh, for an optimum whose returns are close to `x`."""
+
+    def seed_with(self, problem: Problem, seed: Seed) -> None:
+        if seed and seed.weights is not None:
+            self.start_from(problem.assets @ seed.weights)
+
+    def add_whole(self, block: pyo.Block, weights: list[Any]) -> Any:
+        """As `add_to`, with every row, in a model that has all returns `x`. It is for export."""
+        return self.add_to(block, weights)
+
+
+def solve_programme(
+    problem: Problem,
+    objective: PyomoObjective,
+    conditions: Sequence[PyomoPart],
+    deadline: Deadline,
+    seed: Seed = None,
+) -> Candidate:
+    """Solve, add the rows that any part lacks at the solution, and repeat until none does."""
+    parts = [objective, *conditions]
+    needs_mean = any(part.needs_benchmark_mean for part in parts)
+    objective.seed_with(problem, seed)
+    while True:
+        model = portfolio_model(problem, objective)
+        blocks = [model.objective_block, *add_conditions(model, conditions)]
+        if needs_mean:
+            _require_mean(model, problem, objective)
+        result = _solve(model, deadline, nonlinear=any(part.needs_ipopt for part in parts))
+        if result.ending == "infeasible":
+            return INFEASIBLE
+        weights = values(model.w)
+        if result.ending == "stopped":  # an integer programme's best so far
+            return Candidate("feasible", weights, result.bound)
+        x, bound = problem.assets @ weights, float(pyo.value(model.objective))
+        lacks_rows = [part.refine(block, x) for part, block in zip(parts, blocks, strict=True)]
+        if not any(lacks_rows):
+            if needs_mean and problem.means @ weights <= problem.target.mean - ROW_TOLERANCE:
+                return INFEASIBLE
+            return Candidate("optimal", weights, bound)
+        # Tangents close in on a curved boundary slowly, and the seed may attain this bound already.
+        can_prove_seed = any(part.has_seeds_cuts for part in parts)
+        if can_prove_seed and seed and abs(bound - (seed.bound or 0)) <= _SAME_BOUND:
+            return Candidate("optimal", seed.weights, bound)
+
+
+def add_conditions(model: Model, conditions: Sequence[PyomoPart]) -> list[pyo.Block]:
+    """Give each condition a block of the model, and return those."""
+    model.conditions = pyo.Block(range(len(conditions)))
+    for condition, block in zip(conditions, model.conditions.values(), strict=True):
+        condition.add_to(block, list(model.w.values()))
+    return list(model.conditions.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +162,14 @@ def solve_linear(model: Model, deadline: Deadline) -> bool:
     return ending == "optimal"
 
 
-def solve_model(model: Model, deadline: Deadline, *, nonlinear: bool) -> bool:
-    """Solve with IPOPT if `nonlinear` or the mandate is, or else as an LP. False if infeasible."""
-    nonlinear |= model.component("tracking_error") is not None
-    return call_nonlinear_solver(model, deadline) if nonlinear else solve_linear(model, deadline)
+def _solve(model: Model, deadline: Deadline, *, nonlinear: bool) -> SolverResult:
+    if nonlinear:
+        solved = call_nonlinear_solver(model, deadline)
+        return SolverResult("optimal" if solved else "infeasible", has_solution=solved)
+    result = call_linear_solver(model, deadline)
+    if result.ending == "stopped" and not result.has_solution:
+        raise OutOfTime
+    return result
 
 
 def require_growth(size_before: int, size_after: int) -> bool:
@@ -119,22 +179,14 @@ def require_growth(size_before: int, size_after: int) -> bool:
     return True
 
 
-def require_mean(model: Model, problem: Problem, objective: PyomoObjective) -> None:
-    """Require the benchmark's mean or more. If the mean is maximised, `optimum` checks it."""
+def _require_mean(model: Model, problem: Problem, objective: PyomoObjective) -> None:
+    """Require the benchmark's mean or more. If the mean is maximised, no row is needed."""
     comes_free = isinstance(objective, PyomoMean) and not problem.trade_penalty
     can_fall_short = problem.means.min() < problem.target.mean or problem.limits.lower.min() < 0
     if can_fall_short and not comes_free:
         # The slack leaves IPOPT an interior where only the benchmark's own mean can be reached.
         floor = problem.target.mean - 1e-9
         model.least_mean = pyo.Constraint(expr=linear(problem.means, model.w.values()) >= floor)
-
-
-def optimum(model: Model, problem: Problem, least_mean: float = -np.inf) -> Candidate:
-    """The solved model's portfolio, unless its mean is too low."""
-    weights = values(model.w)
-    if problem.means @ weights <= least_mean - ROW_TOLERANCE:
-        return INFEASIBLE
-    return Candidate("optimal", weights, float(pyo.value(model.objective)))
 
 
 def _add_mandate(model: Model, problem: Problem) -> None:
@@ -145,49 +197,9 @@ def _add_mandate(model: Model, problem: Problem) -> None:
     ):
         if members.any():
             model.mandate.add((low, dot(members, model.w.values()), high))
-    if (limit := limits.max_tracking_error) is not None:
-        # The columns sum to 1, so the benchmark can be taken off each.
-        active = problem.assets - problem.benchmark[:, None]
-        root = covariance_root(replace(problem, assets=active))
-        model.active_risk = pyo.Var(range(len(root)), initialize=0)  # in units of the limit
-        for j, risk in model.active_risk.items():
-            model.mandate.add(limit * risk == linear(root[j], model.w.values()))
-        model.tracking_error = pyo.Constraint(
-            expr=sum(r**2 for r in model.active_risk.values()) <= 1
-        )
 
 
 def covariance_root(problem: Problem) -> FloatArray:
     """A triangular R for which the variance of weights w is |Rw|², with at most a row an asset."""
     deviations = np.sqrt(problem.probabilities)[:, None] * (problem.assets - problem.means)
     return np.asarray(np.linalg.qr(deviations, mode="r"))
-
-
-def solve_over_tangents(
-    problem: Problem,
-    objective: PyomoObjective,
-    separator: Separator,
-    deadline: Deadline,
-    seed: Seed = None,
-) -> Candidate:
-    """Solve under a criterion that has no finite programme, by adding its cuts as needed."""
-    tangents: list[tuple[FloatArray, float]] = []
-    if seed is not None:
-        cuts = separator.cuts(problem.assets @ seed)
-        tangents += zip(cuts.weights @ problem.assets, cuts.floors.tolist(), strict=True)
-    while True:
-        model = portfolio_model(problem, objective)
-        model.tangents = pyo.ConstraintList()
-        for row, floor in tangents:
-            model.tangents.add(linear(row, model.w.values()) >= floor)
-        if not solve_model(model, deadline, nonlinear=objective.needs_ipopt):
-            return INFEASIBLE
-        x = problem.assets @ values(model.w)
-        cuts = separator.cuts(x)
-        broken = cuts.where(cuts.floors - cuts.weights @ x > ROW_TOLERANCE)
-        if not objective.refine(model.objective_block, x) and not len(broken.floors):
-            return optimum(model, problem)
-        rows = broken.weights @ problem.assets
-        if not rows.any(axis=1).all():
-            return INFEASIBLE
-        tangents += zip(rows, broken.floors.tolist(), strict=True)

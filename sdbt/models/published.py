@@ -12,7 +12,6 @@ import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
 from sdbt.errors import InputError
-from sdbt.models import objectives
 from sdbt.models.holdings import add_binaries
 from sdbt.models.portfolio import (
     Model,
@@ -37,42 +36,47 @@ def whole_programme(problem: Problem, objective: PyomoObjective) -> Model:
         add_binaries(model, problem.columns)
         for binary in model.held.values():
             binary.domain = pyo.Binary
-    model.objective.expr += _whole_objective(model, problem, objective)
+    model.objective.expr += objective.add_whole(model.objective_block, list(model.w.values()))
     return model
 
 
-def require_mean_variance(model: Model, problem: Problem) -> None:
-    _require_mean(model, problem)
+def returns_in(block: pyo.Block) -> list[Any]:
+    """The variables of the portfolio's returns, in the whole programme that has this block."""
+    return list(block.model().x.values())
+
+
+def require_mean_variance(block: pyo.Block, problem: Problem) -> None:
+    _require_mean(block, problem)
     root = covariance_root(problem)
-    model.risk = pyo.Var(range(len(root)), initialize=0)
-    model.risk_is = pyo.Constraint(
-        range(len(root)), rule=lambda m, j: m.risk[j] == linear(root[j], m.w.values())
+    block.risk = pyo.Var(range(len(root)), initialize=0)
+    block.risk_is = pyo.Constraint(
+        range(len(root)), rule=lambda m, j: m.risk[j] == linear(root[j], m.model().w.values())
     )
-    variance = sum(risk**2 for risk in model.risk.values())
-    model.variance = pyo.Constraint(expr=variance <= problem.target.sd**2)
+    variance = sum(risk**2 for risk in block.risk.values())
+    block.variance = pyo.Constraint(expr=variance <= problem.target.sd**2)
 
 
 def lifted_returns(
-    model: Model, problem: Problem, epsilon: float, power: float, share: float = 0
+    block: pyo.Block, problem: Problem, epsilon: float, power: float, share: float = 0
 ) -> list[Any]:
     """The returns plus a lift, whose norm is at most `epsilon` plus `share` of the gain in mean."""
-    p, x = problem.probabilities, list(model.x.values())
+    p, x = problem.probabilities, returns_in(block)
     if not epsilon and not share:
         return x
-    model.lift = pyo.Var(range(len(p)), bounds=(0, None), initialize=0.5)
+    block.lift = pyo.Var(range(len(p)), bounds=(0, None), initialize=0.5)
     if share:
         room, unit = epsilon + share * (dot(p, x) - problem.target.mean), 1.0
     else:  # in units of epsilon, which keeps the row well scaled
         room, unit = 1, epsilon
-    model.lift_norm = pyo.Constraint(expr=dot(p, (v**power for v in model.lift.values())) <= room)
-    return [value + unit * lift for value, lift in zip(x, model.lift.values(), strict=True)]
+    block.lift_norm = pyo.Constraint(expr=dot(p, (v**power for v in block.lift.values())) <= room)
+    return [value + unit * lift for value, lift in zip(x, block.lift.values(), strict=True)]
 
 
 def require_second_order(block: pyo.Block, problem: Problem, x: Sequence[Any]) -> None:
     """No more expected shortfall below any of the benchmark's outcomes (Dentcheva, Ruszczyński)."""
     p, y = problem.probabilities, problem.benchmark
     levels = np.unique(y)
-    shortfalls = _add_shortfalls(block, levels.tolist(), x)
+    shortfalls = add_shortfalls(block, levels.tolist(), x)
     block.expected_shortfall = pyo.Constraint(
         range(len(levels)),
         rule=lambda _, s: (
@@ -82,38 +86,38 @@ def require_second_order(block: pyo.Block, problem: Problem, x: Sequence[Any]) -
 
 
 def require_super_convex(
-    model: Model, problem: Problem, levels: FloatArray, bounds: FloatArray
+    block: pyo.Block, problem: Problem, levels: FloatArray, bounds: FloatArray
 ) -> None:
     """No lower mean, and a bound on the semivariance below each level (Post and Kopa)."""
-    _require_mean(model, problem)
-    p, x = problem.probabilities, list(model.x.values())
+    _require_mean(block, problem)
+    p, x = problem.probabilities, returns_in(block)
     # A bound of 0 is a floor under the returns. As a sum of squares it would have no interior.
     if (bounds <= 0).any():
         floor = float(levels[bounds <= 0].max())
-        model.worst_return = pyo.Constraint(range(len(p)), rule=lambda _, t: x[t] >= floor)
+        block.worst_return = pyo.Constraint(range(len(p)), rule=lambda _, t: x[t] >= floor)
     levels, bounds = levels[bounds > 0], bounds[bounds > 0]
-    shortfalls = _add_shortfalls(model, levels.tolist(), x)
-    model.semivariance = pyo.Constraint(
+    shortfalls = add_shortfalls(block, levels.tolist(), x)
+    block.semivariance = pyo.Constraint(
         range(len(levels)),
         rule=lambda _, s: dot(p / bounds[s], (each**2 for each in shortfalls[s])) <= 1,
     )
 
 
-def require_first_order(model: Model, problem: Problem, x: Sequence[Any]) -> None:
+def require_first_order(block: pyo.Block, problem: Problem, x: Sequence[Any]) -> None:
     """Each scenario reaches an outcome of the benchmark, and few enough a low one (Luedtke)."""
     p, levels = problem.probabilities, np.unique(problem.benchmark)
     scenarios, steps = range(len(p)), range(len(levels))
-    _require_size(len(levels), len(p))
-    model.assigned = pyo.Var(steps, scenarios, domain=pyo.Binary)
-    model.one_outcome = pyo.Constraint(
+    require_size(len(levels), len(p))
+    block.assigned = pyo.Var(steps, scenarios, domain=pyo.Binary)
+    block.one_outcome = pyo.Constraint(
         scenarios, rule=lambda m, t: sum(m.assigned[s, t] for s in steps) == 1
     )
-    model.reaches = pyo.Constraint(
+    block.reaches = pyo.Constraint(
         scenarios, rule=lambda m, t: x[t] >= linear(levels, (m.assigned[s, t] for s in steps))
     )
     most = len(p) * problem.target.cdf(levels) + 1e-11
-    model.cdf = pyo.Var(steps, bounds=lambda _, s: (0, most[s]))  # times the number of scenarios
-    model.cdf_is = pyo.Constraint(
+    block.cdf = pyo.Var(steps, bounds=lambda _, s: (0, most[s]))  # times the number of scenarios
+    block.cdf_is = pyo.Constraint(
         steps,
         rule=lambda m, s: (
             m.cdf[s] - (m.cdf[s - 1] if s else 0)
@@ -122,14 +126,14 @@ def require_first_order(model: Model, problem: Problem, x: Sequence[Any]) -> Non
     )
 
 
-def _require_mean(model: Model, problem: Problem) -> None:
-    mean = linear(problem.probabilities, model.x.values())
-    model.least_mean = pyo.Constraint(expr=mean >= problem.target.mean)
+def _require_mean(block: pyo.Block, problem: Problem) -> None:
+    mean = linear(problem.probabilities, returns_in(block))
+    block.least_mean = pyo.Constraint(expr=mean >= problem.target.mean)
 
 
-def _add_shortfalls(block: pyo.Block, levels: Sequence[Any], x: Sequence[Any]) -> list[list[Any]]:
+def add_shortfalls(block: pyo.Block, levels: Sequence[Any], x: Sequence[Any]) -> list[list[Any]]:
     """Add and return a variable for each return's shortfall below each level."""
-    _require_size(len(levels), len(x))
+    require_size(len(levels), len(x))
     thresholds, scenarios = range(len(levels)), range(len(x))
     block.shortfall = pyo.Var(thresholds, scenarios, bounds=(0, None))
     block.below = pyo.Constraint(
@@ -138,7 +142,7 @@ def _add_shortfalls(block: pyo.Block, levels: Sequence[Any], x: Sequence[Any]) -
     return [[block.shortfall[s, t] for t in scenarios] for s in thresholds]
 
 
-def _require_size(thresholds: int, scenarios: int) -> None:
+def require_size(thresholds: int, scenarios: int) -> None:
     if thresholds * scenarios > _MOST_PAIRS:
         raise InputError(
             f"the whole programme has {thresholds * scenarios:,} pairs of a threshold and a "
@@ -146,29 +150,7 @@ def _require_size(thresholds: int, scenarios: int) -> None:
         )
 
 
-def _whole_objective(model: Model, problem: Problem, objective: PyomoObjective) -> Any:
-    block, weights = model.objective_block, list(model.w.values())
-    p, x = problem.probabilities, list(model.x.values())
-    match objective:
-        case objectives.PyomoTailGaps(scaled=True):
-            block.cash = pyo.Var()  # the most that can be taken from every scenario
-            require_second_order(block, problem, [value - block.cash for value in x])
-            return block.cash
-        case objectives.PyomoTailGaps() | objectives.PyomoTailMean():
-            return _least_tail(block, p, x, *objective.terms(p.cumsum()))
-        case objectives.PyomoPenalisedMean():
-            shortfalls = _add_shortfalls(block, problem.benchmark.tolist(), x)
-            semivariances = (dot(p, (each**2 for each in row)) for row in shortfalls)
-            return objective.reward * dot(p, x) - objective.penalty * dot(p, semivariances)
-        case objectives.PyomoRankedMean():
-            _require_size(len(p), len(p))
-            objective.pairs = {(t, s) for t in range(len(p)) for s in range(len(p))}
-        case objectives.PyomoVariance():  # in one solve, the standard deviation is a variable
-            objective = objectives.PyomoDeviation(problem)
-    return objective.add_to(block, weights)
-
-
-def _least_tail(
+def least_tail(
     block: pyo.Block,
     p: FloatArray,
     x: Sequence[Any],
@@ -179,7 +161,7 @@ def _least_tail(
     """The least of (tail sum - offset) / divisor over the levels (Rockafellar and Uryasev)."""
     block.least = pyo.Var()
     block.quantile = pyo.Var(range(len(levels)))
-    shortfalls = _add_shortfalls(block, list(block.quantile.values()), x)
+    shortfalls = add_shortfalls(block, list(block.quantile.values()), x)
     block.tail_mean = pyo.Constraint(
         range(len(levels)),
         rule=lambda b, s: (

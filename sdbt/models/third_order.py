@@ -5,96 +5,75 @@ semivariance bound b: theta_t >= z - x_t, theta >= 0, and E theta² <= b. Exact 
 threshold wherever the portfolio's semivariance S_x passes the benchmark's, S_y.
 """
 
+from typing import Any
+
 import numpy as np
 import pyomo.environ as pyo
 
 from sdbt.arrays import FloatArray
-from sdbt.models.backends.nonlinear import call_nonlinear_solver
-from sdbt.models.portfolio import (
-    Model,
-    PyomoObjective,
-    Seed,
-    add_returns,
-    dot,
-    optimum,
-    portfolio_model,
-    require_mean,
-    values,
-)
+from sdbt.models.portfolio import PyomoPart, Seed, add_returns, dot
 from sdbt.models.thresholds import NEAR_A_SEED, Thresholds, tightest, worst_of_each_band
 from sdbt.problem.problem import Problem
-from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline
 
 _BANDS = 8
 _BINDING = 2e-5  # each threshold brings many variables, so a seed gives only those that bind
 
 
-def solve_third_order(
-    problem: Problem,
-    objective: PyomoObjective,
-    deadline: Deadline,
-    seed: Seed = None,
-    grid: tuple[FloatArray, FloatArray] | None = None,
-) -> Candidate:
-    """Solve under exact third-order dominance, and under any `grid` of (thresholds, bounds)."""
-    y, p = problem.benchmark, problem.probabilities
-    thresholds = Thresholds()
-    thresholds.add(np.array([y.min()]), np.zeros(1), y if seed is None else problem.assets @ seed)
-    if seed is not None:
-        _seed(thresholds, problem, problem.assets @ seed, grid)
-    while True:
-        model = _programme(problem, objective, thresholds)
-        if not call_nonlinear_solver(model, deadline):
-            return INFEASIBLE
-        x = problem.assets @ values(model.w)
-        broken = _broken(*grid, x, p) if grid else None
+class ThirdOrderRows(PyomoPart):
+    """Exact third-order dominance, and any `grid` of (thresholds, bounds)."""
+
+    needs_ipopt = True
+    needs_benchmark_mean = True
+
+    def __init__(
+        self, problem: Problem, seed: Seed = None, grid: tuple[FloatArray, FloatArray] | None = None
+    ) -> None:
+        self.problem, self.grid, self.thresholds = problem, grid, Thresholds()
+        y, weights = problem.benchmark, seed.weights if seed else None
+        x = y if weights is None else problem.assets @ weights
+        self.thresholds.add(np.array([y.min()]), np.zeros(1), x)
+        if weights is not None:
+            self._add_binding(x)
+
+    def add_to(self, block: pyo.Block, weights: list[Any]) -> None:
+        problem, thresholds = self.problem, self.thresholds
+        add_returns(block, problem, thresholds.scenarios())
+        block.theta = pyo.VarList(bounds=(0, None), initialize=0.5)
+        block.semivariances = pyo.ConstraintList()
+        for row in thresholds.rows.values():
+            scenarios = row.seen_below.nonzero()[0].tolist()
+            if row.bound == 0:
+                for t in scenarios:
+                    block.semivariances.add(block.x[t] >= row.level)
+                continue
+            # Shortfalls are in units of the bound's root, so that tiny bounds hold as firmly.
+            thetas = [block.theta.add() for _ in scenarios]
+            for t, theta in zip(scenarios, thetas, strict=True):
+                block.semivariances.add(row.bound**0.5 * theta + block.x[t] >= row.level)
+            if scenarios:
+                squares = (theta**2 for theta in thetas)
+                block.semivariances.add(dot(problem.probabilities[scenarios], squares) <= 1)
+
+    def refine(self, block: pyo.Block, x: FloatArray) -> bool:
+        y, p = self.problem.benchmark, self.problem.probabilities
+        broken = _broken(*self.grid, x, p) if self.grid else None
         if broken is None:
             levels = np.union1d(*_turning_points(x, y, p))
             broken = _broken(levels, _moments(levels, y, p, 2), x, p)
-        refined = objective.refine(model.objective_block, x)
         if broken is not None:
-            thresholds.add(*broken, x)
-        elif not refined:
-            return optimum(model, problem, least_mean=problem.target.mean)
+            self.thresholds.add(*broken, x)
+        return broken is not None
 
-
-def _seed(
-    thresholds: Thresholds,
-    problem: Problem,
-    x: FloatArray,
-    grid: tuple[FloatArray, FloatArray] | None,
-) -> None:
-    """Add the thresholds that bind at the returns `x` of a near-optimal portfolio."""
-    y, p = problem.benchmark, problem.probabilities
-    peaks = _turning_points(x, y, p)[1]
-    levels, bounds = peaks, _moments(peaks, y, p, 2)
-    if grid:
-        levels, bounds = np.append(levels, grid[0]), np.append(bounds, grid[1])
-    levels, bounds = levels[bounds > 0], bounds[bounds > 0]
-    first = tightest(np.sqrt(_moments(levels, x, p, 2)) - np.sqrt(bounds), _BANDS, _BINDING)
-    thresholds.add(levels[first], bounds[first], x, NEAR_A_SEED)
-
-
-def _programme(problem: Problem, objective: PyomoObjective, thresholds: Thresholds) -> Model:
-    model = portfolio_model(problem, objective)
-    require_mean(model, problem, objective)
-    add_returns(model, problem, thresholds.scenarios())
-    model.theta = pyo.VarList(bounds=(0, None), initialize=0.5)
-    model.semivariances = pyo.ConstraintList()
-    for row in thresholds.rows.values():
-        scenarios = row.seen_below.nonzero()[0].tolist()
-        if row.bound == 0:
-            for t in scenarios:
-                model.semivariances.add(model.x[t] >= row.level)
-            continue
-        # Shortfalls are in units of the bound's root, so that tiny bounds hold as firmly.
-        thetas = [model.theta.add() for _ in scenarios]
-        for t, theta in zip(scenarios, thetas, strict=True):
-            model.semivariances.add(row.bound**0.5 * theta + model.x[t] >= row.level)
-        if scenarios:
-            squares = (theta**2 for theta in thetas)
-            model.semivariances.add(dot(problem.probabilities[scenarios], squares) <= 1)
-    return model
+    def _add_binding(self, x: FloatArray) -> None:
+        """Add the thresholds that bind at the returns `x` of a near-optimal portfolio."""
+        y, p = self.problem.benchmark, self.problem.probabilities
+        peaks = _turning_points(x, y, p)[1]
+        levels, bounds = peaks, _moments(peaks, y, p, 2)
+        if self.grid:
+            levels, bounds = np.append(levels, self.grid[0]), np.append(bounds, self.grid[1])
+        levels, bounds = levels[bounds > 0], bounds[bounds > 0]
+        first = tightest(np.sqrt(_moments(levels, x, p, 2)) - np.sqrt(bounds), _BANDS, _BINDING)
+        self.thresholds.add(levels[first], bounds[first], x, NEAR_A_SEED)
 
 
 def _broken(

@@ -9,12 +9,14 @@ Filling an outer segment before an inner one only overstates turnover, short sal
 summed weights meet every limit that the columns do.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
+from sdbt.problem.conditions import MaxShort
 from sdbt.problem.limits import Limits
 
 
@@ -75,17 +77,19 @@ class Columns:
         """1 for a column whose growth buys, -1 for one whose fall sells, and 0 for cash."""
         return np.where(self.starts >= self.spread(held), 1.0, -1.0) * ~self.is_cash
 
+    @cached_property
     def as_limits(self) -> Limits:
-        """The limits on the columns, with short sales and turnover as two more groups."""
-        limits = self.limits
+        """The limits on the columns, with short sales and turnover as two more totals."""
+        limits, owners = self.limits, list(self.limits.owners)
         rows, ceilings = [self.spread(limits.groups)], [limits.group_upper]
         if limits.max_short:
             rows.append(-1.0 * (self.is_negative & ~self.is_cash)[None])
             ceilings.append(np.array([limits.max_short]))
+            owners.append(next(rule for rule in limits.rules if isinstance(rule, MaxShort)))
         if cap := limits.turnover:
             rows.append((signs := self.trade_signs(cap.held))[None])
             ceilings.append(np.array([cap.cap + signs @ self.split(cap.held)]))
+            owners.append(cap)
         floors = np.append(limits.group_lower, np.full(len(rows) - 1, -np.inf))
         bounds = self.bounds(limits.lower, limits.upper)
-        linear = Limits(*bounds, np.vstack(rows), floors, np.concatenate(ceilings))
-        return replace(linear, max_tracking_error=limits.max_tracking_error)
+        return Limits(*bounds, np.vstack(rows), floors, np.concatenate(ceilings), tuple(owners))

@@ -1,17 +1,17 @@
-"""A mandate's limits on a portfolio in one window, and by how much given weights break them.
+"""A problem's rules on weights, gathered into the bounds and rows that solvers read."""
 
-Weights are shares of net wealth. A negative one is a short sale, and 1 less their sum is cash.
-"""
-
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
 
-from sdbt.arrays import FloatArray, IntArray
+from sdbt.arrays import FloatArray
+from sdbt.problem.conditions import Condition, EachWeight, Totals, TurnoverCap, WeightRule
 
-WEIGHT_TOLERANCE = 1e-7
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,46 +25,47 @@ class Polytope:
     upper: FloatArray
     rows: FloatArray
     floors: FloatArray
-
-
-@dataclass(frozen=True, eq=False)
-class TurnoverCap:
-    """A limit on purchases plus sales of the window's assets, as a share of net wealth."""
-
-    held: FloatArray  # their drifted weights
-    cap: float
+    owners: tuple[Condition | None, ...] = ()  # of each row; the budget has none
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Bounds on each weight and on the totals `groups @ weights`, and the mandate's other rules.
-
-    By default a portfolio is long-only and fully invested.
-    """
+    """Bounds on each weight and on the totals `groups @ weights`, and the other rules' terms."""
 
     lower: FloatArray
     upper: FloatArray
-    groups: FloatArray  # (groups, assets)
+    groups: FloatArray  # (totals, assets): the members of a group, or exposures of any sign
     group_lower: FloatArray
     group_upper: FloatArray
+    owners: tuple[Condition, ...] = ()  # of each total
+    rules: tuple[WeightRule, ...] = ()  # all that were gathered
     turnover: TurnoverCap | None = None
     max_short: float = 0.0  # the sum of all short sales
     min_cash: float = 0.0  # negative to borrow
     max_cash: float = 0.0
-    max_tracking_error: float | None = None  # for one period, in the units of the returns
     max_holdings: int | None = None
     min_position: float = 0.0  # the least size of a long or short position
 
     @classmethod
-    def capped(cls, assets: int, max_weight: float = 1.0) -> Self:
-        none = np.empty(0)
-        return cls(np.zeros(assets), np.full(assets, max_weight), np.empty((0, assets)), none, none)
-
-    def among(self, assets: IntArray) -> Self:
-        """The same limits, where only these assets can be held."""
-        return replace(
-            self, lower=self.lower[assets], upper=self.upper[assets], groups=self.groups[:, assets]
-        )
+    def of(cls, conditions: Iterable[Condition], assets: int) -> Self:
+        """The rules on weights among `conditions`, which must include `financing_rules`."""
+        rules = tuple(rule for rule in conditions if isinstance(rule, WeightRule))
+        terms = {key: level for rule in rules for key, level in rule.terms.items()}
+        lower = np.zeros(assets) - terms["max_short"]
+        upper = np.full(assets, 1.0 + terms["max_short"] - terms["min_cash"])
+        rows: list[FloatArray] = []
+        owners: list[Totals] = []
+        for rule in rules:
+            if isinstance(rule, EachWeight):
+                np.maximum(lower, rule.low, out=lower, where=rule.exposures)
+                np.minimum(upper, rule.high, out=upper, where=rule.exposures)
+            elif isinstance(rule, Totals):
+                rows += list(rule.exposures)
+                owners += [rule] * len(rule.exposures)
+        groups = np.array(rows).reshape(len(rows), assets)
+        floors = np.array([rule.low for rule in owners], dtype=float)
+        ceilings = np.array([rule.high for rule in owners], dtype=float)
+        return cls(lower, upper, groups, floors, ceilings, tuple(owners), rules, **terms)
 
     @property
     def is_financed(self) -> bool:
@@ -85,46 +86,32 @@ class Limits:
             np.where(np.abs(upper) < least, -least * (upper < 0), upper),
         )
 
-    @cached_property
+    @property
     def are_out_of_reach(self) -> bool:
-        """Whether the upper bounds are too low to invest enough, or to fill some group."""
+        """Whether the bounds on single weights keep a portfolio from investing, or from a total."""
         largest = np.sort(self.upper)[::-1][: self.max_holdings]
-        lack = np.append(
-            self.group_lower - self.groups @ self.upper, 1 - self.max_cash - largest.sum()
-        )
-        return bool(lack.max() > 1e-12)
+        return 1 - self.max_cash - largest.sum() > _ROUNDING or bool(self.total_out_of_reach)
+
+    @cached_property
+    def total_out_of_reach(self) -> Condition | None:
+        """The first rule on a total that no weights within their bounds can meet."""
+        if not self.owners:
+            return None
+        ends = self.groups * self.lower, self.groups * self.upper
+        least, most = np.minimum(*ends).sum(axis=1), np.maximum(*ends).sum(axis=1)
+        lack = np.maximum(self.group_lower - most, least - self.group_upper)
+        lack = np.maximum(lack, self.group_lower - self.group_upper)
+        return self.owners[lack.argmax()] if lack.max() > _ROUNDING else None
 
     def breach(self, weights: FloatArray) -> FloatArray:
-        """The most by which each portfolio (along the last axis) breaks any limit on weights."""
-        return np.concatenate(list(self.breaches(weights).values()), axis=-1).max(axis=-1)
-
-    def breaches(self, weights: FloatArray) -> dict[str, FloatArray]:
-        """By rule, how far each of its limits (along the last axis) is passed; 0 or less if met."""
-
-        def total(terms: np.ndarray) -> FloatArray:
-            return terms.sum(axis=-1, keepdims=True)
-
-        totals, cash, sizes = weights @ self.groups.T, 1 - total(weights), np.abs(weights)
-        breaches = {
-            "min_weight": self.lower - weights,
-            "max_weight": weights - self.upper,
-            "group_min": self.group_lower - totals,
-            "group_max": totals - self.group_upper,
-            "min_cash": self.min_cash - cash,
-            "max_cash": cash - self.max_cash,
-            "max_short": total(np.maximum(-weights, 0)) - self.max_short,
-            "min_position": np.minimum(sizes, self.min_position - sizes),
-        }
-        if self.max_holdings is not None:
-            breaches["max_holdings"] = total(sizes > 0) - self.max_holdings
-        if cap := self.turnover:
-            breaches["max_turnover"] = total(np.abs(weights - cap.held)) - cap.cap
-        return breaches
+        """The most by which each portfolio, along the last axis, breaks any of the rules."""
+        return np.max([rule.excess(weights) for rule in self.rules], axis=0).clip(min=0)
 
     @cached_property
     def polytope(self) -> Polytope:
-        """The bounds, the budget and the groups. `Columns` states other rules in that form."""
+        """The bounds, the budget and the totals. `Columns` states other rules in that form."""
         rows = np.vstack([np.ones(len(self.lower)), self.groups, -self.groups])
         floors = np.concatenate([[1.0], self.group_lower, -self.group_upper])
-        binding = np.isfinite(floors)
-        return Polytope(self.lower, self.upper, rows[binding], floors[binding])
+        stated = np.isfinite(floors)
+        owners = tuple(compress((None, *self.owners, *self.owners), stated))
+        return Polytope(self.lower, self.upper, rows[stated], floors[stated], owners)

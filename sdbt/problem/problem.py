@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.problem.columns import Columns
+from sdbt.problem.conditions import Condition, EachWeight, financing_rules
 from sdbt.problem.limits import Limits
 
 # A benchmark this much less volatile than the assets is cash, and its sd is no use as a unit.
@@ -36,8 +37,9 @@ class Financing:
     """What cash earns, and what short sales and borrowing cost, in one period."""
 
     cash: FloatArray | float = 0.0  # (scenarios,); 0 where the assets' returns are in excess of it
-    short_fee: float = 0.0
-    borrow_spread: float = 0.0
+    # In a ledger of several strategies, each of these has an entry for each.
+    short_fee: FloatArray | float = 0.0
+    borrow_spread: FloatArray | float = 0.0
 
     def returns(self, weights: FloatArray) -> FloatArray | float:
         """What they add to the return of these weights in each scenario."""
@@ -47,15 +49,17 @@ class Financing:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Scenario returns of the assets and the benchmark, and the limits on weights.
+    """Scenario returns of the assets and the benchmark, and the conditions on a portfolio.
 
     `assets` has shape (scenarios, assets); `benchmark` and `probabilities` have shape (scenarios,).
+    A solve puts its strategy's criterion at the head of the `conditions`. It is kept apart so that
+    strategies can share a problem, and the figures that are derived from it.
     """
 
     assets: FloatArray
     benchmark: FloatArray
     probabilities: FloatArray
-    limits: Limits
+    conditions: tuple[Condition, ...] = financing_rules()
     total_returns: FloatArray | None = None  # where `assets` holds excess returns
     origin: float = 0.0  # a value z of these arrays means the return origin + unit z
     unit: float = 1.0
@@ -64,6 +68,7 @@ class Problem:
     financing: Financing = field(default_factory=Financing)
     # In the solvers' form, `assets` and `limits` refer to these columns in place of the assets.
     columns: Columns | None = None
+    window: Any = None  # the `sdbt.extend.Window` that users' classes are shown
     cash_forecast: float | None = None  # of what is lent or borrowed; None counts as 0
 
     @classmethod
@@ -77,7 +82,22 @@ class Problem:
         scenarios, count = assets.shape
         if probabilities is None:
             probabilities = np.full(scenarios, 1 / scenarios)
-        return cls(assets, benchmark, probabilities, Limits.capped(count, max_weight))
+        problem = cls(assets, benchmark, probabilities)
+        if max_weight >= 1:
+            return problem
+        words, every = f"max_weight = {max_weight:g}", np.ones(count, dtype=bool)
+        return problem.under(EachWeight("max_weight", words, every, high=max_weight))
+
+    def under(self, *conditions: Condition) -> Self:
+        """The same problem, with these conditions too."""
+        return replace(self, conditions=(*self.conditions, *conditions))
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The conditions on weights that can be stated at once."""
+        if self.columns:
+            return self.columns.as_limits
+        return Limits.of(self.conditions, self.assets.shape[1])
 
     @cached_property
     def target(self) -> Distribution:
@@ -101,14 +121,10 @@ class Problem:
         Returns are measured from the benchmark's mean.
         """
         problem, mean, scale = self._in_columns(), self.target.mean, self.scale
-        limits = problem.limits
-        if limits.max_tracking_error is not None:
-            limits = replace(limits, max_tracking_error=limits.max_tracking_error / scale)
         return replace(
             problem,
             assets=(problem.assets - mean) / scale,
             benchmark=(self.benchmark - mean) / scale,
-            limits=limits,
             origin=self.origin + self.unit * mean,
             unit=self.unit * scale,
         )
@@ -126,9 +142,7 @@ class Problem:
         if penalty:
             rates = columns.spread(np.broadcast_to(penalty.rate, penalty.held.shape))
             penalty = TradePenalty(columns.split(penalty.held), rates, penalty.fixed)
-        return replace(
-            self, assets=assets, limits=columns.as_limits(), trade_penalty=penalty, columns=columns
-        )
+        return replace(self, assets=assets, trade_penalty=penalty, columns=columns)
 
     def for_solvers(self, objective_unit: float) -> "Problem":
         """The standardised problem, with any trade penalty in the solvers' objective unit."""
@@ -155,7 +169,3 @@ class Problem:
 
     def distribution(self, weights: FloatArray) -> Distribution:
         return Distribution.of(self.returns(weights), self.probabilities)
-
-    def tracking_error(self, weights: FloatArray) -> float:
-        """The standard deviation of the portfolio's return less the benchmark's."""
-        return Distribution.of(self.returns(weights) - self.benchmark, self.probabilities).sd

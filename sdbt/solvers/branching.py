@@ -6,7 +6,7 @@ closed by a bound from the LP's multipliers or by a checked ray, never by HiGHS'
 """
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdbt.arrays import FloatArray
+from sdbt.problem.cuts import Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import Separator
 from sdbt.solvers.highs import LinearProgramme, Vertex
-from sdbt.solvers.objectives import CutsObjective, with_tracking_error
+from sdbt.solvers.objectives import CutsObjective
 from sdbt.solvers.outcome import Candidate, Deadline, OutOfTime, SolverError
 from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
 
@@ -44,10 +44,10 @@ class _Solved(NamedTuple):
 
 
 def branch_and_bound(
-    problem: Problem, objective: CutsObjective, separator: Separator, deadline: Deadline
+    problem: Problem, objective: CutsObjective, separators: Sequence[Separator], deadline: Deadline
 ) -> Candidate:
-    """The best weights under the separator's constraint and the mandate's discrete rules."""
-    search = _Search(problem, objective, with_tracking_error(separator, problem), deadline)
+    """The best weights under the separators' conditions and the mandate's discrete rules."""
+    search = _Search(problem, objective, separators, deadline)
     with suppress(OutOfTime):
         if len(search.lower) > _MANY_ASSETS:
             search.among_the_relaxations_assets()
@@ -59,15 +59,19 @@ class _Search:
     """The LP, the best portfolio so far with its `value`, and a `bound` on all portfolios."""
 
     def __init__(
-        self, problem: Problem, objective: CutsObjective, separator: Separator, deadline: Deadline
+        self,
+        problem: Problem,
+        objective: CutsObjective,
+        separators: Sequence[Separator],
+        deadline: Deadline,
     ) -> None:
         assert problem.columns
-        self.columns, self.separator = problem.columns, separator
+        self.columns = problem.columns
         limits = self.columns.limits
         self.lower, self.upper = limits.position_bounds
         self.least = limits.min_position
         self.most = len(self.lower) if limits.max_holdings is None else limits.max_holdings
-        self.relaxation = relaxation = Relaxation(problem, objective)
+        self.relaxation = relaxation = Relaxation(problem, objective, separators)
         self.programme = LinearProgramme(relaxation.coefficients, relaxation.polytope, deadline)
         self.known = self.rows_kept = len(relaxation.polytope.floors)  # rows that the LP has
         self.best: FloatArray | None = None
@@ -147,9 +151,8 @@ class _Search:
             if bound < last - _GAP:  # dropping cuts at a standstill could make the loop cycle
                 self._drop_slack_cuts(vertex)
                 last = bound
-            x = relaxation.returns(vertex.point)
-            breach = relaxation.add(self.separator.cuts(x), x, FEASIBILITY / 2)
-            excess = relaxation.add_objective_cuts(vertex.point, x, _EXCESS / 2)
+            breach = relaxation.add_cuts(vertex.point, FEASIBILITY / 2)
+            excess = relaxation.add_objective_cuts(vertex.point, _EXCESS / 2)
             values = relaxation.weights(vertex.point).clip(floor, ceiling)
             self.weights = self.columns.weights(values)
             sizes = np.where(np.abs(self.weights) > _ZERO, np.abs(self.weights), 0)

@@ -11,12 +11,12 @@ _SECONDS = 2.0
 
 
 def can_be_met(limits: Limits) -> bool:
-    """False only where that is proved. Turnover and tracking error are left aside."""
+    """False only where that is proved. Turnover is left aside."""
     if (limits.lower > limits.upper).any():
         return False
     if limits.is_discrete:
         return _can_be_met_with_whole_holdings(limits)
-    polytope = Columns.of(limits).as_limits().polytope
+    polytope = Columns.of(limits).as_limits.polytope
     count = len(polytope.lower)
     return count > 0 and LinearProgramme(np.zeros(count), polytope).solve() is not None
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.solvers.calls import package_version, record_call
-from sdbt.solvers.cuts import Separator
 from sdbt.solvers.highs import Vertex
 from sdbt.solvers.outcome import Deadline
 from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
@@ -38,12 +37,9 @@ class _Stalled(Exception):
     """The rows are too nearly parallel for DAQP, and more assets would not help."""
 
 
-def newton_search(
-    relaxation: Relaxation, separator: Separator, start: Vertex, deadline: Deadline
-) -> Vertex | None:
+def newton_search(relaxation: Relaxation, start: Vertex, deadline: Deadline) -> Vertex | None:
     """Step from `start` to a proven optimum, or return None. New cuts stay in `relaxation`."""
     at, optimum, damping = start, None, _DAMPING
-    x = relaxation.returns(at.point)
     lowest, highest = relaxation.polytope.lower + 1e-9, relaxation.polytope.upper - 1e-9
     free = np.arange(len(at.point)) >= relaxation.assets.shape[1]
     # Steps free a few columns at a time, and an LP is quicker to move many.
@@ -64,7 +60,7 @@ def newton_search(
         if reduced[ranking[-1]] > -1e-9:
             free[ranking[-_CANDIDATE_ASSETS:]] = True
         try:
-            step = _step(relaxation, separator, at, x, free, damping)
+            step = _step(relaxation, at, free, damping)
         except _Stalled:
             break
         if step is None:
@@ -72,42 +68,32 @@ def newton_search(
                 break
             free[ranking[-2 * _CANDIDATE_ASSETS :]] = True
             continue
-        at, x = step, relaxation.returns(step.point)
-        breach, excess = (
-            relaxation.add(separator.cuts(x), x),
-            relaxation.add_objective_cuts(at.point, x),
-        )
+        at = step
+        breach, excess = relaxation.add_cuts(at.point), relaxation.add_objective_cuts(at.point)
         if breach > FEASIBILITY or excess > _OPTIMALITY:
             continue
         gap = relaxation.bound(at.multipliers) - relaxation.value(at.point) + excess
         if gap <= _OPTIMALITY:
             optimum = at
-            if gap <= _SETTLED or relaxation.concave or not separator.in_sweep:
+            if gap <= _SETTLED or relaxation.concave or not relaxation.in_sweep:
                 break
             damping = _LAST_DAMPING
     return optimum
 
 
-def _step(
-    relaxation: Relaxation,
-    separator: Separator,
-    start: Vertex,
-    x: FloatArray,
-    free: BoolArray,
-    damping: float,
-) -> Vertex | None:
+def _step(relaxation: Relaxation, start: Vertex, free: BoolArray, damping: float) -> Vertex | None:
     """The next point, moving only the `free` variables; None if DAQP finds none."""
-    point, multipliers = start
+    point = start.point
     columns = free.nonzero()[0]
     budget = len(columns)  # DAQP counts the variables' bounds first, and then the rows
     polytope, at = relaxation.polytope, point[columns]
     needs = relaxation.floors - relaxation.rows @ point
-    hessian = _hessian(relaxation, separator, multipliers, x, columns, damping)
+    hessian = _hessian(relaxation, start, columns, damping)
     # Older tangents say nothing that the curvature does not, and slow the last steps down.
     if relaxation.concave and relaxation.concave.is_smooth:
         older = relaxation.objective_rows(len(needs)) & ~np.isnan(relaxation.labels)
         needs[older.nonzero()[0][:-1]] = -_UNBOUNDED
-    elif separator.in_sweep and not relaxation.concave and abs(needs[-1]) < _CLOSING_IN:
+    elif relaxation.in_sweep and not relaxation.concave and abs(needs[-1]) < _CLOSING_IN:
         needs[(~np.isnan(relaxation.labels)).nonzero()[0][:-1]] = -_UNBOUNDED
     lower = np.concatenate([polytope.lower[columns] - at, needs])
     upper = np.empty(len(lower))
@@ -134,35 +120,16 @@ def _step(
     return Vertex(moved, -info["lam"][budget:])
 
 
-def _hessian(
-    relaxation: Relaxation,
-    separator: Separator,
-    multipliers: FloatArray,
-    x: FloatArray,
-    columns: IntArray,
-    damping: float,
-) -> FloatArray:
+def _hessian(relaxation: Relaxation, at: Vertex, columns: IntArray, damping: float) -> FloatArray:
     """The damped Hessian of the Lagrangian, in the variables `columns`."""
     hessian = np.zeros((len(columns), len(columns)))
-    labels = relaxation.labels[: len(multipliers)]
-    curved = ((multipliers > 0) & ~np.isnan(labels)).nonzero()[0]
-    if len(curved):
-        count = columns.searchsorted(relaxation.assets.shape[1])
-        assets = relaxation.assets[:, columns[:count]]
-        sources = [(separator, curved)]
-        if relaxation.concave:
-            of_objective = relaxation.objective_rows(len(multipliers))[curved]
-            sources = [
-                (separator, curved[~of_objective]),
-                (relaxation.concave, curved[of_objective]),
-            ]
-        for source, rows in sources:
-            if len(rows):
-                term = source.curvature(x, assets, labels[rows], multipliers[rows])
-                hessian[:count, :count] += term
+    scenarios, assets = relaxation.assets.shape
+    count = columns.searchsorted(assets)
+    if (curvature := relaxation.curvature(at, columns[:count])) is not None:
+        hessian[:count, :count] = curvature
     else:
         # With many scenarios, a polyhedral boundary has so many facets that it too is curved.
-        damping *= min(max(len(x) / _SCENARIOS_PER_DAMPING, 1), 30)
+        damping *= min(max(scenarios / _SCENARIOS_PER_DAMPING, 1), 30)
     hessian.ravel()[:: len(columns) + 1] += damping
     if relaxation.concave:
         hessian[-1, -1] = _CONCAVE_DAMPING

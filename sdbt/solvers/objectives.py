@@ -1,4 +1,4 @@
-"""Objectives in the cutting-plane engine's form, and the cuts of those and of tracking error.
+"""Objectives in the cutting-plane engine's form, and their cuts.
 
 Throughout, x is a portfolio's return in each scenario and p the scenarios' probabilities.
 """
@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from sdbt.arrays import FloatArray, IntArray
+from sdbt.problem.cuts import LINEAR, TINY, Cuts, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import LINEAR, TINY, Cuts, Separator
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class CutsObjective:
 
     linear: FloatArray
     concave: Separator | None = None
+    first_point: FloatArray | None = None  # returns for the first cut; by default the benchmark's
 
     @classmethod
     def of(cls, problem: Problem, concave: Separator) -> Self:
@@ -57,34 +58,6 @@ class DeviationCuts(Separator):
     def _deviations_and_sd(self, x: FloatArray) -> tuple[FloatArray, float]:
         deviations = x - self.p @ x
         return deviations, max(float(self.p @ deviations**2) ** 0.5, TINY)
-
-
-class _WithTrackingError(Separator):
-    """A criterion's cuts, and a tangent of the tracking error, whose label is infinity."""
-
-    def __init__(self, criterion: Separator, problem: Problem, limit: float) -> None:
-        self.criterion, self.y, self.limit = criterion, problem.benchmark, limit
-        self.deviation = DeviationCuts(problem.probabilities)
-
-    def cuts(self, x: FloatArray) -> Cuts:
-        tangent = self.deviation.cuts(x - self.y).weights[:1]
-        tracking = Cuts(tangent, tangent @ self.y - self.limit, np.full(1, np.inf))
-        return Cuts.join(self.criterion.cuts(x), tracking)
-
-    def curvature(
-        self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
-    ) -> FloatArray:
-        own = np.isinf(labels)
-        hessian = self.deviation.curvature(x - self.y, assets, labels[own], multipliers[own])
-        if own.all():
-            return hessian
-        return hessian + self.criterion.curvature(x, assets, labels[~own], multipliers[~own])
-
-
-def with_tracking_error(criterion: Separator, problem: Problem) -> Separator:
-    """The criterion's cuts, and those of the mandate's cap on tracking error if it has one."""
-    limit = problem.limits.max_tracking_error
-    return criterion if limit is None else _WithTrackingError(criterion, problem, limit)
 
 
 _CUTS_PER_ROUND = 8

@@ -3,10 +3,10 @@
 import math
 import time
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from sdbt.arrays import FloatArray
-from sdbt.errors import SdbtError
+from sdbt.errors import InputError, SdbtError
 
 Status = Literal["optimal", "feasible", "approximate", "infeasible", "not_found", "failed"]
 
@@ -27,8 +27,20 @@ class MachineError(SdbtError):
     """
 
 
+class UsersModelError(InputError):
+    """A user's class raised, or gave what it must not. That stops the run, and is no result."""
+
+
 def out_of_memory(solver: str) -> MachineError:
     return MachineError(f"{solver} ran out of memory. Free some, or use fewer --jobs.")
+
+
+class BindingCut(NamedTuple):
+    """A cut `row @ columns >= floor` of its `owner`, a condition or an objective, that binds."""
+
+    owner: Any
+    row: FloatArray
+    floor: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +51,7 @@ class Candidate:
     weights: FloatArray | None = None
     bound: float | None = None
     nearest: FloatArray | None = None  # where none was found: the weights that came closest
+    cuts: tuple[BindingCut, ...] = ()  # those that prove the bound, from the cuts engine
 
     @classmethod
     def of_search(cls, best: FloatArray | None, value: float, bound: float, gap: float) -> Self:

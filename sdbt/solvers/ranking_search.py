@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdbt.arrays import FloatArray
-from sdbt.problem.limits import WEIGHT_TOLERANCE
+from sdbt.problem.conditions import WEIGHT_TOLERANCE
+from sdbt.problem.cuts import TINY, Cuts, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import TINY, Cuts, Separator
 from sdbt.solvers.cutting_plane import maximise
 from sdbt.solvers.highs import LinearProgramme
 from sdbt.solvers.objectives import CutsObjective
@@ -181,7 +181,7 @@ class RankingSearch:
         if self.budget.power > 1:
             cuts = _RankedLiftCuts(targets, problem.probabilities, self.budget)
             with suppress(SolverError):  # one ranking can be spared; the LP checks the deadline
-                found = maximise(problem, CutsObjective(self.coefficients), cuts, self.deadline)
+                found = maximise(problem, CutsObjective(self.coefficients), [cuts], self.deadline)
                 if found.weights is not None:
                     return found.weights
         self._costs[-1] = -penalty

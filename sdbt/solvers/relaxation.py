@@ -1,16 +1,19 @@
 """The LP relaxation of the cutting-plane method: the cuts so far, and the bounds they prove."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
-from sdbt.arrays import BoolArray, FloatArray
+from sdbt.arrays import BoolArray, FloatArray, IntArray
+from sdbt.problem.cuts import LINEAR, Cuts, Separator
 from sdbt.problem.limits import Polytope
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import LINEAR, Cuts
 from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.objectives import CutsObjective
-from sdbt.solvers.outcome import SolverError
+from sdbt.solvers.outcome import BindingCut, SolverError
 
 FEASIBILITY = 5e-8  # well inside the check's 1e-6, since a breach can buy mean
 _FAR_FROM_BINDING = -1e-2
@@ -20,77 +23,119 @@ class Relaxation:
     """Rows `rows @ v >= floors` that every acceptable portfolio meets, the mandate's first.
 
     v is the problem's columns. If the objective has a concave part, a last variable t is its value,
-    which the objective's cuts bound from above.
+    which the objective's cuts bound from above. `separators` make the cuts of the conditions that
+    cannot be stated at once.
     """
 
-    def __init__(self, problem: Problem, objective: CutsObjective) -> None:
+    def __init__(
+        self, problem: Problem, objective: CutsObjective, separators: Sequence[Separator]
+    ) -> None:
         self.problem, self.assets, self.concave = problem, problem.assets, objective.concave
+        self.separators = separators
         self.cuts: list[Cuts] = []  # from which the rows after the mandate's were made
         self.limits = polytope = problem.limits.polytope
         self.coefficients, self.constant = problem.objective_coefficients(objective.linear)
         self.polytope = _with_free_variable(polytope) if self.concave else polytope
         self.rows, self.floors = self.polytope.rows, polytope.floors
         self.labels = np.full(len(polytope.floors), LINEAR)
+        self.owners: list[Any] = list(polytope.owners)  # each row's condition, or the objective
+        self._makers: list[Separator | None] = [None] * len(polytope.floors)
+        makers = [*separators, self.concave] if self.concave else separators
+        self._bases = {maker: maker.basis(problem) for maker in makers}
+        self._point: FloatArray | None = None
+        self._seen: dict[int, FloatArray] = {}
         if self.concave:
             self.coefficients = np.append(self.coefficients, 1)
             # Any cut bounds the first LP, and a good portfolio tends to move with the benchmark.
-            self.keep(self.concave.cuts(problem.benchmark), on_t=-1)
+            x = problem.benchmark if objective.first_point is None else objective.first_point
+            self.keep(self.concave, self.concave.cuts(x))
+
+    @property
+    def in_sweep(self) -> bool:
+        return any(separator.in_sweep for separator in self.separators)
 
     def weights(self, point: FloatArray) -> FloatArray:
         return point[: self.assets.shape[1]]
 
-    def returns(self, point: FloatArray) -> FloatArray:
-        return self.assets @ self.weights(point)
-
     def value(self, point: FloatArray) -> float:
         return float(self.coefficients @ point) + self.constant
 
-    def obvious_start(self) -> int | None:
-        """The asset that the first LP would hold alone, where it takes no LP to see that."""
+    def obvious_start(self) -> FloatArray | None:
+        """The one asset that the first LP would hold, where it takes no LP to see that."""
         best, polytope = int(self.coefficients.argmax()), self.polytope
-        only_the_budget = (
-            len(self.floors) == 1 and polytope.upper[best] >= 1 and not polytope.lower.any()
-        )
-        return best if only_the_budget else None
+        if len(self.floors) > 1 or polytope.upper[best] < 1 or polytope.lower.any():
+            return None
+        point = np.zeros(len(self.coefficients))
+        point[best] = 1
+        return point
 
-    def keep(self, cuts: Cuts, on_t: float = 0) -> None:
-        """Append cuts as rows, with the coefficient `on_t`: -1 for cuts of the objective."""
+    def keep(self, maker: Separator, cuts: Cuts) -> None:
+        """Append a separator's cuts as rows."""
         self.cuts.append(cuts)
-        rows = cuts.weights @ self.assets
-        if others := len(self.coefficients) - rows.shape[1]:
-            rows = np.concatenate([rows, np.zeros((len(rows), others))], axis=1)
-            rows[:, -1] = on_t
+        rows = cuts.weights @ self._bases[maker]
+        if self.concave:
+            rows = np.column_stack([rows, np.full(len(rows), -1 if maker is self.concave else 0)])
         self.rows = np.concatenate([self.rows, rows])
         self.floors = np.concatenate([self.floors, cuts.floors])
         self.labels = np.concatenate([self.labels, cuts.labels])
+        self.owners += [maker.owner] * len(rows)
+        self._makers += [maker] * len(rows)
 
     def drop(self, rows: BoolArray) -> None:
         """Forget these rows. No warm start can resume from the rest."""
         self.rows, self.floors = self.rows[~rows], self.floors[~rows]
         self.labels, self.cuts = self.labels[~rows], []
+        self.owners = list(compress(self.owners, ~rows))
+        self._makers = list(compress(self._makers, ~rows))
 
     def narrow(self, lower: FloatArray, upper: FloatArray) -> None:
         """Let bounds and refutations from now on speak of columns within these limits."""
         self.limits = replace(self.limits, lower=lower, upper=upper)
 
-    def add(self, cuts: Cuts, x: FloatArray, above: float = _FAR_FROM_BINDING) -> float:
-        """Keep the cuts whose breach at `x` is `above` a level, and return the worst breach."""
+    def add_cuts(self, point: FloatArray, above: float = _FAR_FROM_BINDING) -> float:
+        """Keep the conditions' cuts whose breach is `above` a level. Return the worst breach."""
+        return max((self._add(each, point, 0, above) for each in self.separators), default=0.0)
+
+    def add_objective_cuts(self, point: FloatArray, above: float = _FAR_FROM_BINDING) -> float:
+        """Bound t by cuts at `point`, and return by how much that overstates it."""
+        return self._add(self.concave, point, point[-1], above) if self.concave else 0.0
+
+    def _add(self, maker: Separator, point: FloatArray, claimed: float, above: float) -> float:
+        x = self._seen_by(maker, point)
+        cuts = maker.cuts(x)
         if not len(cuts.floors):
             return 0.0
-        breaches = cuts.floors - cuts.weights @ x
-        self.keep(cuts.where(breaches > above))
+        breaches = claimed + cuts.floors - cuts.weights @ x
+        self.keep(maker, cuts.where(breaches > above))
         return float(breaches[breaches.argmax()])
 
-    def add_objective_cuts(
-        self, point: FloatArray, x: FloatArray, above: float = _FAR_FROM_BINDING
-    ) -> float:
-        """Bound t by cuts at the returns `x`, and return by how much `point` overstates it."""
-        if not self.concave:
-            return 0.0
-        cuts = self.concave.cuts(x)
-        excesses = point[-1] + cuts.floors - cuts.weights @ x
-        self.keep(cuts.where(excesses > above), on_t=-1)
-        return float(excesses.max())
+    def _seen_by(self, maker: Separator, point: FloatArray) -> FloatArray:
+        """The x that a separator sees. It is the same array each time, which some remember."""
+        if point is not self._point:
+            self._point, self._seen = point, {}
+        basis = self._bases[maker]
+        if id(basis) not in self._seen:
+            self._seen[id(basis)] = basis @ self.weights(point)
+        return self._seen[id(basis)]
+
+    def curvature(self, at: Vertex, columns: IntArray) -> FloatArray | None:
+        """The Hessian of the Lagrangian in these of the problem's columns. None if it is linear."""
+        point, multipliers = at
+        is_curved = (multipliers > 0) & ~np.isnan(self.labels[: len(multipliers)])
+        curved, hessian = is_curved.nonzero()[0].tolist(), None
+        for maker, basis in self._bases.items():
+            if rows := [row for row in curved if self._makers[row] is maker]:
+                x = self._seen_by(maker, point)
+                term = maker.curvature(x, basis[:, columns], self.labels[rows], multipliers[rows])
+                hessian = term if hessian is None else hessian + term
+        return hessian
+
+    def binding_cuts(self, multipliers: FloatArray) -> tuple[BindingCut, ...]:
+        return tuple(
+            BindingCut(self.owners[row], self.weights(self.rows[row]), self.floors[row])
+            for row in (multipliers > 0).nonzero()[0].tolist()
+            if self._makers[row]
+        )
 
     def objective_rows(self, count: int) -> BoolArray:
         """Which of the first `count` rows are cuts of the objective."""
@@ -130,6 +175,5 @@ class Relaxation:
 
 def _with_free_variable(polytope: Polytope) -> Polytope:
     rows = np.column_stack([polytope.rows, np.zeros(len(polytope.rows))])
-    return Polytope(
-        np.append(polytope.lower, -np.inf), np.append(polytope.upper, np.inf), rows, polytope.floors
-    )
+    lower, upper = np.append(polytope.lower, -np.inf), np.append(polytope.upper, np.inf)
+    return replace(polytope, lower=lower, upper=upper, rows=rows)

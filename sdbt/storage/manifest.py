@@ -15,8 +15,9 @@ from sdbt.config.schema import Settings
 from sdbt.config.strategies import Own
 from sdbt.data.calendar import hole_days, years_with_holes
 from sdbt.data.days import as_days, first_days, last_days
+from sdbt.market.market import BENCHMARK_AS_ASSET
 from sdbt.market.notices import long_gaps, patchy_assets, stale_forecasts, uneven_rows
-from sdbt.strategies.base import Criterion, Strategy
+from sdbt.strategies.base import Strategy, TunedCriterion
 from sdbt.version import __version__
 from sdbt.walkforward.ledger import EXPOSURE_COLUMNS, Ledger
 from sdbt.walkforward.manifest import (
@@ -26,7 +27,6 @@ from sdbt.walkforward.manifest import (
     StoredAllowance,
     StrategyTraits,
 )
-from sdbt.walkforward.named_weights import BENCHMARK_AS_ASSET
 from sdbt.walkforward.prepare import PreparedBacktest
 from sdbt.walkforward.study import Study
 
@@ -104,7 +104,7 @@ def _robustness(study: Study) -> RobustnessSpan | None:
 
 
 def _traits(strategy: Strategy | Own) -> StrategyTraits:
-    if not isinstance(strategy, Criterion):
+    if not isinstance(strategy, TunedCriterion):
         return StrategyTraits(optimised=False)
     allowance = StoredAllowance(*strategy.allowance) if strategy.allowance else None
     return StrategyTraits(optimised=True, relaxes=strategy.relaxes, allowance=allowance)

@@ -85,11 +85,9 @@ def _name_weights(model: Model, problem: Problem, assets: Sequence[str]) -> dict
 
 
 def _name_mandate(model: Model, problem: Problem) -> dict[int, str]:
-    limits = problem.columns.limits if problem.columns else problem.limits
-    names = [f"group_{i + 1}" for i in range(len(limits.groups))]
-    names += ["max_short"] * bool(limits.max_short) + ["max_turnover"] * bool(limits.turnover)
-    stated = [name for name, row in zip(names, problem.limits.groups, strict=True) if row.any()]
-    return dict(zip(map(id, model.mandate.values()), stated, strict=False))
+    totals = zip(problem.limits.owners, problem.limits.groups, strict=True)
+    stated = _distinct([f"limit_{owner.name}" for owner, row in totals if row.any()])
+    return dict(zip(map(id, model.mandate.values()), stated, strict=True))
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

@@ -1,27 +1,32 @@
-"""The base classes of strategies: fixed rules, and criteria such as stochastic dominance.
+"""The base classes of strategies and limits, in the form that the solvers use.
 
 A strategy's dataclass fields are its options. Either of two engines solves a criterion: `cuts`
 (cutting planes, in `solvers`) or `pyomo` (the published programmes, in `models`).
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
+from sdbt.errors import InputError
+from sdbt.kinds import Tuned, register
+from sdbt.problem.conditions import WEIGHT_TOLERANCE, Condition, WeightRule
+from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
 from sdbt.solvers.branching import branch_and_bound
-from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.cutting_plane import WarmStart, maximise
 from sdbt.solvers.outcome import Candidate, Deadline
-from sdbt.strategies.objectives import Objective
+from sdbt.strategies.objectives import TunedObjective
 
-if TYPE_CHECKING:
-    from sdbt.models.portfolio import PyomoObjective, Seed
+if TYPE_CHECKING:  # Pyomo is slow to import
+    from sdbt.models.portfolio import PyomoPart, Seed
+
+VIOLATION_TOLERANCE = 1e-6  # in standard deviations of the benchmark
 
 ObjectiveClass = Literal["nothing", "linear", "concave"]  # what a strategy can maximise
 
@@ -33,11 +38,10 @@ class Allowance(NamedTuple):
     power: float
 
 
-@dataclass(frozen=True)
-class Rule(ABC):
+class Rule(Tuned, ABC):
     """A portfolio given by a formula. It optimises nothing, and so cannot honour a mandate."""
 
-    kind: ClassVar[str]
+    _family = "strategy"
 
     @property
     def maximises(self) -> ObjectiveClass:
@@ -47,11 +51,92 @@ class Rule(ABC):
     def weights(self, problem: Problem) -> FloatArray: ...
 
 
-@dataclass(frozen=True)
-class Criterion(ABC):
-    """A constraint on the portfolio's returns, under which an objective is maximised."""
+class CheckedCondition(Condition, Tuned):
+    """A condition that is not linear in the weights, and has its own check."""
 
-    kind: ClassVar[str]
+    @property
+    def name(self) -> str:
+        return self.kind
+
+    @abstractmethod
+    def breach(self, problem: Problem, weights: FloatArray, returns: FloatArray) -> float:
+        """By how much a portfolio, with these returns by scenario, misses it; met if <= 0."""
+
+    def tolerance(self, problem: Problem) -> float:
+        """The largest breach that passes. By default a breach is in the units of returns."""
+        return VIOLATION_TOLERANCE * problem.scale
+
+    def export(self, block: Any, problem: Problem) -> None:
+        """Put its whole programme on a block of `published.whole_programme`."""
+        raise InputError(
+            f"{self.name} has infinitely many constraints, and so no finite programme. "
+            "Export sctsd, which is a little stricter."
+        )
+
+
+class ConvexCondition(CheckedCondition):
+    """A condition that is convex in the weights, so that cutting planes can state it."""
+
+    is_approximate: ClassVar[bool] = False  # its search for a cut may miss one
+
+    @abstractmethod
+    def separator(self, problem: Problem) -> Separator:
+        """The generator of its cutting planes, in a standardised problem."""
+
+    def for_pyomo(self, problem: Problem, seed: "Seed") -> "PyomoPart":
+        """Its part of a Pyomo programme: by default, the separator's cuts."""
+        from sdbt.models.tangents import Tangents
+
+        return Tangents(problem, self.separator(problem)).with_cuts_at(seed)
+
+
+class TunedLimit(Tuned, ABC):
+    """A limit that is stated anew in each window.
+
+    A built-in one is a rule of the mandate: its `kind` is its key in `[constraints]`, and it is
+    made from that key's value.
+    """
+
+    _family = "limit"
+    is_linear = False
+    is_yearly: ClassVar[bool] = False  # so that it needs dated rows
+
+    @abstractmethod
+    def conditions_in(self, window: Any) -> list[Condition]:
+        """Its conditions in this `sdbt.extend.Window`."""
+
+
+def checked_conditions(problem: Problem) -> list[CheckedCondition]:
+    return [each for each in problem.conditions if isinstance(each, CheckedCondition)]
+
+
+def broken(problem: Problem, weights: FloatArray, returns: FloatArray) -> dict[Condition, float]:
+    """The problem's conditions that a portfolio breaks beyond their tolerance, and by how much."""
+    found: dict[Condition, float] = {}
+    for each in problem.conditions:
+        if isinstance(each, WeightRule):
+            size, tolerance = float(each.excess(weights)), WEIGHT_TOLERANCE
+        else:
+            assert isinstance(each, CheckedCondition)
+            size, tolerance = each.breach(problem, weights, returns), each.tolerance(problem)
+        if not size <= tolerance:
+            found[each] = size
+    return found
+
+
+class TunedCriterion(CheckedCondition):
+    """A condition on the portfolio's returns, under which an objective is maximised."""
+
+    _family = "strategy"
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether it can join other criteria, and keep to limits that are not linear."""
+        return isinstance(self, ConvexCondition)
+
+    @property
+    def has_both_engines(self) -> bool:
+        return True
 
     @property
     def maximises(self) -> ObjectiveClass:
@@ -67,7 +152,7 @@ class Criterion(ABC):
         """The distance from second-order dominance that the criterion permits, if any."""
         return None
 
-    def relaxation(self) -> "Criterion":
+    def relaxation(self) -> "TunedCriterion":
         """A convex criterion that every acceptable portfolio meets: this one, if it is convex."""
         return self
 
@@ -82,11 +167,18 @@ class Criterion(ABC):
         """The `violation` of returns in the problem's scenarios, whose pairing may matter too."""
         return self.violation(Distribution.of(returns, problem.probabilities), problem.target)
 
+    def breach(self, problem: Problem, weights: FloatArray, returns: FloatArray) -> float:
+        return float(self.violation_in(problem, returns))
+
+    def conditions_in(self, window: Any) -> list[Condition]:
+        """The conditions by which a convex criterion joins another."""
+        return [self.prepared(window).relaxation()]
+
     @abstractmethod
     def solve(
         self,
         problem: Problem,
-        objective: Objective,
+        objective: TunedObjective,
         engine: Engine,
         deadline: Deadline,
         warm_start: WarmStart | None = None,
@@ -94,50 +186,75 @@ class Criterion(ABC):
         """The engine's unverified answer to a standardised problem."""
 
 
-@dataclass(frozen=True)
-class ConvexCriterion(Criterion):
-    """A criterion that is convex in the weights, so that cutting planes can solve it."""
-
-    @abstractmethod
-    def separator(self, problem: Problem) -> Separator:
-        """The generator of this criterion's cutting planes."""
-
-    def solve_programme(
-        self, problem: Problem, objective: "PyomoObjective", deadline: Deadline, seed: "Seed"
-    ) -> Candidate:
-        """Solve with Pyomo: by default, as a programme over the separator's cuts."""
-        from sdbt.models.portfolio import solve_over_tangents
-
-        return solve_over_tangents(problem, objective, self.separator(problem), deadline, seed)
+class ConvexCriterion(TunedCriterion, ConvexCondition):
+    """A criterion that either engine solves as one more of the problem's convex conditions."""
 
     def solve(
         self,
         problem: Problem,
-        objective: Objective,
+        objective: TunedObjective,
         engine: Engine,
         deadline: Deadline,
         warm_start: WarmStart | None = None,
     ) -> Candidate:
-        seed = warm_start.seed if warm_start else None
-        is_discrete = problem.columns and problem.columns.limits.is_discrete
-        if engine == "cuts" or is_discrete:
-            for_cuts, separator = objective.for_cuts(problem), self.separator(problem)
-            if not is_discrete:
-                return maximise(problem, for_cuts, separator, deadline, warm_start)
-            if engine == "cuts":
-                return branch_and_bound(problem, for_cuts, separator, deadline)
-            from sdbt.models.holdings import solve_with_binaries
-
-            return solve_with_binaries(problem, for_cuts, separator, deadline, seed)
-        for_pyomo = objective.for_pyomo(problem)
-        if seed is not None:
-            for_pyomo.start_from(problem.assets @ seed)
-        return self.solve_programme(problem, for_pyomo, deadline, seed)
+        others = [each for each in problem.conditions if isinstance(each, ConvexCondition)]
+        conditions = [self, *others]
+        if engine == "cuts":
+            found = _by_cuts(problem, objective, conditions, deadline, warm_start)
+        else:
+            seed = warm_start.seed if warm_start else None
+            found = _by_pyomo(problem, objective, conditions, deadline, seed)
+        # Every cut is true, so infeasibility is proven even where optimality is not.
+        if found.weights is not None and any(each.is_approximate for each in conditions):
+            return replace(found, status="approximate")
+        return found
 
 
-Strategy = Rule | Criterion
+def _separators(problem: Problem, conditions: list[ConvexCondition]) -> list[Separator]:
+    separators = [condition.separator(problem) for condition in conditions]
+    for separator, condition in zip(separators, conditions, strict=True):
+        separator.owner = condition
+    return separators
 
 
+def _is_discrete(problem: Problem) -> bool:
+    return bool(problem.columns and problem.columns.limits.is_discrete)
+
+
+def _by_cuts(
+    problem: Problem,
+    objective: TunedObjective,
+    conditions: list[ConvexCondition],
+    deadline: Deadline,
+    warm_start: WarmStart | None,
+) -> Candidate:
+    aim, separators = objective.for_cuts(problem), _separators(problem, conditions)
+    if _is_discrete(problem):
+        return branch_and_bound(problem, aim, separators, deadline)
+    return maximise(problem, aim, separators, deadline, warm_start)
+
+
+def _by_pyomo(
+    problem: Problem,
+    objective: TunedObjective,
+    conditions: list[ConvexCondition],
+    deadline: Deadline,
+    seed: "Seed",
+) -> Candidate:
+    from sdbt.models.holdings import solve_with_binaries
+    from sdbt.models.portfolio import solve_programme
+
+    if _is_discrete(problem):
+        aim, separators = objective.for_cuts(problem), _separators(problem, conditions)
+        return solve_with_binaries(problem, aim, separators, deadline, seed)
+    parts = [condition.for_pyomo(problem, seed) for condition in conditions]
+    return solve_programme(problem, objective.for_pyomo(problem), parts, deadline, seed)
+
+
+Strategy = Rule | TunedCriterion
+
+
+@register
 @dataclass(frozen=True)
 class Free(ConvexCriterion):
     """No dominance constraint: only the limits on weights bind."""
@@ -149,6 +266,9 @@ class Free(ConvexCriterion):
 
     def separator(self, problem: Problem) -> Separator:
         return _NoCuts()
+
+    def export(self, block: Any, problem: Problem) -> None:
+        pass
 
 
 class _NoCuts(Separator):

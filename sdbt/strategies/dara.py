@@ -4,7 +4,7 @@ A utility is a vector a >= 0, with log u'(z) = -sum_k a_k min(z, knot_k). A loca
 utilities that prefer the benchmark, so an answer is `approximate`: it may have missed one.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -12,13 +12,10 @@ import numpy as np
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import AVERSIONS, dara_gap, utility_knots
+from sdbt.kinds import register
+from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers import Engine
-from sdbt.solvers.cuts import Cuts, Separator
-from sdbt.solvers.cutting_plane import WarmStart
-from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion, ObjectiveClass
-from sdbt.strategies.objectives import Objective
 from sdbt.strategies.tsd import worst_and_mean_cuts
 
 _CUTS_PER_ROUND = 6
@@ -27,29 +24,19 @@ _WORTH_KEEPING = 2e-6  # the least gap for which a new utility is kept
 _HIGHEST_AVERSION = 32
 
 
+@register
 @dataclass(frozen=True)
 class DecreasingRiskAversion(ConvexCriterion):
     kind = "dara"
     maximises: ClassVar[ObjectiveClass] = "linear"
     relaxes = "ssd"
+    is_approximate = True
 
     def violation(self, x: Distribution, y: Distribution) -> float:
         return dara_gap(x, y)
 
     def separator(self, problem: Problem) -> Separator:
         return UtilityCuts(problem)
-
-    def solve(
-        self,
-        problem: Problem,
-        objective: Objective,
-        engine: Engine,
-        deadline: Deadline,
-        warm_start: WarmStart | None = None,
-    ) -> Candidate:
-        found = super().solve(problem, objective, engine, deadline, warm_start)
-        # Every cut is a true DARA investor's, so infeasibility is proven though optimality is not.
-        return replace(found, status="approximate") if found.weights is not None else found
 
 
 class UtilityCuts(Separator):

@@ -8,7 +8,7 @@ effort in steps, so their answer does not depend on the machine's load.
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from msgspec import Meta
@@ -17,15 +17,16 @@ from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import first_order_snd, second_order_snd
 from sdbt.dominance.relations import first_order_gap
+from sdbt.kinds import register
+from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
-from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.solvers.douglas_rachford import DouglasRachford
 from sdbt.solvers.outcome import Candidate, Deadline, OutOfTime
 from sdbt.solvers.ranking_search import CLOSED_GAP, LiftBudget, RankingSearch
-from sdbt.strategies.base import ConvexCriterion, Criterion, ObjectiveClass
-from sdbt.strategies.objectives import MEAN, Objective
+from sdbt.strategies.base import ConvexCriterion, ObjectiveClass, TunedCriterion
+from sdbt.strategies.objectives import MEAN, TunedObjective
 from sdbt.strategies.ssd import SecondOrder, TailCuts
 
 _MOST_SCENARIOS_FOR_A_PROOF = 60
@@ -36,8 +37,9 @@ _MOST_COLUMNS_FOR_A_TREE = 400  # a pivot costs their square
 _CHECKED = 5e-7  # the violation allowed in the integer programme's answer
 
 
+@register
 @dataclass(frozen=True)
-class FirstOrder(Criterion):
+class FirstOrder(TunedCriterion):
     """No quantile is below the benchmark's: preferred by every investor who likes more."""
 
     kind = "fsd"
@@ -53,10 +55,17 @@ class FirstOrder(Criterion):
         """How much may be added to the returns (a lift) before they must dominate."""
         return LiftBudget()
 
+    def export(self, block: Any, problem: Problem) -> None:
+        from sdbt.models import published
+
+        lift = self.lift_budget(problem)
+        x = published.lifted_returns(block, problem, lift.epsilon, lift.power, lift.share)
+        published.require_first_order(block, problem, x)
+
     def solve(
         self,
         problem: Problem,
-        objective: Objective,
+        objective: TunedObjective,
         engine: Engine,
         deadline: Deadline,
         warm_start: WarmStart | None = None,
@@ -147,6 +156,7 @@ def _suits_integer_programme(problem: Problem, budget: LiftBudget) -> bool:
     return is_small and budget.power == 1 and not problem.target.equally_likely
 
 
+@register
 @dataclass(frozen=True)
 class AlmostFirstOrder(FirstOrder):
     """Almost first-order dominance (Leshno and Levy, 2002).
@@ -178,6 +188,7 @@ class AlmostFirstOrder(FirstOrder):
 class AlmostSecondOrder(ConvexCriterion):
     """The convex relaxation of almost FSD: second-order SND <= share (E x - E y)."""
 
+    kind = "afsd"
     share: float
 
     def violation(self, x: Distribution, y: Distribution) -> float:

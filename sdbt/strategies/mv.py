@@ -1,22 +1,23 @@
 """Mean-variance dominance: no more variance than the benchmark, and no less mean."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import mean_variance_gap
+from sdbt.kinds import register
+from sdbt.problem.cuts import Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import Separator
 from sdbt.solvers.objectives import DeviationCuts
-from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import PyomoObjective, Seed
+    from sdbt.models.portfolio import PyomoPart, Seed
 
 
+@register
 @dataclass(frozen=True)
 class MeanVariance(ConvexCriterion):
     kind = "mv"
@@ -27,12 +28,15 @@ class MeanVariance(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return VarianceCuts(problem)
 
-    def solve_programme(
-        self, problem: Problem, objective: "PyomoObjective", deadline: Deadline, seed: "Seed"
-    ) -> Candidate:
-        from sdbt.models.mean_variance import solve_mean_variance
+    def for_pyomo(self, problem: Problem, seed: "Seed") -> "PyomoPart":
+        from sdbt.models.mean_variance import VarianceRows
 
-        return solve_mean_variance(problem, objective, deadline)
+        return VarianceRows(problem)
+
+    def export(self, block: Any, problem: Problem) -> None:
+        from sdbt.models import published
+
+        published.require_mean_variance(block, problem)
 
 
 class VarianceCuts(DeviationCuts):

@@ -12,8 +12,9 @@ import numpy as np
 from msgspec import Meta
 
 from sdbt.arrays import FloatArray
+from sdbt.kinds import Tuned, register
+from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.objectives import CutsObjective, DeviationCuts, RankedMean, TailGaps
 
 if TYPE_CHECKING:  # Pyomo is slow to import
@@ -27,12 +28,12 @@ class Units(NamedTuple):
     unit: float
 
 
-@dataclass(frozen=True)
-class Objective(ABC):
+class TunedObjective(Tuned, ABC):
     """A concave function of the weights, to be maximised."""
 
-    name: ClassVar[str]
+    _family = "objective"
     is_linear: ClassVar[bool] = False
+    is_a_norm: ClassVar[bool] = False  # beside a penalty on trades, it is then not quadratic
     uses_forecast: ClassVar[bool] = False
     needs_equal_probabilities: ClassVar[bool] = False
 
@@ -55,15 +56,16 @@ class Objective(ABC):
     def obstacle(self, problem: Problem) -> str | None:
         """Why the objective has no meaning on this problem, if it has none."""
         if self.needs_equal_probabilities and not problem.target.equally_likely:
-            return f"the objective {self.name} needs equally likely scenarios"
+            return f"the objective {self.kind} needs equally likely scenarios"
         return None
 
 
+@register
 @dataclass(frozen=True)
-class Mean(Objective):
+class Mean(TunedObjective):
     """The mean return over the scenarios."""
 
-    name = "mean"
+    kind = "mean"
     is_linear = True
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
@@ -81,11 +83,12 @@ class Mean(Objective):
 MEAN = Mean()
 
 
+@register
 @dataclass(frozen=True)
-class Forecast(Objective):
+class Forecast(TunedObjective):
     """The user's own expected returns, or scores. The criterion still uses the scenarios."""
 
-    name = "forecast"
+    kind = "forecast"
     is_linear = True
     uses_forecast = True
 
@@ -128,11 +131,12 @@ def _forecast(problem: Problem) -> FloatArray:
     return problem.forecast
 
 
+@register
 @dataclass(frozen=True)
-class Tails(Objective):
+class Tails(TunedObjective):
     """The least lead in tail sums over the benchmark (Roman, Darby-Dowman and Mitra, 2006)."""
 
-    name = "tails"
+    kind = "tails"
     needs_equal_probabilities = True
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
@@ -151,14 +155,15 @@ class Tails(Objective):
         return Units(0, problem.scale)
 
 
+@register
 @dataclass(frozen=True)
-class ScaledTails(Objective):
+class ScaledTails(TunedObjective):
     """The least lead in tail means over the benchmark (Fábián, Mitra, Roman and Zverovich, 2011).
 
     It is the most cash that can be taken from every scenario before second-order dominance is lost.
     """
 
-    name = "scaled_tails"
+    kind = "scaled_tails"
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
         x, y = problem.distribution(weights), problem.target
@@ -177,15 +182,16 @@ class ScaledTails(Objective):
         return Units(0, problem.scale)
 
 
+@register
 @dataclass(frozen=True)
-class RankUtility(Objective):
+class RankUtility(TunedObjective):
     """A mean that weights each rank by the benchmark's marginal utility (Kopa and Post, 2015).
 
     It integrates the portfolio's quantiles against weights proportional to (1 + Q)^-aversion, where
     Q is the benchmark's quantile.
     """
 
-    name = "rank_utility"
+    kind = "rank_utility"
     aversion: Annotated[float, Meta(ge=0, le=100)] = 3
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
@@ -218,11 +224,12 @@ class RankUtility(Objective):
         return marginals / (marginals @ problem.target.probabilities)
 
 
+@register
 @dataclass(frozen=True)
-class PenalisedMean(Objective):
+class PenalisedMean(TunedObjective):
     """The mean, less a penalty on semivariance below the benchmark's outcomes (Post and Kopa)."""
 
-    name = "penalised_mean"
+    kind = "penalised_mean"
     penalty: Annotated[float, Meta(ge=0, le=1e6)]
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
@@ -272,11 +279,13 @@ class _PenalisedTangent(Separator):
         return 2 * self.penalty * multipliers.sum() * (assets.T * (self.p * mass)) @ assets
 
 
+@register
 @dataclass(frozen=True)
-class MinVariance(Objective):
+class MinVariance(TunedObjective):
     """The least variance, stated as minus the standard deviation."""
 
-    name = "min_variance"
+    kind = "min_variance"
+    is_a_norm = True
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
         return -problem.distribution(weights).sd
@@ -293,11 +302,12 @@ class MinVariance(Objective):
         return Units(0, problem.scale)
 
 
+@register
 @dataclass(frozen=True)
-class MinCvar(Objective):
+class MinCvar(TunedObjective):
     """The least CVaR, stated as the mean of the worst returns (Rockafellar and Uryasev, 2000)."""
 
-    name = "min_cvar"
+    kind = "min_cvar"
     level: Annotated[float, Meta(ge=0, lt=1)] = 0.9
 
     def value(self, problem: Problem, weights: FloatArray) -> float:

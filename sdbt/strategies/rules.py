@@ -7,10 +7,12 @@ import numpy as np
 from msgspec import Meta
 
 from sdbt.arrays import FloatArray
+from sdbt.kinds import register
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import Rule
 
 
+@register
 @dataclass(frozen=True)
 class Equal(Rule):
     """Equal weights on all eligible assets."""
@@ -22,6 +24,7 @@ class Equal(Rule):
         return np.full(count, 1 / count)
 
 
+@register
 @dataclass(frozen=True)
 class Top(Rule):
     """Momentum: equal weights on the `n` assets with the highest compound return in the window."""

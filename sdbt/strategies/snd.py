@@ -5,7 +5,7 @@ that makes the portfolio dominate the benchmark.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta
@@ -13,25 +13,27 @@ from msgspec import Meta
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import first_order_snd, second_order_snd
+from sdbt.kinds import register
+from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
-from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.solvers.ranking_search import LiftBudget
-from sdbt.strategies.base import Allowance, ConvexCriterion, Criterion, ObjectiveClass
+from sdbt.strategies.base import Allowance, ConvexCriterion, ObjectiveClass, TunedCriterion
 from sdbt.strategies.fsd import FirstOrder
-from sdbt.strategies.objectives import Objective
+from sdbt.strategies.objectives import TunedObjective
 from sdbt.strategies.ssd import SecondOrder, TailCuts
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import PyomoObjective, Seed
+    from sdbt.models.portfolio import PyomoPart, Seed
 
 _CLOSE = 1.5  # with a lift below this multiple of epsilon, tail cuts add little to the tangent
 
 
+@register
 @dataclass(frozen=True)
-class NonDominance(Criterion):
+class NonDominance(TunedCriterion):
     """SND of at most `epsilon`, in the norm of `power`. It delegates to a criterion by `order`."""
 
     kind = "snd"
@@ -44,6 +46,10 @@ class NonDominance(Criterion):
         return self._criterion().maximises
 
     @property
+    def is_convex(self) -> bool:
+        return self.order == 2
+
+    @property
     def relaxes(self) -> str:
         return "ssd" if self.order == 2 else "fsd"
 
@@ -51,7 +57,7 @@ class NonDominance(Criterion):
     def allowance(self) -> Allowance | None:
         return Allowance(self.epsilon, self.power) if self.order == 2 else None
 
-    def relaxation(self) -> Criterion:
+    def relaxation(self) -> TunedCriterion:
         return self._criterion().relaxation()
 
     def violation(self, x: Distribution, y: Distribution) -> float:
@@ -60,14 +66,17 @@ class NonDominance(Criterion):
     def solve(
         self,
         problem: Problem,
-        objective: Objective,
+        objective: TunedObjective,
         engine: Engine,
         deadline: Deadline,
         warm_start: WarmStart | None = None,
     ) -> Candidate:
         return self._criterion().solve(problem, objective, engine, deadline, warm_start)
 
-    def _criterion(self) -> Criterion:
+    def export(self, block: Any, problem: Problem) -> None:
+        self._criterion().export(block, problem)
+
+    def _criterion(self) -> TunedCriterion:
         if self.order == 1:
             return NearFirstOrder(self.epsilon, self.power) if self.epsilon else FirstOrder()
         return NearSecondOrder(self.epsilon, self.power) if self.epsilon else SecondOrder()
@@ -77,6 +86,7 @@ class NonDominance(Criterion):
 class NearFirstOrder(FirstOrder):
     """First-order dominance after a lift whose norm is at most `epsilon`."""
 
+    kind = "snd"
     epsilon: float
     power: float
 
@@ -94,6 +104,7 @@ class NearFirstOrder(FirstOrder):
 class NearSecondOrder(ConvexCriterion):
     """Second-order dominance after a lift whose norm is at most `epsilon`."""
 
+    kind = "snd"
     epsilon: float
     power: float
 
@@ -104,14 +115,16 @@ class NearSecondOrder(ConvexCriterion):
         cuts = TailCuts if self.power == 1 else LiftCuts
         return cuts(problem, self.epsilon / problem.unit, self.power)
 
-    def solve_programme(
-        self, problem: Problem, objective: "PyomoObjective", deadline: Deadline, seed: "Seed"
-    ) -> Candidate:
-        from sdbt.models.second_order import solve_second_order
+    def for_pyomo(self, problem: Problem, seed: "Seed") -> "PyomoPart":
+        from sdbt.models.second_order import SecondOrderRows
 
-        return solve_second_order(
-            problem, objective, deadline, seed, self.epsilon / problem.unit, self.power
-        )
+        return SecondOrderRows(problem, seed, self.epsilon / problem.unit, self.power)
+
+    def export(self, block: Any, problem: Problem) -> None:
+        from sdbt.models import published
+
+        x = published.lifted_returns(block, problem, self.epsilon / problem.unit, self.power)
+        published.require_second_order(block, problem, x)
 
 
 class _Lift(NamedTuple):

@@ -1,7 +1,7 @@
 """Second-order stochastic dominance (SSD): every risk-averse investor prefers the portfolio."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from msgspec import Meta
@@ -9,16 +9,18 @@ from msgspec import Meta
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import contaminated_gap, second_order_gap
+from sdbt.errors import InputError
+from sdbt.kinds import register
+from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import Cuts, Separator
 from sdbt.solvers.objectives import rank_bands
-from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import PyomoObjective, Seed
+    from sdbt.models.portfolio import PyomoPart, Seed
 
 
+@register
 @dataclass(frozen=True)
 class SecondOrder(ConvexCriterion):
     """At every level, the mean of the portfolio's worst returns is at least the benchmark's.
@@ -44,13 +46,19 @@ class SecondOrder(ConvexCriterion):
             return ContaminatedCuts(problem, self.contamination)
         return TailCuts(problem)
 
-    def solve_programme(
-        self, problem: Problem, objective: "PyomoObjective", deadline: Deadline, seed: "Seed"
-    ) -> Candidate:
-        from sdbt.models.second_order import solve_second_order
+    def for_pyomo(self, problem: Problem, seed: "Seed") -> "PyomoPart":
+        from sdbt.models.second_order import SecondOrderRows
 
-        share = self.contamination or 0
-        return solve_second_order(problem, objective, deadline, seed, contamination=share)
+        return SecondOrderRows(problem, seed, contamination=self.contamination or 0)
+
+    def export(self, block: Any, problem: Problem) -> None:
+        from sdbt.models import published
+
+        if self.contamination:
+            raise InputError(
+                "contamination has no published programme. Remove it, to export plain ssd."
+            )
+        published.require_second_order(block, problem, published.returns_in(block))
 
 
 class TailCuts(Separator):

@@ -5,7 +5,7 @@ most S_y(z) at every threshold z.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from msgspec import Meta
@@ -13,15 +13,16 @@ from msgspec import Meta
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import super_convex_gap, third_order_gap
+from sdbt.kinds import register
+from sdbt.problem.cuts import TINY, Cuts, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.cuts import TINY, Cuts, Separator
-from sdbt.solvers.outcome import Candidate, Deadline
 from sdbt.strategies.base import ConvexCriterion
 
 if TYPE_CHECKING:
-    from sdbt.models.portfolio import PyomoObjective, Seed
+    from sdbt.models.portfolio import PyomoPart, Seed
 
 
+@register
 @dataclass(frozen=True)
 class ThirdOrder(ConvexCriterion):
     """Exact TSD, at every threshold."""
@@ -35,12 +36,10 @@ class ThirdOrder(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return SemivarianceCuts(problem)
 
-    def solve_programme(
-        self, problem: Problem, objective: "PyomoObjective", deadline: Deadline, seed: "Seed"
-    ) -> Candidate:
-        from sdbt.models.third_order import solve_third_order
+    def for_pyomo(self, problem: Problem, seed: "Seed") -> "PyomoPart":
+        from sdbt.models.third_order import ThirdOrderRows
 
-        return solve_third_order(problem, objective, deadline, seed)
+        return ThirdOrderRows(problem, seed)
 
 
 class SemivarianceCuts(Separator):
@@ -104,6 +103,7 @@ _CUTS_PER_ROUND = 4
 _CLEARLY_BROKEN = 1e-5
 
 
+@register
 @dataclass(frozen=True)
 class SuperConvex(ConvexCriterion):
     """Super-convex TSD (Post and Kopa, 2017): tighter semivariance bounds at `grid` thresholds.
@@ -126,14 +126,16 @@ class SuperConvex(ConvexCriterion):
     def separator(self, problem: Problem) -> Separator:
         return GridCuts(problem, *super_convex_bounds(problem.target, self.grid))
 
-    def solve_programme(
-        self, problem: Problem, objective: "PyomoObjective", deadline: Deadline, seed: "Seed"
-    ) -> Candidate:
-        from sdbt.models.third_order import solve_third_order
+    def for_pyomo(self, problem: Problem, seed: "Seed") -> "PyomoPart":
+        from sdbt.models.third_order import ThirdOrderRows
 
-        return solve_third_order(
-            problem, objective, deadline, seed, super_convex_bounds(problem.target, self.grid)
-        )
+        return ThirdOrderRows(problem, seed, super_convex_bounds(problem.target, self.grid))
+
+    def export(self, block: Any, problem: Problem) -> None:
+        from sdbt.models import published
+
+        grid = super_convex_bounds(problem.target, self.grid)
+        published.require_super_convex(block, problem, *grid)
 
 
 def super_convex_bounds(y: Distribution, grid: int) -> tuple[FloatArray, FloatArray]:

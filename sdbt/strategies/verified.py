@@ -11,7 +11,8 @@ from itertools import chain
 import numpy as np
 
 from sdbt.arrays import FloatArray
-from sdbt.problem.limits import WEIGHT_TOLERANCE
+from sdbt.errors import InputError
+from sdbt.problem.conditions import WEIGHT_TOLERANCE
 from sdbt.problem.problem import Problem
 from sdbt.solvers import DEFAULT_TIME_LIMIT, Engine
 from sdbt.solvers.cutting_plane import WarmStart
@@ -21,14 +22,20 @@ from sdbt.solvers.outcome import (
     MachineError,
     SolverError,
     Status,
+    UsersModelError,
     out_of_memory,
 )
-from sdbt.strategies.base import Criterion, Rule, Strategy
-from sdbt.strategies.objectives import MEAN, Objective
+from sdbt.strategies.base import (
+    Rule,
+    Strategy,
+    TunedCriterion,
+    broken,
+    checked_conditions,
+)
+from sdbt.strategies.objectives import MEAN, TunedObjective
 from sdbt.strategies.registry import refusal
 
-VIOLATION_TOLERANCE = 1e-6  # in standard deviations of the benchmark
-OPTIMALITY_TOLERANCE = 1e-5  # in `gap_unit`s, mostly also those standard deviations
+OPTIMALITY_TOLERANCE = 1e-5  # in `gap_unit`s, mostly standard deviations of the benchmark
 
 OTHER_ENGINE: dict[Engine, Engine] = {"cuts": "pyomo", "pyomo": "cuts"}
 _MOST_ABOVE_BOUND = 1e-3  # in `gap_unit`s; an objective further above its bound disproves it
@@ -57,7 +64,7 @@ def solve_verified(
     engine: Engine = "cuts",
     time_limit: float = DEFAULT_TIME_LIMIT,
     *,
-    objective: Objective = MEAN,
+    objective: TunedObjective = MEAN,
     fall_back: bool = True,
     warm_start: WarmStart | None = None,
 ) -> Answer:
@@ -75,29 +82,56 @@ def solve_verified(
         weights = strategy.weights(problem)
         mean = float(problem.means @ weights)
         answer = Answer("optimal", "rule", weights, mean, violation=0.0, objective=mean)
+    elif rule := problem.limits.total_out_of_reach:
+        answer = Answer("infeasible", engine, note=f"the eligible assets cannot meet {rule.words}")
     elif problem.limits.are_out_of_reach:
         answer = Answer("infeasible", engine, note="too few assets are eligible for the mandate")
     elif obstacle := objective.obstacle(problem):
         answer = Answer("failed", engine, note=obstacle)
     else:
+        criterion, objective = strategy.prepared(problem.window), objective.prepared(problem.window)
         deadline = Deadline.after(time_limit)
-        answer = _attempt_warm_then_cold(strategy, objective, problem, engine, deadline, warm_start)
-        if answer.status == "failed" and fall_back and deadline.remaining > 0:
-            second = _attempt(strategy, objective, problem, OTHER_ENGINE[engine], deadline)
-            note = "; ".join(filter(None, [answer.note, second.note]))
-            answer = replace(second, fell_back=True, note=note)
+        answer = _optimised(criterion, objective, problem, engine, deadline, fall_back, warm_start)
+        for part in (criterion, objective, *checked_conditions(problem)):
+            part.confirm()
     return replace(answer, seconds=time.perf_counter() - started)
 
 
-def gap_unit(objective: Objective, problem: Problem) -> float:
+def violation_of(criterion: TunedCriterion, problem: Problem, returns: FloatArray) -> float:
+    """By how much returns miss the criterion, or any other among the problem's conditions."""
+    others = [each for each in problem.conditions if isinstance(each, TunedCriterion)]
+    return max(0.0, *(float(each.violation_in(problem, returns)) for each in (criterion, *others)))
+
+
+def _optimised(
+    criterion: TunedCriterion,
+    objective: TunedObjective,
+    problem: Problem,
+    engine: Engine,
+    deadline: Deadline,
+    fall_back: bool,
+    warm_start: WarmStart | None,
+) -> Answer:
+    if not criterion.is_convex and (beyond := checked_conditions(problem)):
+        raise InputError(f"{criterion.kind} takes only linear limits. Remove {beyond[0].name}.")
+    if not criterion.has_both_engines:
+        return _attempt(criterion, objective, problem, "pyomo", deadline)
+    answer = _attempt_warm_then_cold(criterion, objective, problem, engine, deadline, warm_start)
+    if answer.status != "failed" or not fall_back or deadline.remaining <= 0:
+        return answer
+    second = _attempt(criterion, objective, problem, OTHER_ENGINE[engine], deadline)
+    return replace(second, fell_back=True, note="; ".join(filter(None, [answer.note, second.note])))
+
+
+def gap_unit(objective: TunedObjective, problem: Problem) -> float:
     """The unit of the optimality gap, at least the trade penalty on a weight's rounding error."""
     rate = problem.trade_penalty.highest_rate if problem.trade_penalty else 0.0
     return max(objective.units(problem).unit, rate * WEIGHT_TOLERANCE / OPTIMALITY_TOLERANCE)
 
 
 def _attempt_warm_then_cold(
-    criterion: Criterion,
-    objective: Objective,
+    criterion: TunedCriterion,
+    objective: TunedObjective,
     problem: Problem,
     engine: Engine,
     deadline: Deadline,
@@ -115,8 +149,8 @@ def _attempt_warm_then_cold(
 
 
 def _attempt(
-    criterion: Criterion,
-    objective: Objective,
+    criterion: TunedCriterion,
+    objective: TunedObjective,
     problem: Problem,
     engine: Engine,
     deadline: Deadline,
@@ -130,7 +164,7 @@ def _attempt(
         return _checked(candidate, criterion, objective, problem, engine)
     except SolverError as error:
         return Answer("failed", engine, note=f"{engine}: {error}")
-    except MachineError:
+    except (MachineError, UsersModelError):
         raise
     except (OSError, ImportError) as error:  # short of memory, a late import cannot load a library
         raise MachineError(f"the {engine} engine could not run: {error}") from error
@@ -142,13 +176,12 @@ def _attempt(
 
 def _checked(
     candidate: Candidate,
-    criterion: Criterion,
-    objective: Objective,
+    criterion: TunedCriterion,
+    objective: TunedObjective,
     problem: Problem,
     engine: Engine,
 ) -> Answer:
     """The candidate as an answer, or `SolverError` if it breaks a constraint or its bound."""
-    scale = problem.scale
     origin, unit = objective.units(problem)
     bound = None if candidate.bound is None else origin + unit * float(candidate.bound)
     if candidate.weights is None:
@@ -156,19 +189,21 @@ def _checked(
         if (nearest := candidate.nearest) is not None:
             columns = problem.standardised.columns
             x = problem.returns(columns.weights(nearest) if columns else nearest)
-            miss = max(float(criterion.violation_in(problem, x)), 0.0)
+            miss = violation_of(criterion, problem, x)
         return Answer(candidate.status, engine, bound=bound, nearest_miss=miss)
+    if not np.isfinite(candidate.weights).all():
+        raise SolverError("the weights break their limits: some are not numbers")
     choices = _roundings(candidate.weights, problem)
     if (penalty := problem.trade_penalty) and candidate.status == "optimal":
         choices = chain([penalty.held.copy()], choices)  # no trade, if that is optimal too
     for weights in choices:
         x = problem.returns(weights)
-        violation = criterion.violation_in(problem, x) if np.isfinite(weights).all() else np.inf
-        if not (breach := problem.limits.breach(weights)) <= WEIGHT_TOLERANCE:
-            complaint = f"the weights break their limits by {breach:.2g}"
-        elif (excess := _excess_tracking_error(problem, weights)) > VIOLATION_TOLERANCE * scale:
-            complaint = f"the tracking error passes its cap by {excess:.2g}"
-        elif not violation <= VIOLATION_TOLERANCE * scale:
+        if breaches := broken(problem, weights, x):
+            rules, most = ", ".join(each.name for each in breaches), max(breaches.values())
+            complaint = f"the weights break their limits by {most:.2g} ({rules})"
+        elif not (violation := criterion.breach(problem, weights, x)) <= criterion.tolerance(
+            problem
+        ):
             complaint = f"the portfolio fails the check by {violation:.2g}"
         else:
             value = objective.value(problem, weights) - problem.penalty_on(weights)
@@ -178,14 +213,10 @@ def _checked(
     else:
         raise SolverError(complaint)
     bound = None if bound is None else max(bound, value)
-    violation = max(float(violation), 0.0)
+    others = (each for each in problem.conditions if isinstance(each, TunedCriterion))
+    violation = max(0.0, violation, *(each.breach(problem, weights, x) for each in others))
     mean = problem.distribution(weights).mean
     return Answer(candidate.status, engine, weights, mean, bound, violation, objective=value)
-
-
-def _excess_tracking_error(problem: Problem, weights: FloatArray) -> float:
-    limit = problem.limits.max_tracking_error
-    return 0.0 if limit is None else problem.tracking_error(weights) - limit
 
 
 def _meets(bound: float | None, value: float, unit: float) -> bool:
@@ -199,18 +230,21 @@ _SEED_TIME_SHARE = 0.1
 
 
 def _seed_from_cuts(
-    criterion: Criterion, objective: Objective, problem: Problem, deadline: Deadline
+    criterion: TunedCriterion, objective: TunedObjective, problem: Problem, deadline: Deadline
 ) -> WarmStart | None:
     """The cuts engine's weights as a warm start for Pyomo, or None if it finds none quickly."""
     brief = Deadline.after(_SEED_TIME_SHARE * deadline.remaining)
     try:
         scaled = problem.for_solvers(objective.units(problem).unit)
-        weights = criterion.relaxation().solve(scaled, objective, "cuts", brief).weights
+        found = criterion.relaxation().solve(scaled, objective, "cuts", brief)
+    except UsersModelError:
+        raise
     except Exception:  # the Pyomo engine must work even if the cuts engine is broken
         return None
+    weights = found.weights
     if weights is None or weights.shape != scaled.means.shape or not np.isfinite(weights).all():
         return None
-    return WarmStart(seed=weights.clip(scaled.limits.lower, scaled.limits.upper))
+    return WarmStart(replace(found, weights=weights.clip(scaled.limits.lower, scaled.limits.upper)))
 
 
 _NEGLIGIBLE = (1e-7, 1e-9, 0.0)

@@ -14,8 +14,9 @@ from sdbt.config.schema import BacktestSettings, Settings
 from sdbt.errors import InputError
 from sdbt.market.market import Market
 from sdbt.market.missing import gaps_as_zero
-from sdbt.market.window import Window
-from sdbt.problem.limits import Limits, TurnoverCap
+from sdbt.market.window import FormationWindow
+from sdbt.problem.conditions import TurnoverCap
+from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Financing, TradePenalty
 
 BENCHMARK, CASH = -2, -1
@@ -42,7 +43,7 @@ def all_in(position: int, market: Market) -> FloatArray:
     return weights
 
 
-def position_in(window: Window, weights: FloatArray, market: Market) -> FloatArray:
+def position_in(window: FormationWindow, weights: FloatArray, market: Market) -> FloatArray:
     """The position with these weights on the window's assets, and any rest in cash."""
     position = empty_position(market)
     position[window.eligible] = weights
@@ -68,10 +69,19 @@ def position_returns(market: Market, rows: slice) -> FloatArray:
     return np.column_stack([known, market.benchmark[rows], market.risk_free[rows]])
 
 
-def scenario_returns(market: Market, window: Window, positions: FloatArray) -> FloatArray:
-    """What `positions`, of shape (..., positions), return in each scenario, net of fees."""
-    returns = (position_returns(market, window.rows) - window.rate[:, None])[window.possible]
-    returns[:, window.eligible] = window.problem.assets
+def scenario_returns(market: Market, window: FormationWindow, positions: FloatArray) -> FloatArray:
+    """What `positions`, of shape (..., positions), return in each scenario, net of fees.
+
+    Generated scenarios have no returns for assets that are not eligible, which count as cash.
+    """
+    problem = window.problem
+    if window.is_generated:
+        returns = np.zeros((len(problem.benchmark), positions.shape[-1]))
+        returns += np.reshape(problem.financing.cash, (-1, 1))
+        returns[:, BENCHMARK] = problem.benchmark
+    else:
+        returns = (position_returns(market, window.rows) - window.rate[:, None])[window.possible]
+    returns[:, window.eligible] = problem.assets
     return returns @ positions.T - fees(positions, window.problem.financing)
 
 
@@ -121,7 +131,7 @@ def _accrued_fees(
 ) -> FloatArray:
     """The fees so far, with interest, of drifting positions. Shape (periods, strategies)."""
     accrued = np.zeros(short.shape)
-    if (financing.short_fee or financing.borrow_spread) and (targets < 0).any():
+    if np.any(financing.short_fee + financing.borrow_spread) and (targets < 0).any():
         cash, paid = targets[:, CASH], np.zeros(len(targets))
         for row, opening in enumerate([shorts(targets), *short[:-1]]):
             due = financing.short_fee * opening
@@ -148,11 +158,11 @@ def depends_on_holdings(settings: Settings) -> bool:
 
 def trading_from(
     held: FloatArray,
-    window: Window,
+    window: FormationWindow,
     market: Market,
     settings: Settings,
     costs: FloatArray | None = None,
-) -> Window:
+) -> FormationWindow:
     """The window with its turnover cap and trade penalty, measured from the `held` position.
 
     `costs` has the basis points of each entry of a position but cash, or NaN for `cost_bps`.
@@ -163,8 +173,7 @@ def trading_from(
     closed[window.eligible] = 0
     cap = settings.constraints.max_turnover
     if np.isfinite(allowed := allowed_turnover(cap, held, problem.limits, market, window.rows)):
-        turnover_cap = TurnoverCap(kept, float(allowed - closed.sum()))
-        problem = replace(problem, limits=replace(problem.limits, turnover=turnover_cap))
+        problem = problem.under(TurnoverCap(kept, float(allowed - closed.sum())))
     if backtest.trade_penalty_bps:
         bps = np.full(len(closed), backtest.trade_penalty_bps, dtype=float)
         if costs is not None:

@@ -14,9 +14,9 @@ from sdbt.arrays import FloatArray
 from sdbt.data.calendar import year_of
 from sdbt.market.market import Market
 from sdbt.market.schedule import whole_years
-from sdbt.market.window import ScenarioSettings, Window, make_window
+from sdbt.market.window import FormationWindow, ScenarioSettings, make_window
 from sdbt.problem.problem import Problem
-from sdbt.strategies.verified import VIOLATION_TOLERANCE
+from sdbt.strategies.base import checked_conditions
 from sdbt.walkforward.choosing import simulations
 from sdbt.walkforward.holdings import (
     BENCHMARK,
@@ -29,7 +29,7 @@ from sdbt.walkforward.holdings import (
     turnover,
 )
 from sdbt.walkforward.manifest import Manifest
-from sdbt.walkforward.named_weights import position_names, row_index
+from sdbt.walkforward.named_weights import position_names
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.simulation import SimulatedPaths
 from sdbt.walkforward.study import Solve, SolveKey, Study
@@ -78,7 +78,7 @@ def make_ledger(
     rows, rebalances = schedule.out_of_sample, range(len(schedule.rebalances))
     cost_bps = study.settings.backtest.cost_bps
     ((chosen, paths, choices),) = simulations(study, study.reported, solves, [cost_bps])
-    dates = row_index(market, rows)
+    dates = market.index(rows)
     trade_dates = dates[[step.holding.start - rows.start for step in schedule.rebalances]]
 
     def by_date(values: FloatArray) -> pd.DataFrame:
@@ -111,12 +111,12 @@ def _rebalance_figures(
         for name, values in _figures_on(study.reported[indices[0]], rebalance, paths).items():
             values = np.broadcast_to(values, len(study.reported))
             figures.setdefault(name, values.copy())[indices] = values[indices]
-    # An optimiser's tracking error was checked on its own scenarios, which may be other than these.
+    # An optimiser's other limits were checked on its own scenarios, which need not be these.
     checked = [
         strategy.spec.is_optimised and solve.holdings is not None
         for strategy, solve in zip(study.reported, solves, strict=True)
     ]
-    excess = np.where(checked, 0, figures.pop("tracking_breach"))
+    excess = np.where(checked, 0, figures.pop("other_breach"))
     figures["limit_breach"] = np.maximum(figures["limit_breach"], excess)
     for name in (*_TRADE_COLUMNS, *EXPOSURE_COLUMNS, "ssd_ceiling"):
         figures[name] = figures[name] * paths.solvent[rebalance]
@@ -128,7 +128,7 @@ def _figures_on(
 ) -> dict[str, Any]:
     market, step = strategy.market, strategy.schedule.rebalances[rebalance]
     window = make_window(
-        market, step.window_rows, ScenarioSettings.of(strategy.settings), strategy.limits
+        market, step.window_rows, ScenarioSettings.of(strategy.settings), strategy.mandate
     )
     positions, drifted = paths.after[rebalance], paths.before[rebalance]
     weights = positions[:, :BENCHMARK]
@@ -140,7 +140,6 @@ def _figures_on(
     if limits.is_financed:  # what is not eligible would pass for cash
         breach = np.maximum(breach, np.abs(np.delete(weights, window.eligible, axis=1)).sum(axis=1))
         bound |= positions[:, BENCHMARK] == 0
-    tracking = in_sample["over_benchmark_sd"] - (limits.max_tracking_error or np.inf)
     return {
         "scenarios": len(window.problem.benchmark),
         "eligible": len(window.eligible),
@@ -161,10 +160,19 @@ def _figures_on(
             periods=step.holding.stop - step.holding.start,
             seed=strategy.settings.inference.seed,
         ),
-        "tracking_breach": np.where(
-            tracking > VIOLATION_TOLERANCE * window.problem.scale, tracking, 0
-        ),
+        "other_breach": _other_breaches(window.problem, weights[:, window.eligible], x.T),
     }
+
+
+def _other_breaches(problem: Problem, weights: FloatArray, returns: FloatArray) -> FloatArray:
+    """Each strategy's largest breach of a limit that is not linear, such as on tracking error."""
+    largest = np.zeros(len(weights))
+    for condition in checked_conditions(problem):
+        sizes = np.array(
+            [condition.breach(problem, *each) for each in zip(weights, returns, strict=True)]
+        )
+        largest = np.maximum(largest, np.where(sizes > condition.tolerance(problem), sizes, 0))
+    return largest
 
 
 def _ssd_ceiling(x: FloatArray, problem: Problem, periods: int, seed: int) -> FloatArray:
@@ -219,7 +227,7 @@ def _solves_table(
 
 
 def _in_sample_figures(
-    market: Market, window: Window, positions: FloatArray, x: FloatArray
+    market: Market, window: FormationWindow, positions: FloatArray, x: FloatArray
 ) -> dict[str, FloatArray | float]:
     """How `positions` (strategies, positions) did in the window that formed them.
 

@@ -6,16 +6,13 @@ A position has a weight for each series that the market can hold, then the bench
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from sdbt.arrays import FloatArray
 from sdbt.data.names import USE_ALIASES, is_cash, listed
 from sdbt.errors import InputError, suggest
-from sdbt.market.market import Market
+from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET, Market
 from sdbt.market.roles import held_columns
 from sdbt.walkforward.holdings import BENCHMARK, CASH, empty_position
-
-BENCHMARK_AS_ASSET, CASH_AS_ASSET = "(benchmark)", "(cash)"
 
 
 def position_names(market: Market) -> list[str]:
@@ -50,10 +47,3 @@ def weights_by_name(position: FloatArray, market: Market) -> dict[str, float]:
     return {
         names[k]: float(position[k]) for k in np.argsort(-position, kind="stable") if position[k]
     }
-
-
-def row_index(market: Market, rows: slice) -> pd.Index:
-    labels = market.labels(rows)
-    return pd.Index(
-        labels if market.dates is None else labels.astype("datetime64[us]"), name="date"
-    )

@@ -21,12 +21,12 @@ from sdbt.market.clock import WindowRows, latest_row
 from sdbt.market.market import Market
 from sdbt.market.missing import Reason, gaps_as_zero
 from sdbt.market.side_files import LIST_OPTIONS, read_named
-from sdbt.market.window import Window
+from sdbt.market.window import FormationWindow
 from sdbt.problem.limits import Limits
 from sdbt.text import printable
 from sdbt.walkforward.estimators import fitted_weights, parts_without_holdings, uses_holdings
 from sdbt.walkforward.holdings import BENCHMARK, CASH, position_in
-from sdbt.walkforward.named_weights import position_names, position_of, row_index
+from sdbt.walkforward.named_weights import position_names, position_of
 
 _SUM_TOLERANCE = 1e-3
 _WEIGHT_TOLERANCE = 1e-6  # a solver may leave a weight this far below 0
@@ -51,7 +51,9 @@ class TargetWeights:
     def names(self) -> list[str]:
         return list(self.frame.columns[self.frame.any()])
 
-    def position(self, market: Market, window_rows: WindowRows, window: Window) -> FloatArray:
+    def position(
+        self, market: Market, window_rows: WindowRows, window: FormationWindow
+    ) -> FloatArray:
         row = self.frame.iloc[self.row_for(window_rows)]
         position = position_of(dict(row[row != 0]), market, self.source)
         limits, least = window.problem.limits, int(position[:CASH].argmin())
@@ -84,7 +86,7 @@ class OwnCode:
     held: FloatArray | None = None  # the drifted position that it trades from, where that matters
 
     def position(
-        self, market: Market, window_rows: WindowRows, window: Window
+        self, market: Market, window_rows: WindowRows, window: FormationWindow
     ) -> FloatArray | None:
         if not len(window.eligible):
             return None
@@ -95,8 +97,8 @@ class OwnCode:
             raise InputError(f"{error}{self._sale_hint(market, window)}") from error.__cause__
         return position_in(window, weights, market)
 
-    def _choose(self, market: Market, window: Window, names: list[str]) -> Any:
-        index = row_index(market, window.rows)
+    def _choose(self, market: Market, window: FormationWindow, names: list[str]) -> Any:
+        index = market.index(window.rows)
         totals = gaps_as_zero(market.assets[window.rows][:, window.eligible])
         returns = pd.DataFrame(totals - window.rate[:, None], index, names)
         benchmark = market.benchmark[window.rows] - window.rate
@@ -112,7 +114,7 @@ class OwnCode:
         except Exception as error:
             raise InputError(f"it raised {type(error).__name__}: {error}") from error
 
-    def _sale_hint(self, market: Market, window: Window) -> str:
+    def _sale_hint(self, market: Market, window: FormationWindow) -> str:
         """An addition to an error message, if the estimator had to sell ineligible assets."""
         if self.held is None or not uses_holdings(self.code):
             return ""
@@ -159,7 +161,7 @@ def names_in_targets(sources: Mapping[str, OwnSource]) -> list[str]:
 
 
 def own_position(
-    name: str, source: OwnSource, market: Market, window_rows: WindowRows, window: Window
+    name: str, source: OwnSource, market: Market, window_rows: WindowRows, window: FormationWindow
 ) -> FloatArray | None:
     """An own strategy's position for one window, or None if no asset is eligible."""
     try:

@@ -10,18 +10,17 @@ from sdbt.arrays import FloatArray
 from sdbt.config.schema import Settings
 from sdbt.config.strategies import Estimator, StrategySpec
 from sdbt.errors import InputError
-from sdbt.market.mandate import mandate_limits
+from sdbt.market.mandate import Mandate, mandate_of
 from sdbt.market.market import Market
 from sdbt.market.schedule import Schedule, make_schedules
 from sdbt.market.window import (
+    FormationWindow,
     ScenarioSettings,
-    Window,
     make_window,
     period_fees,
     require_signals,
     why_not_investable,
 )
-from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Financing
 from sdbt.walkforward.holdings import (
     BENCHMARK,
@@ -42,7 +41,7 @@ class ScheduledStrategy:
     spec: StrategySpec
     settings: Settings
     market: Market
-    limits: Limits
+    mandate: Mandate  # without the strategy's `also`
     schedule: Schedule
 
     @cached_property
@@ -52,32 +51,35 @@ class ScheduledStrategy:
     @cached_property
     def financing(self) -> Financing:
         """The fees, which are the same in every window."""
-        if not self.limits.is_financed:
+        if not self.mandate.limits.is_financed:
             return Financing()
         return Financing(0.0, *period_fees(self.market, self.scenario_settings))
 
     @property
     def is_sequential(self) -> bool:
         """Whether each of its solves needs the position that the one before left."""
-        if isinstance(self.spec.strategy, Estimator):
+        if isinstance(self.spec.strategy, Estimator) or self.spec.uses_holdings:
             return True
         return self.spec.is_optimised and depends_on_holdings(self.settings)
 
-    def window(self, rebalance: int) -> Window:
-        window_rows = self.schedule.rebalances[rebalance].window_rows
-        return make_window(self.market, window_rows, self.scenario_settings, self.limits)
+    @cached_property
+    def _all_conditions(self) -> Mandate:
+        return self.mandate.also(self.spec.also)
+
+    def window(
+        self, rebalance: int, drifted: FloatArray | None = None, costs: FloatArray | None = None
+    ) -> FormationWindow:
+        """The problem of a rebalance. A sequential strategy trades from the `drifted` position."""
+        rows, market = self.schedule.rebalances[rebalance].window_rows, self.market
+        window = make_window(market, rows, self.scenario_settings, self._all_conditions, drifted)
+        if drifted is None:
+            return window
+        return trading_from(drifted, window, market, self.settings, costs)
 
     def window_identity(self, rebalance: int) -> Hashable:
         """A key that is equal for the strategies of a study that face the same window."""
         window_rows = self.schedule.rebalances[rebalance].window_rows
-        return window_rows, self.scenario_settings, self.settings.constraints.max_weight
-
-    def trading_from(
-        self, drifted: FloatArray | None, window: Window, costs: FloatArray | None
-    ) -> Window:
-        if drifted is None:
-            return window
-        return trading_from(drifted, window, self.market, self.settings, costs)
+        return window_rows, self.scenario_settings, self._all_conditions.key
 
     def position(
         self, rebalance: int, weights: FloatArray | None, drifted: FloatArray
@@ -109,15 +111,14 @@ def schedule_strategies(
     variants = {spec.overrides: spec.overrides.over(settings) for spec in specs.values()}
     backtests = [each.backtest for each in variants.values()]
     schedules = dict(zip(variants, make_schedules(market, backtests), strict=True))
-    limits: dict[float | None, Limits] = {}
+    mandates: dict[str, Mandate] = {}
     strategies = []
     for name, spec in specs.items():
         own = variants[spec.overrides]
-        if (cap := own.constraints.max_weight) not in limits:
-            limits[cap] = mandate_limits(own.constraints, market)
-        strategy = ScheduledStrategy(
-            name, spec, own, market, limits[cap], schedules[spec.overrides]
-        )
+        if (key := repr(own.constraints)) not in mandates:
+            mandates[key] = mandate_of(own.constraints, market)
+        schedule = schedules[spec.overrides]
+        strategy = ScheduledStrategy(name, spec, own, market, mandates[key], schedule)
         _require_an_investable_window(strategy)
         for rebalance in strategy.schedule.rebalances:
             require_signals(market, rebalance.window_rows, strategy.scenario_settings)
@@ -129,7 +130,7 @@ def _require_an_investable_window(strategy: ScheduledStrategy) -> None:
     """Refuse limits that no window can meet. If only some cannot, that is a result."""
     market = strategy.market
     for rebalance in reversed(strategy.schedule.rebalances):
-        if not strategy.limits.among(market.eligible(rebalance.window)).are_out_of_reach:
+        if not strategy.mandate.is_out_of_reach(market.eligible(rebalance.window)):
             return
     raise InputError(
         f"{market.source}: in no window can a portfolio be formed. In the last, "

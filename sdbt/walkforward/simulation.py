@@ -52,7 +52,10 @@ def simulate(
     """
     market, schedule = strategies[0].market, strategies[0].schedule
     how, stop = strategies[0].settings.backtest.hold, schedule.out_of_sample.stop
-    financing = strategies[0].financing
+    financing = Financing(
+        short_fee=np.array([strategy.financing.short_fee for strategy in strategies]),
+        borrow_spread=np.array([strategy.financing.borrow_spread for strategy in strategies]),
+    )
     # Until the first trade, which a lag delays, everything is in cash.
     gross = np.repeat(market.risk_free[:, None], len(strategies), axis=1)
     traded, listed, listed_bps = trading = np.zeros((3, *gross.shape))

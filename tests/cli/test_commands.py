@@ -9,7 +9,7 @@ import pytest
 
 import sdbt
 from sdbt.cli.main import COMMANDS
-from sdbt.models import second_order
+from sdbt.models import portfolio
 from sdbt.solvers.outcome import INFEASIBLE
 from tests.support import made_up_returns
 
@@ -82,7 +82,7 @@ def test_the_practitioner_study_keeps_its_mandate(cli):
 
 
 def test_a_failed_cross_check_fails_the_command(cli, monkeypatch):
-    monkeypatch.setattr(second_order, "solve_second_order", lambda *_: INFEASIBLE)
+    monkeypatch.setattr(portfolio, "solve_programme", lambda *_: INFEASIBLE)
     result = cli("backtest", *DATA, "--strategy", "ssd", "--jobs", 1, "--cross-check", 2, status=1)
     assert "cross-check failed in 2 solves" in result.stderr
 

@@ -7,6 +7,7 @@ import pytest
 
 import sdbt
 from sdbt.analysis.notices import caveats
+from sdbt.problem.conditions import financing_rules
 from sdbt.problem.limits import Limits
 from sdbt.solvers.feasibility import can_be_met
 from tests.support import made_up_returns
@@ -187,6 +188,7 @@ def test_the_check_of_whole_holdings_agrees_with_enumeration():
             np.array([[1.0, 1, 0]]),
             random.choice([-np.inf, 0.6, 1.1], 1),
             random.choice([0.9, np.inf], 1),
+            rules=financing_rules(short),
             max_short=short,
         )
         most = int(random.integers(1, 4))

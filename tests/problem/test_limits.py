@@ -1,17 +1,20 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from sdbt.problem.limits import Limits, TurnoverCap
+from benchmarks.limits import limited
+from sdbt.problem.conditions import Totals, TurnoverCap, financing_rules
+from sdbt.problem.limits import Limits
+from sdbt.problem.problem import Problem
 
-MANDATE = Limits(
+FOUR = Problem.of(np.zeros((2, 4)), np.zeros(2))
+MANDATE = limited(
+    FOUR,
     lower=np.array([0.1, 0, 0, 0]),
     upper=np.array([1, 1, 0.4, 1]),
     groups=np.array([[1.0, 1, 0, 0]]),
     group_lower=np.array([0.3]),
     group_upper=np.array([0.7]),
-)
+).limits
 
 
 @pytest.mark.parametrize(
@@ -40,5 +43,19 @@ def test_each_limit_is_seen_when_it_alone_is_broken(weights, breach):
     ],
 )
 def test_turnover_beyond_the_cap_is_a_breach(held, breach):
-    limits = replace(Limits.capped(2), turnover=TurnoverCap(np.array(held), cap=0.25))
+    limits = Limits.of([*financing_rules(), TurnoverCap(np.array(held), cap=0.25)], 2)
     assert limits.breach(np.array([0.5, 0.5])) == pytest.approx(breach)
+
+
+@pytest.mark.parametrize(
+    ("exposures", "low", "high", "is_out_of_reach"),
+    [
+        ([1, -1, -1, -1], 0.5, np.inf, False),
+        ([-1, -2, -3, -4], -np.inf, -3.5, False),
+        ([1, -1, -1, -1], 1.5, np.inf, True),
+        ([0, 0, 0, 0], -np.inf, -0.1, True),
+    ],
+)
+def test_a_total_of_any_sign_is_out_of_reach_only_if_it_is(exposures, low, high, is_out_of_reach):
+    rule = Totals.scaled("beta", "beta", np.array(exposures, dtype=float), low, high)
+    assert FOUR.under(rule).limits.are_out_of_reach == is_out_of_reach

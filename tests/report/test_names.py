@@ -3,11 +3,11 @@
 import pytest
 
 import sdbt
-from sdbt.config.strategies import KINDS, parse_strategies
+from sdbt.config.specs import parse_strategies
+from sdbt.kinds import built_in
 from sdbt.report.content.names import plain_names, what_it_does
 from sdbt.report.content.sections import report_blocks
 from sdbt.report.document import Table
-from sdbt.strategies.registry import OBJECTIVES
 from tests.report.wording import text_of
 from tests.support import made_up_returns
 
@@ -38,8 +38,10 @@ def test_no_two_strategies_share_a_name():
 
 
 def test_every_kind_and_objective_has_its_own_sentence():
-    entries = [{"kind": kind} for kind in (*KINDS, "python")]
-    entries += [{"kind": "free", "objective": aim} for aim in OBJECTIVES if aim != "mean"]
+    entries = [{"kind": kind} for kind in (*built_in("strategy"), "python")]
+    entries += [
+        {"kind": "free", "objective": aim} for aim in built_in("objective") if aim != "mean"
+    ]
     assert len(set(map(what_it_does, entries))) == len(entries)
 
 

@@ -22,7 +22,9 @@ class AlwaysNearlyOver(Deadline):
 
 def test_highs_stops_within_a_cutting_plane_solve():
     with pytest.raises(OutOfTime):
-        maximise(PROBLEM, CutsObjective(PROBLEM.means), TailCuts(PROBLEM), AlwaysNearlyOver(np.inf))
+        maximise(
+            PROBLEM, CutsObjective(PROBLEM.means), [TailCuts(PROBLEM)], AlwaysNearlyOver(np.inf)
+        )
 
 
 def test_a_retry_that_runs_out_of_time_says_so(monkeypatch):
@@ -32,7 +34,7 @@ def test_a_retry_that_runs_out_of_time_says_so(monkeypatch):
     monkeypatch.setattr(highspy.Highs, "run", lambda _: endings.append(next(to_come)))
     monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda _: endings[-1])
     with pytest.raises(OutOfTime):
-        maximise(PROBLEM, CutsObjective(PROBLEM.means), TailCuts(PROBLEM), Deadline.after(60))
+        maximise(PROBLEM, CutsObjective(PROBLEM.means), [TailCuts(PROBLEM)], Deadline.after(60))
 
 
 @pytest.mark.parametrize("panel", [Frontiers.close_up, Frontiers.mean_cvar])

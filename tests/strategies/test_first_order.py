@@ -7,9 +7,10 @@ import pytest
 from scipy.optimize import minimize
 
 import sdbt
+from benchmarks.limits import limited
 from benchmarks.problems import factor_model
 from sdbt.models.first_order import solve_first_order
-from sdbt.problem.limits import TurnoverCap
+from sdbt.problem.conditions import TurnoverCap
 from sdbt.problem.problem import Financing, Problem, TradePenalty
 from sdbt.solvers.douglas_rachford import DouglasRachford
 from sdbt.solvers.outcome import NO_DEADLINE, Deadline
@@ -90,8 +91,7 @@ def mandated(mandate, seed, scenarios):
         "shorts": {"lower": np.full(5, -0.2), "max_short": 0.3, "min_cash": -0.1, "max_cash": 0.2},
     }
     return replace(
-        problem,
-        limits=replace(problem.limits, **limits.get(mandate, {})),
+        limited(problem, **limits.get(mandate, {})),
         financing=Financing(0.05, 0.02, 0.03),
         trade_penalty=TradePenalty(held, 0.1) if mandate == "penalty" else None,
         forecast=random.random(5),

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from benchmarks.limits import limited
 from benchmarks.problems import factor_model
-from sdbt.problem.limits import Limits, TurnoverCap
+from sdbt.problem.conditions import TurnoverCap
 from sdbt.problem.problem import Financing, Problem, TradePenalty
 from sdbt.solvers.outcome import Deadline
 from sdbt.strategies.base import Free
@@ -22,10 +23,6 @@ CRITERIA = ["ssd", "tsd", "mv", "sctsd:grid=10", "free"]
 CRITERIA += [f"snd:power={power},epsilon=0.0002" for power in (1, 2)]
 OBJECTIVES = ["mean", "forecast", "scaled_tails", "rank_utility", "min_variance", "min_cvar"]
 OBJECTIVES += ["tails", "penalised_mean,penalty=50"]
-
-
-def limited(problem, **limits):
-    return replace(problem, limits=replace(problem.limits, **limits))
 
 
 def mandated(seed, *, linear=False):
@@ -42,30 +39,26 @@ def mandated(seed, *, linear=False):
     held[0] -= sometimes(0.4)
     lower = np.full(count, -sometimes(0.15, short))
     lower[1] = sometimes(0.05, lower[1], 0.2)
-    limits = Limits(
-        lower * ((lower > 0) | (short > 0)),
-        np.full(count, sometimes(random.uniform(0.4, 0.8), 2.0)),
-        1.0 * (np.arange(count) % 2 == 0)[None],
-        np.array([sometimes(0.2, -np.inf)]),
-        np.array([sometimes(0.7, np.inf)]),
-        turnover=sometimes(TurnoverCap(held, random.uniform(0.5, 1.5)), None),
-        max_short=short,
-        min_cash=sometimes(random.choice([-0.3, -0.3, 0.05])),
-    )
-    limits = replace(limits, max_cash=max(limits.min_cash, sometimes(random.choice([0.2, 1]))))
+    limits = {
+        "lower": lower * ((lower > 0) | (short > 0)),
+        "upper": np.full(count, sometimes(random.uniform(0.4, 0.8), 2.0)),
+        "groups": 1.0 * (np.arange(count) % 2 == 0)[None],
+        "group_lower": np.array([sometimes(0.2, -np.inf)]),
+        "group_upper": np.array([sometimes(0.7, np.inf)]),
+        "turnover": sometimes(TurnoverCap(held, random.uniform(0.5, 1.5)), None),
+        "max_short": short,
+        "min_cash": sometimes(random.choice([-0.3, -0.3, 0.05])),
+    }
+    limits["max_cash"] = max(limits["min_cash"], sometimes(random.choice([0.2, 1])))
     if not linear:
-        limits = replace(
-            limits,
-            max_tracking_error=sometimes(random.uniform(0.003, 0.01), None),
-            max_holdings=sometimes(int(random.integers(2, 5)), None),
-            min_position=sometimes(random.uniform(0.05, 0.3)),
-        )
+        limits["max_tracking_error"] = sometimes(random.uniform(0.003, 0.01), None)
+        limits["max_holdings"] = sometimes(int(random.integers(2, 5)), None)
+        limits["min_position"] = sometimes(random.uniform(0.05, 0.3))
     p = random.dirichlet(np.full(scenarios, 3.0))
-    return Problem(
+    problem = Problem(
         base.assets,
         sometimes(1.5, 1.0, 0.7) * base.benchmark - random.uniform(0, 0.004),
         sometimes(p, base.probabilities, 0.5),
-        limits,
         forecast=random.normal(0.02, 0.05, count),
         trade_penalty=sometimes(TradePenalty(held, random.uniform(0, 2e-3, count), 1e-4), None),
         financing=Financing(
@@ -73,6 +66,7 @@ def mandated(seed, *, linear=False):
         ),
         cash_forecast=sometimes(random.normal(0.02, 0.05), None),
     )
+    return limited(problem, **limits)
 
 
 def textbook(problem, lower=None, upper=None):

@@ -6,21 +6,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.limits import limited
 from benchmarks.objectives import EVERY_OBJECTIVE, convex_criteria, with_forecast
 from benchmarks.problems import awkward, factor_model
-from sdbt.problem.limits import Limits, TurnoverCap
+from sdbt.kinds import built_in
+from sdbt.problem.conditions import TurnoverCap
 from sdbt.problem.problem import Problem
 from sdbt.problem.scenarios import shrunk
 from sdbt.solvers.outcome import Candidate
 from sdbt.strategies import base
 from sdbt.strategies.base import Free
-from sdbt.strategies.registry import OBJECTIVES, refusal
+from sdbt.strategies.registry import refusal
 from sdbt.strategies.verified import solve_verified
 from tests.strategies.test_reference import sample_problem
 from tests.support import REFERENCE, answer, plan, strategy
 
 ENGINES = ["cuts", "pyomo"]
-BY_NAME = {objective.name: objective for objective in EVERY_OBJECTIVE}
+BY_NAME = {objective.kind: objective for objective in EVERY_OBJECTIVE}
 ROWS = pd.read_csv(REFERENCE / "objective_windows.csv").values.tolist()
 
 
@@ -67,7 +69,7 @@ def test_sample_windows(start, end, spec, expected, tolerance, engine):
 def test_one_asset_by_hand(name, options, expected, engine):
     problem = Problem.of(np.array([[0.4], [-0.2]]), np.array([-0.5, 0.5]))
     problem = replace(problem, forecast=np.array([7.0]))
-    objective = OBJECTIVES[name](**options)
+    objective = built_in("objective")[name](**options)
     found = solve_verified(Free(), problem, engine, objective=objective, fall_back=False)
     assert (found.objective, found.bound, found.mean) == pytest.approx(
         (expected, expected, 0.1), abs=1e-6
@@ -80,8 +82,9 @@ def mandated(seed, equally_likely):
     groups = np.array([[1.0, 1, 0, 0, 0, 0], [0, 1, 1, 1, 0, 0]])
     turnover = TurnoverCap(random.dirichlet(np.full(6, 5)), 0.7) if seed % 2 else None
     caps = random.uniform(0.3, 0.6, 6)
-    limits = Limits(np.zeros(6), caps, groups, np.array([0.15, 0]), np.array([1, 0.55]), turnover)
-    problem = replace(problem, limits=limits, benchmark=problem.benchmark - 5e-4)
+    totals = {"groups": groups, "group_lower": [0.15, 0], "group_upper": [1, 0.55]}
+    problem = limited(problem, upper=caps, turnover=turnover, **totals)
+    problem = replace(problem, benchmark=problem.benchmark - 5e-4)
     if equally_likely:
         return problem
     return replace(problem, probabilities=random.dirichlet(np.full(len(problem.benchmark), 3)))
@@ -210,6 +213,6 @@ def test_which_objectives_a_kind_takes(spec, allowed):
 def test_scaled_tails_looks_at_the_portfolios_own_levels():
     # Its worst quarter loses 4% where the benchmark's loses nothing. At 3/4 and at 1 it leads.
     assets, benchmark = np.array([[-0.04], [0.04]]), np.array([0.02, 0.0])
-    problem = Problem(assets, benchmark, np.array([0.25, 0.75]), Limits.capped(1))
+    problem = Problem(assets, benchmark, np.array([0.25, 0.75]))
     result = answer("free:objective=scaled_tails", problem)
     assert result.objective == pytest.approx(-0.04)

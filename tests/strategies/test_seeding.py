@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.objectives import EVERY_OBJECTIVE, convex_criteria, with_forecast
 from benchmarks.problems import factor_model
-from sdbt.models import portfolio, second_order
+from sdbt.models import portfolio
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, SolverError
 from sdbt.strategies import base
 from sdbt.strategies.objectives import MEAN
@@ -65,20 +65,20 @@ def test_a_feasible_seed_with_a_false_bound_is_not_believed(monkeypatch):
 
 @pytest.mark.parametrize("ending", ["infeasible", "failed"])
 def test_a_seeded_solve_without_a_portfolio_is_repeated_unseeded(ending, monkeypatch):
-    solve = second_order.solve_second_order
+    solve = portfolio.solve_programme
 
-    def upset_by_seeds(problem, objective, deadline, seed, **options):
+    def upset_by_seeds(problem, objective, conditions, deadline, seed):
         if seed is not None and ending == "failed":
             raise SolverError("upset")
-        return solve(problem, objective, deadline, **options) if seed is None else INFEASIBLE
+        return solve(problem, objective, conditions, deadline) if seed is None else INFEASIBLE
 
-    monkeypatch.setattr(second_order, "solve_second_order", upset_by_seeds)
+    monkeypatch.setattr(portfolio, "solve_programme", upset_by_seeds)
     assert_pyomo_is_right(monkeypatch, base.maximise)
 
 
 @pytest.mark.parametrize("spec", ["ssd", "snd:epsilon=0.0001", "ssd:objective=min_cvar"])
 def test_a_right_seed_needs_one_round(spec, monkeypatch):
-    rounds, solve = [], portfolio.solve_linear
-    monkeypatch.setattr(portfolio, "solve_linear", lambda *a: rounds.append(a) or solve(*a))
+    rounds, solve = [], portfolio.call_linear_solver
+    monkeypatch.setattr(portfolio, "call_linear_solver", lambda *a: rounds.append(a) or solve(*a))
     assert answer(spec, factor_model(120, 12), "pyomo").status == "optimal"
     assert len(rounds) == 1

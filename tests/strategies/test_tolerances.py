@@ -1,11 +1,9 @@
 """Where the check draws its lines. Each test makes a solver claim something just either side."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from sdbt.problem.limits import TurnoverCap
+from sdbt.problem.conditions import TurnoverCap
 from sdbt.problem.problem import Problem
 from sdbt.solvers.outcome import Candidate
 from tests.support import answer, strategy
@@ -64,7 +62,7 @@ def test_the_reported_bound_is_never_below_the_mean(check):
 def test_weights_may_break_the_turnover_cap_by_a_ten_millionth(check):
     problem = Problem.of(TWINS, UNIT_BENCHMARK)
     cap = TurnoverCap(held=np.array([0.5, 0.5]), cap=0.2)
-    problem = replace(problem, limits=replace(problem.limits, turnover=cap))
+    problem = problem.under(cap)
 
     def trading(turnover):
         columns = problem.standardised.columns

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from benchmarks.limits import limited
 from benchmarks.objectives import EVERY_OBJECTIVE, convex_criteria, with_forecast
 from benchmarks.problems import awkward, factor_model
-from sdbt.problem.limits import Limits, TurnoverCap
+from sdbt.problem.conditions import TurnoverCap
 from sdbt.problem.problem import TradePenalty
 from sdbt.strategies.verified import solve_verified
 from tests.support import answer
@@ -123,8 +124,8 @@ def test_the_engines_agree_under_a_mandate(row, column):
     criterion, objective = convex_criteria()[row], EVERY_OBJECTIVE[column]
     problem = with_forecast(factor_model(16, 7, seed=row))
     held = holdings(problem, column, invested=0.9)
-    limits = replace(Limits.capped(7, 0.6), turnover=TurnoverCap(held, 1.7) if row % 2 else None)
-    problem = replace(problem, limits=limits, benchmark=problem.benchmark - 1e-3)
+    problem = limited(problem, upper=0.6, turnover=TurnoverCap(held, 1.7) if row % 2 else None)
+    problem = replace(problem, benchmark=problem.benchmark - 1e-3)
     if not objective.needs_equal_probabilities:
         problem = replace(problem, probabilities=np.random.default_rng(row).dirichlet([5] * 16))
     problem = penalised(problem, held, rate=5e-4, sold=0.1)

@@ -12,9 +12,8 @@ from typing import Any
 import pandas as pd
 
 from sdbt.analysis.results import Results, name_in_run
-from sdbt.config.strategies import KINDS
+from sdbt.kinds import built_in
 from sdbt.report.document import Table
-from sdbt.strategies.registry import OBJECTIVES
 from sdbt.text import counted, plain_number
 
 Entry = Mapping[str, Any]
@@ -98,10 +97,10 @@ def _stem(entry: Entry) -> str:
 def _options_in_name(entry: Entry) -> list[str] | None:
     """The options that a strategy's SPEC spells out. None if its name is the user's own."""
     kind, colon, rest = entry["name"].partition(":")
-    if kind != entry["kind"] or kind not in KINDS:
+    if kind != entry["kind"] or kind not in built_in("strategy"):
         return None
     options = re.findall(r"(?:^|,)(\w+)=", rest)
-    parts = (KINDS[kind], OBJECTIVES[entry.get("objective", "mean")])
+    parts = (built_in("strategy")[kind], built_in("objective")[entry.get("objective", "mean")])
     defaults = {field.name: field.default for part in parts for field in fields(part)}
     changed = {key for key in entry if entry[key] != defaults.get(key)} - {"name", "kind"}
     is_spec = bool(options) == bool(colon) and changed <= set(options) <= {*entry, "objective"}

@@ -1,11 +1,12 @@
 """Cutting planes (cuts): linear inequalities on a portfolio's scenario returns x."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray
+from sdbt.problem.problem import Problem
 
 LINEAR = np.nan  # the label of a cut that is no tangent, and so brings no curvature
 TINY = 1e-12  # replaces a norm of zero in a division
@@ -24,7 +25,7 @@ class Cuts(NamedTuple):
 
     @classmethod
     def linear(cls, weights: FloatArray, floors: FloatArray) -> "Cuts":
-        return cls(weights, floors, floors + LINEAR)
+        return cls(weights, floors, np.full(len(floors), LINEAR))
 
     @classmethod
     def join(cls, *parts: "Cuts") -> "Cuts":
@@ -41,6 +42,14 @@ class Separator(ABC):
 
     is_smooth: ClassVar[bool] = False  # a function with no kinks, which `curvature` describes well
     in_sweep = False  # in a sweep, solves converge further so that the start cannot matter
+    owner: Any = None  # the condition or objective whose cuts these are
+
+    def basis(self, problem: Problem) -> Any:
+        """The matrix that turns a problem's columns into the x that this separator sees.
+
+        That is the scenario returns, unless the condition is on something else, such as weights.
+        """
+        return problem.assets
 
     @abstractmethod
     def cuts(self, x: FloatArray) -> Cuts:

@@ -1,0 +1,69 @@
+"""The mandate's cap on tracking error: the sd of the portfolio's return less the benchmark's."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from msgspec import Meta
+
+from sdbt.arrays import FloatArray
+from sdbt.dominance.distribution import Distribution
+from sdbt.kinds import register
+from sdbt.problem.conditions import Condition
+from sdbt.problem.cuts import Cuts, Separator
+from sdbt.problem.problem import Problem
+from sdbt.solvers.objectives import DeviationCuts
+from sdbt.strategies.base import ConvexCondition, TunedLimit
+
+if TYPE_CHECKING:
+    from sdbt.models.portfolio import PyomoPart, Seed
+
+
+@register
+@dataclass(frozen=True)
+class MaxTrackingError(TunedLimit):
+    """Keeps its yearly tracking error in the window under a cap."""
+
+    kind = "max_tracking_error"
+    is_yearly = True
+    cap: Annotated[float, Meta(gt=0, lt=1)]
+
+    def conditions_in(self, window: Any) -> list[Condition]:
+        return [TrackingError(self.cap / window.periods_a_year**0.5)]
+
+
+@dataclass(frozen=True)
+class TrackingError(ConvexCondition):
+    kind = MaxTrackingError.kind
+    limit: float  # for one period
+
+    def breach(self, problem: Problem, weights: FloatArray, returns: FloatArray) -> float:
+        return Distribution.of(returns - problem.benchmark, problem.probabilities).sd - self.limit
+
+    def separator(self, problem: Problem) -> Separator:
+        return _TrackingCuts(problem, self.limit / problem.unit)
+
+    def for_pyomo(self, problem: Problem, seed: "Seed") -> "PyomoPart":
+        from sdbt.models.mean_variance import TrackingErrorRows
+
+        return TrackingErrorRows(problem, self.limit / problem.unit)
+
+    def export(self, block: Any, problem: Problem) -> None:
+        self.for_pyomo(problem, None).add_to(block, list(block.model().w.values()))
+
+
+class _TrackingCuts(Separator):
+    """Tangents of the tracking error."""
+
+    def __init__(self, problem: Problem, limit: float) -> None:
+        self.y, self.limit = problem.benchmark, limit
+        self.deviation = DeviationCuts(problem.probabilities)
+
+    def cuts(self, x: FloatArray) -> Cuts:
+        tangent = self.deviation.cuts(x - self.y).weights[:1]
+        return Cuts(tangent, tangent @ self.y - self.limit, np.zeros(1))
+
+    def curvature(
+        self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
+    ) -> FloatArray:
+        return self.deviation.curvature(x - self.y, assets, labels, multipliers)
