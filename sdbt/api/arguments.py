@@ -13,6 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 import pandas as pd
 
+from sdbt import spelling
 from sdbt.config.config import Config, override
 from sdbt.config.convert import as_builtins
 from sdbt.config.named_file import IN_PYTHON, File, with_path
@@ -79,7 +80,8 @@ def signature_of(
                     )
                     raise InputError(f'{body.__name__} has no option "{key}". {advice}')
             signature.bind(*args, **keywords)
-            return body(call_type(*args, **keywords), given)
+            with spelling.asked_by(spelling.Keywords()):
+                return body(call_type(*args, **keywords), given)
 
         signature = inspect.signature(body).replace(
             parameters=[*(parameters[name] for name in own), *settings, others]

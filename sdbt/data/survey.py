@@ -1,7 +1,8 @@
 """What a careful user would want to know about a panel before trusting it."""
 
 import hashlib
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +10,12 @@ import pandas as pd
 
 from sdbt.data.frozen import FrozenLimits, zero_runs
 from sdbt.data.join import a_few
-from sdbt.data.meaning.rate_names import is_risk_free_name
+from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
 from sdbt.data.meaning.splits import find_splits
-from sdbt.data.names import listed
+from sdbt.data.names import is_cash, listed
 from sdbt.data.options import Frequency
 from sdbt.data.panel import Panel, days_apart, inner_gaps, row_name
+from sdbt.spelling import option
 from sdbt.text import counted
 
 _LONGEST_STEP_DAYS: dict[Frequency | None, int] = {
@@ -26,6 +28,16 @@ _LONGEST_STEP_DAYS: dict[Frequency | None, int] = {
 _LARGE_GAIN: dict[Frequency | None, float] = {"daily": 0.5, "weekly": 0.75, "monthly": 1.5}
 _LARGE_GAIN_OTHERWISE = 4.0
 _STALE_PERIODS = 10
+
+_PRICE_INDEX = re.compile(
+    r"(?<![a-z])((us|uk|core)?(cpi[uwh]?|hicp|rpi|ppi)|cpi(auc|lfe)(sl|ns)|pce(pi|pilfe)|ppiaco"
+    r"|gdpdef|infl|inflation|deflator|(consumer|producer|retail).?price(s|.?index))(?![a-z])"
+)
+_INVESTMENT = re.compile(r"link|protect|hedge|bond|swap|fund|etf|tips|equity")
+# Traded assets stay below 0.3 at a lag of one month; appraised property is at 0.6 to 0.9.
+_SMOOTHED_AUTOCORRELATION = 0.4
+_STANDARD_ERRORS = 4  # so that one noisy series in thousands does not pass by chance
+_WORST_RETURN_OF_CASH = -0.005
 
 
 @dataclass(frozen=True)
@@ -94,6 +106,37 @@ def frozen_series(panel: Panel) -> list[str]:
         f"{panel.source}: the price of {listed(names)} is frozen at times, as when filled forward. "
         "Such an asset is then not eligible, unless allow_frozen is set."
     ]
+
+
+def doubtful_assets(panel: Panel, assets: Sequence[str]) -> Iterator[str]:
+    """Notices of those `assets` that nobody can buy, or whose returns understate their risk."""
+    if indexes := list(filter(_is_price_index, assets)):
+        yield (
+            f"{panel.source}: by its name, {listed(indexes)} measures inflation, which cannot be "
+            f"bought, but it counts as an asset. To leave it out, add "
+            f"{option('drop_columns', indexes)}."
+        )
+    if panel.frequency not in ("monthly", "quarterly"):
+        return
+    priced_by_rate = () if panel.yields is None else panel.yields.columns
+    frame = panel.frame[[name for name in assets if name not in (*indexes, *priced_by_rate)]]
+    deviations = frame - frame.mean()
+    autocorrelation = (deviations * deviations.shift()).sum() / (deviations**2).sum()
+    least = np.maximum(_SMOOTHED_AUTOCORRELATION, _STANDARD_ERRORS / np.sqrt(frame.count()))
+    # Cash and bills are as autocorrelated as interest rates are, and truly safe.
+    suspects = frame.columns[(autocorrelation > least) & (frame.min() < _WORST_RETURN_OF_CASH)]
+    if smoothed := [name for name in suspects if not hints_at_rate(name) and not is_cash(name)]:
+        yield (
+            f"{panel.source}: the returns of {listed(smoothed)} look smoothed, as appraised values "
+            f"are: their autocorrelation reaches {autocorrelation[smoothed].max():.2f}. That "
+            "understates their risk, and dominance will favour them. Unsmooth them first, or cap "
+            "their weight."
+        )
+
+
+def _is_price_index(name: str) -> bool:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    return bool(_PRICE_INDEX.search(words) and not _INVESTMENT.search(words))
 
 
 def suspicious_values(panel: Panel) -> list[Suspicion]:

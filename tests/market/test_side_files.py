@@ -1,5 +1,6 @@
 """The returns' units beside a file's own, and advice that works for the file that gets it."""
 
+import ast
 import re
 import shutil
 import tomllib
@@ -23,8 +24,9 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def advised(message):
-    """The table that a message ends with."""
-    return tomllib.loads(re.search(r"\w+ = \{ file = .*\}$", str(message))[0])
+    """The first table that a message offers, as keywords."""
+    key, table = re.search(r"(\w+)=(\{'file'.*?\}+)", str(message)).groups()
+    return {key: ast.literal_eval(table)}
 
 
 def backtest(returns=RETURNS, strategy="equal", **options):
@@ -83,8 +85,9 @@ def test_a_notice_advises_the_files_own_table(caplog):
     (FACTORS * [100, 1]).rename(columns={"G": "my G"}).to_csv("f.csv")
     backtest(factors={"file": "f.csv", "units": "percent"})
     (notice,) = (text for text in caplog.messages if "in decimals already" in text)
-    assert 'add treat = {"my G" = "returns:decimal"}.' in notice
-    assert "--" not in notice and advised(notice)["factors"]["file"] == "f.csv"
+    assert "--" not in notice
+    table = {"file": "f.csv", "units": "percent", "treat": {"my G": "returns:decimal"}}
+    assert advised(notice) == {"factors": table}
 
 
 def test_holdings_have_no_options_of_their_own_and_are_advised_none():

@@ -192,47 +192,50 @@ def without_units(columns: Columns) -> list[str]:
 
 
 def _percent(columns: Columns) -> list[Doubt]:
-    taken, expect = columns.taken, columns.purpose.expect
-    names = without_units(columns)
+    taken, names = columns.taken, without_units(columns)
     # Some commands take returns in any units, but converting another kind needs them.
-    if expect != "returns" and all(taken[name].kind == "returns" for name in names):
+    if columns.purpose.expect != "returns" and all(taken[n].kind == "returns" for n in names):
         return []
     frame = moves(columns.frame[names], taken)
     suspects = signs.percent_columns(frame)
+    unnamed = [name for name in suspects if not signs.PERCENT_IN_NAME.search(name)]
+    plain = frame[[name for name in unnamed if taken[name].kind in ("returns", "log")]]
     # A rate that is too high even as percent says nothing of the other columns' units.
-    plain = [n for n in suspects if taken[n].kind in ("returns", "log")]
-    plain = [n for n in plain if not signs.PERCENT_IN_NAME.search(n)]
-    steady = signs.steady_returns(frame[[n for n in plain if frame[n].count() >= 10]])
+    steady = signs.steady_returns(plain.loc[:, plain.count() >= signs.ENOUGH_VALUES])
     suspects = [n for n in suspects if abs(steady.get(n, 0)) <= signs.HIGHEST_STEADY_RETURN]
     if not suspects:
         return []
     # A column that never loses may as well be a price or a rate.
-    unclear = set(plain).intersection(unsaid(columns))
-    telling = [name for name in suspects if name not in unclear or frame[name].min() < 0]
-    first = (telling or suspects)[0]
-    kind = taken[first].kind
+    unclear = set(plain.columns[plain.min() >= 0]).intersection(unsaid(columns))
+    first = next((name for name in suspects if name not in unclear), suspects[0])
     finding = (
-        f"{'values' if kind in ('returns', 'log') else 'moves'} run from {frame[first].min():g} "
-        f"to {frame[first].max():g}, so they look like percent."
+        f"{'values' if taken[first].kind in ('returns', 'log') else 'moves'} run from "
+        f"{frame[first].min():g} to {frame[first].max():g}, so they look like percent."
     )
-    in_percent = tried(columns, [first], Treatment(kind, "percent"), {"units": "percent"})
-    as_they_are = tried(columns, [first], Treatment(kind, "decimal"), {"units": "decimal"})
-    if in_percent is None or not telling:
-        return doubts_of_kind(columns, dict.fromkeys(telling[:1] or suspects, finding))
-    offers, others = [in_percent], frame.drop(columns=suspects)
+    if first in unclear:
+        doubts = doubts_of_kind(columns, dict.fromkeys(suspects, finding))
+        return [replace(doubt, decisive=False) for doubt in doubts]
+    percent, decimal = (
+        tried(columns, [first], Treatment(taken[first].kind, units), {"units": units})
+        for units in ("percent", "decimal")
+    )
+    offers, others = [percent or Offer({"units": "percent"}, "so")], frame.drop(columns=suspects)
     decimals = signs.decimal_columns(others)
-    # A flag would divide the other files too. And basis points are no percent.
-    is_decisive = not columns.purpose.to_be_joined and bool((frame[suspects].std() < 100).all())
+    are_basis_points = signs.percent_columns(frame[unnamed] / 100)
+    # A flag would divide the other files too.
+    is_decisive = not columns.purpose.to_be_joined and not are_basis_points
     if decimals or 2 * len(suspects) < (frame.min() < 0).sum():
         finding += f" Only {listed(suspects)} look so."
         apart = {"treat": {name: f"{taken[name].kind}:percent" for name in suspects}}
-        offers = [replace(in_percent, options=apart, when="only those are")]
-        offers.append(Offer(in_percent.options, "every column is"))
+        offers = [
+            replace(offers[0], options=apart, when="only those are in percent"),
+            Offer({"units": "percent"}, "every column is"),
+        ]
         # As percent, the others would all be calmer than a bill.
         is_calm = others.std() * (columns.periods or 1) ** 0.5 < 0.5
-        is_decisive = len(decimals) == others.shape[1] and bool(is_calm.all())
-    offers += filter(None, [as_they_are])
-    return [Doubt(columns.reading.place(column=first), finding, tuple(offers), is_decisive)]
+        is_decisive = len(decimals) == others.shape[1] and is_calm.all() and not are_basis_points
+    offers += filter(None, [decimal])
+    return [Doubt(columns.reading.place(column=first), finding, tuple(offers), bool(is_decisive))]
 
 
 def _yields_as_prices(columns: Columns) -> list[Doubt]:

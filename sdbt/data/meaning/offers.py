@@ -53,12 +53,15 @@ def doubts_of_kind(columns: Columns, findings: Mapping[str, str]) -> list[Doubt]
     returns = [name for name in others if _holds_returns(columns, name)]
     kinds = {name: _likely_kinds(columns, name, bool(returns)) for name in (*findings, *others)}
     doubts: list[Doubt] = []
+    unsettled = set(kinds)
     for likely in dict.fromkeys(kinds[name] for name in findings):
         # Where one column holds prices or growth, so do the like ones that no check has doubted.
         candidates = kinds if likely[0].kind in INDEX_KINDS else findings
         alike = [name for name in candidates if kinds[name] == likely]
-        kinds = {name: each for name, each in kinds.items() if name not in alike}
-        doubts.append(_doubt(columns, alike, findings[alike[0]], likely, returns, not kinds))
+        are_the_rest = len(alike) == len(unsettled)
+        doubts.append(_doubt(columns, alike, findings[alike[0]], likely, returns, are_the_rest))
+        if doubts[-1].decisive:
+            unsettled -= set(alike)
     return doubts
 
 
