@@ -58,7 +58,7 @@ def doubts_of_kind(columns: Columns, findings: Mapping[str, str]) -> list[Doubt]
         # Where one column holds prices or growth, so do the like ones that no check has doubted.
         candidates = kinds if likely[0].kind in INDEX_KINDS else findings
         alike = [name for name in candidates if kinds[name] == likely]
-        are_the_rest = len(alike) == len(unsettled)
+        are_the_rest = len(alike) == len(unsettled if alike[_FEW_COLUMNS:] else kinds)
         doubts.append(_doubt(columns, alike, findings[alike[0]], likely, returns, are_the_rest))
         if doubts[-1].decisive:
             unsettled -= set(alike)
