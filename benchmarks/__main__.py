@@ -21,6 +21,7 @@ from benchmarks.efficiency import efficiency_test_rates, efficiency_test_speed
 from benchmarks.holdings import holdings
 from benchmarks.measure import peak_megabytes, run_command, timed, yardstick
 from benchmarks.objectives import objective_reliability, objective_speed
+from benchmarks.plugins import plug_ins
 from benchmarks.problems import convex_specs, factor_model, solve, study_windows
 from benchmarks.reliability import reliability
 from benchmarks.sweep import sweep_against_lone_solves
@@ -120,6 +121,7 @@ PARTS = {
     "baselines": baselines,
     "solves": solves,
     "objectives": objective_speed,
+    "plugins": plug_ins,
     "commands": commands,
     "penalty": mandates.trade_penalty,
     "shorts": mandates.shorts,
