@@ -23,6 +23,7 @@ def _count_or_all(_: click.Context, __: click.Parameter, text: str) -> int | str
 @options.config_option
 @click.option("--out", type=options.PATH, metavar="DIR", help="Default: runs/<config's name>.")
 @options.strategy_option
+@options.plugin_option
 @options.setting_flags(BacktestKeys)
 @click.option(
     "--cross-check",
@@ -40,6 +41,7 @@ def command(
     config_file: Path | None,
     out: Path | None,
     specs: tuple[str, ...],
+    plugins: tuple[str, ...],
     cross_check: int | Literal["all"],
     robustness: bool,
     jobs: int | None,
@@ -55,7 +57,7 @@ def command(
     from sdbt.jobs.backtest import require_agreement, run_backtest
     from sdbt.walkforward.prepare import prepare
 
-    config = options.configure(settings, config_file, specs)
+    config = options.configure(settings, config_file, specs, plugins)
     prepared = prepare(replace(config, with_robustness=True) if robustness else config)
     notice(*prepared.notes)
     out = out or Path("runs", _run_name(config_file or settings.get("path") or "default"))

@@ -154,13 +154,23 @@ strategy_option = click.option(
     metavar="SPEC",
     help="Such as ssd or snd:power=2,epsilon=0.0001. Repeatable. Default: the config's.",
 )
+plugin_option = click.option(
+    "--plugin",
+    "plugins",
+    multiple=True,
+    metavar="FILE",
+    help="A Python file, or a module, with models of your own. Repeatable.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON and nothing else.")
 
 
 def configure(
-    settings: dict[str, Any], config_file: Path | None = None, specs: Sequence[str] = ()
+    settings: dict[str, Any],
+    config_file: Path | None = None,
+    specs: Sequence[str] = (),
+    plugins: Sequence[str] = (),
 ) -> "Config":
     """The config in that file, if any, with the flags' settings and strategies laid over it."""
     from sdbt.config.config import load_config, override
 
-    return override(load_config(config_file), specs, **settings)
+    return override(load_config(config_file, plugins, notice), specs, **settings)

@@ -1,5 +1,6 @@
 """A whole config: reading it from TOML, and laying flags or keywords over it."""
 
+import logging
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -8,6 +9,7 @@ from typing import Any
 
 from sdbt.config.convert import as_builtins, convert
 from sdbt.config.named_file import named_files, with_path
+from sdbt.config.plugins import load_plugin, plugin_names
 from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, Settings
 from sdbt.config.specs import parse_strategies
 from sdbt.config.strategies import StrategySpec, WeightsFile
@@ -30,6 +32,7 @@ class Config:
     with_robustness: bool = False
     frames: Mapping[str, Any] = field(default_factory=dict)  # DataFrames in place of files, by key
     code: Mapping[str, Any] = field(default_factory=dict)  # functions and estimators, by strategy
+    plugins: tuple[str, ...] = ()  # those that were loaded
 
     def has(self, key: str) -> bool:
         """Whether the setting of that key is given, as a value or as a DataFrame."""
@@ -97,8 +100,15 @@ class Config:
         return None
 
 
-def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:
-    """Reads a TOML file or a mapping. One that names no strategy gets the default study's."""
+def load_config(
+    source: str | Path | Mapping[str, Any] | None = None,
+    plugins: Any = None,
+    announce: Callable[[str], None] = logging.getLogger("sdbt").warning,
+) -> Config:
+    """Reads a TOML file or a mapping. One that names no strategy gets the default study's.
+
+    It runs the config's plug-ins, and then these `plugins`, announcing each before it does.
+    """
     if isinstance(source, str):
         source = Path(source)
     if isinstance(source, Path):
@@ -108,14 +118,19 @@ def load_config(source: str | Path | Mapping[str, Any] | None = None) -> Config:
     if "strategies" in tables:
         raise InputError(f'{place}: unknown key "strategies". Start each with [[strategy]].')
     entries = tables.pop("strategy", None) or _read_toml(CONFIGS / "default.toml")["strategy"]
+    folder = source.parent if isinstance(source, Path) else Path()
+    names = plugin_names(tables.pop("plugins", ()), place, folder)
+    names = list(dict.fromkeys(names + plugin_names(plugins or (), "the options")))
     _complete_dates(tables.get("backtest"), place)
     settings = _checked(tables, place)
     _require_one_of_each_pair(tables.get("backtest", {}), place)
+    for name in names:
+        announce(f"Loading the plug-in {name}")
+        load_plugin(name)
     strategies = parse_strategies(entries if isinstance(entries, list) else [entries], place)
-    config = Config(settings, strategies, place, with_robustness="robustness" in tables)
+    config = Config(settings, strategies, place, "robustness" in tables, plugins=tuple(names))
     if not isinstance(source, Path):
         return config
-    folder = source.parent
     return with_files(config, lambda path: str(folder / Path(path).expanduser()))
 
 

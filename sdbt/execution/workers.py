@@ -22,6 +22,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from sdbt.errors import SdbtError
+from sdbt.execution.shipping import packed
 from sdbt.execution.tasks import STUDIES, Batches, Work, run_sent_task, submit_all
 from sdbt.models.backends.process import scratch_folder
 from sdbt.walkforward.study import SolveKey, Study
@@ -70,7 +71,7 @@ def _store(study: Study, scratch: Path) -> None:
         (scratch / f"array{next(numbers)}").write_bytes(buffer.raw())
         return False
 
-    (scratch / "study").write_bytes(pickle.dumps(study, 5, buffer_callback=stays_in_pickle))
+    (scratch / "study").write_bytes(packed(study, stays_in_pickle))
 
 
 def _load(scratch: Path) -> Study:
