@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from sdbt.config.strategies import require_solvers
 from sdbt.errors import InputError, SdbtError
+from sdbt.execution.shipping import packed, unpacked
 from sdbt.execution.tasks import STUDIES, Batches, Work, run_sent_task, submit_all
 from sdbt.version import __version__
 from sdbt.walkforward.study import Study
@@ -35,16 +36,17 @@ class _StudyPlugin(distributed.WorkerPlugin):
 
     def __init__(self, study: Study) -> None:
         self.name = f"sdbt-{uuid.uuid4().hex}"
-        self.study, self.version = study, __version__
+        self.study, self.version = packed(study), __version__
 
     def setup(self, worker: Any) -> None:
         _require_version(worker.address, __version__, self.version)
         try:
-            require_solvers((each.spec for each in self.study.reported), self.study.settings)
+            study = unpacked(self.study)
+            require_solvers((each.spec for each in study.reported), study.settings)
         except InputError as error:
             raise InputError(f"on worker {worker.address}, {error}") from None
         threadpool_limits(1)
-        STUDIES[self.name] = self.study
+        STUDIES[self.name] = lambda: study
 
     def teardown(self, worker: Any) -> None:
         STUDIES.pop(self.name, None)

@@ -1,26 +1,82 @@
-"""Packing a study for workers that lack the user's files."""
+"""Packing a study for workers that lack the user's files and notebook cells."""
 
+import inspect
+import io
+import linecache
 import pickle
 import site
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import _lru_cache_wrapper, lru_cache
 from types import ModuleType
+from typing import Any
 
 import cloudpickle
 
+from sdbt.errors import InputError
 from sdbt.walkforward.study import Study
+
+_REMEDY = "or solve in this process, with --jobs 1 and no --scheduler."
 
 
 def packed(study: Study, in_band: Callable[[pickle.PickleBuffer], bool] | None = None) -> bytes:
-    """The study as a pickle. It holds the code of users' classes, unless that is installed."""
-    with ExitStack() as stack:
-        if any(strategy.spec.has_users_class for strategy in study.reported):
-            for module in _users_modules():
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return bytes(cloudpickle.dumps(study, 5, buffer_callback=in_band))
+    """The study as bytes. They hold the code of users' classes, unless that is installed."""
+    if not any(strategy.spec.has_users_class for strategy in study.reported):
+        return pickle.dumps(study, 5, buffer_callback=in_band) + pickle.dumps({})
+    with io.BytesIO() as file, ExitStack() as stack:
+        for module in _users_modules():
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        pickler = _Pickler(file, in_band)
+        try:
+            pickler.dump(study)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(
+                f"your classes cannot be sent to the workers: {error}. "
+                f"Make that object inside the method that uses it, {_REMEDY}"
+            ) from error
+        return file.getvalue() + pickle.dumps(pickler.sources)
+
+
+def unpacked(data: bytes, buffers: Iterable[Any] = ()) -> Study:
+    file = io.BytesIO(data)
+    try:
+        study: Study = pickle.load(file, buffers=buffers)
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"a worker cannot load your classes: {error}. Install what they import on every "
+            f"worker, {_REMEDY}"
+        ) from None
+    for name, lines in pickle.load(file).items():
+        linecache.cache[name] = (0, None, lines, name)
+    return study
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Also gathers the functions' source, so that an error on a worker can quote its line."""
+
+    def __init__(self, file: io.BytesIO, in_band: Any) -> None:
+        super().__init__(file, 5, in_band)
+        self.by_value = {"__main__", *(module.__name__ for module in _users_modules())}
+        self.sources: dict[str, list[str]] = {}
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, type) and "__msgspec_cache__" in vars(thing):
+            del thing.__msgspec_cache__  # left by reading its options, and cannot be pickled
+        # A cached function would go by its name alone, which only an installed module has there.
+        if isinstance(thing, _lru_cache_wrapper) and thing.__module__ in self.by_value:
+            return _cached, (thing.__wrapped__, thing.cache_parameters())
+        reduced = super().reducer_override(thing)
+        if inspect.isfunction(thing) and reduced is not NotImplemented:
+            name = thing.__code__.co_filename
+            self.sources[name] = linecache.getlines(name)
+        return reduced
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
 
 
 def _users_modules() -> Iterator[ModuleType]:

@@ -14,6 +14,7 @@ from sdbt.config.strategies import StrategySpec, sweeps
 from sdbt.market.window import FormationWindow
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.cutting_plane import WarmStart
+from sdbt.solvers.outcome import UsersModelError
 from sdbt.walkforward.holdings import CASH, all_in, position_in
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.study import Solve, SolveKey, Study, carried_forward, nonzero_weights
@@ -22,7 +23,7 @@ _SOLVES_PER_TASK = 64
 _SECONDS_PER_TASK = 0.25  # then it reports back, so that an interruption loses little
 _POLL_SECONDS = 1  # so that a new worker need not wait for a slow solve to end
 # In a worker: the studies that it has been sent, so that no task need carry data.
-STUDIES: dict[str, Study] = {}
+STUDIES: dict[str, Callable[[], Study]] = {}
 
 Batches = Generator[list[Any], None, None]
 
@@ -147,7 +148,11 @@ def _solve(
 
 
 def run_sent_task(study_id: str, task: Work) -> TaskProgress:
-    return task.run(STUDIES[study_id])
+    try:
+        return task.run(STUDIES[study_id]())
+    except UsersModelError as error:
+        message = str(error)
+    raise UsersModelError(message)  # without its cause, a user's exception that may not pickle
 
 
 def submit_all(

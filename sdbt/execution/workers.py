@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from sdbt.errors import SdbtError
-from sdbt.execution.shipping import packed
+from sdbt.execution.shipping import packed, unpacked
 from sdbt.execution.tasks import STUDIES, Batches, Work, run_sent_task, submit_all
 from sdbt.models.backends.process import scratch_folder
 from sdbt.walkforward.study import SolveKey, Study
@@ -77,15 +77,15 @@ def _store(study: Study, scratch: Path) -> None:
 def _load(scratch: Path) -> Study:
     """The stored study. A worker reads only the parts of its large arrays that it uses."""
     arrays = (np.memmap(scratch / f"array{number}", mode="c").data for number in count())
-    study: Study = pickle.loads((scratch / "study").read_bytes(), buffers=arrays)
-    return study
+    return unpacked((scratch / "study").read_bytes(), arrays)
 
 
 def _start_worker(parent: int, scratch: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
     if hasattr(signal, "SIGHUP"):  # a hang-up may kill the parent, and then `_exit_with` tidies up
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    STUDIES[""] = _load(scratch)
+    # Loaded by the first task, since an error here would only be seen as the worker's death.
+    STUDIES[""] = cache(partial(_load, scratch))
     if "fork" in multiprocessing.get_all_start_methods():
         # Nothing forks. But under this setting the locks that Pyomo makes have no name, so
         # killing a worker draws no warning of leaked semaphores.
