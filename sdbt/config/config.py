@@ -21,6 +21,8 @@ from sdbt.errors import InputError
 from sdbt.files import CONFIGS
 from sdbt.kinds import built_in
 
+_log = logging.getLogger("sdbt")
+
 
 @dataclass(frozen=True)
 class Config:
@@ -103,7 +105,7 @@ class Config:
 def load_config(
     source: str | Path | Mapping[str, Any] | None = None,
     plugins: Any = None,
-    announce: Callable[[str], None] = logging.getLogger("sdbt").warning,
+    announce: Callable[[str], None] = _log.warning,
 ) -> Config:
     """Reads a TOML file or a mapping. One that names no strategy gets the default study's.
 

@@ -4,7 +4,6 @@ import inspect
 import io
 import linecache
 import pickle
-import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterable, Iterator
@@ -81,9 +80,9 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
 
 def _users_modules() -> Iterator[ModuleType]:
     """The modules in use that are no part of Python, of an installed package or of sdbt."""
-    installed = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+    installed = (sysconfig.get_path("stdlib"), "site-packages", "dist-packages")
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__") or ""
-        is_own = name.partition(".")[0] != "sdbt" and not file.startswith(installed)
+        is_own = name.partition(".")[0] != "sdbt" and not any(part in file for part in installed)
         if is_own and file.endswith(".py") and module.__name__ == name:
             yield module

@@ -1,5 +1,7 @@
 """Workers share a study's large arrays through files."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 from sdbt.execution import workers
@@ -8,8 +10,8 @@ from sdbt.execution import workers
 def test_large_arrays_come_back_equal_and_stay_private(tmp_path):
     returns = np.random.default_rng(0).normal(size=(1000, 600))
     arrays = [returns, returns[0], np.asfortranarray(-returns), returns[:, ::2]]
-    workers._store(arrays, tmp_path)
+    workers._store(SimpleNamespace(reported=(), arrays=arrays), tmp_path)
     assert (tmp_path / "study").stat().st_size < returns.nbytes
-    workers._load(tmp_path)[0][:] = 0
-    for loaded, array in zip(workers._load(tmp_path), arrays, strict=True):
+    workers._load(tmp_path).arrays[0][:] = 0
+    for loaded, array in zip(workers._load(tmp_path).arrays, arrays, strict=True):
         np.testing.assert_array_equal(loaded, array)
