@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @click.command("solve", cls=options.GroupedCommand)
 @options.config_option
 @options.strategy_option
+@options.plugin_option
 @click.option(
     "--holdings",
     type=options.PATH,
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
 def command(
     config_file: Path | None,
     specs: tuple[str, ...],
+    plugins: tuple[str, ...],
     holdings: Path | None,
     holdings_columns: str | None,
     cash: tuple[str, ...],
@@ -90,7 +92,7 @@ def command(
         raise InputError(f"{flag} needs the portfolio to trade from. Add --holdings FILE.")
     if trades:
         _require_free(trades)
-    config = options.configure(settings, config_file, specs)
+    config = options.configure(settings, config_file, specs, plugins)
     terms = (holdings_columns, cash, leave, lot_size, min_trade, price_scale)
     request = HoldingsRequest(holdings, *terms) if holdings else None
     inputs = prepare_solve(config, start, end, request)
