@@ -12,10 +12,12 @@ from sdbt.arrays import FloatArray
 from sdbt.config.config import Config, override
 from sdbt.config.named_file import IN_PYTHON
 from sdbt.config.schema import DECLARED, BacktestSettings, DataSettings, Settings
-from sdbt.config.specs import named_strategies
+from sdbt.config.specs import parse_strategies, require_instance
 from sdbt.config.strategies import StrategySpec, given
-from sdbt.data.panel import Panel
 from sdbt.errors import InputError, SdbtError
+from sdbt.extend import Criterion
+from sdbt.kinds import Part
+from sdbt.market.bare import bare_panel
 from sdbt.market.clock import WindowRows
 from sdbt.market.loading import with_groups
 from sdbt.market.market import Market
@@ -24,6 +26,7 @@ from sdbt.market.roles import EQUAL_WEIGHTS, market_of
 from sdbt.market.single_window import window_of
 from sdbt.solvers import DEFAULT_TIME_LIMIT, Engine
 from sdbt.solvers.outcome import Status
+from sdbt.spelling import Keywords, asked_by
 
 try:
     from skfolio.optimization import BaseOptimization
@@ -43,16 +46,16 @@ _NEED_DATES = ("half_life_months", "max_tracking_error", "short_fee_bps", "borro
 class Dominance(BaseOptimization):
     """The best portfolio of `X` that dominates the benchmark `y`, or else equal weights on `X`.
 
-    `strategy` is a SPEC, and every row of `X` is a scenario. `fit` raises `SdbtError` if it finds
-    no portfolio. `groups` maps columns to groups. The last four arguments are skfolio's own, and
-    the others are as in a config.
+    `strategy` is a SPEC or a Criterion, and every row of `X` is a scenario. `fit` raises
+    `SdbtError` if it finds no portfolio. `groups` maps columns to groups. The last four arguments
+    are skfolio's own, and the others are as in a config.
     """
 
     status_: Status | None
 
     def __init__(
         self,
-        strategy: str = "ssd",
+        strategy: str | Criterion = "ssd",
         *,
         max_weight: float | None = None,
         min_weight: float | None = None,
@@ -101,17 +104,16 @@ class Dominance(BaseOptimization):
         self.nonlinear = nonlinear
         self.allow_frozen = allow_frozen
 
+    @asked_by(Keywords())
     def fit(self, X: Any, y: Any = None) -> Self:
         """Sets `weights_` and `status_`. An asset with a missing return gets no weight."""
         self.status_ = None
-        spec = _parsed(self.strategy)
+        name, spec = _parsed(self.strategy)
         keys = {key: value for key, value in self.get_params(deep=False).items() if key in DECLARED}
         frames = {}
         if self.groups is not None:
             frames["groups"], keys["groups"] = _listed(self.groups), IN_PYTHON
-        config = override(
-            Config(Settings(), {self.strategy: spec}, "Dominance", frames=frames), **keys
-        )
+        config = override(Config(Settings(), {name: spec}, "Dominance", frames=frames), **keys)
         settings = spec.overrides.over(config.settings)
         assets = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan")
         dated_by = next(filter(replace(config, settings=settings).has, _NEED_DATES), None)
@@ -128,27 +130,31 @@ class Dominance(BaseOptimization):
         if answer.weights is None:
             reason = "; ".join(filter(None, [answer.status, answer.note]))
             raise SdbtError(
-                f'"{self.strategy}" found no portfolio ({reason}). '
-                "To go on past such windows, set fallback."
+                f'"{name}" found no portfolio ({reason}). To go on past such windows, set fallback.'
             )
         self.weights_ = np.zeros(assets.shape[1])
         self.weights_[window.eligible] = answer.weights
         return self
 
 
-def _parsed(text: str) -> StrategySpec:
-    if not isinstance(text, str):
-        raise InputError(f'strategy must be one SPEC, such as "ssd", not {type(text).__name__}.')
-    spec = named_strategies({text: text})[text]
+def _parsed(strategy: str | Criterion) -> tuple[str, StrategySpec]:
+    require_instance(strategy)
+    if not isinstance(strategy, str | Part):
+        raise InputError(
+            'strategy must be one SPEC, such as "ssd", or a Criterion, '
+            f"not {type(strategy).__name__}."
+        )
+    ((name, spec),) = parse_strategies([strategy], "Dominance").items()
     options = given(spec.overrides) | given(spec.scenarios)
     beyond = [key for key in options if key not in _SUPPORTED_OPTIONS]
     beyond += ["this kind"] * spec.is_own + ["a forecast"] * spec.objective.uses_forecast
+    beyond += ["uses_holdings"] if spec.uses_holdings else []
     if beyond:
         raise InputError(
-            f'strategy "{text}": an estimator solves all of X and sees nothing but X and y, '
+            f'strategy "{name}": an estimator solves all of X and sees nothing but X and y, '
             f"so {beyond[0]} does not apply. Remove it, or use sdbt.backtest."
         )
-    return spec
+    return name, spec
 
 
 def _listed(groups: Any) -> pd.DataFrame:
@@ -161,13 +167,12 @@ def _market(
     assets: FloatArray, X: Any, y: Any, settings: BacktestSettings, dated_by: str | None
 ) -> Market:
     """Columns are read under their numbers, as no name may give one another role."""
-    frame = pd.DataFrame(assets, _dates(X, dated_by)).rename(columns=str)
-    data = DataSettings(assets=list(frame), benchmark=EQUAL_WEIGHTS)
-    if y is not None:
-        frame, data = frame.assign(y=_benchmark(y, X, len(frame))), replace(data, benchmark="y")
-    if frame.isna().all(axis=1).any():
-        raise InputError("X has a row without any return. Drop it.")
-    market = market_of(Panel(frame, "X"), data, settings)
+    panel = bare_panel(assets, {} if y is None else {"y": y}, "X", _dates(X, dated_by))
+    labelled = isinstance(X, pd.DataFrame) and isinstance(y, pd.Series | pd.DataFrame)
+    if labelled and not (X.index == y.index).all():
+        raise InputError("X and y have different indexes. Align them, as in y.loc[X.index].")
+    data = DataSettings(benchmark=EQUAL_WEIGHTS if y is None else "y")
+    market = market_of(panel, data, settings)
     return replace(market, asset_names=tuple(map(str, getattr(X, "columns", market.asset_names))))
 
 
@@ -183,18 +188,3 @@ def _dates(X: Any, required_by: str | None) -> pd.DatetimeIndex | None:
             "at most."
         )
     return None
-
-
-def _benchmark(y: Any, X: Any, rows: int) -> FloatArray:
-    values = np.asarray(y, dtype=float)
-    if values.shape not in ((rows,), (rows, 1)):
-        raise InputError(
-            f"y must be one benchmark, with a return for each of the {rows:,} rows of X, "
-            f"and has the shape {values.shape}."
-        )
-    labelled = isinstance(X, pd.DataFrame) and isinstance(y, pd.Series | pd.DataFrame)
-    if labelled and not (X.index == y.index).all():
-        raise InputError("X and y have different indexes. Align them, as in y.loc[X.index].")
-    if not (finite := np.isfinite(values.ravel())).all():
-        raise InputError(f"y has no return in row {finite.argmin() + 1}. Drop that row of X and y.")
-    return values.ravel()

@@ -14,13 +14,16 @@ import numpy as np
 import pandas as pd
 
 from sdbt import spelling
+from sdbt.api.bare import from_arrays, is_array, needs_dates, require_fit_for_arrays
 from sdbt.config.config import Config, override
 from sdbt.config.convert import as_builtins
 from sdbt.config.named_file import IN_PYTHON, File, with_path
 from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, DataSettings
+from sdbt.config.specs import parse_strategies
 from sdbt.data.calendar import parse_day
 from sdbt.data.origin import origin_of
 from sdbt.errors import InputError, suggest
+from sdbt.kinds import Part
 
 Date = str | int | datetime.date | None
 ConfigSource = str | Path | Mapping[str, Any] | None
@@ -101,18 +104,19 @@ def _in_pandas(value: Any) -> Any:
 
 
 def configured(
-    config: Config, returns: Any, settings: dict[str, Any], specs: Sequence[str] = ()
+    config: Config, returns: Any, settings: dict[str, Any], specs: Sequence[str | Part] = ()
 ) -> Config:
-    """`config` with a call's DataFrame of returns, settings and strategies laid over it."""
-    if not isinstance(returns, pd.DataFrame | None):
+    """`config` with a call's returns, settings and strategies laid over it."""
+    if not (isinstance(returns, pd.DataFrame | None) or is_array(returns)):
         raise InputError(
-            "returns must be a DataFrame of pandas or polars, or None, "
+            "returns must be a DataFrame of pandas or polars, a NumPy array, or None, "
             f"not {type(returns).__name__}. To read a file, pass None and path=FILE."
         )
     if not isinstance(settings.get("path"), str | PathLike | Mapping | pd.DataFrame | None):
         settings = settings | {"path": as_paths(settings["path"])}
     if returns is not None and (settings.get("path") or settings.get("dataset")):
-        raise InputError("both a DataFrame and a path or dataset were given. Keep one.")
+        given = "an array" if is_array(returns) else "a DataFrame"
+        raise InputError(f"both {given} and a path or dataset were given. Keep one.")
     frames, keys = {}, dict(settings)
     for key, value in settings.items():
         is_table = key in FILE_KEYS and isinstance(value, Mapping)
@@ -122,10 +126,17 @@ def configured(
     takers = [key for key in FILE_KEYS if key != "path" and TABLE_OF[key] != "backtest"]
     if misplaced := [key for key in frames if key not in takers]:
         raise InputError(f"{misplaced[0]} cannot be a DataFrame. Only {', '.join(takers)} can.")
+    if is_array(returns):
+        frames["path"], keys = from_arrays(returns, keys)
     keys = _with_column_names(keys)
-    if returns is not None:
+    if isinstance(returns, pd.DataFrame):
         frames["path"] = _as_read(returns, config.settings.data, keys)
-    return override(replace(config, frames=frames), specs, **keys)
+    if specs:
+        config = replace(config, strategies=parse_strategies(specs, config.source))
+    config = override(replace(config, frames=frames), **keys)
+    if is_array(returns):
+        require_fit_for_arrays(config, keys)
+    return config
 
 
 def as_paths(given: Any) -> list[File]:
@@ -169,8 +180,11 @@ def _with_column_names(keys: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def days(start: Date, end: Date) -> tuple[datetime.date | None, datetime.date | None]:
-    """The first day of `start` and the last of `end`, each a day, a month or a year."""
+def days(call: Any) -> tuple[datetime.date | None, datetime.date | None]:
+    """The first day of a call's `start` and the last of its `end`: days, months or years."""
+    start, end = call.start, call.end
+    if is_array(call.returns) and (start is not None or end is not None):
+        raise needs_dates("end" if start is None else "start")
     return (
         None if start is None else parse_day(start),
         None if end is None else parse_day(end, last=True),

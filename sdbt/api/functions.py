@@ -21,11 +21,13 @@ from sdbt.api.arguments import (
     signature_of,
     warn,
 )
+from sdbt.api.bare import by_column, by_number, is_array, one_column
+from sdbt.arrays import FloatArray
 from sdbt.config import schema
 from sdbt.config.config import Config, load_config
 from sdbt.config.convert import as_builtins, convert
 from sdbt.config.named_file import File, named_files
-from sdbt.config.specs import named_strategies, parse_strategies
+from sdbt.config.specs import named_strategies, parse_strategies, require_instance
 from sdbt.data.calendar import parse_day
 from sdbt.data.options import Join, Purpose, ReadOptions
 from sdbt.data.origin import with_origin
@@ -33,6 +35,7 @@ from sdbt.data.sample import load_sample
 from sdbt.data.vendors.french import RISK_FREE
 from sdbt.diagnostics.comparison import Comparison
 from sdbt.errors import InputError
+from sdbt.extend import Criterion
 from sdbt.jobs.backtest import Observer, require_agreement, run_backtest
 from sdbt.jobs.diagnostics import (
     compare_pair,
@@ -44,11 +47,12 @@ from sdbt.jobs.efficiency import Efficiency, assess, open_portfolio
 from sdbt.jobs.run import Run
 from sdbt.jobs.solve import Solution, order_notices, prepare_solve, solve_window
 from sdbt.jobs.trades import HoldingsRequest, HoldingsSource, setting_that_needs_holdings
+from sdbt.kinds import Part
 from sdbt.market.loading import read_files
 from sdbt.market.single_window import open_window
 from sdbt.walkforward.prepare import prepare
 
-Returns = Any  # a DataFrame, or None for the embedded sample
+Returns = Any  # a DataFrame, an array of scenarios by asset, or None for the embedded sample
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ def read(call: _ReadCall, options: dict[str, Any]) -> pd.DataFrame:
 @dataclass(frozen=True)
 class _BacktestCall(DataKeywords, schema.BacktestKeys):
     returns: Returns = None
-    strategies: str | Sequence[str] | Mapping[str, Any] = ()
+    strategies: str | Criterion | Sequence[str | Criterion] | Mapping[str, Any] = ()
     _: KW_ONLY
     config: ConfigSource = None
     out: str | Path | None = None
@@ -104,8 +108,10 @@ class _BacktestCall(DataKeywords, schema.BacktestKeys):
 def backtest(call: _BacktestCall, settings: dict[str, Any]) -> Run:
     """Walk strategies forward. `config` is a TOML file or a mapping; `out` stores the run.
 
-    `strategies` are SPECs, or map names to SPECs, functions and estimators.
+    `strategies` are SPECs and criteria, or map names to those, to functions and to estimators.
     """
+    if is_array(call.returns):
+        raise InputError("backtest needs a history, and arrays are scenarios. Pass a DataFrame.")
     checks = call.cross_check
     if call.jobs is not None and call.jobs < 1:
         raise InputError("jobs must be 1 or more, or None for all cores.")
@@ -127,7 +133,9 @@ def _with_strategies(config: Config, strategies: Any) -> Config:
         return replace(config, strategies=named or config.strategies, code=code)
     specs = strategies if isinstance(strategies, Iterable) else [strategies]
     specs = [specs] if isinstance(specs, str) else list(specs)
-    if not all(isinstance(spec, str | Mapping) for spec in specs):
+    for spec in specs:
+        require_instance(spec)
+    if not all(isinstance(spec, str | Mapping | Part) for spec in specs):
         raise InputError('a function or an estimator needs a name: strategies={"mine": function}.')
     return replace(config, strategies=parse_strategies(specs, config.source) or config.strategies)
 
@@ -140,7 +148,7 @@ class _LoggingObserver(Observer):
 @dataclass(frozen=True)
 class _SolveCall(DataKeywords, schema.SolveKeys):
     returns: Returns = None
-    strategy: str | None = None
+    strategy: str | Criterion | None = None
     _: KW_ONLY
     config: ConfigSource = None
     start: Date = None
@@ -157,14 +165,17 @@ class _SolveCall(DataKeywords, schema.SolveKeys):
 
 @signature_of(_SolveCall)
 def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
-    """The best portfolio in one window, by default the last 12 months.
+    """The best portfolio in one window, by default the last 12 months, or all rows of an array.
 
-    `strategy` is a SPEC. Without it, the one strategy of `config` is solved, or else `ssd`.
+    `strategy` is a SPEC or a Criterion. Without it, that of `config` is solved, or else `ssd`.
     `export` is a file for the whole programme, ending in .lp, .mps or .nl.
     """
     strategy = call.strategy
-    if not isinstance(strategy, str | None):
-        raise InputError('solve takes one SPEC, such as "ssd". Call it once for each strategy.')
+    require_instance(strategy)
+    if not isinstance(strategy, str | Part | None):
+        raise InputError(
+            'solve takes one SPEC, such as "ssd", or one Criterion. Call it once for each strategy.'
+        )
     keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade", "price_scale")
     given = {key: getattr(call, key) for key in keys}
     if call.holdings is None and (key := setting_that_needs_holdings(settings | given)):
@@ -182,7 +193,7 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     )
     terms = (call.holdings_columns, cash, leave, call.lot_size, call.min_trade, call.price_scale)
     holdings = None if source is None else HoldingsRequest(source, *terms)
-    inputs = prepare_solve(config, *days(call.start, call.end), holdings)
+    inputs = prepare_solve(config, *days(call), holdings)
     warn(inputs.notes)
     if call.export is not None:
         from sdbt.jobs.export import export_programme  # Pyomo is slow to import
@@ -190,7 +201,7 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
         export_programme(inputs, Path(call.export))
     solutions = solve_window(inputs)
     warn(order_notices(inputs, solutions))
-    return solutions[0]
+    return by_column(solutions[0], "weights", call.returns)
 
 
 @dataclass(frozen=True)
@@ -207,7 +218,7 @@ class _FrontierCall(DataKeywords, schema.FrontierKeys):
 def frontier(call: _FrontierCall, settings: dict[str, Any]) -> pd.DataFrame:
     """The dominance frontiers of one window, by default the last 12 months: a row a point."""
     config = configured(load_config(call.config), call.returns, settings)
-    window = open_window(config, *days(call.start, call.end))
+    window = open_window(config, *days(call))
     warn(window.notes)
     with config.settings.solver.in_use():
         return frontier_table(
@@ -218,7 +229,7 @@ def frontier(call: _FrontierCall, settings: dict[str, Any]) -> pd.DataFrame:
 @dataclass(frozen=True)
 class _CompareCall(DataKeywords, schema.CompareKeys):
     returns: Returns = field()
-    column: str
+    column: str | int | None = None
     _: KW_ONLY
     powers: float | Sequence[float] = (1, 2)
     test: bool = False
@@ -231,11 +242,13 @@ class _CompareCall(DataKeywords, schema.CompareKeys):
 def compare(call: _CompareCall, settings: dict[str, Any]) -> Comparison:
     """Whether `column` dominates the benchmark. The columns may hold any outcomes.
 
+    An array of one series needs no `column`.
+
     With `test`, also whether that could be chance, by a bootstrap that `seed` fixes.
     """
-    column = column_name(call.column, "column")
+    column = column_name(one_column(call.returns, call.column), "column")
     config = configured(load_config(), call.returns, settings)
-    dates = days(call.start, call.end)
+    dates = days(call)
     window = open_pair(config.settings, column, *dates, config.frames.get("path"))
     warn(window.notes)
     with config.settings.solver.in_use():
@@ -245,7 +258,7 @@ def compare(call: _CompareCall, settings: dict[str, Any]) -> Comparison:
 @dataclass(frozen=True)
 class _EfficiencyCall(DataKeywords, schema.EfficiencyKeys):
     returns: Returns = field()
-    portfolio: str | Mapping[str, float]
+    portfolio: str | Mapping[Any, float] | Sequence[float] | FloatArray
     _: KW_ONLY
     order: int = 2
     delta: float | Sequence[float] = ()
@@ -260,19 +273,20 @@ class _EfficiencyCall(DataKeywords, schema.EfficiencyKeys):
 
 @signature_of(_EfficiencyCall)
 def efficiency(call: _EfficiencyCall, settings: dict[str, Any]) -> Efficiency:
-    """Whether any portfolio of the assets dominates `portfolio`, a mapping of weights.
+    """Whether any portfolio of the assets dominates `portfolio`, weights by name or by column.
 
     Rivals keep to the mandate of `config` and the keywords. With `test`, also whether the
     portfolio is inefficient beyond chance, by a bootstrap that `seed` fixes.
     """
-    mix, scenario = as_builtins(call.portfolio), call.scenario
+    mix, scenario = as_builtins(by_number(call.returns, call.portfolio)), call.scenario
     if not isinstance(mix, str | dict) or not mix:
         raise InputError('portfolio must map names to weights, as in {"A": 0.6, "B": 0.4}.')
     config = configured(load_config(call.config), call.returns, settings, ["ssd"])
-    given = open_portfolio(config, mix, *days(call.start, call.end))
+    given = open_portfolio(config, mix, *days(call))
     warn(given.window.notes)
     if isinstance(scenario, datetime.date):
         scenario = str(parse_day(scenario))
     deltas = numbers(call.delta)
     with config.settings.solver.in_use():
-        return assess(given, call.order, deltas, call.stability, scenario, call.test, call.seed)
+        found = assess(given, call.order, deltas, call.stability, scenario, call.test, call.seed)
+    return by_column(found, "dominating", call.returns)

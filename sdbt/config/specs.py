@@ -81,6 +81,11 @@ def named_strategies(entries: Mapping[Any, Any]) -> dict[str, StrategySpec]:
     return strategies
 
 
+def require_instance(entry: Any) -> None:
+    if isinstance(entry, type) and issubclass(entry, Part):
+        raise InputError(f"{entry.__name__} is a class. Pass an instance: {entry.__name__}().")
+
+
 def _add(strategies: dict[str, StrategySpec], name: str, spec: StrategySpec, place: str) -> None:
     if name in strategies or name in _RESERVED_NAMES or not name.strip():
         raise InputError(

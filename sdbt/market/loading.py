@@ -32,6 +32,7 @@ from sdbt.data.panel import Panel
 from sdbt.data.sample import load_sample
 from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is_factor
 from sdbt.errors import DoubtfulValues, InputError
+from sdbt.market.bare import BarePanel
 from sdbt.market.forecasts import cash_columns, doubts_about_forecasts, forecasts_per_row
 from sdbt.market.market import Factors, Forecasts, Market, Signals, State
 from sdbt.market.notices import doubtful_roles, early_end
@@ -328,6 +329,8 @@ def open_data(
 
     `held` names series that will be used as returns, though they may be no assets.
     """
+    if isinstance(frame, BarePanel):
+        return frame, data
     options = ReadOptions(
         **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
     )

@@ -1,0 +1,79 @@
+"""Calls on bare arrays: the keywords that they take, and their weights by column."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sdbt.config.config import Config
+from sdbt.data.options import ReadOptions
+from sdbt.errors import InputError
+from sdbt.market.bare import BarePanel, bare_panel
+from sdbt.setting import settings_of
+
+ROLES = ("benchmark", "risk_free", "probabilities", "state")
+_OF_READING = tuple(settings_of(ReadOptions))
+_NEED_DATES = ("window_months", "rebalance_months", "half_life_months", "membership")
+
+
+def is_array(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim > 0
+
+
+def from_arrays(returns: Any, keys: dict[str, Any]) -> tuple[BarePanel, dict[str, Any]]:
+    """The panel of the arrays, and the keywords with a column's name in place of each array."""
+    series = {role: keys[role] for role in ROLES if np.ndim(keys.get(role))}
+    return bare_panel(returns, series, "the array"), keys | {role: role for role in series}
+
+
+def require_fit_for_arrays(config: Config, keys: dict[str, Any]) -> None:
+    """Refuses what would have no effect on arrays. `keys` are the call's own keywords."""
+    for key in filter(config.has, _OF_READING):
+        raise InputError(
+            f"arrays are scenarios as given, so {key} does not apply. Remove it, or pass a "
+            "DataFrame."
+        )
+    named = keys | {key: config.value(key) for key in ("half_life_months", "membership")}
+    tables = (named, *(vars(spec.overrides) for spec in config.strategies.values()))
+    for key in (key for table in tables for key in _NEED_DATES if table.get(key) is not None):
+        raise needs_dates(key)
+
+
+def needs_dates(key: str) -> InputError:
+    return InputError(f"{key} needs dates, and arrays have none. Remove it, or pass a DataFrame.")
+
+
+def by_column(result: Any, field: str, returns: Any) -> Any:
+    """`result` with the weights in `field` for every column of an array, in order, zeros too."""
+    weights = getattr(result, field)
+    if weights is None or not is_array(returns):
+        return result
+    columns = map(str, range(_width(returns)))
+    return replace(result, **{field: dict.fromkeys(columns, 0.0) | weights})
+
+
+def by_number(returns: Any, portfolio: Any) -> Any:
+    """A list of weights for the columns of an array as a mapping. Anything else as it is."""
+    if not (is_array(returns) and isinstance(portfolio, np.ndarray | list | tuple)):
+        return portfolio
+    if np.shape(portfolio) != (_width(returns),):
+        raise InputError(
+            f"portfolio must have a weight for each of the array's {_width(returns):,} columns, "
+            f"and has the shape {np.shape(portfolio)}."
+        )
+    return dict(enumerate(portfolio))
+
+
+def one_column(returns: Any, column: Any) -> Any:
+    """The column that `compare` tests. An array of one series has no other."""
+    if is_array(returns) and np.ndim(column):
+        raise InputError("column is a column's number. For two series: compare(x, benchmark=y).")
+    if column is not None:
+        return column
+    if is_array(returns) and _width(returns) == 1:
+        return 0
+    raise InputError("compare needs the column to test. Name it with column.")
+
+
+def _width(returns: np.ndarray) -> int:
+    return returns.shape[1] if returns.ndim > 1 else 1
