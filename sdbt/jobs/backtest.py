@@ -65,7 +65,7 @@ def run_backtest(
             run = _compute(prepared, own, manifest, journal, observer, jobs, scheduler, checks)
             folder.publish(run)
         except BaseException as stop:
-            if journal.solves:
+            if any(map(prepared.study.is_resumable, journal.solves)):
                 stop.add_note(f"The work so far is kept in {out}. The same command resumes it.")
             raise
     return run
@@ -118,8 +118,8 @@ def _compute(
         observer.progress(stage, count, len(keys))
         with closing(run_tasks(study, remaining, done, jobs, scheduler)) as batches:
             for batch in batches:
-                if journal:
-                    journal.append(batch)
+                if journal and (kept := [each for each in batch if study.is_resumable(each.key)]):
+                    journal.append(kept)
                 observer.progress(stage, count := count + len(batch), len(keys))
 
     finish("Solving", study.keys(own=False), solves, partial(remaining_tasks, study, solves))

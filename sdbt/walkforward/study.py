@@ -110,6 +110,10 @@ class Study:
             if key[1] == index
         ]
 
+    def is_resumable(self, key: SolveKey) -> bool:
+        """Whether a solve is kept for a resume. By then a user's class may have been edited."""
+        return not self.strategies[key[1]].spec.has_users_class
+
     def chosen(
         self, strategies: Sequence[ScheduledStrategy], solves: Mapping[SolveKey, Solve]
     ) -> list[list[Solve]]:
@@ -157,7 +161,11 @@ class Study:
             None if self.costs is None else self.costs.tolist(),  # they enter the trade penalty
             [asdict(table) for table in (settings.backtest, settings.constraints, settings.solver)],
             [
-                (strategy.spec.table, asdict(strategy.settings.backtest))
+                (
+                    strategy.spec.table,
+                    strategy.spec.has_users_class,
+                    asdict(strategy.settings.backtest),
+                )
                 for strategy in self.strategies
             ],
         )
