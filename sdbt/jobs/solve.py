@@ -239,7 +239,7 @@ def _solution(
         fields["weights"] = weights_by_name(position, market)
         fields["cash"] = float(position[CASH])
         if spec.is_own:
-            fields |= {"mean": x.mean, "objective": x.mean, "violation": 0.0}
+            fields |= {"mean": x.mean, "objective": x.mean}
         else:
             fields["weights"].pop(CASH_AS_ASSET, None)
         if inputs.held and inputs.terms:

@@ -94,7 +94,9 @@ class KnownWindow:
     @property
     def held(self) -> "pd.Series":
         if not self._shows_holdings:
-            raise InputError("window.held needs uses_holdings = True on the class. Add that line.")
+            raise InputError(
+                "window.held needs uses_holdings = True on the class or function. Add that line."
+            )
         nothing = np.zeros(len(self._market.asset_names))
         return self._by_asset(nothing if self._position is None else self._position, "held")
 

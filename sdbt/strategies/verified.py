@@ -81,7 +81,7 @@ def solve_verified(
     elif isinstance(strategy, Rule):
         weights = strategy.weights(problem)
         mean = float(problem.means @ weights)
-        answer = Answer("optimal", "rule", weights, mean, violation=0.0, objective=mean)
+        answer = Answer("optimal", "rule", weights, mean, objective=mean)
     elif rule := problem.limits.total_out_of_reach:
         answer = Answer("infeasible", engine, note=f"the eligible assets cannot meet {rule.words}")
     elif problem.limits.are_out_of_reach:
