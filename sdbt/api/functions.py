@@ -53,6 +53,7 @@ from sdbt.market.single_window import open_window
 from sdbt.walkforward.prepare import prepare
 
 Returns = Any  # a DataFrame, an array of scenarios by asset, or None for the embedded sample
+Plugins = str | Path | Sequence[str | Path] | None  # Python files, or names of modules
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,7 @@ class _BacktestCall(DataKeywords, schema.BacktestKeys):
     strategies: str | Criterion | Sequence[str | Criterion] | Mapping[str, Any] = ()
     _: KW_ONLY
     config: ConfigSource = None
+    plugins: Plugins = None
     out: str | Path | None = None
     start: Date = None  # type: ignore[assignment]
     end: Date = None  # type: ignore[assignment]
@@ -117,7 +119,7 @@ def backtest(call: _BacktestCall, settings: dict[str, Any]) -> Run:
         raise InputError("jobs must be 1 or more, or None for all cores.")
     if checks != "all" and (isinstance(checks, str) or checks < 0):
         raise InputError('cross_check must be a number of windows, or "all".')
-    config = _with_strategies(load_config(call.config), call.strategies)
+    config = _with_strategies(load_config(call.config, call.plugins), call.strategies)
     config = configured(config, call.returns, settings | {"start": call.start, "end": call.end})
     prepared = prepare(replace(config, with_robustness=True) if call.robustness else config)
     warn(prepared.notes)
@@ -151,6 +153,7 @@ class _SolveCall(DataKeywords, schema.SolveKeys):
     strategy: str | Criterion | None = None
     _: KW_ONLY
     config: ConfigSource = None
+    plugins: Plugins = None
     start: Date = None
     end: Date = None
     holdings: HoldingsSource | str | None = None
@@ -180,7 +183,7 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     given = {key: getattr(call, key) for key in keys}
     if call.holdings is None and (key := setting_that_needs_holdings(settings | given)):
         raise InputError(f"{key} needs the portfolio to trade from. Pass holdings.")
-    config = load_config(call.config)
+    config = load_config(call.config, call.plugins)
     if strategy is None and config.strategies == load_config().strategies:
         strategy = "ssd"
     if strategy is None and len(config.strategies) > 1:
