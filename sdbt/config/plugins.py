@@ -12,6 +12,8 @@ from typing import Any
 from sdbt.config.convert import as_builtins
 from sdbt.errors import InputError
 
+_imported_beside: list[str] = []  # the modules that the last file imported from its own folder
+
 
 def plugin_names(given: Any, place: str, folder: Path = Path()) -> list[str]:
     """One plug-in or several as a list, with each file's path taken from `folder`."""
@@ -52,12 +54,18 @@ def _run_file(path: Path) -> None:
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     linecache.checkcache(str(path))
-    sys.path.append(str(path.parent))  # it may import the files beside it
+    # It may import the files beside it, which must not be taken for another folder's of that name.
+    while _imported_beside:
+        sys.modules.pop(_imported_beside.pop(), None)
+    earlier = set(sys.modules)
+    sys.path.append(str(path.parent))
     try:
         # Not imported: Python's cached bytecode misses an edit made within the same second.
         exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
     finally:
         sys.path.remove(str(path.parent))
+        added = sys.modules.keys() - earlier
+        _imported_beside.extend(each for each in added if path.with_name(f"{each}.py").is_file())
 
 
 def _fault(error: BaseException) -> str:
