@@ -3,6 +3,7 @@
 import inspect
 import io
 import linecache
+import marshal
 import pickle
 import sys
 import sysconfig
@@ -17,13 +18,14 @@ import cloudpickle
 from sdbt.errors import InputError
 from sdbt.walkforward.study import Study
 
+_PYTHON = sysconfig.get_python_version()
 _REMEDY = "or solve in this process, with --jobs 1 and no --scheduler."
 
 
 def packed(study: Study, in_band: Callable[[pickle.PickleBuffer], bool] | None = None) -> bytes:
     """The study as bytes. They hold the code of users' classes, unless that is installed."""
     if not any(strategy.spec.has_users_class for strategy in study.reported):
-        return pickle.dumps(study, 5, buffer_callback=in_band) + pickle.dumps({})
+        return pickle.dumps((None, {})) + pickle.dumps(study, 5, buffer_callback=in_band)
     with io.BytesIO() as file, ExitStack() as stack:
         for module in _users_modules():
             cloudpickle.register_pickle_by_value(module)
@@ -36,11 +38,17 @@ def packed(study: Study, in_band: Callable[[pickle.PickleBuffer], bool] | None =
                 f"your classes cannot be sent to the workers: {error}. "
                 f"Make that object inside the method that uses it, {_REMEDY}"
             ) from error
-        return file.getvalue() + pickle.dumps(pickler.sources)
+        return pickle.dumps((_PYTHON, pickler.sources)) + file.getvalue()
 
 
 def unpacked(data: bytes, buffers: Iterable[Any] = ()) -> Study:
     file = io.BytesIO(data)
+    python, sources = pickle.load(file)
+    if python not in (None, _PYTHON):  # another version would misread the compiled code
+        raise InputError(
+            f"your classes are from Python {python}, and a worker has {_PYTHON}. "
+            f"Use one version everywhere, {_REMEDY}"
+        )
     try:
         study: Study = pickle.load(file, buffers=buffers)
     except (ImportError, AttributeError) as error:
@@ -48,7 +56,7 @@ def unpacked(data: bytes, buffers: Iterable[Any] = ()) -> Study:
             f"a worker cannot load your classes: {error}. Install what they import on every "
             f"worker, {_REMEDY}"
         ) from None
-    for name, lines in pickle.load(file).items():
+    for name, lines in sources.items():
         linecache.cache[name] = (0, None, lines, name)
     return study
 
@@ -67,11 +75,10 @@ class _Pickler(cloudpickle.Pickler):
         # A cached function would go by its name alone, which only an installed module has there.
         if isinstance(thing, _lru_cache_wrapper) and thing.__module__ in self.by_value:
             return _cached, (thing.__wrapped__, thing.cache_parameters())
-        reduced = super().reducer_override(thing)
-        if inspect.isfunction(thing) and reduced is not NotImplemented:
-            name = thing.__code__.co_filename
-            self.sources[name] = linecache.getlines(name)
-        return reduced
+        if inspect.iscode(thing):
+            self.sources[thing.co_filename] = linecache.getlines(thing.co_filename)
+            return marshal.loads, (marshal.dumps(thing),)  # cloudpickle would drop its file's name
+        return super().reducer_override(thing)
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
