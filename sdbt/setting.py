@@ -22,6 +22,7 @@ class Setting:
     # "FILE" is a path. A list or table is a repeatable flag; with ",..." it also takes commas.
     metavar: str | None = None
     flag: str | None = None  # only where it is not named after the key
+    has_flag: bool = True  # a table of tables is too much for a command line
     common: bool = False  # listed first in --help
     replaces: str | None = None  # another key for the same thing; this one wins if it is set
 

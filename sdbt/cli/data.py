@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 _SHOWN_FINDINGS = 20
 _FEW_SERIES = 12
+_plan_option = click.option(
+    "--plan", is_flag=True, help="Print every choice of reading as a config's [data] table."
+)
 
 
 @click.group("data")
@@ -61,23 +64,32 @@ def fetch(dataset: str, base_url: str, timeout: float) -> None:
 
 @command.command("import", cls=GroupedCommand)
 @click.argument("files", nargs=-1, required=True, type=Path, metavar="FILE...")
-@click.option("--out", required=True, type=Path, metavar="FILE.parquet", help="The panel to write.")
+@click.option("--out", type=Path, metavar="FILE.parquet", help="The panel to write.")
+@_plan_option
 @setting_flags(ReadOptions)
-def import_files(files: tuple[Path, ...], out: Path, settings: dict[str, Any]) -> None:
+def import_files(
+    files: tuple[Path, ...], out: Path | None, plan: bool, settings: dict[str, Any]
+) -> None:
     """Turn files into one panel of returns, joined by date.
 
     A FILE is text, a workbook, Parquet, Feather, JSON, Stata, SAS or MATLAB, or a folder of them.
     """
-    from sdbt.data.load import load_files, load_panel
     from sdbt.data.panel import yearly_figures
     from sdbt.data.stored_panel import check_destination, write_panel
     from sdbt.data.survey import extremes_first, frozen_series
 
-    check_destination(out, files)
-    options = ReadOptions(**settings)
-    panel = load_files(files, options) if files[1:] else load_panel(files[0], options)
+    if out is None and not plan:
+        raise click.UsageError("Missing option '--out'.")
+    if out is not None:
+        check_destination(out, files)
+    panel, table = _read_with_plan(files, ReadOptions(**settings))
     notice(*panel.notes, *frozen_series(panel))
-    write_panel(panel, out)
+    if out is not None:
+        write_panel(panel, out)
+    if plan:
+        notice(*([f"Wrote {out}: {_outline(panel)}."] if out else []))
+        click.echo(table)
+        return
     say(f"Wrote {out}: {_outline(panel)}.")
     figures = yearly_figures(panel)
     names = list(figures.index) if len(figures) <= _FEW_SERIES else extremes_first(figures)
@@ -96,8 +108,9 @@ def import_files(files: tuple[Path, ...], out: Path, settings: dict[str, Any]) -
 
 @command.command(cls=GroupedCommand)
 @click.argument("files", nargs=-1, type=Path, metavar="[FILE]...")
+@_plan_option
 @setting_flags(ReadOptions)
-def info(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
+def info(files: tuple[Path, ...], plan: bool, settings: dict[str, Any]) -> None:
     """Show span, frequency, series, gaps and suspicious values.
 
     Several files are joined. Without a FILE, it describes the embedded sample.
@@ -107,6 +120,13 @@ def info(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
     from sdbt.market.loading import read_panel
 
     read = ReadOptions(**settings)
+    if plan:
+        if not files:
+            raise click.UsageError("--plan needs a FILE. The embedded sample leaves no choice.")
+        panel, table = _read_with_plan(files, read)
+        notice(*panel.notes)
+        click.echo(table)
+        return
     try:
         panel = read_panel(list(files), read) if files else load_sample()
         findings, is_refused = list(map(str, survey.suspicious_values(panel))), False
@@ -125,6 +145,17 @@ def info(files: tuple[Path, ...], settings: dict[str, Any]) -> None:
     if panel.frequency:
         _say_findings("Gaps in the calendar", survey.calendar_gaps(panel))
     _say_findings("Suspicious values", findings)
+
+
+def _read_with_plan(files: Sequence[Path], options: ReadOptions) -> tuple["Panel", str]:
+    from sdbt.data.plan import as_data_table
+    from sdbt.data.reading import files_read
+    from sdbt.market.loading import read_panel
+
+    with files_read() as read:
+        panel = read_panel(list(files), options)
+    plans = [(file.path.as_posix(), file.reading.plan) for file in read if file.path]
+    return panel, as_data_table(plans, options.join or "shared")
 
 
 def _print_series(panel: "Panel", as_returns: bool) -> None:

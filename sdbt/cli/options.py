@@ -63,7 +63,7 @@ class GroupedCommand(click.Command):
 def setting_flags(keys: type) -> Callable[[Callback], Callback]:
     """Adds a flag for each setting of the class `keys`. The command gets them as `settings`."""
     taken, for_reading = settings_of(keys), settings_of(ReadOptions)
-    declared = {key: each for key, each in DECLARED.items() if key in taken}
+    declared = {key: each for key, each in DECLARED.items() if key in taken and each.has_flag}
 
     def decorate(command: Callback) -> Callback:
         @wraps(command)

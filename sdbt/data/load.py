@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +20,7 @@ from sdbt.data.formats.parquet import (
     read_parquet_rows,
     reading_parquet,
 )
-from sdbt.data.formats.source import TypedTable, Workbook, open_source, source_name
+from sdbt.data.formats.source import TypedTable, Workbook, open_source
 from sdbt.data.join import join_panels
 from sdbt.data.limits import check_counted_so_far, check_file_size
 from sdbt.data.meaning.french_file import read_library_text
@@ -30,17 +29,16 @@ from sdbt.data.names import folded, listed
 from sdbt.data.options import ALL_RETURNS, NO_OPTIONS, Purpose, ReadOptions
 from sdbt.data.origin import origin_of
 from sdbt.data.panel import Panel
-from sdbt.data.reading import Reading
+from sdbt.data.reading import Reading, source_name, start_reading
 from sdbt.data.sheets import load_workbook
 from sdbt.data.stored_panel import as_stored_panel
 from sdbt.data.tables.dates import holds_dates, is_date_name
 from sdbt.data.tables.grid import find_table
 from sdbt.data.tables.layout import as_stored
-from sdbt.data.tables.long_layout import is_series_name
+from sdbt.data.tables.long_layout import holds_text, is_series_name, names_series
 from sdbt.data.tables.quotes import is_quote_field
 from sdbt.data.tables.selection import checking_names, each_selected, file_stem, selected
 from sdbt.data.vendors import french
-from sdbt.errors import InputError
 from sdbt.text import counted
 
 
@@ -51,11 +49,9 @@ def load_panel(
 
     A folder holds the Parquet parts of one table, or else files to join.
     """
-    if not path.is_dir() or is_partitioned(path) or not (files := list(files_in(path))):
+    files = list(files_in(path)) if path.is_dir() else []
+    if not files or is_partitioned(path) or _are_parts_of_one_table(files, options):
         return _load_table(path, options, purpose)
-    if all(map(is_parquet, files)):
-        with suppress(InputError):  # as when each has the same dates
-            return _load_table(path, options, purpose)
     name = source_name(path)
     check_file_size(name, sum(file.stat().st_size for file in files if file.exists()))
     panel = _joined([(file, options) for file in files], options, purpose)
@@ -64,8 +60,29 @@ def load_panel(
     return completed(panel, options, purpose)
 
 
+def _are_parts_of_one_table(files: list[Path], options: ReadOptions) -> bool:
+    """Parquet files are stacked if their rows are told apart alike, and no two share a row."""
+    if not all(map(is_parquet, files)):
+        return False
+    kinds, rows = set(), []
+    for file in files:
+        opened, _ = open_source(file, Reading(source_name(file), options))
+        assert isinstance(opened, TypedTable)
+        table = _as_table(opened.frame, options)
+        is_key = [
+            holds_dates(cells, str(name), at == 0) or holds_text(cells) or names_series(cells)
+            for at, (name, cells) in enumerate(table.items())
+        ]
+        keys = table.loc[:, is_key]
+        if len(table):
+            kinds.add(tuple((name, cells.dtype.kind) for name, cells in keys.items()))
+        if not keys.empty:
+            rows.append(pd.util.hash_pandas_object(keys, index=False).drop_duplicates())
+    return len(kinds) <= 1 and (not rows or pd.concat(rows).is_unique)
+
+
 def _load_table(path: Path, options: ReadOptions, purpose: Purpose) -> Panel:
-    reading = Reading(source_name(path), options)
+    reading = start_reading(path, options)
     try:
         with progress.of_file(reading.source), checking_names(options, reading.source):
             return _load(path, reading, purpose)
@@ -89,7 +106,7 @@ def panel_from_frame(
     A panel states its own units and factors, as a stored one does.
     """
     with checking_names(options, source):
-        return _from_frame(frame, Reading(source, options), purpose)
+        return _from_frame(frame, start_reading(source, options), purpose)
 
 
 def _load(path: Path, reading: Reading, purpose: Purpose) -> Panel:
@@ -122,7 +139,7 @@ def _from_frame(frame: pd.DataFrame | Panel, reading: Reading, purpose: Purpose)
     if not isinstance(frame, Panel):
         panel = interpret(_as_table(frame, reading.options), reading, purpose)
         return origin.applied_to(panel) if (origin := origin_of(frame)) else panel
-    stated = as_stored(_as_table(frame.frame), replace(reading, options=NO_OPTIONS))
+    stated = as_stored(_as_table(frame.frame), replace(reading, options=NO_OPTIONS, guesses=[]))
     return as_declared(selected(replace(frame, frame=stated), reading), reading, purpose)
 
 

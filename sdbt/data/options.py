@@ -64,6 +64,9 @@ class ReadOptions:
     no_header: bool | None = setting(None, "The first row is data.")
     first_date: str | None = setting(None, "Date undated rows from this day on.", metavar="DATE")
     frequency: Frequency | None = setting(None, "Goes with --first-date.")
+    by_sheet: dict[str, dict[str, Any]] | None = setting(
+        None, "With all_sheets, each sheet's own options, by its title.", has_flag=False
+    )
 
     @property
     def mark_in_doubt(self) -> DecimalMark | None:

@@ -6,11 +6,16 @@ plan. The rest of the stage reads `Reading.chosen`, and never guesses. So a plan
 options, reads its file the same way with nothing left to guess.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sdbt.data.options import ReadOptions
+from sdbt.data.options import NO_OPTIONS, ReadOptions
+from sdbt.setting import settings_of
+from sdbt.text import as_toml, printable
+
+# The options of the returns that hold for a study's other files too.
+_LENT = ("units", "date_order", "time_zone", "encoding", "decimal_mark")
 
 
 @dataclass(frozen=True)
@@ -22,9 +27,9 @@ class Guess:
 
 @dataclass(frozen=True)
 class Plan:
-    source: str
     options: ReadOptions  # declared and guessed alike
     evidence: Mapping[str, str] = field(default_factory=dict)  # by key, for those guessed
+    sheets: Mapping[str, "Plan"] = field(default_factory=dict)  # by title, if all were read
 
     def with_guess(self, guess: Guess) -> "Plan":
         """A guess never overrules a choice that was declared, or made earlier."""
@@ -34,11 +39,44 @@ class Plan:
         elif isinstance(chosen, dict):
             value = guess.value | chosen
         elif isinstance(chosen, list):
-            value = [*chosen, *(each for each in guess.value if each not in chosen)]
+            value = list(dict.fromkeys([*chosen, *guess.value]))
         else:
             value = chosen
         if value == chosen:
             return self
         evidence = "; ".join(filter(None, [self.evidence.get(guess.key), guess.evidence]))
         options = replace(self.options, **{guess.key: value})
-        return Plan(self.source, options, {**self.evidence, guess.key: evidence})
+        return Plan(options, {**self.evidence, guess.key: evidence}, self.sheets)
+
+    def table(self, shared: ReadOptions = NO_OPTIONS) -> dict[str, Any]:
+        """The file's own table in a config, without the choices that are `shared` already."""
+        table = {key: getattr(self.options, key) for key in settings_of(ReadOptions)}
+        del table["join"]  # which is about all the files
+        if self.sheets:
+            table["by_sheet"] = {name: own.table(self.options) for name, own in self.sheets.items()}
+        return {key: value for key, value in table.items() if value != getattr(shared, key)}
+
+    def lines(self, heading: str, shared: ReadOptions = NO_OPTIONS) -> list[str]:
+        """`table` in TOML, to stand under `heading`."""
+        lines = []
+        for key, value in self.table(shared).items():
+            comment = f"  # {printable(self.evidence[key])}" if key in self.evidence else ""
+            if not (key == "by_sheet" and self.sheets):
+                lines.append(f"{key} = {as_toml(value)}{comment}")
+        for title, own in self.sheets.items():
+            lines += ["", f"[{heading}.by_sheet.{as_toml(title)}]", *own.lines("", self.options)]
+        return lines
+
+
+def as_data_table(plans: Sequence[tuple[str, Plan]], join: str) -> str:
+    """A config's `[data]` table that reads these files, each by its plan."""
+    lines = ["# A choice with a comment was guessed, on that evidence.", "[data]"]
+    if len(plans) > 1:
+        lines.append(f"join = {as_toml(join)}")
+        for file, plan in plans:
+            lines += ["", "[[data.path]]", f"file = {as_toml(file)}", *plan.lines("data.path")]
+        return "\n".join(lines)
+    ((file, plan),) = plans
+    if lent := [key for key in _LENT if key in plan.evidence]:
+        lines.insert(1, f"# A study's other files take {', '.join(lent)} too, or give their own.")
+    return "\n".join([*lines, f"path = {as_toml(file)}", *plan.lines("data")])

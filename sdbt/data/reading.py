@@ -1,8 +1,12 @@
 """What every step of reading one source shares: its name, its plan, and the notes so far."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from pathlib import Path
+from typing import Any
 
 from sdbt.data.names import shortened
 from sdbt.data.options import ReadOptions
@@ -19,6 +23,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     price_kinds: set[str] = field(default_factory=set)  # "adjusted", "total return": as found
     guesses: list[Guess] = field(default_factory=list)
+    sheets: dict[str, "Reading"] = field(default_factory=dict)  # by title, if all are read
 
     def decide(self, guesses: Iterable[Guess]) -> None:
         """Enters in the plan what a stage has sniffed."""
@@ -26,7 +31,8 @@ class Reading:
 
     @property
     def plan(self) -> Plan:
-        return reduce(Plan.with_guess, self.guesses, Plan(self.source, self.options))
+        sheets = {title: own.plan for title, own in self.sheets.items()}
+        return reduce(Plan.with_guess, self.guesses, Plan(self.options, sheets=sheets))
 
     @property
     def chosen(self) -> ReadOptions:
@@ -51,3 +57,48 @@ class Reading:
             across = "row" if self.row_word == "column" else "column"  # in a transposed table
             parts.append(f'{across} "{shortened(column)}"')
         return ", ".join(parts)
+
+
+@dataclass(frozen=True)
+class FileRead:
+    path: Path | None  # None for a DataFrame
+    reading: Reading
+    key: str = "path"  # the setting that names it
+    takes: Collection[str] | None = None  # the options that its own table may have, if not all
+
+    @property
+    def table(self) -> dict[str, Any]:
+        """Its plan as the value of `key`, without the owner's folders."""
+        choices = self.reading.plan.table()
+        own = {key: choices[key] for key in choices if self.takes is None or key in self.takes}
+        return {"file": self.reading.source} | own
+
+
+_FILES_READ: ContextVar[list[FileRead] | None] = ContextVar("files_read", default=None)
+
+
+@contextmanager
+def files_read(key: str = "path", takes: Collection[str] | None = None) -> Iterator[list[FileRead]]:
+    """Lists the files that are read inside, for their plans. An outer use lists them by `key`."""
+    outer, files = _FILES_READ.get(), list[FileRead]()
+    token = _FILES_READ.set(files)
+    try:
+        yield files
+    finally:
+        _FILES_READ.reset(token)
+    if outer is not None:
+        outer.extend(replace(file, key=key, takes=takes) for file in files)
+
+
+def start_reading(source: Path | str, options: ReadOptions) -> Reading:
+    """`source` is a file or a folder, or what messages call a DataFrame."""
+    path = source if isinstance(source, Path) else None
+    reading = Reading(source_name(path) if path else str(source), options)
+    if (files := _FILES_READ.get()) is not None:
+        files.append(FileRead(path, reading))
+    return reading
+
+
+def source_name(path: Path) -> str:
+    """What messages call a file or folder."""
+    return path.name or path.resolve().name

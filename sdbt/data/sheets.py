@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 
+import msgspec
 import pandas as pd
 
 from sdbt.data.formats.workbook import SheetCells, read_workbook
@@ -11,7 +12,7 @@ from sdbt.data.join import condensed_notes, condensed_provenance, join_panels
 from sdbt.data.meaning.interpret import completed, from_figures, interpret
 from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.names import folded, listed, tidy
-from sdbt.data.options import Purpose
+from sdbt.data.options import Purpose, ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.data.reading import Reading
 from sdbt.data.tables.figures import Figures
@@ -20,22 +21,33 @@ from sdbt.data.tables.selection import each_selected
 from sdbt.data.tables.sheet_table import sheet_table
 from sdbt.data.vendors.fred import is_yield_name
 from sdbt.data.vendors.french import factor_columns, is_factor
+from sdbt.errors import suggest
+from sdbt.setting import settings_of
+from sdbt.spelling import option
 from sdbt.text import counted
 
 
 def load_workbook(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
     sheets = read_workbook(content, reading)
     if not reading.options.all_sheets:
+        if reading.options.by_sheet:
+            raise reading.error(
+                f"by_sheet goes with {option('all_sheets')}. Add that, or remove it."
+            )
         return interpret(sheet_table(sheets[0], reading), sheets[0].dating(reading), purpose)
     titles = [tidy(sheet.title) for sheet in sheets]
     reading.note(f"read {counted(len(sheets), 'sheet')}: {listed(titles)}.")
+    for title in reading.options.by_sheet or ():
+        if title not in titles:
+            raise reading.error(f'by_sheet: no sheet "{title}" is read. {suggest(title, titles)}')
     panels: list[Panel] = []
     part = replace(purpose, to_be_joined=True)
 
     def read(title: str, sheet: SheetCells) -> Panel:
-        own = sheet.dating(Reading(f"{reading.source}/{title}", reading.options))
+        own = sheet.dating(Reading(f"{reading.source}/{title}", _own_options(title, reading)))
+        reading.sheets[title] = own
         figures = arrange(sheet_table(sheet, own), own, part)
-        names = _new_names(list(figures.frame), title, panels, own, purpose)
+        names = _new_names(list(figures.frame), title, panels, reading, purpose)
         panels.append(_interpret_as(names, figures, own, part))
         return panels[-1]
 
@@ -51,6 +63,18 @@ def load_workbook(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
         notes=(*reading.notes, *joined.notes),
     )
     return completed(whole, reading.options, purpose)
+
+
+def _own_options(title: str, reading: Reading) -> ReadOptions:
+    own = (reading.options.by_sheet or {}).get(title, {})
+    keys = settings_of(ReadOptions)
+    for key in (key for key in own if key not in keys):
+        raise reading.error(f'by_sheet: "{title}" has an unknown key "{key}". {suggest(key, keys)}')
+    try:
+        checked = msgspec.convert(own, ReadOptions, strict=False)
+    except msgspec.ValidationError as error:
+        raise reading.error(f'by_sheet: "{title}": {error}.') from None
+    return replace(reading.options, **{key: getattr(checked, key) for key in own})
 
 
 def _new_names(
@@ -110,19 +134,19 @@ def _side_by_side(panels: list[Panel], reading: Reading) -> Panel:
             dated, undated = (panel, first) if panel.dated else (first, panel)
             raise reading.error(
                 f"{dated.source} has dates and {undated.source} has none, so their rows cannot be "
-                "matched. Hide the sheet that is not data, or choose one with --sheet."
+                f"matched. Hide the sheet that is not data, or choose one with {option('sheet')}."
             )
         if len(panel.frame) != len(first.frame):
             raise reading.error(
                 f"{first.source} gives {counted(len(first.frame), 'row')} and {panel.source} "
                 f"{len(panel.frame):,}. Without dates, only sheets of equal length can be "
-                "matched. Add dates, or choose one sheet with --sheet."
+                f"matched. Add dates, or choose one sheet with {option('sheet')}."
             )
     frame = pd.concat([panel.frame for panel in panels], axis="columns")
     if repeated := [name for name, count in Counter(frame.columns).items() if count > 1]:
         raise reading.error(
             f"more than one sheet has a series named {listed(repeated)}. "
-            "Rename them, or choose one sheet with --sheet."
+            f"Rename them, or choose one sheet with {option('sheet')}."
         )
     return Panel(
         frame,

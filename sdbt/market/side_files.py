@@ -12,6 +12,7 @@ from sdbt.config.config import Config
 from sdbt.config.named_file import IN_PYTHON, File, NamedFile
 from sdbt.config.schema import DataSettings
 from sdbt.data.options import ReadOptions, SideOptions, Units, Values
+from sdbt.data.reading import files_read
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.setting import settings_of
 from sdbt.spelling import Keywords, OwnTable, asked_by, asker
@@ -93,7 +94,7 @@ def read_named(
         )
     options = replace(file.over(side_options(data)), takes_own=True)
     try:
-        with asked_by(_own_table(key, file, takes)):
+        with asked_by(_own_table(key, file, takes)), files_read(key, takes):
             content: Any = reader(file.path if frame is None else frame, options)
     except InputError as error:
         advice = error.advice if isinstance(error, DoubtfulValues) else {}

@@ -37,6 +37,7 @@ class DataDescription(Struct, frozen=True):
     benchmark: str
     provenance: list[str]
     caveats: list[str]
+    plans: dict[str, list[dict[str, Any]]] = {}  # each file's table of choices, by its config key
 
 
 class RobustnessSpan(Struct, frozen=True):

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from sdbt.config.config import Config
 from sdbt.config.strategies import Column, require_solvers
 from sdbt.data.panel import Panel
+from sdbt.data.reading import files_read
 from sdbt.data.survey import Suspicion, suspicious_values
 from sdbt.market.clock import late_factors, late_rows, overlapping_rows
 from sdbt.market.loading import asset_costs, open_market, study_factors
@@ -43,9 +45,20 @@ class PreparedBacktest:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]  # those of the notes that a reader of the report needs too
     suspicions: list[Suspicion]  # of every series, since what is held is known only after solving
+    plans: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by the files' keys
 
 
 def prepare(config: Config) -> PreparedBacktest:
+    with files_read() as files:
+        prepared = _prepared(config)
+    plans: dict[str, list[dict[str, Any]]] = {}
+    for file in files:
+        if file.path and file.table not in plans.setdefault(file.key, []):
+            plans[file.key].append(file.table)
+    return replace(prepared, plans=plans)
+
+
+def _prepared(config: Config) -> PreparedBacktest:
     require_solvers(config.strategies.values(), config.settings)
     own = own_sources(config)
     loaded = open_market(config, names_in_targets(own))

@@ -18,7 +18,7 @@ from sdbt.data.formats.signatures import OLD_OFFICE, PARQUET, ZIP, is_json, pars
 from sdbt.data.formats.statistical import read_matlab, read_sas, read_sas_transport, read_stata
 from sdbt.data.formats.workbook import SheetCells, read_list_sheet
 from sdbt.data.options import ReadOptions
-from sdbt.data.reading import Reading
+from sdbt.data.reading import Reading, start_reading
 
 FRAME_HEADER = 0
 """The number of the row that holds a DataFrame's column names. A file's rows start at 1."""
@@ -47,11 +47,6 @@ _READERS = {
     "MATLAB": read_matlab,
     "Arrow": read_arrow,
 }
-
-
-def source_name(path: Path) -> str:
-    """What messages call a file or folder."""
-    return path.name or path.resolve().name
 
 
 def open_source(path: Path, reading: Reading) -> tuple[Opened, Reading]:
@@ -88,8 +83,8 @@ def read_cells(
 ) -> tuple[SheetCells, Reading]:
     """A list's rows of cells. `holds_list` picks the sheet of a workbook that has several."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source), Reading(frame_name, options)
-    reading = Reading(source_name(source), options)
+        return _from_frame(source), start_reading(frame_name, options)
+    reading = start_reading(source, options)
     with progress.of_file(reading.source):
         opened, reading = open_source(source, reading)
         if isinstance(opened, Workbook):

@@ -91,8 +91,8 @@ def _read_section(section: Section, reading: Reading) -> pd.DataFrame:
     body = [row[: len(names) + 1] for row in rows.values()]
     table = pd.DataFrame(body, list(rows), ["date", *names], dtype=object)
     # The library's dates need no remark, and options meant for other files don't apply.
-    dates = read_dates(table["date"], replace(reading, notes=[]))
-    return arrange(table.assign(date=dates), replace(reading, options=ReadOptions())).frame
+    fixed = replace(reading, options=ReadOptions(layout="wide", date_column="date"), guesses=[])
+    return arrange(table.assign(date=read_dates(table["date"], fixed.quietly())), fixed).frame
 
 
 def _fixed_width_names(section: Section, reading: Reading) -> list[str]:

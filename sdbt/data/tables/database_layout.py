@@ -92,6 +92,7 @@ def read_database(table: DatedTable, selection: Selection, reading: Reading) -> 
     is_percent = column_key(column) in database.in_percent and reading.options.units != "decimal"
     if is_percent and not is_decimal:
         reading.note(f"read as percent, as {database.name} gives it.", column=column)
+        reading.decide([Guess("units", "percent", f'{database.name} gives "{column}" so')])
         values, is_decimal = values / 100, True
     frame = long_layout.widen(values, labels, table, selection, reading)
 

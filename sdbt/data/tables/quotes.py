@@ -140,6 +140,8 @@ def one_column_for_each_ticker(
     """By position, each ticker's column of prices, and the columns that are part of no history."""
     if table.columns.nlevels == 1:
         pairs = _split_names(list(table.columns), selection)
+        if not any(map(all, pairs.values())):
+            raise reading.error(f"no column is named like AAA.Close. Check {option('layout')}.")
         others = [name for name, ticker in pairs.values() if name and not ticker]
         if others := [name for name in others if not is_date_name(name)]:
             reading.note(f"part of no price history, so series of their own: {listed(others)}.")

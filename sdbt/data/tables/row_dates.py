@@ -66,7 +66,7 @@ def take_dates(columns: Columns, reading: Reading) -> DatedTable:
         if cells.name in unused:
             cells, used, unused = _joined_dates(table, parts), unused, []
         check_dating_options(str(cells.name), reading)
-        dates, why = read_dates(cells, reading), f'the dates are in "{cells.name}"'
+        dates, why = read_dates(cells, reading), f'the dates are in "{cells.name or places[""]}"'
         others = [name for name in table if name not in (*used, *unused)]
         unused += _calendar_columns(table, others, dates)
     # By place, since in a long table a name such as DAY would drop that ticker too.
@@ -115,7 +115,7 @@ def _calendar_columns(table: pd.DataFrame, names: list[str], dates: pd.DatetimeI
     for name in names:
         if len(dates) > 2 and str(first_row[name]).startswith(f"{dates[0].year}."):
             numbers = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
-            if (np.abs(numbers - dates.year - dates.dayofyear / 365) < 0.1).all():
+            if (np.abs(numbers - dates.year - dates.day_of_year / 365) < 0.1).all():
                 echoes.append(name)
     return echoes
 
