@@ -17,6 +17,7 @@ from sdbt.market.clock import late_factors, late_rows, overlapping_rows
 from sdbt.market.loading import asset_costs, open_market, study_factors
 from sdbt.market.notices import absences, frozen_prices, survivorship
 from sdbt.problem.scenarios import effective_scenarios
+from sdbt.solvers.outcome import Status
 from sdbt.text import counted
 from sdbt.walkforward.choosing import candidates
 from sdbt.walkforward.holdings import CASH, all_in, scenario_returns
@@ -122,33 +123,37 @@ def own_solves(
     drifted = all_in(CASH, study.market)
     for rebalance, index in keys:
         strategy, started = study.strategies[index], time.perf_counter()
-        window_rows, window = (
-            strategy.schedule.rebalances[rebalance].window_rows,
-            strategy.window(rebalance),
-        )
+        window_rows = strategy.schedule.rebalances[rebalance].window_rows
         source = sources[strategy.name]
         if isinstance(source, OwnCode) and strategy.is_sequential:
             drifted = drifted if rebalance else all_in(CASH, study.market)
             source = replace(source, held=drifted)
+        window = strategy.window(rebalance, drifted if strategy.spec.uses_holdings else None)
         position = own_position(strategy.name, source, study.market, window_rows, window)
         if strategy.is_sequential:
             drifted = strategy.drift(strategy.position(rebalance, position, drifted), rebalance)
         p, holdings, mean = window.problem.probabilities, None, None
-        if position is not None:
+        status: Status = "optimal"
+        note = ""
+        if not len(window.eligible) and position is None:
+            status, note = "infeasible", "no asset is eligible"
+        elif position is None:
+            status, note = "not_found", "the function gave no portfolio"
+        else:
             holdings = nonzero_weights(position)
             mean = float(p @ scenario_returns(study.market, window, position))
         yield Solve(
             rebalance,
             index,
             holdings,
-            status="optimal" if holdings else "infeasible",
+            status=status,
             mean=mean,
             bound=None,
-            violation=0.0 if holdings else None,
+            violation=None,
             engine="rule",
             seconds=time.perf_counter() - started,
             fell_back=False,
-            note="" if holdings else "no asset is eligible",
+            note=note,
             objective=mean,
             effective_scenarios=effective_scenarios(p),
         )
