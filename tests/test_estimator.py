@@ -79,7 +79,7 @@ def test_an_unsolved_window_raises_so_that_the_fallback_applies():
     [
         ("ssd", X[1:], Y[:-1], "different indexes"),
         ("ssd", X, X, "one series"),
-        ("ssd", X, Y.shift(), "no return in row 1"),
+        ("ssd", X, Y.shift(), "no number in row 1"),
         ("ssd", X[:1], None, "too short"),
         ("ssd:window_months=6", X, Y, "window_months does not apply"),
         ("ssd:max_turnover=0.1", X, Y, "max_turnover does not apply"),
