@@ -27,7 +27,7 @@ _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space":
 _SAMPLED_LINES = 200
 _TOP_ROWS = 200  # they tell the usual width
 _BLOCK_CHARACTERS = 1 << 20
-_COLUMNS_PER_BLOCK = 128  # wider tables get longer blocks, since each column of each has its cost
+_COLUMNS_PER_BLOCK = 256  # wider tables get longer blocks, since each column of each has its cost
 _SPACE = r"[\t\v\f\x1c-\x1f\x85\pZ]"
 
 
@@ -35,11 +35,11 @@ def split_text(text: str, reading: Reading) -> Grid:
     if line := re.match(r'"?sep=(.).*', text, flags=re.IGNORECASE):  # as Excel has it
         return _split(text, line.end(), line[1], reading)
     if reading.options.separator is None:
-        reading.decide([sniff_separator(text)])
+        reading.decide([_sniff_separator(text)])
     return _split(text, 0, _SEPARATORS[str(reading.chosen.separator)], reading)
 
 
-def sniff_separator(text: str) -> Guess:
+def _sniff_separator(text: str) -> Guess:
     found = find_separator(list(islice(_lines_from(text, 0), _SAMPLED_LINES)))
     name = next(name for name, separator in _SEPARATORS.items() if separator == found)
     return Guess("separator", name, "no likelier one divides most lines")

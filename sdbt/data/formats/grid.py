@@ -40,6 +40,9 @@ class Grid:
     def top(self, count: int) -> Rows:
         return dict(islice(self, count))
 
+    def bottom(self, count: int) -> Rows:
+        return dict(sorted(islice(reversed(self), count)))
+
     def between(self, first: int | None, last: int | None) -> "Grid":
         """The rows with these numbers and those between. None leaves that end open."""
         low, high = first or 0, np.iinfo(np.int32).max if last is None else last

@@ -1,10 +1,10 @@
 """Finding the table of returns in a grid: its header, its body, and the rest."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice, pairwise, zip_longest
+from itertools import pairwise, zip_longest
 
 import pandas as pd
 
@@ -39,45 +39,49 @@ _NO_NUMBERS = "there are no rows of numbers. Expected column names, then the dat
 _UNIT = re.compile(r"[(\[].*[)\]]|(in)?(%|percent|pct|decimal|usd|eur|gbp|[$€£])|[dmy./-]{6,}")
 
 
-def find_table(whole: Grid, reading: Reading) -> pd.DataFrame:
+def find_table(grid: Grid, reading: Reading) -> pd.DataFrame:
     """The body under its column names, indexed by row number. The cells stay as they are."""
     _check_row_options(reading)
-    grid = whole.between(None, reading.options.last_row)
-    if len(grid) < 2:
+    allowed = grid.between(None, reading.options.last_row)
+    if len(allowed) < 2:
         raise reading.error("there is no data. Expected column names, then rows of numbers.")
-    _sniff_top(grid, reading)
+    _sniff_top(allowed, reading)
     header, first = reading.chosen.header_row, reading.chosen.first_row or 1
-    body, skipped = grid.between(first, None), grid.between(None, first - 1)
-    no_data = reading.error(f"there is no data from {reading.row_word} {first} on.")
-    if not body:
-        raise no_data
-    (first_row,) = body.top(1).values()
-    levels = None
+    above, body = allowed.between(None, first - 1), allowed.between(first, None)
+    _, first_row = next(iter(body), (first, ("",)))
     if header is None:
-        names = [f"col{place}" for place in range(1, len(first_row) + 1)]
+        names, levels = [f"col{place}" for place in range(1, len(first_row) + 1)], None
     else:
-        upper = [row for _, row in islice(reversed(grid.between(None, header)), TOP_ROWS)][::-1]
-        levels = _two_level_header([list(map(to_label, row)) for row in upper])
-        names = levels[0] if levels else _names(upper[-1], first_row)
-        body = body.without(upper[-1])  # files that were pasted together have the header again
-        skipped = skipped.between(header + 1, None) if levels else skipped.without(upper[-1])
-
-    if (last := last_data_row(body, len(names))) is None:
-        raise no_data
-    if below := whole.between(last + 1, None):
-        reading.decide([Guess("last_row", last, "the rows below are totals or remarks")])
-    note_left_out(skipped, reading)
-    note_left_out(below, reading)
-    body = body.between(None, last)
-    check_shape(reading.source, len(body), len(names))
-    if misfit := first_misfit(body, names):
-        number, problem = misfit
-        raise _no_table(problem, grid.top(10), reading, number)
-    table = body.frame(len(names))
+        heading = list(above.between(None, header).bottom(TOP_ROWS).values())
+        levels = _two_level_header(heading)
+        names = levels[0] if levels else _names(heading[-1], first_row)
+        body = body.without(heading[-1])  # files that were pasted together have the header again
+        above = above.between(header + 1, None) if levels else above.without(heading[-1])
+    note_left_out(above, reading)
+    table = _read_body(_without_foot(body, grid, len(names), reading), names, grid, reading)
     table.columns = pd.MultiIndex.from_arrays(levels) if levels else names
     if header is None:
         return table[[name for name in names if not all(map(is_blank, in_short(table[name])))]]
     return table
+
+
+def _without_foot(body: Grid, grid: Grid, width: int, reading: Reading) -> Grid:
+    """Even above a declared last row, a total is never read as data."""
+    if (last := last_data_row(body, width)) is None:
+        first = reading.chosen.first_row
+        raise reading.error(f"there is no data from {reading.row_word} {first} on.")
+    if foot := grid.between(last + 1, None):
+        reading.decide([Guess("last_row", last, "the rows below are totals or remarks")])
+        note_left_out(foot, reading)
+    return body.between(None, last)
+
+
+def _read_body(body: Grid, names: list[str], grid: Grid, reading: Reading) -> pd.DataFrame:
+    check_shape(reading.source, len(body), len(names))
+    if misfit := first_misfit(body, names):
+        number, problem = misfit
+        raise _no_table(problem, grid, reading, number)
+    return body.frame(len(names))
 
 
 def declared_rows(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -110,9 +114,9 @@ def _check_row_options(reading: Reading) -> None:
 
 def _sniff_top(grid: Grid, reading: Reading) -> None:
     """Enters in the plan the header's row, if there is one, and the first row of data."""
-    options, top = reading.options, grid.top(TOP_ROWS)
+    options = reading.options
     if options.no_header:
-        first = options.first_row or _first_headless_row(top, reading)
+        first = options.first_row or _first_headless_row(grid, reading)
         reading.decide([Guess("first_row", first, "the rows above are titles")])
         return
     captions: Rows = {}
@@ -121,7 +125,7 @@ def _sniff_top(grid: Grid, reading: Reading) -> None:
     elif options.transpose:
         header = find_header(grid.top(30), partial(_rank_of_dates, reading), reading)
     else:
-        captions = _rows_above_data(grid, top, reading)
+        captions = _rows_above_data(grid, reading)
         header = _header_among(captions, reading)
     for number, row in grid.between((header or 0) + 1, None):
         is_caption = number in captions if captions else any(map(is_text, row))
@@ -132,17 +136,18 @@ def _sniff_top(grid: Grid, reading: Reading) -> None:
     raise reading.error("there is no data under the header.", row=header)
 
 
-def _no_table(problem: str, top: Rows, reading: Reading, row: int | None = None) -> InputError:
+def _no_table(problem: str, grid: Grid, reading: Reading, row: int | None = None) -> InputError:
     """The refusal, unless dates across the top explain it better."""
-    rows = [cells[:60] for cells in islice(top.values(), 10)]
+    rows = [cells[:60] for cells in grid.top(10).values()]
     is_dated = any(is_date(cells[0]) for cells in rows)
     if not (reading.options.transpose or is_dated) and any(map(dates_across.run_across, rows)):
         return reading.error(f"the dates run across the top. Add {option('transpose', True)}.")
     return reading.error(problem, row=row)
 
 
-def _rows_above_data(grid: Grid, top: Rows, reading: Reading) -> Rows:
+def _rows_above_data(grid: Grid, reading: Reading) -> Rows:
     """The rows among which the header is."""
+    top = grid.top(TOP_ROWS)
     start, first = _start_under_header(top), reading.options.first_row
     if start is None and first is None:
         problem = _NO_NUMBERS
@@ -151,13 +156,13 @@ def _rows_above_data(grid: Grid, top: Rows, reading: Reading) -> Rows:
                 f"the numbers have no header. Add {option('no_header', True)} to name them col1, "
                 f"col2 and so on, or name the header's row with {option('header_row')}."
             )
-        raise _no_table(problem, top, reading)
+        raise _no_table(problem, grid, reading)
     if not (above := grid.between(None, min(filter(None, [start, first])) - 1)):
         raise reading.error(
             f"no names stand above {option('first_row')}. "
             f"Check it, or add {option('no_header', True)}."
         )
-    return dict(sorted(islice(reversed(above), TOP_ROWS)))
+    return above.bottom(TOP_ROWS)
 
 
 @dataclass(frozen=True)
@@ -207,8 +212,9 @@ def _start_under_header(top: Rows) -> int | None:
     return None
 
 
-def _first_headless_row(top: Rows, reading: Reading) -> int:
+def _first_headless_row(grid: Grid, reading: Reading) -> int:
     """Titles may stand above the numbers, but no names. A spoilt row of figures is still data."""
+    top = grid.top(TOP_ROWS)
     data = _DataRows.of(top)
     for number, row in top.items() if any(map(data.include, top.values())) else ():
         if any(map(is_figure, row)) or all(map(is_missing, row)):
@@ -219,7 +225,7 @@ def _first_headless_row(top: Rows, reading: Reading) -> int:
                 f"the columns have names, such as {listed(names, 3)}. "
                 f"Leave out {option('no_header')}."
             )
-    raise _no_table(_NO_NUMBERS, top, reading)
+    raise _no_table(_NO_NUMBERS, grid, reading)
 
 
 def _are_numbered_names(row: Row, lower: list[Row]) -> bool:
@@ -232,7 +238,7 @@ def _are_numbered_names(row: Row, lower: list[Row]) -> bool:
 def _header_among(above: Rows, reading: Reading) -> int | None:
     """Of rows that fit alike, the lowest. So too of a header's two levels."""
     lowest = max(above)
-    if len(above) == 1 or _two_level_header([list(map(to_label, row)) for row in above.values()]):
+    if len(above) == 1 or _two_level_header(above.values()):
         return find_header({lowest: above[lowest]}, len, reading)
     rank = partial(_rank_of_names, len(above[lowest]))
     return find_header(dict(reversed(above.items())), rank, reading)
@@ -267,10 +273,11 @@ Levels = tuple[list[str], list[str]]
 """The field of each column, and its ticker."""
 
 
-def _two_level_header(rows: list[list[str]]) -> Levels | None:
-    if rows and any(map(is_date_name, rows[-1])) and any(map(is_quote_field, rows[-1])):
+def _two_level_header(heading: Iterable[Row]) -> Levels | None:
+    rows = [list(map(to_label, row)) for row in heading]
+    if any(map(is_date_name, rows[-1])) and any(map(is_quote_field, rows[-1])):
         return _tickers_over_fields(rows)
-    is_unlabelled = bool(rows) and not rows[-1][0]
+    is_unlabelled = not rows[-1][0]
     return (_tickers_over_fields(rows) if is_unlabelled else None) or _labelled_rows(rows)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -24,11 +25,9 @@ from sdbt.data.names import shortened, tidy
 from sdbt.data.options import DecimalMark, SideOptions
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
-from sdbt.data.tables.columns import as_arrow, coded, is_text_column
+from sdbt.data.tables.columns import as_arrow, coded, in_short, is_text_column
 from sdbt.spelling import option
 from sdbt.text import counted
-
-_MOST_CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -152,21 +151,10 @@ def sniff_decimal_mark(columns: list[pd.Series], reading: Reading) -> list[Guess
 
 def _distinct_texts(columns: list[pd.Series]) -> Iterator[str]:
     seen = {""}
-    for cell in _row_by_row(columns):
+    for cell in chain.from_iterable(map(in_short, columns)):
         if isinstance(cell, str) and cell not in seen:
             seen.add(cell)
             yield cell
-
-
-def _row_by_row(columns: list[pd.Series]) -> Iterator[object]:
-    """The first row usually settles the matter, so the others are fetched only when asked for."""
-    if not columns or columns[0].empty:
-        return
-    yield from (cells.array[0] for cells in columns)
-    count = 1 + _MOST_CELLS_AT_ONCE // len(columns)
-    for start in range(1, len(columns[0]), count):
-        parts = [cells.array[start : start + count].to_numpy(object) for cells in columns]
-        yield from np.column_stack(parts).ravel().tolist()
 
 
 def _read_text_column(cells: pd.Series, mark: DecimalMark) -> tuple[np.ndarray, np.ndarray, bool]:
