@@ -35,6 +35,8 @@ def coded(cells: pd.Series) -> tuple[np.ndarray, pd.Series]:
         parts = as_arrow(cells).dictionary_encode("encode").chunks
         codes = np.concatenate([part.indices.to_numpy() for part in parts])
         distinct = parts[-1].dictionary.to_numpy(zero_copy_only=False)
+        del parts
+        pa.default_memory_pool().release_unused()  # NumPy cannot reuse what Arrow keeps
     else:
         codes, distinct = pd.factorize(cells.to_numpy(object), use_na_sentinel=False)
     # Codes count up in order of first appearance.
