@@ -133,7 +133,7 @@ class UsersCuts(Separator):
         self.origin, self.unit = origin, unit
         self.is_curved, self.rounds = False, 0
         self.points: list[FloatArray] = []
-        self.ceilings: list[float] = []  # at each point, which no cut may exceed
+        self.values: list[FloatArray] = []  # at each point
         self.made: list[tuple[FloatArray, FloatArray]] = []  # gradients, and values at z = 0
 
     def evaluate(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -145,9 +145,6 @@ class UsersCuts(Separator):
     def divisors(self, gradients: FloatArray) -> FloatArray:
         """What to divide each function by, to put it in the units of the point."""
         return sizes_of(gradients)
-
-    def ceiling(self, values: FloatArray) -> float:
-        return float(values.max(initial=0))
 
     def cuts(self, x: FloatArray) -> Cuts:
         if len(self.points) >= _MOST_POINTS:
@@ -163,7 +160,7 @@ class UsersCuts(Separator):
         worst = breaches.argsort()[-_CUTS_PER_ROUND:]
         gradients = gradients[worst]
         self.points.append(point)
-        self.ceilings.append(self.ceiling(values))
+        self.values.append(values)
         self.made.append((gradients, values[worst] - gradients @ point))
         slopes = -gradients / divisors[worst, None]
         labels = worst.astype(float) if self.is_curved else np.full(len(worst), LINEAR)
@@ -202,11 +199,14 @@ class UsersCuts(Separator):
             values = self._quietly(point)[0]
             if np.isfinite(values).all():  # a point of our own choosing may be out of its range
                 self.points.append(point)
-                self.ceilings.append(self.ceiling(values))
+                self.values.append(values)
         gradients, intercepts = map(np.concatenate, zip(*self.made, strict=True))
-        excess = np.array(self.points) @ gradients.T + intercepts - np.array(self.ceilings)[:, None]
+        # Of several conditions, those that are met may be left out, and so be as high as 0.
+        floor = -np.inf if all(len(values) == 1 for values in self.values) else 0
+        ceilings = np.array([values.max(initial=floor) for values in self.values])
+        excess = np.array(self.points) @ gradients.T + intercepts - ceilings[:, None]
         allowed = _SLIP * self.unit * self.divisors(gradients) + 1e-12 * np.abs(intercepts)
-        self.points, self.ceilings, self.made = [], [], []
+        self.points, self.values, self.made = [], [], []
         if (excess > allowed).any():
             raise self.code.fault(
                 self.method,
@@ -263,6 +263,3 @@ class UsersObjectiveCuts(UsersCuts):
     def divisors(self, gradients: FloatArray) -> FloatArray:
         is_finite = np.isfinite(gradients).all(axis=1)
         return np.where(is_finite, self.scale / self.unit, np.inf)
-
-    def ceiling(self, values: FloatArray) -> float:
-        return float(values[0])

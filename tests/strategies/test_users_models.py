@@ -193,6 +193,7 @@ def test_a_block_that_disagrees_with_its_violation_gives_no_portfolio():
 
 SLIPS = {
     "wrong sign": (lambda v, g: (v, -g), "gradient is wrong"),
+    "wrong sign of the value": (lambda v, g: (-v, g), "gradient is wrong"),
     "too small": (lambda v, g: (v, 0.9 * g), "gradient is wrong"),
     "too large": (lambda v, g: (v, 1.1 * g), "gradient is wrong"),
     "shuffled": (lambda v, g: (v, np.roll(g, 1)), "gradient is wrong"),
