@@ -30,6 +30,12 @@ from sdbt.text import plain_number
 MOST_STRATEGIES = 500
 _RESERVED_NAMES = ("date", "year", "benchmark", "risk_free")  # columns of a run's tables
 _JOINED = ("among", "also")  # each takes several names as one value, so its list is no grid
+_USES: dict[Family, str] = {
+    "strategy": "a strategy's own kind, which starts a SPEC, as in {}",
+    "objective": "an objective, as in ssd:objective={}",
+    "limit": "a limit, as in ssd:also={}",
+    "scenarios": "a kind of scenarios, as in ssd:scenarios={}",
+}
 # A bare name that one of these shares with a user's option is refused. A built-in option that is
 # added later must not join them: it gives way, so that no user's SPEC stops working.
 _FIRST_OPTIONS = (
@@ -168,13 +174,17 @@ def _with_dotted_keys(options: dict[str, Any], kind: str) -> dict[str, Any]:
 
 def _class_named(kind: Any, noun: str, place: str, *families: Family) -> Any:
     classes = {name: cls for family in families for name, cls in registered(family).items()}
-    if _folded(kind) not in classes:
-        advice = suggest(_folded(kind), classes) if classes else ""
-        raise InputError(
-            f'{place}: unknown {noun} "{_folded(kind)}". {advice} For one of your own, name its '
-            "file with --plugin (in a config: plugins).".replace("  ", " ")
+    kind = _folded(kind)
+    if kind in classes:
+        return classes[kind]
+    if uses := [use.format(kind) for family, use in _USES.items() if kind in registered(family)]:
+        advice = f"It is {uses[0]}."
+    else:
+        advice = (
+            f"{suggest(kind, classes) if classes else ''} For one of your own, put @register above "
+            "its class, and name its file with --plugin (in a config: plugins)."
         )
-    return classes[_folded(kind)]
+    raise InputError(f'{place}: unknown {noun} "{kind}". {advice.lstrip()}')
 
 
 def _spec_of(kind: str, options: dict[str, Any], place: str) -> StrategySpec:
@@ -233,6 +243,13 @@ def _owner_of(key: str, classes: list[Any], place: str) -> tuple[Any, str]:
     general = (ScenarioOptions, StrategySettings)
     if owners := owners or [cls for cls in general if key in options_of(cls)]:
         return owners[0], option
+    for cls in classes:
+        is_declared = hasattr(cls, option) or option in cls.__annotations__
+        if is_declared and not issubclass(cls, Tuned) and option not in options_of(cls):
+            raise InputError(
+                f'{place}: "{option}" is no option of {cls.__name__}. To make it one, put '
+                f'@dataclass above the class, and give it a type, as in "{option}: float = 1.0".'
+            )
     known = [name for cls in (*classes, *general) for name in options_of(cls)]
     raise InputError(f'{place}: unknown key "{key}". {_advice(key, known)}')
 

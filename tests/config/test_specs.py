@@ -43,6 +43,18 @@ def test_a_table_takes_a_list_for_also_and_a_grid_under_a_kind():
     ]
 
 
+def test_a_field_of_a_class_that_is_no_dataclass_is_explained():
+    class Plain(MyMeanVariance):
+        kind = "plain"
+        share: float = 1.0
+
+    register(Plain)
+    with pytest.raises(sdbt.InputError, match=r"no option of Plain.*put @dataclass above"):
+        plan("plain:share=0.9")
+    register(dataclass(frozen=True)(type("Mended", (MyMeanVariance,), dict(vars(Plain)))))
+    assert plan("plain:share=0.9").strategy.declared.share == 0.9
+
+
 def test_a_users_option_and_kind_win_over_sdbts():
     spec = plan("capped:shrink=3")
     assert (spec.strategy.declared.shrink, spec.scenarios.shrink) == (3, None)
@@ -61,7 +73,9 @@ def test_a_users_option_and_kind_win_over_sdbts():
         ("ssd:also=dara,objective=min_cvar", "local search"),
         ("top:also=spread", "also would have no effect"),
         ("ssd:also=ssd", "has already"),
-        ("spread", 'unknown kind "spread"'),
+        ("spread", 'unknown kind "spread". It is a limit, as in ssd:also=spread'),
+        ("my_cvar", "as in ssd:objective=my_cvar"),
+        ("unregistered", "put @register above its class"),
         ("ssd:also=spred", 'Did you mean "spread"'),
         ("ssd:holdings=3", "It goes with the limit spread"),
         ("ssd:scenarios=none", "unknown scenarios.*--plugin"),
