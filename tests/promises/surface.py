@@ -21,6 +21,7 @@ import pandas as pd
 from click.testing import CliRunner
 
 import sdbt
+from sdbt import extend
 from sdbt.cli.main import cli
 
 RECORDS = sorted(
@@ -159,11 +160,27 @@ def classes():
     }
 
 
+def extensions():
+    """What `sdbt.extend` offers. Users' methods are called by position, so the order counts."""
+    found = {}
+    for name in extend.__all__:
+        each = getattr(extend, name)
+        found[name] = [_call("", each)] if name in ("Row", "register") else []
+        for member, value in inspect.getmembers(each):
+            if member[0] != "_":
+                found[name].append(_call(member, value) if inspect.isfunction(value) else member)
+    return found
+
+
+def _call(name, function):
+    return f"{name}({', '.join(_signature(function)['positional'])})"
+
+
 def _write_record():
     last = json.loads(RECORDS[-1].read_text(encoding="utf-8"))
     with tempfile.TemporaryDirectory() as folder:
         record = {"commands": commands(), "config": last["config"], **outputs(Path(folder))}
-    record |= {"functions": functions(), "classes": classes()}
+    record |= {"functions": functions(), "classes": classes(), "extend": extensions()}
     text = _filled(json.dumps(record, indent=2)) + "\n"
     Path(__file__).with_name(f"{sdbt.__version__}.json").write_text(text, encoding="utf-8")
 

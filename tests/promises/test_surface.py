@@ -83,3 +83,9 @@ def test_functions_take_the_same_calls(promised):
 
 def test_classes_keep_their_fields_and_errors_their_bases(promised):
     assert lost(promised["classes"], surface.classes()) == []
+
+
+def test_users_models_keep_their_classes_and_methods(promised):
+    today = surface.extensions()
+    assert "conditions(self, x, y, p)" in today["Criterion"]
+    assert lost(promised.get("extend", {}), today) == []  # it is new in 0.4.0
