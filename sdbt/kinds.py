@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
@@ -29,6 +30,21 @@ class Tuned(Part):
 
     is_users: ClassVar[bool] = False
     uses_holdings = False
+    # How a plain name shows an option, with {value}, {percent} or {bp}. By default: key and value.
+    option_words: ClassVar[Mapping[str, str]] = {}
+
+    @property
+    def plain_name(self) -> str:
+        """What a report calls it."""
+        return self.kind.replace("_", " ")
+
+    @property
+    def description(self) -> str:
+        """Its part of the sentence "It seeks OBJECTIVE CRITERION, and also LIMIT", or "It RULE".
+
+        Without one, a report quotes the first line of its docstring.
+        """
+        return ""
 
     @property
     def declared(self) -> Any:

@@ -5,8 +5,10 @@ import json
 import os
 import re
 import shlex
+from collections.abc import Sequence
 from decimal import Decimal
 
+_MOST_LISTED = 4
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _PLAIN_WORD = re.compile(r"[\w@%+=:,./-]+")
 _POSIX_EXPANDS = re.compile(r"\$[^\s)]|[`!]|\\[\\$\n]")  # even between double quotes
@@ -47,6 +49,13 @@ def as_toml(value: object) -> str:
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """For example "1 window" or "1,204 windows"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def in_words(names: Sequence[str]) -> str:
+    """Names as a phrase: "a, b and c", or "a, b, c and 9 more"."""
+    if len(names) > _MOST_LISTED:
+        names = [*names[: _MOST_LISTED - 1], f"{len(names) - _MOST_LISTED + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def plain_number(value: float) -> str:

@@ -7,7 +7,7 @@ from sdbt.analysis.results import Results, changed_figures, merged_runs, unstore
 from sdbt.analysis.studies import STATUSES, optimised_solves
 from sdbt.config.schema import Constraints
 from sdbt.problem.conditions import WEIGHT_TOLERANCE
-from sdbt.text import counted
+from sdbt.text import counted, in_words
 from sdbt.version import __version__
 from sdbt.walkforward.ledger import Ledger
 
@@ -68,12 +68,35 @@ def solve_counts_sentence(ledger: Ledger) -> str:
         sentence = f"{every} was optimal and passed the check."
     if fell_back := int(solves["fell_back"].sum()):
         sentence += f" {counted(fell_back, 'solve')} fell back on the other engine."
+    traits = ledger.metadata.strategies
+    if users := [
+        name for name in traits if traits[name].shares_users_cuts or traits[name].pyomo_only
+    ]:
+        sentence += f" For {in_words(users)}, the check relies on the user's own code."
     return sentence
 
 
 def cross_check_sentence(ledger: Ledger) -> str:
-    if not (checks := ledger.metadata.cross_check):
-        return ""
+    """What the other engine found, and what it could not test."""
+    traits = ledger.metadata.strategies
+    sentences = []
+    if ledger.metadata.cross_check:
+        sentences += _cross_check_findings(ledger)
+        if shared := [name for name in traits if traits[name].shares_users_cuts]:
+            sentences.append(
+                f"For {in_words(shared)}, both engines take their cuts from the user's code, so "
+                "the cross-check tests the solvers and not that code."
+            )
+    if alone := [name for name in traits if traits[name].pyomo_only]:
+        sentences.append(
+            f"There is no cross-check for {in_words(alone)}: only one engine can solve a "
+            "criterion that is written in Pyomo."
+        )
+    return " ".join(sentences)
+
+
+def _cross_check_findings(ledger: Ledger) -> list[str]:
+    checks = ledger.metadata.cross_check
     failures = sum(not check.agrees for check in checks)
     largest = ledger.metadata.largest_difference
     agreed = "all agree" if len(checks) > 1 else "it agrees"
@@ -91,7 +114,7 @@ def cross_check_sentence(ledger: Ledger) -> str:
         )
     if solvers:
         sentences.append(f"It used {solvers}.")
-    return " ".join(sentences)
+    return sentences
 
 
 def solver_names(versions: Iterable[tuple[str, str]]) -> str:
@@ -217,10 +240,8 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
             "current price was sold beyond the cap on turnover. For late prices, see max_missing."
         )
     counts = broken.groupby(solves["strategy"], sort=False).sum()
-    choosers = {
-        entry["name"] for entry in ledger.metadata.strategy_tables if entry["kind"] == "choose"
-    }
     traits = ledger.metadata.strategies
+    choosers = [name for name in traits if traits[name].chooses]
     rules = [name for name in traits if not traits[name].optimised and name not in choosers]
     if len(rules) > _MOST_NAMED and has_mandate(ledger):
         sentences.append(

@@ -87,18 +87,20 @@ def non_dominance_table(run: Results, realised: RealisedSnd) -> pd.DataFrame:
 
 
 def excess_non_dominance(run: Results, realised: RealisedSnd) -> pd.DataFrame:
-    """By holding period: how far each `snd` strategy's SND, at its order and power, passed epsilon.
+    """By holding period: how far a strategy's SND, at its order and power, passed its allowance.
 
     It is 0 within epsilon.
     """
     excess = {}
-    for entry in (entry for entry in run.metadata.strategy_tables if entry["kind"] == "snd"):
-        name, power = entry["name"], entry.get("power", 1)
-        if entry.get("order", 2) == 2:
-            snd = realised[power]
+    for name, traits in run.metadata.strategies.items():
+        if allowance := traits.allowance:
+            snd = realised[allowance.power]
+        elif allowance := traits.first_order_allowance:
+            measure = partial(_first_order_snds, power=allowance.power)
+            (snd,) = _by_holding_period(run, [name], measure)
         else:
-            (snd,) = _by_holding_period(run, [name], partial(_first_order_snds, power=power))
-        excess[name] = (snd[name] - entry["epsilon"]).clip(lower=0)
+            continue
+        excess[name] = (snd[name] - allowance.epsilon).clip(lower=0)
     return pd.DataFrame(excess)
 
 

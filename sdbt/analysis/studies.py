@@ -16,7 +16,6 @@ from sdbt.analysis.periods import (
 )
 from sdbt.analysis.results import Results
 from sdbt.analysis.tables import SMALLEST_HOLDING, excess_statistics, spreads
-from sdbt.kinds import built_in, options_of
 from sdbt.problem.conditions import WEIGHT_TOLERANCE
 from sdbt.solvers.outcome import Status
 from sdbt.walkforward.ledger import Ledger
@@ -94,32 +93,35 @@ def latest_weights(run: Results) -> pd.DataFrame:
 
 def gains_from_relaxing(run: Results) -> pd.DataFrame:
     """Each strategy against the stricter one that it relaxes, where they differ in nothing else."""
-    entries, pairs = run.metadata.strategy_tables, []
-    for entry in entries:
-        kind = run.metadata.strategies[entry["name"]].relaxes
-        twins = [e for e in entries if e["kind"] == kind and _setting(e) == _setting(entry)]
-        twins = [twin for twin in twins if not twin.get("contamination")]
-        pairs += [(entry["name"], twin["name"]) for twin in twins[:1]]
+    traits, pairs = run.metadata.strategies, []
+    beyond_criterion = {
+        entry["name"]: _without(entry, traits[entry["name"]].options)
+        for entry in run.metadata.strategy_tables
+    }
+    for name, setting in beyond_criterion.items():
+        if kind := traits[name].relaxes:
+            twins = [each for each in traits if traits[each].baseline_for == kind]
+            pairs += [(name, twin) for twin in twins if beyond_criterion[twin] == setting][:1]
     return spreads(without_the_ruined(run, run.annual), pairs)
 
 
-def _setting(entry: dict[str, Any]) -> dict[str, Any]:
-    """All that a strategy's entry says beyond its name and its criterion."""
-    own = {"name", "kind", *options_of(built_in("strategy").get(entry["kind"]))}
-    return {key: value for key, value in entry.items() if key not in own}
+def _without(entry: dict[str, Any], keys: list[str]) -> dict[str, Any]:
+    """All that a strategy's entry says beyond its name, its kind and these keys."""
+    return {key: value for key, value in entry.items() if key not in ("name", "kind", *keys)}
 
 
 def sweeps(run: Results) -> dict[str, pd.Series]:
     """Families of three or more strategies that differ only in epsilon: the epsilons, by name."""
     families: dict[str, dict[str, float]] = {}
     for entry in run.metadata.strategy_tables:
-        if "epsilon" in entry:
-            shared = {k: v for k, v in entry.items() if k not in ("name", "kind", "epsilon")}
+        traits = run.metadata.strategies[entry["name"]]
+        if traits.epsilon is not None:
+            shared = _without(entry, [key for key in traits.options if key.endswith("epsilon")])
             options = (
                 f"{k} {v:.12g}" if type(v) is float else f"{k} {v}" for k, v in shared.items()
             )
             label = ", ".join([entry["kind"], *options])
-            families.setdefault(label, {})[entry["name"]] = entry["epsilon"]
+            families.setdefault(label, {})[entry["name"]] = traits.epsilon
     return {label: pd.Series(f).sort_values() for label, f in families.items() if len(f) > 2}
 
 

@@ -19,6 +19,7 @@ from sdbt.strategies.base import Allowance, ObjectiveClass, Strategy, TunedCrite
 from sdbt.strategies.objectives import MEAN, TunedObjective
 from sdbt.strategies.users import UsersScenarios
 from sdbt.strategies.verified import Answer, solve_verified
+from sdbt.text import counted
 
 Name = TypeVar("Name")
 
@@ -29,6 +30,7 @@ class Own(Tuned):
 
     _family = "strategy"
     maximises: ClassVar[ObjectiveClass] = "nothing"
+    caveat: ClassVar[str] = ""  # for the report's table of settings
 
 
 @register
@@ -37,6 +39,10 @@ class WeightsFile(Own):
     """Dated target weights, or one fixed mix."""
 
     kind = "weights"
+    plain_name = "Given weights"
+    description = "holds the weights given in a file"
+    caveat = "It holds the weights given, and sdbt cannot tell if they were known at the time."
+    option_words: ClassVar = {"file": "{value}"}
     file: File
 
 
@@ -46,7 +52,14 @@ class Column(Own):
     """A series to hold."""
 
     kind = "column"
+    description = "holds one series of the data"
+    caveat = "It holds that series, and is charged nothing for any trading within it."
+    option_words: ClassVar = {"column": ""}
     column: str | int
+
+    @property
+    def plain_name(self) -> str:
+        return f"Holding {self.column}"
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,8 @@ class Code(Own):
     """A function or an estimator. The object itself stays in the process that it came from."""
 
     kind = "python"
+    description = "holds the weights that the user's code chose"
+    caveat = "Its weights came from that code, which was given each window and is not stored."
     code: str  # its name
 
 
@@ -68,15 +83,24 @@ class Choose(Own):
     """At each rebalance, the portfolio of the other strategy with the best recent record."""
 
     kind = "choose"
+    plain_name = "Chooser"
+    option_words: ClassVar = {"lookback_months": "{value}-month record"}
     among: tuple[str, ...] | None = None
     lookback_months: Months = 60
     by: Literal["mean", "ce", "sharpe"] = "mean"
+
+    @property
+    def description(self) -> str:
+        record = {"mean": "mean return", "ce": "compound growth", "sharpe": "Sharpe ratio"}[self.by]
+        span = counted(self.lookback_months, "month")
+        return f"copies whichever candidate had the best {record} over the past {span}"
 
 
 @dataclass(frozen=True)
 class ScenarioOptions:
     """How a strategy shifts or reweights the scenarios of its window."""
 
+    option_words: ClassVar = {"shrink": "shrink {percent}%", "implied": "implied by {value}"}
     shrink: Share | None = None
     implied: Implied | None = None
     bandwidth: Annotated[float, Meta(ge=1e-6, le=1e6)] | None = None
@@ -86,6 +110,14 @@ class ScenarioOptions:
 class StrategySettings:
     """A strategy's own values for some of the study's keys."""
 
+    option_words: ClassVar = {
+        "window_months": "{value}-month window",
+        "window_periods": "{value}-period window",
+        "half_life_months": "{value}-month half-life",
+        "max_weight": "max weight {percent}%",
+        "max_turnover": "max turnover {percent}%",
+        "trade_penalty_bps": "trade penalty {value} bp",
+    }
     window_months: Months | None = None
     window_periods: Periods | None = None
     half_life_months: HalfLife | None = None
@@ -152,6 +184,12 @@ class StrategySpec:
         return isinstance(self.strategy, TunedCriterion) and self.strategy.has_both_engines
 
     @property
+    def shares_users_cuts(self) -> bool:
+        """Whether both engines solve it with cuts from the same code of a user's."""
+        users = (part for part in (self.strategy, self.objective, *self.also) if part.is_users)
+        return self.has_both_engines and any(not getattr(p, "is_linear", False) for p in users)
+
+    @property
     def needs_linear_limits(self) -> bool:
         """Whether its criterion is one of those that are not known to be convex."""
         return isinstance(self.strategy, TunedCriterion) and not self.strategy.is_convex
@@ -172,20 +210,22 @@ class StrategySpec:
     @property
     def table(self) -> dict[str, Any]:
         """The keys and values of its `[[strategy]]` table."""
-        table: dict[str, Any] = {"kind": self.strategy.kind, **self._options(self.strategy)}
+        table: dict[str, Any] = {"kind": self.strategy.kind, **self.options(self.strategy)}
         if self.objective != MEAN:
-            table |= {"objective": self.objective.kind, **self._options(self.objective)}
+            table |= {"objective": self.objective.kind, **self.options(self.objective)}
         if self.also:
             table["also"] = "+".join(part.kind for part in self.also)
         if self.generator:
             table["scenarios"] = self.generator.kind
         for part in self.parts[2:]:
-            table |= self._options(part)
+            table |= self.options(part)
         return table | given(self.scenarios) | given(self.overrides)
 
-    def _options(self, part: Tuned) -> dict[str, Any]:
-        """A part's options as plain values, each as KIND.option if another part has it too."""
+    def options(self, part: Tuned) -> dict[str, Any]:
+        """A part's options as plain values, each as KIND.option if its name has another use."""
         others = {key for p in self.parts if p is not part for key in options_of(p.declared)}
+        others |= {*options_of(ScenarioOptions), *options_of(StrategySettings)}
+        others.add("run")  # which a report on several runs adds to the table
         options = {
             f"{part.kind}.{key}" if key in others else key: value
             for key in options_of(part.declared)

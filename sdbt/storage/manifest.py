@@ -4,20 +4,24 @@ import platform
 from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
 import pandas as pd
 
 from sdbt.arrays import FloatArray
+from sdbt.config import wording
 from sdbt.config.config import with_files
 from sdbt.config.schema import Settings
-from sdbt.config.strategies import Own
+from sdbt.config.strategies import Code, Own, ScenarioOptions, StrategySettings, StrategySpec
 from sdbt.data.calendar import hole_days, years_with_holes
 from sdbt.data.days import as_days, first_days, last_days
+from sdbt.kinds import built_in, options_of
 from sdbt.market.market import BENCHMARK_AS_ASSET
 from sdbt.market.notices import long_gaps, patchy_assets, stale_forecasts, uneven_rows
-from sdbt.strategies.base import Strategy, TunedCriterion
+from sdbt.strategies.base import TunedCriterion
+from sdbt.strategies.objectives import MEAN
 from sdbt.version import __version__
 from sdbt.walkforward.ledger import EXPOSURE_COLUMNS, Ledger
 from sdbt.walkforward.manifest import (
@@ -54,7 +58,7 @@ def describe_run(prepared: PreparedBacktest) -> Manifest:
     return Manifest(
         format_version=FORMAT_VERSION,
         config=config,
-        strategies={each.name: _traits(each.spec.strategy) for each in study.reported},
+        strategies={name: _traits(name, spec) for name, spec in portable.strategies.items()},
         data=DataDescription(
             source=market.source,
             hash=study.data_hash,
@@ -103,11 +107,48 @@ def _robustness(study: Study) -> RobustnessSpan | None:
     return RobustnessSpan(*msgspec.to_builtins(ends))
 
 
-def _traits(strategy: Strategy | Own) -> StrategyTraits:
+def _traits(name: str, spec: StrategySpec) -> StrategyTraits:
+    strategy = spec.strategy
+    traits = StrategyTraits(
+        plain_name=wording.plain_name(name, spec),
+        stem=wording.stem(spec) if wording.is_typical(spec) else None,
+        description=wording.description(spec),
+        caveat=strategy.caveat if isinstance(strategy, Own) else "",
+        optimised=spec.is_optimised,
+        chooses=spec.is_chooser,
+    )
     if not isinstance(strategy, TunedCriterion):
-        return StrategyTraits(optimised=False)
-    allowance = StoredAllowance(*strategy.allowance) if strategy.allowance else None
-    return StrategyTraits(optimised=True, relaxes=strategy.relaxes, allowance=allowance)
+        return traits
+    options = spec.options(strategy)
+    second, first = strategy.allowance, strategy.first_order_allowance
+    return msgspec.structs.replace(
+        traits,
+        options=list(options),
+        relaxes=strategy.relaxes,
+        baseline_for=None if strategy.is_users or any(options.values()) else strategy.kind,
+        epsilon=getattr(strategy, "epsilon", None),  # a user's options are not on its wrapper
+        allowance=StoredAllowance(*second) if second else None,
+        first_order_allowance=StoredAllowance(*first) if first else None,
+        shares_users_cuts=spec.shares_users_cuts,
+        pyomo_only=not spec.has_both_engines,
+        generated_scenarios=spec.generator is not None,
+    )
+
+
+def _earlier_traits(table: dict[str, Any]) -> dict[str, Any]:
+    """The traits of a strategy that was stored without its words. It has only built-in parts."""
+
+    def made(cls: Any) -> Any:  # with no validation, which a stored run need not pass today
+        return cls(**{key: table[key] for key in options_of(cls) if key in table})
+
+    spec = StrategySpec(
+        made((built_in("strategy") | {Code.kind: Code})[table["kind"]]),
+        made(built_in("objective")[table.get("objective", MEAN.kind)]),
+        made(ScenarioOptions),
+        made(StrategySettings),
+    )
+    traits: dict[str, Any] = msgspec.to_builtins(_traits(table["name"], spec))
+    return traits
 
 
 def migrated(ledger: Ledger) -> Ledger:
@@ -129,7 +170,11 @@ def migrated(ledger: Ledger) -> Ledger:
     }
     differences = (check["difference"] or 0.0 for check in ledger.manifest.get("cross_check", ()))
     added_keys = {"robustness": None, "largest_difference": max(differences, default=None)}
-    updated = {"config": config, "data": data}
+    traits = dict(ledger.manifest["strategies"])
+    for table in config["strategy"]:
+        if "description" not in traits[table["name"]]:
+            traits[table["name"]] = _earlier_traits(table) | traits[table["name"]]
+    updated = {"config": config, "data": data, "strategies": traits}
     if data["dated"] and ledger.manifest["format_version"] < 4:
         updated["whole_years"] = _years_without_holes(ledger)
     ledger = replace(

@@ -32,7 +32,7 @@ ObjectiveClass = Literal["nothing", "linear", "concave"]  # what a strategy can 
 
 
 class Allowance(NamedTuple):
-    """The permitted distance `epsilon` from second-order dominance, in the norm of `power`."""
+    """The permitted distance `epsilon` from dominance, in the norm of `power`."""
 
     epsilon: float
     power: float
@@ -152,6 +152,11 @@ class TunedCriterion(CheckedCondition):
         """The distance from second-order dominance that the criterion permits, if any."""
         return None
 
+    @property
+    def first_order_allowance(self) -> Allowance | None:
+        """The same, from first-order dominance."""
+        return None
+
     def relaxation(self) -> "TunedCriterion":
         """A convex criterion that every acceptable portfolio meets: this one, if it is convex."""
         return self
@@ -260,6 +265,8 @@ class Free(ConvexCriterion):
     """No dominance constraint: only the limits on weights bind."""
 
     kind = "free"
+    plain_name = "No dominance"
+    description = "with no regard to the benchmark"
 
     def violation(self, x: Distribution, y: Distribution) -> float:
         return 0.0

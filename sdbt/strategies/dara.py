@@ -28,6 +28,8 @@ _HIGHEST_AVERSION = 32
 @dataclass(frozen=True)
 class DecreasingRiskAversion(ConvexCriterion):
     kind = "dara"
+    plain_name = "DARA"
+    description = "that investors prefer whose aversion to risk falls with wealth"
     maximises: ClassVar[ObjectiveClass] = "linear"
     relaxes = "ssd"
     is_approximate = True

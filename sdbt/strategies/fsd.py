@@ -43,6 +43,8 @@ class FirstOrder(TunedCriterion):
     """No quantile is below the benchmark's: preferred by every investor who likes more."""
 
     kind = "fsd"
+    plain_name = "FSD"
+    description = "that every investor prefers to the benchmark (first-order dominance)"
     maximises: ClassVar[ObjectiveClass] = "linear"
 
     def violation(self, x: Distribution, y: Distribution) -> float:
@@ -167,6 +169,9 @@ class AlmostFirstOrder(FirstOrder):
     """
 
     kind = "afsd"
+    plain_name = "AFSD"
+    description = "that breaks first-order dominance by a share of at most ε"
+    option_words: ClassVar = {"epsilon": "ε = {value}"}
     epsilon: Annotated[float, Meta(ge=0, lt=0.5)]
     relaxes = "fsd"
 

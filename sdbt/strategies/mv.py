@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class MeanVariance(ConvexCriterion):
     kind = "mv"
+    plain_name = "mean-variance"
+    description = "with no more variance than the benchmark"
 
     def violation(self, x: Distribution, y: Distribution) -> float:
         return mean_variance_gap(x, y)

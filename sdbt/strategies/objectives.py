@@ -66,6 +66,7 @@ class Mean(TunedObjective):
     """The mean return over the scenarios."""
 
     kind = "mean"
+    description = "the highest past mean"
     is_linear = True
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
@@ -89,6 +90,7 @@ class Forecast(TunedObjective):
     """The user's own expected returns, or scores. The criterion still uses the scenarios."""
 
     kind = "forecast"
+    description = "the highest forecast return"
     is_linear = True
     uses_forecast = True
 
@@ -137,6 +139,7 @@ class Tails(TunedObjective):
     """The least lead in tail sums over the benchmark (Roman, Darby-Dowman and Mitra, 2006)."""
 
     kind = "tails"
+    description = "the widest lead in tail sums"
     needs_equal_probabilities = True
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
@@ -164,6 +167,7 @@ class ScaledTails(TunedObjective):
     """
 
     kind = "scaled_tails"
+    description = "the widest lead in tail means"
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
         x, y = problem.distribution(weights), problem.target
@@ -192,6 +196,7 @@ class RankUtility(TunedObjective):
     """
 
     kind = "rank_utility"
+    description = "the highest mean, weighted towards bad periods,"
     aversion: Annotated[float, Meta(ge=0, le=100)] = 3
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
@@ -230,6 +235,7 @@ class PenalisedMean(TunedObjective):
     """The mean, less a penalty on semivariance below the benchmark's outcomes (Post and Kopa)."""
 
     kind = "penalised_mean"
+    description = "the highest mean, less a penalty on downside risk,"
     penalty: Annotated[float, Meta(ge=0, le=1e6)]
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
@@ -285,6 +291,7 @@ class MinVariance(TunedObjective):
     """The least variance, stated as minus the standard deviation."""
 
     kind = "min_variance"
+    description = "the least variance"
     is_a_norm = True
 
     def value(self, problem: Problem, weights: FloatArray) -> float:
@@ -308,6 +315,9 @@ class MinCvar(TunedObjective):
     """The least CVaR, stated as the mean of the worst returns (Rockafellar and Uryasev, 2000)."""
 
     kind = "min_cvar"
+    plain_name = "min CVaR"
+    description = "the least tail loss"
+    option_words: ClassVar = {"level": "level {percent}%"}
     level: Annotated[float, Meta(ge=0, lt=1)] = 0.9
 
     def value(self, problem: Problem, weights: FloatArray) -> float:

@@ -1,7 +1,7 @@
 """Portfolios given by a formula, with no optimisation."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from msgspec import Meta
@@ -18,6 +18,8 @@ class Equal(Rule):
     """Equal weights on all eligible assets."""
 
     kind = "equal"
+    plain_name = "Equal weights"
+    description = "holds every eligible asset alike"
 
     def weights(self, problem: Problem) -> FloatArray:
         count = problem.assets.shape[1]
@@ -30,7 +32,13 @@ class Top(Rule):
     """Momentum: equal weights on the `n` assets with the highest compound return in the window."""
 
     kind = "top"
+    description = "holds the assets that rose most of late, in equal weights"
+    option_words: ClassVar = {"n": ""}
     n: Annotated[int, Meta(ge=1)] = 15
+
+    @property
+    def plain_name(self) -> str:
+        return f"Top {self.n}"
 
     def weights(self, problem: Problem) -> FloatArray:
         returns = problem.assets if problem.total_returns is None else problem.total_returns

@@ -5,7 +5,7 @@ that makes the portfolio dominate the benchmark.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta
@@ -37,9 +37,15 @@ class NonDominance(TunedCriterion):
     """SND of at most `epsilon`, in the norm of `power`. It delegates to a criterion by `order`."""
 
     kind = "snd"
+    plain_name = "SND"
+    option_words: ClassVar = {"epsilon": "ε = {bp} bp"}
     epsilon: Annotated[float, Meta(ge=0, le=1e6)]
     order: Literal[1, 2] = 2
     power: Annotated[float, Meta(ge=1, le=20)] = 1
+
+    @property
+    def description(self) -> str:
+        return f"within a distance ε of {'first' if self.order == 1 else 'second'}-order dominance"
 
     @property
     def maximises(self) -> ObjectiveClass:
@@ -56,6 +62,10 @@ class NonDominance(TunedCriterion):
     @property
     def allowance(self) -> Allowance | None:
         return Allowance(self.epsilon, self.power) if self.order == 2 else None
+
+    @property
+    def first_order_allowance(self) -> Allowance | None:
+        return Allowance(self.epsilon, self.power) if self.order == 1 else None
 
     def relaxation(self) -> TunedCriterion:
         return self._criterion().relaxation()

@@ -1,7 +1,7 @@
 """Second-order stochastic dominance (SSD): every risk-averse investor prefers the portfolio."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from msgspec import Meta
@@ -29,7 +29,17 @@ class SecondOrder(ConvexCriterion):
     """
 
     kind = "ssd"
+    plain_name = "SSD"
+    option_words: ClassVar = {"contamination": "contamination {percent}%"}
     contamination: Annotated[float, Meta(ge=0, lt=1)] | None = None
+
+    @property
+    def description(self) -> str:
+        text = "that every risk-averse investor prefers to the benchmark (second-order dominance)"
+        if self.contamination:
+            share = f"{100 * self.contamination:.12g}%"
+            text += f", even if {share} of the probability moves to any one period"
+        return text
 
     def violation(self, x: Distribution, y: Distribution) -> float:
         return second_order_gap(x, y).size

@@ -1,7 +1,7 @@
 """The mandate's cap on tracking error: the sd of the portfolio's return less the benchmark's."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from msgspec import Meta
@@ -25,6 +25,8 @@ class MaxTrackingError(TunedLimit):
     """Keeps its yearly tracking error in the window under a cap."""
 
     kind = "max_tracking_error"
+    description = "under a cap on tracking error"
+    option_words: ClassVar = {"cap": "cap {percent}%"}
     is_yearly = True
     cap: Annotated[float, Meta(gt=0, lt=1)]
 

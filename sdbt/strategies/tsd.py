@@ -28,6 +28,8 @@ class ThirdOrder(ConvexCriterion):
     """Exact TSD, at every threshold."""
 
     kind = "tsd"
+    plain_name = "TSD"
+    description = "that risk-averse investors who like positive skew prefer (third-order dominance)"
     relaxes = "ssd"
 
     def violation(self, x: Distribution, y: Distribution) -> float:
@@ -112,6 +114,8 @@ class SuperConvex(ConvexCriterion):
     """
 
     kind = "sctsd"
+    plain_name = "SCTSD"
+    description = "under a cautious approximation of third-order dominance"
     grid: Annotated[int, Meta(ge=0, le=100_000)] = 100
 
     def __post_init__(self) -> None:

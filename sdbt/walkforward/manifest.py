@@ -18,12 +18,24 @@ class StoredAllowance(Struct, frozen=True):
     power: int | float
 
 
-class StrategyTraits(Struct, frozen=True):
-    """What a report needs to know about a strategy, whatever its kind."""
+class StrategyTraits(Struct, frozen=True, kw_only=True):
+    """What a report needs to know about a strategy, whatever its kind. It needs no class."""
 
+    plain_name: str
+    stem: str | None  # such as "SND", if the description is true of all that it names by default
+    description: str  # the rest of a sentence that begins with its name
+    caveat: str = ""
     optimised: bool
+    chooses: bool = False  # among the other strategies
+    options: list[str] = []  # the keys of its table that belong to its criterion
     relaxes: str | None = None  # the stricter kind that it relaxes, such as "ssd"
-    allowance: StoredAllowance | None = None
+    baseline_for: str | None = None  # its kind, if that is sdbt's own and has no option set
+    epsilon: int | float | None = None  # of a criterion of sdbt's own
+    allowance: StoredAllowance | None = None  # at second order
+    first_order_allowance: StoredAllowance | None = None
+    shares_users_cuts: bool = False  # between the engines, so a cross-check cannot test them
+    pyomo_only: bool = False  # and so it has no cross-check
+    generated_scenarios: bool = False
 
 
 class DataDescription(Struct, frozen=True):

@@ -4,8 +4,10 @@ import pytest
 
 import sdbt
 from sdbt.config.specs import parse_strategies
+from sdbt.config.strategies import Code
+from sdbt.config.wording import plain_name
 from sdbt.kinds import built_in
-from sdbt.report.content.names import plain_names, what_it_does
+from sdbt.report.content.names import plain_names
 from sdbt.report.content.sections import report_blocks
 from sdbt.report.document import Table
 from tests.report.wording import text_of
@@ -14,7 +16,7 @@ from tests.support import made_up_returns
 
 def names(*specs):
     parsed = parse_strategies(specs, "test")
-    return list(plain_names({"name": key} | spec.table for key, spec in parsed.items()).values())
+    return [plain_name(key, spec) for key, spec in parsed.items()]
 
 
 @pytest.mark.parametrize(
@@ -33,16 +35,15 @@ def test_a_spec_is_put_in_words_and_a_name_is_kept(spec, name):
 
 
 def test_no_two_strategies_share_a_name():
-    assert names("top", "top:n=15", "mv") == ["top", "top:n=15", "Mean-variance"]
-    assert names("ssd", {"kind": "mv", "name": "SSD"}) == ["ssd", "SSD"]
+    specs = {"top": "top", "top:n=15": "top:n=15", "mv": "mv", "ssd": "ssd", "SSD": "equal"}
+    run = sdbt.backtest(made_up_returns(freq="ME"), specs, risk_free="RF", jobs=1)
+    shown = ["top", "top:n=15", "Mean-variance", "ssd", "SSD"]
+    assert list(plain_names(run.metadata).values()) == shown
 
 
-def test_every_kind_and_objective_has_its_own_sentence():
-    entries = [{"kind": kind} for kind in (*built_in("strategy"), "python")]
-    entries += [
-        {"kind": "free", "objective": aim} for aim in built_in("objective") if aim != "mean"
-    ]
-    assert len(set(map(what_it_does, entries))) == len(entries)
+def test_every_kind_and_objective_has_its_own_words():
+    classes = [*built_in("strategy").values(), *built_in("objective").values(), Code]
+    assert len({cls.description for cls in classes}) == len(classes)
 
 
 def test_the_page_has_names_and_the_data_have_keys():

@@ -11,17 +11,13 @@ from sdbt.analysis.results import Results, merged_runs
 from sdbt.analysis.studies import optimised_solves
 from sdbt.config.named_file import in_words
 from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF
-from sdbt.report.content.names import what_it_does
+from sdbt.config.strategies import StrategySettings
+from sdbt.kinds import options_of
 from sdbt.report.document import Block, Paragraph, SectionHeading, Table, table_of
 from sdbt.text import counted
-from sdbt.walkforward.manifest import Manifest
+from sdbt.walkforward.manifest import Manifest, StrategyTraits
 
 _MOST_NAMES = 60
-_NOT_CHOSEN = {
-    "weights": "It holds the weights given, and sdbt cannot tell if they were known at the time.",
-    "column": "It holds that series, and is charged nothing for any trading within it.",
-    "python": "Its weights came from that code, which was given each window and is not stored.",
-}
 _OF_ANNUAL_TABLES = ("Mean, t", "CE", "Mean/CVaR", "Break-even", "Gain, t of gain", "Growth")
 _OF_SOLVES = ("Optimal, feasible", "Approximate", "Infeasible, not found, failed")
 _DEFINITIONS = {
@@ -65,8 +61,7 @@ _OFF_AT_ZERO = {"max_short", "min_position", *(k for k in DECLARED if DECLARED[k
 
 def strategies_section(run: Results, names: Mapping[str, str]) -> Iterator[Block]:
     """What each strategy of a renamed run does. `names` has the plain names by key."""
-    entries = run.metadata.strategy_tables
-    does = [f"It {what_it_does(entry)}." for entry in entries]
+    does = [f"It {run.metadata.strategies[name].description}." for name in names.values()]
     frame = pd.DataFrame({"name": names.values(), "description": does}, index=list(names))
     titles = {"name": ("Name in this report", "text"), "description": ("What it does", "text")}
     yield SectionHeading("Strategies")
@@ -171,19 +166,23 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
         members = _names(group.assets) if group.assets else f"its assets in {values['groups']}"
         yield f"Group {group.name}", f"{_between(group.min, group.max)} in {members}"
     for entry in manifest.strategy_tables:
-        yield f"Strategy {entry['name']}", " ".join(_strategy(entry, vars(backtest) | vars(rules)))
+        sentences = _strategy(entry, manifest.strategies[entry["name"]])
+        yield f"Strategy {entry['name']}", " ".join(sentences)
 
 
-def _strategy(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[str]:
-    # A list is written as --strategy takes it.
-    shown = {key: "+".join(map(str, x)) if isinstance(x, list) else x for key, x in entry.items()}
-    if entry["kind"] == "weights":
-        shown["file"] = in_words(entry["file"])
-    yield ", ".join(f"{key} = {value}" for key, value in shown.items() if key != "name") + "."
-    if entry["kind"] in _NOT_CHOSEN:
-        yield _NOT_CHOSEN[entry["kind"]]
-    if own := [key for key in entry if key in shared]:
+def _strategy(entry: dict[str, Any], traits: StrategyTraits) -> Iterator[str]:
+    yield ", ".join(f"{key} = {_option(x)}" for key, x in entry.items() if key != "name") + "."
+    if traits.caveat:
+        yield traits.caveat
+    if own := [key for key in entry if key in options_of(StrategySettings)]:
         yield f"It has its own {' and '.join(own)}, in place of the study's."
+
+
+def _option(value: Any) -> str:
+    if isinstance(value, dict) and "file" in value:
+        return in_words(value)
+    # A list is written as --strategy takes it.
+    return "+".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
 def _names(names: list[str]) -> str:

@@ -36,11 +36,11 @@ from sdbt.analysis.results import Results, merged_runs, selection_notices
 from sdbt.analysis.studies import eligible_range, optimised_solves
 from sdbt.dominance.bootstrap_test import verdict
 from sdbt.report.content.appendix import costs_charged
-from sdbt.report.content.names import descriptions, in_words
+from sdbt.report.content.names import descriptions
 from sdbt.report.content.performance import ruin_labels, with_total
 from sdbt.report.document import Block, Paragraph, Picture, table_of, whole_years
 from sdbt.report.figures.time_series import WealthSeries, relative_wealth
-from sdbt.text import counted
+from sdbt.text import counted, in_words
 
 _MOST_ROWS = 10
 _EARLY = 0.8  # of the run: a lead that is complete by then has stalled
@@ -66,9 +66,9 @@ _PER_PERIOD = {
 def first_page(evidence: Evidence) -> Iterator[Block]:
     run = evidence.run
     shown = _shown(run, evidence.best)
-    entries = [entry for entry in run.metadata.strategy_tables if entry["name"] in shown]
+    traits = {name: each for name, each in run.metadata.strategies.items() if name in shown}
     yield from _paragraph("The study.", [_what_was_tested(run)])
-    yield from _paragraph("Strategies.", descriptions(entries))
+    yield from _paragraph("Strategies.", descriptions(traits))
     yield from findings(evidence)
     if "benchmark" not in ruin_dates(run):
         caption = "Wealth over the benchmark's: a rising line is gaining."

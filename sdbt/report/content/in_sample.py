@@ -20,7 +20,7 @@ from sdbt.analysis.tables import spreads_table
 from sdbt.report.content.performance import ANNUAL
 from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, table_of
 from sdbt.report.figures.time_series import eligible_figure
-from sdbt.text import counted
+from sdbt.text import counted, in_words
 
 _SCENARIOS = {
     "scenarios": ("Rows, mean", ",.1f"),
@@ -45,12 +45,20 @@ def windows_section(run: Results) -> Iterator[Block]:
             f"Equally likely scenarios in a window, on average: {sizes.iat[0, 0]:,.0f}."
         )
         return
-    yield Paragraph(
+    text = (
         "Scenarios in a window. Their effective number is 1 over the sum of the squared "
         "probabilities: that of the rows if all are equally likely, and otherwise less."
     )
+    if generated := _on_generated_scenarios(run):
+        text += f" For {generated} it counts the generated scenarios, and so may be more."
+    yield Paragraph(text)
     implied = any("implied" in entry for entry in run.metadata.strategy_tables)
     yield table_of("scenarios", record, _SCENARIOS | _IMPLIED if implied else _SCENARIOS)
+
+
+def _on_generated_scenarios(run: Results) -> str:
+    names = [name for name, each in run.metadata.strategies.items() if each.generated_scenarios]
+    return in_words(names) if names else ""
 
 
 def _choice_of_assets(run: Results) -> str:
@@ -84,6 +92,11 @@ def in_sample_section(run: Results) -> Iterator[Block]:
         text += (
             f" The strategies' windows differ. The benchmark's row is from those of "
             f"{run.gross.columns[0]}, and every other row from its own strategy's."
+        )
+    if generated := _on_generated_scenarios(run):
+        text += (
+            f" The portfolios of {generated} were chosen on generated scenarios. They are measured "
+            "here on the window's real rows, where they need not meet their criteria."
         )
     kinds = {label: each.metadata.optimised_returns for label, each in merged_runs(run).items()}
     optimised = run.metadata.optimised_returns

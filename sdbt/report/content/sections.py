@@ -15,7 +15,7 @@ from sdbt.report.document import Block, Contents, Paragraph, Picture, SectionHea
 
 def report_blocks(run: Results, brief: bool = False) -> Iterator[Block]:
     """The whole report, or if `brief` its first page. Strategies go by their plain names."""
-    names = plain_names(run.metadata.strategy_tables)
+    names = plain_names(run.metadata)
     evidence = Evidence(renamed(computed_anew(run), names))
     yield SectionHeading(run.metadata.settings.title, level=1)
     yield from map(Paragraph, selection_notices(run))
