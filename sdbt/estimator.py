@@ -16,7 +16,7 @@ from sdbt.config.specs import parse_strategies, require_instance
 from sdbt.config.strategies import StrategySpec, given
 from sdbt.errors import InputError, SdbtError
 from sdbt.extend import Criterion
-from sdbt.kinds import Part
+from sdbt.kinds import Part, built_in
 from sdbt.market.bare import bare_panel
 from sdbt.market.clock import WindowRows
 from sdbt.market.loading import with_groups
@@ -40,7 +40,12 @@ except ModuleNotFoundError as error:
 __all__ = ["Dominance"]
 
 _SUPPORTED_OPTIONS = ("max_weight", "half_life_months", "shrink")
-_NEED_DATES = ("half_life_months", "max_tracking_error", "short_fee_bps", "borrow_spread_bps")
+_NEED_DATES = (
+    "half_life_months",
+    *(key for key, limit in built_in("limit").items() if limit.is_yearly),
+    "short_fee_bps",
+    "borrow_spread_bps",
+)
 
 
 class Dominance(BaseOptimization):

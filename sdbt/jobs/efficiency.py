@@ -26,6 +26,7 @@ from sdbt.dominance.bootstrap_test import FEWEST_PERIODS
 from sdbt.dominance.relations import quantile_steps
 from sdbt.errors import InputError
 from sdbt.jobs.diagnostics import require_sample
+from sdbt.kinds import built_in
 from sdbt.market.loading import open_data, open_market
 from sdbt.market.notices import doubtful_roles
 from sdbt.market.roles import asset_columns, benchmark_mix, describe_mix, resolve_mix
@@ -108,11 +109,12 @@ def open_portfolio(
     end: datetime.date | None,
 ) -> GivenPortfolio:
     settings, rules = config.settings, config.settings.constraints
-    if rules.max_tracking_error:
-        raise InputError(
-            "efficiency cannot keep to max_tracking_error, since the portfolio takes the place of "
-            "the benchmark. Remove that limit."
-        )
+    for key, limit in built_in("limit").items():
+        if limit.uses_benchmark and getattr(rules, key) is not None:
+            raise InputError(
+                f"efficiency cannot keep to {key}, since the portfolio takes the place of the "
+                "benchmark. Remove that limit."
+            )
     # Fees are in basis points, so beside them returns cannot stay in percent.
     has_fees = settings.backtest.short_fee_bps or settings.backtest.borrow_spread_bps
     frame = config.frames.get("path")

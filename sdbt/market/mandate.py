@@ -76,7 +76,7 @@ def mandate_of(constraints: Constraints, market: Market) -> Mandate:
         )
     by_window = []
     for key, limit in built_in("limit").items():
-        if value := getattr(constraints, key):
+        if (value := getattr(constraints, key)) is not None:
             if limit.is_yearly:
                 market.periods_a_year(key)  # which refuses undated rows
             by_window.append(limit(value))

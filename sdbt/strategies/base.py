@@ -94,12 +94,13 @@ class TunedLimit(Tuned, ABC):
     """A limit that is stated anew in each window.
 
     A built-in one is a rule of the mandate: its `kind` is its key in `[constraints]`, and it is
-    made from that key's value.
+    made from that key's value, unless that is None.
     """
 
     _family = "limit"
     is_linear = False
     is_yearly: ClassVar[bool] = False  # so that it needs dated rows
+    uses_benchmark: ClassVar[bool] = True  # so that `efficiency`, which has none, refuses it
 
     @abstractmethod
     def conditions_in(self, window: Any) -> list[Condition]:
