@@ -73,6 +73,18 @@ class Code(Own):
 
 
 @dataclass(frozen=True)
+class CodeWithContext(Code):
+    """A function that also takes the `sdbt.extend.Window`."""
+
+
+@dataclass(frozen=True)
+class CodeWithHoldings(CodeWithContext):
+    """One that reads the holdings there, so its windows are solved in order."""
+
+    uses_holdings = True
+
+
+@dataclass(frozen=True)
 class Estimator(Code):
     """An object with `fit`. It may take the holdings, so its windows are solved in order."""
 
@@ -162,6 +174,11 @@ class StrategySpec:
     @property
     def has_users_class(self) -> bool:
         return any(part.is_users for part in self.parts)
+
+    @property
+    def sees_window(self) -> bool:
+        """Whether a user's code gets its `Window`, and so may ask for any data of the study."""
+        return self.has_users_class or isinstance(self.strategy, CodeWithContext)
 
     @property
     def uses_holdings(self) -> bool:
