@@ -1,5 +1,6 @@
 """Reading strategies from SPECs such as `snd:power=2,epsilon=0.0001`, TOML tables and objects."""
 
+import inspect
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import is_dataclass
@@ -11,6 +12,8 @@ from sdbt.config.named_file import named_files
 from sdbt.config.strategies import (
     Choose,
     Code,
+    CodeWithContext,
+    CodeWithHoldings,
     Estimator,
     ScenarioOptions,
     StrategySettings,
@@ -76,7 +79,7 @@ def named_strategies(entries: Mapping[Any, Any]) -> dict[str, StrategySpec]:
         elif isinstance(entry, Part):
             spec = _spec_of_object(entry, place)
         elif callable(entry) or hasattr(entry, "fit"):
-            kind = Estimator if hasattr(entry, "fit") else Code
+            kind = Estimator if hasattr(entry, "fit") else _kind_of_function(entry)
             spec = StrategySpec(kind(getattr(entry, "__name__", type(entry).__name__)))
         else:
             raise InputError(
@@ -90,6 +93,16 @@ def named_strategies(entries: Mapping[Any, Any]) -> dict[str, StrategySpec]:
 def require_instance(entry: Any) -> None:
     if isinstance(entry, type) and issubclass(entry, Part):
         raise InputError(f"{entry.__name__} is a class. Pass an instance: {entry.__name__}().")
+
+
+def _kind_of_function(function: Any) -> type[Code]:
+    try:
+        further = list(inspect.signature(function).parameters.values())[1:]
+    except ValueError:  # a compiled function may have no signature
+        return Code
+    if not any(each.name == "context" and each.default is each.empty for each in further):
+        return Code
+    return CodeWithHoldings if getattr(function, "uses_holdings", False) else CodeWithContext
 
 
 def _add(strategies: dict[str, StrategySpec], name: str, spec: StrategySpec, place: str) -> None:
