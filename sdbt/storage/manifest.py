@@ -54,6 +54,8 @@ def describe_run(prepared: PreparedBacktest) -> Manifest:
         config["backtest"]["end"] = config["backtest"]["end"] or last
     if study.grid is None:  # even an empty [robustness] table would ask for that study
         del config["robustness"]
+    if portable.plugins:
+        config["plugins"] = [Path(name).name for name in portable.plugins]
     config["strategy"] = [{"name": name} | plan.table for name, plan in portable.strategies.items()]
     return Manifest(
         format_version=FORMAT_VERSION,
