@@ -87,7 +87,7 @@ def test_a_function_sees_a_copy_of_its_window_and_nothing_else():
     [
         (lambda window: 1 / 0, "raised ZeroDivisionError"),
         (lambda window: [0.5, 0.5], "each of its window's 5 columns"),
-        (lambda window: None, "gave NoneType"),
+        (lambda window: "A", "gave str"),
         (lambda window: {"A": 1.5, "B": -0.5}, '"B" is -0.5'),
         (lambda window: {"A": np.nan, "B": 1}, '"A" is nan'),
         (lambda window: {"A": "x"}, "must give a number"),
