@@ -20,12 +20,13 @@ from sdbt.data.days import (
 )
 from sdbt.data.formats.parquet import FAULTS, files_in, reading_parquet
 from sdbt.data.formats.source import TypedTable
-from sdbt.data.options import Dated, as_option
+from sdbt.data.options import Dated
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, row_name
 from sdbt.data.reading import Reading
 from sdbt.data.vendors.french import CREDIT
 from sdbt.errors import InputError
 from sdbt.files import replacing
+from sdbt.spelling import option
 
 _METADATA_KEY = b"sdbt.panel"
 
@@ -74,7 +75,7 @@ def _days_of_older_join(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame |
     reading.note(
         "an older release joined this panel, and did not keep its files' own dates, so each row is "
         "taken to begin as early as it could. Import the files again, or add "
-        f"{as_option('dated', 'end')} if all their periods ended on the panel's dates."
+        f"{option('dated', 'end')} if all their periods ended on the panel's dates."
     )
     first = as_days((periods - 1).start_time) + ONE_DAY
     # Sunday is the last day of these weeks, so a Sunday's label may be for the week after.

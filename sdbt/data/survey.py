@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.frozen import FrozenLimits, zero_runs
-from sdbt.data.join import a_few
 from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
 from sdbt.data.meaning.splits import find_splits
 from sdbt.data.names import is_cash, listed
@@ -169,6 +168,8 @@ def suspicious_values(panel: Panel) -> list[Suspicion]:
 
 def suspicions_in_use(findings: Iterable[Suspicion], used: Collection[str]) -> list[str]:
     """A notice of those `findings` that are about the series which a run `used`."""
+    from sdbt.data.join import a_few  # slow to import
+
     if not (texts := [str(each) for each in findings if each.series in used]):
         return []
     return [

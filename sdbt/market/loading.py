@@ -30,6 +30,7 @@ from sdbt.data.options import (
 )
 from sdbt.data.panel import Panel
 from sdbt.data.sample import load_sample
+from sdbt.data.survey import doubtful_assets
 from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is_factor
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.market.bare import BarePanel
@@ -92,6 +93,7 @@ def open_market(
     market = replace(market, signals=_signals(config, panel, market, rows, notes))
     market, unlimited = with_groups(config, market, list(panel.frame), notes)
     warnings += (*unlimited, *doubts_about_forecasts(config, market), *early_end(market, panel))
+    warnings += tuple(doubtful_assets(panel, market.asset_names))
     notes += [*warnings, *doubtful_roles(market, panel, data)]
     return LoadedMarket(config, panel, market, tuple(notes), warnings)
 
@@ -312,7 +314,7 @@ def read_files(files: Sequence[NamedFile], options: ReadOptions, purpose: Purpos
         return load_files([file.path for file in files], options, purpose, by_file)
     except DoubtfulValues as doubt:
         raise DoubtfulValues(
-            f"{doubt}\nA flag applies to every file. If they differ, give this one's options in "
+            f"{doubt}\nAn option applies to every file. If they differ, give this one's options in "
             'its own entry of path, as in path = ["a.csv", { file = "b.csv", units = "percent" }].',
             doubt.advice,
         ) from None

@@ -205,8 +205,12 @@ def _percent(columns: Columns) -> list[Doubt]:
     suspects = [n for n in suspects if abs(steady.get(n, 0)) <= signs.HIGHEST_STEADY_RETURN]
     if not suspects:
         return []
-    # A column that never loses may as well be a price or a rate.
-    unclear = set(plain.columns[plain.min() >= 0]).intersection(unsaid(columns))
+    # A column that never loses may as well be a price or a rate, and small steps may be growth.
+    unclear = set(plain.columns[plain.min() >= 0])
+    growth = [name for name in plain if signs.grows_from_zero(plain[name].dropna().to_numpy())]
+    if 2 * len(growth) > plain.shape[1]:
+        unclear = set(plain)
+    unclear &= set(unsaid(columns))
     first = next((name for name in suspects if name not in unclear), suspects[0])
     finding = (
         f"{'values' if taken[first].kind in ('returns', 'log') else 'moves'} run from "
@@ -221,7 +225,7 @@ def _percent(columns: Columns) -> list[Doubt]:
     )
     offers, others = [percent or Offer({"units": "percent"}, "so")], frame.drop(columns=suspects)
     decimals = signs.decimal_columns(others)
-    are_basis_points = signs.percent_columns(frame[unnamed] / 100)
+    are_basis_points = signs.percent_columns(plain / 100)
     # A flag would divide the other files too.
     is_decisive = not columns.purpose.to_be_joined and not are_basis_points
     if decimals or 2 * len(suspects) < (frame.min() < 0).sum():

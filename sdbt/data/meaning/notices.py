@@ -95,8 +95,10 @@ def steady(columns: Columns) -> Iterator[Doubt]:
     is_vouched = options.values == "returns" and options.units == "decimal"
     for name, earned in checks.steady_earnings(columns).items():
         is_long = columns.frame[name].count() >= 10 * columns.periods
-        is_quote = hints_at_rate(name) and not is_risk_free_name(name)
-        limit = _HIGHEST_FOR_A_DECADE if is_long or is_quote else signs.HIGHEST_RATE
+        limit = _HIGHEST_FOR_A_DECADE if is_long else signs.HIGHEST_RATE
+        is_named = hints_at_rate(name) and not is_risk_free_name(name) and name not in columns.rate
+        if is_named and signs.is_quoted(columns.written(name).to_numpy()):
+            limit = 0
         is_said = is_vouched or name in columns.declared or columns.taken[name].kind in INDEX_KINDS
         if checks.is_too_steady(columns, name, earned) if is_said else abs(earned) > limit:
             findings[name] = checks.steady_finding(columns, earned)

@@ -124,16 +124,16 @@ def _likely_kinds(columns: Columns, name: str, beside_returns: bool) -> tuple[Tr
         return _RETURNS
     for centre, units in ((1, "decimal"), (100, "percent")):
         if not is_rate and signs.hovers_around(values, centre):
-            is_pegged = values.std() < 0.003 * centre
-            return (
-                (Treatment("gross", units), PRICES) if is_pegged else (Treatment("gross", units),)
-            )
+            gross = Treatment("gross", units)
+            is_clear = centre == 1 or len(values) >= signs.LONG_HISTORY
+            # A pegged price hovers too.
+            return (gross,) if is_clear and values.std() > 0.003 * centre else (gross, PRICES)
     starts_low = abs(values[0]) < 0.2 * np.median(np.abs(values[:30])) or not is_positive
     if not is_rate and (starts_low or size < 0.5) and signs.grows_from_zero(values):
         return (*_GROWTH, YIELD)
     may_be_prices = is_positive and size >= 0.5 and not is_percent and not is_rate
     kinds = [PRICES] if may_be_prices else []
-    if not may_be_prices or values.max() < (signs.HIGHEST_YIELD if beside_returns else 10):
+    if not may_be_prices or size < (signs.HIGHEST_YIELD if beside_returns else 10):
         kinds.append(YIELD)
         steps = np.abs(np.diff(values))
         # In decimals, a rate does not move by a whole point at a time.

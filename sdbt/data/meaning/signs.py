@@ -63,7 +63,8 @@ def decimal_columns(frame: pd.DataFrame) -> list[str]:
     """Those that are too small for percent: risky series, and rates that would earn nothing."""
     highest = frame.max()
     is_risky = (frame.min() < 0) & ~np.array([hints_at_rate(name) for name in frame], dtype=bool)
-    is_calm = (np.abs(frame.to_numpy()) < 0.1).sum(axis=0) > 0.9 * frame.count()
+    values = frame.to_numpy()
+    is_calm = ((values > -0.1) & (values < 0.1)).sum(axis=0) > 0.9 * frame.count()
     is_tiny = (highest > 0) & (highest < min(0.01, HIGHEST_RATE / (rows_a_year(frame.index) or 1)))
     return list(frame.columns[np.where(is_risky, is_calm, is_tiny)])
 
@@ -117,12 +118,12 @@ def grows_from_zero(values: np.ndarray) -> bool:
 
 def hovers_around(values: np.ndarray, centre: float) -> bool:
     """A price stays near its last value, and a gross return near 1."""
-    if not 0 < values.min() < centre < values.max() < 2 * centre:
+    if not 0 < values.min() < centre < values.max() < 4 * centre:
         return False
-    if centre > 1 and len(values) < 3 * ENOUGH_VALUES:  # many prices start at 100
+    if centre > 1 and (len(values) < ENOUGH_VALUES or values[0] == centre):  # as an index does
         return False
     distance = np.median(np.abs(values - centre))
-    return bool(distance < 0.25 * centre and _usual_step(values) > 0.8 * distance)
+    return bool(distance < 0.35 * centre and _usual_step(values) > 0.8 * distance)
 
 
 def flips_as_returns_do(values: np.ndarray) -> bool:

@@ -17,7 +17,6 @@ from sdbt.data.tables.selection import Columns, Selection
 from sdbt.spelling import option
 
 _CODE = re.compile(r"\d{4,}([.,]\d+)?")  # such as 2014, 201401, 2014.01 or a serial number
-ADVICE = "the dates run across the top. Add --transpose (in a config: transpose = true)."
 
 
 def run_across(cells: Iterable[object]) -> bool:
@@ -44,7 +43,7 @@ def refuse_dates_across(table: pd.DataFrame, reading: Reading) -> None:
     others = [cells for name, cells in table.items() if not is_figure(name)]
     has_names = any(holds_text(cells) and cells.is_unique for cells in others)
     if has_names or not any(holds_dates(cells, str(cells.name), True) for cells in others):
-        raise reading.error(ADVICE)
+        raise reading.error(f"the dates run across the top. Add {option('transpose', True)}.")
 
 
 def date_positions(names: Sequence[str], reading: Reading) -> list[int]:

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from sdbt.data.names import listed, tidy
-from sdbt.data.options import as_option
 from sdbt.data.reading import Reading
+from sdbt.spelling import option
 
 _DATA_LINE = re.compile(r'\s*"?(\d{4}|\d{6}|\d{8})"?(\s*[,;\t]|\s+-?(\d*\.\d|999|\d+ +\d+\b))')
 _FIGURE = re.compile(r"\d\.\d\d|; *-?\d+,\d\d")
@@ -70,7 +70,7 @@ def choose_section(sections: list[Section], reading: Reading) -> Section:
         raise reading.error(
             f'no section of returns matches "{reading.options.section}". There are '
             f"{listed(section.label for section in returns)}. Give words of a title, "
-            f"as in {as_option('section', returns[-1].period)}."
+            f"as in {option('section', returns[-1].period)}."
         )
     return min(matching, key=lambda section: "equal" in section.title.lower())
 
