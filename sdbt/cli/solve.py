@@ -35,6 +35,12 @@ if TYPE_CHECKING:
     metavar="ROLE=HEADER,...",
     help="Of asset, weight, value, quantity, price, fx.",
 )
+@click.option(
+    "--holdings-options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Such as header_row=5. Repeatable.",
+)
 @click.option("--cash", multiple=True, metavar="NAME", help="A holding that is cash. Repeatable.")
 @click.option(
     "--leave", multiple=True, metavar="ASSET", help="A holding to set aside, untraded. Repeatable."
@@ -59,6 +65,7 @@ def command(
     plugins: tuple[str, ...],
     holdings: Path | None,
     holdings_columns: str | None,
+    holdings_options: tuple[str, ...],
     cash: tuple[str, ...],
     leave: tuple[str, ...],
     lot_size: float | None,
@@ -81,6 +88,7 @@ def command(
     given = {
         "trades": trades,
         "holdings_columns": holdings_columns,
+        "holdings_options": holdings_options,
         "cash": cash,
         "leave": leave,
         "lot_size": lot_size,
@@ -94,7 +102,8 @@ def command(
         _require_free(trades)
     config = options.configure(settings, config_file, specs, plugins)
     terms = (holdings_columns, cash, leave, lot_size, min_trade, price_scale)
-    request = HoldingsRequest(holdings, *terms) if holdings else None
+    own = dict(pair.partition("=")[::2] for pair in holdings_options)
+    request = HoldingsRequest(holdings, *terms, own) if holdings else None
     inputs = prepare_solve(config, start, end, request)
     notice(*inputs.notes)
     if export:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from sdbt.config.convert import convert
 from sdbt.data.options import ReadOptions
+from sdbt.errors import InputError
 from sdbt.setting import settings_of
 from sdbt.text import as_toml
 
@@ -22,6 +23,7 @@ class NamedFile(ReadOptions):
     """A file, with the options that were given for it alone."""
 
     file: str
+    columns: dict[str, str] | str | None = None  # of a list: the header of each role
 
     @classmethod
     def of(cls, value: File, place: str = "the config") -> "NamedFile":
@@ -33,11 +35,16 @@ class NamedFile(ReadOptions):
 
     @property
     def own_options(self) -> dict[str, Any]:
-        options = {key: getattr(self, key) for key in settings_of(ReadOptions)}
+        options = {key: getattr(self, key) for key in (*settings_of(ReadOptions), "columns")}
         return {key: value for key, value in options.items() if value is not None}
 
     def over(self, shared: Options) -> Options:
         """The `shared` options, with this file's own in place of theirs."""
+        if self.columns is not None and not hasattr(shared, "columns"):
+            raise InputError(
+                f"{self.path.name}: columns gives the roles in a list, such as groups. "
+                "To choose among series, give keep_columns."
+            )
         return replace(shared, **self.own_options)
 
 

@@ -78,8 +78,8 @@ class ReadOptions:
 class SideOptions(ReadOptions):
     """For a second file, whose own numbers may show another decimal mark than the study's."""
 
+    columns: dict[str, str] | str | None = None  # of a list: the header of each role
     study_mark: DecimalMark | None = None
-    takes_own: bool = False  # a key names the file, so it can be given options of its own
 
     @property
     def mark_in_doubt(self) -> DecimalMark | None:

@@ -52,9 +52,11 @@ class Plan:
         """The file's own table in a config, without the choices that are `shared` already."""
         table = {key: getattr(self.options, key) for key in settings_of(ReadOptions)}
         del table["join"]  # which is about all the files
+        if columns := getattr(self.options, "columns", None):  # of a list
+            table["columns"] = columns
         if self.sheets:
             table["by_sheet"] = {name: own.table(self.options) for name, own in self.sheets.items()}
-        return {key: value for key, value in table.items() if value != getattr(shared, key)}
+        return {key: value for key, value in table.items() if value != getattr(shared, key, None)}
 
     def lines(self, heading: str, shared: ReadOptions = NO_OPTIONS) -> list[str]:
         """`table` in TOML, to stand under `heading`."""

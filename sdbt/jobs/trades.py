@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from numbers import Real
 from pathlib import Path
@@ -12,15 +13,18 @@ import numpy as np
 import pandas as pd
 
 from sdbt.arrays import FloatArray
+from sdbt.config.named_file import NamedFile
 from sdbt.config.schema import DataSettings
 from sdbt.config.strategies import StrategySpec
 from sdbt.data.names import folded, is_cash, listed
-from sdbt.errors import InputError
+from sdbt.errors import InputError, suggest
+from sdbt.market.loading import LoadedMarket
 from sdbt.market.market import Market
 from sdbt.market.missing import ALLOW_GAPS
 from sdbt.market.roles import held_columns
 from sdbt.market.side_files import side_options
 from sdbt.market.window import FormationWindow
+from sdbt.spelling import Asker, Flags, Options, asked_by, asker, option, spelled
 from sdbt.strategies.base import VIOLATION_TOLERANCE, TunedCriterion
 from sdbt.strategies.verified import violation_of
 from sdbt.walkforward.holdings import BENCHMARK, CASH, scenario_returns, turnover
@@ -30,6 +34,15 @@ if TYPE_CHECKING:
     from sdbt.data.lists.holdings import HoldingRows, Holdings
 
 HoldingsSource: TypeAlias = Path | pd.DataFrame | pd.Series | Mapping[str, float]
+_READING_OPTIONS = (
+    "header_row",
+    "first_row",
+    "last_row",
+    "sheet",
+    "encoding",
+    "separator",
+    "decimal_mark",
+)
 TRADE_LABELS = ["strategy", "asset"]
 NO_TRADE = 1e-9  # of the portfolio: a solver's rounding
 
@@ -45,6 +58,7 @@ class HoldingsRequest:
     lot_size: float | None = None  # in shares
     min_trade: float | None = None  # in money
     price_scale: float | None = None  # the account's money for one unit of the data's prices
+    options: Mapping[str, Any] = field(default_factory=dict)  # for reading this file alone
 
     def __post_init__(self) -> None:
         for name, size, least, example in (
@@ -73,22 +87,65 @@ class CurrentHoldings:
 def setting_that_needs_holdings(settings: Mapping[str, Any]) -> str | None:
     """The key of one of these settings that means nothing without a portfolio to trade from."""
     orders = ("leave", "lot_size", "min_trade", "price_scale")
-    for key in ("trades", "holdings_columns", "cash", *orders, "trade_penalty_bps"):
+    for key in (
+        "trades",
+        "holdings_columns",
+        "holdings_options",
+        "cash",
+        *orders,
+        "trade_penalty_bps",
+    ):
         if settings.get(key):
             return key
     return None if settings.get("max_turnover") is None else "max_turnover"
 
 
+@dataclass(frozen=True)
+class _HoldingsAsker:
+    """Holdings have no table in a config, so their options go in `holdings_options`."""
+
+    given: Mapping[str, Any]
+    outer: Asker
+
+    def name(self, key: str) -> str:
+        name = self.outer.name
+        return f"{key} in {name('holdings_options')}" if key in _READING_OPTIONS else name(key)
+
+    def spell(self, options: Options) -> str:
+        if all(key in _READING_OPTIONS for key in options):
+            options = {"holdings_options": {**self.given, **options}}
+        return self.outer.spell(options)
+
+
+def _advising(options: Mapping[str, Any]) -> AbstractContextManager[None]:
+    outer = Flags() if isinstance(asker(), Flags) else asker()
+    return asked_by(_HoldingsAsker(options, outer))
+
+
 def read_held(request: HoldingsRequest, data: DataSettings) -> "HoldingRows":
     from sdbt.data.lists.holdings import open_holdings
 
-    return open_holdings(
-        request.source,
-        side_options(data),
-        columns=request.columns,
-        cash=request.cash,
-        leave=request.leave,
-    )
+    for key in (key for key in request.options if key not in _READING_OPTIONS):
+        raise InputError(f'holdings_options has no "{key}". {suggest(key, _READING_OPTIONS)}')
+    own = NamedFile.of({"file": "", **request.options}, "holdings_options")
+    options = own.over(side_options(data))
+    with _advising(request.options):
+        return open_holdings(
+            request.source, options, columns=request.columns, cash=request.cash, leave=request.leave
+        )
+
+
+def valued(request: HoldingsRequest, rows: "HoldingRows", loaded: LoadedMarket) -> "Holdings":
+    """The holdings, once the data says which names are assets."""
+    market, last = loaded.market, loaded.panel.last_prices
+    known = held_columns(rows.names, market.names)
+    quotes = {
+        name: last[column]._replace(price=last[column].price * (request.price_scale or 1))
+        for name, column in known.items()
+        if column in last
+    }
+    with _advising(request.options):
+        return rows.holdings(known, quotes)
 
 
 def left_columns(market: Market, leave: Sequence[str]) -> list[str]:
@@ -124,30 +181,32 @@ def current_holdings(file: "Holdings", market: Market) -> CurrentHoldings:
     try:
         amounts = position_of(file.amounts, market, file.source)
     except InputError as error:
-        raise InputError(f"{error}{_advice_on_names(file, market)}") from None
+        with _advising({}):
+            raise InputError(f"{error}{_advice_on_names(file, market)}") from None
     return CurrentHoldings(amounts / amounts.sum(), float(amounts.sum()) if file.in_money else None)
 
 
 def _advice_on_names(file: "Holdings", market: Market) -> str:
     """The option that would help where the returns lack some of the holdings' names."""
     from sdbt.data.formats.cells import to_label
-    from sdbt.data.lists.holdings import flags_naming
+    from sdbt.data.lists.columns import ASSET
 
-    known = held_columns(file.amounts, market.names)
+    known, listing = held_columns(file.amounts, market.names), file.rows.listing
     counts = {
-        header: len(held_columns(set(map(to_label, cells)), market.names))
-        for header, cells in file.cells.items()
+        header: len(held_columns(set(map(to_label, listing.body[at])), market.names))
+        for at, header in enumerate(listing.labels)
+        if header
     }
     if counts and counts[best := max(counts, key=counts.__getitem__)] > len(known):
-        advice = file.declared.advice({"asset": best})
-        return f' Its column "{best}" has names that match. {advice}'
+        declared = spelled(listing.offer(ASSET, best).options)
+        return f' Its column "{best}" has names that match. If they are the assets, add {declared}'
     unknown = [x for x, size in file.amounts.items() if size and x not in known and not is_cash(x)]
-    cash = [name for name in unknown if name in file.like_cash]
-    advice = "" if cash else " If a row is cash, name it with --cash."
+    cash = [name for name in file.rows.like_cash if name in unknown]
+    advice = "" if cash else f" If a row is cash, name it with {option('cash')}."
     if others := [name for name in unknown if name not in cash]:
-        advice += f"\nTo set aside what has no returns, add {flags_naming('--leave', others)}"
+        advice += f"\nTo set aside what has no returns, add {option('leave', others)}"
     if cash:
-        advice += f"\nFor rows that are cash, add {flags_naming('--cash', cash)}"
+        advice += f"\nFor rows that are cash, add {option('cash', cash)}"
     return advice
 
 

@@ -12,6 +12,7 @@ from sdbt.config.config import Config
 from sdbt.config.named_file import IN_PYTHON, File, NamedFile
 from sdbt.config.schema import DataSettings
 from sdbt.data.options import ReadOptions, SideOptions, Units, Values
+from sdbt.data.panel import Panel
 from sdbt.data.reading import files_read
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.setting import settings_of
@@ -24,8 +25,8 @@ Reader = Callable[[Path | pd.DataFrame, ReadOptions], Content]
 ANY_OPTION = tuple(settings_of(ReadOptions))
 # A list is found by its headers, and they say what its numbers are.
 LIST_OPTIONS = (
-    *("sheet", "encoding", "decimal_mark", "missing"),
-    *("date_format", "date_order", "time_zone"),
+    *("columns", "header_row", "first_row", "last_row", "sheet", "encoding", "separator"),
+    *("decimal_mark", "missing", "date_format", "date_order", "time_zone"),
 )
 
 # How readers advise an option: a flag, then a value and its spelling in a config, or a choice,
@@ -92,15 +93,16 @@ def read_named(
             f"{key}: {idle[0]} does not apply to such a file. Remove it, or change the file. "
             f"Its options are {', '.join(takes)}."
         )
-    options = replace(file.over(side_options(data)), takes_own=True)
+    options = file.over(side_options(data))
     try:
         with asked_by(_own_table(key, file, takes)), files_read(key, takes):
             content: Any = reader(file.path if frame is None else frame, options)
     except InputError as error:
         advice = error.advice if isinstance(error, DoubtfulValues) else {}
         raise InputError(_advising_own_table(str(error), key, file, advice)) from error
-    if notes := getattr(content, "notes", ()):
-        content = replace(content, notes=tuple(_advising_own_table(n, key, file) for n in notes))
+    if isinstance(content, Panel):
+        notes = tuple(_advising_own_table(note, key, file) for note in content.notes)
+        content = replace(content, notes=notes)
     result: Content = content
     return result
 

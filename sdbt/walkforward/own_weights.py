@@ -136,9 +136,9 @@ def own_sources(config: Config) -> dict[str, OwnSource]:
     sources: dict[str, OwnSource] = {}
     for name, spec in config.strategies.items():
         if isinstance(own := spec.strategy, WeightsFile):
-            from sdbt.data.lists.targets import TABLE_OPTIONS, read_targets
+            from sdbt.data.lists.targets import read_targets
 
-            takes = (*LIST_OPTIONS, "units", "dated", *TABLE_OPTIONS)
+            takes = (*LIST_OPTIONS, "units", "dated", "transpose")
             file = read_named("file", own.file, config.settings.data, read_targets, takes)
             sources[name] = TargetWeights(file.source, file.frame, file.notes)
         elif isinstance(own, Column):

@@ -25,7 +25,7 @@ def held():
 
 
 def advice(result):
-    return shlex.split(re.search(r"--(holdings-columns|cash)\b.*", result.stderr)[0])
+    return shlex.split(re.search(r"add (--(holdings-\w+|cash|leave) .*)", result.stderr)[1])
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_the_advice_works(sdbt_cli, file, status, expected):
     command = [*SOLVE, "--holdings", CASES / file]
     second = sdbt_cli(*command, *advice(sdbt_cli(*command, status=status)))
     assert held() == pytest.approx(expected)
-    assert not re.search("Say which|If it is", second.stderr)
+    assert "If it is" not in second.stderr
 
 
 @pytest.mark.parametrize(
@@ -135,3 +135,63 @@ def test_python_keywords(columns):
 def test_bad_declarations(sdbt_cli, flags, message):
     Path("h.csv").write_text("asset,Worth\nAAA,1")
     assert re.search(message, sdbt_cli(*SOLVE[:-1], *flags, status=2).stderr)
+
+
+SAMPLE = ["solve", "--strategy=equal", "--assets=Food,Oil", "--trades=t.csv"]
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        ("late-section.csv", {"Food": 6000, "Oil": 4000}),
+        ("headings.csv", {"Food": 6000, "Oil": 4000}),
+        ("quote-dates.csv", {"Food": 6000, "Oil": 4000}),
+        ("no-symbol.csv", {"Food": 0.6, "Oil": 0.399, "(cash)": 0.001}),
+    ],
+)
+def test_statements_read_as_they_come(sdbt_cli, file, expected):
+    sdbt_cli(*SAMPLE, "--holdings", CASES / "lists" / file)
+    assert held() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("header", ["purchase_price", "Price (avg)", "Cost Value", "Book value"])
+def test_holdings_are_never_valued_at_cost(sdbt_cli, header):
+    text = (CASES / "lists/at-cost.csv").read_text()
+    Path("h.csv").write_text(text.replace("purchase_price", header))
+    refusal = sdbt_cli(*SAMPLE, "--holdings=h.csv", status=2).stderr
+    assert "no prices or values" in refusal
+    assert f"={header}" not in refusal
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("asset,value\nAAA,100\nAAA,100\nAAA,200\nBBB,5", {"AAA": 400, "BBB": 5}),
+        ("date,asset,value\n2019-03-01,AAA,600\n2020-07-01,BBB,400", TWO),
+        ("asset,Cur. val,Cost\nAAA,600,1\nBBB,400,2", TWO),
+    ],
+)
+def test_a_doubt_has_a_remedy_that_leaves_the_file_as_it_is(sdbt_cli, text, expected):
+    Path("h.csv").write_text(text)
+    command = [*SOLVE, "--holdings=h.csv"]
+    sdbt_cli(*command, *advice(sdbt_cli(*command, status=2)))
+    assert held() == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,asset,shares,price\n2019-03-01,AAA,6,50\n2020-07-01,BBB,4,70",
+        "date,asset,shares,last\n2020-07-01,AAA,6,50\n2020-07-02,AAA,6,51",
+    ],
+)
+def test_days_of_purchase_and_snapshots_are_not_those_of_quotes(sdbt_cli, text):
+    Path("h.csv").write_text(text)
+    assert "are as of" in sdbt_cli(*SOLVE, "--holdings=h.csv", status=2).stderr
+
+
+def test_trades_above_the_positions_are_passed_over(sdbt_cli):
+    trades = "Symbol,Quantity,TradePrice,ClosePrice\nAAA,1,99,100\n\n"
+    Path("h.csv").write_text(f"{trades}Symbol,Quantity,ClosePrice\nAAA,6,100\nBBB,40,10")
+    sdbt_cli(*SOLVE, "--holdings=h.csv")
+    assert held() == TWO

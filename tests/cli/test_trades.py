@@ -84,7 +84,7 @@ def test_an_unknown_holding_is_named_and_no_other_file_is_replaced(solve):
 
 def test_holdings_of_two_days_are_not_added_up(solve):
     holdings = "date,asset,value\n2002-11-29,A,100\n2002-12-31,B,100\n"
-    assert "Keep the rows of one date" in solve(holdings, status=2).stderr
+    assert "keep the rows of one date" in solve(holdings, status=2).stderr
 
 
 def test_trades_run_from_the_largest_purchase_to_the_largest_sale(solve):

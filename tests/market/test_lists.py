@@ -1,7 +1,7 @@
 """A desk's lists in a study: membership, the matching of names, and idle target weights."""
 
 import re
-import tomllib
+from ast import literal_eval
 from pathlib import Path
 
 import pandas as pd
@@ -33,8 +33,10 @@ def test_members(config):
 def test_several_indexes_are_refused_with_advice_that_works():
     with pytest.raises(sdbt.InputError) as refusal:
         equal_weights("member-spells/two-indices")
-    advice = re.findall(r'membership_index = (?:"\d+"|\[.*?\])', str(refusal.value))
-    one, both = (equal_weights("member-spells/two-indices", **tomllib.loads(x)) for x in advice)
+    advice = re.findall(r"membership_index=('\d+'|\[.*?\])", str(refusal.value))
+    one, both = (
+        equal_weights("member-spells/two-indices", membership_index=literal_eval(x)) for x in advice
+    )
     assert one == pytest.approx(HALVES)
     assert set(both) == {"AAA", "BBB", "CCC"}
 

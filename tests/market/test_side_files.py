@@ -90,11 +90,11 @@ def test_a_notice_advises_the_files_own_table(caplog):
     assert advised(notice) == {"factors": table}
 
 
-def test_holdings_have_no_options_of_their_own_and_are_advised_none():
+def test_the_advice_for_holdings_works():
     with pd.ExcelWriter("h.xlsx") as book:
         for sheet in ("old", "new"):
             pd.DataFrame({"asset": ["A"], "weight": [1]}).to_excel(book, sheet_name=sheet)
-    with pytest.raises(InputError, match=r"Save it in a file of its own\.$"):
+    with pytest.raises(InputError, match=r"holdings_options=\{'sheet': 'old'\}"):
         sdbt.solve(RETURNS, "equal", holdings="h.xlsx")
 
 
@@ -147,8 +147,8 @@ def test_an_option_that_a_list_would_ignore_is_refused():
     Path("w.csv").write_text("asset,weight\nA,0.5\nB,0.5\n")
     with pytest.raises(InputError, match="costs: units does not apply"):
         backtest(costs={"file": "w.csv", "units": "percent"})
-    with pytest.raises(InputError, match="takes no last_row"):
-        backtest(strategy={"kind": "weights", "file": {"file": "w.csv", "last_row": 2}})
+    with pytest.raises(InputError, match="takes no transpose"):
+        backtest(strategy={"kind": "weights", "file": {"file": "w.csv", "transpose": True}})
 
 
 def test_a_doubt_about_one_of_several_files_names_its_own_entry():

@@ -13,7 +13,6 @@ from sdbt.data.formats.sheet import Position, Sheet
 from sdbt.data.formats.signatures import OLD_OFFICE, parsing
 from sdbt.data.limits import check_counted_so_far, check_shape
 from sdbt.data.names import find, listed
-from sdbt.data.options import SideOptions
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.spelling import option
@@ -60,16 +59,11 @@ def read_list_sheet(
     if len(chosen) > 1:
         raise reading.error(
             f"the list could be on any of the sheets {listed(sheet.title for sheet in chosen)}. "
-            f"Save it in a file of its own{_or_choose(chosen[0].title, reading)}"
+            f"Save it in a file of its own, or choose as in {option('sheet', chosen[0].title)}"
         )
     if len(filled) > 1:
         _decide_sheet(chosen[0].title, "no other sheet holds such a list", reading)
     return chosen[0] if chosen else SheetCells("", {}, [], counts_from_1904=False)
-
-
-def _or_choose(title: str, reading: Reading) -> str:
-    can_choose = not isinstance(reading.options, SideOptions) or reading.options.takes_own
-    return f", or choose as in {option('sheet', title)}" if can_choose else "."
 
 
 def _named(title: str, sheets: list[Sheet], reading: Reading) -> Sheet:

@@ -1,4 +1,4 @@
-"""A list's figures: reading them, weights that must make a whole, and rows of totals."""
+"""A list's figures: weights that must make a whole, cells that lack one, and rows of totals."""
 
 import math
 import re
@@ -10,18 +10,13 @@ import pandas as pd
 from sdbt.data.formats.cells import is_missing, is_number
 from sdbt.data.names import listed
 from sdbt.data.reading import Reading
-from sdbt.data.tables.numbers import read_numbers
 from sdbt.text import plain_number
 
 # Weights may miss 1 by half a unit of their last digit each, within these bounds.
 _LEAST_SLACK, _MOST_SLACK = 5e-4, 0.02
 _NOISE = 1e-7  # of single precision
-
-
-def read_amounts(cells: pd.Series, reading: Reading) -> tuple[pd.Series, bool]:
-    """The numbers, NaN where missing, and whether % signs have already made them decimals."""
-    numbers, signed = read_numbers(cells.to_frame(), reading)
-    return numbers.iloc[:, 0], bool(signed)
+_TOTAL = re.compile(r"\b((sub|grand)?totals?|sum|summe|gesamt(summe)?|celkem)\b", re.IGNORECASE)
+_LACKING = 'the figure for "{}" {}. Write the number there, or 0 for none.'
 
 
 def whole_of(weights: np.ndarray, are_decimals: bool, slack: float = _LEAST_SLACK) -> int | None:
@@ -55,27 +50,15 @@ def wrong_sum(weights: np.ndarray, are_decimals: bool) -> str:
 
 def refuse_text(cells: pd.Series, assets: pd.Series, reading: Reading) -> None:
     """For a column in which an empty cell would be refused too, and so is no remedy."""
-    for row, cell in zip(cells.index, cells.tolist(), strict=True):
-        if not is_number(cell) and not is_missing(cell):
-            raise reading.error(
-                f'the figure for "{assets[row]}" is {listed([str(cell)])}, which is not a number. '
-                "Write the number there, or 0 for none.",
-                row=row,
-                column=str(cells.name),
-            )
+    for row, cell in cells[[not (is_number(x) or is_missing(x)) for x in cells]].items():
+        fault = f"is {listed([str(cell)])}, which is not a number"
+        raise reading.error(_LACKING.format(assets[row], fault), row=row, column=str(cells.name))
 
 
 def refuse_missing(amounts: pd.Series, assets: pd.Series, reading: Reading) -> None:
-    if (missing := amounts.isna()).any():
-        raise reading.error(
-            f'the figure for "{assets[missing.idxmax()]}" is missing. '
-            "Write the number there, or 0 for none.",
-            row=missing.idxmax(),
-            column=str(amounts.name),
-        )
-
-
-_TOTAL = re.compile(r"\b((sub|grand)?totals?|sum|summe|gesamt(summe)?|celkem)\b", re.IGNORECASE)
+    for row in amounts.index[amounts.isna()]:
+        text = _LACKING.format(assets[row], "is missing")
+        raise reading.error(text, row=row, column=str(amounts.name))
 
 
 def is_total_name(name: str) -> bool:

@@ -1,14 +1,14 @@
 """A portfolio as it stands: weights or money values by asset, with quantities and prices."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sdbt.data.formats.cells import to_label
+from sdbt.data.formats.cells import is_blank, to_label
 from sdbt.data.lists.amounts import (
     is_rounded,
     refuse_missing,
@@ -17,20 +17,14 @@ from sdbt.data.lists.amounts import (
     whole_of,
     wrong_sum,
 )
-from sdbt.data.lists.listing import (
-    ASSET,
-    UNDECLARED,
-    WEIGHT,
-    DeclaredColumns,
-    Heading,
-    Listing,
-    open_list,
-    require_names,
-)
-from sdbt.data.lists.statement import open_positions, positions_in
+from sdbt.data.lists.columns import ASSET, NO_COLUMN, WEIGHT, Column, Declared, ListKind
+from sdbt.data.lists.listing import Listing, ListRead, Source, open_list
+from sdbt.data.lists.statement import SUMMARY, positions_in
 from sdbt.data.lists.valuation import (
     AMOUNT,
+    CURRENCY,
     FX,
+    MULTIPLIER,
     PRICE,
     QUANTITY,
     VALUE,
@@ -39,25 +33,38 @@ from sdbt.data.lists.valuation import (
 )
 from sdbt.data.names import CURRENCY_CODES, folded, is_cash, listed
 from sdbt.data.options import NO_OPTIONS, ReadOptions
+from sdbt.data.panel import LastPrice
 from sdbt.data.reading import Reading
-from sdbt.text import shell_word
+from sdbt.errors import InputError
+from sdbt.spelling import option
 
-_ROLES = [role.name for role in (ASSET, WEIGHT, VALUE, QUANTITY, PRICE, FX)]
-_DESCRIPTION = Heading("description", "name investmentname securityname product produkt producto")
-_ASSET_CLASS = Heading("asset class", "assettype securitytype assetcategory")
-_AS_OF = Heading("as of", "asofdate reportdate valuationdate positiondate date")
-_TIME = Heading("timestamp", "time datetime asoftime asat snapshot snapshotdate snapshottime")
-_SIDE = Heading("side", "longshort direction positiontype")
+_DESCRIPTION = Column(
+    "description",
+    "name investmentname securityname securitydescription company companyname security holding "
+    "product produkt producto",
+)
+_ASSET_CLASS = Column("asset class", "assettype securitytype assetcategory")
+_AS_OF = Column("as_of", "asofdate reportdate valuationdate positiondate date")
+_TIME = Column("timestamp", "time datetime asoftime asat snapshot snapshotdate snapshottime")
+_SIDE = Column("side", "longshort direction positiontype")
+_COUNT = replace(QUANTITY, synonyms=f"{QUANTITY.synonyms} {AMOUNT.role}")
+_HOLDINGS = ListKind(
+    "the holdings",
+    [(ASSET, VALUE), (ASSET, WEIGHT), (ASSET, _COUNT)],
+    [PRICE, FX, MULTIPLIER, CURRENCY, _DESCRIPTION, _SIDE, _AS_OF, _TIME, SUMMARY],
+    key="holdings_columns",
+)
 _CASH = "(cash)"
 _NO_SYMBOL = ["", "-", "--", "null"]  # NA and NAN are tickers
 _LIKE_CASH = re.compile(
     rf"\b(cash|money market|sweep|pending)\b|^({CURRENCY_CODES}|us dollar|euro)$", re.IGNORECASE
 )
+_MOST_NARROW = 3  # filled cells in a row
 _WEIGHT_SLACK = 0.005  # a fund's published weights leave out its accruals
 
 
 @dataclass(frozen=True)
-class Holdings:
+class Holdings(ListRead):
     """What is held of each asset, its lots added up.
 
     `amounts` are money values if `in_money`, and otherwise weights that sum to 1. A short position
@@ -65,16 +72,11 @@ class Holdings:
     A price is what one unit of the quantity is worth in the account's currency.
     """
 
+    rows: "HoldingRows"
     amounts: dict[str, float]
     in_money: bool
-    source: str
-    notes: tuple[str, ...] = ()
-    quantities: dict[str, float] = field(default_factory=dict)
-    prices: dict[str, float] = field(default_factory=dict)
-    # For advice on names that the returns lack:
-    like_cash: tuple[str, ...] = ()
-    cells: dict[str, list[object]] = field(default_factory=dict)  # by header
-    declared: DeclaredColumns = UNDECLARED
+    quantities: dict[str, float]
+    prices: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,31 +87,44 @@ class HoldingRows:
     symbols: pd.Series
     assets: pd.Series
     are_left: pd.Series
-    is_converted: bool
 
     @property
     def names(self) -> list[str]:
         """Those that may be traded."""
         return [name for name in self.assets[~self.are_left].unique() if name]
 
-    def holdings(self, known: Collection[str] = ()) -> Holdings:
-        """The `known` names match columns of the returns, so they are assets, and never totals."""
-        listing, assets, are_left = self.listing, self.assets, self.are_left
-        reading = listing.reading
-        figures = read_figures(listing, assets, self.is_converted, known)
+    @property
+    def like_cash(self) -> list[str]:
+        """The names whose rows speak of cash. They serve in advice, and decide nothing."""
+        columns = (self.assets, *map(self.listing.texts, (_DESCRIPTION, _ASSET_CLASS)))
+        speak = pd.concat([cells.map(_LIKE_CASH.search).notna() for cells in columns], axis=1)
+        return [x for x in self.assets[speak.any(axis="columns")].unique() if not is_cash(x)]
+
+    def holdings(
+        self, known: Collection[str] = (), quotes: Mapping[str, LastPrice] | None = None
+    ) -> Holdings:
+        """The `known` names match columns of the returns, so they are assets, and never totals.
+
+        `quotes` are the data's prices by name, which value a file of quantities alone.
+        """
+        listing = _without_headings(self.listing, self.assets, known)
+        reading, rows = listing.reading, listing.body.index
+        symbols, assets, are_left = self.symbols[rows], self.assets[rows], self.are_left[rows]
+        figures = read_figures(listing, assets, known, quotes or {})
         amounts = figures.amounts.mask(are_left & figures.amounts.isna(), 0)
         if (
             figures.in_money
             or amounts.hasnans
             or not whole_of(amounts.to_numpy(), figures.are_decimals)
         ):
-            amounts = amounts.drop(total_rows(self.symbols, amounts, reading, known))
-        assets = assets[amounts.index]
-        require_names(assets, reading)
-        refuse_missing(amounts, assets, reading)
+            # A quantity that lacks its price is no total.
+            is_unpriced = amounts.isna() & figures.quantities.notna() & (symbols == "")
+            named = symbols.mask(is_unpriced, assets)
+            amounts = amounts.drop(total_rows(named, amounts, reading, known))
+        assets = listing.filled(assets[amounts.index])
+        _require_figures(amounts, assets, listing)
         refuse_total_as_asset(assets, amounts, reading)
         _refuse_snapshots(listing, assets)
-        like_cash = _like_cash(listing, assets)
         amounts = _signed(amounts, assets, figures, listing)
         if not figures.in_money:
             amounts = _as_weights(amounts, figures.are_decimals, listing)
@@ -120,19 +135,14 @@ class HoldingRows:
         else:
             _refuse_if_weights(amounts, listing)
         if are_left.any():
-            amounts = _without(amounts, assets[are_left], figures.in_money, reading)
+            left = assets[are_left[assets.index]]
+            amounts = _without(amounts, left, figures.in_money, reading)
             assets = assets[amounts.index]
         _check_signs(amounts, assets, figures.in_money, reading)
-        _check_lots(amounts, assets, reading)
+        _check_lots(amounts, assets, listing)
+        by_asset = amounts.groupby(assets, sort=False).sum().to_dict()
         return Holdings(
-            amounts.groupby(assets, sort=False).sum().to_dict(),
-            figures.in_money,
-            reading.source,
-            tuple(reading.notes),
-            *_quantities_and_prices(figures, assets),
-            like_cash,
-            {x: listing.body[at].tolist() for at, x in enumerate(listing.labels) if x},
-            listing.declared,
+            reading, self, by_asset, figures.in_money, *_quantities_and_prices(figures, assets)
         )
 
 
@@ -142,11 +152,11 @@ def read_holdings(*args: Any, **options: Any) -> Holdings:
 
 
 def open_holdings(
-    source: Path | pd.DataFrame | pd.Series | Mapping[str, float],
+    source: Source | pd.Series | Mapping[str, float],
     options: ReadOptions = NO_OPTIONS,
     *,
     in_money: bool | None = None,
-    columns: str | Mapping[str, str] | None = None,
+    columns: Declared = None,
     cash: Sequence[str] = (),
     leave: Sequence[str] = (),
 ) -> HoldingRows:
@@ -155,43 +165,54 @@ def open_holdings(
     A mapping has weights, unless `in_money`. For a Series, its name decides.
     """
     table = source if isinstance(source, Path | pd.DataFrame) else _as_frame(source, in_money)
-    declared = DeclaredColumns.parse(columns, _ROLES, "holdings_columns")
-    if is_converted := declared.headers.get(FX.name) == "1":
-        declared = replace(
-            declared, headers={r: x for r, x in declared.headers.items() if r != "fx"}
-        )
-    roles = [VALUE, WEIGHT, AMOUNT, QUANTITY]
-    expected = '"asset" and "weight", "value", or "quantity" and "price"'
-    opened = open_list(table, options, roles, expected, "the holdings", declared, open_positions)
-    listing = positions_in(opened, [role for role in roles if opened.has(role)][:1])
+    file = open_list(table, options, _HOLDINGS, columns)
+    listing = positions_in(file, [VALUE, WEIGHT, AMOUNT, QUANTITY])
     symbols, assets = _names(listing, cash)
-    are_left = _named(assets, leave, "to leave", listing.reading)
-    return HoldingRows(listing, symbols, assets, are_left, is_converted)
-
-
-def flags_naming(flag: str, names: Iterable[str]) -> str:
-    """A repeatable option for each of these rows, as it is typed in a shell."""
-    return " ".join(f"{flag}{'=' if name[0] == '-' else ' '}{shell_word(name)}" for name in names)
+    return HoldingRows(listing, symbols, assets, _named(assets, leave, "to leave", file.reading))
 
 
 def _as_frame(amounts: pd.Series | Mapping[str, float], in_money: bool | None) -> pd.DataFrame:
     if in_money is None and isinstance(amounts, pd.Series):
         in_money = any(role.ranked([to_label(amounts.name)]) for role in (VALUE, AMOUNT))
     column = VALUE if in_money else WEIGHT
-    return pd.DataFrame(list(amounts.items()), columns=["asset", column.name], dtype=object)
+    return pd.DataFrame(list(amounts.items()), columns=["asset", column.role], dtype=object)
 
 
 def _names(listing: Listing, cash: Sequence[str]) -> tuple[pd.Series, pd.Series]:
     """Each row's symbol, or "", and its name, which failing a symbol is its description."""
-    symbols = listing.assets()
+    symbols = listing[ASSET]
     symbols = symbols.mask(symbols.isin(_NO_SYMBOL), "")
     descriptions = listing.texts(_DESCRIPTION)
     assets = symbols.mask(symbols == "", descriptions)
-    are_cash = (symbols == "") & descriptions.str.match(r"cash\b", case=False)
-    are_cash |= _named(assets, cash, "as cash", listing.reading)
+    says_cash = descriptions.str.match(r"cash\b", case=False) | descriptions.map(is_cash)
+    are_cash = ((symbols == "") & says_cash) | _named(assets, cash, "as cash", listing.reading)
     if are_cash.any():
         listing.reading.note(f"took {listed(assets[are_cash].unique())} for cash.")
     return symbols.mask(are_cash, _CASH), assets.mask(are_cash, _CASH)
+
+
+def _without_headings(listing: Listing, assets: pd.Series, known: Collection[str]) -> Listing:
+    """An account or a class of assets may head its rows, with a name that stands alone.
+
+    In a narrow table, or as a name that the returns know, it is a holding that lacks its figure.
+    """
+    filled = listing.body.map(lambda cell: not is_blank(cell)).sum(axis="columns")
+    is_above_full_row = filled[::-1].cummax()[::-1] > _MOST_NARROW
+    is_other = ~assets.isin(list(known)) & ~assets.map(is_cash) & (assets != "")
+    if (are_headings := (filled == 1) & is_above_full_row & is_other).any():
+        names = listed(assets[are_headings].unique())
+        listing.reading.note(f"skipped as headings, with no figures: {names}.")
+    return replace(listing, body=listing.body[~are_headings])
+
+
+def _require_figures(amounts: pd.Series, assets: pd.Series, listing: Listing) -> None:
+    unpriced = list(assets[amounts.isna()].unique())
+    if unpriced and not any(map(listing.has, (VALUE, WEIGHT, PRICE))):
+        raise listing.reading.error(
+            f"the data has no price for {listed(unpriced)}. Add a column of today's prices, or "
+            f"to set aside what has none, add {option('leave', unpriced)}"
+        )
+    refuse_missing(amounts, assets, listing.reading)
 
 
 def _named(assets: pd.Series, names: Sequence[str], purpose: str, reading: Reading) -> pd.Series:
@@ -201,14 +222,6 @@ def _named(assets: pd.Series, names: Sequence[str], purpose: str, reading: Readi
     for key in sorted(wanted.keys() - set(keys)):
         reading.note(f'no row is named "{wanted[key]}", which was given {purpose}.')
     return keys.isin(wanted)
-
-
-def _like_cash(listing: Listing, assets: pd.Series) -> tuple[str, ...]:
-    """The names whose rows speak of cash. They serve in advice, and decide nothing."""
-    found: set[str] = set()
-    for cells in (assets, *(listing.texts(x)[assets.index] for x in (_DESCRIPTION, _ASSET_CLASS))):
-        found.update(assets[cells.isin(list(filter(_LIKE_CASH.search, cells.unique())))])
-    return tuple(name for name in assets[assets.isin(found)].unique() if not is_cash(name))
 
 
 def _signed(
@@ -247,26 +260,33 @@ def _check_signs(amounts: pd.Series, assets: pd.Series, in_money: bool, reading:
 
 def _refuse_snapshots(listing: Listing, assets: pd.Series) -> None:
     """The holdings of several days would add up without complaint."""
-    days, times = (listing.texts(role)[assets.index] for role in (_AS_OF, _TIME))
-    # A time may be that of each quote, so it counts only where one asset has two.
-    times = times[times.groupby(assets).transform("nunique") > 1]
-    for cells in (days, times):
+    # Times may be those of the quotes, and so may days beside a price that is named as current.
+    has_quotes = listing.has(PRICE) and folded(str(listing.glance(PRICE).name)) != PRICE.role
+    for column in (_AS_OF, _TIME):
+        cells = listing.texts(column)[assets.index]
+        header = str(cells.name)
+        if column is _TIME or (has_quotes and folded(header) == "date"):
+            cells = cells[cells.groupby(assets).transform("nunique") > 1]
         if len(distinct := sorted(set(cells) - {""})) > 1:
-            raise listing.reading.error(
-                f"the holdings are as of {listed(distinct, 2)}. Keep the rows of one date, "
-                'or if these are days of purchase, head the column "bought".'
+            finding = (
+                f"the holdings are as of {listed(distinct, 2)}. If the file shows the account on "
+                "several days, keep the rows of one date."
             )
+            when = "every row is held now, and its date is that of a purchase or a quote"
+            offer = listing.offer(column, NO_COLUMN, when)
+            raise InputError(listing.doubt(finding, offer, column=header))
 
 
 def _as_weights(amounts: pd.Series, are_decimals: bool, listing: Listing) -> pd.Series:
     weights, reading = amounts.to_numpy(), listing.reading
     whole = whole_of(weights, are_decimals, _WEIGHT_SLACK)
     if whole is None:
-        raise reading.error(
+        finding = (
             f"the weights {wrong_sum(weights, are_decimals)}. If they fall short, add a row "
-            '"cash" for the rest. They may also be sums of money. '
-            + listing.declared.advice({VALUE.name: str(amounts.name)})
+            '"cash" for the rest.'
         )
+        offers = [] if are_decimals else [listing.offer(VALUE, str(amounts.name))]
+        raise InputError(listing.doubt(finding, *offers))
     if whole == 100:
         reading.note("read the weights as percent.")
     if is_rounded(weights, whole):
@@ -280,24 +300,24 @@ def _refuse_if_weights(values: pd.Series, listing: Listing) -> None:
     header = str(values.name)
     whole = whole_of(values.to_numpy(), are_decimals=False)
     if (whole == 1 or (whole and folded(header) == "mv")) and not listing.declares(VALUE):
-        raise listing.reading.error(
-            f"the header suggests money, but it sums to {whole} as weights do. If it is money, "
-            f"declare value={header}. "
-            + listing.declared.advice({WEIGHT.name: header}, lead="For weights, add"),
-            column=header,
+        finding = f"the header suggests money, but it sums to {whole} as weights do."
+        offers = (listing.offer(column, header) for column in (WEIGHT, VALUE))
+        raise InputError(listing.doubt(finding, *offers, column=header))
+
+
+def _check_lots(amounts: pd.Series, assets: pd.Series, listing: Listing) -> None:
+    if not len(repeated := assets[assets.duplicated() & (assets != _CASH)].unique()):
+        return
+    listing.reading.note(f"added up the several lots of {listed(repeated)}.")
+    lots = amounts.groupby(assets, sort=False).agg(["max", "sum", "size"])
+    doubled = (lots["size"] > 2) & ((2 * lots["max"] - lots["sum"]).abs() < 1e-6 * lots["sum"])
+    if doubled.any() and listing.kind.given.get(SUMMARY.role) != NO_COLUMN:
+        finding = (
+            f"one row of {listed(lots.index[doubled])} is the sum of the others, so the holding "
+            "may be counted twice. If it is their summary, delete it."
         )
-
-
-def _check_lots(amounts: pd.Series, assets: pd.Series, reading: Reading) -> None:
-    if len(repeated := assets[assets.duplicated() & (assets != _CASH)].unique()):
-        reading.note(f"added up the several lots of {listed(repeated)}.")
-        lots = amounts.groupby(assets, sort=False).agg(["max", "sum", "size"])
-        doubled = (lots["size"] > 2) & ((2 * lots["max"] - lots["sum"]).abs() < 1e-6 * lots["sum"])
-        if doubled.any():
-            raise reading.error(
-                f"one row of {listed(lots.index[doubled])} is the sum of the others, so the "
-                "holding may be counted twice. Keep one row for it, with all that is held."
-            )
+        offer = listing.offer(SUMMARY, NO_COLUMN, "every row is a lot of its own")
+        raise InputError(listing.doubt(finding, offer))
 
 
 def _quantities_and_prices(

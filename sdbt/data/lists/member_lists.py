@@ -13,9 +13,11 @@ import pandas as pd
 
 from sdbt.data.formats.cells import Row, Rows, is_blank, is_date, is_missing, to_label, to_number
 from sdbt.data.join import a_few
-from sdbt.data.lists.listing import Heading
+from sdbt.data.lists.amounts import is_total_name
+from sdbt.data.lists.columns import ASSET, Column
 from sdbt.data.names import folded, listed
 from sdbt.data.reading import Reading
+from sdbt.spelling import option
 from sdbt.text import counted
 
 History = dict[pd.Timestamp, set[str]]
@@ -31,14 +33,16 @@ _FLAG_WORDS = dict.fromkeys(("true", "yes", "y", "x"), True) | dict.fromkeys(
 _DATE_CODE = re.compile(r"(19|20)\d\d((0[1-9]|1[0-2])([0-3]\d)?)?")
 
 
-def lists_in_grid(rows: Rows, joining: Heading, others: Sequence[Heading]) -> pd.DataFrame | None:
-    """Each `date` and its `names`, if the table has a row or a column for each date.
+def lists_in_grid(
+    rows: Rows, joining: Column, others: Sequence[Column], match: Matcher
+) -> pd.DataFrame | None:
+    """Each `date` and its `names`, if the table has a row or a column for each list.
 
     Its cells are either flags under the assets' names, or the names themselves. A column
     headed as the day of `joining`, or as one of the `others`, is neither.
     """
     roles = [joining, *others]
-    top = [(number, row) for number, row in islice(rows.items(), 20) if row]
+    top = list(islice(rows.items(), 20))
     for at, (number, row) in enumerate(top):
         above = [to_label(cell) for cell in top[at - 1][1]] if at else []
         is_first = sum(map(bool, above)) < 2  # at most a title stands above it
@@ -46,31 +50,33 @@ def lists_in_grid(rows: Rows, joining: Heading, others: Sequence[Heading]) -> pd
             across = pd.DataFrame([rows[n] for n in rows if n >= number], dtype=object).T
             table = across.set_axis([number] * len(across))
             if is_day(row[0]):
-                return _grid_names(table, [], roles) if len(table.columns) > 1 else None
-            return _grid_names(table.iloc[1:], list(map(to_label, table.iloc[0, 1:])), roles)
+                return _grid_names(table, [], roles, match)
+            return _grid_names(table.iloc[1:], list(map(to_label, table.iloc[0, 1:])), roles, match)
         if len(row) > 1 and is_day(row[0]):
-            if len({cells[:1] for _, cells in top[at:]}) < len(top) - at:
-                return None  # a date repeats, so the rows are assets
             if len(row) == 2 and joining.ranked(above[:1]):
                 return None  # the day on which each asset joined
+            repeats = len({cells[:1] for _, cells in top[at:]}) < len(top) - at
+            if repeats and ASSET.ranked(above) and len(match(above)) < 2:
+                return None  # a row for each asset, of which there may be millions
             body = {n: cells for n, cells in rows.items() if n >= number and _has_data(cells)}
-            return _grid_names(
-                pd.DataFrame(list(body.values()), list(body), dtype=object), above[1:], roles
-            )
+            table = pd.DataFrame(list(body.values()), list(body), dtype=object)
+            return _grid_names(table, above[1:], roles, match)
     return None
 
 
 def _grid_names(
-    table: pd.DataFrame, labels: list[str], roles: Sequence[Heading]
+    table: pd.DataFrame, labels: list[str], roles: Sequence[Column], match: Matcher
 ) -> pd.DataFrame | None:
-    cells = table.iloc[:, 1:].to_numpy()
+    """Where a date repeats, the rows may be assets, so the returns must know the names."""
+    cells, repeats = table.iloc[:, 1:].to_numpy(), not table[0].is_unique
     codes, distinct = pd.factorize(cells.ravel(), use_na_sentinel=False)
     flags = pd.Series([to_flag(cell) for cell in distinct], dtype=object)
-    if not cells.size or not table[0].is_unique:
+    if not cells.size or (repeats and (cells.shape[1] < 2 or any(map(is_blank, table[0])))):
         return None
     if len(labels) >= cells.shape[1] and flags.notna().all():
         marked = flags.to_numpy(dtype=bool)[codes].reshape(cells.shape)
         names = [[labels[at] for at in row.nonzero()[0]] for row in marked]
+        groups = [set(labels)]
     else:
         # Headers that differ, other than by a number, give the columns different roles.
         stems = {re.sub(r"[\W\d]|unnamed", "", folded(label)) for label in labels} - {""}
@@ -78,12 +84,15 @@ def _grid_names(
         if len(stems) > 1 or has_role or any(map(is_date, distinct)):
             return None
         names = [[to_label(cell) for cell in row] for row in cells]
+        groups = [set(column) - {""} for column in zip(*names, strict=True)]
+    if repeats and not all(match(group) for group in groups if group):
+        return None
     return pd.DataFrame({"date": table[0].to_numpy(), "names": names}, table.index)
 
 
 def _has_data(row: Row) -> bool:
-    """False for a blank row, and for a remark in the first cell."""
-    return bool(row) and (is_day(row[0]) or not all(map(is_blank, row[1:])))
+    """False for a total, and for a remark in the first cell."""
+    return is_day(row[0]) or not (all(map(is_blank, row[1:])) or is_total_name(to_label(row[0])))
 
 
 def is_day(cell: object) -> bool:
@@ -168,7 +177,7 @@ def from_lists(lists: History, doubts: Reading) -> pd.DataFrame:
         doubts.note(
             f"each date's names were read as all the members, so most members leave on "
             f"{counted(len(odd), 'date')}, first on {odd[0].date()}. If those are days of joining, "
-            "give their column the role start in --membership-columns."
+            f"give their column the role start in {option('membership_columns')}."
         )
     return _spells(lists)
 
@@ -185,8 +194,8 @@ def from_changes(added: History, removed: History, doubts: Reading) -> pd.DataFr
         fault = (
             f"{counted(len(strays), 'asset')} left without having been added "
             f"({listed(sorted(strays))}), so the changes do not give all the members. Name a file "
-            "of the members after the last change with --current-members (in a config: "
-            "current_members), to roll the changes back. For a ticker that changed, use --aliases."
+            f"of the members after the last change with {option('current_members')}, to roll the "
+            f"changes back. For a ticker that changed, use {option('aliases')}."
         )
         if len(strays) >= len(added[min(added)]):  # the first date is no opening list
             raise doubts.error(fault)

@@ -7,28 +7,39 @@ from dataclasses import replace
 import pandas as pd
 
 from sdbt.data.formats.cells import Rows, is_blank, is_figure, is_missing, to_label
-from sdbt.data.lists.listing import ASSET, Heading, Listing, ListSource, listing_under
+from sdbt.data.lists.columns import ASSET, Column
+from sdbt.data.lists.listing import ListFile, Listing
 from sdbt.data.names import folded, listed, shortened
+from sdbt.data.tables.header import best_row
 
+SUMMARY = Column("summary", "levelofdetail datadiscriminator")  # marks it and its lots
+_OF_TRADES = Column("tradeprice", "tprice buysell transactiontype proceeds tradeid")
 _TOTAL_MARKS = {"total", "subtotal"}
+_SECTION_MARKS = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
 _DAY = re.compile(r"\b(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|[A-Z][a-z]{2,8} \d\d?, \d{4})\b")
 
 
-def positions_in(source: ListSource, roles: Sequence[Heading]) -> Listing:
-    """The first table, and every later one that has its columns for `roles` and no new date."""
-    sheet, reading, declared = source.sheet, source.reading, source.declared
-    (first_titles, header, rows), *others = _tables(sheet.rows, source.header)
-    first = listing_under(header, replace(sheet, rows=rows), reading, declared)
-    used = [at for role in (ASSET, *roles) for _, at in declared.ranked(role, first.labels)[:1]]
+def positions_in(file: ListFile, sizes: Sequence[Column]) -> Listing:
+    """The first table of positions, and every later one that has its columns and no new date.
+
+    One of the `sizes` says how much is held, and the first that the table has counts.
+    """
+    file = file.of(open_positions(file.sheet.rows))
+    reading, searched = file.reading, _from_positions_on(file, sizes)
+    if (header := searched.header()) is None:
+        raise searched.lack_of_header()
+    (first_titles, _, rows), *others = _tables(file.sheet.rows, header)
+    first = file.of(rows).under(header)
+    used = [first.ranked(ASSET), next(filter(None, map(first.ranked, sizes)), [])]
     bodies = [first.body]
     for titles, header, rows in others:
-        labels = _labels(rows[header])
-        is_alike = all(first.labels[at] in labels for at in used) and not any(
-            "date" in folded(label) for label in labels if label not in first.labels
-        )
+        labels = file.labels_in(header)
+        new = [label for label in labels if label not in first.labels]
+        is_alike = all(first.labels[fits[0][1]] in labels for fits in used if fits)
+        is_of_trades = _OF_TRADES.ranked(new) or any("date" in folded(label) for label in new)
         # A fund of funds lists its holdings, and then theirs under the same title.
         is_restated = bool(titles) and set(titles) <= set(first_titles)
-        if is_restated or not is_alike:
+        if is_restated or is_of_trades or not is_alike:
             heading = shortened(", ".join(titles or filter(None, labels)), 40)
             reading.note(f'skipped the table "{heading}".', row=header)
         elif max(rows) > header:
@@ -38,14 +49,31 @@ def positions_in(source: ListSource, roles: Sequence[Heading]) -> Listing:
                     f"the tables are as of {listed(map(min, days))}. Keep that of one date.",
                     row=header,
                 )
-            body = listing_under(header, replace(sheet, rows=rows), reading, declared).body
+            body = file.of(rows).under(header).body
             if labels != first.labels:
                 columns = [labels.index(x) if x in labels else -1 for x in first.labels]
                 body = body.reindex(columns=columns).set_axis(first.body.columns, axis="columns")
             bodies.append(body)
     if len(bodies) > 1:
         reading.note(f"added up {len(bodies)} tables, as accounts of one portfolio.")
-    return _without_repeats(replace(first, body=pd.concat(bodies), sheet=sheet))
+    return _without_repeats(file.with_table(first.labels, pd.concat(bodies)))
+
+
+def _from_positions_on(file: ListFile, sizes: Sequence[Column]) -> ListFile:
+    """Without opening tables of trades, or in which nothing is held, if another follows."""
+    rows, kind = file.sheet.rows, file.kind
+    if file.reading.options.header_row or (first := best_row(rows, kind.fit)) is None:
+        return file
+    for _, header, table in _tables(rows, first):
+        labels = file.labels_in(header)
+        columns = [at for size in sizes for _, at in kind.ranked(size, labels)]
+        cells = (
+            row[at] for n, row in table.items() if n > header for at in columns if at < len(row)
+        )
+        holds_any = any(re.search("[1-9]", to_label(cell)) for cell in cells)
+        if kind.fit(labels) and holds_any and not _OF_TRADES.ranked(labels):
+            return file.of({number: row for number, row in rows.items() if number >= header})
+    return file
 
 
 def _labels(row: Sequence[object]) -> list[str]:
@@ -81,14 +109,16 @@ def _is_header(cells: list[object], known: set[str], follows_gap: bool) -> bool:
 
 def _without_repeats(listing: Listing) -> Listing:
     """Without rows that a column marks as totals, or as lots of a position that has a summary."""
-    assets = replace(listing, reading=listing.reading.quietly()).assets()
+    assets = listing[ASSET]
     suspects = listing.body[(assets == "") | assets.duplicated(keep=False)]
     if suspects.empty:
         return listing
     marks = suspects.map(lambda cell: to_label(cell).casefold()).reindex(assets.index)
     totals = (assets == "") & marks.isin(_TOTAL_MARKS).any(axis="columns")
     lots = pd.Series(False, assets.index)
-    for _, column in marks.items():
+    is_declared = SUMMARY.role in listing.kind.given
+    for at in [at for _, at in listing.ranked(SUMMARY)] if is_declared else marks:
+        column = marks[at]
         lots |= column.isin(["lot", "lots"]) & assets.isin(assets[column == "summary"])
     if totals.any():
         listing.reading.note("skipped the rows marked as totals.", row=totals.idxmax())
@@ -101,8 +131,11 @@ def open_positions(rows: Rows) -> Rows:
     """An Interactive Brokers activity statement as one kind of table; other rows as they are.
 
     Each of its rows starts with the name of a section. The cash and the exchange rates, which have
-    sections of their own, become a row and a column of the positions.
+    sections of their own, become a row and a column of the positions. A Flex query loses the rows
+    that open and close its sections.
     """
+    if next(iter(rows.values()), ())[:1] == _SECTION_MARKS[:1]:
+        return {n: row for n, row in rows.items() if row and row[0] not in _SECTION_MARKS}
     is_position = re.compile(r"(long |short )?open positions", re.IGNORECASE).fullmatch
     positions = {n: row for n, row in rows.items() if len(row) > 2 and is_position(str(row[0]))}
     if not positions:

@@ -2,43 +2,59 @@
 
 import math
 import re
-from collections.abc import Collection
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from sdbt.data.formats.cells import is_missing, is_number, to_number
-from sdbt.data.lists.amounts import (
-    named_as_totals,
-    read_amounts,
-    refuse_missing,
-    refuse_text,
-    total_rows,
-)
-from sdbt.data.lists.listing import WEIGHT, Heading, Listing, names_currency
+from sdbt.data.doubts import Offer
+from sdbt.data.formats.cells import is_missing, to_number
+from sdbt.data.lists.amounts import named_as_totals, refuse_missing, refuse_text, total_rows
+from sdbt.data.lists.columns import NO_COLUMN, WEIGHT, Column, names_currency
+from sdbt.data.lists.listing import Listing
 from sdbt.data.names import is_cash, listed
-from sdbt.data.options import DecimalMark, as_option
-from sdbt.data.reading import Reading
+from sdbt.data.options import DecimalMark
+from sdbt.data.panel import LastPrice
+from sdbt.data.plan import Guess
 from sdbt.errors import InputError
+from sdbt.spelling import option
 
-VALUE = Heading(
+_NOT_TODAYS = (
+    r"cost|purchase|paid|buy|bought|acqui|entry|av(era)?ge?|book|open|begin|start|initial|orig"
+    r"|prior|prev|target|limit|stop|(?<!last )trade|\bchange|gain|profit|loss|kauf|einstand"
+)
+VALUE = Column(
     "value",
     "marketvalue mktvalue mktval marketval currentvalue positionvalue holdingvalue totalvalue "
-    "values mv valuation marktwert kurswert wert valeur valor balance",
+    "endingvalue endingmarketvalue endingmktvalue values mv valuation marktwert kurswert wert "
+    "valeur valor balance",
+    "number",
+    "what each holding is worth today",
+    _NOT_TODAYS,
 )
-AMOUNT = Heading("amount", "")  # money to some brokers, and shares to others
-QUANTITY = Heading("quantity", "qty shares sharesheld units")
-PRICE = Heading(
+AMOUNT = Column("amount")  # money to some brokers, and shares to others
+QUANTITY = Column("quantity", "qty shares sharesheld units", "number", "the number of shares held")
+PRICE = Column(
     "price",
     "currentprice marketprice markprice lastprice closeprice closingprice shareprice last close "
     "closing",
+    "number",
+    "today's price",
+    _NOT_TODAYS,
 )
-FX = Heading("fx", "fxratetobase")
-_ANY_RATE = Heading("fx rate", "exchangerate rate")  # these are quoted either way round
-_MULTIPLIER = Heading("multiplier", "mult")
-_CURRENCY = Heading("currency", "ccy currencyprimary curr currencycode")
-_LOCAL_CURRENCY = Heading("local currency", "marketcurrency tradingcurrency pricecurrency")
+_CONVERTED = "1"  # declared for fx, it says that all figures are in one currency
+FX = Column(
+    "fx",
+    "fxratetobase",
+    "number",
+    "the account's money for one unit of the row's",
+    absent=(NO_COLUMN, _CONVERTED),
+)
+MULTIPLIER = Column("multiplier", "mult", "number")
+CURRENCY = Column("currency", "ccy currencyprimary curr currencycode")
+_ANY_RATE = Column("fx rate", "exchangerate rate")  # these are quoted either way round
+_LOCAL_CURRENCY = Column("local currency", "marketcurrency tradingcurrency pricecurrency")
 _MINOR_UNIT = re.compile("[A-Z]{2}[a-z]|GBX|ZAC|ILA|USX")
 _NOT_CURRENCY = re.compile(r"[\d\s.,'()%/+\u2019\u2212\u2013-]|(?<=\d)[eE](?=[+-]?\d)")
 
@@ -55,45 +71,47 @@ class PositionSizes:
 
 
 def read_figures(
-    listing: Listing, assets: pd.Series, is_converted: bool, known: Collection[str]
+    listing: Listing, assets: pd.Series, known: Collection[str], quotes: Mapping[str, LastPrice]
 ) -> PositionSizes:
-    """`is_converted` is the user's word that all figures are in one currency.
-
-    The `known` names are assets, and never totals.
-    """
-    listing = _with_amount_settled(listing)
+    """The `known` names are assets, and never totals. `quotes` are the data's prices, by name."""
+    reading = listing.reading
+    _settle_amount(listing)
     role = _deciding_role(listing)
-    cells = listing.column(role)
-    refuse_text(cells, assets, listing.reading)
-    if role is not WEIGHT:
-        listing = _with_decimal_mark(listing, cells, role)
-    amounts, are_decimals = read_amounts(cells, listing.reading)
+    cells = listing.cells(role)
+    refuse_text(cells, assets, reading)
+    if role is not WEIGHT and not reading.chosen.decimal_mark:
+        reading.decide([Guess("decimal_mark", *_sniff_decimal_mark(listing, role))])
+    amounts, are_decimals = listing.numbers(role)
     quantities = amounts if role is QUANTITY else _side_figures(listing, QUANTITY)
     is_money = role is not WEIGHT and not are_decimals
-    rates = _rates(listing, assets, amounts, known) if is_money and not is_converted else None
+    is_converted = listing.kind.given.get(FX.role) == _CONVERTED
+    rates = _rates(listing, assets, amounts, known) if is_money else None
+    prices = _side_figures(listing, PRICE)
     if role is QUANTITY:
-        cells = listing.column(PRICE)
-        refuse_text(cells[quantities != 0], assets, listing.reading)
-    prices = _side_figures(listing, PRICE) * _side_figures(listing, _MULTIPLIER).fillna(1)
+        # A total adds up quantities, or has none; its product means nothing.
+        totals = total_rows(assets, quantities, reading.quietly(), known)
+        refuse_missing(quantities.drop(totals), assets, reading)
+        if listing.has(PRICE):
+            cells = listing.cells(PRICE)
+            refuse_text(cells[quantities != 0], assets, reading)
+            reading.note(f'took "{quantities.name}" times "{cells.name}" for the values.')
+        else:
+            prices = _from_the_data(listing, assets, quotes)
+    prices = prices * _side_figures(listing, MULTIPLIER).fillna(1)
     if role is QUANTITY:
         prices = prices.mask(prices.isna() & assets.map(is_cash), 1)
-        amounts = (quantities * prices).rename(cells.name).where(quantities.notna())
-        # A total adds up quantities, or has none; its product means nothing.
-        totals = total_rows(assets, quantities, listing.reading.quietly(), known)
-        amounts.loc[totals] = math.nan
-        refuse_missing(quantities.drop(totals), assets, listing.reading)
-        listing.reading.note(f'took "{quantities.name}" times "{cells.name}" for the values.')
+        amounts = (quantities * prices).rename(cells.name).mask(assets.index.isin(totals))
     amounts = amounts.mask(amounts.isna() & (quantities == 0), 0)
-    if is_money and not is_converted and not names_currency(str(cells.name)):
-        if rates is None:
-            # The price of an asset that is not held will size its order.
-            is_quoted = (role is QUANTITY) & (quantities == 0) & (prices > 0) & ~assets.map(is_cash)
-            _require_one_currency(listing, cells, amounts, role, is_quoted)
-        else:
-            _require_own_rates(listing, rates, _agree(amounts, quantities * prices))
-            amounts = (amounts * rates).rename(amounts.name).mask(amounts == 0, 0)
-            listing.reading.note(f'multiplied the values by the rates in "{rates.name}".')
-    if rates is not None and not (role is QUANTITY and names_currency(str(cells.name))):
+    is_local = not is_converted and not names_currency(str(cells.name))
+    if is_money and is_local and rates is None:
+        # The price of an asset that is not held will size its order.
+        is_quoted = (role is QUANTITY) & (quantities == 0) & (prices > 0) & ~assets.map(is_cash)
+        _require_one_currency(listing, cells, amounts, role, is_quoted)
+    elif is_local and rates is not None:
+        _require_own_rates(listing, rates, _agree(amounts, quantities * prices))
+        amounts = (amounts * rates).rename(amounts.name).mask(amounts == 0, 0)
+        reading.note(f'multiplied the values by the rates in "{rates.name}".')
+    if rates is not None and (is_local or role is not QUANTITY):
         prices = prices * rates
     elif role is not QUANTITY and not is_converted:
         prices = prices.where(
@@ -106,133 +124,122 @@ def read_figures(
     return PositionSizes(amounts, is_money, are_decimals, quantities, prices.where(prices > 0))
 
 
-def _with_amount_settled(listing: Listing) -> Listing:
-    """The listing with a column "Amount" declared as the quantity or as the value."""
+def _settle_amount(listing: Listing) -> None:
+    """Enters a column "Amount" in the plan, as the quantity or as the value."""
     if not listing.has(AMOUNT) or (listing.has(VALUE) and listing.has(QUANTITY)):
-        return listing
-    declared = listing.declared
-    header = listing.labels[declared.ranked(AMOUNT, listing.labels)[0][1]]
+        return
+    header = str(listing.glance(AMOUNT).name)
     is_money = listing.has(QUANTITY) or names_currency(header)
     is_count = not is_money and (listing.has(VALUE) or listing.has(PRICE))
     is_unused = listing.has(VALUE) or listing.declares(WEIGHT) or listing.declares(QUANTITY)
     if not is_count and is_unused:
-        return listing
+        return
     role, other = (QUANTITY, VALUE) if is_count else (VALUE, QUANTITY)
+    taken = "shares" if is_count else "money"
+    listing.choose(role, header, f"seems to be {taken}, by the other columns")
     if not is_money and not is_unused:
-        taken, otherwise = ("shares", "money") if is_count else ("money", "shares")
-        listing.reading.note(
-            f"read as {taken}. If it is {otherwise}, declare "
-            f"{other.name}={header}. "
-            + declared.advice({role.name: header}, lead=f"To confirm {taken}, add"),
-            column=header,
-        )
-    return replace(listing, declared=replace(declared, guessed={role.name: header}))
+        finding = f"read as {taken}. If it is not, declare {other.role}={header}."
+        confirm = listing.offer(role, header)
+        listing.reading.notes.append(listing.doubt(finding, confirm, column=header))
 
 
-def _deciding_role(listing: Listing) -> Heading:
+def _deciding_role(listing: Listing) -> Column:
     """The column that gives the size of each holding. What is declared comes first."""
     for role in (VALUE, WEIGHT):
         if listing.declares(role):
             return role
-    if (
-        listing.declares(PRICE)
-        and (listing.declares(QUANTITY) or not listing.has(VALUE))
-        and listing.has(QUANTITY)
-    ):
+    is_preferred = listing.declares(QUANTITY) or not listing.has(VALUE)
+    if listing.declares(PRICE) and listing.has(QUANTITY) and is_preferred:
         return QUANTITY
     if listing.has(VALUE) and listing.has(WEIGHT):
         listing.reading.note("there are both values and weights. The values were used.")
-    if listing.has(VALUE) or listing.has(WEIGHT):
-        return VALUE if listing.has(VALUE) else WEIGHT
-    if not listing.has(PRICE):
-        raise listing.reading.error(
+    return next((role for role in (VALUE, WEIGHT) if listing.has(role)), QUANTITY)
+
+
+def _from_the_data(
+    listing: Listing, assets: pd.Series, quotes: Mapping[str, LastPrice]
+) -> pd.Series:
+    """Prices for a file that has quantities alone."""
+    kind = listing.kind
+    offers = list(kind.offers([[VALUE], [PRICE]], listing.labels))
+    if not quotes or listing.has(FX):  # which currency the data is in, nothing says
+        finding = (
             f"there are quantities, but no prices or values among {listed(listing.labels, 20)}. "
-            + listing.declared.advice(
-                VALUE.likeliest(listing.labels)
-                or PRICE.likeliest(listing.labels)
-                or {"price": "HEADER"},
-                lead="Add a column of today's prices or, if there is one, name it as in",
-            )
+            f"Add today's prices, or give data that has prices. {kind.how_to_declare()}"
         )
-    return QUANTITY
+        raise InputError(listing.doubt(finding, *offers))
+    oldest = min(quotes, key=lambda name: quotes[name].day)
+    finding = (
+        "it has no prices or values, so the data's last prices were used. The oldest is that of "
+        f'"{oldest}", on {quotes[oldest].day}. If they are not in the account\'s money, '
+        f"give {option('price_scale')}."
+    )
+    listing.reading.notes.append(listing.doubt(finding, *offers[:1]))
+    return assets.map({name: last.price for name, last in quotes.items()}).astype(float)
 
 
-def _with_decimal_mark(listing: Listing, cells: pd.Series, role: Heading) -> Listing:
-    """The first figure that reads in only one way decides for all columns of money and shares."""
+def _sniff_decimal_mark(listing: Listing, role: Column) -> tuple[DecimalMark, str]:
+    """With its evidence. One mark serves all columns of money and shares, and any may tell it."""
+
+    def texts(*columns: Column) -> list[str]:
+        return [cell for each in columns for cell in listing.glance(each) if isinstance(cell, str)]
+
     reading = listing.reading
-    if reading.options.decimal_mark:
-        return listing
-    own = [cell for cell in cells if isinstance(cell, str) and not is_missing(cell)]
-    quotes = [cell for other in (PRICE, QUANTITY, FX) for cell in _cells(listing, other)]
-    mark: DecimalMark
-    for text in (*own, *(cell for cell in quotes if isinstance(cell, str))):
+    for text in texts(role, PRICE, QUANTITY, FX):
         point, comma = to_number(text, "point"), to_number(text, "comma")
         if (point is None) != (comma is None):
-            mark = "comma" if point is None else "point"
-            break
-    else:
-        if role is QUANTITY:
-            own += [cell for cell in _cells(listing, PRICE) if isinstance(cell, str)]
-        mark = _mark_in_doubt(own, reading, may_be_fractions=role is QUANTITY)
-    options = replace(reading.options, decimal_mark=mark)
-    return replace(listing, reading=replace(reading, options=options))
-
-
-def _mark_in_doubt(texts: list[str], reading: Reading, may_be_fractions: bool) -> DecimalMark:
-    """Sums of money seldom have three decimals, but shares and prices often do."""
-    doubtful = [text for text in texts if to_number(text, "point") != to_number(text, "comma")]
+            return "comma" if point is None else "point", f'"{text}" reads in no other way'
     if mark := reading.options.mark_in_doubt:
-        return mark
-    if pointed := [text for text in doubtful if "." in text]:
-        point, comma = to_number(pointed[0], "point"), to_number(pointed[0], "comma")
-        doubt = (
-            f'"{pointed[0]}" could be {comma:g} or {point:g}. Add '
-            f"{as_option('decimal_mark', 'comma')} for the first"
-        )
-        if not may_be_fractions:
-            raise reading.error(f"{doubt}, or point for the second.")
-        reading.note(f"{doubt}. The second was taken.")
-    elif doubtful:
-        reading.note(f'read the comma in "{doubtful[0]}" as setting off thousands.')
-    return "point"
+        return mark, "the numbers read both ways, and this is the study's"
+    used = texts(QUANTITY, PRICE) if role is QUANTITY else texts(role)
+    doubtful = [text for text in used if to_number(text, "point") != to_number(text, "comma")]
+    for text in sorted(doubtful, key=lambda text: "." not in text)[:1]:
+        point, comma = to_number(text, "point"), to_number(text, "comma")
+        finding = f'"{text}" could be {comma:g} or {point:g}.'
+        with_comma = Offer({"decimal_mark": "comma"}, f"it is {comma:g}")
+        # Sums of money seldom have three decimals, but shares and prices often do.
+        is_open = reading.chosen.separator == "semicolon" if role is QUANTITY else "." in text
+        if is_open:
+            with_point = Offer({"decimal_mark": "point"}, f"it is {point:g}")
+            raise InputError(listing.doubt(finding, with_comma, with_point))
+        taken = "the point for a decimal mark" if "." in text else "the comma for thousands"
+        reading.notes.append(listing.doubt(f"took {taken}, though {finding}", with_comma))
+    return "point", "no number needs a decimal comma"
 
 
-def _cells(listing: Listing, role: Heading) -> pd.Series:
-    """The role's cells, or blanks where no one column has it."""
-    ranked = listing.declared.ranked(role, listing.labels)
-    if not ranked or (len(ranked) > 1 and ranked[0][0] == ranked[1][0]):
-        return pd.Series("", listing.body.index, dtype=object)
-    return listing.body[ranked[0][1]].rename(listing.labels[ranked[0][1]])
-
-
-def _side_figures(listing: Listing, role: Heading) -> pd.Series:
+def _side_figures(listing: Listing, column: Column) -> pd.Series:
     """The role's numbers, NaN where they cannot be read: an unused column never blocks a file."""
-    cells = _cells(listing, role)
-    reading = listing.reading.quietly()
-    with suppress(InputError):
-        return read_amounts(cells, reading)[0]
-    with suppress(InputError):
-        return read_amounts(cells.where(cells.map(is_number), ""), reading)[0]
-    return pd.Series(math.nan, cells.index)
+    ranks = [rank for rank, _ in listing.ranked(column)]
+    if not ranks or ranks.count(ranks[0]) > 1:
+        return pd.Series(math.nan, listing.body.index)
+    cells, mark = listing.glance(column), listing.reading.chosen.decimal_mark or "point"
+    if column is QUANTITY:
+        listing.choose(column, str(cells.name))
+    numbers = cells.map(lambda cell: to_number(cell, mark)).astype(float)
+    return numbers.where(np.isfinite(numbers))
 
 
 def _rates(
     listing: Listing, assets: pd.Series, amounts: pd.Series, known: Collection[str]
 ) -> pd.Series | None:
     """The account's currency for one unit of each row's, if the file has such a column."""
-    if not listing.has(FX):
+    if listing.position(FX) is None:
         return None
-    header = listing.column(FX).name
-    rates = _side_figures(listing, FX).rename(header)
+    rates = _side_figures(listing, FX)
     is_total = named_as_totals(assets, known)
     if (lacking := ~(rates > 0) & (amounts.fillna(0) != 0) & ~is_total).any():
         raise listing.reading.error(
             f'"{assets[lacking.idxmax()]}" has no exchange rate above 0. '
             "Give one, which is 1 for the account's own currency.",
             row=lacking.idxmax(),
-            column=str(header),
+            column=str(rates.name),
         )
     return rates
+
+
+def _quoted_in(listing: Listing) -> pd.Series:
+    """The currency of each row's price, or ""."""
+    return listing.texts(_LOCAL_CURRENCY if listing.has(_LOCAL_CURRENCY) else CURRENCY)
 
 
 def _unit(currency: str) -> str:
@@ -242,7 +249,7 @@ def _unit(currency: str) -> str:
 
 def _require_own_rates(listing: Listing, rates: pd.Series, are_products: pd.Series) -> None:
     """Refuses pence at the rate for pounds, in rows whose value is in the unit of their price."""
-    units = listing.texts(_LOCAL_CURRENCY if listing.has(_LOCAL_CURRENCY) else _CURRENCY).map(_unit)
+    units = _quoted_in(listing).map(_unit)
     are_minor = units.map(_MINOR_UNIT.fullmatch).notna()
     majors = set(zip(units[~are_minor].str[:2], rates[~are_minor], strict=True))
     for row in units.index[are_minor & are_products]:
@@ -256,23 +263,24 @@ def _require_own_rates(listing: Listing, rates: pd.Series, are_products: pd.Seri
 
 
 def _require_one_currency(
-    listing: Listing, cells: pd.Series, values: pd.Series, role: Heading, is_quoted: pd.Series
+    listing: Listing, cells: pd.Series, values: pd.Series, role: Column, is_quoted: pd.Series
 ) -> None:
     """Several may be named if the file's own weights show that the values are in one."""
     held = (values.fillna(0) != 0) | is_quoted
     texts = [cell for cell in cells[held] if isinstance(cell, str) and not is_missing(cell)]
     named = [{_NOT_CURRENCY.sub("", text) for text in texts}]
-    named += [set(listing.texts(_CURRENCY)[held])]
+    named += [set(listing.texts(CURRENCY)[held])]
     if role is QUANTITY:
         named += [set(listing.texts(_LOCAL_CURRENCY)[held])]
     for currencies in ([x for x in sorted(each) if not is_missing(x)] for each in named):
         if len(set(map(_unit, currencies))) > 1 and not _fit_weights(listing, values[held]):
-            rate = [listing.labels[at] for _, at in _ANY_RATE.ranked(listing.labels)]
-            raise listing.reading.error(
+            finding = (
                 f"the rows are in {listed(currencies)}, and must be added up in one currency. "
-                "Name a column of rates to multiply them by, or give fx=1 if they are converted "
-                "already. " + listing.declared.advice({FX.name: (*rate, "HEADER")[0]})
+                'Add a column "fx" of the rates to multiply them by.'
             )
+            offers = [listing.offer(FX, listing.labels[at]) for _, at in listing.ranked(_ANY_RATE)]
+            offers.append(listing.offer(FX, _CONVERTED, "the figures are converted already"))
+            raise InputError(listing.doubt(finding, *offers))
 
 
 def _fit_weights(listing: Listing, values: pd.Series) -> bool:
@@ -292,7 +300,7 @@ def _is_in_account_currency(
     listing: Listing, amounts: pd.Series, products: pd.Series, in_money: bool
 ) -> pd.Series:
     """By row, whether a price with no rate needs none, as far as the rows like it show."""
-    currencies = listing.texts(_LOCAL_CURRENCY if listing.has(_LOCAL_CURRENCY) else _CURRENCY)
+    currencies = _quoted_in(listing)
     is_only_one = len(set(currencies) - {""}) <= 1
     checked = (amounts * products).fillna(0) != 0
     if not in_money or not checked.any():

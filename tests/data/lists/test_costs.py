@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from sdbt.data.lists.costs import read_costs
+from sdbt.data.names import AssetNames
 from sdbt.errors import InputError
 
 
@@ -33,3 +34,8 @@ def test_a_cost_without_a_unit_is_refused(saved):
 
 def test_units_and_a_total_are_skipped(saved):
     assert read_costs(saved("asset,cost_bps\n,(bps)\nA,5\nB,7\nTotal,12")).bps == {"A": 5, "B": 7}
+
+
+def test_a_name_that_matches_a_column_is_never_a_total(saved):
+    file = saved("asset,cost_bps\nA,5\nB,7\nTotal,12")
+    assert read_costs(file, columns=AssetNames(["A", "B", "TOTAL"])).bps["Total"] == 12

@@ -155,6 +155,7 @@ def members(tmp_path, text, **keywords):
         "date,ticker,weight,country\n2020-01-02,AAA,50,IN\n2020-01-02,BBB,50,IN\n"
         "2021-06-15,AAA,40,IN\n2021-06-15,BBB,0.00,IN\n2021-06-15,CCC.B,60,IN",
         "date,AAA,BBB,CCC.B\n2020-01-02,x,x,\n2021-06-15,x,,x\n\nSource: our own records",
+        "date,AAA,BBB,CCC.B\n,(%),(%),(%)\n2020-01-02,50,50,0\n2021-06-15,40,0,60\nTotal,90,50,60",
         "note,AAA,BBB,date,CCC.B\nstart,1,1,43832,0\nswap,1,0,44362,1",
         "date,0,1,2\n2020-01-02,AAA,BBB,\n2021-06-15,CCC.B,,AAA",
         "date,Ticker 1,Ticker 2\n2020-01-02,AAA,BBB\n2021-06-15,CCC.B,AAA",
@@ -197,7 +198,7 @@ def test_declared_columns(tmp_path):
 
 
 def test_changes_with_no_opening_list_are_rolled_back_from_a_stated_one(tmp_path):
-    with pytest.raises(InputError, match="current_members"):
+    with pytest.raises(InputError, match="--current-members"):
         members(tmp_path, TWO_ROW_HEADER)
     today = pd.DataFrame({"Symbol": ["AAA", "CCC.B"], "Security": ["Alder", "Cedar"]})
     found, (warning,) = members(
@@ -249,3 +250,24 @@ def test_two_lists_of_one_date_with_a_row_for_each_name_are_never_merged(tmp_pat
     (tmp_path / "m.csv").write_text("date,ticker\n" + "".join(f"2015-06-01,{x}\n" for x in "ABCAB"))
     with pytest.raises(InputError, match="listed twice on 2015-06-01"):
         read_spells(tmp_path / "m.csv", ReadOptions(), match=AssetNames("ABCD").renamed)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",AAA,BBB,CCC.B\n2020-01-02,1,1,0\n2021-06-15,1,1,1\n2021-06-15,1,0,1",
+        "date,0,1,2\n2020-01-02,AAA,BBB,\n2021-06-15,AAA,BBB,CCC.B\n2021-06-15,AAA,CCC.B,",
+        "2020-01-02,AAA,BBB,\n2021-06-15,AAA,BBB,CCC.B\n2021-06-15,AAA,CCC.B,",
+        "ticker,2020-01-02,2021-06-15,2021-06-15\nAAA,1,1,1\nBBB,1,1,0\nCCC.B,0,1,1",
+        "2020-01-02,2021-06-15,2021-06-15\nAAA,AAA,AAA\nBBB,BBB,CCC.B\n,CCC.B,",
+    ],
+)
+def test_a_grid_may_repeat_a_date(tmp_path, text):
+    found, (warning,) = members(tmp_path, text)
+    assert found == TRUTH
+    assert '2021-06-15 (without "BBB")' in warning
+
+
+def test_changes_without_a_header_are_no_grid(tmp_path):
+    with pytest.raises(InputError, match="Add a header"):
+        members(tmp_path, "2020-01-02,AAA,add\n2020-01-02,BBB,add\n2021-06-15,BBB,remove")
