@@ -14,7 +14,7 @@ import pandas as pd
 
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
-from sdbt.config.strategies import Code, Column, WeightsFile
+from sdbt.config.strategies import Code, CodeWithContext, Column, WeightsFile
 from sdbt.data.names import listed
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows, latest_row
@@ -83,6 +83,7 @@ class OwnCode:
     """A user's function from a window's returns to weights, or an estimator to fit to them."""
 
     code: Any
+    declared: Code
     held: FloatArray | None = None  # the drifted position that it trades from, where that matters
 
     def position(
@@ -92,7 +93,9 @@ class OwnCode:
             return None
         names = [market.asset_names[k] for k in window.eligible]
         try:
-            weights = _checked(self._choose(market, window, names), names, window.problem.limits)
+            if (chosen := self._choose(market, window, names)) is None:
+                return None
+            weights = _checked(chosen, names, window.problem.limits)
         except InputError as error:
             raise InputError(f"{error}{self._sale_hint(market, window)}") from error.__cause__
         return position_in(window, weights, market)
@@ -107,6 +110,9 @@ class OwnCode:
         if self.held is not None and self.held[:BENCHMARK].any():
             held = pd.Series(self.held[window.eligible], names)
         try:
+            if isinstance(self.declared, CodeWithContext):
+                context = window.problem.window.with_holdings(self.declared.uses_holdings)
+                return self.code(returns, context=context)
             if not hasattr(self.code, "fit"):
                 return self.code(returns)
             target = pd.Series(benchmark, index, name=market.benchmark_name)
@@ -144,7 +150,7 @@ def own_sources(config: Config) -> dict[str, OwnSource]:
         elif isinstance(own, Column):
             sources[name] = TargetWeights("column", pd.DataFrame({str(own.column): [1.0]}))
         elif isinstance(own, Code):
-            sources[name] = OwnCode(config.code[name])
+            sources[name] = OwnCode(config.code[name], own)
             for part in parts_without_holdings(config.code[name]):
                 logging.getLogger("sdbt").warning(
                     f'strategy "{printable(name)}": its {part} does not choose among the window\'s '
@@ -163,7 +169,7 @@ def names_in_targets(sources: Mapping[str, OwnSource]) -> list[str]:
 def own_position(
     name: str, source: OwnSource, market: Market, window_rows: WindowRows, window: FormationWindow
 ) -> FloatArray | None:
-    """An own strategy's position for one window, or None if no asset is eligible."""
+    """An own strategy's position for one window, or None if it has no portfolio."""
     try:
         return source.position(market, window_rows, window)
     except InputError as error:
