@@ -47,6 +47,7 @@ _ABSURD_RETURN = 10  # a year: no way out is offered that earns more
 
 def doubts_of_kind(columns: Columns, findings: Mapping[str, str]) -> list[Doubt]:
     """From what was found in some columns, one doubt for each set that could be the same things."""
+    findings = {name: text for name, text in findings.items() if columns.frame[name].count()}
     if not findings:
         return []
     others = _open_columns(columns)
@@ -131,9 +132,10 @@ def _likely_kinds(columns: Columns, name: str, beside_returns: bool) -> tuple[Tr
     starts_low = abs(values[0]) < 0.2 * np.median(np.abs(values[:30])) or not is_positive
     if not is_rate and (starts_low or size < 0.5) and signs.grows_from_zero(values):
         return (*_GROWTH, YIELD)
-    may_be_prices = is_positive and size >= 0.5 and not is_percent and not is_rate
-    kinds = [PRICES] if may_be_prices else []
-    if not may_be_prices or size < (signs.HIGHEST_YIELD if beside_returns else 10):
+    # A name proves little among prices: RF is a bank, and "Spot rate" a currency.
+    is_no_price = is_percent or is_yield_name(name) or (is_rate and beside_returns)
+    kinds = [PRICES] if is_positive and size >= 0.5 and not is_no_price else []
+    if is_rate or not kinds or size < (signs.HIGHEST_YIELD if beside_returns else 10):
         kinds.append(YIELD)
         steps = np.abs(np.diff(values))
         # In decimals, a rate does not move by a whole point at a time.

@@ -129,6 +129,13 @@ def test_shares_of_unlike_prices_are_doubted_apart(sdbt_cli, refusal):
     np.testing.assert_allclose(1 + totals(), WEALTH.iloc[-1] / WEALTH.iloc[0])
 
 
+@pytest.mark.parametrize(("name", "start"), [("RF", 15), ("Spot rate", 1.2)])
+def test_a_price_with_a_rates_name_is_not_pasted_as_a_yield(refusal, name, start):
+    message = refusal((50 * WEALTH).assign(**{name: start * WEALTH["A"]})).output
+    assert "Try:" not in message
+    assert offered(message, "they are prices") == ["--treat", f"{name}=prices"]
+
+
 def test_percent_is_not_pasted_over_other_files(sdbt_cli):
     (100 * RETURNS[["A"]]).to_csv("r.csv")
     RETURNS[["B"]].to_csv("decimals.csv")
