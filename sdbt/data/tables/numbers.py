@@ -200,29 +200,26 @@ def plain_numbers(cells: pd.Series, mark: DecimalMark) -> np.ndarray:
     column = as_arrow(cells)
     numbers = np.empty(len(cells))
     for start in range(0, len(cells), _ROWS_AT_ONCE):
-        numbers[start : start + _ROWS_AT_ONCE] = _read(column.slice(start, _ROWS_AT_ONCE), mark)
+        texts = column.slice(start, _ROWS_AT_ONCE).combine_chunks()
+        numbers[start : start + len(texts)] = _read(texts, mark)
     numbers[np.isinf(numbers)] = np.nan
     return numbers
 
 
-def _read(texts: pa.ChunkedArray, mark: DecimalMark) -> np.ndarray:
-    lengths = pc.binary_length(texts).to_numpy()
+def _read(texts: pa.Array, mark: DecimalMark) -> np.ndarray:
+    lengths = np.asarray(pc.binary_length(texts))
     plain = (lengths > 0) & (lengths <= LONGEST_NUMBER)
     if mark == "point":
         with suppress(pa.ArrowInvalid):  # most columns hold nothing else, and need no search
             return _cast(texts, plain)
     pattern = _PLAIN.format("." if mark == "point" else ",")
-    plain &= (
-        pc.match_substring_regex(texts.combine_chunks(), pattern)
-        .fill_null(False)
-        .to_numpy(zero_copy_only=False)
-    )
+    plain &= np.asarray(pc.match_substring_regex(texts, pattern).fill_null(False))
     return _cast(texts if mark == "point" else pc.replace_substring(texts, ",", "."), plain)
 
 
-def _cast(texts: pa.ChunkedArray, chosen: np.ndarray) -> np.ndarray:
+def _cast(texts: pa.Array, chosen: np.ndarray) -> np.ndarray:
     if chosen.all():
         return np.asarray(pc.cast(texts, _FLOAT))
     numbers = np.full(len(texts), np.nan)
-    numbers[chosen] = pc.cast(texts.filter(chosen), _FLOAT).to_numpy()
+    numbers[chosen] = np.asarray(pc.cast(texts.filter(chosen), _FLOAT))
     return numbers
