@@ -193,7 +193,7 @@ def _sniff_order(texts: pd.Series, parts: list[tuple[str, ...]], reading: Readin
         return best
     rivals = [order for order in days if days[order] != days[best]]
     for rival in (order for order in rivals if None not in days[order]):
-        at = int(np.not_equal(days[best], days[rival]).argmax())
+        at = next(at for at, day in enumerate(days[best]) if day != days[rival][at])
         raise reading.error(
             f'"{texts.iloc[at]}" could be {days[best][at]} or {days[rival][at]}. '
             f"Add {option('date_order', best)} for the first, or {rival} for the second.",
