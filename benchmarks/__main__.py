@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 import sdbt
 from benchmarks import against_release, mandates
 from benchmarks import baselines as peers
+from benchmarks.arrays import arrays_in_a_loop
 from benchmarks.dominance_tests import dominance_test_rates, dominance_test_speed
 from benchmarks.efficiency import efficiency_test_rates, efficiency_test_speed
 from benchmarks.holdings import holdings
@@ -120,6 +121,7 @@ def _spread(seconds: list[float]) -> str:
 PARTS = {
     "baselines": baselines,
     "solves": solves,
+    "arrays": arrays_in_a_loop,
     "objectives": objective_speed,
     "plugins": plug_ins,
     "commands": commands,

@@ -16,8 +16,8 @@ from sdbt.config.specs import parse_strategies, require_instance
 from sdbt.config.strategies import StrategySpec, given
 from sdbt.errors import InputError, SdbtError
 from sdbt.extend import Criterion
-from sdbt.kinds import Part, built_in
-from sdbt.market.bare import bare_panel
+from sdbt.kinds import Part
+from sdbt.market.bare import bare_panel, key_needing_dates
 from sdbt.market.clock import WindowRows
 from sdbt.market.loading import with_groups
 from sdbt.market.market import Market
@@ -40,12 +40,6 @@ except ModuleNotFoundError as error:
 __all__ = ["Dominance"]
 
 _SUPPORTED_OPTIONS = ("max_weight", "half_life_months", "shrink")
-_NEED_DATES = (
-    "half_life_months",
-    *(key for key, limit in built_in("limit").items() if limit.is_yearly),
-    "short_fee_bps",
-    "borrow_spread_bps",
-)
 
 
 class Dominance(BaseOptimization):
@@ -121,7 +115,7 @@ class Dominance(BaseOptimization):
         config = override(Config(Settings(), {name: spec}, "Dominance", frames=frames), **keys)
         settings = spec.overrides.over(config.settings)
         assets = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan")
-        dated_by = next(filter(replace(config, settings=settings).has, _NEED_DATES), None)
+        dated_by = key_needing_dates(replace(config, settings=settings))
         market = _market(assets, X, y, settings.backtest, dated_by)
         market, warnings = with_groups(config, market, market.asset_names, [])
         whole = WindowRows(0, len(assets), None)

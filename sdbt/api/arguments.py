@@ -19,11 +19,10 @@ from sdbt.config.config import Config, override
 from sdbt.config.convert import as_builtins
 from sdbt.config.named_file import IN_PYTHON, File, with_path
 from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, DataSettings
-from sdbt.config.specs import parse_strategies
 from sdbt.data.calendar import parse_day
 from sdbt.data.origin import origin_of
 from sdbt.errors import InputError, suggest
-from sdbt.kinds import Part
+from sdbt.market.resample import as_resample
 
 Date = str | int | datetime.date | None
 ConfigSource = str | Path | Mapping[str, Any] | None
@@ -31,6 +30,7 @@ Keywords = ParamSpec("Keywords")
 Call = TypeVar("Call")
 Result = TypeVar("Result")
 
+_LONGEST_WINDOW = 12_000  # months
 _log = logging.getLogger("sdbt")
 
 
@@ -64,6 +64,7 @@ def signature_of(
     own = [name for name in inspect.get_annotations(call_type) if name in parameters]
     keys = [name for name in parameters if name not in own]
     settings = [parameters[key].replace(default=None) for key in keys]  # None leaves the config's
+    own_signature = inspect.Signature([parameters[name] for name in own])
     others = inspect.Parameter("data", inspect.Parameter.VAR_KEYWORD)
 
     def decorate(body: Callable[[Call, dict[str, Any]], Result]) -> Callable[Keywords, Result]:
@@ -82,7 +83,7 @@ def signature_of(
                         "It does not apply here." if key in DECLARED else suggest(key, parameters)
                     )
                     raise InputError(f'{body.__name__} has no option "{key}". {advice}')
-            signature.bind(*args, **keywords)
+            own_signature.bind(*args, **keywords)
             with spelling.asked_by(spelling.Keywords()):
                 return body(call_type(*args, **keywords), given)
 
@@ -104,9 +105,17 @@ def _in_pandas(value: Any) -> Any:
 
 
 def configured(
-    config: Config, returns: Any, settings: dict[str, Any], specs: Sequence[str | Part] = ()
+    config: Config,
+    returns: Any,
+    settings: dict[str, Any],
+    specs: Sequence[str] = (),
+    *,
+    is_history: bool = False,
 ) -> Config:
-    """`config` with a call's returns, settings and strategies laid over it."""
+    """`config` with a call's returns, settings and strategies laid over it.
+
+    Unless the returns must be a history, they may be a resample.
+    """
     if not (isinstance(returns, pd.DataFrame | None) or is_array(returns)):
         raise InputError(
             "returns must be a DataFrame of pandas or polars, a NumPy array, or None, "
@@ -131,11 +140,25 @@ def configured(
     keys = _with_column_names(keys)
     if isinstance(returns, pd.DataFrame):
         frames["path"] = _as_read(returns, config.settings.data, keys)
-    if specs:
-        config = replace(config, strategies=parse_strategies(specs, config.source))
-    config = override(replace(config, frames=frames), **keys)
+    config = override(replace(config, frames=frames), specs, **keys)
     if is_array(returns):
         require_fit_for_arrays(config, keys)
+    elif returns is not None and not is_history:
+        config = _with_resample(config, returns, keys)
+    return config
+
+
+def _with_resample(config: Config, returns: pd.DataFrame, keys: dict[str, Any]) -> Config:
+    """If the returns are a resample, each row is a scenario, and the usual window has them all."""
+    data, window = config.settings.data, config.settings.backtest
+    are_returns = data.values in (None, "returns", "log", "gross") and not data.transpose
+    if not (resample := are_returns and as_resample(returns, data)):
+        return config
+    resample = replace(resample, distinct=_as_read(resample.distinct, data, keys))
+    config = replace(config, frames={**config.frames, "path": resample})
+    is_usual = window.window_months == DECLARED["window_months"].default
+    if is_usual and not (keys.get("window_months") or window.window_periods):
+        return override(config, window_months=_LONGEST_WINDOW)
     return config
 
 

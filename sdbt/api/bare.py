@@ -8,12 +8,11 @@ import numpy as np
 from sdbt.config.config import Config
 from sdbt.data.options import ReadOptions
 from sdbt.errors import InputError
-from sdbt.market.bare import BarePanel, bare_panel
+from sdbt.market.bare import BarePanel, bare_panel, key_needing_dates
 from sdbt.setting import settings_of
 
-ROLES = ("benchmark", "risk_free", "probabilities", "state")
+_ROLES = ("benchmark", "risk_free", "probabilities", "state")
 _OF_READING = tuple(settings_of(ReadOptions))
-_NEED_DATES = ("window_months", "rebalance_months", "half_life_months", "membership")
 
 
 def is_array(value: Any) -> bool:
@@ -22,7 +21,7 @@ def is_array(value: Any) -> bool:
 
 def from_arrays(returns: Any, keys: dict[str, Any]) -> tuple[BarePanel, dict[str, Any]]:
     """The panel of the arrays, and the keywords with a column's name in place of each array."""
-    series = {role: keys[role] for role in ROLES if np.ndim(keys.get(role))}
+    series = {role: keys[role] for role in _ROLES if np.ndim(keys.get(role))}
     return bare_panel(returns, series, "the array"), keys | {role: role for role in series}
 
 
@@ -33,10 +32,12 @@ def require_fit_for_arrays(config: Config, keys: dict[str, Any]) -> None:
             f"arrays are scenarios as given, so {key} does not apply. Remove it, or pass a "
             "DataFrame."
         )
-    named = keys | {key: config.value(key) for key in ("half_life_months", "membership")}
-    tables = (named, *(vars(spec.overrides) for spec in config.strategies.values()))
-    for key in (key for table in tables for key in _NEED_DATES if table.get(key) is not None):
-        raise needs_dates(key)
+    if dated_by := key_needing_dates(config):
+        raise needs_dates(dated_by)
+    # These have defaults, so only the call and its strategies tell that they were asked for.
+    for asked in (keys, *(vars(spec.overrides) for spec in config.strategies.values())):
+        for key in filter(asked.get, ("window_months", "rebalance_months", "half_life_months")):
+            raise needs_dates(key)
 
 
 def needs_dates(key: str) -> InputError:

@@ -120,7 +120,8 @@ def backtest(call: _BacktestCall, settings: dict[str, Any]) -> Run:
     if checks != "all" and (isinstance(checks, str) or checks < 0):
         raise InputError('cross_check must be a number of windows, or "all".')
     config = _with_strategies(load_config(call.config, call.plugins), call.strategies)
-    config = configured(config, call.returns, settings | {"start": call.start, "end": call.end})
+    settings = settings | {"start": call.start, "end": call.end}
+    config = configured(config, call.returns, settings, is_history=True)
     prepared = prepare(replace(config, with_robustness=True) if call.robustness else config)
     warn(prepared.notes)
     folder = None if call.out is None else Path(call.out)
@@ -173,22 +174,11 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     `strategy` is a SPEC or a Criterion. Without it, that of `config` is solved, or else `ssd`.
     `export` is a file for the whole programme, ending in .lp, .mps or .nl.
     """
-    strategy = call.strategy
-    require_instance(strategy)
-    if not isinstance(strategy, str | Part | None):
-        raise InputError(
-            'solve takes one SPEC, such as "ssd", or one Criterion. Call it once for each strategy.'
-        )
     keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade", "price_scale")
     given = {key: getattr(call, key) for key in keys}
     if call.holdings is None and (key := setting_that_needs_holdings(settings | given)):
         raise InputError(f"{key} needs the portfolio to trade from. Pass holdings.")
-    config = load_config(call.config, call.plugins)
-    if strategy is None and config.strategies == load_config().strategies:
-        strategy = "ssd"
-    if strategy is None and len(config.strategies) > 1:
-        raise InputError(f"{config.source} has several strategies. Name one with strategy=SPEC.")
-    config = configured(config, call.returns, settings, [strategy] if strategy else [])
+    config = configured(_config_to_solve(call), call.returns, settings)
     source = Path(call.holdings) if isinstance(call.holdings, str) else call.holdings
     cash, leave = (
         [names] if isinstance(names, str) else list(map(str, names or ()))
@@ -205,6 +195,26 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     solutions = solve_window(inputs)
     warn(order_notices(inputs, solutions))
     return by_column(solutions[0], "weights", call.returns)
+
+
+def _config_to_solve(call: _SolveCall) -> Config:
+    """The call's config, with the one strategy to solve."""
+    strategy = call.strategy
+    require_instance(strategy)
+    if not isinstance(strategy, str | Part | None):
+        raise InputError(
+            'solve takes one SPEC, such as "ssd", or one Criterion. Call it once for each strategy.'
+        )
+    if call.config is None:  # reading the default study's strategies takes longer than a solve
+        return load_config({"strategy": [strategy or "ssd"]}, call.plugins)
+    config = load_config(call.config, call.plugins)
+    if strategy is None and config.strategies == load_config().strategies:
+        strategy = "ssd"
+    if strategy:
+        return replace(config, strategies=parse_strategies([strategy], config.source))
+    if len(config.strategies) > 1:
+        raise InputError(f"{config.source} has several strategies. Name one with strategy=SPEC.")
+    return config
 
 
 @dataclass(frozen=True)

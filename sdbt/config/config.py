@@ -1,11 +1,14 @@
 """A whole config: reading it from TOML, and laying flags or keywords over it."""
 
+import datetime
 import logging
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from sdbt.config.convert import as_builtins, convert
 from sdbt.config.named_file import named_files, with_path
@@ -141,7 +144,9 @@ def override(config: Config, strategies: Sequence[str] = (), **settings: Any) ->
     given = {key: value for key, value in as_builtins(settings).items() if value is not None}
     _complete_dates(given, "the options")
     _require_one_of_each_pair(given, "the options")
-    merged = asdict(config.settings)
+    merged = msgspec.to_builtins(config.settings, builtin_types=[datetime.date])
+    for name in set(TABLE_OF.values()):
+        merged[name] = {key: value for key, value in merged[name].items() if value is not None}
     for key, each in DECLARED.items():
         if each.replaces in given:
             merged[TABLE_OF[key]][key] = None

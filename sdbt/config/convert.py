@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import msgspec
@@ -11,11 +12,12 @@ from msgspec import inspect
 from sdbt.errors import InputError, suggest
 
 T = TypeVar("T")
+_type_info = lru_cache(inspect.type_info)  # it takes longer than a small solve
 
 
 def convert(table: Mapping[str, Any], cls: type[T], place: str) -> T:
     """`table` as an instance of `cls`. Numbers and dates may be text, as on a command line."""
-    root = inspect.type_info(cls)
+    root = _type_info(cls)
     _check_keys(table, root, root, place, path="")
     try:
         return msgspec.convert(table, cls, strict=False)

@@ -1,7 +1,7 @@
 """A strategy as a user states it: its criterion or rule, its other parts, and its options."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import msgspec
@@ -143,7 +143,8 @@ class StrategySettings:
 
     def over(self, settings: Settings) -> Settings:
         """The study's `settings`, with these in place of theirs."""
-        own = given(self)
+        if not (own := given(self)):
+            return settings
         limits = {key: own.pop(key) for key in ("max_weight", "max_turnover") if key in own}
         if self.window_months:
             own["window_periods"] = None
@@ -294,4 +295,4 @@ def sweeps(specs: Mapping[Name, StrategySpec]) -> list[list[Name]]:
 
 def given(options: Any) -> dict[str, Any]:
     """The fields of a dataclass that are set."""
-    return {key: value for key, value in asdict(options).items() if value is not None}
+    return {key: value for key, value in vars(options).items() if value is not None}

@@ -107,6 +107,7 @@ class _Spellings:
         return next(iter(alike)) if len(alike) == 1 else None
 
 
+@lru_cache(maxsize=1 << 15)
 def _class_key(name: str) -> str:
     """The mark is kept, as a full stop, since BF.B and BFB may be different companies."""
     return _CLASS_MARK.sub(".", tidy(name)).casefold()

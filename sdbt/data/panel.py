@@ -58,6 +58,7 @@ class Panel:
     # By date, the "first" and "last" day that a row covers, where that was declared or a join
     # changed it. It may have other rows than `frame`, so read it through `covered`.
     days: pd.DataFrame | None = None
+    draws: pd.DatetimeIndex | None = None  # of a resample: the dates of its rows; never stored
 
     @property
     def dated(self) -> bool:
@@ -84,6 +85,10 @@ class Panel:
         last = np.where(known["last"].isna(), last, as_days(known["last"]))
         first = np.fmin(first_days(last, self.frequency, self.opening), as_days(known["first"]))
         return table_of_days(index, first, last)
+
+    def numbers(self, names: list[str]) -> np.ndarray:
+        """These columns, by their exact names. Shape (rows, names)."""
+        return self.frame[names].to_numpy()
 
     def column(self, name: str) -> str:
         """The column that `name` means, whatever its letter case and spaces."""

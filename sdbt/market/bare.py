@@ -1,18 +1,32 @@
 """Bare arrays as a panel. They are scenarios as given, so nothing about them is guessed."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdbt.arrays import FloatArray
+from sdbt.config.config import Config
 from sdbt.data.panel import Panel
 from sdbt.errors import InputError
+from sdbt.kinds import built_in
+
+
+def key_needing_dates(config: Config) -> str | None:
+    """The first of the config's settings that undated rows cannot serve."""
+    yearly = (key for key, limit in built_in("limit").items() if limit.is_yearly)
+    keys = ("half_life_months", *yearly, "short_fee_bps", "borrow_spread_bps", "membership")
+    return next(filter(config.has, keys), None)
 
 
 class BarePanel(Panel):
     """A panel that is used as it stands, and never goes through the reader."""
+
+    def numbers(self, names: list[str]) -> np.ndarray:
+        # Selecting with pandas would take a third as long as a small solve.
+        return self.frame.to_numpy()[:, [self.frame.columns.get_loc(name) for name in names]]
 
 
 def bare_panel(
@@ -35,8 +49,14 @@ def bare_panel(
     if np.isnan(table).all(axis=1).any():
         raise InputError(f"{source} has a row without any return. Drop it.")
     others = [_series(values, name, len(table), source) for name, values in series.items()]
-    names = [*map(str, range(table.shape[1])), *series]
-    return BarePanel(pd.DataFrame(np.column_stack([table, *others]), dates, names), source)
+    names = _names(table.shape[1], *series)
+    frame = pd.DataFrame(np.column_stack([table, *others]), dates, names, copy=False)
+    return BarePanel(frame, source)
+
+
+@lru_cache(maxsize=16)  # a simulation asks for the same ones again and again
+def _names(assets: int, *others: str) -> pd.Index:
+    return pd.Index([*map(str, range(assets)), *others], dtype=object)
 
 
 def _series(given: Any, name: str, rows: int, source: str) -> FloatArray:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sdbt.arrays import BoolArray, FloatArray, IntArray
+from sdbt.arrays import FloatArray, IntArray
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows, latest_row
 from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET, Market
@@ -23,7 +23,7 @@ class KnownWindow:
     _market: Market
     _rows: WindowRows
     _eligible: IntArray
-    _possible: BoolArray  # the rows that have a probability
+    _possible: IntArray  # the rows that have a probability
     # By possible row:
     _assets: FloatArray
     _benchmark: FloatArray

@@ -37,6 +37,7 @@ from sdbt.market.bare import BarePanel
 from sdbt.market.forecasts import cash_columns, doubts_about_forecasts, forecasts_per_row
 from sdbt.market.market import Factors, Forecasts, Market, Signals, State
 from sdbt.market.notices import doubtful_roles, early_end
+from sdbt.market.resample import Resample
 from sdbt.market.roles import (
     MembershipSpells,
     ambiguous_cash_notices,
@@ -322,7 +323,7 @@ def read_files(files: Sequence[NamedFile], options: ReadOptions, purpose: Purpos
 
 def open_data(
     data: DataSettings,
-    frame: pd.DataFrame | Panel | None = None,
+    frame: pd.DataFrame | Panel | Resample | None = None,
     expect: Expectation = "returns",
     held: Iterable[str] = (),
     needed: Callable[[np.ndarray], slice] | None = None,
@@ -343,6 +344,9 @@ def open_data(
     verbatim = tuple(filter(None, (data.probabilities, None if is_return else state)))
     only = in_use if data.assets and expect != "any_units" else ()
     purpose = Purpose(expect, verbatim, data.risk_free, only, rows=needed)
+    if isinstance(frame, Resample):
+        panel = read_panel(frame.distinct, options, purpose)
+        return replace(panel, draws=frame.draws, notes=(*panel.notes, frame.notice)), data
     if frame is not None:
         return read_panel(frame, options, purpose), data
     if data.path:

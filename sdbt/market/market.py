@@ -74,6 +74,7 @@ class Market:
     probabilities: FloatArray | None
     missing: MissingReturns  # its series: the assets, the `others`, then the benchmark
     days: Clock | None = None  # that the rows cover, if they are dated
+    draws: IntArray | None = None  # of a resample: its rows as drawn, or -1 for one left out
     max_missing: int = 0
     members: BoolArray | None = None  # shaped like `assets`, if there is a membership file
     others: dict[str, FloatArray] = field(default_factory=dict)  # held, but not investable
@@ -97,6 +98,11 @@ class Market:
             raise InputError(
                 f"{key} is yearly, and {self.source} has no dates to tell how long a row is. "
                 "Add a column named date, or date the rows with --first-date and --frequency."
+            )
+        if self.draws is not None:
+            raise InputError(
+                f"{key} is yearly, and the dates of a resample do not tell how long a row is. "
+                "Remove it, or pass the history with each row's count as its probabilities."
             )
         return periods_a_year(self.dates, self.frequency)
 
@@ -125,6 +131,12 @@ class Market:
 
     def row_on_or_after(self, day: Day) -> int:
         return int(self.calendar.searchsorted(day))
+
+    def scenario_rows(self, rows: slice) -> IntArray:
+        """Positions within these rows: each once, or as a resample has drawn them."""
+        if self.draws is None:
+            return np.arange(rows.stop - rows.start)
+        return self.draws[(rows.start <= self.draws) & (self.draws < rows.stop)] - rows.start
 
     def eligible(self, rows: slice) -> IntArray:
         """Positions of the assets that may be bought after these rows."""

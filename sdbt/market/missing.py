@@ -110,6 +110,8 @@ def gap_lengths(missing: BoolArray) -> IntArray:
 
 def bridged(series: FloatArray, longest: int) -> FloatArray:
     """`series` with 0 in each gap of up to `longest` rows between two of its values."""
+    if not longest:
+        return series.copy()
     missing = np.isnan(series)
     inside = np.maximum.accumulate(~missing) & np.maximum.accumulate(~missing[::-1])[::-1]
     return np.where(missing & inside & (gap_lengths(missing) <= longest), 0, series)

@@ -72,7 +72,7 @@ def early_end(market: Market, panel: Panel) -> Iterator[str]:
 
 def uneven_rows(market: Market, rows: slice) -> list[str]:
     """A notice of holes in the calendar, a change of frequency, or a stray row within a period."""
-    if market.dates is None:
+    if market.dates is None or market.draws is not None:
         return []
     usual = np.median(np.diff(market.dates).astype(int))
     dates = market.dates[rows]

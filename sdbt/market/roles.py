@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.config.schema import BacktestSettings, DataSettings
@@ -60,7 +59,7 @@ def market_of(
     dates = frame.index.to_numpy().astype("datetime64[D]") if panel.dated else None
     limits = FrozenLimits.of(panel.frequency) if panel.dated and not settings.allow_frozen else None
 
-    assets, members = np.array(frame[names].to_numpy(), order="C"), None
+    assets, members = np.array(panel.numbers(names), order="C"), None
     missing = find_missing(assets, limits, [name == rate for name in names])
     if spells and dates is not None:
         members = spells.members(Clock.of(panel).known_days, len(names))
@@ -68,16 +67,17 @@ def market_of(
 
     risk_free = bridged(frame[rate].to_numpy(), max_missing) if rate else np.zeros(len(frame))
     if mix:
-        benchmark, quoted = _mix_returns(frame, mix, risk_free, max_missing)
+        benchmark, quoted = _mix_returns(panel, mix, risk_free, max_missing)
     else:
         quoted = _equal_weights(assets, missing, members, max_missing)
         benchmark = bridged(quoted, max_missing)
 
-    others = {name: _total_returns(frame, name, risk_free) for name in held if name not in names}
+    others = {name: _total_returns(panel, name, risk_free) for name in held if name not in names}
     is_rate = [*(name == rate for name in others), list(mix) == [rate]]
     rest = find_missing(np.column_stack([*others.values(), quoted]), limits, is_rate)
 
     rows = _between_first_and_last(benchmark + risk_free, panel, describe_mix(mix))
+    draws = None if panel.draws is None else frame.index[rows].get_indexer(panel.draws)
     market = Market(
         source=panel.source,
         dates=None if dates is None else dates[rows],
@@ -91,6 +91,7 @@ def market_of(
         probabilities=frame[probabilities].to_numpy()[rows] if probabilities else None,
         missing=missing.beside(rest).within(rows),
         days=Clock.of(panel, rows) if panel.dated else None,
+        draws=draws,
         max_missing=max_missing,
         members=None if members is None else members[rows],
         others={name: returns[rows] for name, returns in others.items()},
@@ -111,18 +112,18 @@ def _drop_moves_across_absences(
     assets[row[from_prices[asset]], asset[from_prices[asset]]] = 0
 
 
-def _total_returns(frame: pd.DataFrame, name: str, risk_free: FloatArray) -> FloatArray:
+def _total_returns(panel: Panel, name: str, risk_free: FloatArray) -> FloatArray:
     """A column's returns, with the risk-free rate added back if it is an excess return."""
-    return frame[name].to_numpy() + (risk_free if is_excess_market(name, frame) else 0)
+    return panel.numbers([name])[:, 0] + (risk_free if is_excess_market(name, panel.frame) else 0)
 
 
 def _mix_returns(
-    frame: pd.DataFrame, mix: dict[str, float], risk_free: FloatArray, max_missing: int
+    panel: Panel, mix: dict[str, float], risk_free: FloatArray, max_missing: int
 ) -> tuple[FloatArray, FloatArray]:
     """Returns of fixed weights: with short gaps as 0, and with NaN where no part has a return."""
-    parts = [bridged(_total_returns(frame, name, risk_free), max_missing) for name in mix]
+    parts = [bridged(_total_returns(panel, name, risk_free), max_missing) for name in mix]
     returns = np.column_stack(parts) @ np.array(list(mix.values()))
-    return returns, np.where(frame[list(mix)].isna().all(axis=1), np.nan, returns)
+    return returns, np.where(np.isnan(panel.numbers(list(mix))).all(axis=1), np.nan, returns)
 
 
 def _require_no_negative_probability(market: Market, column: str | None) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sdbt.arrays import BoolArray, FloatArray, IntArray
+from sdbt.arrays import FloatArray, IntArray
 from sdbt.config.schema import Settings
 from sdbt.config.strategies import ScenarioOptions, StrategySpec
 from sdbt.data.names import USE_ALIASES, listed
@@ -59,7 +59,7 @@ class FormationWindow:
     rows: slice
     rate: FloatArray  # the risk-free rate subtracted from each row, or zeros for total returns
     eligible: IntArray  # positions, among the market's assets, of the problem's columns
-    possible: BoolArray  # which of its rows are scenarios: those with a probability
+    possible: IntArray  # which of its rows are scenarios: those with a probability
     implied_failed: bool = False  # no implied probabilities exist, so the given ones are used
     is_generated: bool = False  # the problem's scenarios are then not the `possible` rows
 
@@ -81,10 +81,13 @@ def make_window(
     probabilities = _given_probabilities(market, rows, scenario_settings)
     implied = _implied(market, window_rows, probabilities, options)
     probabilities = probabilities if implied is None else implied
-    possible = probabilities > 0
+    drawn_rows = market.scenario_rows(rows)
+    possible = drawn_rows[probabilities[drawn_rows] > 0]
     rate = market.risk_free[rows] * scenario_settings.excess
     assets: FloatArray = (total - rate[:, None])[possible]
     p = probabilities[possible]
+    if market.draws is not None:
+        total, p = total[drawn_rows], p / p.sum()
     benchmark = (market.benchmark[rows] - rate)[possible]
     cash = (market.risk_free[rows] - rate)[possible]
     known = KnownWindow(market, window_rows, eligible, possible, assets, benchmark, cash, p, held)
@@ -197,6 +200,12 @@ def require_signals(
     """Refuse, before any solve, a window that lacks a forecast or a state that it needs."""
     if scenario_settings.uses_forecast:
         forecast(market, window_rows, market.eligible(window_rows.rows))
+    options = scenario_settings.scenarios
+    if market.draws is not None and (options.bandwidth or options.implied):
+        raise InputError(
+            f"{'bandwidth' if options.bandwidth else 'implied'} needs a history, and "
+            f"{market.source} is a resample. Remove it, or pass the history."
+        )
     state = market.signals.state
     if (
         scenario_settings.scenarios.bandwidth

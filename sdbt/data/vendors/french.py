@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 CREDIT = "Copyright Eugene F. Fama and Kenneth R. French."
 MARKET, EXCESS_MARKET, RISK_FREE = "Mkt", "Mkt-RF", "RF"
@@ -63,6 +64,7 @@ def factor_columns(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(name for name, key in keys.items() if key in known or name == market)
 
 
+@lru_cache(maxsize=1 << 15)  # every market asks it of every column
 def _key(name: str) -> str:
     """The same for Mkt-RF, mktrf, Mkt.RF and Mkt-RF (%)."""
     return re.sub(r"[\W_]", "", name.casefold())
