@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from sdbt.setting import setting
-from sdbt.text import shell_word
 
 Values = Literal["returns", "prices", "log", "gross", "cumulative", "cumulative-log"]
 Units = Literal["decimal", "percent"]
@@ -102,17 +101,3 @@ class Purpose:
 
 NO_OPTIONS = ReadOptions()
 ALL_RETURNS = Purpose()
-
-
-def as_option(field: str, value: str | int) -> str:
-    """An option spelled both ways, for a message that cannot know which way its reader uses."""
-    import json
-
-    text = str(value)
-    flag = f"--{field.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shell_word(text)}"
-    in_config: object = [text] if field == "missing" else value
-    if field in ("keep_columns", "drop_columns"):
-        in_config = text.split(",")
-    elif field.endswith("_row"):
-        in_config = int(value)
-    return f"{flag} (in a config: {field} = {json.dumps(in_config, ensure_ascii=False)})"
