@@ -70,6 +70,7 @@ def describe_run(prepared: PreparedBacktest) -> Manifest:
             benchmark=market.benchmark_name,
             provenance=list(prepared.provenance),
             caveats=[*prepared.warnings, *_caveats(study)],
+            plans=prepared.plans,
         ),
         whole_years=list(study.schedule.whole_years),
         opening_hole_days=_opening_hole_days(study),
@@ -159,7 +160,7 @@ def migrated(ledger: Ledger) -> Ledger:
     for name, table in asdict(Settings()).items():
         if name in config and isinstance(table, dict):
             config[name] = table | config[name]
-    data = {"dated": True, "membership": False} | ledger.manifest["data"]
+    data = {"dated": True, "membership": False, "plans": {}} | ledger.manifest["data"]
     solves, weighted = ledger.solves, config["backtest"]["half_life_months"]
     weighted = weighted or config["data"]["probabilities"]
     defaults = {

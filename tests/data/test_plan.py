@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import sdbt
 from sdbt.config.config import load_config
 from sdbt.data.options import ReadOptions
 from sdbt.data.plan import Guess, Plan, as_data_table
@@ -14,8 +15,10 @@ from sdbt.data.reading import files_read
 from sdbt.errors import InputError
 from sdbt.market.loading import open_data, read_panel
 from sdbt.spelling import flag_words
+from sdbt.walkforward.prepare import prepare
 from tests.data.formats.workbooks import xlsx
 from tests.data.tables.cases import CASES, returns_of
+from tests.support import assert_same_results, made_up_returns
 
 PRICES = {"values": "prices"}
 # What a case needs declared, where it is neither plain returns, nor prices, nor percent.
@@ -173,3 +176,35 @@ def test_a_declared_layout_is_obeyed(read):
     for layout in ("long", "months", "crsp", "histories"):
         with pytest.raises(InputError, match=r"--layout|--series-column"):
             read(text, layout=layout)
+
+
+def test_a_french_file_names_its_section(sdbt_cli):
+    tables = [
+        f"  Average {kind} Weighted Returns -- Monthly\n,Food\n202001,{x}\n202002,-{x}\n"
+        for kind, x in (("Equal", 2.0), ("Value", 1.0))
+    ]
+    preamble = "This file was created by CMPT_IND_RETS using the 202012 CRSP database.\n"
+    Path("f.csv").write_text("\n".join([preamble, *tables]))
+    assert "Value" in check_plan(sdbt_cli, "f.csv")["section"]
+
+
+def test_a_run_is_repeated_from_its_plans_with_no_guess(sdbt_cli):
+    made_up_returns(freq="ME", assets="AB").to_csv("r.csv", sep=";", decimal=",")
+    Path("costs.csv").write_text("Our costs\n\nTicker;Cost bps\nA;30,5\nB;10\n")
+    Path("m.csv").write_text("asset,start,end\nA,13/01/1999,\nB,13/01/1999,28/02/2002\n")
+    config = {
+        "data": {"path": str(Path("r.csv").resolve()), "risk_free": "RF", "membership": "m.csv"},
+        "backtest": {"costs": "costs.csv"},
+        "strategy": [{"kind": "equal"}],
+    }
+    sdbt.backtest(config=config, out="run", jobs=1)
+    run = sdbt.load_run("run")
+    plans = run.manifest["data"]["plans"]
+    assert (plans["path"][0]["file"], plans["membership"][0]["date_order"]) == ("r.csv", "dmy")
+    config["data"] |= {"path": plans["path"], "membership": plans["membership"][0]}
+    config["backtest"]["costs"] = plans["costs"][0]
+    with files_read() as files:
+        assert prepare(load_config(config)).plans == plans
+    assert len(files) == 3
+    assert guessed(files) == []
+    assert_same_results(run, sdbt.backtest(config=config, jobs=1))

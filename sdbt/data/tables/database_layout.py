@@ -1,6 +1,7 @@
 """Extracts of research databases such as CRSP, whose columns have fixed meanings and codes."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
@@ -68,11 +69,11 @@ def read_database(table: DatedTable, selection: Selection, reading: Reading) -> 
             f"Check {option('layout')} and {option('value_column')}."
         )
     reading.decide([Guess("value_column", column, "it is the best of the returns and prices")])
-    labels = _security_names(table, database, reading)
+    table = replace(table, labels=_security_names(table, database, reading))
     wanted = list(filter(selection.takes, _present(table.cells, database.indexes)))
     indexes = _indexes(table, wanted, database, selection, reading)
-    if (taken := selection.rows(labels)).any():
-        table, labels = table.rows(taken), labels[taken]
+    if (taken := selection.rows(table.labels)).any():
+        table = table.rows(taken)
 
     are_prices = column_key(column) in database.prices
     splits = _present(table.cells, database.split_factors)[:1] if are_prices else []
@@ -82,8 +83,7 @@ def read_database(table: DatedTable, selection: Selection, reading: Reading) -> 
     cells = _without_letters(
         table.cells[[column, *splits, *dividends, *delistings]], returns, database
     )
-    numbers, signed, sound = long_layout.read_rows(cells, labels, selection, reading)
-    table, labels = table.rows(sound), labels[sound]
+    numbers, signed, table = long_layout.read_rows(cells, table, selection, reading)
     if are_prices:
         values = _prices(numbers[column], numbers[splits], numbers[dividends], database, reading)
     else:
@@ -94,13 +94,13 @@ def read_database(table: DatedTable, selection: Selection, reading: Reading) -> 
         reading.note(f"read as percent, as {database.name} gives it.", column=column)
         reading.decide([Guess("units", "percent", f'{database.name} gives "{column}" so')])
         values, is_decimal = values / 100, True
-    frame = long_layout.widen(values, labels, table, selection, reading)
+    frame = long_layout.widen(values, table, selection, reading)
 
     in_percent = reading.options.units == "percent"
     for name in delistings:
         last = _delisting_returns(numbers[name], table.cells[name], database, reading)
         last = last / 100 if in_percent and name not in signed else last
-        ends = long_layout.spread(last, labels, table, selection, reading.quietly())
+        ends = long_layout.spread(last, table, selection, reading.quietly())
         frame, ends = frame.align(_possible(ends, last, selection, reading), join="inner")
         unit = 100 if in_percent and not is_decimal else 1
         frame = _with_delistings(frame, ends, are_prices, unit)

@@ -23,11 +23,14 @@ class DatedTable:
     dates: pd.DatetimeIndex | None  # one for each row
     written: pd.DataFrame  # the whole table, with its dates as the file has them
     places: dict[str, str] = field(default_factory=dict)  # by name, such as "column 4"
+    labels: pd.Series = field(default_factory=pd.Series)  # in a long table: each row's series
 
     def rows(self, taken: np.ndarray) -> "DatedTable":
+        """Of a long table."""
         if taken.all() or self.dates is None:
             return self
-        return replace(self, cells=self.cells[taken], dates=self.dates[taken])
+        cells, dates, labels = self.cells[taken], self.dates[taken], self.labels[taken]
+        return replace(self, cells=cells, dates=dates, labels=labels)
 
 
 @dataclass(frozen=True)

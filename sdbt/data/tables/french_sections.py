@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from sdbt.data.names import listed, tidy
+from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.spelling import option
 
@@ -72,7 +73,11 @@ def choose_section(sections: list[Section], reading: Reading) -> Section:
             f"{listed(section.label for section in returns)}. Give words of a title, "
             f"as in {option('section', returns[-1].period)}."
         )
-    return min(matching, key=lambda section: "equal" in section.title.lower())
+    chosen = min(matching, key=lambda section: "equal" in section.title.lower())
+    if len(matching) > 1:
+        evidence = "it is the first table of returns that is not equal-weighted"
+        reading.decide([Guess("section", chosen.label, evidence)])
+    return chosen
 
 
 def _refuse_figures(line: str, number: int, reading: Reading) -> None:

@@ -96,16 +96,15 @@ def read_long(table: DatedTable, selection: Selection, reading: Reading) -> Figu
     if not taken.any() and any(folded(name) in selection.keep for name in table.cells):
         fields = selection.columns(fields, reading)  # the names to keep are of its columns
         taken = replace(selection, keep=frozenset()).rows(labels)
-    table = table.rows(require_some(taken, reading))
+    table = replace(table, labels=labels).rows(require_some(taken, reading))
     fields = table.cells[list(fields)]
     if are_quotes := quotes.are_quote_fields(filter(None, fields.columns)):
         column = quotes.price_column(list(fields), reading)
     else:
         reading.decide(_sniff_value_column(fields, reading))
         column = find(str(reading.chosen.value_column), list(fields), reading.source)
-    labels = table.cells[labels.name]
-    numbers, signed, sound = read_rows(fields[[column]], labels, selection, reading)
-    frame = widen(numbers[column], labels[sound], table.rows(sound), selection, reading)
+    numbers, signed, table = read_rows(fields[[column]], table, selection, reading)
+    frame = widen(numbers[column], table, selection, reading)
     return Figures(frame, frozenset(frame if signed else ()), are_quotes)
 
 
@@ -125,30 +124,30 @@ def _sniff_value_column(cells: pd.DataFrame, reading: Reading) -> list[Guess]:
 
 
 def read_rows(
-    cells: pd.DataFrame, labels: pd.Series, selection: Selection, reading: Reading
-) -> tuple[pd.DataFrame, set[str], np.ndarray]:
-    """The numbers of the sound rows, the columns with % signs, and the mask of those rows.
+    cells: pd.DataFrame, table: DatedTable, selection: Selection, reading: Reading
+) -> tuple[pd.DataFrame, set[str], DatedTable]:
+    """The numbers in `cells`, which are columns of `table`; those with % signs; and the table.
 
-    `labels` name each row's series. One that is out of use goes whole if it has a bad cell.
+    A series out of use that has a bad cell is taken out of both.
     """
     numbers = parse_numbers(cells, reading)
     bad_rows = np.flatnonzero(numbers.is_bad.any(axis=1))
-    names = labels.iloc[bad_rows].map(to_label)
+    names = table.labels.iloc[bad_rows].map(to_label)
     faulty = list(filter(None, names.unique()))
     if in_use := selection.excuse(faulty, reading):
         row = bad_rows[names.isin(in_use).argmax()]
         refuse([numbers.doubt(row, numbers.is_bad[row].argmax(), reading)])
-    sound = Selection(drop=frozenset(map(folded, faulty))).rows(labels)
-    return numbers.frame[sound] if faulty else numbers.frame, numbers.signed, sound
+    sound = Selection(drop=frozenset(map(folded, faulty))).rows(table.labels)
+    return numbers.frame[sound] if faulty else numbers.frame, numbers.signed, table.rows(sound)
 
 
 def widen(
-    values: pd.Series, labels: pd.Series, table: DatedTable, selection: Selection, reading: Reading
+    values: pd.Series, table: DatedTable, selection: Selection, reading: Reading
 ) -> pd.DataFrame:
     """As `spread`, and says what was read."""
-    wide = spread(values, labels, table, selection, reading)
+    wide = spread(values, table, selection, reading)
     reading.note(
-        f'a long table of {wide.shape[1]:,} series: names from "{labels.name}", '
+        f'a long table of {wide.shape[1]:,} series: names from "{table.labels.name}", '
         f'numbers from "{values.name}".'
     )
     lone = [name for name in wide.columns[wide.count() == 1] if not name.isdigit()]
@@ -158,10 +157,10 @@ def widen(
 
 
 def spread(
-    values: pd.Series, labels: pd.Series, table: DatedTable, selection: Selection, reading: Reading
+    values: pd.Series, table: DatedTable, selection: Selection, reading: Reading
 ) -> pd.DataFrame:
     """One column for each series, in order of first appearance and under its first spelling."""
-    columns, names = _series_of(labels, selection, reading)
+    columns, names = _series_of(table.labels, selection, reading)
     dates = pd.DatetimeIndex(table.dates)
     days = dates.unique().sort_values()
     check_shape(reading.source, len(days), len(names))

@@ -67,15 +67,21 @@ def read_month_matrix(columns: Columns, selection: Selection, reading: Reading) 
     labels = pd.Series(file_stem(reading.source), table.index)
     if chosen.series_column is not None:
         labels = table[columns.find(chosen.series_column, reading.source)]
-    taken = require_some(selection.rows(labels), reading)
-    years = read_dates(table[year_column], reading.quietly()).year[taken]
-    numbers, signed, sound = read_rows(table.loc[taken, months], labels[taken], selection, reading)
+    year_ends = read_dates(table[year_column], reading.quietly())
+    years = DatedTable(table[months], year_ends, table[months], labels=labels)
+    years = years.rows(require_some(selection.rows(labels), reading))
+    numbers, signed, years = read_rows(years.cells, years, selection, reading)
 
     # Row by row, the cells make a long table, with twelve rows for each year and series.
     values = pd.Series(numbers.to_numpy().ravel(), numbers.index.repeat(12))
-    periods = [pd.Period(year=year, month=at, freq="M") for year in years[sound] for at in _MONTHS]
-    long = DatedTable(values.to_frame(), read_dates(pd.Series(periods), reading), table[months])
-    frame = spread(values, labels[taken][sound].repeat(12), long, selection, reading)
+    periods = [
+        pd.Period(year=year, month=month, freq="M")
+        for year in pd.DatetimeIndex(years.dates).year
+        for month in _MONTHS
+    ]
+    dates, names = read_dates(pd.Series(periods), reading), years.labels.repeat(12)
+    long = replace(years, cells=values.to_frame(), dates=dates, labels=names)
+    frame = spread(values, long, selection, reading)
 
     unused = [name for name in table if name not in (*months, year_column, labels.name)]
     left_out = f" Left out: {listed(unused)}." if unused else ""

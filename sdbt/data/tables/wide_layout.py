@@ -76,7 +76,7 @@ def read_series(
     faulty = frame.columns[is_bad.any(axis=0)]
     if in_use := selection.excuse(list(faulty), reading):
         positions = frame.columns.get_indexer(in_use[:_SHOWN_CELLS])
-        doubts = [numbers.doubt(is_bad[:, at].argmax(), at, reading) for at in positions]
+        doubts = [numbers.doubt(int(is_bad[:, at].argmax()), at, reading) for at in positions]
         sound = frame.drop(columns=faulty)
         # The bad column may be the volume, written as 3.2M, of a history under unknown names.
         if table.dates is not None and (
