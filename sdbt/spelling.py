@@ -77,6 +77,10 @@ def asker() -> Asker:
     return _ASKER.get() or Flags()
 
 
+def in_python() -> bool:
+    return isinstance(asker(), Keywords)
+
+
 @contextmanager
 def asked_by(who: Asker) -> Iterator[None]:
     """Within it, or within a function that it decorates, options are spelled for `who`."""

@@ -24,6 +24,7 @@ from sdbt.config.strategies import (
 from sdbt.errors import InputError, suggest
 from sdbt.extend import Criterion
 from sdbt.kinds import Family, Part, Tuned, family_of, options_of, registered
+from sdbt.spelling import in_python
 from sdbt.strategies.base import TunedCriterion, TunedLimit
 from sdbt.strategies.objectives import MEAN
 from sdbt.strategies.registry import refusal
@@ -117,7 +118,8 @@ def _table_of_spec(spec: str, place: str) -> dict[str, str]:
     """For example {"kind": "top", "n": "5"} for `top:n=5`."""
     kind, _, options = spec.partition(":")
     if "," in kind:
-        raise InputError(f"{place}: a SPEC is one strategy. Repeat --strategy for each.")
+        remedy = "Give each its own" if in_python() else "Repeat --strategy for each"
+        raise InputError(f"{place}: a SPEC is one strategy. {remedy}.")
     table = {"kind": kind}
     for option in filter(str.strip, options.split(",")):
         key, equals, value = (part.strip() for part in option.partition("="))
@@ -193,9 +195,10 @@ def _class_named(kind: Any, noun: str, place: str, *families: Family) -> Any:
     if uses := [use.format(kind) for family, use in _USES.items() if kind in registered(family)]:
         advice = f"It is {uses[0]}."
     else:
+        naming = "plugins" if in_python() else "--plugin (in a config: plugins)"
         advice = (
             f"{suggest(kind, classes) if classes else ''} For one of your own, put @register above "
-            "its class, and name its file with --plugin (in a config: plugins)."
+            f"its class, and name its file with {naming}."
         )
     raise InputError(f'{place}: unknown {noun} "{kind}". {advice.lstrip()}')
 

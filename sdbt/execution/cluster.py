@@ -14,6 +14,7 @@ from sdbt.config.strategies import require_solvers
 from sdbt.errors import InputError, SdbtError
 from sdbt.execution.shipping import packed, unpacked
 from sdbt.execution.tasks import STUDIES, Batches, Work, run_sent_task, submit_all
+from sdbt.spelling import option
 from sdbt.version import __version__
 from sdbt.walkforward.study import Study
 
@@ -21,7 +22,7 @@ try:
     import distributed
 except ImportError:
     raise InputError(
-        '--scheduler needs Dask. In a clone of sdbt, run: pip install ".[cluster]"'
+        'a scheduler needs Dask. In a clone of sdbt, run: pip install ".[cluster]"'
     ) from None
 
 _CONNECT_SECONDS = 5
@@ -106,7 +107,9 @@ def _connect(address: str) -> Any:
     try:
         return _Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
-        raise InputError(f"--scheduler {address}: {error}. Write tcp://HOST:PORT.") from None
+        raise InputError(
+            f"{option('scheduler', address)}: {error}. Write tcp://HOST:PORT."
+        ) from None
     except ImportError as error:  # how Dask reports versions that do not fit
         raise SdbtError(f"the scheduler at {address} cannot be used: {error}") from error
     except Exception as error:  # another service's reply can fail in any way

@@ -16,10 +16,14 @@ from typing import Any
 import cloudpickle
 
 from sdbt.errors import InputError
+from sdbt.spelling import option
 from sdbt.walkforward.study import Study
 
 _PYTHON = sysconfig.get_python_version()
-_REMEDY = "or solve in this process, with --jobs 1 and no --scheduler."
+
+
+def _remedy() -> str:
+    return f"or solve in this process, with {option('jobs', 1)} and no {option('scheduler')}."
 
 
 def packed(study: Study, in_band: Callable[[pickle.PickleBuffer], bool] | None = None) -> bytes:
@@ -36,7 +40,7 @@ def packed(study: Study, in_band: Callable[[pickle.PickleBuffer], bool] | None =
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(
                 f"your classes cannot be sent to the workers: {error}. "
-                f"Make that object inside the method that uses it, {_REMEDY}"
+                f"Make that object inside the method that uses it, {_remedy()}"
             ) from error
         return pickle.dumps((_PYTHON, pickler.sources)) + file.getvalue()
 
@@ -47,14 +51,14 @@ def unpacked(data: bytes, buffers: Iterable[Any] = ()) -> Study:
     if python not in (None, _PYTHON):  # another version would misread the compiled code
         raise InputError(
             f"your classes are from Python {python}, and a worker has {_PYTHON}. "
-            f"Use one version everywhere, {_REMEDY}"
+            f"Use one version everywhere, {_remedy()}"
         )
     try:
         study: Study = pickle.load(file, buffers=buffers)
     except (ImportError, AttributeError) as error:
         raise InputError(
             f"a worker cannot load your classes: {error}. Install what they import on every "
-            f"worker, {_REMEDY}"
+            f"worker, {_remedy()}"
         ) from None
     for name, lines in sources.items():
         linecache.cache[name] = (0, None, lines, name)

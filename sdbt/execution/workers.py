@@ -25,6 +25,7 @@ from sdbt.errors import SdbtError
 from sdbt.execution.shipping import packed, unpacked
 from sdbt.execution.tasks import STUDIES, Batches, Work, run_sent_task, submit_all
 from sdbt.models.backends.process import scratch_folder
+from sdbt.spelling import option
 from sdbt.walkforward.study import SolveKey, Study
 
 Remaining = Callable[[], Iterable[Work]]
@@ -129,7 +130,7 @@ def run_tasks(
             continue
     raise SdbtError(
         f"worker processes died {_MOST_WORKER_DEATHS} times, perhaps for lack of memory. "
-        "Try fewer --jobs."
+        f"Try fewer {option('jobs')}."
     )
 
 

@@ -16,6 +16,7 @@ from sdbt.execution.tasks import remaining_tasks
 from sdbt.execution.workers import Remaining, run_tasks
 from sdbt.jobs.run import Run
 from sdbt.solvers.calls import solver_versions
+from sdbt.spelling import option
 from sdbt.storage.folder import RunFolder
 from sdbt.storage.journal import Journal
 from sdbt.storage.manifest import describe_run
@@ -78,7 +79,7 @@ def require_agreement(run: Run) -> None:
         if "failed" in first.statuses:
             detail = (
                 "an engine gave no answer, so nothing was compared. "
-                "If it may have run out of time, raise --time-limit"
+                f"If it may have run out of time, raise {option('time_limit')}"
             )
         elif first.difference is None:
             detail = "one says {}, the other {}".format(*first.statuses)

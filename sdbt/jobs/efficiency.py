@@ -33,6 +33,7 @@ from sdbt.market.roles import asset_columns, benchmark_mix, describe_mix, resolv
 from sdbt.market.single_window import SingleWindow, select_rows, window_of
 from sdbt.problem.conditions import TurnoverCap
 from sdbt.problem.problem import Problem
+from sdbt.spelling import option
 from sdbt.strategies.base import Free, broken
 from sdbt.strategies.verified import OPTIMALITY_TOLERANCE, solve_verified
 
@@ -170,7 +171,9 @@ def assess(
     if not all(0 < delta < math.inf for delta in deltas):
         raise InputError("delta must be a number above 0, in the units of the returns.")
     if scenario is not None and not stability:
-        raise InputError("a scenario is chosen only for stability. Add --stability.")
+        raise InputError(
+            f"a scenario is chosen only for stability. Add {option('stability', True)}."
+        )
     _require_within_reach(given.mandate, order, stability, test)
     tested = (
         _test(window, given.settings.inference.seed if seed is None else seed) if test else None
@@ -215,10 +218,10 @@ def _limits_set(rules: Constraints) -> list[str]:
 
 def _require_within_reach(mandate: list[str], order: int, stability: bool, test: bool) -> None:
     if mandate and (stability or test):
-        flag = "--stability" if stability else "--test"
+        asked = option("stability" if stability else "test")
         raise InputError(
-            f"{flag} cannot keep to {', '.join(mandate)}: it is defined for all long-only, fully "
-            f"invested mixes. Leave out {flag}, or the mandate."
+            f"{asked} cannot keep to {', '.join(mandate)}: it is defined for all long-only, fully "
+            f"invested mixes. Leave out {asked}, or the mandate."
         )
     if order == 1 and (keys := [k for k in mandate if k in ("max_holdings", "min_position")]):
         raise InputError(
@@ -241,7 +244,7 @@ def _test(window: SingleWindow, seed: int) -> dict[str, Any]:
     if (periods := len(problem.benchmark)) < FEWEST_PERIODS:
         raise InputError(
             f"the test needs {FEWEST_PERIODS} periods, and the window has {periods}. "
-            "Widen it with --start and --end, or leave out --test."
+            f"Widen it with {option('start')} and {option('end')}, or leave out {option('test')}."
         )
     found = inefficiency(problem.assets, problem.benchmark, draw_resamples(periods, seed))
     direction = None if found.direction is None else window.holdings(found.direction)
@@ -305,12 +308,13 @@ def _require_tractable(problem: Problem) -> None:
     scenarios, assets = problem.assets.shape
     if not problem.target.equally_likely:
         raise InputError(
-            "stability is defined for equal probabilities. Drop --probabilities, "
+            f"stability is defined for equal probabilities. Drop {option('probabilities')}, "
             "and any half_life_months in the config."
         )
     if scenarios > MOST_SCENARIOS or assets > MOST_ASSETS:
         raise InputError(
             f"stability cannot be finished for {scenarios:,} scenarios of {assets:,} assets; "
             f"the limits are {MOST_SCENARIOS} and {MOST_ASSETS}. Use annual or monthly returns, "
-            "narrow the dates with --start and --end, or list fewer --assets."
+            f"narrow the dates with {option('start')} and {option('end')}, "
+            f"or list fewer {option('assets')}."
         )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray
+from sdbt.spelling import option
 
 _NOISE = 1e-9  # of a lot
 _FITTING_ROUNDS = 20
@@ -63,10 +64,10 @@ class Account:
         """The reason that `lots_for` gave no order for this change of value."""
         lots = -self.lots_held[asset] or np.round(change / self.lot_values[asset])
         if not lots:
-            return "the target is nearer to nothing than to one lot (see --lot-size)"
+            return f"the target is nearer to nothing than to one lot (see {option('lot_size')})"
         if min(abs(change), abs(lots) * self.lot_values[asset]) < self.min_trade:
-            return "the trade is below --min-trade"
-        return "the cash does not pay for it in whole lots (see --lot-size)"
+            return f"the trade is below {option('min_trade')}"
+        return f"the cash does not pay for it in whole lots (see {option('lot_size')})"
 
     @cached_property
     def _spare_cash(self) -> float:

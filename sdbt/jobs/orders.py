@@ -20,6 +20,7 @@ from sdbt.market.market import Market
 from sdbt.market.roles import held_columns
 from sdbt.market.window import FormationWindow
 from sdbt.problem.conditions import WEIGHT_TOLERANCE, WeightRule
+from sdbt.spelling import option
 from sdbt.strategies.base import TunedCriterion, broken
 from sdbt.walkforward.holdings import CASH, scenario_returns
 from sdbt.walkforward.named_weights import position_names
@@ -94,8 +95,9 @@ def order_terms(
     if held.worth is None:
         if request.lot_size or request.min_trade or request.price_scale:
             raise InputError(
-                f"{file.source} has weights, and --lot-size, --min-trade and --price-scale need "
-                "money. Give each holding's value, or its quantity and price, not its weight."
+                f"{file.source} has weights, and {option('lot_size')}, {option('min_trade')} and "
+                f"{option('price_scale')} need money. Give each holding's value, or its quantity "
+                "and price, not its weight."
             )
         return None
     market, values = loaded.market, held.position[:CASH] * held.worth
@@ -103,8 +105,8 @@ def order_terms(
     names, last = market.holdable_names, loaded.panel.last_prices
     if request.price_scale and not last:
         raise InputError(
-            f"--price-scale applies to the data's prices, and {market.source} has none. Leave it "
-            f"out, and give the prices in {file.source} in the account's money."
+            f"{option('price_scale')} applies to the data's prices, and {market.source} has none. "
+            f"Leave it out, and give the prices in {file.source} in the account's money."
         )
     scale = request.price_scale or 1
     quoted = {k: last[name] for k, name in enumerate(names) if name in last}
@@ -204,13 +206,13 @@ def _require_sound_prices(target: FloatArray, terms: OrderTerms, market: Market)
         remedy = f"Give the holdings a row with a price and a quantity of 0 for {listed(needed)}."
     else:
         return
-    scale = "X, the account's money for one unit of them"
+    scale = f"{option('price_scale')} X, the account's money for one unit of them"
     for minor in (0.01, 100):
         if abs(np.median(gaps) + np.log(terms.price_scale / minor)) < _MOST_TYPICAL_GAP:
-            scale = f"{minor:g}"
+            scale = option("price_scale", minor)
     raise InputError(
         f"{_disagreement(terms, market)} No order was written. {remedy} Or, if all the data's "
-        f"prices are in another unit or currency, add --price-scale {scale}"
+        f"prices are in another unit or currency, add {scale}"
     )
 
 

@@ -42,6 +42,7 @@ from sdbt.market.window import ScenarioSettings
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.solvers.outcome import Status
+from sdbt.spelling import option
 from sdbt.strategies.verified import Answer
 from sdbt.walkforward.holdings import CASH, position_in, scenario_returns, trading_from
 from sdbt.walkforward.named_weights import weights_by_name
@@ -183,7 +184,7 @@ def prepare_solve(
         weights = {} if position is None else weights_by_name(position, market)
         if clash := next((column for column in left if column in weights), None):
             raise InputError(
-                f'strategy "{name}" holds "{clash}", which --leave sets aside. '
+                f'strategy "{name}" holds "{clash}", which {option("leave")} sets aside. '
                 "Take it out of the strategy's weights, or do not leave it."
             )
         if position is not None and (fault := data_fault(position, market, windows[name].window)):

@@ -20,7 +20,7 @@ from sdbt.data.names import folded, is_cash, listed
 from sdbt.errors import InputError, suggest
 from sdbt.market.loading import LoadedMarket
 from sdbt.market.market import Market
-from sdbt.market.missing import ALLOW_GAPS
+from sdbt.market.missing import allow_gaps
 from sdbt.market.roles import held_columns
 from sdbt.market.side_files import side_options
 from sdbt.market.window import FormationWindow
@@ -268,8 +268,8 @@ def require_no_late_price(position: FloatArray, market: Market, window: Formatio
         raise InputError(
             f"{market.source} has no return in the last period for {listed(names)}, which would "
             "be sold in full for that alone. No order was written. If the price is only late, add "
-            "--max-missing 1. Otherwise set it aside with --leave, or to sell it, list --assets "
-            "without it."
+            f"{option('max_missing', 1)}. Otherwise set it aside with {option('leave')}, or to "
+            f"sell it, list {option('assets')} without it."
         )
 
 
@@ -286,7 +286,8 @@ def forced_sale_notices(
     if late:
         yield (
             f"Sold in full, beyond the cap on turnover, for want of a return in the last period: "
-            f"{listed(market.asset_names[k] for k in late)}. Is the price only late? {ALLOW_GAPS}."
+            f"{listed(market.asset_names[k] for k in late)}. Is the price only late? "
+            f"{allow_gaps()}."
         )
     if rest := [market.holdable_names[k] for k in sold if k not in late]:
         yield f"Sold in full, beyond the cap on turnover, as no longer eligible: {listed(rest)}."

@@ -12,6 +12,7 @@ from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows, latest_row
 from sdbt.market.market import Forecasts, Market
 from sdbt.market.side_files import doubted_units, lent_units, table_for
+from sdbt.spelling import option
 
 # The highest forecast in a usual row, as a return a year. Outside these, its scale is in doubt.
 _LOW_FOR_PERCENT = 0.003
@@ -77,7 +78,7 @@ def _doubts_about_scale(forecasts: Forecasts, config: Config, market: Market) ->
     if yearly > _HIGH_FOR_ONE_ROW and not config.value("forecast_span"):
         yield (
             f"{size}, and is weighed so against trade_penalty_bps. If the forecasts are yearly, "
-            'add --forecast-span year (in a config: forecast_span = "year"); if each is for one '
+            f"add {option('forecast_span', 'year')}; if each is for one "
             'row, say "row".'
         )
     if yearly > _HIGH_FOR_DECIMALS:
@@ -100,7 +101,7 @@ def row_used(market: Market, window_rows: WindowRows) -> str:
     if newer[0] <= market.coverage.last:
         return (
             f"{used} Those of {newer[0]} came after the window's end. "
-            f"To use them, add --end {newer[0]}."
+            f"To use them, add {option('end', str(newer[0]))}."
         )
     assert window_rows.day is not None
     last_day = window_rows.day - ONE_DAY

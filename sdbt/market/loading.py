@@ -47,6 +47,7 @@ from sdbt.market.roles import (
     market_of,
 )
 from sdbt.market.side_files import ANY_OPTION, doubted_units, lent_units, read_side
+from sdbt.spelling import option
 from sdbt.text import comma_separated, counted
 
 _ROUNDING = 2e-4  # of three figures, each given to 0.01%
@@ -182,7 +183,8 @@ def _spells(
     notes += file.notes
     assets = asset_columns(panel, data, benchmark_mix(panel, data.benchmark))
     # The reader has applied the aliases already.
-    remedy = " If another column has the assets, add --membership-columns asset=HEADER."
+    naming = option("membership_columns", {"asset": "HEADER"})
+    remedy = f" If another column has the assets, add {naming}."
     columns = _columns_of(list(file.frame["asset"]), file.source, panel, {}, notes, remedy)
     positions = pd.Index(assets).get_indexer(file.frame["asset"].map(columns))
     if never := [assets[k] for k in np.setdiff1d(np.arange(len(assets)), positions)]:

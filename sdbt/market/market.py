@@ -11,7 +11,8 @@ from sdbt.data.calendar import Day, Span, coverage, periods_a_year
 from sdbt.data.names import AssetNames
 from sdbt.errors import InputError
 from sdbt.market.clock import Clock
-from sdbt.market.missing import ALLOW_GAPS, MissingReturns, gap_lengths
+from sdbt.market.missing import MissingReturns, allow_gaps, gap_lengths
+from sdbt.spelling import option
 from sdbt.text import counted
 
 FEWEST_SCENARIOS = 2
@@ -88,7 +89,7 @@ class Market:
         if self.dates is None:
             raise InputError(
                 f"{self.source} has no dates, and this needs them. Add a column named date, "
-                "or date the rows with --first-date and --frequency."
+                f"or date the rows with {option('first_date')} and {option('frequency')}."
             )
         return self.dates
 
@@ -97,7 +98,8 @@ class Market:
         if self.dates is None:
             raise InputError(
                 f"{key} is yearly, and {self.source} has no dates to tell how long a row is. "
-                "Add a column named date, or date the rows with --first-date and --frequency."
+                "Add a column named date, "
+                f"or date the rows with {option('first_date')} and {option('frequency')}."
             )
         if self.draws is not None:
             raise InputError(
@@ -183,7 +185,7 @@ class Market:
                 remedy = "Give each row its probability."
                 if series is not self.probabilities:
                     longest = int(gap_lengths(np.isnan(series))[rows].max())
-                    remedy = f"{ALLOW_GAPS}: the longest lasts {counted(longest, 'period')}."
+                    remedy = f"{allow_gaps()}: the longest lasts {counted(longest, 'period')}."
                 raise InputError(
                     f"{self.source}: {role} has {counted(len(gaps), 'gap')}, the first "
                     f"{self.describe_row(rows.start + gaps[0])}. {remedy}"

@@ -11,8 +11,8 @@ import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.data.frozen import FrozenLimits, zero_runs
+from sdbt.spelling import option
 
-ALLOW_GAPS = "Allow for holidays and halts with --max-missing N (in a config: max_missing)"
 LONGEST_CLOSURE = np.timedelta64(14, "D")  # of an exchange, for holidays
 _NEVER = np.iinfo(np.intp).max
 
@@ -60,6 +60,10 @@ class MissingReturns:
             longest = zero_runs(returns[rows][:, suspects]).max(axis=0)
             frozen[suspects] |= longest > self.limits.anywhere
         return frozen
+
+
+def allow_gaps() -> str:
+    return f"Allow for holidays and halts with {option('max_missing')}"
 
 
 def find_missing(

@@ -12,14 +12,15 @@ from sdbt.market.clock import WindowRows, old_forecasts
 from sdbt.market.market import Market
 from sdbt.market.missing import LONGEST_CLOSURE, Reason
 from sdbt.market.roles import describe_mix
+from sdbt.spelling import option
 from sdbt.text import counted
 
 _REMEDIES = {
-    "rf": "If it is the risk-free rate, name it with --risk-free (in a config: risk_free).",
-    "mkt": "To leave it out, list the assets with --assets (in a config: assets).",
+    "rf": ("If it is the risk-free rate, name it with", "risk_free"),
+    "mkt": ("To leave it out, list the assets with", "assets"),
 } | dict.fromkeys(
     ("p", "prob", "probability", "probabilities"),
-    "If it holds probabilities, name it with --probabilities.",
+    ("If it holds probabilities, name it with", "probabilities"),
 )
 _ASSETS_NAMED = 5
 _LONG_GAP = np.timedelta64(100, "D")  # more than a quarter's holding period
@@ -27,22 +28,22 @@ _LONG_GAP = np.timedelta64(100, "D")  # more than a quarter's holding period
 
 def doubtful_roles(market: Market, panel: Panel, data: DataSettings) -> list[str]:
     """Notices of columns whose names suggest another role than the one that they were given."""
-    notices = [
-        f'Column "{name}" counts as an asset. {_REMEDIES[name.casefold()]}'
-        for name in market.asset_names
-        if name.casefold() in _REMEDIES and not data.assets
-    ]
+    notices = []
+    for name in market.asset_names:
+        if name.casefold() in _REMEDIES and not data.assets:
+            remedy, key = _REMEDIES[name.casefold()]
+            notices.append(f'Column "{name}" counts as an asset. {remedy} {option(key)}.')
     taken = (*market.holdable_names, market.benchmark_name)
     factors = [name for name in panel.factors if name not in taken]
     if factors and panel.has_own_data and not data.assets:
         notices.append(
             f"Taken for factors, and so for no assets: {listed(factors)}. To invest in them, "
-            "list all the assets with --assets (in a config: assets)."
+            f"list all the assets with {option('assets')}."
         )
     if is_excess_market(market.benchmark_name) and market.risk_free_name is None:
         notices.append(
             f'The benchmark "{market.benchmark_name}" is an excess return, so the assets must be '
-            "too. If they are total returns, name the rate with --risk-free."
+            f"too. If they are total returns, name the rate with {option('risk_free')}."
         )
     return notices
 
@@ -150,7 +151,7 @@ def frozen_prices(market: Market, windows: Sequence[slice]) -> Iterator[str]:
     if counts[~kept].any():
         yield (
             f"Left out for a frozen price: {_by_windows(names, counts * ~kept, len(windows))}. "
-            f"{cause} To keep such assets, add --allow-frozen (in a config: allow_frozen)."
+            f"{cause} To keep such assets, add {option('allow_frozen', True)}."
         )
     if counts[kept].any():
         named = _by_windows(names, counts * kept, len(windows))

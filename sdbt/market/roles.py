@@ -19,6 +19,7 @@ from sdbt.errors import InputError, suggest
 from sdbt.market.clock import Clock, known_members
 from sdbt.market.market import Market
 from sdbt.market.missing import MissingReturns, Reason, bridged, find_missing, mark_absences
+from sdbt.spelling import option
 from sdbt.text import comma_separated
 
 EQUAL_WEIGHTS = "equal"
@@ -161,7 +162,7 @@ def benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> dic
     except InputError:
         raise InputError(
             f"{panel.source}: no benchmark is named, and there is no column {MARKET}. Name one "
-            f"with --benchmark (in a config: benchmark). {suggest('', panel.frame.columns)}"
+            f"with {option('benchmark')}. {suggest('', panel.frame.columns)}"
         ) from None
 
 

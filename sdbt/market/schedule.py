@@ -11,6 +11,7 @@ from sdbt.data.calendar import ONE_DAY, Day, add_months, period_start, year_of, 
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows
 from sdbt.market.market import Market
+from sdbt.spelling import option
 from sdbt.text import counted
 
 
@@ -136,7 +137,8 @@ def _require_room(market: Market, settings: BacktestSettings) -> None:
     if market.dates is None and not (settings.window_periods and settings.rebalance_periods):
         raise InputError(
             f"{market.source} has no dates, so a backtest cannot count months. Set window_periods "
-            "and rebalance_periods in [backtest], or add --first-date and --frequency."
+            "and rebalance_periods in [backtest], "
+            f"or add {option('first_date')} and {option('frequency')}."
         )
     key, count = _window_key(settings), settings.window_periods
     window = f"a window of {counted(count or settings.window_months, 'row' if count else 'month')}"

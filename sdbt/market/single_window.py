@@ -34,6 +34,7 @@ from sdbt.market.window import (
 )
 from sdbt.problem.problem import Problem
 from sdbt.setting import settings_of
+from sdbt.spelling import option
 from sdbt.text import counted
 
 _LARGE_FILE = 20_000_000  # bytes
@@ -226,7 +227,7 @@ def _rows_between(
 
 def _checked(market: Market, window_rows: WindowRows) -> WindowRows:
     market.require_no_gap(window_rows.rows)
-    remedy = "Widen it with --start and --end, or add rows."
+    remedy = f"Widen it with {option('start')} and {option('end')}, or add rows."
     market.require_scenarios(window_rows.rows, "the window", remedy)
     return window_rows
 

@@ -13,9 +13,10 @@ from sdbt.market.clock import WindowRows, latest_row
 from sdbt.market.known import KnownWindow
 from sdbt.market.mandate import Mandate
 from sdbt.market.market import Market
-from sdbt.market.missing import ALLOW_GAPS, gaps_as_zero
+from sdbt.market.missing import allow_gaps, gaps_as_zero
 from sdbt.problem.problem import Financing, Problem
 from sdbt.problem.scenarios import conditioned, implied_probabilities, shrunk
+from sdbt.spelling import option
 from sdbt.strategies.users import UsersScenarios
 from sdbt.text import counted
 
@@ -224,10 +225,10 @@ def why_not_investable(market: Market, rows: slice) -> str:
     faults, remedies = [], []
     if patchy := int((members & ~market.has_enough_returns(market.assets[rows])).sum()):
         faults.append(f"{counted(patchy, 'asset')} of {members.sum()} lack a return somewhere")
-        remedies.append(ALLOW_GAPS)
+        remedies.append(allow_gaps())
     if frozen := int((members & market.missing.frozen_in(rows, market.assets)).sum()):
         faults.append(f"{counted(frozen, 'asset')} of {members.sum()} have a frozen price")
-        remedies.append("Keep frozen prices with --allow-frozen (in a config: allow_frozen)")
+        remedies.append(f"Keep frozen prices with {option('allow_frozen', True)}")
     if not faults:
         return (
             f"the window ends with {counted(int(members.sum()), 'member')}, too few to invest "

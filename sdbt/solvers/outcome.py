@@ -32,7 +32,7 @@ class UsersModelError(InputError):
 
 
 def out_of_memory(solver: str) -> MachineError:
-    return MachineError(f"{solver} ran out of memory. Free some, or use fewer --jobs.")
+    return MachineError(f"{solver} ran out of memory. Free some, or use fewer jobs.")
 
 
 class BindingCut(NamedTuple):

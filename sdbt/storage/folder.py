@@ -22,6 +22,7 @@ from filelock import FileLock, Timeout
 
 from sdbt.analysis.results import TABLES, Results
 from sdbt.errors import InputError
+from sdbt.spelling import option
 from sdbt.storage.csv_table import csv_bytes, stored_figures
 from sdbt.storage.journal import require_same_release
 from sdbt.storage.manifest import FORMAT_VERSION, migrated
@@ -53,7 +54,8 @@ class RunFolder:
             lock.acquire()
         except Timeout:
             raise InputError(
-                f"{self.path}: another backtest is writing here. Wait, or choose another --out."
+                f"{self.path}: another backtest is writing here. "
+                f"Wait, or choose another {option('out')}."
             ) from None
         try:
             require_same_release(self.journal_path, self.path)
@@ -140,7 +142,7 @@ class RunFolder:
 
     def _require_run_or_empty(self) -> None:
         if file := next((p for p in (self.path, *self.path.parents) if p.is_file()), None):
-            raise InputError(f"{file} is a file. Give --out a new or empty folder.")
+            raise InputError(f"{file} is a file. Give {option('out')} a new or empty folder.")
         manifest = self._stored_manifest()
         if manifest.get("generator") == "sdbt":
             self._require_known_format(manifest)
@@ -149,7 +151,7 @@ class RunFolder:
             if others:
                 raise InputError(
                     f"{self.path} holds something other than a run ({others[0]}), and is left "
-                    "as it is. Give --out a new or empty folder."
+                    f"as it is. Give {option('out')} a new or empty folder."
                 )
 
     def _require_known_format(self, manifest: dict[str, Any]) -> None:

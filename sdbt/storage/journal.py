@@ -7,6 +7,7 @@ import msgspec
 
 from sdbt.errors import InputError
 from sdbt.execution.cross_check import EngineComparison
+from sdbt.spelling import option
 from sdbt.version import __version__
 from sdbt.walkforward.study import Solve, SolveKey
 
@@ -61,7 +62,8 @@ def require_same_release(path: Path, folder: Path) -> None:
     if first_batch.endswith(b"\n") and release != __version__:
         raise InputError(
             f"{folder} holds a run that sdbt {release} left unfinished, and it is left as it is. "
-            f"Finish it with that version, choose another --out, or delete {path} to start anew."
+            f"Finish it with that version, choose another {option('out')}, "
+            f"or delete {path} to start anew."
         )
 
 

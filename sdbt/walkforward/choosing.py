@@ -14,6 +14,7 @@ from sdbt.arrays import FloatArray
 from sdbt.config.strategies import Choose
 from sdbt.data.calendar import add_months
 from sdbt.errors import InputError, suggest
+from sdbt.spelling import option
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.simulation import TOTAL_LOSS, SimulatedPaths, simulate
 from sdbt.walkforward.study import Solve, SolveKey, Study, nonzero_weights
@@ -51,7 +52,7 @@ def candidates(strategies: Sequence[ScheduledStrategy]) -> dict[str, list[str]]:
         if strategy.market.dates is None:
             raise InputError(
                 f"{place}: {strategy.market.source} has no dates, so choose cannot count "
-                "lookback_months. Add --first-date and --frequency."
+                f"lookback_months. Add {option('first_date')} and {option('frequency')}."
             )
         among = []
         for name in rule.among or plain:

@@ -69,7 +69,7 @@ def _require_sound_machine(solver: str, folder: Path, exit_status: int, log: str
     # A wrapper script passes its child's signal on as 128 + n or 256 - n.
     if any(exit_status in (-n, 128 + n, 256 - n) for n in _KILLS):
         raise MachineError(
-            f"{solver} was killed, perhaps for lack of memory. Free some, or use fewer --jobs."
+            f"{solver} was killed, perhaps for lack of memory. Free some, or use fewer jobs."
         )
     if _NO_MEMORY.search(log):
         raise out_of_memory(solver)
