@@ -24,6 +24,7 @@ from sdbt.errors import InputError
 from sdbt.files import CONFIGS
 from sdbt.kinds import built_in
 
+_REPLACES = {key: each.replaces for key, each in DECLARED.items() if each.replaces}
 _log = logging.getLogger("sdbt")
 
 
@@ -144,23 +145,28 @@ def override(config: Config, strategies: Sequence[str] = (), **settings: Any) ->
     given = {key: value for key, value in as_builtins(settings).items() if value is not None}
     _complete_dates(given, "the options")
     _require_one_of_each_pair(given, "the options")
-    merged = msgspec.to_builtins(config.settings, builtin_types=[datetime.date])
-    for name in set(TABLE_OF.values()):
-        merged[name] = {key: value for key, value in merged[name].items() if value is not None}
-    for key, each in DECLARED.items():
-        if each.replaces in given:
+    merged = {TABLE_OF[key]: _table_of(config.settings, TABLE_OF[key]) for key in given}
+    for key, replaced in _REPLACES.items():
+        if replaced in given:
             merged[TABLE_OF[key]][key] = None
-        elif each.replaces and key in given:
-            merged[TABLE_OF[key]][each.replaces] = DECLARED[each.replaces].default
+        elif key in given:
+            merged[TABLE_OF[key]][replaced] = DECLARED[replaced].default
     for key, value in given.items():
         merged[TABLE_OF[key]][key] = value
+    checked = _checked(merged, "the options")
     config = replace(
         config,
-        settings=_checked(merged, "the options"),
+        settings=replace(config.settings, **{name: getattr(checked, name) for name in merged}),
         strategies=parse_strategies(strategies, config.source) or config.strategies,
     )
     config.require_coherent()
     return config
+
+
+def _table_of(settings: Settings, name: str) -> dict[str, Any]:
+    """One table as a config would have it, without the keys that are unset."""
+    table = msgspec.to_builtins(getattr(settings, name), builtin_types=[datetime.date])
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def with_files(config: Config, renamed: Callable[[str], str]) -> Config:
@@ -179,15 +185,15 @@ def with_files(config: Config, renamed: Callable[[str], str]) -> Config:
 
 def _checked(tables: Mapping[str, Any], place: str) -> Settings:
     settings = convert(tables, Settings, place)
-    for key in FILE_KEYS:
+    for key in (key for key in FILE_KEYS if TABLE_OF[key] in tables):
         named_files(getattr(getattr(settings, TABLE_OF[key]), key), f"{place}: {key}")
     return settings
 
 
 def _require_one_of_each_pair(given: Mapping[str, Any], place: str) -> None:
-    for key, each in DECLARED.items():
-        if given.get(key) and given.get(each.replaces or ""):
-            raise InputError(f"{place}: both {each.replaces} and {key} are set. Keep one.")
+    for key, replaced in _REPLACES.items():
+        if given.get(key) and given.get(replaced):
+            raise InputError(f"{place}: both {replaced} and {key} are set. Keep one.")
 
 
 def _complete_dates(backtest: Any, place: str) -> None:

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
 
 from sdbt.errors import InputError, suggest
 
@@ -92,11 +92,20 @@ class _Spellings:
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = set(names)
-        self._by_fold: dict[str, set[str]] = {}
-        self._by_class: dict[str, set[str]] = {}
+
+    @cached_property
+    def _by_fold(self) -> dict[str, set[str]]:
+        return self._grouped(folded)
+
+    @cached_property
+    def _by_class(self) -> dict[str, set[str]]:
+        return self._grouped(_class_key)
+
+    def _grouped(self, key: Callable[[str], str]) -> dict[str, set[str]]:
+        groups: dict[str, set[str]] = {}
         for name in self.names:
-            self._by_fold.setdefault(folded(name), set()).add(name)
-            self._by_class.setdefault(_class_key(name), set()).add(name)
+            groups.setdefault(key(name), set()).add(name)
+        return groups
 
     def find(self, name: str) -> str | None:
         if name in self.names:
@@ -107,7 +116,6 @@ class _Spellings:
         return next(iter(alike)) if len(alike) == 1 else None
 
 
-@lru_cache(maxsize=1 << 15)
 def _class_key(name: str) -> str:
     """The mark is kept, as a full stop, since BF.B and BFB may be different companies."""
     return _CLASS_MARK.sub(".", tidy(name)).casefold()

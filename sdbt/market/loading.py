@@ -95,6 +95,8 @@ def open_market(
     market = replace(market, signals=_signals(config, panel, market, rows, notes))
     market, unlimited = with_groups(config, market, list(panel.frame), notes)
     warnings += (*unlimited, *doubts_about_forecasts(config, market), *early_end(market, panel))
+    if isinstance(panel, BarePanel):  # its columns have no names to raise doubts
+        return LoadedMarket(config, panel, market, (*notes, *warnings), warnings)
     warnings += tuple(doubtful_assets(panel, market.asset_names))
     notes += [*warnings, *doubtful_roles(market, panel, data)]
     return LoadedMarket(config, panel, market, tuple(notes), warnings)
