@@ -38,16 +38,16 @@ def shared_period_code(panels: Sequence[Panel]) -> str | None:
     return period_code(frequency, *(panel.frame.index for panel in panels))
 
 
-def combined(frame: pd.DataFrame, panels: Sequence[Panel], notes: Iterable[str]) -> Panel:
-    """`frame`, which is made of the `panels`, with all that they say of their series."""
-    lists = ("factors", "provenance", "priced", "split_adjusted", "levels", "policy_rates")
+def combined(frame: pd.DataFrame, panels: Sequence[Panel], notes: Iterable[str] = ()) -> Panel:
+    """`frame`, which is made of the `panels`, with all that they say, and further `notes`."""
+    keys = ("factors", "notes", "provenance", "priced", "split_adjusted", "levels", "policy_rates")
     facts: dict[str, Any] = {
         key: tuple(dict.fromkeys(item for panel in panels for item in getattr(panel, key)))
-        for key in lists
+        for key in keys
     }
+    facts["notes"] += tuple(notes)
     prices = {name: last for panel in panels for name, last in panel.last_prices.items()}
-    source = " + ".join(panel.source for panel in panels)
-    return Panel(frame, source, notes=tuple(notes), last_prices=prices, **facts)
+    return Panel(frame, " + ".join(panel.source for panel in panels), last_prices=prices, **facts)
 
 
 def redated(frame: pd.DataFrame, dates: pd.DatetimeIndex, code: str) -> pd.DataFrame:

@@ -105,7 +105,7 @@ class _Seam:
 
     def history(self) -> Panel:
         old, new = self.old, self.new
-        notes = [*old.notes, *new.notes]
+        notes: list[str] = []
         kept = self._rows_kept(notes)
         dates = old.frame.index[:kept].append(new.frame.index)
         names = list(dict.fromkeys([*old.frame, *new.frame]))

@@ -4,7 +4,7 @@ The panels of returns lead: they make the calendar. Yields and levels follow it.
 """
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +33,9 @@ from sdbt.errors import InputError
 from sdbt.spelling import option
 from sdbt.text import counted
 
+_FEW = 4
+_PARTICULARS = re.compile(r'^.*?: |"[^"]*"|\d[\d,.-]*( \w+)?')
+
 
 def join_panels(
     panels: Sequence[Panel], how: Join = "shared", levels: Collection[str] = ()
@@ -44,17 +47,11 @@ def join_panels(
     """
     panels = _with_monthly_rate_applied(appended(panels))
     is_whole = len(panels) == 1 and panels[0].yields is None
-    panel = panels[0] if is_whole else _joined(panels, how, levels)
-    return replace(
-        panel,
-        source=a_few(panel.source.split(" + "), " + "),
-        notes=condensed_notes(panel.notes),
-        provenance=condensed_provenance(panel.provenance),
-    )
+    return condensed(panels[0] if is_whole else _joined(panels, how, levels))
 
 
 def _joined(panels: list[Panel], how: Join, levels: Collection[str]) -> Panel:
-    notes = [note for panel in panels for note in panel.notes]
+    notes: list[str] = []
     named = {p: sorted(columns_named(p.frame, [*levels, *p.levels])) for p in panels}
     leading = [panel for panel in panels if _holds_returns(panel, named[panel])] or panels
     _require_one_calendar(panels, leading)
@@ -265,35 +262,27 @@ def _factors(panels: list[Panel]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(known))
 
 
-FEW = 4
-_PARTICULARS = re.compile(r'^.*?: |"[^"]*"|\d[\d,.-]*( \w+)?')
-
-
 def a_few(items: Sequence[str], separator: str) -> str:
-    if len(items) <= FEW:
+    if len(items) <= _FEW:
         return separator.join(items)
-    return separator.join([*items[: FEW - 1], f"{len(items) - FEW + 1:,} more"])
+    return separator.join([*items[: _FEW - 1], f"{len(items) - _FEW + 1:,} more"])
 
 
-def condensed_notes(notes: Iterable[str]) -> tuple[str, ...]:
-    """Of many notes that differ only in their places, names and numbers, the first two."""
-    notes = list(dict.fromkeys(notes))
+def condensed(panel: Panel) -> Panel:
+    """Of many files, or notes that differ only in places, names and numbers, the first few."""
+    notes, lines = list(dict.fromkeys(panel.notes)), list(dict.fromkeys(panel.provenance))
     kinds: dict[str, list[str]] = {}
     for note in notes:
         kinds.setdefault(_PARTICULARS.sub("", note), []).append(note)
-    for alike in (alike for alike in kinds.values() if len(alike) > FEW):
+    for alike in (alike for alike in kinds.values() if len(alike) > _FEW):
         notes[notes.index(alike[1])] += f" Likewise in {len(alike) - 2:,} more places."
         rest = set(alike[2:])
         notes = [note for note in notes if note not in rest]
-    return tuple(notes)
-
-
-def condensed_provenance(provenance: Iterable[str]) -> tuple[str, ...]:
-    """With the library's credit last."""
-    lines = list(dict.fromkeys(provenance))
     for start in (FROM_PRICES, FROM_RETURNS):
         sources = [line[len(start) + 1 : -1] for line in lines if line.startswith(start)]
-        if len(sources) > FEW:
+        if len(sources) > _FEW:
             others = [line for line in lines if not line.startswith(start)]
             lines = [f"{start} {a_few(sources, ', ')}.", *others]
-    return tuple(sorted(lines, key=lambda line: line == CREDIT))
+    lines.sort(key=lambda line: line == CREDIT)  # the library's credit comes last
+    source = a_few(panel.source.split(" + "), " + ")
+    return replace(panel, source=source, notes=tuple(notes), provenance=tuple(lines))

@@ -7,8 +7,9 @@ from functools import partial
 import msgspec
 import pandas as pd
 
+from sdbt.data.alignment import combined
 from sdbt.data.formats.workbook import SheetCells, read_workbook
-from sdbt.data.join import condensed_notes, condensed_provenance, join_panels
+from sdbt.data.join import condensed, join_panels
 from sdbt.data.meaning.interpret import completed, from_figures, interpret
 from sdbt.data.meaning.rate_names import is_risk_free_name
 from sdbt.data.names import folded, listed, tidy
@@ -148,11 +149,4 @@ def _side_by_side(panels: list[Panel], reading: Reading) -> Panel:
             f"more than one sheet has a series named {listed(repeated)}. "
             f"Rename them, or choose one sheet with {option('sheet')}."
         )
-    return Panel(
-        frame,
-        reading.source,
-        levels=tuple(name for panel in panels for name in panel.levels),
-        last_prices={name: last for panel in panels for name, last in panel.last_prices.items()},
-        notes=condensed_notes(note for panel in panels for note in panel.notes),
-        provenance=condensed_provenance(line for panel in panels for line in panel.provenance),
-    )
+    return replace(condensed(combined(frame, panels)), factors=())

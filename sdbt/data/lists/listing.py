@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import cast
+from typing import TypeAlias, cast
 
 import pandas as pd
 
@@ -45,7 +45,7 @@ from sdbt.errors import InputError, suggest
 from sdbt.spelling import option
 from sdbt.text import counted
 
-Source = Path | pd.DataFrame
+Source: TypeAlias = Path | pd.DataFrame
 _UNIT = re.compile(r"[(\[]\D*[)\]]|[%$€£]|bps?|shares|units|-")
 _PROSE = re.compile(r"[#*©]|.*:( |$)|(\S+ ){3}")
 
