@@ -159,6 +159,7 @@ class _SolveCall(DataKeywords, schema.SolveKeys):
     end: Date = None
     holdings: HoldingsSource | str | None = None
     holdings_columns: dict[str, str] | str | None = None
+    holdings_options: dict[str, Any] | None = None
     cash: list[str] | str | None = None
     leave: list[str] | str | None = None
     lot_size: float | None = None
@@ -175,7 +176,7 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     `export` is a file for the whole programme, ending in .lp, .mps or .nl.
     """
     keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade", "price_scale")
-    given = {key: getattr(call, key) for key in keys}
+    given = {key: getattr(call, key) for key in (*keys, "holdings_options")}
     if call.holdings is None and (key := setting_that_needs_holdings(settings | given)):
         raise InputError(f"{key} needs the portfolio to trade from. Pass holdings.")
     config = configured(_config_to_solve(call), call.returns, settings)
@@ -185,7 +186,8 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
         for names in (call.cash, call.leave)
     )
     terms = (call.holdings_columns, cash, leave, call.lot_size, call.min_trade, call.price_scale)
-    holdings = None if source is None else HoldingsRequest(source, *terms)
+    own = call.holdings_options or {}
+    holdings = None if source is None else HoldingsRequest(source, *terms, own)
     inputs = prepare_solve(config, *days(call), holdings)
     warn(inputs.notes)
     if call.export is not None:
