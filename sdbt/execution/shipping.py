@@ -75,7 +75,7 @@ class _Pickler(cloudpickle.Pickler):
 
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, type) and "__msgspec_cache__" in vars(thing):
-            del thing.__msgspec_cache__  # left by reading its options, and cannot be pickled
+            delattr(thing, "__msgspec_cache__")  # left by reading options, and cannot be pickled
         # A cached function would go by its name alone, which only an installed module has there.
         if isinstance(thing, _lru_cache_wrapper) and thing.__module__ in self.by_value:
             return _cached, (thing.__wrapped__, thing.cache_parameters())
