@@ -5,7 +5,7 @@ The interval is the time between rebalances, and the phase shifts their dates wi
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ def make_grid(
             "Shorten the list: a gain falls almost in a straight line as the cost rises."
         )
     # The reported window first: a strategy with a window of its own takes its rows from there.
-    changes = sorted(_changes(values), key=lambda c: _window(c) != _window(vars(backtest)))
+    changes = sorted(_changes(values), key=lambda c: _window(c) != _window(asdict(backtest)))
     variations, faults = [], []
     for change in changes:
         try:
