@@ -149,6 +149,8 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
     for solution in solutions:
         say()
         say(f"{solution.strategy}: {_verdict(solution)}")
+        if generator := inputs.config.strategies[solution.strategy].generator:
+            say(f"  Its figures are on scenarios from {generator.kind}, not on the real rows.")
         if solution.window != facts:
             say(f"  {_own_window(inputs.windows[solution.strategy], solution)}", wrap=True)
         if (

@@ -113,4 +113,4 @@ def _filled(template: str, value: Any) -> str:
         return template.format_map({key: plain_number(k * value) for key, k in scales.items()})
     if isinstance(value, list):
         value = " + ".join(map(str, value))
-    return template.format(value=value)
+    return template.format(value=getattr(value, "__name__", value))  # a function by its name

@@ -37,8 +37,8 @@ class SecondOrder(ConvexCriterion):
     def description(self) -> str:
         text = "that every risk-averse investor prefers to the benchmark (second-order dominance)"
         if self.contamination:
-            share = f"{100 * self.contamination:.12g}%"
-            text += f", even if {share} of the probability moves to any one period"
+            share = np.format_float_positional(100 * self.contamination, precision=10, trim="-")
+            text += f", even if {share}% of the probability moves to any one period"
         return text
 
     def violation(self, x: Distribution, y: Distribution) -> float:

@@ -31,7 +31,10 @@ def descriptions(strategies: Mapping[str, StrategyTraits]) -> Iterator[str]:
     for name, traits in strategies.items():
         stem = traits.stem or name
         is_variant = name.startswith((f"{stem} (", f"{stem} ["))
-        subjects.setdefault(traits.description, {})[stem if is_variant else name] = None
+        # In two runs, a user's class of one name may do different things.
+        meanings = {each.description for each in strategies.values() if each.stem == stem}
+        subject = stem if is_variant and len(meanings) == 1 else name
+        subjects.setdefault(traits.description, {})[subject] = None
     for does, names in subjects.items():
         yield f"{'Each of ' if len(names) > 1 else ''}{in_words(list(names))} {does}."
 
