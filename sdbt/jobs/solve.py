@@ -32,11 +32,11 @@ from sdbt.jobs.trades import (
     require_left_rows,
     require_no_late_price,
     trade_fields,
+    valued,
     without_left,
 )
 from sdbt.market.loading import asset_costs
 from sdbt.market.market import CASH_AS_ASSET
-from sdbt.market.roles import held_columns
 from sdbt.market.single_window import SingleWindow, backtest_rows, open_market_for_window, window_of
 from sdbt.market.window import ScenarioSettings
 from sdbt.problem.scenarios import effective_scenarios
@@ -145,7 +145,7 @@ def prepare_solve(
     loaded = open_market_for_window(config, start, end, names)
     market, settings = loaded.market, config.settings
     held = terms = None
-    file = rows.holdings(held_columns(rows.names, market.names)) if rows else None
+    file = valued(holdings, rows, loaded) if holdings and rows else None
     costs, cost_notes = asset_costs(config, market) if file else (None, [])
     if holdings and rows and file:
         require_left_rows(rows, market, holdings.leave)

@@ -480,9 +480,10 @@ def asset_costs(config: Config, market: Market) -> tuple[FloatArray | None, list
         return None, []
     from sdbt.data.lists.costs import read_costs
 
-    file = read_side(config, "costs", read_costs)
     names = [*market.holdable_names, market.benchmark_name]
-    columns = AssetNames(names, market.aliases).matched(file.bps)
+    known = AssetNames(names, market.aliases)
+    file = read_side(config, "costs", partial(read_costs, columns=known))
+    columns = known.matched(file.bps)
     if not columns:
         raise InputError(
             f"{file.source}: none of its names, such as {listed(file.bps, 3)}, is an asset of "

@@ -163,11 +163,26 @@ def test_holdings_are_never_valued_at_cost(sdbt_cli, header):
     assert f"={header}" not in refusal
 
 
+def test_quantities_are_valued_at_the_datas_prices(sdbt_cli):
+    days = pd.bdate_range("2021-01-04", periods=4, name="date")
+    pd.DataFrame({"Food": [58, 61, 59, 60], "Oil": [21, 20.5, 19.5, 20]}, days).to_csv("p.csv")
+    command = [*SAMPLE, "--data=p.csv", "--values=prices", "--benchmark=equal"]
+    assert "2021-01-07" in sdbt_cli(*command, "--holdings", CASES / "lists/at-cost.csv").stderr
+    assert held() == {"Food": 6000, "Oil": 2000}
+    assert list(pd.read_csv("t.csv", index_col="asset")["quantity"][["Food", "Oil"]]) == [33, 99]
+    Path("h.csv").write_text("symbol,name,shares\nFood,F,100\ncash,C,7\n,Bill,50\nTotal,,157")
+    command += ["--holdings=h.csv", "--price-scale=0.01"]
+    sdbt_cli(*command, *advice(sdbt_cli(*command, status=2)))
+    assert held() == {"Food": 60, "(cash)": 7}
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
         ("asset,value\nAAA,100\nAAA,100\nAAA,200\nBBB,5", {"AAA": 400, "BBB": 5}),
         ("date,asset,value\n2019-03-01,AAA,600\n2020-07-01,BBB,400", TWO),
+        ("asset;value\nAAA;6.000\nBBB;400", {"AAA": 6000, "BBB": 400}),
+        ("asset;shares;price\nAAA;1.200;5\nBBB;40;10", {"AAA": 6000, "BBB": 400}),
         ("asset,Cur. val,Cost\nAAA,600,1\nBBB,400,2", TWO),
     ],
 )
@@ -195,3 +210,18 @@ def test_trades_above_the_positions_are_passed_over(sdbt_cli):
     Path("h.csv").write_text(f"{trades}Symbol,Quantity,ClosePrice\nAAA,6,100\nBBB,40,10")
     sdbt_cli(*SOLVE, "--holdings=h.csv")
     assert held() == TWO
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_holdings_own_options(sdbt_cli):
+    Path("h.csv").write_text("asset,weight\nCCC,1\n\nasset,value\nAAA,600\nBBB,400\nCCC,9")
+    own = ["--holdings-options", "header_row=4", "--holdings-options", "last_row=6"]
+    sdbt_cli(*SOLVE, "--holdings=h.csv", *own)
+    assert held() == TWO
+    keywords = {"path": RETURNS, "benchmark": "IDX", "holdings": "h.csv"}
+    solved = sdbt.solve(
+        None, "equal", holdings_options={"header_row": 4, "last_row": 6}, **keywords
+    )
+    assert solved.trades["CCC"] == pytest.approx(1 / 3)
+    with pytest.raises(sdbt.InputError, match='Did you mean "header_row"'):
+        sdbt.solve(None, "equal", holdings_options={"header": 4}, **keywords)

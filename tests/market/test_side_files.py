@@ -96,6 +96,8 @@ def test_the_advice_for_holdings_works():
             pd.DataFrame({"asset": ["A"], "weight": [1]}).to_excel(book, sheet_name=sheet)
     with pytest.raises(InputError, match=r"holdings_options=\{'sheet': 'old'\}"):
         sdbt.solve(RETURNS, "equal", holdings="h.xlsx")
+    solved = sdbt.solve(RETURNS, "equal", holdings="h.xlsx", holdings_options={"sheet": "old"})
+    assert solved.trades["A"] < 0
 
 
 def test_the_advice_for_a_list_works():
