@@ -96,12 +96,12 @@ def steady(columns: Columns) -> Iterator[Doubt]:
     for name, earned in checks.steady_earnings(columns).items():
         is_long = columns.frame[name].count() >= 10 * columns.periods
         limit = _HIGHEST_FOR_A_DECADE if is_long else signs.HIGHEST_RATE
-        is_named = hints_at_rate(name) and not is_risk_free_name(name) and name not in columns.rate
-        if is_named and signs.is_quoted(columns.written(name).to_numpy()):
-            limit = 0
         is_said = is_vouched or name in columns.declared or columns.taken[name].kind in INDEX_KINDS
+        is_named = hints_at_rate(name) and not is_risk_free_name(name) and name not in columns.rate
         if checks.is_too_steady(columns, name, earned) if is_said else abs(earned) > limit:
             findings[name] = checks.steady_finding(columns, earned)
+        elif is_named and not is_said and signs.is_quoted(columns.written(name).to_numpy()):
+            findings[name] = "read as each period's return, though named and written as a rate."
     yield from doubts_of_kind(columns, findings)
     if columns.periods:
         return
