@@ -242,7 +242,7 @@ def _signals(
 ) -> Signals:
     specs = config.strategies.values()
     signals = Signals()
-    is_all_shown = any(spec.has_users_class for spec in specs)
+    is_all_shown = any(spec.sees_window for spec in specs)
     uses_forecast = any(spec.objective.uses_forecast for spec in specs)
     if uses_forecast or (is_all_shown and config.has("forecasts")):
         signals = replace(signals, forecasts=_forecasts(config, panel, market, notes))
