@@ -149,6 +149,14 @@ def test_concentration_gives_the_best_mean_of_three_effective_holdings():
     assert p @ returns @ w == pytest.approx(best, abs=1e-7)
 
 
+def test_a_curved_limit_beside_dominance_converges_with_short_sales_and_cash():
+    load("concentration")
+    mandate = {"max_short": 0.3, "max_cash": 0.1}
+    best = sdbt.solve(None, "ssd:also=concentration", end="2007-09-30", **mandate)
+    assert best.status == "optimal"
+    assert sum(w**2 for w in best.weights.values()) == pytest.approx(0.1, abs=1e-5)
+
+
 def test_the_bootstrap_draws_blocks_and_one_as_long_as_the_window_changes_nothing():
     model = load("block_bootstrap").BlockBootstrap(length=4, draws=2000)
     returns, y, p = market()

@@ -44,7 +44,7 @@ def newton_search(relaxation: Relaxation, start: Vertex, deadline: Deadline) -> 
     free = np.arange(len(at.point)) >= relaxation.assets.shape[1]
     # Steps free a few columns at a time, and an LP is quicker to move many.
     far_off = _MOST_FREE if relaxation.problem.trade_penalty else np.inf
-    for _ in range(_STEPS):
+    for number in range(_STEPS):
         deadline.require()
         reduced = relaxation.reduced_costs(at.multipliers)
         if relaxation.problem.columns:  # holdings that are kept, and unused shorts, rest at a cap
@@ -59,8 +59,10 @@ def newton_search(relaxation: Relaxation, start: Vertex, deadline: Deadline) -> 
         ranking = reduced.argsort()
         if reduced[ranking[-1]] > -1e-9:
             free[ranking[-_CANDIDATE_ASSETS:]] = True
+        # The steps can creep along an old tangent, as newer ones are met within DAQP's tolerance.
+        is_creeping = number >= _STEPS // 2 and len(relaxation.separators) > 1
         try:
-            step = _step(relaxation, at, free, damping)
+            step = _step(relaxation, at, free, damping, is_creeping)
         except _Stalled:
             break
         if step is None:
@@ -81,7 +83,9 @@ def newton_search(relaxation: Relaxation, start: Vertex, deadline: Deadline) -> 
     return optimum
 
 
-def _step(relaxation: Relaxation, start: Vertex, free: BoolArray, damping: float) -> Vertex | None:
+def _step(
+    relaxation: Relaxation, start: Vertex, free: BoolArray, damping: float, is_creeping: bool
+) -> Vertex | None:
     """The next point, moving only the `free` variables; None if DAQP finds none."""
     point = start.point
     columns = free.nonzero()[0]
@@ -95,6 +99,8 @@ def _step(relaxation: Relaxation, start: Vertex, free: BoolArray, damping: float
         needs[older.nonzero()[0][:-1]] = -_UNBOUNDED
     elif relaxation.in_sweep and not relaxation.concave and abs(needs[-1]) < _CLOSING_IN:
         needs[(~np.isnan(relaxation.labels)).nonzero()[0][:-1]] = -_UNBOUNDED
+    elif is_creeping:
+        needs[relaxation.older_tangents()] = -_UNBOUNDED
     lower = np.concatenate([polytope.lower[columns] - at, needs])
     upper = np.empty(len(lower))
     upper[:budget], upper[budget:] = polytope.upper[columns] - at, _UNBOUNDED

@@ -130,6 +130,12 @@ class Relaxation:
                 hessian = term if hessian is None else hessian + term
         return hessian
 
+    def older_tangents(self) -> list[int]:
+        """The rows of curved functions that have since been cut again."""
+        curved = np.flatnonzero(~np.isnan(self.labels)).tolist()
+        latest = {(self._makers[row], self.labels[row]): row for row in curved}
+        return sorted(set(curved) - set(latest.values()))
+
     def binding_cuts(self, multipliers: FloatArray) -> tuple[BindingCut, ...]:
         return tuple(
             BindingCut(self.owners[row], self.weights(self.rows[row]), self.floors[row])
