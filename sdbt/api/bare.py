@@ -21,7 +21,7 @@ def is_array(value: Any) -> bool:
 
 def from_arrays(returns: Any, keys: dict[str, Any]) -> tuple[BarePanel, dict[str, Any]]:
     """The panel of the arrays, and the keywords with a column's name in place of each array."""
-    series = {role: keys[role] for role in _ROLES if np.ndim(keys.get(role))}
+    series = {role: keys[role] for role in _ROLES if _is_series(keys.get(role))}
     return bare_panel(returns, series, "the array"), keys | {role: role for role in series}
 
 
@@ -67,13 +67,17 @@ def by_number(returns: Any, portfolio: Any) -> Any:
 
 def one_column(returns: Any, column: Any) -> Any:
     """The column that `compare` tests. An array of one series has no other."""
-    if is_array(returns) and np.ndim(column):
+    if is_array(returns) and _is_series(column):
         raise InputError("column is a column's number. For two series: compare(x, benchmark=y).")
     if column is not None:
         return column
     if is_array(returns) and _width(returns) == 1:
         return 0
     raise InputError("compare needs the column to test. Name it with column.")
+
+
+def _is_series(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
 
 
 def _width(returns: np.ndarray) -> int:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -12,7 +12,8 @@ from msgspec import inspect
 from sdbt.errors import InputError, suggest
 
 T = TypeVar("T")
-_type_info = lru_cache(inspect.type_info)  # it takes longer than a small solve
+# Remembered, since it takes longer than a small solve.
+_type_info: Callable[[Any], inspect.Type] = lru_cache(inspect.type_info)
 
 
 def convert(table: Mapping[str, Any], cls: type[T], place: str) -> T:

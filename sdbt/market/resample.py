@@ -27,7 +27,7 @@ class Resample:
 
 def as_resample(frame: pd.DataFrame, options: ReadOptions) -> Resample | None:
     """None for a history, whose repeated rows the reader takes once, with a notice."""
-    labels = _date_labels(frame)
+    labels = None if frame.empty else _date_labels(frame)
     if labels is None or not labels.has_duplicates or labels.hasnans:
         return None
     is_repeat, places = labels.duplicated(), labels.factorize()[0]

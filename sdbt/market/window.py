@@ -86,9 +86,9 @@ def make_window(
     possible = drawn_rows[probabilities[drawn_rows] > 0]
     rate = market.risk_free[rows] * scenario_settings.excess
     assets: FloatArray = (total - rate[:, None])[possible]
-    p = probabilities[possible]
+    p: FloatArray = probabilities[possible]
     if market.draws is not None:
-        total, p = total[drawn_rows], p / p.sum()
+        total, p = total[drawn_rows], p / float(p.sum())
     benchmark = (market.benchmark[rows] - rate)[possible]
     cash = (market.risk_free[rows] - rate)[possible]
     known = KnownWindow(market, window_rows, eligible, possible, assets, benchmark, cash, p, held)
