@@ -99,6 +99,7 @@ def test_compare_and_efficiency_take_arrays():
         ({"returns": X + np.inf}, r"infinite at \[0, 0\]"),
         ({"returns": X[None]}, "a row for each scenario"),
         ({"returns": X + 1j}, "real numbers"),
+        ({"returns": 100 * X, "strategy": "top:n=2"}, "top compounds returns"),
         ({"strategy": Floor}, r"Pass an instance: Floor\(\)"),
     ],
 )

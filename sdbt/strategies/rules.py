@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Meta
 
 from sdbt.arrays import FloatArray
+from sdbt.errors import InputError
 from sdbt.kinds import register
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import Rule
@@ -42,6 +43,10 @@ class Top(Rule):
 
     def weights(self, problem: Problem) -> FloatArray:
         returns = problem.assets if problem.total_returns is None else problem.total_returns
+        if problem.total_returns is not None and (returns < -1).any():
+            raise InputError(
+                f"{self.kind} compounds returns, and some are below -100%. Give them as decimals."
+            )
         growth = np.prod(1 + returns, axis=0)
         chosen = np.argsort(-growth, kind="stable")[: self.n]
         weights = np.zeros(len(growth))
