@@ -89,8 +89,8 @@ def make_window(
     p: FloatArray = probabilities[possible]
     if market.draws is not None:
         total, p = total[drawn_rows], p / float(p.sum())
-    benchmark = (market.benchmark[rows] - rate)[possible]
-    cash = (market.risk_free[rows] - rate)[possible]
+    benchmark: FloatArray = (market.benchmark[rows] - rate)[possible]
+    cash: FloatArray = (market.risk_free[rows] - rate)[possible]
     known = KnownWindow(market, window_rows, eligible, possible, assets, benchmark, cash, p, held)
     generator = scenario_settings.generator if len(eligible) else None
     if generator:
