@@ -36,7 +36,8 @@ def print_json(result: dict[str, Any]) -> None:
     import json
 
     context = click.get_current_context(silent=True)
-    document = result | {"notices": context.meta.get(_NOTICES, []) if context else []}
+    notices: list[str] = context.meta.get(_NOTICES, []) if context else []
+    document = result | {"notices": notices}
     click.echo(json.dumps(_for_json(document), indent=2, allow_nan=False))
 
 
