@@ -277,7 +277,7 @@ def forced_sale_notices(
     position: FloatArray, market: Market, window: FormationWindow
 ) -> Iterator[str]:
     """Notices of holdings that are no longer eligible, and are sold despite the turnover cap."""
-    sold = np.flatnonzero(market.departed(window.rows) & (position[:BENCHMARK] != 0))
+    sold = np.flatnonzero(window.must_sell & (position[:BENCHMARK] != 0))
     if window.problem.limits.turnover is None or not len(sold):
         return
     count = len(market.asset_names)

@@ -14,7 +14,9 @@ from sdbt.data.names import USE_ALIASES, AssetNames, folded
 from sdbt.errors import InputError, suggest
 from sdbt.extend import Window
 from sdbt.kinds import built_in
+from sdbt.market.clock import WindowRows
 from sdbt.market.market import Market
+from sdbt.market.screens import Screen
 from sdbt.problem.conditions import (
     Condition,
     EachWeight,
@@ -39,6 +41,7 @@ class Mandate:
     assets: int
     rules: tuple[WeightRule, ...]  # on the weights of all the market's assets
     by_window: tuple[TunedLimit | TunedCriterion, ...]  # those that are stated anew in each window
+    lists: tuple[Screen, ...] = ()  # the screens that are no limits
 
     @cached_property
     def limits(self) -> Limits:
@@ -51,6 +54,28 @@ class Mandate:
 
     def also(self, parts: tuple[TunedLimit | TunedCriterion, ...]) -> "Mandate":
         return replace(self, by_window=(*self.by_window, *parts)) if parts else self
+
+    @property
+    def screens(self) -> list[Screen]:
+        return [*self.lists, *(part for part in self.by_window if isinstance(part, Screen))]
+
+    def excluded(self, market: Market, window_rows: WindowRows) -> BoolArray:
+        """Whether a screen bars each of the market's assets."""
+        barred = np.zeros(self.assets, dtype=bool)
+        for screen in self.screens:
+            barred |= screen.excluded(market, window_rows)
+        return barred
+
+    def eligible(self, market: Market, window_rows: WindowRows) -> IntArray:
+        """Positions of the assets that may be held under this mandate after the window."""
+        offered = market.eligible(window_rows.rows)
+        return offered[~self.excluded(market, window_rows)[offered]]
+
+    def must_sell(self, market: Market, window_rows: WindowRows) -> BoolArray:
+        """Whether each holdable series must be closed, whatever the cap on turnover."""
+        forced = market.departed(window_rows.rows)
+        forced[: self.assets] |= self.excluded(market, window_rows)
+        return forced
 
     def conditions(self, eligible: IntArray, window: Window) -> tuple[Condition, ...]:
         parts = self.by_window if len(eligible) else ()

@@ -30,6 +30,7 @@ from sdbt.market.window import (
     ScenarioSettings,
     make_window,
     require_signals,
+    screened_out,
     why_not_investable,
 )
 from sdbt.problem.problem import Problem
@@ -160,15 +161,17 @@ def window_of(
 ) -> SingleWindow:
     """Build the problem of the given rows, with notices of the assets that were left out."""
     rows, scenario_settings = window_rows.rows, ScenarioSettings.of(settings, spec)
-    require_signals(market, window_rows, scenario_settings)
     mandate = mandate_of(settings.constraints, market).also(spec.also if spec else ())
-    if mandate.is_out_of_reach(market.eligible(rows)):
-        raise InputError(f"{market.source}: {why_not_investable(market, rows)}")
+    require_signals(market, window_rows, scenario_settings, mandate)
+    if mandate.is_out_of_reach(mandate.eligible(market, window_rows)):
+        raise InputError(f"{market.source}: {why_not_investable(market, window_rows, mandate)}")
     window = make_window(market, window_rows, scenario_settings, mandate, held)
     notes += (*uneven_rows(market, rows), *frozen_prices(market, [rows]), *absences(market))
     patchy = market.members_after(rows) & ~market.has_enough_returns(market.assets[rows])
     if left_out := [market.asset_names[k] for k in np.flatnonzero(patchy)]:
         notes += (f"Left out for a missing return in the window: {listed(left_out)}.",)
+    for reason, barred in screened_out(market, window_rows, mandate).items():
+        notes += (f"Left out {reason}: {listed(barred)}.",)
     if filled := int(np.isnan(market.assets[rows][:, window.eligible]).sum()):
         notes += (f"{counted(filled, 'missing return')} in the window counted as 0.",)
     if unpriced := [k for k in window.eligible if np.isnan(market.assets[rows.stop - 1, k])]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sdbt.arrays import FloatArray, IntArray
+from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.config.schema import Settings
 from sdbt.config.strategies import ScenarioOptions, StrategySpec
 from sdbt.data.names import USE_ALIASES, listed
@@ -61,6 +61,7 @@ class FormationWindow:
     rate: FloatArray  # the risk-free rate subtracted from each row, or zeros for total returns
     eligible: IntArray  # positions, among the market's assets, of the problem's columns
     possible: IntArray  # which of its rows are scenarios: those with a probability
+    must_sell: BoolArray  # by holdable series: those that are closed, whatever the cap on turnover
     implied_failed: bool = False  # no implied probabilities exist, so the given ones are used
     is_generated: bool = False  # the problem's scenarios are then not the `possible` rows
 
@@ -77,7 +78,7 @@ def make_window(
     `held` is the position before the trade, for users' classes that ask for it.
     """
     rows, options = window_rows.rows, scenario_settings.scenarios
-    eligible = market.eligible(rows)
+    eligible = mandate.eligible(market, window_rows)
     total = gaps_as_zero(market.assets[rows].take(eligible, axis=1))
     probabilities = _given_probabilities(market, rows, scenario_settings)
     implied = _implied(market, window_rows, probabilities, options)
@@ -110,7 +111,10 @@ def make_window(
     if options.shrink:
         problem = shrunk(problem, options.shrink)
     implied_failed = bool(options.implied) and implied is None
-    return FormationWindow(problem, rows, rate, eligible, possible, implied_failed, bool(generator))
+    must_sell = mandate.must_sell(market, window_rows)
+    return FormationWindow(
+        problem, rows, rate, eligible, possible, must_sell, implied_failed, bool(generator)
+    )
 
 
 def period_fees(market: Market, yearly: ScenarioSettings) -> tuple[float, float]:
@@ -196,11 +200,11 @@ def _normalised(mass: FloatArray) -> FloatArray:
 
 
 def require_signals(
-    market: Market, window_rows: WindowRows, scenario_settings: ScenarioSettings
+    market: Market, window_rows: WindowRows, scenario_settings: ScenarioSettings, mandate: Mandate
 ) -> None:
     """Refuse, before any solve, a window that lacks a forecast or a state that it needs."""
     if scenario_settings.uses_forecast:
-        forecast(market, window_rows, market.eligible(window_rows.rows))
+        forecast(market, window_rows, mandate.eligible(market, window_rows))
     options = scenario_settings.scenarios
     if market.draws is not None and (options.bandwidth or options.implied):
         raise InputError(
@@ -219,10 +223,28 @@ def require_signals(
         )
 
 
-def why_not_investable(market: Market, rows: slice) -> str:
+def screened_out(market: Market, window_rows: WindowRows, mandate: Mandate) -> dict[str, list[str]]:
+    """The names of the assets that only a screen keeps from being eligible, by its reason."""
+    offered = market.eligible(window_rows.rows)
+    found = {}
+    for screen in mandate.screens:
+        if len(barred := offered[screen.excluded(market, window_rows)[offered]]):
+            found[screen.reason] = [market.asset_names[k] for k in barred]
+    return found
+
+
+def why_not_investable(market: Market, window_rows: WindowRows, mandate: Mandate) -> str:
     """The cause and the remedy, where a window's eligible assets cannot be fully invested in."""
+    rows = window_rows.rows
     members = market.members_after(rows)
     faults, remedies = [], []
+    if screened := screened_out(market, window_rows, mandate):
+        faults += [f"{len(names):,} left out {reason}" for reason, names in screened.items()]
+        left = counted(len(mandate.eligible(market, window_rows)), "asset")
+        return (
+            f"with {' and '.join(faults)}, the window has {left}, too few to invest fully within "
+            "the limits on weights. Allow more assets, or loosen the limits."
+        )
     if patchy := int((members & ~market.has_enough_returns(market.assets[rows])).sum()):
         faults.append(f"{counted(patchy, 'asset')} of {members.sum()} lack a return somewhere")
         remedies.append(allow_gaps())

@@ -16,7 +16,6 @@ from sdbt.market.market import Market
 from sdbt.market.missing import gaps_as_zero
 from sdbt.market.window import FormationWindow
 from sdbt.problem.conditions import TurnoverCap
-from sdbt.problem.limits import Limits
 from sdbt.problem.problem import Financing, TradePenalty
 
 BENCHMARK, CASH = -2, -1
@@ -172,7 +171,7 @@ def trading_from(
     closed = np.abs(held[:CASH])
     closed[window.eligible] = 0
     cap = settings.constraints.max_turnover
-    if np.isfinite(allowed := allowed_turnover(cap, held, problem.limits, market, window.rows)):
+    if np.isfinite(allowed := allowed_turnover(cap, held, window)):
         problem = problem.under(TurnoverCap(kept, float(allowed - closed.sum())))
     if backtest.trade_penalty_bps:
         bps = np.full(len(closed), backtest.trade_penalty_bps, dtype=float)
@@ -185,25 +184,23 @@ def trading_from(
     return replace(window, problem=problem)
 
 
-def allowed_turnover(
-    cap: float | None, held: FloatArray, limits: Limits, market: Market, rows: slice
-) -> FloatArray:
+def allowed_turnover(cap: float | None, held: FloatArray, window: FormationWindow) -> FloatArray:
     """The cap on turnover from `held` (..., positions), with the trades that it exempts.
 
     No cap keeps a first portfolio from being built, cash from being brought within its limits, or
-    the benchmark and departed assets from being closed.
+    the benchmark and departed or barred assets from being closed.
     """
     if cap is None:
         return np.full(held.shape[:-1], np.inf)
-    cash = held[..., CASH]
+    cash, limits = held[..., CASH], window.problem.limits
     allowed = np.maximum(cap, np.abs(cash - np.clip(cash, limits.min_cash, limits.max_cash)))
-    allowed = allowed + forced_turnover(market, rows, held) + 2 * np.abs(held[..., BENCHMARK])
+    allowed = allowed + forced_turnover(held, window) + 2 * np.abs(held[..., BENCHMARK])
     return np.where(held[..., :BENCHMARK].any(axis=-1), allowed, np.inf)
 
 
-def forced_turnover(market: Market, rows: slice, held: FloatArray) -> Any:
-    """The turnover of closing departed assets and replacing them. `held` is (..., positions)."""
-    return 2 * np.abs(held[..., :BENCHMARK]) @ market.departed(rows)
+def forced_turnover(held: FloatArray, window: FormationWindow) -> Any:
+    """The turnover of closing what must be sold, and replacing it. `held` is (..., positions)."""
+    return 2 * np.abs(held[..., :BENCHMARK]) @ window.must_sell
 
 
 def _periods_between_rebalances(market: Market, settings: BacktestSettings) -> float:

@@ -88,8 +88,9 @@ class ScheduledStrategy:
         if weights is not None:
             return weights
         if self.settings.backtest.when_unsolved == "keep" and rebalance and not drifted[BENCHMARK]:
-            departed = self.market.departed(self.schedule.rebalances[rebalance].window)
-            kept = np.where(np.append(departed, [False, False]), 0, drifted)
+            window_rows = self.schedule.rebalances[rebalance].window_rows
+            must_sell = self.mandate.must_sell(self.market, window_rows)
+            kept = np.where(np.append(must_sell, [False, False]), 0, drifted)
             if (kept == drifted).all():
                 return drifted
             # The long holdings take the proceeds of a sale, and pay for covering a short.
@@ -121,18 +122,20 @@ def schedule_strategies(
         strategy = ScheduledStrategy(name, spec, own, market, mandates[key], schedule)
         _require_an_investable_window(strategy)
         for rebalance in strategy.schedule.rebalances:
-            require_signals(market, rebalance.window_rows, strategy.scenario_settings)
+            require_signals(
+                market, rebalance.window_rows, strategy.scenario_settings, strategy.mandate
+            )
         strategies.append(strategy)
     return tuple(strategies)
 
 
 def _require_an_investable_window(strategy: ScheduledStrategy) -> None:
     """Refuse limits that no window can meet. If only some cannot, that is a result."""
-    market = strategy.market
+    market, mandate = strategy.market, strategy.mandate
     for rebalance in reversed(strategy.schedule.rebalances):
-        if not strategy.mandate.is_out_of_reach(market.eligible(rebalance.window)):
+        if not mandate.is_out_of_reach(mandate.eligible(market, rebalance.window_rows)):
             return
     raise InputError(
         f"{market.source}: in no window can a portfolio be formed. In the last, "
-        f"{why_not_investable(market, strategy.schedule.rebalances[-1].window)}"
+        f"{why_not_investable(market, strategy.schedule.rebalances[-1].window_rows, mandate)}"
     )
