@@ -29,6 +29,7 @@ class KnownWindow:
     _benchmark: FloatArray
     _cash: FloatArray
     _probabilities: FloatArray
+    _further: dict[str, FloatArray]  # the mandate's further benchmarks, by label
     _position: FloatArray | None = None  # before the trade; None for a start from cash
     _shows_holdings: bool = False
 
@@ -38,6 +39,11 @@ class KnownWindow:
         It is a copy, so one class cannot change the tables that another sees.
         """
         return replace(self, _shows_holdings=shown)
+
+    def against(self, label: str) -> Self:
+        """The window with one of its further benchmarks in place of the main one."""
+        market = replace(self._market, benchmark_name=label)
+        return replace(self, _market=market, _benchmark=self._further[label])
 
     @cached_property
     def returns(self) -> "pd.DataFrame":
@@ -49,8 +55,9 @@ class KnownWindow:
 
     @cached_property
     def series(self) -> "pd.DataFrame":
-        table = np.column_stack([self._assets, self._benchmark, self._cash])
-        return self._table(table, [*self._names, BENCHMARK_AS_ASSET, CASH_AS_ASSET])
+        table = [self._assets, *self._further.values(), self._benchmark, self._cash]
+        names = [*self._names, *self._further, BENCHMARK_AS_ASSET, CASH_AS_ASSET]
+        return self._table(np.column_stack(table), names)
 
     @cached_property
     def probabilities(self) -> "pd.Series":

@@ -42,6 +42,7 @@ class Mandate:
     rules: tuple[WeightRule, ...]  # on the weights of all the market's assets
     by_window: tuple[TunedLimit | TunedCriterion, ...]  # those that are stated anew in each window
     lists: tuple[Screen, ...] = ()  # the screens that are no limits
+    further_benchmarks: tuple[str, ...] = ()  # their labels in the market
 
     @cached_property
     def limits(self) -> Limits:

@@ -83,6 +83,8 @@ class Market:
     signals: Signals = field(default_factory=Signals)
     aliases: dict[str, str] = field(default_factory=dict)  # columns, by the names in lists
     groups: dict[str, list[str]] = field(default_factory=dict)  # the groups file's columns
+    # Those of also_dominate and group_benchmarks, by their labels in `Window.series`.
+    further_benchmarks: dict[str, FloatArray] = field(default_factory=dict)
 
     @property
     def calendar(self) -> np.ndarray:

@@ -92,18 +92,27 @@ def make_window(
         total, p = total[drawn_rows], p / float(p.sum())
     benchmark: FloatArray = (market.benchmark[rows] - rate)[possible]
     cash: FloatArray = (market.risk_free[rows] - rate)[possible]
-    known = KnownWindow(market, window_rows, eligible, possible, assets, benchmark, cash, p, held)
+    further = {
+        label: (market.further_benchmarks[label][rows] - rate)[possible]
+        for label in mandate.further_benchmarks
+    }
+    known = KnownWindow(
+        market, window_rows, eligible, possible, assets, benchmark, cash, p, further, held
+    )
     generator = scenario_settings.generator if len(eligible) else None
     if generator:
         last = window_rows.stop if market.dates is None else known.date.toordinal()
         drawn, mass = generator.draw(known, np.random.default_rng([scenario_settings.seed, last]))
         p = _normalised(mass)
         kept, p = p > 0, p[p > 0]
-        assets, benchmark, cash = drawn[kept, :-2], drawn[kept, -2], drawn[kept, -1]
+        assets = drawn[kept, : len(eligible)]
+        *others, benchmark, cash = drawn[kept, len(eligible) :].T
+        further = dict(zip(further, others, strict=True))
     conditions = mandate.conditions(eligible, known)
     fees = period_fees(market, scenario_settings) if mandate.limits.is_financed else (0.0, 0.0)
+    financing = Financing(cash, *fees)
     problem = Problem(
-        assets, benchmark, p, conditions, total, financing=Financing(cash, *fees), window=known
+        assets, benchmark, p, conditions, total, financing=financing, window=known, further=further
     )
     if scenario_settings.uses_forecast:
         of_assets, of_cash = forecast(market, window_rows, eligible)

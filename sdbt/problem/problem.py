@@ -70,6 +70,7 @@ class Problem:
     columns: Columns | None = None
     window: Any = None  # the `sdbt.extend.Window` that users' classes are shown
     cash_forecast: float | None = None  # of what is lent or borrowed; None counts as 0
+    further: dict[str, FloatArray] = field(default_factory=dict)  # more benchmarks, by label
 
     @classmethod
     def of(
@@ -125,6 +126,7 @@ class Problem:
             problem,
             assets=(problem.assets - mean) / scale,
             benchmark=(self.benchmark - mean) / scale,
+            further={label: (y - mean) / scale for label, y in self.further.items()},
             origin=self.origin + self.unit * mean,
             unit=self.unit * scale,
         )

@@ -17,8 +17,13 @@ _WITHIN_ROUNDING = 1e-13
 
 
 def shrunk(problem: Problem, share: float) -> Problem:
-    """The problem with each asset's mean moved by `share` of the way to the benchmark's."""
-    return replace(problem, assets=problem.assets + share * (problem.target.mean - problem.means))
+    """The problem with each asset's mean moved by `share` of the way to the benchmark's.
+
+    Further benchmarks move too, so that a mix of the assets is still that mix.
+    """
+    mean, p = problem.target.mean, problem.probabilities
+    further = {label: y + share * (mean - p @ y) for label, y in problem.further.items()}
+    return replace(problem, assets=problem.assets + share * (mean - problem.means), further=further)
 
 
 def effective_scenarios(probabilities: FloatArray) -> float:
