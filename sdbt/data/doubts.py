@@ -19,8 +19,9 @@ class Offer:
 
     def __str__(self) -> str:
         lead = f"If {self.when}, add" if self.when else "Add"
-        outcome = f" ({self.outcome})" if self.outcome else ""
-        return f"{lead} {spelled(self.options)}{outcome}."
+        # A full stop right after the options would be pasted as part of their last value.
+        outcome = f" ({self.outcome})." if self.outcome else ""
+        return f"{lead} {spelled(self.options)}{outcome}"
 
 
 @dataclass(frozen=True)

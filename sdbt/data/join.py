@@ -275,7 +275,7 @@ def condensed(panel: Panel) -> Panel:
     for note in notes:
         kinds.setdefault(_PARTICULARS.sub("", note), []).append(note)
     for alike in (alike for alike in kinds.values() if len(alike) > _FEW):
-        notes[notes.index(alike[1])] += f" Likewise in {len(alike) - 2:,} more places."
+        notes[notes.index(alike[1])] += f"\n  Likewise in {len(alike) - 2:,} more places."
         rest = set(alike[2:])
         notes = [note for note in notes if note not in rest]
     for start in (FROM_PRICES, FROM_RETURNS):

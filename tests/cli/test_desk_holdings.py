@@ -183,6 +183,7 @@ def test_quantities_are_valued_at_the_datas_prices(sdbt_cli):
         ("date,asset,value\n2019-03-01,AAA,600\n2020-07-01,BBB,400", TWO),
         ("asset;value\nAAA;6.000\nBBB;400", {"AAA": 6000, "BBB": 400}),
         ("asset;shares;price\nAAA;1.200;5\nBBB;40;10", {"AAA": 6000, "BBB": 400}),
+        ("asset,shares,price\nAAA,1.200,5\nBBB,40,10", {"AAA": 6000, "BBB": 400}),
         ("asset,Cur. val,Cost\nAAA,600,1\nBBB,400,2", TWO),
     ],
 )

@@ -8,7 +8,7 @@ from typing import TypeAlias, cast
 
 import pandas as pd
 
-from sdbt.data.doubts import Offer
+from sdbt.data.doubts import Doubt, Offer
 from sdbt.data.formats.cells import (
     Row,
     Rows,
@@ -110,9 +110,7 @@ class ListFile:
 
     def doubt(self, finding: str, *offers: Offer, column: str | None = None) -> str:
         """The text of a notice or a refusal. Which reading is right is for the user to say."""
-        # A header may end in a full stop, so none may follow an option that is to be pasted.
-        lines = (str(offer).removesuffix(".") for offer in offers)
-        return "\n  ".join([f"{self.reading.place(column=column)}: {finding}", *lines])
+        return str(Doubt(self.reading.place(column=column), finding, offers))
 
     def header(self) -> int | None:
         """The number of the row that names the columns of one of the kind's forms."""

@@ -79,7 +79,9 @@ def read_figures(
     role = _deciding_role(listing)
     cells = listing.cells(role)
     refuse_text(cells, assets, reading)
-    if role is not WEIGHT and not reading.chosen.decimal_mark:
+    if role is WEIGHT:
+        listing.numbers(role)  # they tell the decimal mark first, if they can
+    if not reading.chosen.decimal_mark:
         reading.decide([Guess("decimal_mark", *_sniff_decimal_mark(listing, role))])
     amounts, are_decimals = listing.numbers(role)
     quantities = amounts if role is QUANTITY else _side_figures(listing, QUANTITY)
@@ -191,15 +193,17 @@ def _sniff_decimal_mark(listing: Listing, role: Column) -> tuple[DecimalMark, st
             return "comma" if point is None else "point", f'"{text}" reads in no other way'
     if mark := reading.options.mark_in_doubt:
         return mark, "the numbers read both ways, and this is the study's"
-    used = texts(QUANTITY, PRICE) if role is QUANTITY else texts(role)
+    # Whatever gives the holdings' sizes, the shares size the orders.
+    amounts = texts(QUANTITY, VALUE) if role is VALUE else texts(QUANTITY)
+    used = amounts if role is VALUE else amounts + texts(PRICE)
     doubtful = [text for text in used if to_number(text, "point") != to_number(text, "comma")]
     for text in sorted(doubtful, key=lambda text: "." not in text)[:1]:
         point, comma = to_number(text, "point"), to_number(text, "comma")
         finding = f'"{text}" could be {comma:g} or {point:g}.'
         with_comma = Offer({"decimal_mark": "comma"}, f"it is {comma:g}")
-        # Sums of money seldom have three decimals, but shares and prices often do.
-        is_open = reading.chosen.separator == "semicolon" if role is QUANTITY else "." in text
-        if is_open:
+        # Prices often have three decimals. Shares and money that do come with cents somewhere.
+        is_european = reading.chosen.separator == "semicolon" and text not in texts(VALUE)
+        if is_european or ("." in text and text in amounts):
             with_point = Offer({"decimal_mark": "point"}, f"it is {point:g}")
             raise InputError(listing.doubt(finding, with_comma, with_point))
         taken = "the point for a decimal mark" if "." in text else "the comma for thousands"

@@ -191,7 +191,7 @@ def _indexes(
     for name in selection.excuse(faulty, reading):
         raise reading.error(
             f"the index has several returns for {differs[name].idxmax().date()}. "
-            f"Leave it out with {option('drop_columns', [name])}.",
+            f"Leave it out with {option('drop_columns', [name])}",
             column=name,
         )
     if names := [name for name in names if name not in faulty]:

@@ -74,7 +74,7 @@ def holds_dates(cells: pd.Series, name: str, leading: bool = False) -> bool:
     if sample.empty or not (titled or hinted or leading):
         return False
     is_likely = titled and (bool(name) or leading)
-    if is_likely and _is_year(sample[0]) and 2 * sum(map(_is_any_date, sample)) > len(sample):
+    if is_likely and _is_year(sample[0]) and 2 * sum(map(is_any_date, sample)) > len(sample):
         return True
     if (code := _code_of(sample)) is None:
         return False
@@ -96,7 +96,7 @@ def read_dates(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
     dates = _parsed(distinct, reading)
     if dates.hasnans:
         # Bare years are read only all together, so the fault lies with the cell that is none.
-        odd = (row for row, cell in distinct.items() if not _is_any_date(cell))
+        odd = (row for row, cell in distinct.items() if not is_any_date(cell))
         raise _unreadable(cells, next(odd, distinct.index[dates.isna()][0]), reading)
     return _as_days(dates)[codes]
 
@@ -312,7 +312,7 @@ def _is_year(cell: object) -> bool:
     return bool(re.fullmatch(r"(1[7-9]|20)\d\d([.,](0?[1-9]|1[0-2]))?", to_label(cell)))
 
 
-def _is_any_date(cell: object) -> bool:
+def is_any_date(cell: object) -> bool:
     """Whether it is a date in some spelling, bare numbers included."""
     if is_missing(cell):
         return False
@@ -346,7 +346,7 @@ def _way_around(cells: pd.Series, position: int, reading: Reading) -> str:
     dated = (
         row
         for row, cell in cells.iloc[:200].items()
-        if (in_format(to_label(cell), form) if form else _is_any_date(cell))
+        if (in_format(to_label(cell), form) if form else is_any_date(cell))
     )
     if (first := next(dated, None)) is None:
         return (
@@ -354,7 +354,7 @@ def _way_around(cells: pd.Series, position: int, reading: Reading) -> str:
             f"If the rows have no dates, add {option('date_column', 'none')}."
         )
     if reading.options.transpose:
-        return f"Leave it out with {option('drop_columns', [f'column {cells.index[position]}'])}."
+        return f"Leave it out with {option('drop_columns', [f'column {cells.index[position]}'])}"
     if position == 0:
         return f"If the data starts further down, add {option('first_row', int(first))}."
     return f"If the data ends above, add {option('last_row', int(cells.index[position - 1]))}."

@@ -81,7 +81,7 @@ def transposed(table: pd.DataFrame, selection: Selection, reading: Reading) -> C
             if name and cells[used.index].is_unique and cells[used.index].all():
                 raise reading.error(
                     f"more than one row is named {listed(used[used.duplicated()].unique())}. "
-                    f"Take the names from another column, as in {option('series_column', name)}."
+                    f"Take the names from another column, as in {option('series_column', name)}"
                 )
     if unused := [name for name in labels if name and not selection.drops(name)]:
         reading.note(f"neither dates nor the series' names, so left out: {listed(unused)}.")

@@ -11,7 +11,7 @@ from sdbt.data.limits import check_shape
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.columns import in_short
-from sdbt.data.tables.dates import holds_dates, is_date_name, read_dates
+from sdbt.data.tables.dates import holds_dates, is_any_date, is_date_name, read_dates
 from sdbt.data.tables.figures import DatedTable, Figures, once_each
 from sdbt.data.tables.long_layout import holds_text, names_series
 from sdbt.data.tables.quotes import are_quote_fields
@@ -62,7 +62,7 @@ def read_paired(columns: Columns, selection: Selection, reading: Reading) -> Fig
     for name in numbers:
         parts.setdefault(starts[places[name]], []).append(name)
     dated = [(columns.cells.iloc[:, start], numbers[parts[start]]) for start in parts]
-    frame = _side_by_side(dated, selection, reading) if dated else numbers
+    frame = _side_by_side(dated, selection, reading)
     reading.note(
         f"{len(parts):,} columns of dates; each series is dated by the nearest on its left. "
         f"If one column dates them all, name it with {option('date_column')}."
@@ -77,6 +77,11 @@ def _side_by_side(
     dated = []
     for cells, numbers in blocks:
         has_date = ~cells.map(is_missing).astype(bool)
+        names = list(numbers)
+        is_unused = not any(map(selection.uses, names))
+        is_spoilt = is_unused and not all(map(is_any_date, cells[has_date]))
+        if is_spoilt and not selection.excuse(names, reading):
+            continue
         undated = numbers[~has_date].notna()
         faulty = list(numbers.columns[undated.any()])
         if in_use := selection.excuse(faulty, reading):
@@ -87,6 +92,8 @@ def _side_by_side(
                 column=in_use[0],
             )
         dated.append((cells[has_date], numbers[has_date].drop(columns=faulty)))
+    if not dated:
+        return pd.DataFrame()
     # Read together, so that one column can settle the order of day and month for all.
     dates = read_dates(pd.concat([cells for cells, _ in dated]).rename(""), reading)
     check_shape(reading.source, dates.nunique(), sum(numbers.shape[1] for _, numbers in dated))
@@ -124,7 +131,7 @@ def _blocks(columns: Columns, selection: Selection, reading: Reading) -> dict[in
         raise reading.error(
             "there are several columns of dates, and none on the left of this one. Put each "
             f"series' dates on its left, or name the dates of all, as in "
-            f"{option('date_column', first)}.",
+            f"{option('date_column', first)}",
             column=loose[0],
         )
     return filled

@@ -195,7 +195,7 @@ def _chosen_fields(
         if priceless := selection.excuse([name for name in best if not best[name]], reading):
             raise reading.error(
                 f"no closing price for {listed(priceless)}. Choose a field with "
-                f"{option('value_column')}, or add {option('drop_columns', priceless)}."
+                f"{option('value_column')}, or add {option('drop_columns', priceless)}"
             )
         fields = {ticker: own for ticker, own in fields.items() if best[ticker]}
         if len(alike := set(filter(None, best.values()))) == 1:

@@ -4,6 +4,7 @@ import pytest
 
 from sdbt.data.lists.holdings import read_holdings
 from sdbt.data.names import is_cash
+from sdbt.data.options import ReadOptions
 from sdbt.errors import InputError
 
 
@@ -140,3 +141,14 @@ def test_files_that_only_look_doubtful(saved, text):
 def test_a_summary_that_no_column_marks_is_refused(saved):
     with pytest.raises(InputError, match="counted twice"):
         read_holdings(saved("asset,value\nA,600\nA,200\nA,400\nB,400"))
+
+
+@pytest.mark.parametrize("separator", ",;")
+@pytest.mark.parametrize("sizes", [("value", 6000, 4000), ("weight", 60, 40)])
+def test_shares_in_doubt_are_refused_whatever_gives_the_sizes(saved, separator, sizes):
+    text = "asset,shares,price,{}\nA,1.200,5,{}\nB,400,10,{}".format(*sizes)
+    path = saved(text.replace(",", separator))
+    with pytest.raises(InputError, match=r"could be 1200 or 1\.2"):
+        read_holdings(path)
+    holdings = read_holdings(path, ReadOptions(decimal_mark="comma"))
+    assert (holdings.quantities["A"], holdings.prices["A"]) == (1200, 5)

@@ -30,7 +30,7 @@ def pasted(result):
 
 def offered(message, when):
     """The flags of the first offer whose condition ends in `when`."""
-    return shlex.split(re.search(rf"{when}, add (.*?)( \(.*)?\.$", message, re.MULTILINE)[1])
+    return shlex.split(re.search(rf"{when}, add (.*?)( \(.*)?$", message, re.MULTILINE)[1])
 
 
 def totals():
