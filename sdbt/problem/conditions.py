@@ -55,6 +55,7 @@ class Range(WeightRule):
     exposures: np.ndarray  # by asset, along the last axis
     low: float = -np.inf
     high: float = np.inf
+    centre: FloatArray | float = 0.0  # from which each level is measured, such as the benchmark's
 
     @property
     def name(self) -> str:
@@ -68,13 +69,18 @@ class Range(WeightRule):
         return replace(self, exposures=self.exposures[..., assets])
 
     def _outside(self, levels: FloatArray) -> FloatArray:
+        levels = levels - self.centre
         return np.maximum(self.low - levels, levels - self.high).max(axis=-1, initial=-np.inf)
 
 
 class EachWeight(Range):
-    """A range for the weight of each asset whose exposure is True."""
+    """A range for the weight of each asset whose exposure is True. With a centre, all must be."""
 
     exposures: BoolArray
+
+    def among(self, assets: IntArray) -> Self:
+        centre = self.centre[assets] if isinstance(self.centre, np.ndarray) else self.centre
+        return replace(self, exposures=self.exposures[assets], centre=centre)
 
     def excess(self, weights: FloatArray) -> FloatArray:
         return self._outside(weights[..., self.exposures])

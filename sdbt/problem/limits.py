@@ -54,17 +54,19 @@ class Limits:
         lower = np.zeros(assets) - terms["max_short"]
         upper = np.full(assets, 1.0 + terms["max_short"] - terms["min_cash"])
         rows: list[FloatArray] = []
+        centres: list[float] = []
         owners: list[Totals] = []
         for rule in rules:
             if isinstance(rule, EachWeight):
-                np.maximum(lower, rule.low, out=lower, where=rule.exposures)
-                np.minimum(upper, rule.high, out=upper, where=rule.exposures)
+                np.maximum(lower, rule.centre + rule.low, out=lower, where=rule.exposures)
+                np.minimum(upper, rule.centre + rule.high, out=upper, where=rule.exposures)
             elif isinstance(rule, Totals):
                 rows += list(rule.exposures)
+                centres += list(rule.centre + np.zeros(len(rule.exposures)))
                 owners += [rule] * len(rule.exposures)
         groups = np.array(rows).reshape(len(rows), assets)
-        floors = np.array([rule.low for rule in owners], dtype=float)
-        ceilings = np.array([rule.high for rule in owners], dtype=float)
+        floors = np.array([rule.low for rule in owners], dtype=float) + centres
+        ceilings = np.array([rule.high for rule in owners], dtype=float) + centres
         return cls(lower, upper, groups, floors, ceilings, tuple(owners), rules, **terms)
 
     @property

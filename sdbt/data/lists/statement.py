@@ -16,7 +16,7 @@ SUMMARY = Column("summary", "levelofdetail datadiscriminator")  # marks it and i
 _OF_TRADES = Column("tradeprice", "tprice buysell transactiontype proceeds tradeid")
 _TOTAL_MARKS = {"total", "subtotal"}
 _SECTION_MARKS = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
-_DAY = re.compile(r"\b(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|[A-Z][a-z]{2,8} \d\d?, \d{4})\b")
+DAY = re.compile(r"\b(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|[A-Z][a-z]{2,8} \d\d?, \d{4})\b")
 
 
 def positions_in(file: ListFile, sizes: Sequence[Column]) -> Listing:
@@ -43,7 +43,7 @@ def positions_in(file: ListFile, sizes: Sequence[Column]) -> Listing:
             heading = shortened(", ".join(titles or filter(None, labels)), 40)
             reading.note(f'skipped the table "{heading}".', row=header)
         elif max(rows) > header:
-            days = [set(_DAY.findall(" ".join(each))) for each in (first_titles, titles)]
+            days = [set(DAY.findall(" ".join(each))) for each in (first_titles, titles)]
             if all(days) and days[0].isdisjoint(days[1]):
                 raise reading.error(
                     f"the tables are as of {listed(map(min, days))}. Keep that of one date.",
