@@ -23,6 +23,7 @@ from sdbt.data.limits import check_config_size
 from sdbt.errors import InputError
 from sdbt.files import CONFIGS
 from sdbt.kinds import built_in
+from sdbt.strategies.base import Free
 
 _REPLACES = {key: each.replaces for key, each in DECLARED.items() if each.replaces}
 _log = logging.getLogger("sdbt")
@@ -52,7 +53,7 @@ class Config:
         if fault := self._idle_setting():
             raise InputError(fault)
         for name, spec in self.strategies.items():
-            if fault := self._fault_of(spec):
+            if fault := self._further_fault(spec) or self._fault_of(spec):
                 raise InputError(f'strategy "{name}": {fault}')
 
     def _idle_setting(self) -> str | None:
@@ -70,6 +71,25 @@ class Config:
             return "short_fee_bps has no short sales to charge. Set max_short, or remove the fee."
         if backtest.borrow_spread_bps and rules.cash_range[0] >= 0:
             return "borrow_spread_bps has no loan to charge. Set min_cash below 0, or remove it."
+        return None
+
+    def _further_fault(self, spec: StrategySpec) -> str | None:
+        """Why a strategy cannot meet its criterion against further benchmarks."""
+        rules = spec.overrides.over(self.settings).constraints
+        if not (spec.is_optimised and (key := rules.further_key)):
+            return None
+        if spec.needs_linear_limits or isinstance(spec.strategy, Free):
+            return (
+                f"{key} needs a convex criterion, and this {spec.strategy.kind} is none. "
+                "Remove that key, or use a criterion such as ssd or tsd."
+            )
+        if rules.group_benchmarks and not (rules.groups or self.has("groups")):
+            return "group_benchmarks has no groups. Name their file with groups in [constraints]."
+        if rules.group_benchmarks and rules.max_short:
+            return (
+                "group_benchmarks takes each group for a portfolio of its own, which with "
+                "max_short may have no net weight. Remove one of the two."
+            )
         return None
 
     def _fault_of(self, spec: StrategySpec) -> str | None:

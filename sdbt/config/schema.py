@@ -249,6 +249,12 @@ class PlainConstraints(WeightLimits):
     min_position: Share = setting(0, "Least size of any position, long or short.", unit="%")
     groups: File | None = setting(None, "Each asset's group, such as its sector.", metavar="FILE")
     max_group: Cap | None = setting(None, "Cap on the net weight of each of those.", unit="%")
+    group_benchmarks: Literal["equal", "columns"] | None = setting(
+        None, "Each group must dominate its own equal mix, or the column of its name."
+    )
+    also_dominate: list[str] | str | None = setting(
+        None, 'Further benchmarks to dominate: columns, or "equal".', metavar="A,B,..."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -257,6 +263,18 @@ class Constraints(PlainConstraints):
 
     bounds: dict[str, Bounds] = field(default_factory=dict)
     group: list[Group] = field(default_factory=list)
+
+    @property
+    def further_benchmarks(self) -> list[str]:
+        """The names in `also_dominate`, each once."""
+        names = self.also_dominate or []
+        return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+    @property
+    def further_key(self) -> str | None:
+        """The first key that asks for dominance beyond that over the main benchmark."""
+        keys = ("also_dominate", "group_benchmarks")
+        return next((key for key in keys if getattr(self, key)), None)
 
     @property
     def cash_range(self) -> tuple[float, float]:

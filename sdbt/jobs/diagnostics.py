@@ -87,6 +87,11 @@ def frontier_points(
     """The optima by benchmark, by epsilon and by CVaR limit, each yielded once it is solved."""
     if not all(0 <= epsilon <= _LARGEST_EPSILON for epsilon in epsilons):
         raise InputError(f"each epsilon must be a number from 0 to {_LARGEST_EPSILON:,.0f}.")
+    if window.problem.further:
+        raise InputError(
+            "frontier varies the one benchmark, and cannot keep to also_dominate or "
+            "group_benchmarks. Remove them, or use solve."
+        )
     for rule in window.problem.conditions:
         if isinstance(rule, CheckedCondition | MaxHoldings | MinPosition):
             raise InputError(

@@ -110,8 +110,9 @@ def open_portfolio(
     end: datetime.date | None,
 ) -> GivenPortfolio:
     settings, rules = config.settings, config.settings.constraints
-    for key, limit in built_in("limit").items():
-        if limit.uses_benchmark and getattr(rules, key) is not None:
+    relative = [key for key, limit in built_in("limit").items() if limit.uses_benchmark]
+    for key in (*relative, "also_dominate", "group_benchmarks"):
+        if getattr(rules, key) is not None:
             raise InputError(
                 f"efficiency cannot keep to {key}, since the portfolio takes the place of the "
                 "benchmark. Remove that limit."

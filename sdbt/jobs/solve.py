@@ -166,11 +166,13 @@ def prepare_solve(
 
     base = window_for(None)
     distinct: dict[Hashable, SingleWindow] = {
-        (ScenarioSettings.of(settings), StrategySettings(), ()): base
+        (ScenarioSettings.of(settings), StrategySettings(), (), None): base
     }
     windows = {}
     for name, spec in config.strategies.items():
-        key = ScenarioSettings.of(settings, spec), spec.overrides, spec.also
+        # Against further benchmarks, the criterion is among the window's conditions.
+        criterion = name if spec.overrides.over(settings).constraints.further_key else None
+        key = ScenarioSettings.of(settings, spec), spec.overrides, spec.also, criterion
         if key not in distinct:
             distinct[key] = window_for(spec)
         windows[name] = distinct[key]

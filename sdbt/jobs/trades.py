@@ -26,7 +26,7 @@ from sdbt.market.side_files import side_options
 from sdbt.market.window import FormationWindow
 from sdbt.spelling import Asker, Flags, Options, asked_by, asker, option, spelled
 from sdbt.strategies.base import VIOLATION_TOLERANCE, TunedCriterion
-from sdbt.strategies.verified import violation_of
+from sdbt.strategies.further import GroupDominates
 from sdbt.walkforward.holdings import BENCHMARK, CASH, scenario_returns, turnover
 from sdbt.walkforward.named_weights import position_of, weights_by_name
 
@@ -236,7 +236,14 @@ def verdict(
         return None, None
     problem = window.problem
     x = scenario_returns(market, window, position)
-    violation = violation_of(spec.strategy.prepared(problem.window), problem, x)
+    violation = 0.0
+    for each in (spec.strategy.prepared(problem.window), *problem.conditions):
+        if isinstance(each, GroupDominates):  # with those of its holdings that are not eligible
+            held = position * np.isin(np.arange(len(position)), each.benchmark.members or ())
+            size = each.breach_of(problem, held, scenario_returns(market, window, held))
+            violation = max(violation, size)
+        elif isinstance(each, TunedCriterion):
+            violation = max(violation, float(each.violation_in(problem, x)))
     return violation <= VIOLATION_TOLERANCE * problem.scale, violation
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
 from sdbt.config.named_file import NamedFile, named_files
-from sdbt.config.schema import DataSettings
+from sdbt.config.schema import Constraints, DataSettings
 from sdbt.data.alignment import period_code
 from sdbt.data.calendar import periods_a_year
 from sdbt.data.days import as_days
@@ -35,6 +35,7 @@ from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.market.bare import BarePanel
 from sdbt.market.forecasts import cash_columns, doubts_about_forecasts, forecasts_per_row
+from sdbt.market.further import further_benchmarks
 from sdbt.market.market import Factors, Forecasts, Market, Signals, State
 from sdbt.market.notices import doubtful_roles, early_end
 from sdbt.market.resample import Resample
@@ -43,6 +44,7 @@ from sdbt.market.roles import (
     ambiguous_cash_notices,
     asset_columns,
     benchmark_mix,
+    further_returns,
     held_columns,
     market_of,
 )
@@ -78,28 +80,45 @@ def open_market(
     """
     aliases = _aliases(config)
     in_use = [*held, *AssetNames(aliases.values(), aliases).renamed(held).values()]
-    data = config.settings.data
+    data, shared = config.settings.data, config.settings.constraints
+    own = [spec.overrides.over(config.settings).constraints for spec in config.strategies.values()]
+    in_use += [name for rules in (shared, *own) for name in _benchmark_columns(rules, config)]
     if panel is None:
         panel, data = open_data(data, config.frames.get("path"), held=in_use, needed=needed)
     config = replace(config, settings=replace(config.settings, data=data))
     notes, names = list(panel.notes), AssetNames(panel.frame, aliases)
     if idle := [column for name, column in aliases.items() if names.column(name) is None]:
         notes.append(f"aliases: {panel.source} has no column {listed(dict.fromkeys(idle))}.")
-    spells, warnings = _spells(config, panel, names, notes)
+    # One strategy's own benchmark must not take an asset from the others.
+    taken = set(map(folded, _benchmark_columns(shared, config)))
+    further = [column for column in panel.frame if folded(column) in taken]
+    spells, warnings = _spells(config, panel, names, further, notes)
     columns = held_columns(held, names).values()
     notes += ambiguous_cash_notices(held, names)
-    market = market_of(panel, data, config.settings.backtest, spells, columns)
+    market = market_of(panel, data, config.settings.backtest, spells, columns, further)
     market = replace(market, aliases=aliases)
     first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
     rows = slice(first, first + len(market.benchmark))
     market = replace(market, signals=_signals(config, panel, market, rows, notes))
     market, unlimited = with_groups(config, market, list(panel.frame), notes)
+    wanted = {each for rules in (shared, *own) for each in further_benchmarks(rules, market)}
+    returns = {each.label: further_returns(each, market, panel, rows) for each in wanted}
+    market = replace(market, further_benchmarks=dict(sorted(returns.items())))
     warnings += (*unlimited, *doubts_about_forecasts(config, market), *early_end(market, panel))
     if isinstance(panel, BarePanel):  # its columns have no names to raise doubts
         return LoadedMarket(config, panel, market, (*notes, *warnings), warnings)
     warnings += tuple(doubtful_assets(panel, market.asset_names))
     notes += [*warnings, *doubtful_roles(market, panel, data)]
     return LoadedMarket(config, panel, market, tuple(notes), warnings)
+
+
+def _benchmark_columns(rules: Constraints, config: Config) -> list[str]:
+    """The names of the columns that these rules may take for benchmarks."""
+    if rules.group_benchmarks != "columns" or not config.has("groups"):
+        return rules.further_benchmarks
+    from sdbt.data.lists.groups import read_groups
+
+    return [*rules.further_benchmarks, *read_side(config, "groups", read_groups).members]
 
 
 def _aliases(config: Config) -> dict[str, str]:
@@ -140,7 +159,8 @@ def with_groups(
                 f"{file.source}: no group, and so no group's limit, for "
                 f"{counted(len(ungrouped), 'asset')}: {listed(ungrouped)}."
             )
-        if config.value("max_group") is None and all(group.assets for group in inline):
+        is_used = config.value("max_group") is not None or config.has("group_benchmarks")
+        if not is_used and all(group.assets for group in inline):
             warnings.append(f"{file.source}: nothing limits its groups. Set max_group.")
         groups = {name: [*names.matched(among).values()] for name, among in file.members.items()}
         market = replace(market, groups=groups)
@@ -151,7 +171,7 @@ def with_groups(
 
 
 def _spells(
-    config: Config, panel: Panel, names: AssetNames, notes: list[str]
+    config: Config, panel: Panel, names: AssetNames, further: list[str], notes: list[str]
 ) -> tuple[MembershipSpells | None, tuple[str, ...]]:
     """The membership, if there is one, and the warnings about it."""
     if not config.has("membership"):
@@ -183,7 +203,7 @@ def _spells(
     )
     file = read_side(config, "membership", reader)
     notes += file.notes
-    assets = asset_columns(panel, data, benchmark_mix(panel, data.benchmark))
+    assets = asset_columns(panel, data, benchmark_mix(panel, data.benchmark), further)
     # The reader has applied the aliases already.
     naming = option("membership_columns", {"asset": "HEADER"})
     remedy = f" If another column has the assets, add {naming}."

@@ -10,11 +10,13 @@ import numpy as np
 
 from sdbt.arrays import BoolArray, IntArray
 from sdbt.config.schema import Constraints
+from sdbt.config.strategies import StrategySpec
 from sdbt.data.names import USE_ALIASES, AssetNames, folded
 from sdbt.errors import InputError, suggest
 from sdbt.extend import Window
 from sdbt.kinds import built_in
 from sdbt.market.clock import WindowRows
+from sdbt.market.further import AgainstEach, further_benchmarks
 from sdbt.market.market import Market
 from sdbt.market.screens import Screen
 from sdbt.problem.conditions import (
@@ -30,6 +32,7 @@ from sdbt.problem.conditions import (
 from sdbt.problem.limits import Limits
 from sdbt.solvers.feasibility import can_be_met
 from sdbt.strategies.base import TunedCriterion, TunedLimit
+from sdbt.strategies.further import FurtherBenchmark
 from sdbt.text import counted
 
 
@@ -42,7 +45,7 @@ class Mandate:
     rules: tuple[WeightRule, ...]  # on the weights of all the market's assets
     by_window: tuple[TunedLimit | TunedCriterion, ...]  # those that are stated anew in each window
     lists: tuple[Screen, ...] = ()  # the screens that are no limits
-    further_benchmarks: tuple[str, ...] = ()  # their labels in the market
+    further_benchmarks: tuple[FurtherBenchmark, ...] = ()
 
     @cached_property
     def limits(self) -> Limits:
@@ -53,7 +56,11 @@ class Mandate:
         """Equal for two mandates of one market only if they give the same conditions."""
         return repr(self.constraints), self.by_window
 
-    def also(self, parts: tuple[TunedLimit | TunedCriterion, ...]) -> "Mandate":
+    def of(self, spec: StrategySpec) -> "Mandate":
+        """With what a strategy adds: its `also`, and its criterion against further benchmarks."""
+        parts = spec.also
+        if self.further_benchmarks and isinstance(spec.strategy, TunedCriterion):
+            parts += (AgainstEach(spec.strategy, self.further_benchmarks),)
         return replace(self, by_window=(*self.by_window, *parts)) if parts else self
 
     @property
@@ -121,7 +128,10 @@ def mandate_of(constraints: Constraints, market: Market) -> Mandate:
     if lasting and not _can_hold(lasting, widest):
         raise InputError(_explain(_irreducible(lasting, widest), widest))
     rules = (*financing, *counts, *ranges)
-    return Mandate(constraints, len(market.asset_names), rules, tuple(by_window))
+    further = tuple(further_benchmarks(constraints, market))
+    return Mandate(
+        constraints, len(market.asset_names), rules, tuple(by_window), further_benchmarks=further
+    )
 
 
 def _require_sensible(constraints: Constraints, rules: list[Range], widest: Limits) -> None:

@@ -182,12 +182,21 @@ class Market:
             (f'the benchmark "{self.benchmark_name}"', self.benchmark),
             (f'the risk-free rate "{self.risk_free_name}"', self.risk_free),
             ("the column of probabilities", self.probabilities),
+            *((f"the further {key[1:-1]}", y) for key, y in self.further_benchmarks.items()),
         ):
             if series is not None and len(gaps := np.flatnonzero(np.isnan(series[rows]))):
                 remedy = "Give each row its probability."
                 if series is not self.probabilities:
                     longest = int(gap_lengths(np.isnan(series))[rows].max())
                     remedy = f"{allow_gaps()}: the longest lasts {counted(longest, 'period')}."
+                    present = np.flatnonzero(~np.isnan(series))
+                    if (
+                        self.dates is not None
+                        and len(present)
+                        and (rows.start < present[0] or present[-1] < rows.stop - 1)
+                    ):
+                        first, last = self.dates[present[[0, -1]]]
+                        remedy = f"It runs from {first} to {last}. Keep every window within that."
                 raise InputError(
                     f"{self.source}: {role} has {counted(len(gaps), 'gap')}, the first "
                     f"{self.describe_row(rows.start + gaps[0])}. {remedy}"

@@ -18,8 +18,16 @@ from sdbt.data.vendors.registry import is_market_index
 from sdbt.errors import InputError, suggest
 from sdbt.market.clock import Clock, known_members
 from sdbt.market.market import Market
-from sdbt.market.missing import MissingReturns, Reason, bridged, find_missing, mark_absences
+from sdbt.market.missing import (
+    MissingReturns,
+    Reason,
+    bridged,
+    find_missing,
+    gaps_as_zero,
+    mark_absences,
+)
 from sdbt.spelling import option
+from sdbt.strategies.further import FurtherBenchmark
 from sdbt.text import comma_separated
 
 EQUAL_WEIGHTS = "equal"
@@ -49,13 +57,17 @@ def market_of(
     settings: BacktestSettings,
     spells: MembershipSpells | None = None,
     held: Iterable[str] = (),
+    further: Iterable[str] = (),
 ) -> Market:
-    """Build the market from a panel. `held` adds columns that are held, but are no assets."""
+    """Build the market from a panel. `held` adds columns that are held, but are no assets.
+
+    `further` are the columns of further benchmarks.
+    """
     frame, max_missing = panel.frame, settings.max_missing
     rate = panel.column(data.risk_free) if data.risk_free else None
     probabilities = data.probabilities and panel.column(data.probabilities)
     mix = benchmark_mix(panel, data.benchmark)
-    if not (names := asset_columns(panel, data, mix)):
+    if not (names := asset_columns(panel, data, mix, further)):
         raise InputError(f"{panel.source} has no column left to invest in. Add assets' returns.")
     dates = frame.index.to_numpy().astype("datetime64[D]") if panel.dated else None
     limits = FrozenLimits.of(panel.frequency) if panel.dated and not settings.allow_frozen else None
@@ -70,7 +82,7 @@ def market_of(
     if mix:
         benchmark, quoted = _mix_returns(panel, mix, risk_free, max_missing)
     else:
-        quoted = _equal_weights(assets, missing, members, max_missing)
+        quoted = _equal_weights(assets, missing.reasons, members, max_missing)
         benchmark = bridged(quoted, max_missing)
 
     others = {name: _total_returns(panel, name, risk_free) for name in held if name not in names}
@@ -99,6 +111,26 @@ def market_of(
     )
     _require_no_negative_probability(market, probabilities)
     return market
+
+
+def further_returns(
+    benchmark: FurtherBenchmark, market: Market, panel: Panel, rows: slice
+) -> FloatArray:
+    """A further benchmark's total returns. `rows` are the market's, in the panel."""
+    name = benchmark.column
+    if name is None or (name == EQUAL_WEIGHTS and name not in panel.frame):
+        among = list(benchmark.members or range(len(market.asset_names)))
+        members = None if market.members is None else market.members[:, among]
+        assets, reasons = market.assets[:, among], market.missing.reasons[:, among]
+        # Where no asset has a return, each counts as 0 in a window, and so does their mix.
+        return gaps_as_zero(_equal_weights(assets, reasons, members, market.max_missing))
+    try:
+        column = panel.column(name)
+    except InputError as error:
+        raise InputError(f"{benchmark.words} needs a column of that name: {error}") from None
+    risk_free = np.zeros(len(panel.frame))
+    risk_free[rows] = market.risk_free
+    return bridged(_total_returns(panel, column, risk_free), market.max_missing)[rows]
 
 
 def _drop_moves_across_absences(
@@ -136,14 +168,16 @@ def _require_no_negative_probability(market: Market, column: str | None) -> None
         )
 
 
-def asset_columns(panel: Panel, data: DataSettings, benchmark: dict[str, float]) -> list[str]:
+def asset_columns(
+    panel: Panel, data: DataSettings, benchmark: dict[str, float], further: Iterable[str] = ()
+) -> list[str]:
     """The assets: those listed, or else all columns with no other role. A mix's parts count."""
     if data.assets:
         return list(dict.fromkeys(map(panel.column, data.assets)))
     taken = [
         panel.column(name) for name in (data.risk_free, data.probabilities, data.state) if name
     ]
-    taken += [*panel.factors, *panel.levels, *(benchmark if len(benchmark) == 1 else ())]
+    taken += [*panel.factors, *panel.levels, *further, *(benchmark if len(benchmark) == 1 else ())]
     if excess_market_column(panel.frame):
         taken.append(MARKET)  # it comes with the factors
     rest = [name for name in panel.frame if name not in taken]
@@ -167,13 +201,13 @@ def benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> dic
 
 
 def _equal_weights(
-    assets: FloatArray, missing: MissingReturns, members: BoolArray | None, max_missing: int
+    assets: FloatArray, reasons: np.ndarray, members: BoolArray | None, max_missing: int
 ) -> FloatArray:
     """The mean return of the members, as known before each period. NaN if none has a return.
 
     An asset keeps its share, at a return of 0, until it has missed more than `max_missing`.
     """
-    priced = missing.reasons == Reason.NONE
+    priced = reasons == Reason.NONE
     rows = np.arange(len(assets), dtype=np.int32)[:, None]
     last_priced = np.maximum.accumulate(np.where(priced, rows, -max_missing - 2))
     held = priced | (rows - last_priced <= max_missing + 1)
@@ -181,7 +215,7 @@ def _equal_weights(
         members = members | ~members.any(axis=1, keepdims=True)  # before there are any, all are
         known = known_members(members)
         # The return that ends a halt is the benchmark's if it held the asset when that began.
-        before, asset = np.nonzero((missing.reasons[:-1] == Reason.HALTED) & priced[1:])
+        before, asset = np.nonzero((reasons[:-1] == Reason.HALTED) & priced[1:])
         known[before + 1, asset] = members[last_priced[before, asset], asset]
         held &= known
     earning = held & ~np.isnan(assets)

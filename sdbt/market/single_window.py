@@ -161,7 +161,8 @@ def window_of(
 ) -> SingleWindow:
     """Build the problem of the given rows, with notices of the assets that were left out."""
     rows, scenario_settings = window_rows.rows, ScenarioSettings.of(settings, spec)
-    mandate = mandate_of(settings.constraints, market).also(spec.also if spec else ())
+    mandate = mandate_of(settings.constraints, market)
+    mandate = mandate.of(spec) if spec else mandate
     require_signals(market, window_rows, scenario_settings, mandate)
     if mandate.is_out_of_reach(mandate.eligible(market, window_rows)):
         raise InputError(f"{market.source}: {why_not_investable(market, window_rows, mandate)}")

@@ -94,7 +94,7 @@ def make_window(
     cash: FloatArray = (market.risk_free[rows] - rate)[possible]
     further = {
         label: (market.further_benchmarks[label][rows] - rate)[possible]
-        for label in mandate.further_benchmarks
+        for label in (each.label for each in mandate.further_benchmarks)
     }
     known = KnownWindow(
         market, window_rows, eligible, possible, assets, benchmark, cash, p, further, held

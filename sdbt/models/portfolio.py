@@ -42,6 +42,20 @@ class PyomoPart(ABC):
         return False
 
 
+class WithLeastMean(PyomoPart):
+    """A part that `needs_benchmark_mean`, where its problem's benchmark is not the programme's."""
+
+    def __init__(self, part: PyomoPart, problem: Problem) -> None:
+        self.part, self.problem, self.needs_ipopt = part, problem, part.needs_ipopt
+
+    def add_to(self, block: pyo.Block, weights: list[Any]) -> None:
+        self.part.add_to(block, weights)
+        _add_least_mean(block, self.problem)
+
+    def refine(self, block: pyo.Block, x: FloatArray) -> bool:
+        return self.part.refine(block, x)
+
+
 class PyomoObjective(PyomoPart):
     def start_from(self, x: FloatArray) -> None:
         """Choose the first rows afresh, for an optimum whose returns are close to `x`."""
@@ -182,11 +196,15 @@ def require_growth(size_before: int, size_after: int) -> bool:
 def _require_mean(model: Model, problem: Problem, objective: PyomoObjective) -> None:
     """Require the benchmark's mean or more. If the mean is maximised, no row is needed."""
     comes_free = isinstance(objective, PyomoMean) and not problem.trade_penalty
-    can_fall_short = problem.means.min() < problem.target.mean or problem.limits.lower.min() < 0
-    if can_fall_short and not comes_free:
+    if not comes_free:
+        _add_least_mean(model, problem)
+
+
+def _add_least_mean(block: pyo.Block, problem: Problem) -> None:
+    if problem.means.min() < problem.target.mean or problem.limits.lower.min() < 0:
         # The slack leaves IPOPT an interior where only the benchmark's own mean can be reached.
-        floor = problem.target.mean - 1e-9
-        model.least_mean = pyo.Constraint(expr=linear(problem.means, model.w.values()) >= floor)
+        floor, weights = problem.target.mean - 1e-9, block.model().w.values()
+        block.least_mean = pyo.Constraint(expr=linear(problem.means, weights) >= floor)
 
 
 def _add_mandate(model: Model, problem: Problem) -> None:

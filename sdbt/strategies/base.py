@@ -77,7 +77,7 @@ class CheckedCondition(Condition, Tuned):
 class ConvexCondition(CheckedCondition):
     """A condition that is convex in the weights, so that cutting planes can state it."""
 
-    is_approximate: ClassVar[bool] = False  # its search for a cut may miss one
+    is_approximate = False  # its search for a cut may miss one
 
     @abstractmethod
     def separator(self, problem: Problem) -> Separator:

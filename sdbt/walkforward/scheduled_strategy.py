@@ -64,7 +64,7 @@ class ScheduledStrategy:
 
     @cached_property
     def _all_conditions(self) -> Mandate:
-        return self.mandate.also(self.spec.also)
+        return self.mandate.of(self.spec)
 
     def window(
         self, rebalance: int, drifted: FloatArray | None = None, costs: FloatArray | None = None

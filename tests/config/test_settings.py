@@ -20,6 +20,7 @@ NEEDS = {
     "short_fee_bps": {"max_short": 0.3},
     "borrow_spread_bps": {"min_cash": -0.3},
     "max_group": {"groups": "groups.csv"},
+    "group_benchmarks": {"groups": "groups.csv"},
 }
 COMMON = ["--data=r.csv", "--risk-free=RF", "--strategy=snd:epsilon=1,name=s"]
 
@@ -32,6 +33,8 @@ def other_value(key):
         return next(choice for choice in get_args(kind) if choice != declared.default)
     if declared.metavar == "FILE":
         return f"{key}.csv"
+    if key == "also_dominate":
+        return ["equal"]
     if kind is int:
         return 6 if declared.default is None else declared.default + 1
     return {bool: not declared.default, float: 0.5, datetime.date: "2001-08-01"}[kind]
@@ -48,7 +51,8 @@ def files(sdbt_cli):
 def test_a_key_is_a_flag_and_a_keyword_with_the_same_result(key, sdbt_cli, files):
     value = other_value(key)
     Path("c.toml").write_text(f"[{TABLE_OF[key]}]\n{key} = {json.dumps(value)}\n")
-    flag = f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}")
+    text = ",".join(value) if isinstance(value, list) else value
+    flag = f"--{key.replace('_', '-')}" + ("" if value is True else f"={text}")
     needs = NEEDS.get(key, {})
     common = [*COMMON, "--jobs=1", *(f"{DECLARED[k].flag_name}={v}" for k, v in needs.items())]
     sdbt_cli("backtest", *common, "--config=c.toml", "--out=config")
