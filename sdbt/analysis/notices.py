@@ -1,6 +1,9 @@
 """Sentences that qualify a run's results: failed solves, ruin, missing data and broken limits."""
 
+from collections import Counter
 from collections.abc import Iterable
+
+import pandas as pd
 
 from sdbt.analysis.periods import during, holes_before, is_dated, partial_years, ruin_dates
 from sdbt.analysis.results import Results, changed_figures, merged_runs, unstored_figures
@@ -170,7 +173,8 @@ def caveats(run: Results) -> list[str]:
 
 
 def _own_caveats(ledger: Ledger) -> list[str]:
-    return [*ledger.metadata.data.caveats, *_fallback_notices(ledger), *_mandate_breaches(ledger)]
+    notices = [*_fallback_notices(ledger), *_infeasible_windows(ledger), *_mandate_breaches(ledger)]
+    return [*ledger.metadata.data.caveats, *notices]
 
 
 def _missing_years(ledger: Ledger) -> list[str]:
@@ -224,6 +228,37 @@ def _fallback_notices(ledger: Ledger) -> list[str]:
             "next price if it was halted, and otherwise its last."
         )
     return sentences
+
+
+def _infeasible_windows(ledger: Ledger) -> list[str]:
+    """Their causes, and what came of holding the nearest portfolio or the benchmark in them."""
+    solves, sentences = ledger.solves, []
+    if causes := _most_common(solves["conflict"].str.replace("\n", " with ")):
+        sentences.append(f"Infeasible solves by cause, as rules that cannot hold: {causes}.")
+    if len(constants := solves["constant"].dropna()):
+        sentences.append(
+            f"In {counted(len(constants), 'infeasible solve')} the nearest portfolio was held, "
+            f"which lacked at most {constants.max():.3%} a period. Those periods never count as "
+            "dominance."
+        )
+    if rules := _most_common(solves["fallback_breaks"].str.split("\n").explode()):
+        sentences.append(f"Holding the benchmark broke these rules: {rules}.")
+    is_unsolved = (solves["status"] == "infeasible") & solves["mean"].isna()
+    asked = ledger.metadata.settings.backtest.when_unsolved == "nearest"
+    if (is_unsolved & (solves["conflict"] != "")).any() and has_mandate(ledger) and not asked:
+        sentences.append(
+            "The fallback is not bound by the mandate. For a convex criterion, "
+            'when_unsolved = "nearest" keeps to it wherever that is possible.'
+        )
+    return sentences
+
+
+def _most_common(texts: pd.Series) -> str:
+    """The commonest texts that are not empty, each with its count."""
+    counts = Counter(filter(None, texts))
+    named = [f"{text} ({count:,})" for text, count in counts.most_common(_MOST_NAMED)]
+    rest = sum(count for _, count in counts.most_common()[_MOST_NAMED:])
+    return "; ".join([*named, f"others ({rest:,})"] if rest else named)
 
 
 def _mandate_breaches(ledger: Ledger) -> list[str]:

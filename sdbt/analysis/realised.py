@@ -6,7 +6,7 @@ that would have to be added to them for dominance. So an SND of 0 is dominance. 
 that amount is averaged over the scenarios: 1 for the mean, 2 for the root mean square.
 
 A period that a strategy spent in the benchmark, or after losing everything, has no SND and never
-counts as dominance.
+counts as dominance. Nor does one spent in a nearest portfolio, which was not chosen as dominating.
 """
 
 from collections.abc import Callable, Iterable
@@ -53,7 +53,7 @@ def yardstick(run: Results, realised: RealisedSnd) -> pd.DataFrame:
     """
     solves, periods = _rebalances(run), _period_counts(run)
     in_benchmark = _in_benchmark(run, solves)
-    ceilings = solves["ssd_ceiling"] * ~in_benchmark
+    ceilings = solves["ssd_ceiling"] * _is_counted(run, solves)
     (gains,) = _by_holding_period(run, run.gross.columns, _mean_gains)
     dominated = (realised[1] <= _ROUNDING).sum()
     columns = {
@@ -114,6 +114,10 @@ def _period_counts(run: Results) -> pd.Series:
     return _rebalances(run)["strategy"].value_counts().reindex(run.gross.columns)
 
 
+def _is_counted(run: Results, solves: pd.DataFrame) -> pd.Series:
+    return ~_in_benchmark(run, solves) & solves["constant"].isna()
+
+
 def _in_benchmark(run: Results, solves: pd.DataFrame) -> pd.Series:
     """For each row of `solves`, whether the strategy then held nothing but the benchmark."""
     weights, keys = run.weights, ["date", "strategy"]
@@ -129,7 +133,7 @@ def _by_holding_period(run: Results, names: Iterable[str], measure: _Measure) ->
     date, as in a report on several runs.
     """
     solves = _rebalances(run)
-    solves = solves.assign(is_counted=~_in_benchmark(run, solves))
+    solves = solves.assign(is_counted=_is_counted(run, solves))
     is_counted = solves.pivot(index="date", columns="strategy", values="is_counted")[list(names)]
     # Strategies that rebalance on the same dates are measured together, which is much quicker.
     by_calendar: dict[tuple[bool, ...], list[str]] = {}

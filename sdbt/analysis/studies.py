@@ -183,6 +183,7 @@ def solver_record(ledger: Ledger) -> pd.DataFrame:
     solves = optimised_solves(ledger)
     solves = solves.assign(
         gap=(solves["bound"] - solves["objective"]) / solves["bound"].abs(),
+        violation=solves["violation"].where(solves["constant"].isna()),
         **{status: solves["status"] == status for status in STATUSES},
     )
     return solves.groupby("strategy", sort=False).agg(

@@ -153,11 +153,8 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
             say(f"  Its figures are on scenarios from {generator.kind}, not on the real rows.")
         if solution.window != facts:
             say(f"  {_own_window(inputs.windows[solution.strategy], solution)}", wrap=True)
-        if (
-            solution.status == "infeasible"
-            and inputs.windows[solution.strategy].problem.limits.turnover
-        ):
-            say("  That is under max_turnover, which may be too low to reach the mandate.")
+        for sentence in solution.why_infeasible():
+            say(f"  {sentence}", wrap=True)
         if inputs.held:
             _show_trades(inputs, solution)
         else:
@@ -186,7 +183,7 @@ def _verdict(solution: "Solution") -> str:
     }[solution.status]
     if solution.nearest_miss is not None:
         verdict += f"; the nearest miss has a violation of {solution.nearest_miss:.1e}"
-    if solution.objective != solution.mean:
+    if solution.objective not in (None, solution.mean):
         verdict += f"; its objective is {number(solution.objective, '.6g')}"
     if solution.note and not solution.fell_back and solution.status != "failed":
         verdict += f" ({solution.note})"

@@ -162,6 +162,11 @@ class TradeSettings(WindowSettings):
         label="Yearly spread on borrowing",
         unit="bps",
     )
+    when_unsolved: Literal["benchmark", "keep", "nearest"] = setting(
+        "benchmark",
+        "With no portfolio: the benchmark, the holdings or the nearest.",
+        label="Held in a window with no portfolio",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,11 +189,6 @@ class BacktestSettings(TradeSettings):
         label="Weights between rebalances",
     )
     lag: Count = setting(0, "Periods between the window's end and the trade.", unit="period")
-    when_unsolved: Literal["benchmark", "keep"] = setting(
-        "benchmark",
-        "With no portfolio, hold the benchmark or keep the holdings.",
-        label="Held in a window with no portfolio",
-    )
 
     def __post_init__(self) -> None:
         if self.phase >= self.interval:

@@ -1,5 +1,6 @@
 """A strategy as a user states it: its criterion or rule, its other parts, and its options."""
 
+import time
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
@@ -10,12 +11,15 @@ from msgspec import Meta
 from sdbt.config.convert import as_builtins
 from sdbt.config.named_file import File
 from sdbt.config.schema import Cap, HalfLife, Months, Penalty, Periods, Settings, Share, Turnover
+from sdbt.errors import InputError
 from sdbt.kinds import Tuned, options_of, register
 from sdbt.problem.problem import Problem
 from sdbt.problem.scenarios import Implied
 from sdbt.solvers import DEFAULT_TIME_LIMIT, Engine
 from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.strategies.base import Allowance, ObjectiveClass, Strategy, TunedCriterion, TunedLimit
+from sdbt.strategies.conflicts import with_conflict
+from sdbt.strategies.nearest import nearest
 from sdbt.strategies.objectives import MEAN, TunedObjective
 from sdbt.strategies.users import UsersScenarios
 from sdbt.strategies.verified import Answer, solve_verified
@@ -260,9 +264,12 @@ class StrategySpec:
         *,
         fall_back: bool = True,
         warm_start: WarmStart | None = None,
+        name_conflict: bool = False,
+        or_nearest: bool = False,
     ) -> Answer:
+        """The verified answer. The last two options bear only on an infeasible problem."""
         assert not isinstance(self.strategy, Own)
-        return solve_verified(
+        answer = solve_verified(
             self.strategy,
             problem,
             engine,
@@ -271,10 +278,31 @@ class StrategySpec:
             fall_back=fall_back,
             warm_start=warm_start,
         )
+        criterion = self.strategy
+        if answer.status != "infeasible" or not problem.assets.shape[1]:
+            return answer
+        assert isinstance(criterion, TunedCriterion)
+        started = time.perf_counter() - answer.seconds
+        if name_conflict:
+            answer = with_conflict(answer, criterion, problem, time_limit)
+        if or_nearest:
+            answer = nearest(
+                answer, criterion, self.objective, problem, engine, time_limit, fall_back=fall_back
+            )
+        return replace(answer, seconds=time.perf_counter() - started)
 
 
 def require_solvers(specs: Iterable[StrategySpec], settings: Settings) -> None:
     """Refuse a named solver that is missing, or cannot take these strategies' programmes."""
+    specs = list(specs)
+    if settings.backtest.when_unsolved == "nearest":
+        for criterion in (spec.strategy for spec in specs):
+            if isinstance(criterion, TunedCriterion) and not criterion.is_convex:
+                raise InputError(
+                    f'when_unsolved = "nearest" cannot serve {criterion.kind}: there is no nearest '
+                    'portfolio at first order, or for a criterion in Pyomo. Use "benchmark" or '
+                    '"keep", or run that strategy apart.'
+                )
     settings.solver.require(beyond_quadratic=any(s.is_beyond_quadratic(settings) for s in specs))
 
 

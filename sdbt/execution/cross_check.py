@@ -55,8 +55,17 @@ class CrossCheck:
         engine: Engine = "cuts" if first.engine == "pyomo" else "pyomo"
         solver = study.settings.solver
         with solver.in_use() as calls:
-            second = strategy.spec.solve(problem, engine, solver.time_limit, fall_back=False)
-        if (difference := _disagreement(first, second)) is not None:
+            second = strategy.spec.solve(
+                problem,
+                engine,
+                solver.time_limit,
+                fall_back=False,
+                or_nearest=strategy.settings.backtest.when_unsolved == "nearest",
+            )
+        difference = _disagreement(first, second)
+        if first.constant is not None and second.constant is not None:
+            difference = abs(first.constant - second.constant) / problem.scale
+        elif difference is not None:
             objective = strategy.spec.objective.prepared(problem.window)
             difference = float(difference / gap_unit(objective, problem)) if difference else 0.0
         comparison = EngineComparison(
@@ -106,6 +115,8 @@ def _disagreement(first: Solve, second: Answer) -> float | None:
     """How far one engine's objective passes the other's bound. None if the statuses clash."""
     statuses = {first.status, second.status}
     has_portfolio = first.objective is not None or second.objective is not None
+    if (first.constant is None) != (second.constant is None):
+        return None
     if "failed" in statuses or ("infeasible" in statuses and has_portfolio):
         return None
     if first.objective is not None and second.objective is not None and statuses == {"optimal"}:

@@ -100,7 +100,7 @@ def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
                 window = windows[identity]
             else:
                 window = windows[identity] = strategy.window(rebalance)
-            solves.append(_solve(strategy, key, window, warm_start))
+            solves.append(_solve(strategy, key, window, warm_start, key[1] < len(study.reported)))
             if drifted is not None:
                 drifted = carried_forward(strategy, solves[-1], drifted)
         if time.monotonic() > stop:
@@ -130,11 +130,17 @@ def _solve(
     key: SolveKey,
     window: FormationWindow,
     warm_start: WarmStart | None,
+    is_reported: bool,
 ) -> Solve:
     solver, problem = strategy.settings.solver, window.problem
     with solver.in_use() as calls:
         answer = strategy.spec.solve(
-            problem, solver.engine, solver.time_limit, warm_start=warm_start
+            problem,
+            solver.engine,
+            solver.time_limit,
+            warm_start=warm_start,
+            name_conflict=is_reported,
+            or_nearest=strategy.settings.backtest.when_unsolved == "nearest",
         )
     figures: dict[str, Any] = vars(answer) | {
         "effective_scenarios": effective_scenarios(problem.probabilities),

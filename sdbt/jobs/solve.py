@@ -1,13 +1,14 @@
 """One window, solved for one or more strategies."""
 
 import datetime
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from sdbt import display
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
+from sdbt.config.schema import Constraints
 from sdbt.config.strategies import StrategySettings, StrategySpec, require_solvers, sweeps
 from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
@@ -21,6 +22,7 @@ from sdbt.jobs.orders import (
     orders_for,
     price_notices,
 )
+from sdbt.jobs.remedies import Remedy, remedies_for
 from sdbt.jobs.trades import (
     CurrentHoldings,
     HoldingsRequest,
@@ -39,10 +41,12 @@ from sdbt.market.loading import asset_costs
 from sdbt.market.market import CASH_AS_ASSET
 from sdbt.market.single_window import SingleWindow, backtest_rows, open_market_for_window, window_of
 from sdbt.market.window import ScenarioSettings
+from sdbt.problem.problem import Problem
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.solvers.outcome import Status
 from sdbt.spelling import option
+from sdbt.strategies.base import TunedCriterion
 from sdbt.strategies.verified import Answer
 from sdbt.walkforward.holdings import CASH, position_in, scenario_returns, trading_from
 from sdbt.walkforward.named_weights import weights_by_name
@@ -79,6 +83,26 @@ class Solution:
     cash: float | None = None  # as a share of net wealth; negative for a loan
     orders: Orders | None = None  # where the holdings are in money
     nearest_miss: float | None = None  # the least violation, where a search found no portfolio
+    # Where it is infeasible:
+    conflict: tuple[str, ...] = ()  # rules that cannot hold together, with none to spare
+    remedies: tuple[Remedy, ...] = ()
+    constant: float | None = None  # what the nearest portfolio lacks in every scenario
+
+    def why_infeasible(self) -> list[str]:
+        """Sentences on the conflict, its remedies, and any nearest portfolio."""
+        sentences = [remedy.sentence() for remedy in self.remedies]
+        if len(self.conflict) > 1:
+            sentences.insert(0, f"These cannot hold together: {'; '.join(self.conflict)}.")
+        elif self.conflict:
+            sentences.insert(0, f"Even with no other rule, {self.conflict[0]} cannot hold.")
+        if self.constant:
+            sentences.append(
+                "The nearest portfolio does not dominate: it would with "
+                f"{100 * self.constant:.3g}% more in every scenario."
+            )
+        elif self.constant is not None:
+            sentences.append("The nearest portfolio meets every rule but max_turnover.")
+        return sentences
 
     def _repr_html_(self) -> str:
         facts = {
@@ -93,6 +117,7 @@ class Solution:
             "Turnover": display.percent(self.turnover),
             "Held portfolio meets it": self.held_meets,
             "Note": self.note,
+            "Why": " ".join(self.why_infeasible()),
         }
         weights, trades = self.weights or {}, self.trades or {}
         columns = {"Weight": weights} | ({"Trade": trades} if trades else {})
@@ -124,6 +149,7 @@ class SolveInputs:
     own: dict[str, FloatArray | None]  # weights of user-supplied strategies, by strategy name
     held: CurrentHoldings | None
     notes: tuple[str, ...]
+    window_under: Callable[[StrategySpec, Constraints], SingleWindow]  # other constraints
     terms: OrderTerms | None = None  # where the holdings are in money
 
 
@@ -153,8 +179,9 @@ def prepare_solve(
         held = current_holdings(file, market)
         terms = order_terms(holdings, file, held, loaded, costs)
 
-    def window_for(spec: StrategySpec | None) -> SingleWindow:
+    def window_for(spec: StrategySpec | None, rules: Constraints | None = None) -> SingleWindow:
         own = spec.overrides.over(settings) if spec else settings
+        own = replace(own, constraints=rules) if rules else own
         window_rows = backtest_rows(market, start, end, config, own.backtest)
         single = window_of(
             market, window_rows, own, spec=spec, held=held.position if held else None
@@ -198,7 +225,9 @@ def prepare_solve(
             if fault := data_fault(held.position, market, single.window):
                 notes.append(f"No verdict on the present portfolio: {fault}.")
             notes += forced_sale_notices(held.position, market, single.window)
-    return SolveInputs(config, base, windows, own, held, tuple(dict.fromkeys(notes)), terms)
+    return SolveInputs(
+        config, base, windows, own, held, tuple(dict.fromkeys(notes)), window_for, terms
+    )
 
 
 def solve_window(inputs: SolveInputs) -> list[Solution]:
@@ -212,13 +241,31 @@ def solve_window(inputs: SolveInputs) -> list[Solution]:
 
 def order_notices(inputs: SolveInputs, solutions: list[Solution]) -> list[str]:
     """Where the prices of these solutions' orders came from, and which orders are lacking."""
+    notices = [
+        f"{each.strategy}: the trades lead to the nearest portfolio, which does not dominate."
+        for each in solutions
+        if each.constant and inputs.held
+    ]
     if not inputs.terms:
-        return []
+        return notices
     orders = {solution.strategy: solution.orders for solution in solutions if solution.orders}
-    notices = list(price_notices(list(orders.values()), inputs.terms, inputs.base.market))
+    notices += price_notices(list(orders.values()), inputs.terms, inputs.base.market)
     for strategy, each in orders.items():
         notices += omission_notices(strategy, each)
     return notices
+
+
+def _remedies(
+    conflict: tuple[str, ...], spec: StrategySpec, inputs: SolveInputs
+) -> tuple[Remedy, ...]:
+    def problem_under(rules: Constraints) -> Problem:
+        return inputs.window_under(spec, rules).problem
+
+    assert isinstance(spec.strategy, TunedCriterion)
+    own = spec.overrides.over(inputs.config.settings)
+    with own.solver.in_use():
+        limit = own.solver.time_limit
+        return tuple(remedies_for(conflict, spec.strategy, own.constraints, problem_under, limit))
 
 
 def _solution(
@@ -231,7 +278,14 @@ def _solution(
         answer = Answer("infeasible" if position is None else "optimal", "rule")
     else:
         with solver.in_use():
-            answer = spec.solve(problem, solver.engine, solver.time_limit, warm_start=warm_start)
+            answer = spec.solve(
+                problem,
+                solver.engine,
+                solver.time_limit,
+                warm_start=warm_start,
+                name_conflict=True,
+                or_nearest=inputs.config.settings.backtest.when_unsolved == "nearest",
+            )
         position = None
         if answer.weights is not None:
             position = position_in(window, answer.weights, market)
@@ -250,6 +304,8 @@ def _solution(
             if not spec.is_own:
                 require_no_late_price(held.position, market, window)
             fields["orders"] = orders_for(position, held, inputs.terms, spec, rules, market, window)
+    if answer.conflict:
+        fields["remedies"] = _remedies(answer.conflict, spec, inputs)
     if window.implied_failed:
         fields["note"] = "; ".join(filter(None, [answer.note, _NO_IMPLIED]))
     if inputs.held:

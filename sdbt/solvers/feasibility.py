@@ -1,5 +1,8 @@
 """Whether any portfolio meets a mandate's limits on weights, whatever the returns."""
 
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
 import highspy
 import numpy as np
 
@@ -8,6 +11,23 @@ from sdbt.problem.limits import Limits
 from sdbt.solvers.highs import LinearProgramme
 
 _SECONDS = 2.0
+Rule = TypeVar("Rule")
+
+
+def irreducible(rules: Sequence[Rule], collide: Callable[[tuple[Rule, ...]], bool]) -> list[Rule]:
+    """Of rules that collide, some that still do, and would not if any one of them were dropped.
+
+    Half are dropped at a time, so a few among many are found in few trials.
+    """
+    kept, suspects = tuple(rules), [rules]
+    while suspects:
+        part = suspects.pop()
+        others = tuple(rule for rule in kept if rule not in part)
+        if others and collide(others):
+            kept = others
+        elif len(part) > 1:
+            suspects += [part[len(part) // 2 :], part[: len(part) // 2]]
+    return list(kept)
 
 
 def can_be_met(limits: Limits) -> bool:

@@ -169,7 +169,9 @@ def migrated(ledger: Ledger) -> Ledger:
         "implied_failed": False,
         "forced_turnover": 0.0,
         "stale_trades": 0,
-        **dict.fromkeys((*EXPOSURE_COLUMNS, "ssd_ceiling"), float("nan")),
+        "conflict": "",
+        "fallback_breaks": "",
+        **dict.fromkeys((*EXPOSURE_COLUMNS, "ssd_ceiling", "constant"), float("nan")),
     }
     differences = (check["difference"] or 0.0 for check in ledger.manifest.get("cross_check", ()))
     added_keys = {"robustness": None, "largest_difference": max(differences, default=None)}

@@ -56,6 +56,8 @@ class Answer:
     note: str = ""  # why an engine's attempt was rejected
     objective: float | None = None  # less any penalty on trades; a forecast's is in its own units
     nearest_miss: float | None = None  # the least violation, where a search found no portfolio
+    conflict: tuple[str, ...] = ()  # where it is infeasible: rules that cannot hold together
+    constant: float | None = None  # what the nearest portfolio lacks in every scenario
 
 
 def solve_verified(

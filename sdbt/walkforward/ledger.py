@@ -140,6 +140,7 @@ def _figures_on(
     if limits.is_financed:  # what is not eligible would pass for cash
         breach = np.maximum(breach, np.abs(np.delete(weights, window.eligible, axis=1)).sum(axis=1))
         bound |= positions[:, BENCHMARK] == 0
+    fallback: dict[str, float] = {}
     return {
         "scenarios": len(window.problem.benchmark),
         "eligible": len(window.eligible),
@@ -159,6 +160,9 @@ def _figures_on(
             window.problem,
             periods=step.holding.stop - step.holding.start,
             seed=strategy.settings.inference.seed,
+        ),
+        "fallback_breaks": np.where(positions[:, BENCHMARK] > 0, "\n".join(fallback), "").astype(
+            object
         ),
         "other_breach": _other_breaches(window.problem, weights[:, window.eligible], x.T),
     }
@@ -215,6 +219,7 @@ def _solves_table(
     ordered = list(chain(*solves))
     columns = {"date": dates.repeat(len(study.names)), "strategy": study.names * len(dates)}
     columns |= {name: [getattr(solve, name) for solve in ordered] for name in _ANSWER_COLUMNS}
+    columns["conflict"] = ["\n".join(solve.conflict) for solve in ordered]
     columns |= {name: np.concatenate([row[name] for row in figures]) for name in figures[0]}
     if choices:
         columns["chosen"] = [
@@ -223,7 +228,7 @@ def _solves_table(
             for name in study.names
         ]
     numbers = ("mean", "bound", "violation", "objective", "effective_scenarios", "nearest_miss")
-    return pd.DataFrame(columns).astype(dict.fromkeys(numbers, float))
+    return pd.DataFrame(columns).astype(dict.fromkeys((*numbers, "constant"), float))
 
 
 def _in_sample_figures(

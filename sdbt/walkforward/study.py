@@ -42,6 +42,8 @@ class Solve(msgspec.Struct, frozen=True, array_like=True, tag=True):
     implied_failed: bool = False
     nearest_miss: float | None = None
     calls: tuple[Call, ...] = ()
+    conflict: tuple[str, ...] = ()
+    constant: float | None = None
 
     @property
     def key(self) -> SolveKey:
