@@ -271,14 +271,17 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
     forced = (solves["forced_turnover"] > 0) & (solves["turnover"] > cap + 2 * WEIGHT_TOLERANCE)
     if count := solves.loc[forced, "date"].nunique():
         sentences.append(
-            f"At {counted(count, 'rebalance')}, a holding that had left the universe or had no "
-            "current price was sold beyond the cap on turnover. For late prices, see max_missing."
+            f"At {counted(count, 'rebalance')}, a holding that had left the universe, was barred "
+            "or had no current price was sold beyond the cap on turnover. For late prices, see "
+            "max_missing."
         )
     counts = broken.groupby(solves["strategy"], sort=False).sum()
     traits = ledger.metadata.strategies
     choosers = [name for name in traits if traits[name].chooses]
     rules = [name for name in traits if not traits[name].optimised and name not in choosers]
-    if len(rules) > _MOST_NAMED and has_mandate(ledger):
+    counts = counts.drop([name for name in rules if not has_mandate(ledger, name)])
+    rules = [name for name in rules if name in counts]
+    if len(rules) > _MOST_NAMED:
         sentences.append(
             f"{len(rules)} strategies optimise nothing and cannot honour a mandate; "
             f"{(counts[rules] > 0).sum()} of them broke it. See limit_breach in solves.parquet."
@@ -287,9 +290,8 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
     for name, count in counts.items():
         rebalances = counted(int(count), "rebalance")
         if name in rules:
-            if has_mandate(ledger):
-                result = f"and broke it at {rebalances}" if count else "but happened to meet it"
-                sentences.append(f"{name} cannot honour a mandate, {result}.")
+            result = f"and broke it at {rebalances}" if count else "but happened to meet it"
+            sentences.append(f"{name} cannot honour a mandate, {result}.")
         elif count:
             copying = "by copying a candidate or switching to another"
             cause = copying if name in choosers else "for want of a portfolio"
@@ -297,7 +299,9 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
     return sentences
 
 
-def has_mandate(ledger: Ledger) -> bool:
+def has_mandate(ledger: Ledger, name: str | None = None) -> bool:
+    """Whether the strategy of that name is under a mandate, or by default the whole study."""
     # A floor of 0 and a cap of 1 limit nothing, and earlier releases stored those for none.
     unlimited = [Constraints(min_weight=a, max_weight=b) for a in (None, 0) for b in (None, 1)]
-    return ledger.metadata.settings.constraints not in unlimited
+    rules = ledger.metadata.mandates[name] if name else ledger.metadata.settings.constraints
+    return rules not in unlimited

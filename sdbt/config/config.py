@@ -13,7 +13,7 @@ import msgspec
 from sdbt.config.convert import as_builtins, convert
 from sdbt.config.named_file import named_files, with_path
 from sdbt.config.plugins import load_plugin, plugin_names
-from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, Settings
+from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, Constraints, Settings
 from sdbt.config.specs import parse_strategies
 from sdbt.config.strategies import StrategySpec, WeightsFile
 from sdbt.data.calendar import parse_day
@@ -48,17 +48,32 @@ class Config:
     def value(self, key: str) -> Any:
         return getattr(getattr(self.settings, TABLE_OF[key]), key)
 
+    def for_strategy(self, name: str) -> "Config":
+        """The config of that strategy alone, with its own settings in place of the study's."""
+        spec = self.strategies[name]
+        own = spec.overrides.constraints or {}
+        frames = {key: frame for key, frame in self.frames.items() if key not in own}
+        settings = spec.overrides.over(self.settings)
+        return replace(self, settings=settings, strategies={name: spec}, frames=frames)
+
+    @property
+    def mandates(self) -> list[Constraints]:
+        """The study's constraints, and then each strategy's."""
+        own = (spec.overrides.over(self.settings) for spec in self.strategies.values())
+        return [settings.constraints for settings in (self.settings, *own)]
+
     def require_coherent(self) -> None:
         """Refuses a setting or strategy that lacks another. Flags may supply it, so call last."""
-        if fault := self._idle_setting():
+        if fault := self._idle_setting() or self._idle_fee():
             raise InputError(fault)
         for name, spec in self.strategies.items():
-            if fault := self._further_fault(spec) or self._fault_of(spec):
+            own = self.for_strategy(name)
+            if fault := own._idle_setting() or own._further_fault(spec) or own._fault_of(spec):
                 raise InputError(f'strategy "{name}": {fault}')
 
     def _idle_setting(self) -> str | None:
         """Why a setting could have no effect, with the remedy."""
-        rules, backtest = self.settings.constraints, self.settings.backtest
+        rules = self.settings.constraints
         if not self.has("groups"):
             remedy = 'Name a file of "asset" and "group" with groups in [constraints]'
             if rules.max_group is not None:
@@ -67,15 +82,20 @@ class Config:
                 return f'group "{group.name}" has no assets. {remedy}, or list them with assets.'
         if self.has("forecast_span") and not self.has("forecasts"):
             return "forecast_span has no forecasts. Name their file with forecasts in [data]."
-        if backtest.short_fee_bps and not rules.max_short:
+        return None
+
+    def _idle_fee(self) -> str | None:
+        """The fees are the study's, and one strategy that could pay them is enough."""
+        backtest = self.settings.backtest
+        if backtest.short_fee_bps and not any(rules.max_short for rules in self.mandates):
             return "short_fee_bps has no short sales to charge. Set max_short, or remove the fee."
-        if backtest.borrow_spread_bps and rules.cash_range[0] >= 0:
+        if backtest.borrow_spread_bps and all(rules.cash_range[0] >= 0 for rules in self.mandates):
             return "borrow_spread_bps has no loan to charge. Set min_cash below 0, or remove it."
         return None
 
     def _further_fault(self, spec: StrategySpec) -> str | None:
         """Why a strategy cannot meet its criterion against further benchmarks."""
-        rules = spec.overrides.over(self.settings).constraints
+        rules = self.settings.constraints
         if not (spec.is_optimised and (key := rules.further_key)):
             return None
         if spec.needs_linear_limits or isinstance(spec.strategy, Free):
@@ -83,7 +103,7 @@ class Config:
                 f"{key} needs a convex criterion, and this {spec.strategy.kind} is none. "
                 "Remove that key, or use a criterion such as ssd or tsd."
             )
-        if rules.group_benchmarks and not (rules.groups or self.has("groups")):
+        if rules.group_benchmarks and not self.has("groups"):
             return "group_benchmarks has no groups. Name their file with groups in [constraints]."
         if rules.group_benchmarks and rules.max_short:
             return (
@@ -104,7 +124,7 @@ class Config:
         if spec.objective.uses_forecast and not self.has("forecasts"):
             return "it has no forecasts to maximise. Name their file with forecasts in [data]."
         is_scored = spec.objective.uses_forecast and self.value("forecast_span") == "score"
-        if is_scored and spec.overrides.over(self.settings).backtest.trade_penalty_bps:
+        if is_scored and self.settings.backtest.trade_penalty_bps:
             return (
                 "scores have no unit, so trade_penalty_bps cannot be weighed against them. "
                 "Use max_turnover instead, or forecast returns."
@@ -113,7 +133,7 @@ class Config:
             return "bandwidth needs a state to compare. Name its column with state in [data]."
         weighing = {
             "probabilities": self.settings.data.probabilities,
-            "half_life_months": spec.overrides.over(self.settings).backtest.half_life_months,
+            "half_life_months": self.settings.backtest.half_life_months,
             "implied": spec.scenarios.implied,
             "bandwidth": spec.scenarios.bandwidth,
         }
@@ -199,7 +219,11 @@ def with_files(config: Config, renamed: Callable[[str], str]) -> Config:
     for name, spec in strategies.items():
         if isinstance(spec.strategy, WeightsFile):
             file = with_path(spec.strategy.file, renamed)
-            strategies[name] = replace(spec, strategy=WeightsFile(file))
+            spec = replace(spec, strategy=WeightsFile(file))
+        if own := spec.overrides.constraints:
+            own = own | {key: with_path(own[key], renamed) for key in filter(own.get, FILE_KEYS)}
+            spec = replace(spec, overrides=replace(spec.overrides, constraints=own))
+        strategies[name] = spec
     return replace(config, settings=settings, strategies=strategies)
 
 

@@ -247,6 +247,9 @@ class PlainConstraints(WeightLimits):
         None, "Cap on the number of assets held, long or short."
     )
     min_position: Share = setting(0, "Least size of any position, long or short.", unit="%")
+    restricted: File | None = setting(
+        None, "Assets that may not be held, dated or not.", label="Restricted list", metavar="FILE"
+    )
     groups: File | None = setting(None, "Each asset's group, such as its sector.", metavar="FILE")
     max_group: Cap | None = setting(None, "Cap on the net weight of each of those.", unit="%")
     group_benchmarks: Literal["equal", "columns"] | None = setting(
@@ -275,6 +278,13 @@ class Constraints(PlainConstraints):
         """The first key that asks for dominance beyond that over the main benchmark."""
         keys = ("also_dominate", "group_benchmarks")
         return next((key for key in keys if getattr(self, key)), None)
+
+    @property
+    def uses_filed_groups(self) -> bool:
+        """Whether any rule speaks of the groups in the file."""
+        keys = ("max_group", "max_active_group", "group_benchmarks")
+        is_set = any(getattr(self, key, None) is not None for key in keys)
+        return is_set or any(not group.assets for group in self.group)
 
     @property
     def cash_range(self) -> tuple[float, float]:

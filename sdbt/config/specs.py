@@ -7,19 +7,24 @@ from dataclasses import is_dataclass
 from itertools import product
 from typing import Any
 
+import msgspec
+
 from sdbt.config.convert import convert
 from sdbt.config.named_file import named_files
+from sdbt.config.schema import FILE_KEYS
 from sdbt.config.strategies import (
     Choose,
     Code,
     CodeWithContext,
     CodeWithHoldings,
+    Column,
     Estimator,
     ScenarioOptions,
     StrategySettings,
     StrategySpec,
     WeightsFile,
     given,
+    own_constraints,
 )
 from sdbt.errors import InputError, suggest
 from sdbt.extend import Criterion
@@ -33,7 +38,8 @@ from sdbt.text import plain_number
 
 MOST_STRATEGIES = 500
 _RESERVED_NAMES = ("date", "year", "benchmark", "risk_free")  # columns of a run's tables
-_JOINED = ("among", "also")  # each takes several names as one value, so its list is no grid
+_JOINED = ("among", "also", "assets")  # each takes several names, so its list is no grid
+_MOST_IN_A_NAME = 5  # assets
 _USES: dict[Family, str] = {
     "strategy": "a strategy's own kind, which starts a SPEC, as in {}",
     "objective": "an objective, as in ssd:objective={}",
@@ -147,7 +153,7 @@ def _expand(table: Mapping[str, Any], place: str, room: int) -> Iterator[tuple[s
         raise InputError(f"{place}: kind is missing. {suggest('', registered('strategy'))}")
     options = dict(table)
     kind, name = _folded(options.pop("kind")), options.pop("name", None)
-    options = _with_dotted_keys(options, kind)
+    options = _with_constraints(_with_dotted_keys(options, kind), place)
     choices = {key: value if isinstance(value, list) else [value] for key, value in options.items()}
     for key in filter(options.get, _JOINED):
         choices[key] = [_names_in(options[key])]
@@ -185,6 +191,25 @@ def _with_dotted_keys(options: dict[str, Any], kind: str) -> dict[str, Any]:
         else:
             flat[key] = value
     return flat
+
+
+def _with_constraints(options: dict[str, Any], place: str) -> dict[str, Any]:
+    """With `constraints` as one checked table. A SPEC gives it as constraints.KEY=VALUE."""
+    options = dict(options)
+    table = options.pop("constraints", {})
+    if not isinstance(table, Mapping):
+        raise InputError(
+            f"{place}: constraints must be a table, as in constraints.max_short = 0.3."
+        )
+    table = dict(table)
+    for key in [key for key in options if key.startswith("constraints.")]:
+        value = options.pop(key)
+        table[key.removeprefix("constraints.")] = False if value == "false" else value
+    checked = msgspec.to_builtins(own_constraints(table, place))
+    table = {key: False if value is False else checked[key] for key, value in table.items()}
+    for key in filter(table.get, FILE_KEYS):
+        named_files(table[key], f"{place}: {key}")
+    return options | {"constraints": table} if table else options
 
 
 def _class_named(kind: Any, noun: str, place: str, *families: Family) -> Any:
@@ -290,7 +315,10 @@ def _require_fitting_parts(spec: StrategySpec, place: str) -> None:
     kind = spec.strategy.kind
     if isinstance(spec.strategy, WeightsFile):
         named_files(spec.strategy.file, f"{place}: file")
-    unused = [key for key in given(spec.scenarios) | given(spec.overrides) if "window" not in key]
+    if spec.overrides.assets and isinstance(spec.strategy, WeightsFile | Column | Choose):
+        raise InputError(f"{place}: {kind} does not pick among assets. Remove assets.")
+    for_any = ("window_months", "window_periods", "assets", "constraints")
+    unused = [key for key in given(spec.scenarios) | given(spec.overrides) if key not in for_any]
     unused += [key for key in ("also", "scenarios") if key in spec.table]
     if reason := refusal(spec.strategy, spec.objective):
         raise InputError(f"{place}: {reason}")
@@ -326,9 +354,15 @@ def _name(stem: str, options: dict[str, Any]) -> str:
     def spelled(value: Any) -> str:
         if isinstance(value, tuple):
             return "+".join(map(str, value))
-        if isinstance(value, dict):
-            return str(value.get("file"))
+        if isinstance(value, dict) and "file" in value:
+            return str(value["file"])
+        if isinstance(value, dict | list):
+            return "own"
         return plain_number(value) if isinstance(value, float) else str(value)
 
+    options = dict(options)
+    if len(options.get("assets", ())) > _MOST_IN_A_NAME:
+        options["assets"] = "own"
+    options |= {f"constraints.{k}": value for k, value in options.pop("constraints", {}).items()}
     suffix = ",".join(f"{key}={spelled(value)}" for key, value in options.items())
     return f"{stem}:{suffix}" if suffix else stem

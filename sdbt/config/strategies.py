@@ -1,16 +1,27 @@
 """A strategy as a user states it: its criterion or rule, its other parts, and its options."""
 
 import time
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta
 
-from sdbt.config.convert import as_builtins
+from sdbt.config.convert import as_builtins, convert
 from sdbt.config.named_file import File
-from sdbt.config.schema import Cap, HalfLife, Months, Penalty, Periods, Settings, Share, Turnover
+from sdbt.config.schema import (
+    Cap,
+    Constraints,
+    HalfLife,
+    Months,
+    Penalty,
+    Periods,
+    Settings,
+    Share,
+    Turnover,
+)
 from sdbt.errors import InputError
 from sdbt.kinds import Tuned, options_of, register
 from sdbt.problem.problem import Problem
@@ -133,6 +144,7 @@ class StrategySettings:
         "max_weight": "max weight {percent}%",
         "max_turnover": "max turnover {percent}%",
         "trade_penalty_bps": "trade penalty {value} bp",
+        "assets": "own assets",
     }
     window_months: Months | None = None
     window_periods: Periods | None = None
@@ -140,16 +152,25 @@ class StrategySettings:
     max_weight: Cap | None = None
     max_turnover: Turnover | None = None
     trade_penalty_bps: Penalty | None = None
+    assets: tuple[str, ...] | None = None  # some of the study's
+    # Keys of [constraints], each in place of the study's. False lifts the study's.
+    constraints: dict[str, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if self.window_months and self.window_periods:
             raise ValueError("window_months and window_periods both set the window; keep one")
+        if twice := [key for key in self.constraints or () if key in given(self)]:
+            raise ValueError(f"{twice[0]} is given in its constraints too; keep one")
 
     def over(self, settings: Settings) -> Settings:
         """The study's `settings`, with these in place of theirs."""
         if not (own := given(self)):
             return settings
-        limits = {key: own.pop(key) for key in ("max_weight", "max_turnover") if key in own}
+        own.pop("assets", None)  # the study keeps its assets, and the mandate screens them
+        table = own.pop("constraints", {})
+        stated = own_constraints(table, "a strategy")
+        limits = {key: getattr(stated, key) for key in table}
+        limits |= {key: own.pop(key) for key in ("max_weight", "max_turnover") if key in own}
         if self.window_months:
             own["window_periods"] = None
         return replace(
@@ -157,6 +178,13 @@ class StrategySettings:
             backtest=replace(settings.backtest, **own),
             constraints=replace(settings.constraints, **limits),
         )
+
+
+def own_constraints(table: Mapping[str, Any], place: str) -> Constraints:
+    """A strategy's table `constraints`, checked. A key that is false has its default."""
+    lifted = [key for key in options_of(Constraints) if table.get(key) is False]
+    stated = {key: value for key, value in table.items() if key not in lifted}
+    return convert({"constraints": stated}, Settings, place).constraints
 
 
 @dataclass(frozen=True)
@@ -219,6 +247,16 @@ class StrategySpec:
     @property
     def allowance(self) -> Allowance | None:
         return self.strategy.allowance if isinstance(self.strategy, TunedCriterion) else None
+
+    @contextmanager
+    def blamed(self, name: str) -> Iterator[None]:
+        """A block whose refusals name the strategy, if its assets or its mandate are its own."""
+        try:
+            yield
+        except InputError as error:
+            if not (self.overrides.assets or self.overrides.constraints):
+                raise
+            raise InputError(f'strategy "{name}": {error}') from None
 
     def is_beyond_quadratic(self, settings: Settings) -> bool:
         """Whether its Pyomo programme has terms that are neither linear nor quadratic."""

@@ -39,6 +39,7 @@ from sdbt.jobs.trades import (
 )
 from sdbt.market.loading import asset_costs
 from sdbt.market.market import CASH_AS_ASSET
+from sdbt.market.own_markets import markets_by_strategy
 from sdbt.market.single_window import SingleWindow, backtest_rows, open_market_for_window, window_of
 from sdbt.market.window import ScenarioSettings
 from sdbt.problem.problem import Problem
@@ -168,7 +169,7 @@ def prepare_solve(
     sources = own_sources(config)
     rows = None if holdings is None else read_held(holdings, config.settings.data)
     names = [*names_in_targets(sources), *(rows.names if rows else ())]
-    loaded = open_market_for_window(config, start, end, names)
+    loaded, markets = markets_by_strategy(open_market_for_window(config, start, end, names))
     market, settings = loaded.market, config.settings
     held = terms = None
     file = valued(holdings, rows, loaded) if holdings and rows else None
@@ -176,16 +177,17 @@ def prepare_solve(
     if holdings and rows and file:
         require_left_rows(rows, market, holdings.leave)
         market = without_left(market, holdings.leave)
+        markets = {name: without_left(each, holdings.leave) for name, each in markets.items()}
         held = current_holdings(file, market)
         terms = order_terms(holdings, file, held, loaded, costs)
+    seen_under = {spec.overrides: markets[name] for name, spec in config.strategies.items()}
 
     def window_for(spec: StrategySpec | None, rules: Constraints | None = None) -> SingleWindow:
         own = spec.overrides.over(settings) if spec else settings
         own = replace(own, constraints=rules) if rules else own
+        seen = seen_under[spec.overrides] if spec else market
         window_rows = backtest_rows(market, start, end, config, own.backtest)
-        single = window_of(
-            market, window_rows, own, spec=spec, held=held.position if held else None
-        )
+        single = window_of(seen, window_rows, own, spec=spec, held=held.position if held else None)
         if held:
             window = trading_from(held.position, single.window, market, own, costs)
             return replace(single, window=window)
@@ -201,7 +203,8 @@ def prepare_solve(
         criterion = name if spec.overrides.over(settings).constraints.further_key else None
         key = ScenarioSettings.of(settings, spec), spec.overrides, spec.also, criterion
         if key not in distinct:
-            distinct[key] = window_for(spec)
+            with spec.blamed(name):
+                distinct[key] = window_for(spec)
         windows[name] = distinct[key]
     own = {
         name: own_position(name, source, market, windows[name].window_rows, windows[name].window)
@@ -271,7 +274,7 @@ def _remedies(
 def _solution(
     name: str, spec: StrategySpec, inputs: SolveInputs, warm_start: WarmStart | None
 ) -> Solution:
-    market, window = inputs.base.market, inputs.windows[name].window
+    market, window = inputs.windows[name].market, inputs.windows[name].window
     problem, solver = window.problem, inputs.config.settings.solver
     if spec.is_own:
         position = inputs.own[name]

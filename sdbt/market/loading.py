@@ -6,6 +6,7 @@ files", each named in the config or passed as a DataFrame.
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import pandas as pd
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
 from sdbt.config.named_file import NamedFile, named_files
-from sdbt.config.schema import Constraints, DataSettings
+from sdbt.config.schema import DataSettings
 from sdbt.data.alignment import period_code
 from sdbt.data.calendar import periods_a_year
 from sdbt.data.days import as_days
@@ -36,7 +37,7 @@ from sdbt.errors import DoubtfulValues, InputError
 from sdbt.market.bare import BarePanel
 from sdbt.market.forecasts import cash_columns, doubts_about_forecasts, forecasts_per_row
 from sdbt.market.further import further_benchmarks
-from sdbt.market.market import Factors, Forecasts, Market, Signals, State
+from sdbt.market.market import Factors, Forecasts, Market, Restrictions, Signals, State
 from sdbt.market.notices import doubtful_roles, early_end
 from sdbt.market.resample import Resample
 from sdbt.market.roles import (
@@ -80,9 +81,12 @@ def open_market(
     """
     aliases = _aliases(config)
     in_use = [*held, *AssetNames(aliases.values(), aliases).renamed(held).values()]
-    data, shared = config.settings.data, config.settings.constraints
-    own = [spec.overrides.over(config.settings).constraints for spec in config.strategies.values()]
-    in_use += [name for rules in (shared, *own) for name in _benchmark_columns(rules, config)]
+    data, shared = config.settings.data, _benchmark_columns(config)
+    in_use += shared
+    for name, spec in config.strategies.items():
+        in_use += (
+            _benchmark_columns(config.for_strategy(name)) if spec.overrides.constraints else []
+        )
     if panel is None:
         panel, data = open_data(data, config.frames.get("path"), held=in_use, needed=needed)
     config = replace(config, settings=replace(config.settings, data=data))
@@ -90,21 +94,17 @@ def open_market(
     if idle := [column for name, column in aliases.items() if names.column(name) is None]:
         notes.append(f"aliases: {panel.source} has no column {listed(dict.fromkeys(idle))}.")
     # One strategy's own benchmark must not take an asset from the others.
-    taken = set(map(folded, _benchmark_columns(shared, config)))
+    taken = set(map(folded, shared))
     further = [column for column in panel.frame if folded(column) in taken]
     spells, warnings = _spells(config, panel, names, further, notes)
     columns = held_columns(held, names).values()
     notes += ambiguous_cash_notices(held, names)
     market = market_of(panel, data, config.settings.backtest, spells, columns, further)
     market = replace(market, aliases=aliases)
-    first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
-    rows = slice(first, first + len(market.benchmark))
-    market = replace(market, signals=_signals(config, panel, market, rows, notes))
-    market, unlimited = with_groups(config, market, list(panel.frame), notes)
-    wanted = {each for rules in (shared, *own) for each in further_benchmarks(rules, market)}
-    returns = {each.label: further_returns(each, market, panel, rows) for each in wanted}
-    market = replace(market, further_benchmarks=dict(sorted(returns.items())))
-    warnings += (*unlimited, *doubts_about_forecasts(config, market), *early_end(market, panel))
+    opened = with_side_files(config, panel, market)
+    market = opened.market
+    notes += opened.notes
+    warnings += (*opened.warnings, *early_end(market, panel))
     if isinstance(panel, BarePanel):  # its columns have no names to raise doubts
         return LoadedMarket(config, panel, market, (*notes, *warnings), warnings)
     warnings += tuple(doubtful_assets(panel, market.asset_names))
@@ -112,8 +112,24 @@ def open_market(
     return LoadedMarket(config, panel, market, tuple(notes), warnings)
 
 
-def _benchmark_columns(rules: Constraints, config: Config) -> list[str]:
-    """The names of the columns that these rules may take for benchmarks."""
+def with_side_files(config: Config, panel: Panel, market: Market) -> LoadedMarket:
+    """The market with all that depends on the config's strategies and constraints, read anew."""
+    notes: list[str] = []
+    first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
+    rows = slice(first, first + len(market.benchmark))
+    market = replace(market, signals=_signals(config, panel, market, rows, notes))
+    market, unlimited = with_groups(config, replace(market, groups={}), list(panel.frame), notes)
+    wanted = further_benchmarks(config.settings.constraints, market)
+    returns = {each.label: further_returns(each, market, panel, rows) for each in wanted}
+    market = replace(market, further_benchmarks=dict(sorted(returns.items())))
+    market, unmatched = with_restrictions(config, market, list(panel.frame), notes)
+    warnings = (*unlimited, *unmatched, *doubts_about_forecasts(config, market))
+    return LoadedMarket(config, panel, market, tuple(notes), warnings)
+
+
+def _benchmark_columns(config: Config) -> list[str]:
+    """The names of the columns that its constraints may take for benchmarks."""
+    rules = config.settings.constraints
     if rules.group_benchmarks != "columns" or not config.has("groups"):
         return rules.further_benchmarks
     from sdbt.data.lists.groups import read_groups
@@ -159,8 +175,7 @@ def with_groups(
                 f"{file.source}: no group, and so no group's limit, for "
                 f"{counted(len(ungrouped), 'asset')}: {listed(ungrouped)}."
             )
-        is_used = config.value("max_group") is not None or config.has("group_benchmarks")
-        if not is_used and all(group.assets for group in inline):
+        if not any(rules.uses_filed_groups for rules in config.mandates):
             warnings.append(f"{file.source}: nothing limits its groups. Set max_group.")
         groups = {name: [*names.matched(among).values()] for name, among in file.members.items()}
         market = replace(market, groups=groups)
@@ -168,6 +183,31 @@ def with_groups(
         if unknown := [name for name in dict.fromkeys(members) if names.column(name) is None]:
             warnings.append(_unmatched(place, market.source, unknown))
     return market, tuple(warnings)
+
+
+def with_restrictions(
+    config: Config, market: Market, columns: Sequence[str], notes: list[str]
+) -> tuple[Market, tuple[str, ...]]:
+    """The market with its restricted list, and a warning of names that match none of `columns`."""
+    if not config.has("restricted"):
+        return replace(market, restrictions=None), ()
+    from sdbt.data.lists.restricted import read_restricted
+
+    file = read_side(config, "restricted", read_restricted)
+    notes += file.notes
+    rows = file.frame.sort_values(["asset", "start", "end"])
+    names, spans = rows["asset"], rows[["start", "end"]]
+    if market.dates is None and spans.notna().any(axis=None):
+        raise InputError(f"{file.source} has dates, and the returns have none. Date those too.")
+    matched = AssetNames(columns, market.aliases).matched(names)
+    assets = pd.Index(market.asset_names).get_indexer(names.map(matched.get))
+    starts, ends = (spans[key].to_numpy().astype("datetime64[D]") for key in spans)
+    starts[np.isnat(starts)], ends[np.isnat(ends)] = date.min, date.max
+    kept = assets >= 0
+    restrictions = Restrictions(file.source, assets[kept], starts[kept], ends[kept])
+    unknown = sorted(set(names) - set(matched))
+    warnings = (_unmatched(file.source, market.source, unknown),) if unknown else ()
+    return replace(market, restrictions=restrictions), warnings
 
 
 def _spells(

@@ -1,7 +1,7 @@
 """Turning a config's constraints into named conditions, and refusing rules that conflict."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,7 @@ from sdbt.kinds import built_in
 from sdbt.market.clock import WindowRows
 from sdbt.market.further import AgainstEach, further_benchmarks
 from sdbt.market.market import Market
-from sdbt.market.screens import Screen
+from sdbt.market.screens import OwnAssets, Restricted, Screen
 from sdbt.problem.conditions import (
     Condition,
     EachWeight,
@@ -54,7 +54,7 @@ class Mandate:
     @cached_property
     def key(self) -> Hashable:
         """Equal for two mandates of one market only if they give the same conditions."""
-        return repr(self.constraints), self.by_window
+        return repr(self.constraints), self.by_window, self.lists
 
     def of(self, spec: StrategySpec) -> "Mandate":
         """With what a strategy adds: its `also`, and its criterion against further benchmarks."""
@@ -98,10 +98,17 @@ class Mandate:
         return [rule.among(eligible) for rule in self.rules]
 
 
-def mandate_of(constraints: Constraints, market: Market) -> Mandate:
-    """Every rule holds: none overrides another."""
+def mandate_of(
+    constraints: Constraints, market: Market, assets: Sequence[str] | None = None
+) -> Mandate:
+    """Every rule holds: none overrides another. `assets` are a strategy's own."""
+    lists: list[Screen] = [Restricted()] if constraints.restricted else []
+    among = np.arange(len(market.asset_names))
+    if assets:
+        lists.append(own := OwnAssets.of(assets, market))
+        among = np.array(own.positions)
     financing = financing_rules(constraints.max_short, constraints.min_cash, constraints.max_cash)
-    widest = Limits.of(financing, len(market.asset_names))
+    widest = Limits.of(financing, len(among))
     if widest.min_cash > widest.max_cash:
         raise InputError(
             f"constraints: min_cash = {widest.min_cash:g} is above max_cash = "
@@ -121,17 +128,18 @@ def mandate_of(constraints: Constraints, market: Market) -> Mandate:
         for rule in (MaxHoldings, MinPosition)
         if (level := getattr(constraints, rule.key))
     ]
-    lasting: list[WeightRule] = [*counts, *ranges]
-    if market.members is not None:
-        # The floor is on a window's members, of which there may be far fewer than assets.
+    rules = (*financing, *counts, *ranges)
+    further = tuple(further_benchmarks(constraints, market))
+    mandate = Mandate(
+        constraints, len(market.asset_names), rules, tuple(by_window), tuple(lists), further
+    )
+    lasting: list[WeightRule] = [rule.among(among) for rule in (*counts, *ranges)]
+    if market.members is not None or any(not isinstance(s, OwnAssets) for s in mandate.screens):
+        # The floor is on a window's eligible ones, of which there may be far fewer than assets.
         lasting = [rule for rule in lasting if not (isinstance(rule, EachWeight) and rule.low > 0)]
     if lasting and not _can_hold(lasting, widest):
         raise InputError(_explain(_irreducible(lasting, widest), widest))
-    rules = (*financing, *counts, *ranges)
-    further = tuple(further_benchmarks(constraints, market))
-    return Mandate(
-        constraints, len(market.asset_names), rules, tuple(by_window), further_benchmarks=further
-    )
+    return mandate
 
 
 def _require_sensible(constraints: Constraints, rules: list[Range], widest: Limits) -> None:

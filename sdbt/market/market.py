@@ -48,6 +48,16 @@ class Factors:
 
 
 @dataclass(frozen=True, eq=False)
+class Restrictions:
+    """The rows of a restricted list. One with no start or end has a day beyond all others."""
+
+    source: str
+    assets: IntArray  # positions among the market's
+    starts: np.ndarray
+    ends: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Signals:
     """What is known at a rebalance beside past returns. Each is None unless a strategy uses it."""
 
@@ -83,6 +93,7 @@ class Market:
     signals: Signals = field(default_factory=Signals)
     aliases: dict[str, str] = field(default_factory=dict)  # columns, by the names in lists
     groups: dict[str, list[str]] = field(default_factory=dict)  # the groups file's columns
+    restrictions: Restrictions | None = None
     # Those of also_dominate and group_benchmarks, by their labels in `Window.series`.
     further_benchmarks: dict[str, FloatArray] = field(default_factory=dict)
 

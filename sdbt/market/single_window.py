@@ -25,6 +25,7 @@ from sdbt.market.mandate import mandate_of
 from sdbt.market.market import Market
 from sdbt.market.notices import absences, frozen_prices, stale_forecasts, uneven_rows
 from sdbt.market.schedule import backtest_window_start
+from sdbt.market.screens import late_restrictions
 from sdbt.market.window import (
     FormationWindow,
     ScenarioSettings,
@@ -161,7 +162,7 @@ def window_of(
 ) -> SingleWindow:
     """Build the problem of the given rows, with notices of the assets that were left out."""
     rows, scenario_settings = window_rows.rows, ScenarioSettings.of(settings, spec)
-    mandate = mandate_of(settings.constraints, market)
+    mandate = mandate_of(settings.constraints, market, spec.overrides.assets if spec else None)
     mandate = mandate.of(spec) if spec else mandate
     require_signals(market, window_rows, scenario_settings, mandate)
     if mandate.is_out_of_reach(mandate.eligible(market, window_rows)):
@@ -173,6 +174,7 @@ def window_of(
         notes += (f"Left out for a missing return in the window: {listed(left_out)}.",)
     for reason, barred in screened_out(market, window_rows, mandate).items():
         notes += (f"Left out {reason}: {listed(barred)}.",)
+    notes += tuple(late_restrictions(market, [window_rows]))
     if filled := int(np.isnan(market.assets[rows][:, window.eligible]).sum()):
         notes += (f"{counted(filled, 'missing return')} in the window counted as 0.",)
     if unpriced := [k for k in window.eligible if np.isnan(market.assets[rows.stop - 1, k])]:

@@ -109,7 +109,7 @@ def make_window(
         *others, benchmark, cash = drawn[kept, len(eligible) :].T
         further = dict(zip(further, others, strict=True))
     conditions = mandate.conditions(eligible, known)
-    fees = period_fees(market, scenario_settings) if mandate.limits.is_financed else (0.0, 0.0)
+    fees = period_fees(market, scenario_settings)
     financing = Financing(cash, *fees)
     problem = Problem(
         assets, benchmark, p, conditions, total, financing=financing, window=known, further=further

@@ -8,7 +8,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 import msgspec
 from msgspec import Struct
 
-from sdbt.config.schema import Settings
+from sdbt.config.schema import Constraints, Settings
 
 
 class StoredAllowance(Struct, frozen=True):
@@ -109,10 +109,20 @@ class Manifest(Struct, frozen=True, kw_only=True, dict=True):
         return list(self.config["strategy"])
 
     @property
+    def mandates(self) -> dict[str, Constraints]:
+        """Each strategy's constraints: the study's, with its own in their place."""
+        found = {}
+        for entry in self.strategy_tables:
+            own = {key: entry[key] for key in ("max_weight", "max_turnover") if key in entry}
+            table = self.config["constraints"] | own | entry.get("constraints", {})
+            in_force = {key: value for key, value in table.items() if value is not False}
+            found[entry["name"]] = _unvalidated(Constraints, in_force)
+        return found
+
+    @property
     def turnover_caps(self) -> dict[str, float | None]:
         """Each strategy's `max_turnover`: its own, or else the study's."""
-        shared = self.config["constraints"]["max_turnover"]
-        return {entry["name"]: entry.get("max_turnover", shared) for entry in self.strategy_tables}
+        return {name: rules.max_turnover for name, rules in self.mandates.items()}
 
 
 def _unvalidated(kind: Any, stored: Any) -> Any:

@@ -16,6 +16,8 @@ from sdbt.data.survey import Suspicion, suspicious_values
 from sdbt.market.clock import late_factors, late_rows, overlapping_rows
 from sdbt.market.loading import asset_costs, open_market, study_factors
 from sdbt.market.notices import absences, frozen_prices, survivorship
+from sdbt.market.own_markets import markets_by_strategy
+from sdbt.market.screens import late_restrictions
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.outcome import Status
 from sdbt.text import counted
@@ -63,8 +65,9 @@ def _prepared(config: Config) -> PreparedBacktest:
     require_solvers(config.strategies.values(), config.settings)
     own = own_sources(config)
     loaded = open_market(config, names_in_targets(own))
+    loaded, markets = markets_by_strategy(loaded)
     config, market = loaded.config, loaded.market
-    strategies = schedule_strategies(config.strategies, config.settings, market)
+    strategies = schedule_strategies(config.strategies, config.settings, markets)
     candidates(strategies)  # a faulty chooser is refused before anything is solved
     costs, notes = asset_costs(config, market)
     notes += [note for t in strategies if t.name in own for note in _target_notes(t, own[t.name])]
@@ -102,6 +105,8 @@ def _warnings(
     # The strategies share their trades, and the longest window holds every other.
     longest = min(strategies, key=lambda strategy: strategy.schedule.rebalances[-1].window.start)
     windows = [rebalance.window_rows for rebalance in longest.schedule.rebalances]
+    for each in dict.fromkeys(strategy.market for strategy in strategies):
+        yield from late_restrictions(each, windows)
     for file in (
         market.signals.forecasts,
         *(s for s in own.values() if isinstance(s, TargetWeights)),
@@ -129,7 +134,7 @@ def own_solves(
             drifted = drifted if rebalance else all_in(CASH, study.market)
             source = replace(source, held=drifted)
         window = strategy.window(rebalance, drifted if strategy.spec.uses_holdings else None)
-        position = own_position(strategy.name, source, study.market, window_rows, window)
+        position = own_position(strategy.name, source, strategy.market, window_rows, window)
         if strategy.is_sequential:
             drifted = strategy.drift(strategy.position(rebalance, position, drifted), rebalance)
         p, holdings, mean = window.problem.probabilities, None, None

@@ -48,7 +48,7 @@ def make_grid(
     variations, faults = [], []
     for change in changes:
         try:
-            strategies = _varied_strategies(config, change, reported[0], own)
+            strategies = _varied_strategies(config, change, reported, own)
             _common_rows([reported, strategies])
             variations.append(strategies)
         except InputError as error:
@@ -104,15 +104,15 @@ def _changes(values: dict[str, list[int]]) -> list[dict[str, int]]:
 def _varied_strategies(
     config: Config,
     change: dict[str, Any],
-    reported: ScheduledStrategy,
+    reported: tuple[ScheduledStrategy, ...],
     own: Mapping[str, OwnSource],
 ) -> tuple[ScheduledStrategy, ...]:
     """The strategies under one variation, from the study's own `start` if possible."""
-    settings = config.settings
+    settings, markets = config.settings, {each.name: each.market for each in reported}
 
     def starting(start: Any) -> tuple[ScheduledStrategy, ...]:
         changed = replace(settings, backtest=replace(settings.backtest, start=start, **change))
-        strategies = schedule_strategies(config.strategies, changed, reported.market)
+        strategies = schedule_strategies(config.strategies, changed, markets)
         for source in own.values():
             if isinstance(source, TargetWeights):
                 source.row_for(strategies[0].schedule.rebalances[0].window_rows)
@@ -121,7 +121,7 @@ def _varied_strategies(
     with suppress(InputError):
         return starting(settings.backtest.start)
     # That fails if a longer window has no room, or a shorter one precedes the forecasts or targets.
-    day = reported.schedule.rebalances[0].window_rows.day
+    day = reported[0].schedule.rebalances[0].window_rows.day
     return starting(None if settings.backtest.start or day is None else day.item())
 
 

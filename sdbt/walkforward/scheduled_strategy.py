@@ -50,10 +50,11 @@ class ScheduledStrategy:
 
     @cached_property
     def financing(self) -> Financing:
-        """The fees, which are the same in every window."""
-        if not self.mandate.limits.is_financed:
-            return Financing()
-        return Financing(0.0, *period_fees(self.market, self.scenario_settings))
+        """The fees, which are the same in every window. A chooser pays them on what it copies."""
+        short_fee, spread = period_fees(self.market, self.scenario_settings)
+        # A spread that is set for another strategy's loan must not touch this one's unpaid fees.
+        may_borrow = self.mandate.limits.min_cash < 0 or self.spec.is_chooser
+        return Financing(0.0, short_fee, spread if may_borrow else 0.0)
 
     @property
     def is_sequential(self) -> bool:
@@ -106,21 +107,24 @@ class ScheduledStrategy:
 
 
 def schedule_strategies(
-    specs: Mapping[str, StrategySpec], settings: Settings, market: Market
+    specs: Mapping[str, StrategySpec], settings: Settings, markets: Mapping[str, Market]
 ) -> tuple[ScheduledStrategy, ...]:
     """Put all strategies on one out-of-sample span, and refuse any that could never be solved."""
     variants = {spec.overrides: spec.overrides.over(settings) for spec in specs.values()}
     backtests = [each.backtest for each in variants.values()]
-    schedules = dict(zip(variants, make_schedules(market, backtests), strict=True))
-    mandates: dict[str, Mandate] = {}
+    schedules = dict(
+        zip(variants, make_schedules(markets[next(iter(specs))], backtests), strict=True)
+    )
+    mandates: dict[Hashable, Mandate] = {}
     strategies = []
     for name, spec in specs.items():
-        own = variants[spec.overrides]
-        if (key := repr(own.constraints)) not in mandates:
-            mandates[key] = mandate_of(own.constraints, market)
-        schedule = schedules[spec.overrides]
-        strategy = ScheduledStrategy(name, spec, own, market, mandates[key], schedule)
-        _require_an_investable_window(strategy)
+        own, market, assets = variants[spec.overrides], markets[name], spec.overrides.assets
+        with spec.blamed(name):
+            if (key := (repr(own.constraints), assets)) not in mandates:
+                mandates[key] = mandate_of(own.constraints, market, assets)
+            schedule = schedules[spec.overrides]
+            strategy = ScheduledStrategy(name, spec, own, market, mandates[key], schedule)
+            _require_an_investable_window(strategy)
         for rebalance in strategy.schedule.rebalances:
             require_signals(
                 market, rebalance.window_rows, strategy.scenario_settings, strategy.mandate

@@ -139,27 +139,17 @@ class Study:
 
     @cached_property
     def data_hash(self) -> str:
-        market = self.market
-        digest = hashlib.sha256(msgspec.json.encode(market.holdable_names))
-        series = (market.holdable, market.benchmark, market.risk_free, market.probabilities)
-        signals = (vars(signal).values() for signal in vars(market.signals).values() if signal)
-        for array in (market.dates, *series, market.members, *chain(*signals)):
-            if isinstance(array, np.ndarray):
-                for first in range(0, len(array), _ROWS_PER_COPY):
-                    digest.update(array[first : first + _ROWS_PER_COPY].tobytes())
-        if market.aliases:  # they decide which assets a mandate limits
-            digest.update(msgspec.json.encode(market.aliases))
-        if market.groups:
-            digest.update(msgspec.json.encode(market.groups))
-        return digest.hexdigest()
+        return _hash_of(self.market)
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash that is equal for two studies only if one can reuse the other's solves."""
         settings = self.settings
+        markets = dict.fromkeys(strategy.market for strategy in self.reported)
         identity = (
             __version__,
             self.data_hash,
+            [_hash_of(market) for market in markets if market is not self.market],
             None if self.costs is None else self.costs.tolist(),  # they enter the trade penalty
             [asdict(table) for table in (settings.backtest, settings.constraints, settings.solver)],
             [
@@ -172,3 +162,22 @@ class Study:
             ],
         )
         return hashlib.sha256(msgspec.json.encode(identity)).hexdigest()
+
+
+def _hash_of(market: Market) -> str:
+    digest = hashlib.sha256(msgspec.json.encode(market.holdable_names))
+    series = (market.holdable, market.benchmark, market.risk_free, market.probabilities)
+    further = market.further_benchmarks.values()
+    signals = (vars(signal).values() for signal in vars(market.signals).values() if signal)
+    for array in (market.dates, *series, market.members, *further, *chain(*signals)):
+        if isinstance(array, np.ndarray):
+            for first in range(0, len(array), _ROWS_PER_COPY):
+                digest.update(array[first : first + _ROWS_PER_COPY].tobytes())
+    if market.aliases:  # they decide which assets a mandate limits
+        digest.update(msgspec.json.encode(market.aliases))
+    if market.groups:
+        digest.update(msgspec.json.encode(market.groups))
+    if listing := market.restrictions:
+        for array in (listing.assets, listing.starts, listing.ends):
+            digest.update(array.tobytes())
+    return digest.hexdigest()

@@ -44,6 +44,7 @@ def other_value(key):
 def files(sdbt_cli):
     made_up_returns(freq="ME", assets="AB").to_csv("r.csv")
     Path("costs.csv").write_text("asset,cost_bps\nA,30\n")
+    Path("restricted.csv").write_text("asset,start\nA,2002-01-01\n")
     Path("groups.csv").write_text("asset,group\nA,Tech\nB,Oil\n")
 
 

@@ -10,7 +10,7 @@ from sdbt.analysis.periods import is_dated
 from sdbt.analysis.results import Results, merged_runs
 from sdbt.analysis.studies import optimised_solves
 from sdbt.config.named_file import in_words
-from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF
+from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, Constraints
 from sdbt.config.strategies import StrategySettings
 from sdbt.kinds import options_of
 from sdbt.report.document import Block, Paragraph, SectionHeading, Table, table_of
@@ -154,8 +154,21 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
         + " later",
         "returns": manifest.optimised_returns,
     }
-    values |= {key: in_words(values[key]) for key in FILE_KEYS if values[key]}
-    replaced = {each.replaces for key, each in DECLARED.items() if values[key]}
+    yield from _in_force(values, rules)
+    mandates = manifest.mandates
+    for entry in manifest.strategy_tables:
+        name = entry["name"]
+        yield f"Strategy {name}", " ".join(_strategy(entry, manifest.strategies[name]))
+        if "constraints" in entry:
+            own = {key: value for key, value in vars(mandates[name]).items() if key in DECLARED}
+            limits = (f"{label}: {text}." for label, text in _in_force(own, mandates[name]))
+            yield f"Limits of {name}", " ".join(limits) or "Long-only and fully invested."
+
+
+def _in_force(values: dict[str, Any], rules: Constraints) -> Iterator[tuple[str, str]]:
+    """A row for each of these settings that is on, and for each of the rules' tables."""
+    values = values | {key: in_words(values[key]) for key in filter(values.get, FILE_KEYS)}
+    replaced = {each.replaces for key, each in DECLARED.items() if values.get(key)}
     for key, value in values.items():
         is_off = value is None or value is False or (not value and key in _OFF_AT_ZERO)
         if not is_off and key not in replaced:
@@ -165,13 +178,11 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
     for group in rules.group:
         members = _names(group.assets) if group.assets else f"its assets in {values['groups']}"
         yield f"Group {group.name}", f"{_between(group.min, group.max)} in {members}"
-    for entry in manifest.strategy_tables:
-        sentences = _strategy(entry, manifest.strategies[entry["name"]])
-        yield f"Strategy {entry['name']}", " ".join(sentences)
 
 
 def _strategy(entry: dict[str, Any], traits: StrategyTraits) -> Iterator[str]:
-    yield ", ".join(f"{key} = {_option(x)}" for key, x in entry.items() if key != "name") + "."
+    keys = [key for key in entry if key not in ("name", "constraints")]
+    yield ", ".join(f"{key} = {_option(entry[key])}" for key in keys) + "."
     if traits.caveat:
         yield traits.caveat
     if own := [key for key in entry if key in options_of(StrategySettings)]:
@@ -182,7 +193,7 @@ def _option(value: Any) -> str:
     if isinstance(value, dict) and "file" in value:
         return in_words(value)
     # A list is written as --strategy takes it.
-    return "+".join(map(str, value)) if isinstance(value, list) else str(value)
+    return "+".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
 def _names(names: list[str]) -> str:
