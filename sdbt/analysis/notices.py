@@ -232,7 +232,7 @@ def _fallback_notices(ledger: Ledger) -> list[str]:
 
 def _infeasible_windows(ledger: Ledger) -> list[str]:
     """Their causes, and what came of holding the nearest portfolio or the benchmark in them."""
-    solves, sentences = ledger.solves, []
+    solves, sentences = optimised_solves(ledger), []
     if causes := _most_common(solves["conflict"].str.replace("\n", " with ")):
         sentences.append(f"Infeasible solves by cause, as rules that cannot hold: {causes}.")
     if len(constants := solves["constant"].dropna()):
@@ -295,6 +295,8 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
         elif count:
             copying = "by copying a candidate or switching to another"
             cause = copying if name in choosers else "for want of a portfolio"
+            if solves.loc[broken & (solves["strategy"] == name), "constant"].notna().all():
+                cause = "by passing max_turnover to reach its other rules"
             sentences.append(f"{name} broke the mandate at {rebalances}, {cause}.")
     return sentences
 

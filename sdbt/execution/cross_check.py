@@ -11,6 +11,7 @@ from sdbt.arrays import FloatArray
 from sdbt.execution.tasks import TaskProgress
 from sdbt.solvers import Engine
 from sdbt.solvers.calls import Call, solver_versions
+from sdbt.strategies.nearest import UNPROVEN
 from sdbt.strategies.verified import OPTIMALITY_TOLERANCE, Answer, gap_unit
 from sdbt.walkforward.holdings import CASH, all_in
 from sdbt.walkforward.study import Solve, SolveKey, Study, carried_forward
@@ -64,7 +65,8 @@ class CrossCheck:
             )
         difference = _disagreement(first, second)
         if first.constant is not None and second.constant is not None:
-            difference = abs(first.constant - second.constant) / problem.scale
+            are_least = UNPROVEN not in first.note + second.note
+            difference = abs(first.constant - second.constant) / problem.scale if are_least else 0.0
         elif difference is not None:
             objective = strategy.spec.objective.prepared(problem.window)
             difference = float(difference / gap_unit(objective, problem)) if difference else 0.0

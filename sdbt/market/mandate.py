@@ -30,7 +30,7 @@ from sdbt.problem.conditions import (
     financing_rules,
 )
 from sdbt.problem.limits import Limits
-from sdbt.solvers.feasibility import can_be_met
+from sdbt.solvers.feasibility import can_be_met, irreducible
 from sdbt.strategies.base import TunedCriterion, TunedLimit
 from sdbt.strategies.further import FurtherBenchmark
 from sdbt.text import counted
@@ -138,7 +138,8 @@ def mandate_of(
         # The floor is on a window's eligible ones, of which there may be far fewer than assets.
         lasting = [rule for rule in lasting if not (isinstance(rule, EachWeight) and rule.low > 0)]
     if lasting and not _can_hold(lasting, widest):
-        raise InputError(_explain(_irreducible(lasting, widest), widest))
+        conflict = irreducible(lasting, lambda rules: not _can_hold(rules, widest))
+        raise InputError(_explain(conflict, widest))
     return mandate
 
 
@@ -219,17 +220,8 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
     return rules
 
 
-def _can_hold(rules: list[WeightRule], widest: Limits) -> bool:
+def _can_hold(rules: Sequence[WeightRule], widest: Limits) -> bool:
     return can_be_met(Limits.of([*widest.rules, *rules], len(widest.lower)))
-
-
-def _irreducible(rules: list[WeightRule], widest: Limits) -> list[WeightRule]:
-    """Rules that conflict, and would not if any one of them were dropped."""
-    for rule in list(rules):
-        others = [other for other in rules if other is not rule]
-        if not _can_hold(others, widest):
-            rules = others
-    return rules
 
 
 def _explain(conflict: list[WeightRule], widest: Limits) -> str:

@@ -31,6 +31,7 @@ from sdbt.strategies.verified import Answer, solve_verified
 if TYPE_CHECKING:
     from sdbt.models.portfolio import PyomoObjective
 
+UNPROVEN = "a nearer portfolio may exist"
 _ROUNDING = 1e-9
 _ROOM_ON_A_CURVE = 1e-5  # of turnover: at the very least, a curved limit leaves only one point
 _MOST_STEPS = 100
@@ -76,7 +77,7 @@ def nearest(
         notes += ["there is no nearest portfolio" if is_proved else "no nearest one was found"]
         return replace(infeasible, note="; ".join(filter(None, [*notes, found.note])))
     if found.status != "optimal":
-        notes.append("a nearer portfolio may exist")
+        notes.append(UNPROVEN)
     x = problem.returns(found.weights)
     return replace(
         infeasible,
@@ -100,6 +101,8 @@ def _least_cap(mandate: Problem, cap: TurnoverCap, time_limit: float) -> Turnove
         Free(), indifferent(trading), time_limit=time_limit, objective=Forecast()
     )
     if least.weights is None or (excess := float(cap.excess(least.weights))) <= 0:
+        return None
+    if least.bound is None or -least.bound <= cap.cap:  # a search that ran out of time
         return None
     room = _ROOM_ON_A_CURVE if checked_conditions(mandate) else _ROUNDING
     return replace(cap, cap=cap.cap + excess + room)
