@@ -73,8 +73,15 @@ def test_outputs_keep_their_fields(promised, outputs, kind):
 
 def test_functions_take_the_same_calls(promised):
     then, today = promised["functions"], surface.functions()
-    assert lost(part(then, "keyword"), part(today, "keyword")) == []
     for name, signature in then.items():
+        # A parameter that was required may gain a default, but none may change or lose one.
+        required = {each for each in signature["keyword"] if "=" not in each}
+        for way, spellings in today[name].items():
+            bare = (each.partition("=")[0] for each in spellings)
+            today[name][way] = [
+                key if key in required else each for key, each in zip(bare, spellings, strict=True)
+            ]
+        assert lost({name: signature["keyword"]}, part(today, "keyword")) == []
         positional = signature["positional"]
         assert today[name]["positional"][: len(positional)] == positional
         added = {*today[name]["positional"], *today[name]["keyword"]} - {*signature["keyword"]}
