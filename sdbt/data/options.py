@@ -13,6 +13,7 @@ DecimalMark = Literal["point", "comma"]
 Separator = Literal["comma", "semicolon", "tab", "bar", "space"]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
 ZeroPrice = Literal["worthless", "missing"]
+GrowthFrom = Literal["zero", "first-value"]
 Dated = Literal["end", "start"]
 Layout = Literal["wide", "long", "history", "histories", "months", "crsp", "compustat"]
 Join = Literal["shared", "all"]
@@ -41,6 +42,7 @@ class ReadOptions:
         None, "A code for no value. Repeatable.", metavar="TEXT"
     )
     zero_price: ZeroPrice | None = setting(None, "What a price of 0 means.")
+    growth_from: GrowthFrom | None = setting(None, "Where cumulative returns start.")
     date_format: str | None = setting(None, "Such as %d.%m.%Y, or year.month.", metavar="FORMAT")
     date_order: DateOrder | None = setting(None, "For 01/02/03.")
     dated: Dated | None = setting(None, "Does a date end its period, or label its start?")

@@ -10,7 +10,7 @@ from sdbt.data.doubts import Doubt, Offer
 from sdbt.data.meaning import signs
 from sdbt.data.meaning.columns import Columns
 from sdbt.data.meaning.offers import doubts_of_kind, for_columns, tried
-from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
+from sdbt.data.meaning.rate_names import hints_at_rate, is_cash_name, is_risk_free_name
 from sdbt.data.meaning.returns import (
     GROWTH_KINDS,
     INDEX_KINDS,
@@ -27,6 +27,8 @@ from sdbt.spelling import option
 NO_MORE_YIELDS = "none"
 """Among the names of `yields`, it says that no other column is one, whatever its name."""
 
+MAY_BE_GROWTH = "the first value is 0, so these may be growth so far, and not each row's return."
+
 _HIGHEST_NAMED_RATE = 0.4  # a year, if it is called RF or the like but does not serve as the rate
 _WILDEST_BILL_FUND = 0.05
 _LARGEST_LOGARITHM = 7  # a thousandfold gain
@@ -36,13 +38,15 @@ _FEWEST_UNDATED_PRICES = 10  # a textbook's few states of the world can hold any
 def doubts_about(columns: Columns) -> list[Doubt]:
     """All that is wrong, in one pass: each check supposes the first offer of the doubts before it.
 
-    So once a doubt is left to the user, no later one is decisive.
+    So once a doubt is left to the user, no later one is decisive. Nor is any, if the advice would
+    let a doubtful column pass.
     """
     doubts: list[Doubt] = []
     for check in (
-        named_yields,
+        _named_yields,
         _signals,
         _prices,
+        _growth,
         _negative_prices,
         _zero_prices,
         _other_than_declared,
@@ -57,7 +61,22 @@ def doubts_about(columns: Columns) -> list[Doubt]:
             if not doubt.offers:
                 return doubts
             columns = columns.given(doubt.offers[0].options)
+    if doubts and (still_open := _still_open(columns)):
+        return [replace(doubt, decisive=False) for doubt in (*doubts, *still_open)]
     return doubts
+
+
+def _still_open(columns: Columns) -> list[Doubt]:
+    """What would pass for returns, but only in a file that gave no other cause for doubt."""
+    findings = dict.fromkeys(short_growth(columns), MAY_BE_GROWTH)
+    for name, earned in steady_earnings(columns).items():
+        if name in columns.declared or columns.taken[name].kind != "returns":
+            continue
+        is_short = columns.frame[name].count() < signs.ENOUGH_VALUES
+        is_cash = name in columns.rate or is_cash_name(name)
+        if abs(earned) > signs.HIGHEST_FOR_A_DECADE or not (is_cash or is_short):
+            findings[name] = "it is so steady that it may be a deposit, a rate or a level."
+    return doubts_of_kind(columns, findings)
 
 
 def are_all_yields_declared(columns: Columns) -> bool:
@@ -83,7 +102,7 @@ def named_as_yields(columns: Columns) -> dict[str, bool]:
     return found
 
 
-def named_yields(columns: Columns) -> list[Doubt]:
+def _named_yields(columns: Columns) -> list[Doubt]:
     if columns.purpose.expect == "outcomes":
         return []
     finding = (
@@ -127,6 +146,30 @@ def _prices(columns: Columns) -> list[Doubt]:
         for name in sorted(like_prices(columns), key=hints_at_rate, reverse=True)
     }
     return doubts_of_kind(columns, findings)
+
+
+def from_zero(columns: Columns) -> pd.DataFrame:
+    """The supposed returns that start at 0, if most do, and that are too large for a deposit's."""
+    names = [name for name in unsaid(columns) if not hints_at_rate(name)]
+    is_judged = columns.purpose.expect == "returns" and not columns.is_stored
+    if not is_judged or len(columns.frame) < signs.ENOUGH_VALUES:
+        return pd.DataFrame()
+    zeros = [name for name, first in columns.frame.iloc[0][names].items() if first == 0]
+    frame = columns.decimals[zeros if 2 * len(zeros) >= len(names) else []]
+    return frame.loc[:, frame.abs().max() * columns.periods > signs.HIGHEST_RATE]
+
+
+def short_growth(columns: Columns) -> list[str]:
+    """Returns may start with a row of zeros too, and a few rows do not show which these are."""
+    return list(from_zero(columns)) if len(columns.frame) < signs.FEW_VALUES else []
+
+
+def _growth(columns: Columns) -> list[Doubt]:
+    frame = from_zero(columns)
+    if frame.empty or not signs.wander(frame):
+        return []
+    finding = "the values start at 0 and move in small steps, as growth so far does."
+    return doubts_of_kind(columns, dict.fromkeys(frame, finding))
 
 
 def _negative_prices(columns: Columns) -> list[Doubt]:

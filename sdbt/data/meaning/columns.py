@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.meaning.rate_names import is_risk_free_name
-from sdbt.data.meaning.returns import RATE_KINDS, Treatment, in_decimals, of_kind, to_returns
+from sdbt.data.meaning.returns import (
+    GROWTH_KINDS,
+    RATE_KINDS,
+    Treatment,
+    in_decimals,
+    of_kind,
+    sniff_growth_from,
+    to_returns,
+)
 from sdbt.data.meaning.signs import rows_a_year
 from sdbt.data.names import AssetNames, folded, listed
 from sdbt.data.options import Purpose, ReadOptions, Units, Values
@@ -76,7 +84,7 @@ class Columns:
     @cached_property
     def returns(self) -> pd.DataFrame:
         """On the same rows. Columns that are not used stay as they are."""
-        return to_returns(self.decimals, self.taken, self.reading.options.zero_price)
+        return to_returns(self.decimals, self.taken, self.reading.chosen)
 
     @cached_property
     def rate(self) -> set[str]:
@@ -98,7 +106,8 @@ class Columns:
 
     def given(self, options: Options) -> "Columns":
         """As they would be taken if `options` were declared too."""
-        declared = replace(self.reading.options, **merged(vars(self.reading.options), options))
+        so_far = {key: getattr(self.reading.options, key) for key in options}
+        declared = replace(self.reading.options, **merged(so_far, options))
         codes = [float(code) for code in options.get("missing", ())]
         figures = replace(self.figures, frame=self.frame.mask(self.frame.isin(codes)))
         reading = replace(self.reading, options=declared, notes=[], guesses=[])
@@ -112,6 +121,11 @@ def decided(columns: Columns) -> Columns:
     if columns.purpose.expect != "outcomes" or is_converted:
         columns = _without_missing_codes(columns)
     columns.reading.decide(list(_sniff_kinds(columns)))
+    if of_kind(columns.taken, *GROWTH_KINDS):
+        start = sniff_growth_from(columns.decimals, columns.taken)
+        some = "no" if start == "zero" else "a"
+        evidence = f"{some} first value is over twice as large as every later return"
+        columns.reading.decide([Guess("growth_from", start, evidence)])
     return columns
 
 

@@ -147,8 +147,11 @@ def _first_row_is_base(columns: Columns) -> bool:
     given -= {*columns.rate, *french.factor_columns(columns.frame)}
     own = treatments(columns.frame, columns.reading.chosen)
     has_indexes = len(own) < columns.frame.shape[1] or bool(of_kind(own, *INDEX_KINDS))
-    # Beside a vendor's prices, any returns are those of its indexes.
-    return has_indexes and (columns.figures.are_quotes or all(map(hints_at_rate, given)))
+    if has_indexes and columns.figures.are_quotes:  # any returns are those of the vendor's indexes
+        return True
+    # A file or sheet of rates or factors alone goes with the prices of the others.
+    is_among_prices = columns.are_prices and bool(columns.used)
+    return (has_indexes or is_among_prices) and all(map(hints_at_rate, given))
 
 
 def _end_prices(

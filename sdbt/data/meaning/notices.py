@@ -24,7 +24,6 @@ from sdbt.data.vendors.fred import is_yield_name
 from sdbt.spelling import option
 from sdbt.text import counted
 
-_HIGHEST_FOR_A_DECADE = 0.12  # US bills earned less in their best ten years
 _LOWEST_PEAK = 0.02  # a column that stays below it holds each period's return
 
 
@@ -91,11 +90,12 @@ def steady(columns: Columns) -> Iterator[Doubt]:
     """Series that earn much and almost never lose. A declared one must earn absurdly much."""
     if columns.purpose.expect != "returns":
         return
-    options, findings = columns.reading.options, {}
+    options = columns.reading.options
+    findings = dict.fromkeys(checks.short_growth(columns), checks.MAY_BE_GROWTH)
     is_vouched = options.values == "returns" and options.units == "decimal"
     for name, earned in checks.steady_earnings(columns).items():
         is_long = columns.frame[name].count() >= 10 * columns.periods
-        limit = _HIGHEST_FOR_A_DECADE if is_long else signs.HIGHEST_RATE
+        limit = signs.HIGHEST_FOR_A_DECADE if is_long else signs.HIGHEST_RATE
         is_said = is_vouched or name in columns.declared or columns.taken[name].kind in INDEX_KINDS
         is_named = hints_at_rate(name) and not is_risk_free_name(name) and name not in columns.rate
         if checks.is_too_steady(columns, name, earned) if is_said else abs(earned) > limit:
@@ -116,17 +116,14 @@ def steady(columns: Columns) -> Iterator[Doubt]:
 
 
 def _no_indexes(columns: Columns) -> Iterator[Doubt]:
-    """Prices and growth stay nearer to their last value than to their median. Returns do not."""
     recent = columns.frame.tail(250)[of_kind(columns.taken, *INDEX_KINDS)]
-    recent = recent.loc[:, recent.diff().count() >= signs.LONG_HISTORY]
-    if recent.empty:
-        return
-    values = recent.to_numpy()
-    step = np.nanmean(np.abs(np.diff(values, axis=0)), axis=0)
-    spread = np.nanmean(np.abs(values - np.nanmean(values, axis=0)), axis=0)
-    moves_daily = (np.diff(values, axis=0) != 0).mean(axis=0) > 0.9  # unlike a pegged price
+    recent = recent.loc[:, recent.count() > signs.LONG_HISTORY]
+    names = [
+        name
+        for name, values in zip(recent, recent.to_numpy().T, strict=True)
+        if signs.forgets_last_value(values[~np.isnan(values)])
+    ]
     finding = "read as prices or growth so far, but each value forgets the last, as returns do."
-    names = recent.columns[(step > 1.1 * spread) & moves_daily]
     yield from doubts_of_kind(columns, dict.fromkeys(names, finding))
 
 
@@ -172,12 +169,11 @@ def _conversions(columns: Columns) -> Iterator[Doubt]:
         )
     if not prices.empty and not isinstance(frame.index, pd.DatetimeIndex):
         findings.append("the prices have no dates, so the first row is taken for the oldest.")
-    growth = frame[of_kind(columns.taken, *GROWTH_KINDS)]
-    is_unused = growth.notna() & (growth != 0) & returns[growth.columns].isna()
-    if excerpts := listed(growth.columns[is_unused.any()]):
+    is_excerpt = columns.reading.chosen.growth_from == "first-value"
+    if is_excerpt and not columns.reading.options.growth_from:
         findings.append(
-            f"the first value of {excerpts} is too large for one period, so the returns run "
-            "from that value on."
+            "a first value is too large for one period, so the returns run from the first "
+            f"values on. If each is its period's return, add {option('growth_from', 'zero')}."
         )
     if len(frame) > 1 and (empty := listed(frame.columns[returns.count() == 0])):
         findings.append(f"no values in {empty}.")

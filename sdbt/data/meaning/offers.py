@@ -17,6 +17,7 @@ from sdbt.data.meaning.returns import (
     Treatment,
     in_decimals,
     moves,
+    sniff_growth_from,
     to_returns,
 )
 from sdbt.data.names import listed
@@ -121,8 +122,9 @@ def _likely_kinds(columns: Columns, name: str, beside_returns: bool) -> tuple[Tr
     is_rate = is_rate and size <= signs.HIGHEST_YIELD
     if signs.is_signal(values):
         return (LEVEL,)
+    may_grow = values[0] == 0 and not is_rate
     if signs.flips_as_returns_do(values) and not is_rate:
-        return _RETURNS
+        return (*_RETURNS, *_GROWTH) if may_grow else _RETURNS
     for centre, units in ((1, "decimal"), (100, "percent")):
         if not is_rate and signs.hovers_around(values, centre):
             gross = Treatment("gross", units)
@@ -131,6 +133,8 @@ def _likely_kinds(columns: Columns, name: str, beside_returns: bool) -> tuple[Tr
             return (gross,) if is_clear and values.std() > 0.003 * centre else (gross, PRICES)
     starts_low = abs(values[0]) < 0.2 * np.median(np.abs(values[:30])) or not is_positive
     if not is_rate and (starts_low or size < 0.5) and signs.grows_from_zero(values):
+        return (*_GROWTH, YIELD)
+    if may_grow and len(values) < signs.FEW_VALUES:
         return (*_GROWTH, YIELD)
     # A name proves little among prices: RF is a bank, and "Spot rate" a currency.
     is_no_price = is_percent or is_yield_name(name) or (is_rate and beside_returns)
@@ -226,7 +230,8 @@ def _returns_as(written: pd.DataFrame, taken: Treatment, columns: Columns) -> pd
     needs_percent = taken.units == "decimal" and taken not in _RETURNS
     if needs_percent and signs.percent_columns(moves(written, each)):
         return None
-    returns = to_returns(decimals, each, options.zero_price)
+    growth_from = options.growth_from or sniff_growth_from(decimals, each)
+    returns = to_returns(decimals, each, replace(options, growth_from=growth_from))
     if ((returns < -1) | np.isinf(returns)).any(axis=None):
         return None
     return returns.dropna(how="all")

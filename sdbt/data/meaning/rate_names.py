@@ -24,6 +24,12 @@ def is_rate_name(name: str) -> bool:
     return is_risk_free_name(name) or bool(_BILLS.fullmatch(column_key(name)))
 
 
+def is_cash_name(name: str) -> bool:
+    """Of a series whose returns are steady by nature: bills, a deposit or a money-market fund."""
+    is_holding = bool(re.search("cash|deposit|money|fund", name, re.IGNORECASE))
+    return is_rate_name(name) or (is_holding and not hints_at_rate(name))
+
+
 def hints_at_rate(name: str) -> bool:
     """Also "Policy rate" or "Zinssatz", but not "High yield" or "Exchange rate"."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()

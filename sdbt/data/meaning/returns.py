@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sdbt.data.options import ZeroPrice
+from sdbt.data.options import GrowthFrom, ReadOptions, ZeroPrice
 
 RATE_KINDS = ("yield", "policy-rate")
 GROWTH_KINDS = ("cumulative", "cumulative-log")
@@ -31,15 +31,15 @@ def in_decimals(frame: pd.DataFrame, taken: Mapping[str, Treatment]) -> pd.DataF
 
 
 def to_returns(
-    decimals: pd.DataFrame, taken: Mapping[str, Treatment], zero_price: ZeroPrice | None
+    decimals: pd.DataFrame, taken: Mapping[str, Treatment], options: ReadOptions
 ) -> pd.DataFrame:
     """Impossible numbers give impossible returns, and no error: checks find them."""
     conversions: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
-        "prices": lambda prices: _changes(_without_zeros(prices, zero_price)),
+        "prices": lambda prices: _changes(_without_zeros(prices, options.zero_price)),
         "log": np.expm1,
         "gross": lambda gross: gross - 1,
-        "cumulative": _from_growth,
-        "cumulative-log": lambda logarithms: _from_growth(np.expm1(logarithms)),
+        "cumulative": lambda growth: _from_growth(growth, options.growth_from),
+        "cumulative-log": lambda sums: _from_growth(np.expm1(sums), options.growth_from),
     }
     frame = decimals
     for kind, convert in conversions.items():
@@ -48,6 +48,16 @@ def to_returns(
                 parts = [convert(frame[names]), frame.drop(columns=names)]
             frame = pd.concat(parts, axis="columns", sort=False)[frame.columns]
     return frame
+
+
+def sniff_growth_from(decimals: pd.DataFrame, taken: Mapping[str, Treatment]) -> GrowthFrom:
+    """An excerpt of a longer history starts with the growth of many periods."""
+    kinds = {name: taken[name] for name in of_kind(taken, *GROWTH_KINDS)}
+    every, later = (
+        to_returns(decimals[list(kinds)], kinds, ReadOptions(growth_from=start)).abs().max()
+        for start in ("zero", "first-value")
+    )
+    return "first-value" if (every > 2 * later).any() else "zero"
 
 
 def moves(frame: pd.DataFrame, taken: Mapping[str, Treatment]) -> pd.DataFrame:
@@ -77,10 +87,8 @@ def _changes(wealth: pd.DataFrame) -> pd.DataFrame:
     return wealth / wealth.ffill().shift() - 1
 
 
-def _from_growth(growth: pd.DataFrame) -> pd.DataFrame:
-    """A series that does not start at 0 starts with its first period's return."""
+def _from_growth(growth: pd.DataFrame, start: GrowthFrom | None) -> pd.DataFrame:
+    """From zero, a first value other than 0 is the first period's return."""
     returns = _changes(1 + growth)
-    first = growth.where(growth.notna().cumsum() == 1)
-    # An excerpt of a longer history starts with the growth of many periods.
-    is_excerpt = first.abs().max() > 2 * returns.abs().max()
-    return returns.fillna(first.where(first != 0).loc[:, ~is_excerpt])
+    is_first = (growth.notna().cumsum() == 1) & (growth != 0)
+    return returns.fillna(growth.where(is_first)) if start == "zero" else returns

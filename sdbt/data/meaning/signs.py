@@ -11,9 +11,11 @@ from sdbt.data.options import Frequency
 from sdbt.data.panel import frequency_of
 
 ENOUGH_VALUES = 10
+FEW_VALUES = 30
 LONG_HISTORY = 60
 HIGHEST_RATE = 0.2  # a year: what a risk-free rate earns at most, but for high inflation
 HIGHEST_STEADY_RETURN = 1.5  # then, deposits have paid over 100%
+HIGHEST_FOR_A_DECADE = 0.12  # US bills earned less in their best ten years
 HIGHEST_YIELD = 25  # percent: a namesake above it is a fund's or a share's price
 
 # The median size of a period's move. Crypto-assets in decimals stay below; bonds in percent pass.
@@ -116,6 +118,20 @@ def grows_from_zero(values: np.ndarray) -> bool:
     return bool(abs(values[0]) <= 4 * steps[:30].mean() and steps.mean() < 0.7 * values.std())
 
 
+def wander(frame: pd.DataFrame) -> bool:
+    """As random walks do, whose spread grows with their length. Smoothed returns' does not."""
+    # Independent returns give 1.13, and more columns leave less to chance.
+    limit = min(1.1 - 0.4 / frame.shape[1] ** 0.5, 5 / len(frame) ** 0.5)
+    return bool((frame.diff().abs().mean() / frame.std(ddof=0)).median() < limit)
+
+
+def forgets_last_value(values: np.ndarray) -> bool:
+    """Prices and growth stay nearer to their last value than to their mean. Returns do not."""
+    steps = np.abs(np.diff(values))
+    is_pegged = (steps == 0).mean() >= 0.1
+    return not is_pegged and bool(steps.mean() > 1.1 * np.abs(values - values.mean()).mean())
+
+
 def hovers_around(values: np.ndarray, centre: float) -> bool:
     """A price stays near its last value, and a gross return near 1."""
     if not 0 < values.min() < centre < values.max() < 4 * centre:
@@ -123,7 +139,9 @@ def hovers_around(values: np.ndarray, centre: float) -> bool:
     if centre > 1 and (len(values) < ENOUGH_VALUES or values[0] == centre):  # as an index does
         return False
     distance = np.median(np.abs(values - centre))
-    return bool(distance < 0.35 * centre and _usual_step(values) > 0.8 * distance)
+    is_long = len(values) >= LONG_HISTORY
+    returns_to_it = _usual_step(values) > 0.8 * distance or (is_long and forgets_last_value(values))
+    return bool(distance < 0.35 * centre and returns_to_it)
 
 
 def flips_as_returns_do(values: np.ndarray) -> bool:

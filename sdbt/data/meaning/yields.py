@@ -132,6 +132,10 @@ def _quotes_at(quotes: pd.Series, starts: pd.DatetimeIndex, dates: pd.DatetimeIn
             known = _period_ends(known, code)
         if frequency == frequency_of(dates) and _stand_for_period_ends(starts, code, dated_early):
             starts = _period_ends(starts, code)
+    elif len(known) > 1 and _open_their_periods(known, "M"):  # half-years have no named frequency
+        steps = np.diff(known.to_period("M").asi8)
+        if steps.min() in (2, 4, 6) and not (steps % steps.min()).any():
+            known = _period_ends(known + pd.DateOffset(months=int(steps.min()) - 1), "M")
     last = known.searchsorted(starts, side="right") - 1
     fresh = (starts - known[last]).days <= max(_LONGEST_CLOSURE_DAYS, 1.5 * usual_step)
     return np.where((last >= 0) & fresh, quotes.to_numpy()[last], np.nan)

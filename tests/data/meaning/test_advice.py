@@ -81,7 +81,8 @@ def test_no_advice_drops_the_returns_of_mixed_columns(sdbt_cli, refusal, when):
 
 
 def test_a_notice_lists_its_readings_on_lines_of_their_own(sdbt_cli, refusal):
-    notices = sdbt_cli(*pasted(refusal("level-notice"))).stderr
+    assert "Try:" not in refusal("level-notice").output  # Ratio would be bought as an asset
+    notices = sdbt_cli(*IMPORT, "--units", "percent").stderr
     assert "\\n" not in notices
     sdbt_cli(*IMPORT, "--units", "percent", *offered(notices, "no asset"))
     assert pd.read_parquet("x.parquet")["Ratio"][0] == 15.4
@@ -109,6 +110,58 @@ def test_each_listed_reading_gives_the_figures_that_it_promises(sdbt_cli, refusa
     for flags, earned, swing in promises:
         rows = sdbt_cli(*IMPORT, *flags.split()).stdout.splitlines()
         assert [column, earned, swing] in [row.split() for row in rows]
+
+
+QUARTERS = pd.date_range("1990-03-31", periods=40, freq="QE", name="date")
+SHARES = pd.DataFrame(np.random.default_rng(1).normal(0.01, 0.08, (40, 5)), QUARTERS).add_prefix(
+    "S"
+)
+RATE = (2 + np.sin(np.arange(40) / 6)).round(2)
+
+
+@pytest.mark.parametrize(("scale", "units"), [(1, "percent"), (0.01, "decimals")])
+def test_nothing_is_pasted_over_a_rate_that_would_pass_for_returns(sdbt_cli, refusal, scale, units):
+    message = refusal((100 * SHARES).assign(X=scale * RATE)).output
+    assert "Try:" not in message
+    sdbt_cli(*IMPORT, "--units", "percent", *offered(message, f"annual rates in {units}"))
+    earned = pd.read_parquet("x.parquet")["X"][1:]
+    np.testing.assert_allclose(earned, RATE[:-1] / 400, rtol=0.02)
+
+
+@pytest.mark.parametrize("name", ["T-bill", "Money market"])
+def test_cash_among_returns_is_no_cause_for_doubt(sdbt_cli, refusal, name):
+    sdbt_cli(*pasted(refusal((100 * SHARES).assign(**{name: RATE / 4}))))
+    np.testing.assert_allclose(pd.read_parquet("x.parquet")[name], RATE / 400)
+    assert panel_from_frame(SHARES.assign(X=RATE / 400)).notes == ()
+
+
+def test_a_few_rows_of_growth_are_refused_and_a_first_row_of_zeros_is_not(sdbt_cli, refusal):
+    returns = SHARES[:15].copy()
+    returns.iloc[0] = 0
+    assert "--values cumulative" in said(panel_from_frame(returns))
+    message = refusal((1 + returns).cumprod() - 1).output
+    assert "Try:" not in message
+    sdbt_cli(*IMPORT, *offered(message, "growth so far in decimals"))
+    np.testing.assert_allclose(sdbt.read("x.parquet"), returns[1:], atol=1e-12)
+
+
+def test_the_plan_says_where_growth_starts(sdbt_cli):
+    (WEALTH * [2, 1.001, 1] - 1).to_csv("r.csv")
+    flags = ("--values", "cumulative")
+    assert 'growth_from = "first-value"  #' in sdbt_cli(*IMPORT, *flags, "--plan").stdout
+    assert "--growth-from zero" in sdbt_cli(*IMPORT, *flags).stderr
+    np.testing.assert_allclose(sdbt.read("x.parquet"), RETURNS[1:], atol=1e-12)
+    sdbt_cli(*IMPORT, *flags, "--growth-from", "zero")
+    assert totals()["A"] == pytest.approx(2 * WEALTH["A"].iloc[-1] - 1)
+
+
+def test_a_half_years_average_yield_counts_once_it_has_ended(sdbt_cli):
+    months = pd.date_range("2001-01-31", periods=18, freq="ME", name="date")
+    SHARES[:18].set_axis(months).to_csv("r.csv")
+    Path("y.csv").write_text("date,Y\n2000-07-01,3.65\n2001-01-01,7.3\n2001-07-01,10.95\n")
+    sdbt_cli(*IMPORT, "y.csv", "--yields", "Y")
+    a_day = pd.read_parquet("x.parquet")["Y"] / months.days_in_month
+    np.testing.assert_allclose(a_day, np.repeat([1e-4, 2e-4, 3e-4], 6))
 
 
 def test_one_refusal_lists_all_that_is_wrong(sdbt_cli, refusal):
