@@ -147,6 +147,7 @@ def _parsed(strategy: str | Criterion) -> tuple[str, StrategySpec]:
     options = given(spec.overrides) | given(spec.scenarios)
     beyond = [key for key in options if key not in _SUPPORTED_OPTIONS]
     beyond += ["this kind"] * spec.is_own + ["a forecast"] * spec.objective.uses_forecast
+    beyond += ["scenarios=views"] if spec.uses_views else []
     beyond += ["uses_holdings"] if spec.uses_holdings else []
     if beyond:
         raise InputError(

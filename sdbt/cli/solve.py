@@ -132,25 +132,22 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
     say(window.describe())
     say(f"{counted(facts['assets'], 'asset')} against {facts['benchmark']}; figures per period")
     say()
-    print_table(
-        ["strategy", "status", "mean", "sd", "CVaR", "worst", "violation"],
-        [["benchmark", "", *figures(y.mean, y.sd, y.cvar(), y.worst), ""]]
-        + [
-            [
-                s.strategy,
-                s.status,
-                *figures(s.mean, s.sd, s.cvar, s.worst),
-                number(s.violation, ".0e"),
-            ]
-            for s in solutions
-        ],
-        text_columns=2,
-    )
+    rows = [["benchmark", "", *figures(y.mean, y.sd, y.cvar(), y.worst), ""]]
+    for s in solutions:
+        measures = figures(s.mean, s.sd, s.cvar, s.worst)
+        rows.append([s.strategy, s.status, *measures, number(s.violation, ".0e")])
+        if inputs.config.strategies[s.strategy].uses_views:
+            y = inputs.windows[s.strategy].problem.target
+            rows.append(["  its benchmark", "", *figures(y.mean, y.sd, y.cvar(), y.worst), ""])
+    header = ["strategy", "status", "mean", "sd", "CVaR", "worst", "violation"]
+    print_table(header, rows, text_columns=2)
     for solution in solutions:
         say()
         say(f"{solution.strategy}: {_verdict(solution)}")
         if generator := inputs.config.strategies[solution.strategy].generator:
             say(f"  Its figures are on scenarios from {generator.kind}, not on the real rows.")
+        if solution.expected_return is not None:
+            say(f"  {_expectation(inputs, solution)}", wrap=True)
         if solution.window != facts:
             say(f"  {_own_window(inputs.windows[solution.strategy], solution)}", wrap=True)
         for sentence in solution.why_infeasible():
@@ -159,6 +156,20 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
             _show_trades(inputs, solution)
         else:
             print_holdings((solution.weights or {}) | {"(cash)": solution.cash or 0})
+
+
+def _expectation(inputs: "SolveInputs", solution: "Solution") -> str:
+    """In the forecasts' own span."""
+    is_yearly = inputs.config.value("forecast_span") == "year"
+    rows = inputs.base.market.periods_a_year("forecast_span") if is_yearly else 1
+    span = " a year" if is_yearly else ""
+
+    own, benchmark = solution.expected_return, solution.benchmark_expected_return
+    assert own is not None
+    text = f"Expected total return, by the forecasts: {rows * own:z.3%}{span}"
+    if benchmark is None:
+        return f"{text}. The benchmark lacks a forecast."
+    return f"{text}, against the benchmark's {rows * benchmark:z.3%}."
 
 
 def _own_window(window: "SingleWindow", solution: "Solution") -> str:

@@ -123,6 +123,13 @@ class Config:
             )
         if spec.objective.uses_forecast and not self.has("forecasts"):
             return "it has no forecasts to maximise. Name their file with forecasts in [data]."
+        if spec.uses_views and not self.has("forecasts"):
+            return "it has no views. Name a file of expected returns with forecasts in [data]."
+        if spec.uses_views and self.value("forecast_span") == "score":
+            return (
+                "scores have no unit, so scenarios cannot be moved to them. Forecast returns, "
+                "or use objective=forecast in place of scenarios=views."
+            )
         is_scored = spec.objective.uses_forecast and self.value("forecast_span") == "score"
         if is_scored and self.settings.backtest.trade_penalty_bps:
             return (

@@ -32,8 +32,8 @@ from sdbt.strategies.base import Allowance, ObjectiveClass, Strategy, TunedCrite
 from sdbt.strategies.conflicts import with_conflict
 from sdbt.strategies.nearest import nearest
 from sdbt.strategies.objectives import MEAN, TunedObjective
-from sdbt.strategies.users import UsersScenarios
 from sdbt.strategies.verified import Answer, solve_verified
+from sdbt.strategies.views import TunedScenarios
 from sdbt.text import counted
 
 Name = TypeVar("Name")
@@ -196,7 +196,7 @@ class StrategySpec:
     scenarios: ScenarioOptions = field(default_factory=ScenarioOptions)
     overrides: StrategySettings = field(default_factory=StrategySettings)
     also: tuple[TunedCriterion | TunedLimit, ...] = ()  # further conditions, which must all hold
-    generator: UsersScenarios | None = None  # of scenarios in place of the window's rows
+    generator: TunedScenarios | None = None  # of scenarios in place of the window's rows
 
     @property
     def parts(self) -> tuple[Tuned, ...]:
@@ -212,6 +212,10 @@ class StrategySpec:
     def sees_window(self) -> bool:
         """Whether a user's code gets its `Window`, and so may ask for any data of the study."""
         return self.has_users_class or isinstance(self.strategy, CodeWithContext)
+
+    @property
+    def uses_views(self) -> bool:
+        return bool(self.generator and self.generator.uses_views)
 
     @property
     def uses_holdings(self) -> bool:

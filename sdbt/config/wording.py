@@ -31,7 +31,8 @@ def description(spec: StrategySpec) -> str:
     text = f"seeks {aim} {', and also '.join(phrases)}".rstrip()
     if spec.generator:
         text += f", {_words(spec.generator, 'judged on', 'scenarios')}"
-        text += " in place of the window's real rows"
+        if spec.generator.is_users:
+            text += " in place of the window's real rows"
     return text
 
 

@@ -38,9 +38,10 @@ from sdbt.jobs.trades import (
     without_left,
 )
 from sdbt.market.loading import asset_costs
-from sdbt.market.market import CASH_AS_ASSET
+from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET
 from sdbt.market.own_markets import markets_by_strategy
 from sdbt.market.single_window import SingleWindow, backtest_rows, open_market_for_window, window_of
+from sdbt.market.views import KnownForecasts
 from sdbt.market.window import ScenarioSettings
 from sdbt.problem.problem import Problem
 from sdbt.problem.scenarios import effective_scenarios
@@ -105,10 +106,16 @@ class Solution:
             sentences.append("The nearest portfolio meets every rule but max_turnover.")
         return sentences
 
+    # Under the forecasts, if the strategy uses any: total returns, before fees.
+    expected_return: float | None = None
+    benchmark_expected_return: float | None = None
+
     def _repr_html_(self) -> str:
         facts = {
             "Status": self.status,
             "Mean": self.mean,
+            "Expected return": self.expected_return,
+            "Benchmark's expected return": self.benchmark_expected_return,
             "SD": self.sd,
             "CVaR": self.cvar,
             "Worst": self.worst,
@@ -309,6 +316,8 @@ def _solution(
             fields["orders"] = orders_for(position, held, inputs.terms, spec, rules, market, window)
     if answer.conflict:
         fields["remedies"] = _remedies(answer.conflict, spec, inputs)
+    if spec.uses_views or spec.objective.uses_forecast:
+        fields |= _expected_returns(position, spec, inputs.windows[name], inputs.config)
     if window.implied_failed:
         fields["note"] = "; ".join(filter(None, [answer.note, _NO_IMPLIED]))
     if inputs.held:
@@ -317,3 +326,18 @@ def _solution(
     return Solution(
         strategy=name, effective_scenarios=scenarios, window=inputs.windows[name].facts, **fields
     )
+
+
+def _expected_returns(
+    position: FloatArray | None, spec: StrategySpec, single: SingleWindow, config: Config
+) -> dict[str, float | None]:
+    if config.value("forecast_span") == "score":
+        return {}
+    known = KnownForecasts(single.market, single.window_rows)
+    if not (spec.uses_views or known.file.counts_cash):  # the objective has counted cash as 0
+        known = replace(known, default_cash=0.0)
+    weights = None if position is None else weights_by_name(position, single.market)
+    return {
+        "expected_return": known.expected(weights) if weights else None,
+        "benchmark_expected_return": known.expected({BENCHMARK_AS_ASSET: 1}),
+    }

@@ -35,7 +35,12 @@ from sdbt.data.survey import doubtful_assets
 from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is_factor
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.market.bare import BarePanel
-from sdbt.market.forecasts import cash_columns, doubts_about_forecasts, forecasts_per_row
+from sdbt.market.forecasts import (
+    cash_columns,
+    doubts_about_forecasts,
+    forecasts_per_row,
+    read_forecasts,
+)
 from sdbt.market.further import further_benchmarks
 from sdbt.market.market import Factors, Forecasts, Market, Restrictions, Signals, State
 from sdbt.market.notices import doubtful_roles, early_end
@@ -49,7 +54,7 @@ from sdbt.market.roles import (
     held_columns,
     market_of,
 )
-from sdbt.market.side_files import ANY_OPTION, doubted_units, lent_units, read_side
+from sdbt.market.side_files import ANY_OPTION, doubted_units, lent_units, read_side, table_for
 from sdbt.spelling import option
 from sdbt.text import comma_separated, counted
 
@@ -117,12 +122,12 @@ def with_side_files(config: Config, panel: Panel, market: Market) -> LoadedMarke
     notes: list[str] = []
     first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
     rows = slice(first, first + len(market.benchmark))
-    market = replace(market, signals=_signals(config, panel, market, rows, notes))
     market, unlimited = with_groups(config, replace(market, groups={}), list(panel.frame), notes)
     wanted = further_benchmarks(config.settings.constraints, market)
     returns = {each.label: further_returns(each, market, panel, rows) for each in wanted}
     market = replace(market, further_benchmarks=dict(sorted(returns.items())))
     market, unmatched = with_restrictions(config, market, list(panel.frame), notes)
+    market = replace(market, signals=_signals(config, panel, market, rows, notes))
     warnings = (*unlimited, *unmatched, *doubts_about_forecasts(config, market))
     return LoadedMarket(config, panel, market, tuple(notes), warnings)
 
@@ -303,7 +308,7 @@ def _signals(
     specs = config.strategies.values()
     signals = Signals()
     is_all_shown = any(spec.sees_window for spec in specs)
-    uses_forecast = any(spec.objective.uses_forecast for spec in specs)
+    uses_forecast = any(spec.objective.uses_forecast or spec.uses_views for spec in specs)
     if uses_forecast or (is_all_shown and config.has("forecasts")):
         signals = replace(signals, forecasts=_forecasts(config, panel, market, notes))
     if name := config.settings.data.state:
@@ -336,21 +341,28 @@ def _forecasts(config: Config, panel: Panel, market: Market, notes: list[str]) -
     if config.value("forecast_span") == "score":  # the returns' units say nothing of scores
         data = replace(config.settings.data, units=None)
         config = replace(config, settings=replace(config.settings, data=data))
-    file = _side_panel(config, "forecasts", Purpose("outcomes"))
+    names = AssetNames(panel.frame, market.aliases)
+    as_panel = partial(
+        read_panel, purpose=Purpose("outcomes"), frame_name="the DataFrame of forecasts"
+    )
+    reader = partial(read_forecasts, names=names, as_panel=as_panel)
+    file = read_side(config, "forecasts", reader, (*ANY_OPTION, "columns"))
     notes += file.notes
-    if file.dated != panel.dated or not (file.dated or len(file.frame) == len(panel.frame)):
+    has_same_rows = len(file.frame) == len(panel.frame)
+    is_timeless = not (file.dated or isinstance(file, Panel))
+    if not is_timeless and (file.dated != panel.dated or not (file.dated or has_same_rows)):
+        roles = {"asset": "HEADER", "expected_return": "HEADER"}
         raise InputError(
             f"{file.source}: forecasts need "
             f"{'dates' if panel.dated else 'no dates, and one row for each'} "
-            f"like the returns of {panel.source}."
+            f"like the returns of {panel.source}. If it is a table with a row for each asset, "
+            f"name its columns: {table_for(config, 'forecasts', columns=roles)}"
         )
-    names = AssetNames(panel.frame, market.aliases)
     for_cash = cash_columns(file.frame, names, market)
     others = [name for name in file.frame if name not in for_cash or names.column(name)]
     columns = _columns_of(others, file.source, panel, market.aliases, notes)
     _require_one_name_each(columns, file.source)
-    assets = file.frame[list(columns)].rename(columns=columns).reindex(columns=market.asset_names)
-    return forecasts_per_row(file.source, assets, file.frame[for_cash], config, market)
+    return forecasts_per_row(file, columns, for_cash, config, market, panel)
 
 
 def read_panel(
@@ -449,11 +461,6 @@ def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
     return (*(data.assets or ()), *parts, data.risk_free or "")
 
 
-def _side_panel(config: Config, key: str, purpose: Purpose = ALL_RETURNS) -> Panel:
-    reader = partial(read_panel, purpose=purpose, frame_name=f"the DataFrame of {key}")
-    return read_side(config, key, reader, ANY_OPTION)
-
-
 def study_factors(
     panel: Panel, config: Config, notes: list[str]
 ) -> tuple[pd.DataFrame, np.ndarray]:
@@ -485,7 +492,8 @@ def study_factors(
 
 
 def _factor_file(panel: Panel, config: Config) -> Panel:
-    factors = _side_panel(config, "factors")
+    reader = partial(read_panel, frame_name="the DataFrame of factors")
+    factors = read_side(config, "factors", reader, ANY_OPTION)
     if not panel.dated:
         if factors.dated or len(factors.frame) != len(panel.frame):
             raise InputError(

@@ -19,14 +19,33 @@ FEWEST_SCENARIOS = 2
 BENCHMARK_AS_ASSET, CASH_AS_ASSET = "(benchmark)", "(cash)"
 
 
+@dataclass(frozen=True)
+class Mix:
+    """What a benchmark is made of: weights by column."""
+
+    weights: dict[str, float]
+    is_equal: bool = False  # it then holds equally those of them that a window offers
+
+
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    """Forecasts of shape (the file's rows, assets). Undated, they have the market's rows."""
+    """Forecasts for one of the market's rows, or scores. NaN where the file has none.
+
+    Undated, they have the market's rows.
+    """
 
     source: str
     dates: np.ndarray | None
-    values: FloatArray  # returns over one of the market's rows, or scores
-    cash: FloatArray | None = None  # likewise, for each of the file's rows
+    names: tuple[str, ...]  # the assets, the benchmarks' other parts, and cash
+    values: FloatArray  # (the file's rows, names)
+    volatilities: FloatArray  # likewise
+    others: FloatArray  # the total returns of those other parts, in the market's rows
+    mixes: dict[str, Mix]  # by each benchmark's label in `Window.series`
+    in_excess: tuple[str, ...]  # columns such as Mkt-RF, whose forecast is in excess as they are
+    members: BoolArray | None  # those of a mix that is equal, whatever `solve` sets aside
+    counts_cash: bool  # cash has a forecast, and can be held or borrowed
+    is_timeless: bool  # the file is one undated table, which every row repeats
+    takes_off_cash: bool  # the study's scenarios are in excess of it
 
 
 @dataclass(frozen=True, eq=False)

@@ -180,7 +180,7 @@ def window_of(
     if unpriced := [k for k in window.eligible if np.isnan(market.assets[rows.stop - 1, k])]:
         names = listed(market.asset_names[k] for k in unpriced)
         notes += (f"Eligible, but with no return in the last period, so perhaps halted: {names}.",)
-    if scenario_settings.uses_forecast:
+    if scenario_settings.uses_forecast or scenario_settings.uses_views:
         notes += (row_used(market, window_rows),)
     notes += tuple(stale_forecasts(market, [window_rows]))
     return SingleWindow(market, window_rows, window, scenario_settings.excess, notes)

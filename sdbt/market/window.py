@@ -9,15 +9,16 @@ from sdbt.config.schema import Settings
 from sdbt.config.strategies import ScenarioOptions, StrategySpec
 from sdbt.data.names import USE_ALIASES, listed
 from sdbt.errors import InputError
-from sdbt.market.clock import WindowRows, latest_row
+from sdbt.market.clock import WindowRows
 from sdbt.market.known import KnownWindow
 from sdbt.market.mandate import Mandate
-from sdbt.market.market import Market
+from sdbt.market.market import BENCHMARK_AS_ASSET, Market
 from sdbt.market.missing import allow_gaps, gaps_as_zero
+from sdbt.market.views import KnownForecasts
 from sdbt.problem.problem import Financing, Problem
 from sdbt.problem.scenarios import conditioned, implied_probabilities, shrunk
 from sdbt.spelling import option
-from sdbt.strategies.users import UsersScenarios
+from sdbt.strategies.views import TunedScenarios
 from sdbt.text import counted
 
 _DAYS_PER_MONTH = 365.25 / 12
@@ -33,8 +34,12 @@ class ScenarioSettings:
     uses_forecast: bool = False
     short_fee_bps: float = 0
     borrow_spread_bps: float = 0
-    generator: UsersScenarios | None = None
+    generator: TunedScenarios | None = None
     seed: int = 0  # of the generator
+
+    @property
+    def uses_views(self) -> bool:
+        return bool(self.generator and self.generator.uses_views)
 
     @classmethod
     def of(cls, settings: Settings, spec: StrategySpec | None = None) -> "ScenarioSettings":
@@ -140,25 +145,19 @@ def forecast(
     market: Market, window_rows: WindowRows, eligible: IntArray
 ) -> tuple[FloatArray, float | None]:
     """The latest forecasts that were known at the rebalance: the eligible assets', and cash's."""
-    forecasts = market.signals.forecasts
-    assert forecasts
-    if forecasts.dates is None:
-        row, when = window_rows.stop - 1, f"row {window_rows.stop}"
-    else:
-        row = latest_row(forecasts.source, forecasts.dates, window_rows)
-        when = f"the row of {forecasts.dates[row]}, the latest before {window_rows.cutoff},"
-    values = forecasts.values[row, eligible]
-    if lacking := [market.asset_names[k] for k in eligible[np.isnan(values)]]:
+    known = KnownForecasts(market, window_rows)
+    row = known.file.values[known.row]
+    if lacking := [market.asset_names[k] for k in eligible[np.isnan(row[eligible])]]:
         raise InputError(
-            f"{forecasts.source}: {when} has no forecast for {listed(lacking)}. Give one for every "
+            f"{known.place} has no forecast for {listed(lacking)}. Give one for every "
             "eligible asset, or leave those out with assets or membership. "
             f"{USE_ALIASES}"
         )
-    if forecasts.cash is None:
-        return values, None
-    if np.isnan(forecasts.cash[row]):
-        raise InputError(f"{forecasts.source}: {when} has no forecast for cash. Fill it in.")
-    return values, float(forecasts.cash[row])
+    if not known.file.counts_cash:
+        return row[eligible], None
+    if np.isnan(row[-1]):
+        raise InputError(f"{known.place} has no forecast for cash. Fill it in.")
+    return row[eligible], float(row[-1])
 
 
 def _given_probabilities(
@@ -214,6 +213,10 @@ def require_signals(
     """Refuse, before any solve, a window that lacks a forecast or a state that it needs."""
     if scenario_settings.uses_forecast:
         forecast(market, window_rows, mandate.eligible(market, window_rows))
+    if scenario_settings.uses_views:
+        assets = [market.asset_names[k] for k in mandate.eligible(market, window_rows)]
+        further = [each.label for each in mandate.further_benchmarks]
+        KnownForecasts(market, window_rows).require_for([*assets, *further, BENCHMARK_AS_ASSET])
     options = scenario_settings.scenarios
     if market.draws is not None and (options.bandwidth or options.implied):
         raise InputError(

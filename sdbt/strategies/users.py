@@ -34,6 +34,7 @@ from sdbt.strategies.user_code import (
     read_only,
     sizes_of,
 )
+from sdbt.strategies.views import TunedScenarios
 
 if TYPE_CHECKING:  # Pyomo is slow to import
     from sdbt.models.portfolio import PyomoObjective, PyomoPart, Seed
@@ -278,9 +279,8 @@ class _ConvexLimit(_ByGradients):
         return self._watched(UsersWeightCuts(self.code), np.full(count, 1 / count))
 
 
-class UsersScenarios(_Wrapper):
+class UsersScenarios(_Wrapper, TunedScenarios):
     def draw(self, window: Any, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        """Scenarios in the columns of `window.series`, and weights for them that are 0 or more."""
         code, names = self.prepared(window).code, list(window.series.columns)
         result = code.call("draw", code.view, rng)
         try:

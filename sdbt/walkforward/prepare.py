@@ -13,6 +13,7 @@ from sdbt.config.strategies import Column, require_solvers
 from sdbt.data.panel import Panel
 from sdbt.data.reading import files_read
 from sdbt.data.survey import Suspicion, suspicious_values
+from sdbt.errors import InputError
 from sdbt.market.clock import late_factors, late_rows, overlapping_rows
 from sdbt.market.loading import asset_costs, open_market, study_factors
 from sdbt.market.notices import absences, frozen_prices, survivorship
@@ -67,6 +68,11 @@ def _prepared(config: Config) -> PreparedBacktest:
     loaded = open_market(config, names_in_targets(own))
     loaded, markets = markets_by_strategy(loaded)
     config, market = loaded.config, loaded.market
+    if (forecasts := market.signals.forecasts) and forecasts.is_timeless:
+        raise InputError(
+            f"{forecasts.source} has no dates, so in a backtest it would be hindsight. Add a "
+            'column "date", with the day on which each forecast was known, or use it in solve.'
+        )
     strategies = schedule_strategies(config.strategies, config.settings, markets)
     candidates(strategies)  # a faulty chooser is refused before anything is solved
     costs, notes = asset_costs(config, market)
