@@ -10,6 +10,7 @@ counts as dominance. Nor does one spent in a nearest portfolio, which was not ch
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -65,6 +66,16 @@ def yardstick(run: Results, realised: RealisedSnd) -> pd.DataFrame:
         "in_benchmark": in_benchmark.groupby(solves["strategy"]).sum(),
     }
     return pd.DataFrame(columns, index=run.gross.columns).rename_axis("strategy")
+
+
+def further_yardstick(run: Results) -> pd.DataFrame:
+    """The `yardstick` against each benchmark of `also_dominate`, by benchmark and strategy."""
+    tables = {}
+    for name, returns in run.also_dominate.items():
+        against = replace(run, returns=run.returns.assign(benchmark=returns))
+        (snd,) = _by_holding_period(against, run.gross, partial(second_order_snds, powers=[1]))
+        tables[name] = yardstick(against, {1: snd}).drop(columns="ceiling")
+    return pd.concat(tables, names=["benchmark"])
 
 
 def non_dominance_table(run: Results, realised: RealisedSnd) -> pd.DataFrame:

@@ -212,6 +212,7 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
         weights=within(run.weights),
         solves=solves,
         factors=run.factors.reindex(span),
+        also_dominate=run.also_dominate.reindex(span),
     )
 
 
@@ -261,6 +262,11 @@ def _merged(parts: Mapping[str, Results]) -> Results:
             frames.append(getattr(run, table).replace({"strategy": names, "chosen": names}))
         return pd.concat(frames, ignore_index=True)
 
+    further = {  # by run, as one name may stand for different returns
+        name_in_run(name, label): returns
+        for label, run in parts.items()
+        for name, returns in run.also_dominate.items()
+    }
     solves = long("solves")
     # In its own run, a first strategy was set against the benchmark, not the one now before it.
     openers = [name_in_run(run.gross.columns[0], label) for label, run in parts.items()]
@@ -273,6 +279,7 @@ def _merged(parts: Mapping[str, Results]) -> Results:
         weights=long("weights"),
         solves=solves,
         factors=parts[_with_factors(parts)].factors,
+        also_dominate=pd.DataFrame(further),
     )
 
 

@@ -12,16 +12,21 @@ from sdbt.strategies.base import ConvexCriterion, TunedCriterion, TunedLimit
 from sdbt.strategies.further import AlsoDominates, FurtherBenchmark, GroupDominates
 
 
+def label_of(name: str) -> str:
+    """What `Market.further_benchmarks` and `Window.series` call a further benchmark."""
+    return f"(benchmark {name})"
+
+
 def further_benchmarks(rules: Constraints, market: Market) -> list[FurtherBenchmark]:
     """Those that the rules ask for. A group with none of the market's assets needs none."""
     found = [
-        FurtherBenchmark(f"(benchmark {name})", f'also_dominate "{name}"', name)
+        FurtherBenchmark(label_of(name), f'also_dominate "{name}"', name)
         for name in rules.further_benchmarks
     ]
     for group in sorted(market.groups) if rules.group_benchmarks else ():
         members = np.flatnonzero(np.isin(market.asset_names, market.groups[group]))
         column = group if rules.group_benchmarks == "columns" else None
-        label = f"(benchmark {group})" if column else f"(benchmark equal in {group})"
+        label = label_of(column or f"equal in {group}")
         if len(members):
             words = f'group_benchmarks for "{group}"'
             found.append(FurtherBenchmark(label, words, column, tuple(members.tolist())))

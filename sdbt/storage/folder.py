@@ -33,7 +33,7 @@ from sdbt.walkforward.manifest import Manifest
 _MANIFEST = "run.json"
 _FRAMES = [field.name for field in fields(Ledger) if field.name != "manifest"]
 _LONG_FRAMES = ("weights", "solves", "robustness")  # the other frames are indexed by date
-_ROBUSTNESS_FILES = ("robustness.parquet", "tables/robustness.csv")  # most runs lack them
+_OPTIONAL_FRAMES = ("robustness", "also_dominate")  # most runs lack them
 _DESKTOP_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
@@ -76,7 +76,8 @@ class RunFolder:
             f"{name}.parquet": getattr(run, name)
             .reset_index(drop=name in _LONG_FRAMES)
             .to_parquet(index=False)
-            for name in _stored_frames(run.manifest)
+            for name in _FRAMES
+            if name not in _OPTIONAL_FRAMES or len(getattr(run, name))
         }
         checksums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
         files |= {f"tables/{name}.csv": csv_bytes(table) for name, table in tables.items()}
@@ -92,8 +93,10 @@ class RunFolder:
         manifest = self._complete_manifest()
         checksums = manifest.pop("checksums", {})
         frames = {}
-        for name in _stored_frames(manifest):
+        for name in _FRAMES:
             file = self._locate(f"{name}.parquet")
+            if name in _OPTIONAL_FRAMES and file.name not in checksums:
+                continue
             if not file.is_file():
                 raise self._damaged(f"{file.name} is missing")
             content = file.read_bytes()
@@ -174,9 +177,10 @@ class RunFolder:
     def _move_finished_into_place(self) -> None:
         if (self._finished / _MANIFEST).exists():
             (self.path / _MANIFEST).unlink(missing_ok=True)  # a half-replaced run is not complete
-            if not self._stored_manifest().get("robustness"):
-                for name in _ROBUSTNESS_FILES:
-                    (self.path / name).unlink(missing_ok=True)
+            stored = self._stored_manifest().get("checksums", {})
+            for name in (name for name in _OPTIONAL_FRAMES if f"{name}.parquet" not in stored):
+                (self.path / f"{name}.parquet").unlink(missing_ok=True)
+                (self.path / f"tables/{name}.csv").unlink(missing_ok=True)
             files = [file for file in self._finished.rglob("*") if file.is_file()]
             for file in sorted(files, key=lambda file: file.name == _MANIFEST):
                 target = self.path / file.relative_to(self._finished)
@@ -188,10 +192,6 @@ class RunFolder:
         return InputError(
             f"{self.path}: this run is damaged: {cause}. Restore it, or run the backtest again."
         )
-
-
-def _stored_frames(manifest: dict[str, Any]) -> list[str]:
-    return [name for name in _FRAMES if name != "robustness" or manifest.get("robustness")]
 
 
 def load_results(path: Path) -> Results:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sdbt.arrays import FloatArray
 from sdbt.data.calendar import year_of
+from sdbt.market.further import label_of
 from sdbt.market.market import Market
 from sdbt.market.schedule import whole_years
 from sdbt.market.window import FormationWindow, ScenarioSettings, make_window
@@ -46,8 +47,8 @@ EXPOSURE_COLUMNS = ("gross_exposure", "net_exposure", "peak_gross_exposure", "pe
 class Ledger:
     """A finished backtest's data. `returns` are after costs, and `gross` before.
 
-    `returns`, `gross`, `turnover` and `factors` are indexed by date, or by row number from 1 if the
-    data has no dates. The other tables are in long format.
+    `weights`, `solves` and `robustness` are in long format. The other tables are indexed by date,
+    or by row number from 1 if the data has no dates.
     """
 
     manifest: dict[str, Any]  # run.json as users see it; sdbt itself reads `metadata`
@@ -58,6 +59,7 @@ class Ledger:
     solves: pd.DataFrame
     factors: pd.DataFrame
     robustness: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty without that study
+    also_dominate: pd.DataFrame = field(default_factory=pd.DataFrame)  # their total returns
 
     @cached_property
     def metadata(self) -> Manifest:
@@ -88,6 +90,11 @@ def make_ledger(
     returns.insert(0, "benchmark", market.benchmark[rows])
     returns.insert(1, "risk_free", market.risk_free[rows])
     figures = [_rebalance_figures(study, r, paths, chosen[r]) for r in rebalances]
+    further = {
+        name: strategy.market.further_benchmarks[label_of(name)][rows]
+        for strategy in study.reported
+        for name in strategy.settings.constraints.further_benchmarks
+    }
     return Ledger(
         manifest=msgspec.to_builtins(manifest),
         returns=returns,
@@ -96,6 +103,7 @@ def make_ledger(
         weights=_weights_table(study, trade_dates, paths.after * paths.solvent[:, :, None]),
         solves=_solves_table(study, trade_dates, chosen, figures, choices),
         factors=factors.reindex(dates - 1 if market.dates is None else dates).set_axis(dates),
+        also_dominate=pd.DataFrame(further, dates) if further else pd.DataFrame(),
     )
 
 

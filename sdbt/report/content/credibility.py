@@ -22,7 +22,7 @@ from sdbt.analysis.periods import (
     survivors,
     without_the_ruined,
 )
-from sdbt.analysis.realised import excess_non_dominance, non_dominance_table
+from sdbt.analysis.realised import excess_non_dominance, further_yardstick, non_dominance_table
 from sdbt.analysis.results import Results
 from sdbt.analysis.robustness import gain_ranges
 from sdbt.data.names import listed
@@ -230,6 +230,7 @@ def dominance_section(evidence: Evidence) -> Iterator[Block]:
         yield from _tests(evidence)
     yield SectionHeading("Net total returns in each holding period", level=3)
     yield from _yardstick(evidence)
+    yield from _further_yardstick(run)
     table, columns = non_dominance_table(run, evidence.non_dominance), dict(_NON_DOMINANCE)
     text = (
         "Second-order non-dominance (SND) between each holding period's returns and the "
@@ -286,6 +287,21 @@ def _yardstick(evidence: Evidence) -> Iterator[Block]:
         text += " A period in the benchmark, for want of a portfolio, is no success."
     yield Paragraph(text)
     yield table_of("dominance-yardstick", table.join(run.summary[key]), columns)
+
+
+def _further_yardstick(run: Results) -> Iterator[Block]:
+    if run.also_dominate.empty:
+        return
+    columns = {
+        "periods": ("Periods", ",.0f"),
+        "rate": ("SSD held", ".0%"),
+        "higher_mean": ("Higher mean", ".0%"),
+    }
+    yield Paragraph(
+        "The same against each further benchmark of also_dominate, for every strategy, whether or "
+        "not it had to dominate that one in its windows."
+    )
+    yield table_of("further-benchmarks", further_yardstick(run), columns)
 
 
 def _tests(evidence: Evidence) -> Iterator[Block]:
