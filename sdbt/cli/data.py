@@ -160,17 +160,18 @@ def _read_with_plan(files: Sequence[Path], options: ReadOptions) -> tuple["Panel
 
 def _print_series(panel: "Panel", as_returns: bool) -> None:
     from sdbt.data import survey
-    from sdbt.data.panel import yearly_figures
+    from sdbt.data.panel import inner_gaps, row_name, yearly_figures
 
-    summaries = {series.name: series for series in survey.summarise_series(panel)}
-    figures = yearly_figures(panel)
-    is_sorted = as_returns and len(summaries) > _FEW_SERIES
+    figures, gaps = yearly_figures(panel), inner_gaps(panel.frame)
+    is_sorted = as_returns and len(figures) > _FEW_SERIES
     rows = []
-    for name in survey.extremes_first(figures) if is_sorted else summaries:
-        series = summaries[name]
+    for name in survey.extremes_first(figures) if is_sorted else figures.index:
+        series = panel.frame[name]
+        ends = series.first_valid_index(), series.last_valid_index()
+        first, last = ("-" if end is None else row_name(end) for end in ends)
         style = ".2%" if as_returns and name not in panel.levels else ".6g"
-        row = [_label(name, panel), series.first, series.last, f"{series.gaps:,}"]
-        row += [number(series.lowest, style), number(series.highest, style)]
+        row = [_label(name, panel), first, last, f"{gaps[name]:,}"]
+        row += [number(series.min(), style), number(series.max(), style)]
         rows.append(row + [number(value, ",.2%") for value in figures.loc[name] if as_returns])
     yearly = ["Return", "Volatility"] if as_returns else []
     print_table(
@@ -182,7 +183,8 @@ def _print_series(panel: "Panel", as_returns: bool) -> None:
 
 
 def _label(name: str, panel: "Panel") -> str:
-    return name + " (factor)" * (name in panel.factors) + " (level)" * (name in panel.levels)
+    label = f"{name} (factor)" if name in panel.factors else name
+    return f"{label} (level)" if name in panel.levels else label
 
 
 def _outline(panel: "Panel") -> str:

@@ -26,6 +26,7 @@ from sdbt.data.matching import joined_days, latest_days, matched
 from sdbt.data.meaning.columns import columns_named
 from sdbt.data.meaning.french_file import has_rate, with_exact_rate
 from sdbt.data.meaning.yields import period_returns
+from sdbt.data.names import FEW, a_few
 from sdbt.data.options import Dated, Join
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, inner_gaps, span
 from sdbt.data.vendors.french import CREDIT, is_factor
@@ -33,7 +34,6 @@ from sdbt.errors import InputError
 from sdbt.spelling import option
 from sdbt.text import counted
 
-_FEW = 4
 _PARTICULARS = re.compile(r'^.*?: |"[^"]*"|\d[\d,.-]*( \w+)?')
 
 
@@ -262,25 +262,19 @@ def _factors(panels: list[Panel]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(known))
 
 
-def a_few(items: Sequence[str], separator: str) -> str:
-    if len(items) <= _FEW:
-        return separator.join(items)
-    return separator.join([*items[: _FEW - 1], f"{len(items) - _FEW + 1:,} more"])
-
-
 def condensed(panel: Panel) -> Panel:
     """Of many files, or notes that differ only in places, names and numbers, the first few."""
     notes, lines = list(dict.fromkeys(panel.notes)), list(dict.fromkeys(panel.provenance))
     kinds: dict[str, list[str]] = {}
     for note in notes:
         kinds.setdefault(_PARTICULARS.sub("", note), []).append(note)
-    for alike in (alike for alike in kinds.values() if len(alike) > _FEW):
+    for alike in (alike for alike in kinds.values() if len(alike) > FEW):
         notes[notes.index(alike[1])] += f"\n  Likewise in {len(alike) - 2:,} more places."
         rest = set(alike[2:])
         notes = [note for note in notes if note not in rest]
     for start in (FROM_PRICES, FROM_RETURNS):
         sources = [line[len(start) + 1 : -1] for line in lines if line.startswith(start)]
-        if len(sources) > _FEW:
+        if len(sources) > FEW:
             others = [line for line in lines if not line.startswith(start)]
             lines = [f"{start} {a_few(sources, ', ')}.", *others]
     lines.sort(key=lambda line: line == CREDIT)  # the library's credit comes last

@@ -20,7 +20,7 @@ from sdbt.data.formats.parquet import (
     read_parquet_rows,
     reading_parquet,
 )
-from sdbt.data.formats.source import TypedTable, Workbook, open_source
+from sdbt.data.formats.source import TypedTable, open_source
 from sdbt.data.join import join_panels
 from sdbt.data.limits import check_counted_so_far, check_file_size
 from sdbt.data.meaning.french_file import read_library_text
@@ -120,8 +120,8 @@ def _load(path: Path, reading: Reading, purpose: Purpose) -> Panel:
     opened, reading = open_source(path, reading)
     if isinstance(opened, TypedTable):
         return _from_frame(as_stored_panel(opened, reading), reading, purpose)
-    if isinstance(opened, Workbook):
-        return load_workbook(opened.content, reading, purpose)
+    if isinstance(opened, bytes):
+        return load_workbook(opened, reading, purpose)
     if not isinstance(opened, str):
         return interpret(find_table(opened, reading), reading, purpose)
     text = opened

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 from sdbt.errors import InputError, suggest
 
+FEW = 4  # items that a message spells out
 CURRENCY_CODES = "usd|eur|gbp|jpy|chf|cad|aud|cny|czk|hkd|inr|sek|nok|dkk|pln"
 _CASH = re.compile(
     rf"({CURRENCY_CODES})?cash(balance|(and)?(cash)?(equivalents?|investments?|moneymarket))?"
@@ -53,6 +54,12 @@ def listed(names: Iterable[str], shown: int = 6) -> str:
     quoted = [f'"{shortened(name)}"' for name in names]
     more = f" and {len(quoted) - shown:,} more" if len(quoted) > shown else ""
     return ", ".join(quoted[:shown]) + more
+
+
+def a_few(items: Sequence[str], separator: str) -> str:
+    if len(items) <= FEW:
+        return separator.join(items)
+    return separator.join([*items[: FEW - 1], f"{len(items) - FEW + 1:,} more"])
 
 
 def shortened(text: str, width: int = 60) -> str:

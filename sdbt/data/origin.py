@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from sdbt.data.days import days_as_text, days_from_text
 from sdbt.data.panel import Panel
 
 _KEY = "sdbt"
+_SETS = ("factors", "split_adjusted", "priced", "levels")  # of columns, here and in a Panel
 
 
 @dataclass(frozen=True)
@@ -44,18 +46,11 @@ class Origin:
             old: new for old, new in names.items() if _lies_in(ranges.get(new), self.ranges[old])
         }
 
-        def kept(columns: list[str] | None) -> list[str]:
-            return [names[column] for column in columns or () if column in names]
-
-        return replace(
-            self,
-            factors=kept(self.factors),
-            split_adjusted=kept(self.split_adjusted),
-            priced=kept(self.priced),
-            levels=kept(self.levels),
-            roles=roles,
-            ranges={new: self.ranges[old] for old, new in names.items()},
-        )
+        kept: dict[str, Any] = {
+            key: [names[old] for old in getattr(self, key) or () if old in names] for key in _SETS
+        }
+        ranges = {new: self.ranges[old] for old, new in names.items()}
+        return replace(self, roles=roles, ranges=ranges, **kept)
 
     def vouches_for(self, frame: pd.DataFrame) -> bool:
         """Whether all of `frame` is as it was read. `self` must be `following` it."""
@@ -70,19 +65,12 @@ class Origin:
 
     def applied_to(self, panel: Panel) -> Panel:
         """`panel`, with what is remembered of its columns and rows."""
-
-        def joined(own: tuple[str, ...], remembered: list[str] | None) -> tuple[str, ...]:
-            names = {*own, *(remembered or ())}
-            return tuple(name for name in panel.frame if name in names)
-
-        return replace(
-            panel,
-            factors=joined(panel.factors, self.factors),
-            priced=joined(panel.priced, self.priced),
-            levels=joined(panel.levels, self.levels),
-            split_adjusted=joined(panel.split_adjusted, self.split_adjusted),
-            days=days_from_text(self.days) if panel.days is None else panel.days,
-        )
+        sets: dict[str, Any] = {}
+        for key in _SETS:
+            names = {*getattr(panel, key), *(getattr(self, key) or ())}
+            sets[key] = tuple(name for name in panel.frame if name in names)
+        days = days_from_text(self.days) if panel.days is None else panel.days
+        return replace(panel, days=days, **sets)
 
 
 def with_origin(panel: Panel, roles: dict[str, str], said_decimal: bool = False) -> pd.DataFrame:

@@ -153,7 +153,7 @@ def frequency_of(index: pd.Index) -> Frequency | None:
 
 
 def days_apart(dates: pd.DatetimeIndex) -> np.ndarray:
-    return np.diff(dates.to_numpy().astype("datetime64[D]")).astype(int)
+    return np.diff(as_days(dates)).astype(int)
 
 
 def span(index: pd.Index) -> str:

@@ -1,9 +1,9 @@
 """The plan of a file: every choice by which it is read, and the evidence for those guessed.
 
-Each stage of reading has two parts. Its `sniff_...` looks at the stage's input, and returns a
-`Guess` for each choice that is still open and that matters. `Reading.decide` enters them in the
-plan. The rest of the stage reads `Reading.chosen`, and never guesses. So a plan, given as the
-options, reads its file the same way with nothing left to guess.
+Each stage of reading has two parts. Its `sniff_...` looks at the stage's input, and makes a
+`Guess` for each choice that is still open and that matters. `Reading.guess` or `decide` enters it
+in the plan. The rest of the stage reads `Reading.chosen`, and never guesses. So a plan, given as
+the options, reads its file the same way with nothing left to guess.
 """
 
 from collections.abc import Mapping, Sequence

@@ -29,6 +29,9 @@ class Reading:
         """Enters in the plan what a stage has sniffed."""
         self.guesses.extend(guesses)
 
+    def guess(self, key: str, value: Any, evidence: str) -> None:
+        self.guesses.append(Guess(key, value, evidence))
+
     @property
     def plan(self) -> Plan:
         sheets = {title: own.plan for title, own in self.sheets.items()}

@@ -17,9 +17,9 @@ from sdbt.data.options import Purpose, ReadOptions
 from sdbt.data.panel import Panel
 from sdbt.data.reading import Reading
 from sdbt.data.tables.figures import Figures
+from sdbt.data.tables.grid import sheet_table
 from sdbt.data.tables.layout import arrange
 from sdbt.data.tables.selection import each_selected
-from sdbt.data.tables.sheet_table import sheet_table
 from sdbt.data.vendors.fred import is_yield_name
 from sdbt.data.vendors.french import factor_columns, is_factor
 from sdbt.errors import suggest

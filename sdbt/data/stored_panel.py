@@ -106,10 +106,9 @@ def write_panel(panel: Panel, path: Path) -> None:
     values = (pa.array(each, from_pandas=True) for each in panel.frame.to_numpy().T)
     columns |= dict(zip(panel.frame, values, strict=True))
     opening = {"opening": row_name(panel.opening)} if panel.opening else {}
-    adjusted = {"split_adjusted": panel.split_adjusted} if panel.split_adjusted else {}
-    fields = {"factors": panel.factors, "provenance": panel.provenance, "priced": panel.priced}
-    levels = {"levels": panel.levels} if panel.levels else {}
-    stamp = json.dumps(fields | opening | adjusted | levels | {"days": days_as_text(panel.days)})
+    keys = ("factors", "provenance", "priced", "split_adjusted", "levels")
+    fields = {key: getattr(panel, key) for key in keys}
+    stamp = json.dumps(fields | opening | {"days": days_as_text(panel.days)})
     table = pa.table(columns, metadata={_METADATA_KEY: stamp})
     with replacing(path.resolve()) as file:
         pq.write_table(table, file, use_dictionary=_repeats_values(panel.frame))

@@ -11,9 +11,9 @@ import pandas as pd
 from sdbt.data.frozen import FrozenLimits, zero_runs
 from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
 from sdbt.data.meaning.splits import find_splits
-from sdbt.data.names import is_cash, listed
+from sdbt.data.names import a_few, is_cash, listed
 from sdbt.data.options import Frequency
-from sdbt.data.panel import Panel, days_apart, inner_gaps, row_name
+from sdbt.data.panel import Panel, days_apart, row_name
 from sdbt.spelling import option
 from sdbt.text import counted
 
@@ -40,32 +40,12 @@ _WORST_RETURN_OF_CASH = -0.005
 
 
 @dataclass(frozen=True)
-class SeriesSummary:
-    name: str
-    first: str
-    last: str
-    gaps: int
-    lowest: float
-    highest: float
-
-
-@dataclass(frozen=True)
 class Suspicion:
     series: str
     finding: str
 
     def __str__(self) -> str:
         return f"{self.series}: {self.finding}"
-
-
-def summarise_series(panel: Panel) -> list[SeriesSummary]:
-    gaps = inner_gaps(panel.frame)
-    summaries = []
-    for name, column in panel.frame.items():
-        ends = (column.first_valid_index(), column.last_valid_index())
-        first, last = ("-" if end is None else row_name(end) for end in ends)
-        summaries.append(SeriesSummary(name, first, last, gaps[name], column.min(), column.max()))
-    return summaries
 
 
 def extremes_first(figures: pd.DataFrame) -> list[str]:
@@ -94,10 +74,10 @@ def frozen_series(panel: Panel) -> list[str]:
     names = []
     for k in limits.suspects(returns) if panel.dated else ():
         runs, name = zero_runs(returns[:, k]), panel.frame.columns[k]
-        is_cash = (
-            is_risk_free_name(name) or name in panel.levels or not (np.abs(returns[:, k]) > 0).any()
-        )
-        if not is_cash and (runs.max() > limits.anywhere or runs[-1] > limits.at_the_end):
+        is_priced = not is_risk_free_name(name) and name not in panel.levels
+        has_moved = (np.abs(returns[:, k]) > 0).any()
+        is_too_long = runs.max() > limits.anywhere or runs[-1] > limits.at_the_end
+        if is_priced and has_moved and is_too_long:
             names.append(name)
     if not names:
         return []
@@ -154,11 +134,8 @@ def suspicious_values(panel: Panel) -> list[Suspicion]:
             continue
         if extremes := _extreme_returns(values, gain):
             findings.append(Suspicion(name, extremes))
-        if (
-            panel.dated
-            and not is_risk_free_name(name)
-            and (stale := _stale_stretch(values, shortest))
-        ):
+        is_priced = panel.dated and not is_risk_free_name(name)
+        if is_priced and (stale := _stale_stretch(values, shortest)):
             findings.append(Suspicion(name, stale))
         digest = hashlib.sha256(column.to_numpy().tobytes()).digest()
         if (original := originals.setdefault(digest, name)) != name:
@@ -168,8 +145,6 @@ def suspicious_values(panel: Panel) -> list[Suspicion]:
 
 def suspicions_in_use(findings: Iterable[Suspicion], used: Collection[str]) -> list[str]:
     """A notice of those `findings` that are about the series which a run `used`."""
-    from sdbt.data.join import a_few  # slow to import
-
     if not (texts := [str(each) for each in findings if each.series in used]):
         return []
     return [

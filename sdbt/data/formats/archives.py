@@ -38,9 +38,15 @@ def unpack(content: bytes, source: str) -> bytes:
 
     What is not packed comes back as it is, and so does a workbook, a zip itself.
     """
-    if content.startswith((ZIP, GZIP)):
+    if content.startswith(ZIP):
         with parsing("archive", source):
-            return (_from_zip if content.startswith(ZIP) else _from_gzip)(content, source)
+            return _from_zip(content, source)
+    if content.startswith(GZIP):
+        with parsing("archive", source), gzip.open(BytesIO(content)) as file:
+            _check_stream(file, source)
+            size = file.tell()
+            file.seek(0)
+            return file.read(size)
     _check_stream(BytesIO(content), source)
     return content
 
@@ -69,14 +75,6 @@ def _from_zip(content: bytes, source: str) -> bytes:
         with archive.open(files[0]) as file:
             _check_stream(file, source)
         return archive.read(files[0])
-
-
-def _from_gzip(content: bytes, source: str) -> bytes:
-    with gzip.open(BytesIO(content)) as file:
-        _check_stream(file, source)
-        size = file.tell()
-        file.seek(0)
-        return file.read(size)
 
 
 def _check_stream(file: IO[bytes] | BufferedIOBase, source: str) -> None:

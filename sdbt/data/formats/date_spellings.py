@@ -112,10 +112,6 @@ def _with_month_number(text: str) -> str:
     return text
 
 
-def has_short_year(parts: tuple[str, ...]) -> bool:
-    return not any(_is_full_year(part) for part in parts)
-
-
 def to_date(parts: tuple[str, ...], order: DateOrder) -> date | None:
     """The day, or the last day of a month or quarter. `order` counts only where there is doubt."""
     try:
@@ -131,25 +127,25 @@ def _month_end(year: int, month: int) -> date:
 
 
 def _day(parts: tuple[str, ...], order: DateOrder) -> date:
-    if _is_full_year(parts[0]):
+    if is_full_year(parts[0]):
         order = "ymd"
     elif parts[0] in _MONTHS:
         order = "mdy"
-    elif parts[1] in _MONTHS and (order == "mdy" or _is_full_year(parts[2])):
+    elif parts[1] in _MONTHS and (order == "mdy" or is_full_year(parts[2])):
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     return date(_year(year), _MONTHS.get(month) or int(month), int(day))
 
 
 def _period_end(first: str, second: str) -> date:
-    year, period = (first, second) if _is_full_year(first) or second in _MONTHS else (second, first)
+    year, period = (first, second) if is_full_year(first) or second in _MONTHS else (second, first)
     if re.fullmatch("q[1-4]", period):
         return _month_end(_year(year), 3 * int(period[1]))
-    is_numbered = _is_full_year(year) and period.isdigit()
+    is_numbered = is_full_year(year) and period.isdigit()
     return _month_end(_year(year), int(period) if is_numbered else _MONTHS[period])
 
 
-def _is_full_year(part: str) -> bool:
+def is_full_year(part: str) -> bool:
     return len(part) == 4 and part.isdigit()
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from sdbt.data.limits import MAX_FILE_BYTES, check_file_size
 from sdbt.data.options import ReadOptions
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.errors import InputError
 from sdbt.spelling import option
@@ -82,9 +81,9 @@ def _sniff_encoding(content: bytes, reading: Reading) -> str:
         return declared
     if match:
         encoding = match.encoding.replace("_", "-")
-        reading.decide([Guess("encoding", encoding, "all of its bytes are valid in it")])
+        reading.guess("encoding", encoding, "all of its bytes are valid in it")
         return encoding
-    reading.decide([Guess("encoding", _WINDOWS, "it is not Unicode")])
+    reading.guess("encoding", _WINDOWS, "it is not Unicode")
     reading.note(
         "not UTF-8, so read as Windows-1252. If names look wrong, "
         f"name the code page, as in {option('encoding', 'cp1250')}."

@@ -19,7 +19,6 @@ from sdbt.data import progress
 from sdbt.data.formats.cells import Row, Rows
 from sdbt.data.formats.grid import TEXT, Grid, are_blank
 from sdbt.data.limits import check_shape
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 
 # The comma comes late because it is also a decimal mark, and the space last of all.
@@ -35,14 +34,10 @@ def split_text(text: str, reading: Reading) -> Grid:
     if line := re.match(r'"?sep=(.).*', text, flags=re.IGNORECASE):  # as Excel has it
         return _split(text, line.end(), line[1], reading)
     if reading.options.separator is None:
-        reading.decide([_sniff_separator(text)])
+        found = find_separator(list(islice(_lines_from(text, 0), _SAMPLED_LINES)))
+        name = next(name for name, separator in _SEPARATORS.items() if separator == found)
+        reading.guess("separator", name, "no likelier one divides most lines")
     return _split(text, 0, _SEPARATORS[str(reading.chosen.separator)], reading)
-
-
-def _sniff_separator(text: str) -> Guess:
-    found = find_separator(list(islice(_lines_from(text, 0), _SAMPLED_LINES)))
-    name = next(name for name, separator in _SEPARATORS.items() if separator == found)
-    return Guess("separator", name, "no likelier one divides most lines")
 
 
 def find_separator(lines: list[str]) -> str:

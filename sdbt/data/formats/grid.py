@@ -108,11 +108,7 @@ class Grid:
 
 def are_blank(cells: pa.Table) -> np.ndarray:
     """For each row, whether it holds nothing."""
-    return _throughout(cells, lambda texts, _: _are_spaces(texts))
-
-
-def _are_spaces(texts: pa.ChunkedArray) -> pa.ChunkedArray:
-    return pc.or_(pc.equal(pc.binary_length(texts), 0), pc.utf8_is_space(texts))
+    return _throughout(cells, lambda texts, _: pc.or_(pc.equal(texts, ""), pc.utf8_is_space(texts)))
 
 
 def _throughout(

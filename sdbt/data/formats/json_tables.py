@@ -85,15 +85,13 @@ def _table(document: Any, reading: Reading) -> pd.DataFrame | None:
     if isinstance(document.get("data"), list) and {"columns", "index"} & set(document):
         return _from_split(document, reading)
     if lists := dict(_record_lists(document)):
+        key = max(lists, key=lambda key: len(lists[key]))
         if reading.options.sheet is not None:
             key = find(reading.options.sheet, list(lists), reading.source, "key")
-        else:
-            key = max(lists, key=lambda key: len(lists[key]))
-            if len(lists) > 1:
-                raise reading.error(
-                    f"it has records under {listed(lists)}. "
-                    f"Choose one, as in {option('sheet', key)}"
-                )
+        elif len(lists) > 1:
+            raise reading.error(
+                f"it has records under {listed(lists)}. Choose one, as in {option('sheet', key)}"
+            )
         frame = _from_records(lists[key], reading)
         return _by_schema(frame, document["schema"]) if _has_schema(document) else frame
     values = list(document.values())

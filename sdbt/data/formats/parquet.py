@@ -250,15 +250,11 @@ def _partition_keys(path: Path, frame: pd.DataFrame) -> dict[str, str | None]:
     pairs = (part.split("=", 1) for part in path.parent.parts if "=" in part)
     keys = {unquote(key): None if value == _NO_KEY else unquote(value) for key, value in pairs}
     own = {*frame.columns, *frame.index.names}
+    first_row = frame.iloc[:1].reset_index(allow_duplicates=True).to_numpy(object).ravel()
     # Beside whole dates a year says nothing new, and could pass for a series.
-    is_dated = "date" in map(folded, map(str, {*own, *keys})) or _holds_dates(frame)
+    is_dated = "date" in map(folded, map(str, {*own, *keys})) or any(map(is_date, first_row))
     return {
         key: value
         for key, value in keys.items()
         if key not in own and not (is_dated and _CALENDAR_KEYS.fullmatch(folded(key)))
     }
-
-
-def _holds_dates(frame: pd.DataFrame) -> bool:
-    first_row = frame.iloc[:1].reset_index(allow_duplicates=True).to_numpy(object).ravel()
-    return any(map(is_date, first_row))

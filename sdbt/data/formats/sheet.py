@@ -1,14 +1,13 @@
 """A sheet of a workbook, whatever the format that stores it."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+
+from sdbt.data.reading import Reading
 
 Position = tuple[int, int]
 """A cell's row and column, both counted from 1."""
-
-DAY_ZERO_1904 = datetime(1904, 1, 1)
 
 # Quoted text, an escaped character, padding, a fill, and a colour or currency in brackets.
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
@@ -30,11 +29,14 @@ def is_percent_format(number_format: str) -> bool:
     return "%" in number_format and "%" in _LITERALS.sub("", number_format)
 
 
-def cell_name(position: Position) -> str:
-    """For example "AB12"."""
-    row, column = position
-    letters = ""
-    while column:
-        column, letter = divmod(column - 1, 26)
-        letters = chr(ord("A") + letter) + letters
-    return f"{letters}{row}"
+def refuse_formulas(unsaved: Sequence[Position], reading: Reading) -> None:
+    if unsaved:
+        from openpyxl.utils import get_column_letter  # slow to import
+
+        row, column = unsaved[0]
+        more = f", and so do {len(unsaved) - 1:,} more" if len(unsaved) > 1 else ""
+        raise reading.error(
+            f"cell {get_column_letter(column)}{row} holds a formula with no saved value{more}. "
+            "Open the workbook in a spreadsheet, recalculate and save it, or paste the formulas "
+            "as values."
+        )

@@ -25,13 +25,6 @@ FRAME_HEADER = 0
 
 
 @dataclass(frozen=True)
-class Workbook:
-    """A workbook whose sheets are not read yet."""
-
-    content: bytes
-
-
-@dataclass(frozen=True)
 class TypedTable:
     """The table of a format that stores names and types, with any Parquet metadata."""
 
@@ -39,7 +32,7 @@ class TypedTable:
     metadata: Mapping[bytes, bytes] = field(default_factory=dict)
 
 
-Opened = str | Grid | Workbook | TypedTable
+Opened = str | Grid | bytes | TypedTable  # the bytes are those of a workbook
 _READERS = {
     "Stata": read_stata,
     "SAS": read_sas,
@@ -62,7 +55,7 @@ def open_source(path: Path, reading: Reading) -> tuple[Opened, Reading]:
             frame, schema = read_parquet(content, reading.source)
         return TypedTable(frame, schema.metadata or {}), reading
     if content.startswith((ZIP, OLD_OFFICE)):  # once unpacked, a zip can only be a workbook
-        return Workbook(content), reading
+        return content, reading
     if kind := typed_format(content):
         with parsing(f"{kind} file", reading.source):
             return TypedTable(_READERS[kind](content, reading)), reading
@@ -87,17 +80,13 @@ def read_cells(
     reading = start_reading(source, options)
     with progress.of_file(reading.source):
         opened, reading = open_source(source, reading)
-        if isinstance(opened, Workbook):
-            sheet = read_list_sheet(opened.content, reading, holds_list)
+        if isinstance(opened, bytes):
+            sheet = read_list_sheet(opened, reading, holds_list)
             return sheet, sheet.dating(reading)
         if isinstance(opened, TypedTable):
             return _from_frame(opened.frame), reading
         grid = split_text(opened, reading) if isinstance(opened, str) else opened
-        return _plain(dict(grid)), reading
-
-
-def _plain(rows: Rows) -> SheetCells:
-    return SheetCells("", rows, unsaved_formulas=[], counts_from_1904=False)
+        return SheetCells(dict(grid)), reading
 
 
 def _from_frame(frame: pd.DataFrame) -> SheetCells:
@@ -111,4 +100,4 @@ def _from_frame(frame: pd.DataFrame) -> SheetCells:
     ]
     header = (*(level.name for level in telling), *frame.columns.get_level_values(-1))
     columns = [cells.tolist() for cells in (*telling, *(cells for _, cells in frame.items()))]
-    return _plain(dict(enumerate([header, *zip(*columns, strict=True)], start=FRAME_HEADER)))
+    return SheetCells(dict(enumerate([header, *zip(*columns, strict=True)], start=FRAME_HEADER)))

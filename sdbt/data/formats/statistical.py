@@ -12,7 +12,6 @@ import pandas as pd
 
 from sdbt.data.limits import check_counted_so_far, check_shape, check_unpacked_size
 from sdbt.data.names import find, folded, listed
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.spelling import option
 
@@ -264,7 +263,7 @@ def _main_variable(shapes: dict[str, tuple[int, int]], reading: Reading) -> str:
             f"Choose one, as in {option('sheet', matrices[0])}"
         )
     main = (matrices or by_size)[0]
-    reading.decide([Guess("sheet", main, "it is the only matrix, or the longest vector")])
+    reading.guess("sheet", main, "it is the only matrix, or the longest vector")
     return main
 
 
@@ -294,10 +293,7 @@ def _with_datenums(columns: list[pd.Series], reading: Reading) -> list[pd.Series
                     column=str(cells.name),
                 )
                 cells = dates
-        converted.append(_as_double(cells))
+        if cells.dtype == np.float32:
+            cells = pd.Series(_as_typed(cells.to_numpy()), name=cells.name)
+        converted.append(cells)
     return converted
-
-
-def _as_double(cells: pd.Series) -> pd.Series:
-    is_single = cells.dtype == np.float32
-    return pd.Series(_as_typed(cells.to_numpy()), name=cells.name) if is_single else cells

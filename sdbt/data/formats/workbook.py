@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from io import BytesIO
 from itertools import takewhile
@@ -13,7 +13,6 @@ from sdbt.data.formats.sheet import Position, Sheet
 from sdbt.data.formats.signatures import OLD_OFFICE, parsing
 from sdbt.data.limits import check_counted_so_far, check_shape
 from sdbt.data.names import find, listed
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.spelling import option
 
@@ -25,10 +24,10 @@ _CODED_DATE = re.compile(r"(19|20)\d\d[01]\d([0-3]\d)?")
 class SheetCells:
     """A formula with no saved value is blank in `rows`, and listed in `unsaved_formulas`."""
 
-    title: str
     rows: Rows
-    unsaved_formulas: list[Position]
-    counts_from_1904: bool
+    title: str = ""
+    unsaved_formulas: Sequence[Position] = ()
+    counts_from_1904: bool = False
 
     def dating(self, reading: Reading) -> Reading:
         """`reading`, told the day from which this sheet counts its serial numbers."""
@@ -63,7 +62,7 @@ def read_list_sheet(
         )
     if len(filled) > 1:
         _decide_sheet(chosen[0].title, "no other sheet holds such a list", reading)
-    return chosen[0] if chosen else SheetCells("", {}, [], counts_from_1904=False)
+    return chosen[0] if chosen else SheetCells({})
 
 
 def _named(title: str, sheets: list[Sheet], reading: Reading) -> Sheet:
@@ -72,7 +71,7 @@ def _named(title: str, sheets: list[Sheet], reading: Reading) -> Sheet:
 
 
 def _decide_sheet(title: str, evidence: str, reading: Reading) -> None:
-    reading.decide([Guess("sheet", title, evidence)])
+    reading.guess("sheet", title, evidence)
     reading.note(f'read the sheet "{title}".')
 
 
@@ -170,4 +169,4 @@ def _cells(sheet: Sheet, reading: Reading, cells_before: int = 0) -> SheetCells:
             check_shape(reading.source, len(rows), width)
             check_counted_so_far(reading.source, len(rows), cells_before + len(rows) * width)
     rows = {number: row + ("",) * (width - len(row)) for number, row in rows.items()}
-    return SheetCells(sheet.title, rows, sheet.unsaved_formulas(), sheet.counts_from_1904)
+    return SheetCells(rows, sheet.title, sheet.unsaved_formulas(), sheet.counts_from_1904)

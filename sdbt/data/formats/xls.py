@@ -63,16 +63,12 @@ def _value(cell: Any, book: Any) -> object:
 
 def _unsaved_formulas(stream: bytes, start: int) -> list[Position]:
     """The format has no way to say "no result", so programs give every formula the same blank."""
-    results = dict(_formula_results(stream, start))
-    return list(results) if set(results.values()) in ({_ZERO}, {_EMPTY_TEXT}) else []
-
-
-def _formula_results(stream: bytes, start: int) -> Iterator[tuple[Position, bytes]]:
-    """From the sheet's records, since xlrd does not tell a formula from a value."""
-    for kind, body in _records(stream, start):
+    results = {}
+    for kind, body in _records(stream, start):  # xlrd does not tell a formula from a value
         if kind == _FORMULA_RECORD:
             row, column, _, result = struct.unpack_from("<HHH8s", body)
-            yield (row + 1, column + 1), result
+            results[row + 1, column + 1] = result
+    return list(results) if set(results.values()) in ({_ZERO}, {_EMPTY_TEXT}) else []
 
 
 def _records(stream: bytes, start: int) -> Iterator[tuple[int, bytes]]:

@@ -13,7 +13,7 @@ import openpyxl
 from openpyxl.utils import coordinate_to_tuple
 
 from sdbt.data.formats.cells import Percentage
-from sdbt.data.formats.sheet import DAY_ZERO_1904, Position, Sheet, is_percent_format
+from sdbt.data.formats.sheet import Position, Sheet, is_percent_format
 
 _FORMULA = re.compile(rb"[<:]f[ />]")
 _LINK = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
@@ -30,7 +30,7 @@ def read_sheets(content: bytes) -> list[Sheet]:
             sheet.sheet_state == "visible",
             partial(_rows, sheet),
             partial(_unsaved_formulas, archive, members[sheet.title], is_stale),
-            book.epoch == DAY_ZERO_1904,
+            book.epoch.year == 1904,
         )
         for sheet in book.worksheets
     ]

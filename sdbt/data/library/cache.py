@@ -20,15 +20,12 @@ def cached_panel(dataset: str) -> Path:
 
 
 def panel_path(dataset: str) -> Path:
-    # The library writes both "daily" and "Daily", so letter case must not make a second panel.
-    return cache_folder() / f"{dataset_name(dataset).lower()}.parquet"
-
-
-def cache_folder() -> Path:
     from platformdirs import user_cache_path
 
     chosen = os.environ.get("SDBT_CACHE_DIR")
-    return Path(chosen).expanduser() if chosen else user_cache_path("sdbt", appauthor=False)
+    folder = Path(chosen).expanduser() if chosen else user_cache_path("sdbt", appauthor=False)
+    # The library writes both "daily" and "Daily", so letter case must not make a second panel.
+    return folder / f"{dataset_name(dataset).lower()}.parquet"
 
 
 def dataset_name(text: str) -> str:

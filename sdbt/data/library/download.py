@@ -63,10 +63,8 @@ def download_zip(url: str, timeout: float, progress: Progress) -> bytes:
         else:
             if zipfile.is_zipfile(BytesIO(content)):
                 return content
-            is_page = content.lstrip().startswith(b"<")
-            cause = (
-                f"the server sent {'a web page' if is_page else 'a broken file'}, not the archive"
-            )
+            sent = "a web page" if content.lstrip().startswith(b"<") else "a broken file"
+            cause = f"the server sent {sent}, not the archive"
     raise DownloadError(f"{url}: {cause} (tried {len(PAUSES) + 1} times).")
 
 

@@ -1,7 +1,6 @@
 """A data set of the French library, with its factors, as a panel in the cache."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,18 +11,16 @@ from sdbt.data.library.cache import DEFAULT_DATASET, dataset_name, panel_path
 from sdbt.data.library.download import DownloadError, NotFound, download_zip
 from sdbt.data.load import load_panel
 from sdbt.data.panel import Panel
+from sdbt.data.progress import Report
 from sdbt.data.stored_panel import write_panel
 from sdbt.errors import InputError, SdbtError
-
-ArchiveProgress = Callable[[str, int, int | None], None]
-"""Is told an archive's name, the bytes received, and the bytes expected if known."""
 
 _FACTORS = "F-F_Research_Data_Factors"
 _MOMENTUM = "F-F_Momentum_Factor"
 _OTHER_MARKETS = re.compile("developed|emerging|europe|japan|asia|north_america|global", re.I)
 
 
-def fetch_dataset(dataset: str, base_url: str, timeout: float, progress: ArchiveProgress) -> Panel:
+def fetch_dataset(dataset: str, base_url: str, timeout: float, progress: Report) -> Panel:
     """The cache changes only once every archive has arrived and been read."""
     name = dataset_name(dataset)
     if _OTHER_MARKETS.match(name):
@@ -39,17 +36,15 @@ def fetch_dataset(dataset: str, base_url: str, timeout: float, progress: Archive
     for archive in archives:
         try:
             panels.append(_fetch_archive(base_url, archive, timeout, progress))
-        except NotFound as error:
-            if archive == archives[0]:
+        except DownloadError as error:
+            if isinstance(error, NotFound) and archive == archives[0]:
                 raise InputError(
                     f"{error} Check the name and its letter case: it is that of a library "
                     f"archive without _CSV.zip, such as {DEFAULT_DATASET}."
                 ) from error
-            if not archive.startswith(_MOMENTUM):
+            if not (isinstance(error, NotFound) and archive.startswith(_MOMENTUM)):
                 raise SdbtError(_by_hand(error, base_url, archives)) from error
             notes.append(f"{archive} is not on the server, so the panel has no Mom factor.")
-        except DownloadError as error:
-            raise SdbtError(_by_hand(error, base_url, archives)) from error
     panel = join_panels(panels)
     write_panel(panel, panel_path(name))
     return replace(panel, notes=(*panel.notes, *notes))
@@ -68,7 +63,7 @@ def _members(name: str) -> list[str]:
     return list(dict.fromkeys(members))
 
 
-def _fetch_archive(base_url: str, archive: str, timeout: float, progress: ArchiveProgress) -> Panel:
+def _fetch_archive(base_url: str, archive: str, timeout: float, progress: Report) -> Panel:
     with TemporaryDirectory(prefix="sdbt-") as folder:
         path = Path(folder, archive)
         try:

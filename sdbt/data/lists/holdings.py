@@ -112,11 +112,8 @@ class HoldingRows:
         symbols, assets, are_left = self.symbols[rows], self.assets[rows], self.are_left[rows]
         figures = read_figures(listing, assets, known, quotes or {})
         amounts = figures.amounts.mask(are_left & figures.amounts.isna(), 0)
-        if (
-            figures.in_money
-            or amounts.hasnans
-            or not whole_of(amounts.to_numpy(), figures.are_decimals)
-        ):
+        may_be_whole = not figures.in_money and not amounts.hasnans
+        if not (may_be_whole and whole_of(amounts.to_numpy(), figures.are_decimals)):
             # A quantity that lacks its price is no total.
             is_unpriced = amounts.isna() & figures.quantities.notna() & (symbols == "")
             named = symbols.mask(is_unpriced, assets)

@@ -19,7 +19,8 @@ from sdbt.data.formats.cells import (
     is_text,
     to_label,
 )
-from sdbt.data.formats.sheet import cell_name
+from sdbt.data.formats.grid import Grid
+from sdbt.data.formats.sheet import refuse_formulas
 from sdbt.data.formats.source import read_cells
 from sdbt.data.formats.workbook import SheetCells
 from sdbt.data.lists.amounts import is_total_name
@@ -35,10 +36,9 @@ from sdbt.data.lists.columns import (
 )
 from sdbt.data.names import folded, listed
 from sdbt.data.options import ReadOptions, SideOptions
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
-from sdbt.data.tables.body import note_skipped
 from sdbt.data.tables.dates import read_days
+from sdbt.data.tables.grid import note_left_out
 from sdbt.data.tables.header import best_row, find_header
 from sdbt.data.tables.numbers import read_numbers
 from sdbt.errors import InputError, suggest
@@ -164,8 +164,8 @@ class ListFile:
             above.append(numbers.pop(0))
         if not numbers:
             raise reading.error("there are column names, but no rows under them. Add the assets.")
-        note_skipped(rows, above, reading)
-        note_skipped(rows, remarks, reading)
+        for skipped in (above, remarks):
+            note_left_out(Grid({number: rows[number] for number in skipped}), reading)
         cells = [_fitted(rows[number], len(labels), number, reading) for number in numbers]
         return self.with_table(labels, pd.DataFrame(cells, numbers, dtype=object))
 
@@ -209,7 +209,7 @@ class Listing(ListFile):
     def choose(self, column: Column, header: str, evidence: str = "is a usual header") -> None:
         """Enters a role's header in the plan. An unnamed column cannot be declared."""
         if header:
-            self.reading.decide([Guess("columns", {column.role: header}, f'"{header}" {evidence}')])
+            self.reading.guess("columns", {column.role: header}, f'"{header}" {evidence}')
 
     def offer(self, column: Column, header: str, when: str = "") -> Offer:
         return self.kind.offer({column.role: header}, when)
@@ -246,10 +246,7 @@ class Listing(ListFile):
         for row, column in self.sheet.unsaved_formulas:
             is_used = column == position + 1 and row in self.body.index
             if is_used and not any(map(is_total_name, map(to_label, self.body.loc[row]))):
-                raise self.reading.error(
-                    f"cell {cell_name((row, column))} holds a formula with no saved value. "
-                    "Open the workbook in a spreadsheet, recalculate and save it."
-                )
+                refuse_formulas([(row, column)], self.reading)
         return self.body[position].rename(self.labels[position])
 
     def glance(self, column: Column) -> pd.Series:

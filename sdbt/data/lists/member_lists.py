@@ -12,10 +12,9 @@ from itertools import chain, islice, pairwise
 import pandas as pd
 
 from sdbt.data.formats.cells import Row, Rows, is_blank, is_date, is_missing, to_label, to_number
-from sdbt.data.join import a_few
 from sdbt.data.lists.amounts import is_total_name
 from sdbt.data.lists.columns import ASSET, Column
-from sdbt.data.names import folded, listed
+from sdbt.data.names import a_few, folded, listed
 from sdbt.data.reading import Reading
 from sdbt.spelling import option
 from sdbt.text import counted

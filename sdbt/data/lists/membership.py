@@ -7,7 +7,7 @@ the next. A change adds or removes assets from its date on. All three are return
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice, pairwise, zip_longest
 from typing import Any, cast
 
 import pandas as pd
@@ -41,6 +41,7 @@ from sdbt.data.lists.member_lists import (
 from sdbt.data.names import folded, listed
 from sdbt.data.options import NO_OPTIONS, ReadOptions
 from sdbt.data.reading import Reading
+from sdbt.data.tables.grid import unmerged
 from sdbt.data.tables.header import find_header
 from sdbt.errors import InputError, suggest
 from sdbt.spelling import option
@@ -141,11 +142,10 @@ def read_spells(
     elif (header := file.header()) is None:
         frame = from_lists(_untidy_matrix(file, indexes, match, doubts), doubts)
     elif changes := _changes(listing := _of_indexes(file.under(header), indexes), match):
-        frame = (
-            from_changes(*changes, doubts)
-            if current is None
-            else rolled_back(*changes, current, doubts)
-        )
+        if current is None:
+            frame = from_changes(*changes, doubts)
+        else:
+            frame = rolled_back(*changes, current, doubts)
     elif _is_spells(listing):
         frame = _spells(listing, match, doubts)
     else:
@@ -209,9 +209,8 @@ def _with_one_header(rows: Rows) -> Rows:
     for upper, lower in pairwise(numbers):
         above, below = ([to_label(cell) for cell in rows[at][:100]] for at in (upper, lower))
         if _ADDED.ranked(above) and _REMOVED.ranked(above) and len(ASSET.ranked(below)) > 1:
-            table = pd.DataFrame([above, below]).fillna("")
-            spans = table.loc[0].mask(table.loc[0] == "").ffill().fillna("")
-            pairs = zip(spans, table.loc[1], strict=True)
+            spans = unmerged(above + [""] * (len(below) - len(above)))
+            pairs = zip_longest(spans, below, fillvalue="")
             joined = tuple(" ".join(dict.fromkeys(pair)).strip() for pair in pairs)
             return {at: joined if at == lower else row for at, row in rows.items() if at != upper}
     return rows
@@ -236,7 +235,7 @@ def _of_indexes(listing: Listing, wanted: Sequence[str]) -> Listing:
             raise reading.error(
                 f"there are {len(found):,} indexes. Choose one, as in "
                 f"{option('membership_index', found[0])}, or join several, "
-                f"as in {option('membership_index', found[:20])}.",
+                f"as in {option('membership_index', found[:20])}",
                 column=str(columns[0].name),
             )
         return listing

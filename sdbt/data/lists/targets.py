@@ -13,7 +13,7 @@ from sdbt.data.lists.listing import ListFile, Listing, ListRead, Source, open_li
 from sdbt.data.options import NO_OPTIONS, ReadOptions
 from sdbt.data.reading import Reading
 from sdbt.data.tables.dates import holds_dates, is_date_name
-from sdbt.data.tables.sheet_table import sheet_table
+from sdbt.data.tables.grid import sheet_table
 from sdbt.text import counted
 
 # Fewer than a list's usual ones, since any other header may be an asset's.

@@ -16,7 +16,6 @@ from sdbt.data.lists.listing import Listing
 from sdbt.data.names import is_cash, listed
 from sdbt.data.options import DecimalMark
 from sdbt.data.panel import LastPrice
-from sdbt.data.plan import Guess
 from sdbt.errors import InputError
 from sdbt.spelling import option
 
@@ -82,7 +81,7 @@ def read_figures(
     if role is WEIGHT:
         listing.numbers(role)  # they tell the decimal mark first, if they can
     if not reading.chosen.decimal_mark:
-        reading.decide([Guess("decimal_mark", *_sniff_decimal_mark(listing, role))])
+        reading.guess("decimal_mark", *_sniff_decimal_mark(listing, role))
     amounts, are_decimals = listing.numbers(role)
     quantities = amounts if role is QUANTITY else _side_figures(listing, QUANTITY)
     is_money = role is not WEIGHT and not are_decimals
@@ -116,9 +115,8 @@ def read_figures(
     if rates is not None and (is_local or role is not QUANTITY):
         prices = prices * rates
     elif role is not QUANTITY and not is_converted:
-        prices = prices.where(
-            _is_in_account_currency(listing, amounts, quantities * prices, is_money)
-        )
+        needs_no_rate = _is_in_account_currency(listing, amounts, quantities * prices, is_money)
+        prices = prices.where(needs_no_rate)
     if is_money:
         # Values outrank quotes, which may be in pence, in percent of par or in another currency.
         implied = (amounts / quantities).where((amounts != 0) & (quantities != 0))

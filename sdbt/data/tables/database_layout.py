@@ -68,7 +68,7 @@ def read_database(table: DatedTable, selection: Selection, reading: Reading) -> 
             f"no column has {database.name}'s name for returns or prices. "
             f"Check {option('layout')} and {option('value_column')}."
         )
-    reading.decide([Guess("value_column", column, "it is the best of the returns and prices")])
+    reading.guess("value_column", column, "it is the best of the returns and prices")
     table = replace(table, labels=_security_names(table, database, reading))
     wanted = list(filter(selection.takes, _present(table.cells, database.indexes)))
     indexes = _indexes(table, wanted, database, selection, reading)
@@ -92,13 +92,17 @@ def read_database(table: DatedTable, selection: Selection, reading: Reading) -> 
     is_percent = column_key(column) in database.in_percent and reading.options.units != "decimal"
     if is_percent and not is_decimal:
         reading.note(f"read as percent, as {database.name} gives it.", column=column)
-        reading.decide([Guess("units", "percent", f'{database.name} gives "{column}" so')])
+        reading.guess("units", "percent", f'{database.name} gives "{column}" so')
         values, is_decimal = values / 100, True
     frame = long_layout.widen(values, table, selection, reading)
 
     in_percent = reading.options.units == "percent"
     for name in delistings:
-        last = _delisting_returns(numbers[name], table.cells[name], database, reading)
+        is_code = _is_code(numbers[name], table.cells[name], database)
+        if is_code.any():
+            unknown = f"{database.name} does not know {counted(is_code.sum(), 'delisting return')}"
+            reading.note(f"{unknown}, so any loss on delisting is missing there.", column=name)
+        last = numbers[name].mask(is_code)
         last = last / 100 if in_percent and name not in signed else last
         ends = long_layout.spread(last, table, selection, reading.quietly())
         frame, ends = frame.align(_possible(ends, last, selection, reading), join="inner")
@@ -129,9 +133,7 @@ def _security_names(table: DatedTable, database: Database, reading: Reading) -> 
             securities = cells[name]
             break
     if securities.name in cells:
-        reading.decide(
-            [Guess("series_column", securities.name, "it has one name for each security")]
-        )
+        reading.guess("series_column", securities.name, "it has one name for each security")
     return securities
 
 
@@ -270,16 +272,3 @@ def _prices(
     caveat = f" They do not allow for {' or '.join(lacking)}." if lacking else ""
     reading.note(f"{database.name}'s prices, {adjusted}.{caveat}", column=column)
     return prices.rename(column)
-
-
-def _delisting_returns(
-    numbers: pd.Series, cells: pd.Series, database: Database, reading: Reading
-) -> pd.Series:
-    is_code = _is_code(numbers, cells, database)
-    if is_code.any():
-        reading.note(
-            f"{database.name} does not know {counted(is_code.sum(), 'delisting return')}, so any "
-            "loss on delisting is missing there.",
-            column=str(numbers.name),
-        )
-    return numbers.mask(is_code)

@@ -12,14 +12,13 @@ from sdbt.data.formats.cells import is_date, is_missing, is_number, to_label
 from sdbt.data.formats.date_spellings import (
     DATE_ORDERS,
     date_parts,
-    has_short_year,
     in_format,
+    is_full_year,
     months_in,
     to_date,
 )
 from sdbt.data.names import folded, shortened
 from sdbt.data.options import DateOrder, SideOptions
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.columns import coded
 from sdbt.data.vendors.registry import ANY_VENDOR
@@ -111,7 +110,9 @@ def _parsed(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
         return pd.to_datetime(cells.to_numpy(), format="%Y-%m-%d", errors="coerce")
     if all(isinstance(cell, pd.Period) for cell in cells):  # as text, a fiscal year is lost
         return pd.DatetimeIndex([period.end_time for period in cells])
-    if code := _sniff_code(cells, reading):
+    if code := _code_of(cells):
+        evidence = f"{to_label(cells.iloc[0])} and the other dates are in the range of {code.words}"
+        reading.guess("date_format", code.date_format, evidence)
         dates = _decoded(cells.to_numpy().astype(float), code, reading.counts_from_1904)
         if code != _DAYS:
             system = f" ({1904 if reading.counts_from_1904 else 1900} system)"
@@ -125,16 +126,9 @@ def _parsed(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
     parts = [date_parts(text) for text in texts]
     order = reading.options.date_order or _sniff_order(texts, parts, reading)
     days = [to_date(spelling, order) for spelling in parts]
-    if has_short_year(parts[0]):
+    if not any(map(is_full_year, parts[0])):
         reading.note(f'the years have two digits: "{texts.iloc[0]}" was read as {days[0]}.')
     return pd.DatetimeIndex(days)
-
-
-def _sniff_code(cells: pd.Series, reading: Reading) -> _Code | None:
-    if code := _code_of(cells):
-        evidence = f"{to_label(cells.iloc[0])} and the other dates are in the range of {code.words}"
-        reading.decide([Guess("date_format", code.date_format, evidence)])
-    return code
 
 
 def _code_of(cells: pd.Series) -> _Code | None:
@@ -169,7 +163,7 @@ def _sniff_year_dot(texts: pd.Series, reading: Reading) -> None:
         )
     if texts.str.fullmatch(_YEAR_DOT).all():
         evidence = f'the dates are like "{texts.iloc[0]}", and do not run through the quarters'
-        reading.decide([Guess("date_format", "year.month", evidence)])
+        reading.guess("date_format", "year.month", evidence)
 
 
 def _with_octobers(texts: pd.Series) -> pd.Series:
@@ -185,7 +179,7 @@ def _sniff_order(texts: pd.Series, parts: list[tuple[str, ...]], reading: Readin
         return "ymd"
     if re.match(r"\d\d?\. ?\d\d?\.|\d\d?[ -][^\W\d]", texts.iloc[0]):
         evidence = f'nobody writes the month first as in "{texts.iloc[0]}"'
-        reading.decide([Guess("date_order", "dmy", evidence)])
+        reading.guess("date_order", "dmy", evidence)
         return "dmy"
     days = {order: [to_date(spelling, order) for spelling in parts] for order in DATE_ORDERS}
     best = min(days, key=lambda order: days[order].count(None))
@@ -201,7 +195,7 @@ def _sniff_order(texts: pd.Series, parts: list[tuple[str, ...]], reading: Readin
         )
     if rivals:
         evidence = f'"{texts.iloc[days[rivals[0]].index(None)]}" is no date as {rivals[0]}'
-        reading.decide([Guess("date_order", best, evidence)])
+        reading.guess("date_order", best, evidence)
     return best
 
 
@@ -296,7 +290,7 @@ def _span(text: str, form: str | None) -> tuple[str, str | None, int]:
     if _COUNT.fullmatch(text):
         return text, "count", 0
     parts = date_parts(text)
-    years = [part for part in parts if len(part) == 4 and part.isdigit()]
+    years = list(filter(is_full_year, parts))
     if years and int(years[0]) >= _FIRST_OPEN_YEAR and len(parts) <= 3:
         # Even 31/12/9999 tells the order of day and month.
         tells_order = parts[2:] == (years[0],) and "31" in parts and not form

@@ -9,7 +9,6 @@ import pandas as pd
 from sdbt.data.formats.cells import is_date, is_figure, to_label
 from sdbt.data.formats.date_spellings import in_format
 from sdbt.data.names import find, listed
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.dates import holds_dates
 from sdbt.data.tables.long_layout import holds_text
@@ -73,7 +72,7 @@ def transposed(table: pd.DataFrame, selection: Selection, reading: Reading) -> C
     if reading.options.series_column is not None:
         column = find(reading.options.series_column, list(labels), reading.source)
     elif column:
-        reading.decide([Guess("series_column", column, "it is the first column of names")])
+        reading.guess("series_column", column, "it is the first column of names")
     series = labels.pop(column, pd.Series([f"row {row}" for row in table.index], table.index))
     used = series[[bool(name) and selection.takes(name) for name in series]]
     if used.duplicated().any():

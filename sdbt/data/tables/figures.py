@@ -79,9 +79,7 @@ def once_each(
     if in_use := selection.excuse(list(series.unique()), reading):
         pair = pairs[series.isin(in_use).argmax()]
         rows = list(numbers.index[[first[pair], again[pair]]])
-        others = (
-            table.cells.drop(columns=list(numbers), errors="ignore") if is_long else table.cells
-        )
+        others = table.cells.drop(columns=list(numbers) if is_long else [], errors="ignore")
         refuse([_conflict(keys[again[pair]], rows, replace(table, cells=others), reading)])
     if series.empty:
         reading.note(

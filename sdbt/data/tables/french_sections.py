@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass, field
 
 from sdbt.data.names import listed, tidy
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.spelling import option
 
@@ -27,6 +26,9 @@ class Section:
     def label(self) -> str:
         named = self.period in self.title.lower() or "weekly" in self.title.lower()
         return self.title if named else f"{self.title} {self.period}".strip()
+
+    def has_word(self, start: str) -> bool:
+        return any(word.startswith(start) for word in _words(self.label))
 
     @property
     def holds_returns(self) -> bool:
@@ -66,7 +68,7 @@ def choose_section(sections: list[Section], reading: Reading) -> Section:
     wanted = set(_words(reading.options.section or ""))
     if not any("weight" in section.title.lower() for section in returns):
         wanted -= _NOT_FOR_FACTORS
-    matching = [section for section in returns if _has_words(section, wanted)]
+    matching = [section for section in returns if all(map(section.has_word, wanted))]
     if not matching:
         raise reading.error(
             f'no section of returns matches "{reading.options.section}". There are '
@@ -76,7 +78,7 @@ def choose_section(sections: list[Section], reading: Reading) -> Section:
     chosen = min(matching, key=lambda section: "equal" in section.title.lower())
     if len(matching) > 1:
         evidence = "it is the first table of returns that is not equal-weighted"
-        reading.decide([Guess("section", chosen.label, evidence)])
+        reading.guess("section", chosen.label, evidence)
     return chosen
 
 
@@ -90,11 +92,6 @@ def _title(lines: list[str]) -> str:
     paragraph = "\n".join(["", "", *lines]).rsplit("\n\n", 1)[-1]
     title = tidy(" ".join(line.strip(' \t,;"') for line in paragraph.split("\n")))
     return "" if re.match("This file|Missing data", title) else title
-
-
-def _has_words(section: Section, wanted: set[str]) -> bool:
-    words = _words(section.label)
-    return all(any(word.startswith(part) for word in words) for part in wanted)
 
 
 def _words(text: str) -> list[str]:

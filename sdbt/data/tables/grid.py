@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 
 import pandas as pd
 
@@ -20,12 +20,12 @@ from sdbt.data.formats.cells import (
     to_label,
 )
 from sdbt.data.formats.grid import Grid
+from sdbt.data.formats.sheet import refuse_formulas
+from sdbt.data.formats.workbook import SheetCells
 from sdbt.data.limits import check_shape
-from sdbt.data.names import folded, listed
-from sdbt.data.plan import Guess
+from sdbt.data.names import folded, listed, shortened
 from sdbt.data.reading import Reading
 from sdbt.data.tables import dates_across
-from sdbt.data.tables.body import first_misfit, last_data_row, note_left_out
 from sdbt.data.tables.columns import in_short
 from sdbt.data.tables.dates import is_date_name
 from sdbt.data.tables.header import TOP_ROWS, find_header
@@ -33,9 +33,13 @@ from sdbt.data.tables.quotes import are_quote_fields, is_quote_field
 from sdbt.data.vendors.registry import ANY_VENDOR, column_key
 from sdbt.errors import InputError
 from sdbt.spelling import option
+from sdbt.text import counted
 
 _SEARCHED_COLUMNS = 30
 _NO_NUMBERS = "there are no rows of numbers. Expected column names, then the data."
+_SUMMARY = re.compile(
+    r"(grand)?totals?|sum|summe|gesamt|mean|average|avg|median|std?(dev)?|min|max|count"
+)
 _UNIT = re.compile(r"[(\[].*[)\]]|(in)?(%|percent|pct|decimal|usd|eur|gbp|[$€£])|[dmy./-]{6,}")
 
 
@@ -65,23 +69,71 @@ def find_table(grid: Grid, reading: Reading) -> pd.DataFrame:
     return table
 
 
+def sheet_table(sheet: SheetCells, reading: Reading) -> pd.DataFrame:
+    """As `find_table`, for a sheet whose formulas may have been saved without their values."""
+    rows, unsaved = sheet.rows, sheet.unsaved_formulas
+    has_figures = any(is_figure(cell) for row in rows.values() for cell in row)
+    if not has_figures or any(row not in rows for row, _ in unsaved):
+        refuse_formulas(unsaved, reading)
+    table = find_table(Grid(rows), reading)
+    # A formula in a title or a row of totals does no harm, since those rows are skipped.
+    used = {reading.chosen.header_row, *table.index}
+    refuse_formulas([cell for cell in unsaved if cell[0] in used], reading)
+    return table
+
+
 def _without_foot(body: Grid, grid: Grid, width: int, reading: Reading) -> Grid:
     """Even above a declared last row, a total is never read as data."""
-    if (last := last_data_row(body, width)) is None:
+    last = next((number for number, row in reversed(body) if not _is_footer(row, width)), None)
+    if last is None:
         first = reading.chosen.first_row
         raise reading.error(f"there is no data from {reading.row_word} {first} on.")
     if foot := grid.between(last + 1, None):
-        reading.decide([Guess("last_row", last, "the rows below are totals or remarks")])
+        reading.guess("last_row", last, "the rows below are totals or remarks")
         note_left_out(foot, reading)
     return body.between(None, last)
 
 
+def _is_footer(row: Row, width: int) -> bool:
+    """Whether the row is a total or a remark."""
+    filled = [cell for cell in row if not is_blank(cell)]
+    if not filled or not is_text(filled[0]):
+        return False
+    label = folded(to_label(filled[0])).rstrip(":.")
+    if _SUMMARY.fullmatch(label):
+        return not any(map(is_date, filled))  # in a long file, MAX beside a date is a ticker
+    is_remark = not any(map(is_figure, filled)) or (len(filled) <= 2 and ":" in str(filled[0]))
+    return width > 1 and is_remark and not label[:1].isdigit()
+
+
+def note_left_out(rows: Grid, reading: Reading) -> None:
+    for number, row in rows.top(1).items():
+        text = ", ".join(filter(None, map(to_label, row)))
+        more = f", and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+        reading.note(f'skipped "{shortened(text, 40)}"{more}.', row=number)
+
+
 def _read_body(body: Grid, names: list[str], grid: Grid, reading: Reading) -> pd.DataFrame:
+    """Refuses a row that is longer or shorter than the header by more than empty cells."""
     check_shape(reading.source, len(body), len(names))
-    if misfit := first_misfit(body, names):
-        number, problem = misfit
-        raise _no_table(problem, grid, reading, number)
+    named = max(place for place, name in enumerate(names, start=1) if name or place == 1)
+    _, first = next(iter(body), (0, ()))
+    for number, row in body.uneven_rows(len(names)):
+        fits = len(row) >= named and all(map(is_blank, row[len(names) :]))
+        if not (fits or _ends_before_dates(row, first)):
+            problem = (
+                f"the header has {counted(named, 'field')}, this row {len(row)}. Look for a row "
+                "that was cut short, a missing separator, or a comma inside a number. "
+                f"{option('first_row')} and {option('last_row')} leave out rows that are no data."
+            )
+            raise _no_table(problem, grid, reading, number)
     return body.frame(len(names))
+
+
+def _ends_before_dates(row: Row, first: Row) -> bool:
+    """Where each series has its own dates, a row may stop short of those that have ended."""
+    lacking = [cell for cell in first[len(row) :] if not is_blank(cell)]
+    return len(lacking) > 1 and is_date(lacking[0]) and any(map(is_date, first[: len(row)]))
 
 
 def declared_rows(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -91,9 +143,7 @@ def declared_rows(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if options.header_row in table.index:
         names = [to_label(cell) for cell in table.loc[options.header_row]]
         table = table[table.index > options.header_row].set_axis(names, axis="columns")
-    if options.first_row or options.last_row:
-        return table.loc[options.first_row : options.last_row]
-    return table
+    return table.loc[options.first_row : options.last_row]
 
 
 def _check_row_options(reading: Reading) -> None:
@@ -117,7 +167,7 @@ def _sniff_top(grid: Grid, reading: Reading) -> None:
     options = reading.options
     if options.no_header:
         first = options.first_row or _first_headless_row(grid, reading)
-        reading.decide([Guess("first_row", first, "the rows above are titles")])
+        reading.guess("first_row", first, "the rows above are titles")
         return
     captions: Rows = {}
     if options.header_row:
@@ -131,7 +181,7 @@ def _sniff_top(grid: Grid, reading: Reading) -> None:
         is_caption = number in captions if captions else any(map(is_text, row))
         # A row of figures below the header is data, however odd it looks.
         if not is_caption or any(map(is_figure, row)):
-            reading.decide([Guess("first_row", number, "the data starts there")])
+            reading.guess("first_row", number, "the data starts there")
             return
     raise reading.error("there is no data under the header.", row=header)
 
@@ -289,7 +339,7 @@ def _tickers_over_fields(rows: list[list[str]]) -> Levels | None:
     if len(set(names)) == len(names) or not are_quote_fields(names):
         return None
     for row in reversed(upper):
-        filled = _filled((row + [""] * len(fields))[: len(fields)])
+        filled = unmerged((row + [""] * len(fields))[: len(fields)])
         tickers = [filled[at] for at in quoted]
         tells_apart = all(tickers) and len(set(zip(names, tickers, strict=True))) == len(names)
         if tells_apart and not all(map(is_quote_field, tickers)):
@@ -316,13 +366,10 @@ def _labelled_rows(rows: list[list[str]]) -> Levels | None:
 
 
 def _around(labels: list[str], at: int, corner: str) -> list[str]:
-    filled = _filled(labels[:at] + labels[at + 1 :])
+    filled = unmerged(labels[:at] + labels[at + 1 :])
     return [*filled[:at], corner, *filled[at:]]
 
 
-def _filled(labels: list[str]) -> list[str]:
+def unmerged(labels: list[str]) -> list[str]:
     """With the text of each merged cell in all its columns."""
-    filled = labels[:1]
-    for label in labels[1:]:
-        filled.append(label or filled[-1])
-    return filled
+    return list(accumulate(labels, lambda before, label: label or before))

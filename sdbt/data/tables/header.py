@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from sdbt.data.formats.cells import Row, Rows, to_label
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.spelling import option
 
@@ -27,7 +26,7 @@ def find_header(rows: Rows, fit: Fit, reading: Reading) -> int | None:
         return declared
     if number := best_row(rows, fit):  # the row 0 of a DataFrame's names is no guess
         names = ", ".join(filter(None, map(to_label, rows[number][:4])))
-        reading.decide([Guess("header_row", number, f"it is most like a header: {names}")])
+        reading.guess("header_row", number, f"it is most like a header: {names}")
     return number
 
 
@@ -44,11 +43,8 @@ def _candidates(rows: Rows) -> Iterator[tuple[int, list[str]]]:
     seen: set[Row] = set()
     for position, (number, row) in enumerate(rows.items()):
         if position >= TOP_ROWS:
-            if not all(map(_is_word, row[:_SEARCHED_COLUMNS])) or row in seen:
+            first = row[:_SEARCHED_COLUMNS]
+            if any(not isinstance(x, str) or _FIGURE.fullmatch(x) for x in first) or row in seen:
                 continue
             seen.add(row)
         yield number, [to_label(cell) for cell in row]
-
-
-def _is_word(cell: object) -> bool:
-    return isinstance(cell, str) and not _FIGURE.fullmatch(cell)

@@ -23,10 +23,9 @@ from sdbt.data.tables.grid import declared_rows
 from sdbt.data.tables.long_layout import read_long, sniff_series_column
 from sdbt.data.tables.month_matrix import read_month_matrix, sniff_month_matrix
 from sdbt.data.tables.numbers import read_numbers, without_missing_words
-from sdbt.data.tables.paired_dates import EACH, read_paired, sniff_paired_dates
 from sdbt.data.tables.row_dates import sniff_date_column, take_dates
 from sdbt.data.tables.selection import Columns, Selection, with_usable_names
-from sdbt.data.tables.wide_layout import read_wide
+from sdbt.data.tables.wide_layout import EACH, read_paired, read_wide, sniff_paired_dates
 from sdbt.spelling import option
 
 _READERS = {
@@ -123,6 +122,5 @@ def as_stored(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         return read_numbers(table, reading)[0].reset_index(drop=True)
     numbers, everything = read_numbers(table.drop(columns="date"), reading)[0], Selection()
     dated = DatedTable(numbers, read_dates(table["date"], reading), table)
-    return in_order(
-        once_each(numbers, dated.dates, dated, everything, reading), everything, reading
-    )
+    frame = once_each(numbers, dated.dates, dated, everything, reading)
+    return in_order(frame, everything, reading)

@@ -63,7 +63,7 @@ def _may_be_quotes(cells: pd.Series, reading: Reading) -> bool:
 def price_column(fields: Sequence[str], reading: Reading) -> str:
     """The field of one history that holds its prices."""
     if best := fields[0] if len(fields) == 1 else _best_price(fields):
-        reading.decide([Guess("value_column", best, _BEST)])
+        reading.guess("value_column", best, _BEST)
     return _used_field(fields, reading)
 
 
@@ -199,7 +199,7 @@ def _chosen_fields(
             )
         fields = {ticker: own for ticker, own in fields.items() if best[ticker]}
         if len(alike := set(filter(None, best.values()))) == 1:
-            reading.decide([Guess("value_column", alike.pop(), _BEST)])
+            reading.guess("value_column", alike.pop(), _BEST)
     used = {own: _used_field(own, reading) for own in dict.fromkeys(fields.values())}
     reading.notes[:] = dict.fromkeys(reading.notes)
     return {ticker: used[own] for ticker, own in fields.items()}

@@ -68,7 +68,8 @@ def take_dates(columns: Columns, reading: Reading) -> DatedTable:
         check_dating_options(str(cells.name), reading)
         dates, why = read_dates(cells, reading), f'the dates are in "{cells.name or places[""]}"'
         others = [name for name in table if name not in (*used, *unused)]
-        unused += _calendar_columns(table, others, dates)
+        first_row = table.iloc[0].to_dict()
+        unused += [name for name in others if _repeats_dates(table, name, first_row[name], dates)]
     # By place, since in a long table a name such as DAY would drop that ticker too.
     by_place = [places[name] for name in unused]
     leave_out([name or places[name] for name in unused], why, reading, by_place)
@@ -108,24 +109,16 @@ def _joined_dates(table: pd.DataFrame, parts: dict[str, str]) -> pd.Series:
     return texts.rename(", ".join(parts[part] for part in used))
 
 
-def _calendar_columns(table: pd.DataFrame, names: list[str], dates: pd.DatetimeIndex) -> list[str]:
-    """Those that only repeat each row's date: a part of it, its weekday, or a year's fraction."""
-    echoes = [name for name in names if _repeats_dates(table, name, dates)]
-    first_row = table.iloc[0]
-    for name in names:
-        if len(dates) > 2 and str(first_row[name]).startswith(f"{dates[0].year}."):
-            numbers = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
-            if (np.abs(numbers - dates.year - dates.day_of_year / 365) < 0.1).all():
-                echoes.append(name)
-    return echoes
-
-
-def _repeats_dates(table: pd.DataFrame, name: str, dates: pd.DatetimeIndex) -> bool:
+def _repeats_dates(table: pd.DataFrame, name: str, first: object, dates: pd.DatetimeIndex) -> bool:
+    """Whether a column only gives a part of each row's date, its weekday, or a year's fraction."""
     key = column_key(name)
     part = next((part for part, pattern in _NAMES.items() if pattern.fullmatch(key)), None)
-    if part is None and not _COUNTS.fullmatch(key):
+    is_fraction = len(dates) > 2 and str(first).startswith(f"{dates[0].year}.")
+    if not (part or is_fraction or _COUNTS.fullmatch(key)):
         return False
     numbers = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    if is_fraction and (np.abs(numbers - dates.year - dates.day_of_year / 365) < 0.1).all():
+        return True
     if part:
         return bool((numbers == getattr(dates, part)).all())
     return bool(np.isin(numbers, range(54)).all() and numbers.any())

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.doubts import Doubt, Offer, refuse
-from sdbt.data.formats.cells import is_blank, is_date, is_number, to_label
+from sdbt.data.formats.cells import is_blank, is_date, is_figure, to_label
 from sdbt.data.names import AssetNames, find, folded, listed, tidy
 from sdbt.data.options import ALL_RETURNS, Purpose, ReadOptions
 from sdbt.data.panel import Panel
-from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.columns import coded, in_short
 from sdbt.data.tables.dates import is_date_name
@@ -157,7 +156,7 @@ def leave_out(names: Sequence[str], why: str, reading: Reading, by: Sequence[str
     """Says so, and has the plan drop these columns: `by` their places, if those are given."""
     if names:
         reading.note(f"{why}, so left out: {listed(names)}.")
-        reading.decide([Guess("drop_columns", list(by or names), f"{listed(names)}: {why}")])
+        reading.guess("drop_columns", list(by or names), f"{listed(names)}: {why}")
 
 
 def require_some(mask: Iterable[bool], reading: Reading) -> np.ndarray:
@@ -207,7 +206,8 @@ def selected(panel: Panel, reading: Reading) -> Panel:
 def with_usable_names(columns: Columns, selection: Selection, reading: Reading) -> Columns:
     """The columns under distinct names. Only the first, of dates or labels, may lack one."""
     columns = columns.take([at for at, name, _ in columns if name or not columns.is_blank(at)])
-    wordy = [at for at in _unclear(columns) if not _has_figures(columns.cells.iloc[:, at])]
+    unclear = {at: in_short(columns.cells.iloc[:, at]) for at in _unclear(columns)}
+    wordy = [at for at, cells in unclear.items() if not any(map(is_figure, cells))]
     shown = dict.fromkeys(columns.cells.columns[at] or columns.places[at] for at in wordy)
     by_place = [columns.places[at] for at in wordy]
     leave_out(list(shown), "no name of its own and no numbers", reading, by_place)
@@ -234,10 +234,6 @@ def with_usable_names(columns: Columns, selection: Selection, reading: Reading) 
 def _unclear(columns: Columns) -> list[int]:
     counts = Counter(columns.cells.columns)
     return [at for at, name, _ in columns if (counts[name] > 1 if name else at > 0)]
-
-
-def _has_figures(cells: pd.Series) -> bool:
-    return any(is_number(cell) or is_date(cell) for cell in in_short(cells))
 
 
 def _unclear_names(columns: Columns, faulty: dict[int, str], reading: Reading) -> Doubt:

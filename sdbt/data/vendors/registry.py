@@ -111,50 +111,6 @@ _COMPUSTAT = Vendor(
     ),
 )
 
-_FRED = Vendor(dates=("observationdate",))
-
-# R's quantmod, which puts the ticker before each name, tidyquant, and yfR.
-_QUANTMOD = Vendor(adjusted_closes=("adjusted", "priceadjusted"))
-
-# Stooq: its Polish site, and its bulk files. The English site has Yahoo's columns.
-_STOOQ = Vendor(
-    closes=("zamkniecie",),
-    day_range=("otwarcie", "najwyzszy", "najnizszy"),
-    volumes=("wolumen",),
-    other_quotes=("per", "time", "vol", "openint", "lop"),
-)
-
-# Bloomberg's fields, by their codes and by their titles.
-_BLOOMBERG = Vendor(
-    adjusted_closes=("totreturnindexgrossdvds", "totreturnindexnetdvds"),
-    closes=("pxlast", "lastprice"),
-    day_range=("pxopen", "pxhigh", "pxlow", "openprice", "highprice", "lowprice"),
-    volumes=("pxvolume",),
-    other_quotes=("pxbid", "pxask", "pxmid", "curmktcap", "chgpct1d", "chgnet1d"),
-)
-
-# Investing.com's historical data, which calls the close "Price" or "Last" in each language.
-_INVESTING = Vendor(
-    vague_closes=("price", "last", "zuletzt", "dernier", "ultimo", "ostatnio", "laatste"),
-    other_quotes=("vol", "change"),
-)
-
-# Nasdaq's historical quotes.
-_NASDAQ = Vendor(closes=("closelast",))
-
-# Tiingo's end-of-day prices, and Quandl's, which have the same adjusted columns.
-_TIINGO = Vendor(
-    day_range=("adjopen", "adjhigh", "adjlow"),
-    volumes=("adjvolume",),
-    other_quotes=("divcash", "splitfactor", "exdividend", "splitratio"),
-)
-
-# Alpha Vantage's time series, whose prices have Yahoo's names.
-_ALPHA_VANTAGE = Vendor(other_quotes=("dividendamount", "splitcoefficient"))
-
-# CoinGecko's price histories.
-_COINGECKO = Vendor(volumes=("totalvolume",), other_quotes=("marketcap",))
-
 
 def _keys(words: str) -> tuple[str, ...]:
     return tuple(map(column_key, words.split()))
@@ -201,15 +157,42 @@ _VENDORS = (
     FRENCH,
     _CRSP,
     _COMPUSTAT,
-    _FRED,
-    _QUANTMOD,
-    _STOOQ,
-    _BLOOMBERG,
-    _INVESTING,
-    _NASDAQ,
-    _TIINGO,
-    _ALPHA_VANTAGE,
-    _COINGECKO,
+    # FRED.
+    Vendor(dates=("observationdate",)),
+    # R's quantmod, which puts the ticker before each name, tidyquant, and yfR.
+    Vendor(adjusted_closes=("adjusted", "priceadjusted")),
+    # Stooq: its Polish site, and its bulk files. The English site has Yahoo's columns.
+    Vendor(
+        closes=("zamkniecie",),
+        day_range=("otwarcie", "najwyzszy", "najnizszy"),
+        volumes=("wolumen",),
+        other_quotes=("per", "time", "vol", "openint", "lop"),
+    ),
+    # Bloomberg's fields, by their codes and by their titles.
+    Vendor(
+        adjusted_closes=("totreturnindexgrossdvds", "totreturnindexnetdvds"),
+        closes=("pxlast", "lastprice"),
+        day_range=("pxopen", "pxhigh", "pxlow", "openprice", "highprice", "lowprice"),
+        volumes=("pxvolume",),
+        other_quotes=("pxbid", "pxask", "pxmid", "curmktcap", "chgpct1d", "chgnet1d"),
+    ),
+    # Investing.com's historical data, which calls the close "Price" or "Last" in each language.
+    Vendor(
+        vague_closes=("price", "last", "zuletzt", "dernier", "ultimo", "ostatnio", "laatste"),
+        other_quotes=("vol", "change"),
+    ),
+    # Nasdaq's historical quotes.
+    Vendor(closes=("closelast",)),
+    # Tiingo's end-of-day prices, and Quandl's, which have the same adjusted columns.
+    Vendor(
+        day_range=("adjopen", "adjhigh", "adjlow"),
+        volumes=("adjvolume",),
+        other_quotes=("divcash", "splitfactor", "exdividend", "splitratio"),
+    ),
+    # Alpha Vantage's time series, whose prices have Yahoo's names.
+    Vendor(other_quotes=("dividendamount", "splitcoefficient")),
+    # CoinGecko's price histories.
+    Vendor(volumes=("totalvolume",), other_quotes=("marketcap",)),
     _TRANSLATIONS,
 )
 # A file does not say whose it is, so every vendor's names are tried, in this order.
