@@ -11,15 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from sdbt.data import progress
+from sdbt.data.formats import parquet
 from sdbt.data.formats.date_spellings import in_format
 from sdbt.data.formats.delimited import split_text
-from sdbt.data.formats.parquet import (
-    files_in,
-    is_parquet,
-    is_partitioned,
-    read_parquet_rows,
-    reading_parquet,
-)
 from sdbt.data.formats.source import TypedTable, open_source
 from sdbt.data.join import join_panels
 from sdbt.data.limits import check_counted_so_far, check_file_size
@@ -49,8 +43,8 @@ def load_panel(
 
     A folder holds the Parquet parts of one table, or else files to join.
     """
-    files = list(files_in(path)) if path.is_dir() else []
-    if not files or is_partitioned(path) or _are_parts_of_one_table(files, options):
+    files = list(parquet.files_in(path)) if path.is_dir() else []
+    if not files or parquet.is_partitioned(path) or _are_parts_of_one_table(files, options):
         return _load_table(path, options, purpose)
     name = source_name(path)
     check_file_size(name, sum(file.stat().st_size for file in files if file.exists()))
@@ -62,7 +56,7 @@ def load_panel(
 
 def _are_parts_of_one_table(files: list[Path], options: ReadOptions) -> bool:
     """Parquet files are stacked if their rows are told apart alike, and no two share a row."""
-    if not all(map(is_parquet, files)):
+    if not all(map(parquet.is_parquet, files)):
         return False
     kinds, rows = set(), []
     for file in files:
@@ -112,8 +106,8 @@ def panel_from_frame(
 def _load(path: Path, reading: Reading, purpose: Purpose) -> Panel:
     """Each form of a large file is let go as soon as the next is there."""
     if purpose.rows:
-        with reading_parquet(reading.source):
-            part = read_parquet_rows(path, reading.source, purpose.rows)
+        with parquet.reading_parquet(reading.source):
+            part = parquet.read_parquet_rows(path, reading.source, purpose.rows)
         if part:
             table = TypedTable(part[0], part[1].metadata or {})
             return _from_frame(as_stored_panel(table, reading), reading, purpose)

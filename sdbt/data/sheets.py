@@ -53,10 +53,10 @@ def load_workbook(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
         return panels[-1]
 
     each_selected(partial(read, *pair) for pair in zip(titles, sheets, strict=True))
-    is_dated = all(panel.dated for panel in panels)
-    joined = (
-        join_panels(panels, "all", purpose.verbatim) if is_dated else _side_by_side(panels, reading)
-    )
+    if all(panel.dated for panel in panels):
+        joined = join_panels(panels, "all", purpose.verbatim)
+    else:
+        joined = _side_by_side(panels, reading)
     whole = replace(
         joined,
         source=reading.source,

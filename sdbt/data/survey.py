@@ -17,13 +17,7 @@ from sdbt.data.panel import Panel, days_apart, row_name
 from sdbt.spelling import option
 from sdbt.text import counted
 
-_LONGEST_STEP_DAYS: dict[Frequency | None, int] = {
-    "daily": 7,
-    "weekly": 13,
-    "monthly": 45,
-    "quarterly": 135,
-    "annual": 550,
-}
+_LONGEST_STEP_DAYS = {"daily": 7, "weekly": 13, "monthly": 45, "quarterly": 135, "annual": 550}
 _LARGE_GAIN: dict[Frequency | None, float] = {"daily": 0.5, "weekly": 0.75, "monthly": 1.5}
 _LARGE_GAIN_OTHERWISE = 4.0
 _STALE_PERIODS = 10

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import sdbt
-from sdbt.data.lists.holdings import read_holdings
+from tests.data.samples import read_holdings
 
 CASES = Path(__file__).parents[1] / "cases"
 RETURNS = CASES / "quantities" / "r.csv"

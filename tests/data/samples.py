@@ -6,6 +6,8 @@ from io import BytesIO
 import numpy as np
 import pandas as pd
 
+from sdbt.data.lists.holdings import open_holdings
+
 CLEAN = """\
 date,Oil,Mkt
 2021-01-13,0.012,-0.005
@@ -59,3 +61,8 @@ def library_archives():
         "F-F_Research_Data_Factors_CSV.zip": library_archive(months, factors, MONTHLY_RATE_PERCENT),
         "6_Portfolios_2x3_CSV.zip": library_archive(months, ["SMALL LoBM", "BIG HiBM"]),
     }
+
+
+def read_holdings(*args, **options):
+    """The amounts, where there are no returns to match the names to."""
+    return open_holdings(*args, **options).holdings()

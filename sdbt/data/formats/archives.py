@@ -11,17 +11,9 @@ from typing import IO
 import numpy as np
 
 from sdbt.data import progress
+from sdbt.data.formats import signatures
 from sdbt.data.formats.delimited import find_separator
-from sdbt.data.formats.signatures import (
-    GZIP,
-    OLD_OFFICE,
-    PARQUET,
-    ZIP,
-    is_json,
-    parsing,
-    refuse_foreign_format,
-    typed_format,
-)
+from sdbt.data.formats.signatures import GZIP, OLD_OFFICE, PARQUET, ZIP, parsing
 from sdbt.data.limits import check_counted_so_far, check_unpacked_size
 from sdbt.data.names import listed
 from sdbt.errors import InputError
@@ -81,8 +73,8 @@ def _check_stream(file: IO[bytes] | BufferedIOBase, source: str) -> None:
     """Reads `file` to its end, or until it passes a limit, and keeps nothing."""
     pieces = _pieces(file, source)
     head = next(pieces, b"")
-    refuse_foreign_format(head, source)
-    if not head.startswith((PARQUET, ZIP, OLD_OFFICE)) and not typed_format(head):
+    signatures.refuse_foreign_format(head, source)
+    if not head.startswith((PARQUET, ZIP, OLD_OFFICE)) and not signatures.typed_format(head):
         _count_cells(head, pieces, source)
     for _ in pieces:
         pass
@@ -101,7 +93,7 @@ def _count_cells(head: bytes, rest: Iterator[bytes], source: str) -> None:
     line_end = "\n" if b"\n" in head else "\r"
     # Without its zero bytes, UTF-16 has the digits and separators of any other encoding.
     text = head.replace(b"\0", b"").decode("latin-1").lstrip("\xef\xbb\xbf\xff\xfe")
-    if is_json(text):  # its lines are not its rows
+    if signatures.is_json(text):  # its lines are not its rows
         _count_json_values(chain([head], rest), source)
         return
     separator = find_separator(text.split(line_end))

@@ -104,7 +104,7 @@ def _choose(sheets: list[Sheet], reading: Reading) -> list[Sheet]:
             )
         return [_named(options.sheet, sheets, reading)]
     visible = [sheet for sheet in sheets if sheet.visible]
-    tables = list(filter(_has_figures, visible))
+    tables = [each for each in visible if sum(any(map(is_number, x)) for x in _top(each)) >= 2]
     uncalculated = [
         sheet for sheet in visible if sheet not in tables and len(sheet.unsaved_formulas()) > 1
     ]
@@ -133,8 +133,7 @@ def _likeliest(sheets: list[Sheet], reading: Reading) -> Sheet:
     wanted = "price|close|nav" if reading.options.values == "prices" else "return|^rets?$"
     dates, numbers = {}, {}
     for sheet in sheets:
-        top = takewhile(lambda row: row[0] <= _SEARCHED_ROWS, sheet.rows())
-        cells = [cell for _, row in top for cell in row]
+        cells = [cell for row in _top(sheet) for cell in row]
         dates[sheet] = sum(is_date(c) or bool(_CODED_DATE.fullmatch(to_label(c))) for c in cells)
         numbers[sheet] = sum(map(is_number, cells))
     return max(
@@ -151,9 +150,8 @@ def _titles(sheets: list[Sheet]) -> str:
     return listed(sheet.title for sheet in sheets)
 
 
-def _has_figures(sheet: Sheet) -> bool:
-    top = takewhile(lambda row: row[0] <= _SEARCHED_ROWS, sheet.rows())
-    return sum(any(map(is_number, cells)) for _, cells in top) >= 2
+def _top(sheet: Sheet) -> list[list[object]]:
+    return [cells for _, cells in takewhile(lambda row: row[0] <= _SEARCHED_ROWS, sheet.rows())]
 
 
 def _cells(sheet: Sheet, reading: Reading, cells_before: int = 0) -> SheetCells:

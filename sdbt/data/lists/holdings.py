@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -141,11 +140,6 @@ class HoldingRows:
         return Holdings(
             reading, self, by_asset, figures.in_money, *_quantities_and_prices(figures, assets)
         )
-
-
-def read_holdings(*args: Any, **options: Any) -> Holdings:
-    """As `open_holdings`, to the amounts, where there are no returns to match the names to."""
-    return open_holdings(*args, **options).holdings()
 
 
 def open_holdings(

@@ -13,6 +13,7 @@ from typing import Any, cast
 import pandas as pd
 
 from sdbt.data.formats.cells import Rows, is_missing, is_number, to_label
+from sdbt.data.lists import member_lists
 from sdbt.data.lists.columns import (
     ASSET,
     DATE,
@@ -26,18 +27,7 @@ from sdbt.data.lists.columns import (
     is_unnamed,
 )
 from sdbt.data.lists.listing import ListFile, Listing, ListRead, Source, is_units, open_list
-from sdbt.data.lists.member_lists import (
-    History,
-    Matcher,
-    by_day,
-    from_changes,
-    from_lists,
-    is_day,
-    lists_by_day,
-    lists_in_grid,
-    rolled_back,
-    to_flag,
-)
+from sdbt.data.lists.member_lists import History, Matcher, by_day, from_lists, is_day, lists_by_day
 from sdbt.data.names import folded, listed
 from sdbt.data.options import NO_OPTIONS, ReadOptions
 from sdbt.data.reading import Reading
@@ -131,7 +121,7 @@ def read_spells(
     def grid_in(rows: Rows) -> pd.DataFrame | None:
         first = options.header_row or 0
         below = {n: row for n, row in rows.items() if n >= first and not is_units(row)}
-        return lists_in_grid(below, START, _NOT_NAMES, match)
+        return member_lists.lists_in_grid(below, START, _NOT_NAMES, match)
 
     file = open_list(source, options, _MEMBERSHIP, columns, lambda rows: grid_in(rows) is not None)
     file = file.of(_with_one_header(_with_lists_as_text(file.sheet.rows)))
@@ -143,9 +133,9 @@ def read_spells(
         frame = from_lists(_untidy_matrix(file, indexes, match, doubts), doubts)
     elif changes := _changes(listing := _of_indexes(file.under(header), indexes), match):
         if current is None:
-            frame = from_changes(*changes, doubts)
+            frame = member_lists.from_changes(*changes, doubts)
         else:
-            frame = rolled_back(*changes, current, doubts)
+            frame = member_lists.rolled_back(*changes, current, doubts)
     elif _is_spells(listing):
         frame = _spells(listing, match, doubts)
     else:
@@ -192,7 +182,7 @@ def _untidy_matrix(
 
 def _flags(listing: Listing, position: int) -> pd.Series:
     cells = listing.cells_at(position)
-    flags = cells.map(to_flag)
+    flags = cells.map(member_lists.to_flag)
     if flags.hasnans:
         row = flags.isna().idxmax()
         raise listing.reading.error(

@@ -272,8 +272,7 @@ def read_days(cells: pd.Series, reading: Reading) -> pd.DataFrame:
 
 
 def _as_text(cell: object) -> str:
-    is_day = isinstance(cell, date) and cell is not pd.NaT
-    return str(cell)[:10] if is_day else to_label(cell)
+    return str(cell)[:10] if isinstance(cell, date) and cell is not pd.NaT else to_label(cell)
 
 
 def _span(text: str, form: str | None) -> tuple[str, str | None, int]:

@@ -99,9 +99,8 @@ def read_series(
         doubts = [numbers.doubt(int(is_bad[:, at].argmax()), at, reading) for at in positions]
         sound = frame.drop(columns=faulty)
         # The bad column may be the volume, written as 3.2M, of a history under unknown names.
-        if table.dates is not None and (
-            history := quotes.unknown_history(sound.set_axis(table.dates), reading)
-        ):
+        is_dated = table.dates is not None
+        if is_dated and (history := quotes.unknown_history(sound.set_axis(table.dates), reading)):
             doubts = [replace(doubts[0], offers=()), *history]
         refuse(doubts)
     return frame.drop(columns=faulty) if len(faulty) else frame, frozenset(numbers.signed)

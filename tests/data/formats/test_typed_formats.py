@@ -18,12 +18,11 @@ from scipy.io import savemat
 
 from sdbt.data import limits
 from sdbt.data.formats.source import read_cells
-from sdbt.data.lists.holdings import read_holdings
 from sdbt.data.load import panel_from_frame
 from sdbt.data.options import NO_OPTIONS
 from sdbt.errors import InputError
 from tests.data.formats.workbooks import xlsx
-from tests.data.samples import EXPECTED, assert_clean, dates_of, said
+from tests.data.samples import EXPECTED, assert_clean, dates_of, read_holdings, said
 
 TABLE = EXPECTED.reset_index()
 RECORDS = TABLE.astype({"date": str}).to_dict("records")

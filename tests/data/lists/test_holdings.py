@@ -2,10 +2,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from sdbt.data.lists.holdings import read_holdings
 from sdbt.data.names import is_cash
 from sdbt.data.options import ReadOptions
 from sdbt.errors import InputError
+from tests.data.samples import read_holdings
 
 
 @pytest.mark.parametrize(

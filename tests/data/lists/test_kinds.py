@@ -14,7 +14,6 @@ from sdbt.data.lists.aliases import read_aliases
 from sdbt.data.lists.columns import ASSET, DATE, END, START, ListKind
 from sdbt.data.lists.costs import read_costs
 from sdbt.data.lists.groups import read_groups
-from sdbt.data.lists.holdings import read_holdings
 from sdbt.data.lists.listing import read_list
 from sdbt.data.lists.membership import read_current, read_spells
 from sdbt.data.lists.targets import read_targets
@@ -22,6 +21,7 @@ from sdbt.data.names import AssetNames
 from sdbt.data.options import NO_OPTIONS, ReadOptions
 from sdbt.errors import InputError
 from sdbt.market.side_files import read_named
+from tests.data.samples import read_holdings
 
 CASES = Path(__file__).parents[2] / "cases"
 MATCH = AssetNames(["A", "B", "AAA", "BBB", "CCC"]).renamed
