@@ -87,7 +87,7 @@ def doubtful_assets(panel: Panel, assets: Sequence[str]) -> Iterator[str]:
         yield (
             f"{panel.source}: by its name, {listed(indexes)} measures inflation, which cannot be "
             f"bought, but it counts as an asset. To leave it out, add "
-            f"{option('drop_columns', indexes)}."
+            f"{option('drop_columns', indexes)}"
         )
     if panel.frequency not in ("monthly", "quarterly"):
         return

@@ -20,9 +20,8 @@ A, B = [0.01, -0.03, 0.02], [0.02, 0.04, -0.01]
 
 
 def advice(message, flag):
-    return shlex.split(
-        re.search(rf"""{flag}(?:[ =](?:"[^"]*"|[^\s(,]+))?(?= \(in a|\.(?: |$))""", message)[0]
-    )
+    value, end = r"""(?:[ =](?:"[^"]*"|[^\s(,]*[^\s(,.]))?""", r"(?= \(in a|\. |\.?$)"
+    return shlex.split(re.search(flag + value + end, message, re.MULTILINE)[0])
 
 
 @pytest.mark.parametrize(
@@ -76,7 +75,7 @@ def advice(message, flag):
 def test_the_advice_of_a_refusal_gives_the_right_returns(sdbt_cli, file, given, flags, totals):
     command = ["data", "import", CASES / file, "--out", "x.parquet", *given]
     for flag in flags:
-        command += advice(" ".join(sdbt_cli(*command, status=2).output.split()), flag)
+        command += advice(sdbt_cli(*command, status=2).output, flag)
     sdbt_cli(*command)
     returns = pd.read_parquet("x.parquet").select_dtypes("number")
     assert dict((1 + returns).prod() - 1) == pytest.approx(totals)
