@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
@@ -279,8 +280,12 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
     traits = ledger.metadata.strategies
     choosers = [name for name in traits if traits[name].chooses]
     rules = [name for name in traits if not traits[name].optimised and name not in choosers]
-    counts = counts.drop([name for name in rules if not has_mandate(ledger, name)])
-    rules = [name for name in rules if name in counts]
+    for name, mandate in ledger.metadata.mandates.items():
+        # A rule keeps to a restricted list by design, so that alone is no news.
+        stated = mandate if counts.get(name) else replace(mandate, restricted=None)
+        if name in rules and not _limits_anything(stated):
+            rules.remove(name)
+            counts = counts.drop(name)
     if len(rules) > _MOST_NAMED:
         sentences.append(
             f"{len(rules)} strategies optimise nothing and cannot honour a mandate; "
@@ -301,9 +306,11 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
     return sentences
 
 
-def has_mandate(ledger: Ledger, name: str | None = None) -> bool:
-    """Whether the strategy of that name is under a mandate, or by default the whole study."""
+def has_mandate(ledger: Ledger) -> bool:
+    return _limits_anything(ledger.metadata.settings.constraints)
+
+
+def _limits_anything(rules: Constraints) -> bool:
     # A floor of 0 and a cap of 1 limit nothing, and earlier releases stored those for none.
     unlimited = [Constraints(min_weight=a, max_weight=b) for a in (None, 0) for b in (None, 1)]
-    rules = ledger.metadata.mandates[name] if name else ledger.metadata.settings.constraints
     return rules not in unlimited

@@ -363,6 +363,10 @@ def _name(stem: str, options: dict[str, Any]) -> str:
     options = dict(options)
     if len(options.get("assets", ())) > _MOST_IN_A_NAME:
         options["assets"] = "own"
-    options |= {f"constraints.{k}": value for k, value in options.pop("constraints", {}).items()}
+    table = options.pop("constraints", {})
+    if len(table) > 1:
+        options["constraints"] = "own"
+    else:
+        options |= {f"constraints.{key}": value for key, value in table.items()}
     suffix = ",".join(f"{key}={spelled(value)}" for key, value in options.items())
     return f"{stem}:{suffix}" if suffix else stem

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sdbt.config.config import Config
 from sdbt.market.loading import LoadedMarket, with_side_files
 from sdbt.market.market import Market
 
@@ -21,6 +22,9 @@ def markets_by_strategy(loaded: LoadedMarket) -> tuple[LoadedMarket, dict[str, M
     for names in alike.values():
         first, specs = names[0], {name: config.strategies[name] for name in names}
         own = replace(config.for_strategy(first), strategies=specs)
+        rules = own.settings.constraints
+        if rules.groups == config.settings.constraints.groups and not rules.uses_filed_groups:
+            own = _without_groups(own)  # they are there for other strategies
         with specs[first].blamed(first):
             opened = with_side_files(own, loaded.panel, loaded.market)
         markets |= dict.fromkeys(names, opened.market)
@@ -28,3 +32,10 @@ def markets_by_strategy(loaded: LoadedMarket) -> tuple[LoadedMarket, dict[str, M
         notes += tuple(told[note] for note in told if note not in loaded.notes)
         warnings += tuple(told[note] for note in opened.warnings if note not in loaded.warnings)
     return replace(loaded, notes=notes, warnings=warnings), markets
+
+
+def _without_groups(config: Config) -> Config:
+    settings = config.settings
+    settings = replace(settings, constraints=replace(settings.constraints, groups=None))
+    frames = {key: frame for key, frame in config.frames.items() if key != "groups"}
+    return replace(config, settings=settings, frames=frames)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import sdbt
+from sdbt.analysis.notices import caveats
 from tests.support import assert_same_results, made_up_returns
 
 BANNED = Path(__file__).parents[1] / "cases" / "mandates" / "banned"
@@ -50,11 +51,11 @@ def test_a_restriction_counts_from_the_first_rebalance_that_knew_it(start, end, 
 
 
 def test_a_start_on_the_day_of_a_rebalance_earns_a_warning():
-    def caveats(start):
+    def warnings(start):
         return " ".join(run([("B", start, None)]).manifest["data"]["caveats"])
 
-    assert '"B" may still be held from 2001-04-01' in caveats("2001-04-02")
-    assert "may still be held" not in caveats("2001-03-30")
+    assert '"B" may still be held from 2001-04-01' in warnings("2001-04-02")
+    assert "may still be held" not in warnings("2001-03-30")
 
 
 def test_solve_warns_of_a_restriction_that_starts_after_the_data(caplog):
@@ -110,3 +111,23 @@ def test_dates_need_dated_returns():
 
 def test_a_name_with_no_column_earns_a_warning():
     assert '"Zinc"' in " ".join(run([("Zinc", None, None)]).manifest["data"]["caveats"])
+
+
+def test_a_rule_keeps_to_the_list_and_given_weights_are_counted_as_breaches():
+    said = " ".join(caveats(run([("B", None, None)], {"rule": "equal", "own": "column:column=B"})))
+    assert "own cannot honour a mandate, and broke it at 8" in said and "rule cannot" not in said
+
+
+def test_no_name_is_lost_as_a_header_or_a_remark(tmp_path, caplog):
+    file, frame = tmp_path / "no.csv", RETURNS.rename(columns={"B": "US Large Cap Equity"})
+    file.write_text("A\nUS Large Cap Equity\n")
+    with pytest.raises(sdbt.InputError, match='Put "asset" above'):
+        sdbt.solve(frame, "equal", risk_free="RF", restricted=file)
+    file.write_text("asset\n" + file.read_text())
+    assert list(sdbt.solve(frame, "equal", risk_free="RF", restricted=file).weights) == list("CDE")
+    file.write_text("asset,active\nA,no\n")
+    sdbt.solve(frame, "equal", restricted=file)
+    assert "every row is restricted" in caplog.text
+    file.write_text("asset,start,expires\nA,2001-01-01,2001-06-30\n")
+    with pytest.raises(sdbt.InputError, match="no column is the end"):
+        sdbt.solve(frame, "equal", restricted=file)

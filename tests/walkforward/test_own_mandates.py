@@ -154,3 +154,9 @@ def test_a_floor_on_each_weight_counts_only_the_strategys_assets():
 def test_a_fault_names_its_strategy(table, words):
     with pytest.raises(sdbt.InputError, match=words):
         run(config([], {"name": "s", "kind": "ssd"} | table))
+
+
+def test_the_studys_groups_are_not_idle_if_one_strategy_limits_them():
+    capped = {"name": "capped", "kind": "ssd", "constraints": {"max_group": 0.6}}
+    result = run(config(["shorts"], capped, constraints={"groups": "sectors.csv"}))
+    assert "nothing limits" not in " ".join(result.manifest["data"]["caveats"])

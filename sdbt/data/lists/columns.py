@@ -124,6 +124,7 @@ class ListKind:
     optional: Sequence[Column] = ()
     key: str = "columns"  # the option that advice declares them with
     given: Mapping[str, str] = field(default_factory=dict)  # by role; they outrank any synonym
+    has_remarks: bool = True  # False where a long name must never be taken for a closing remark
 
     @cached_property
     def columns(self) -> dict[str, Column]:

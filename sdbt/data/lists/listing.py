@@ -157,7 +157,7 @@ class ListFile:
         ]
         has_figures = any(each.holds in ("number", "date") for each in self.kind.forms[0])
         remarks: list[int] = []
-        while numbers and _is_remark(rows[numbers[-1]], has_figures):
+        while numbers and self.kind.has_remarks and _is_remark(rows[numbers[-1]], has_figures):
             remarks.insert(0, numbers.pop())
         above = [number for number in rows if number < header]
         if numbers and is_units(rows[numbers[0]]):
