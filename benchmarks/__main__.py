@@ -126,6 +126,7 @@ PARTS = {
     "plugins": plug_ins,
     "commands": commands,
     "penalty": mandates.trade_penalty,
+    "exposures": mandates.against_the_benchmark,
     "shorts": mandates.shorts,
     "skfolio": mandates.least_risk,
     "large": large,

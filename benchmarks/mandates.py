@@ -8,12 +8,19 @@ from statistics import median
 
 import highspy
 import numpy as np
+import pandas as pd
 
 import sdbt
 from benchmarks.limits import limited
 from benchmarks.measure import peak_megabytes
 from benchmarks.problems import factor_model, solve, study_windows
+from sdbt.api.arguments import configured
+from sdbt.config.config import load_config
 from sdbt.data.sample import load_sample
+from sdbt.market.clock import WindowRows
+from sdbt.market.loading import open_market
+from sdbt.market.mandate import mandate_of
+from sdbt.market.window import ScenarioSettings, make_window
 from sdbt.problem.problem import Problem, TradePenalty
 
 
@@ -85,6 +92,40 @@ def shorts() -> None:
     print(
         f"ssd at 130/30: a median of {1e3 * extended:.2f} ms against {1e3 * long_only:.2f} ms "
         f"long-only, {extended / long_only:.1f} times as long"
+    )
+
+
+def _under(rules: dict, returns: pd.DataFrame | None, **keys: object) -> Callable[[int], object]:
+    """States and solves `ssd` on the 252 rows before a given one."""
+    loaded = open_market(configured(load_config({"constraints": rules}), returns, keys))
+    market, settings = loaded.market, loaded.config.settings
+    terms = ScenarioSettings.of(settings), mandate_of(settings.constraints, market)
+    return lambda stop: solve(
+        "ssd", make_window(market, WindowRows(stop - 252, stop, None), *terms).problem
+    )
+
+
+def against_the_benchmark() -> None:
+    rng, panel = np.random.default_rng(0), load_sample()
+    names = panel.frame.columns[:49]
+    scores = pd.DataFrame(rng.normal(size=(49, 7)), names, list("abcdefg")).rename_axis("asset")
+    near = {"min": -0.2, "max": 0.2, "relative": "difference"}
+    ten = [{"of": name, **near} for name in (*scores, "beta", "SMB", "HML")]
+    keys = {"benchmark": "equal", "characteristics": scores.reset_index()}
+    both = [_under(rules, None, **keys) for rules in ({}, {"exposure": ten})]
+    times = [in_turn(*(partial(each, stop) for each in both)) for stop in range(252, 13_000, 252)]
+    plain, bounded = np.sum(times, axis=0)
+    print(f"ten exposures: {bounded / plain:.2f} times as long as plain ssd")
+    times = []
+    for seed in range(5):
+        stocks = pd.DataFrame(factor_model(252, 500, seed).assets).add_prefix("S")
+        caps = ({"max_weight": 0.01}, {"max_active_weight": 0.01}, {"max_active_weight": 0.001})
+        each = [_under(rules, stocks, benchmark="equal") for rules in caps]
+        times.append(in_turn(*(partial(work, 252) for work in each)))
+    plain, wide, narrow = np.sum(times, axis=0)
+    print(
+        f"active weights on 500 stocks: {wide / plain:.2f} times as long as a plain cap of 1%, "
+        f"and {narrow / plain:.2f} times at 0.1%"
     )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config, override
+from sdbt.config.convert import convert
 from sdbt.config.named_file import IN_PYTHON
 from sdbt.config.schema import DECLARED, BacktestSettings, DataSettings, Settings
 from sdbt.config.specs import parse_strategies, require_instance
@@ -19,6 +20,7 @@ from sdbt.extend import Criterion
 from sdbt.kinds import Part
 from sdbt.market.bare import bare_panel, key_needing_dates
 from sdbt.market.clock import WindowRows
+from sdbt.market.constituent_files import outsiders, with_constituents
 from sdbt.market.loading import with_groups
 from sdbt.market.market import Market
 from sdbt.market.notices import frozen_prices
@@ -66,6 +68,11 @@ class Dominance(BaseOptimization):
         min_position: float = 0.0,
         groups: Mapping[Any, str] | pd.Series | None = None,
         max_group: float | None = None,
+        max_active_weight: float | None = None,
+        max_active_group: float | None = None,
+        exposure: list[dict[str, Any]] | None = None,
+        characteristics: pd.DataFrame | None = None,
+        benchmark_weights: pd.DataFrame | None = None,
         short_fee_bps: float = 0.0,
         borrow_spread_bps: float = 0.0,
         engine: Engine = "cuts",
@@ -95,6 +102,11 @@ class Dominance(BaseOptimization):
         self.min_position = min_position
         self.groups = groups
         self.max_group = max_group
+        self.max_active_weight = max_active_weight
+        self.max_active_group = max_active_group
+        self.exposure = exposure
+        self.characteristics = characteristics
+        self.benchmark_weights = benchmark_weights
         self.short_fee_bps = short_fee_bps
         self.borrow_spread_bps = borrow_spread_bps
         self.engine = engine
@@ -112,15 +124,21 @@ class Dominance(BaseOptimization):
         frames = {}
         if self.groups is not None:
             frames["groups"], keys["groups"] = _listed(self.groups), IN_PYTHON
-        config = override(Config(Settings(), {name: spec}, "Dominance", frames=frames), **keys)
+        for key in ("characteristics", "benchmark_weights"):
+            if isinstance(keys[key], pd.DataFrame):
+                frames[key], keys[key] = keys[key], IN_PYTHON
+        rules = convert({"constraints": {"exposure": self.exposure}}, Settings, "Dominance")
+        config = override(Config(rules, {name: spec}, "Dominance", frames=frames), **keys)
         settings = spec.overrides.over(config.settings)
         assets = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan")
         dated_by = key_needing_dates(replace(config, settings=settings))
         market = _market(assets, X, y, settings.backtest, dated_by)
+        mix = {} if y is None else {market.benchmark_name: 1.0}
+        market = with_constituents(config, market, mix, pd.DataFrame(), [])
         market, warnings = with_groups(config, market, market.asset_names, [])
         whole = WindowRows(0, len(assets), None)
         market.require_scenarios(whole.rows, "the window", "Add rows.")
-        for notice in (*warnings, *frozen_prices(market, [whole.rows])):
+        for notice in (*warnings, *outsiders(market), *frozen_prices(market, [whole.rows])):
             logging.getLogger("sdbt").warning(notice)
         window = window_of(market, whole, settings, spec=spec).window
         with settings.solver.in_use(beyond_quadratic=spec.is_beyond_quadratic(settings)):

@@ -44,6 +44,8 @@ class DataKeywords(DataSettings):
     current_members: Any = None
     aliases: Any = None
     forecasts: Any = None
+    characteristics: Any = None
+    benchmark_weights: Any = None
     benchmark: Any = None
     risk_free: Any = None
     probabilities: Any = None

@@ -62,6 +62,11 @@ class Config:
         own = (spec.overrides.over(self.settings) for spec in self.strategies.values())
         return [settings.constraints for settings in (self.settings, *own)]
 
+    @property
+    def limited_exposures(self) -> list[str]:
+        """The characteristics, betas and factors that any strategy's mandate limits."""
+        return [bound.of for rules in self.mandates for bound in rules.exposure or ()]
+
     def require_coherent(self) -> None:
         """Refuses a setting or strategy that lacks another. Flags may supply it, so call last."""
         if fault := self._idle_setting() or self._idle_fee():

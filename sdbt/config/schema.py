@@ -30,6 +30,7 @@ Cash = Annotated[float, Meta(ge=-3, le=1)]
 Turnover = Annotated[float, Meta(ge=0, le=4)]
 Fee = Annotated[float, Meta(ge=0, le=10_000)]
 Cost = Annotated[float, Meta(ge=0, le=2_000)]
+Level = Annotated[float, Meta(ge=-1e18, le=1e18)]  # in any unit, but finite
 Penalty = Annotated[float, Meta(ge=0, le=1e6)]
 
 
@@ -82,6 +83,12 @@ class DataSettings(SeriesSettings):
     forecasts: File | None = setting(None, "Your expected returns, by date.", metavar="FILE")
     forecast_span: Literal["row", "year", "score"] | None = setting(
         None, "What a forecast covers: one row, a year, or no unit. Default: row."
+    )
+    characteristics: File | None = setting(
+        None, "Numbers by asset, such as carbon, for limits on exposures.", metavar="FILE"
+    )
+    benchmark_weights: File | None = setting(
+        None, "The benchmark's constituents and their weights.", metavar="FILE"
     )
     state: str | None = setting(None, "Column that conditions the scenarios.", metavar="COLUMN")
 
@@ -218,6 +225,34 @@ class Group:
     max: Cap | None = None
 
 
+@dataclass(frozen=True)
+class Exposure:
+    """Limits on the weighted sum of a characteristic, of betas or of a factor's loadings."""
+
+    of: str
+    min: Level | None = None
+    max: Level | None = None
+    relative: Literal["difference", "ratio"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.min is None and self.max is None:
+            raise ValueError(f'the exposure to "{self.of}" has no limit; give min or max')
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f'the exposure to "{self.of}" has its min above its max; swap them')
+
+    @property
+    def key(self) -> str:
+        return f"exposure.{self.of}"
+
+    @property
+    def range_in_words(self) -> str:
+        ends = (("at least", self.min), ("at most", self.max))
+        limits = " and ".join(f"{end} {level:g}" for end, level in ends if level is not None)
+        if self.relative == "difference":
+            return f"less the benchmark's, {limits}"
+        return f"{limits} times the benchmark's" if self.relative else limits
+
+
 @dataclass(frozen=True, kw_only=True, init=False, repr=False, eq=False)
 class WeightLimits:
     """The keys of `[constraints]` that `frontier` takes too."""
@@ -252,6 +287,12 @@ class PlainConstraints(WeightLimits):
     )
     groups: File | None = setting(None, "Each asset's group, such as its sector.", metavar="FILE")
     max_group: Cap | None = setting(None, "Cap on the net weight of each of those.", unit="%")
+    max_active_weight: Share | None = setting(
+        None, "How far each asset's weight may be from the benchmark's.", unit="%"
+    )
+    max_active_group: Share | None = setting(
+        None, "How far each group's weight may be from the benchmark's.", unit="%"
+    )
     group_benchmarks: Literal["equal", "columns"] | None = setting(
         None, "Each group must dominate its own equal mix, or the column of its name."
     )
@@ -266,6 +307,7 @@ class Constraints(PlainConstraints):
 
     bounds: dict[str, Bounds] = field(default_factory=dict)
     group: list[Group] = field(default_factory=list)
+    exposure: list[Exposure] | None = None
 
     @property
     def further_benchmarks(self) -> list[str]:
@@ -283,7 +325,7 @@ class Constraints(PlainConstraints):
     def uses_filed_groups(self) -> bool:
         """Whether any rule speaks of the groups in the file."""
         keys = ("max_group", "max_active_group", "group_benchmarks")
-        is_set = any(getattr(self, key, None) is not None for key in keys)
+        is_set = any(getattr(self, key) is not None for key in keys)
         return is_set or any(not group.assets for group in self.group)
 
     @property

@@ -13,6 +13,7 @@ from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
 from sdbt.config.schema import Constraints, Settings
 from sdbt.data.names import listed
+from sdbt.data.options import Expectation
 from sdbt.diagnostics.efficiency import EfficiencyVerdict, first_order_verdict, second_order_verdict
 from sdbt.diagnostics.efficiency_bootstrap import draw_resamples, inefficiency
 from sdbt.diagnostics.stability import (
@@ -110,17 +111,21 @@ def open_portfolio(
     end: datetime.date | None,
 ) -> GivenPortfolio:
     settings, rules = config.settings, config.settings.constraints
-    relative = [key for key, limit in built_in("limit").items() if limit.uses_benchmark]
+    limits = ((key, limit, getattr(rules, key)) for key, limit in built_in("limit").items())
+    relative = [
+        key for key, limit, value in limits if value is not None and limit(value).uses_benchmark
+    ]
     for key in (*relative, "also_dominate", "group_benchmarks"):
         if getattr(rules, key) is not None:
             raise InputError(
                 f"efficiency cannot keep to {key}, since the portfolio takes the place of the "
                 "benchmark. Remove that limit."
             )
-    # Fees are in basis points, so beside them returns cannot stay in percent.
+    # Beside fees in basis points, or factors from another file, returns cannot stay in percent.
     has_fees = settings.backtest.short_fee_bps or settings.backtest.borrow_spread_bps
     frame = config.frames.get("path")
-    panel, data = open_data(settings.data, frame, expect="returns" if has_fees else "any_units")
+    expect: Expectation = "returns" if has_fees or rules.exposure else "any_units"
+    panel, data = open_data(settings.data, frame, expect=expect)
     financed = bool(rules.max_short or any(rules.cash_range))
     mix = resolve_mix(panel, portfolio, "portfolio", financed=financed)
     left_out = benchmark_mix(panel, data.benchmark) if data.benchmark else {}

@@ -155,13 +155,15 @@ def late_factors(last_days: np.ndarray, windows: Sequence[WindowRows]) -> Iterat
         )
 
 
-def old_forecasts(source: str, dates: np.ndarray, windows: Sequence[WindowRows]) -> Iterator[str]:
-    """A notice if a rebalance's forecast is much older than the file's usual step."""
+def old_rows(
+    source: str, dates: np.ndarray, windows: Sequence[WindowRows], noun: str
+) -> Iterator[str]:
+    """A notice if a rebalance's row of a file is much older than the file's usual step."""
     days = np.array([window_rows.cutoff for window_rows in windows])
     used = dates[(dates.searchsorted(days) - 1).clip(min=0)]
     usual = np.median(np.diff(dates)) if len(dates) > 1 else np.timedelta64(31, "D")
     if len(stale := np.flatnonzero(days - used > max(_STEPS_TO_STALE * usual, _WEEK))):
         yield (
-            f"{source}: {counted(len(stale), 'rebalance')} used an old forecast, "
+            f"{source}: {counted(len(stale), 'rebalance')} used an old {noun}, "
             f"first that of {used[stale[0]]} on {windows[stale[0]].day}."
         )

@@ -12,6 +12,7 @@ import numpy as np
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows, latest_row
+from sdbt.market.constituents import characteristics
 from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET, Market
 
 if TYPE_CHECKING:
@@ -71,9 +72,14 @@ class KnownWindow:
     def factors(self) -> "pd.DataFrame | None":
         if not (factors := self._market.signals.factors):
             return None
+        return self._table(self._factor_returns, list(factors.names))
+
+    @cached_property
+    def _factor_returns(self) -> FloatArray:
+        factors = self._market.signals.factors
+        assert factors
         is_late = self._rows.is_held_by(factors.last_days[self._rows.rows])
-        known = np.where(is_late[:, None], np.nan, factors.returns[self._rows.rows])
-        return self._table(known[self._possible], list(factors.names))
+        return np.where(is_late[:, None], np.nan, factors.returns[self._rows.rows])[self._possible]
 
     @cached_property
     def forecasts(self) -> "pd.Series | None":
@@ -84,9 +90,12 @@ class KnownWindow:
             row = latest_row(forecasts.source, forecasts.dates, self._rows)
         return self._by_asset(forecasts.values[row], "forecast")
 
-    @property
+    @cached_property
     def characteristics(self) -> "pd.DataFrame | None":
-        return None
+        if not (file := self._market.characteristics):
+            return None
+        values = characteristics(self._market, self._rows)[self._eligible]
+        return _pandas().DataFrame(values, self._names, list(file.names))
 
     @property
     def date(self) -> Any:

@@ -35,6 +35,7 @@ from sdbt.data.survey import doubtful_assets
 from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is_factor
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.market.bare import BarePanel
+from sdbt.market.constituent_files import outsiders, with_constituents
 from sdbt.market.forecasts import (
     cash_columns,
     doubts_about_forecasts,
@@ -122,6 +123,8 @@ def with_side_files(config: Config, panel: Panel, market: Market) -> LoadedMarke
     notes: list[str] = []
     first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
     rows = slice(first, first + len(market.benchmark))
+    mix = benchmark_mix(panel, config.settings.data.benchmark)
+    market = with_constituents(config, market, mix, panel.frame.iloc[rows], notes)
     market, unlimited = with_groups(config, replace(market, groups={}), list(panel.frame), notes)
     wanted = further_benchmarks(config.settings.constraints, market)
     returns = {each.label: further_returns(each, market, panel, rows) for each in wanted}
@@ -129,6 +132,7 @@ def with_side_files(config: Config, panel: Panel, market: Market) -> LoadedMarke
     market, unmatched = with_restrictions(config, market, list(panel.frame), notes)
     market = replace(market, signals=_signals(config, panel, market, rows, notes))
     warnings = (*unlimited, *unmatched, *doubts_about_forecasts(config, market))
+    warnings += tuple(outsiders(market))
     return LoadedMarket(config, panel, market, tuple(notes), warnings)
 
 
@@ -161,7 +165,7 @@ def with_groups(
     lists = {f'group "{group.name}"': group.assets for group in inline if group.assets}
     if not (lists or config.has("groups")):
         return market, ()
-    names, warnings = AssetNames(columns, market.aliases), []
+    names, warnings = AssetNames([*columns, *market.constituent_names], market.aliases), []
     if config.has("groups"):
         from sdbt.data.lists.groups import read_groups
 
@@ -322,7 +326,9 @@ def _signals(
         state = State(known.shift().to_numpy()[rows], known.to_numpy()[rows])
         signals = replace(signals, state=state)
     are_implied = any(spec.scenarios.implied for spec in specs)
-    if are_implied or is_all_shown:
+    own = ("beta", *(market.characteristics.names if market.characteristics else ()))
+    are_limited = set(map(folded, config.limited_exposures)) - set(map(folded, own))
+    if are_implied or is_all_shown or are_limited:
         factors, ends = study_factors(panel, config, notes)
         if factors.notna().any(axis=None):
             means = (factors.cumsum() / factors.notna().cumsum()).to_numpy()[rows]

@@ -15,6 +15,7 @@ from sdbt.data.names import USE_ALIASES, AssetNames, folded
 from sdbt.errors import InputError, suggest
 from sdbt.extend import Window
 from sdbt.kinds import built_in
+from sdbt.market import exposures  # noqa: F401  (it registers its limits)
 from sdbt.market.clock import WindowRows
 from sdbt.market.further import AgainstEach, further_benchmarks
 from sdbt.market.market import Market

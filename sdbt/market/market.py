@@ -86,6 +86,28 @@ class Signals:
 
 
 @dataclass(frozen=True, eq=False)
+class Constituents:
+    """The benchmark's weights, of shape (dates, constituent names). None for equal weights."""
+
+    source: str = ""  # the file, if they are from one
+    weights: FloatArray | None = None
+    dates: np.ndarray | None = None  # None for one fixed mix
+    outsiders: tuple[str, ...] = ()  # the constituents that are no assets
+    outside_returns: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Characteristics:
+    """A row of `values` for each of the file's, in which a blank has the asset's earlier value."""
+
+    source: str
+    names: tuple[str, ...]
+    dates: np.ndarray | None
+    keys: IntArray  # sorted: each row's constituent times the number of dates, plus its date
+    values: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
 class Market:
     """Total returns of the assets, the benchmark and the risk-free rate, as fractions.
 
@@ -113,6 +135,8 @@ class Market:
     aliases: dict[str, str] = field(default_factory=dict)  # columns, by the names in lists
     groups: dict[str, list[str]] = field(default_factory=dict)  # the groups file's columns
     restrictions: Restrictions | None = None
+    constituents: Constituents | None = None  # None where the benchmark's weights are unknown
+    characteristics: Characteristics | None = None
     # Those of also_dominate and group_benchmarks, by their labels in `Window.series`.
     further_benchmarks: dict[str, FloatArray] = field(default_factory=dict)
 
@@ -148,6 +172,18 @@ class Market:
     @cached_property
     def holdable_names(self) -> tuple[str, ...]:
         return (*self.asset_names, *self.others)
+
+    @cached_property
+    def constituent_names(self) -> tuple[str, ...]:
+        """The assets, and then those of the benchmark's constituents that are none."""
+        return (*self.asset_names, *(self.constituents.outsiders if self.constituents else ()))
+
+    @cached_property
+    def group_members(self) -> FloatArray:
+        """1 for a member, and else 0. Shape (groups in order of name, constituent names)."""
+        groups = (set(self.groups[group]) for group in sorted(self.groups))
+        rows = [[name in members for name in self.constituent_names] for members in groups]
+        return np.array(rows, dtype=float)
 
     @cached_property
     def names(self) -> AssetNames:

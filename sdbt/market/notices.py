@@ -8,7 +8,7 @@ from sdbt.config.schema import DataSettings
 from sdbt.data.names import listed
 from sdbt.data.panel import Panel
 from sdbt.data.vendors.french import is_excess_market
-from sdbt.market.clock import WindowRows, old_forecasts
+from sdbt.market.clock import WindowRows, old_rows
 from sdbt.market.market import Market
 from sdbt.market.missing import LONGEST_CLOSURE, Reason
 from sdbt.market.roles import describe_mix
@@ -193,8 +193,13 @@ def survivorship(market: Market) -> Iterator[str]:
 
 
 def stale_forecasts(market: Market, windows: Sequence[WindowRows]) -> Iterator[str]:
-    if (forecasts := market.signals.forecasts) and forecasts.dates is not None:
-        yield from old_forecasts(forecasts.source, forecasts.dates, windows)
+    for file, noun in (
+        (market.signals.forecasts, "forecast"),
+        (market.constituents, "set of weights"),
+        (market.characteristics, "row"),
+    ):
+        if file and file.dates is not None:
+            yield from old_rows(file.source, file.dates, windows, noun)
 
 
 def _by_windows(names: Sequence[str] | np.ndarray, counts: np.ndarray, windows: int) -> str:

@@ -100,7 +100,11 @@ class TunedLimit(Tuned, ABC):
     _family = "limit"
     is_linear = False
     is_yearly: ClassVar[bool] = False  # so that it needs dated rows
-    uses_benchmark: ClassVar[bool] = True  # so that `efficiency`, which has none, refuses it
+
+    @property
+    def uses_benchmark(self) -> bool:
+        """If so, `efficiency`, which has none, refuses it."""
+        return True
 
     @abstractmethod
     def conditions_in(self, window: Any) -> list[Condition]:

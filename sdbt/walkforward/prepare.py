@@ -115,10 +115,18 @@ def _warnings(
         yield from late_restrictions(each, windows)
     for file in (
         market.signals.forecasts,
+        market.constituents,
+        market.characteristics,
         *(s for s in own.values() if isinstance(s, TargetWeights)),
     ):
         if file and file.dates is not None:
             yield from late_rows(file.source, file.dates, market.clock, windows)
+    for undated in (market.characteristics, market.constituents):
+        if undated and undated.source and undated.dates is None:
+            yield (
+                f"{undated.source} has no dates, so every window uses it. If it was drawn up "
+                "later than they end, the results have hindsight. Add a column of dates."
+            )
     yield from overlapping_rows(market.source, market.clock)
     if factors := market.signals.factors:
         yield from late_factors(factors.last_days, windows)

@@ -120,9 +120,10 @@ def schedule_strategies(
     for name, spec in specs.items():
         own, market, assets = variants[spec.overrides], markets[name], spec.overrides.assets
         with spec.blamed(name):
+            schedule = schedules[spec.overrides]
             if (key := (repr(own.constraints), assets)) not in mandates:
                 mandates[key] = mandate_of(own.constraints, market, assets)
-            schedule = schedules[spec.overrides]
+                _require_stated(mandates[key], market, own, schedule)
             strategy = ScheduledStrategy(name, spec, own, market, mandates[key], schedule)
             _require_an_investable_window(strategy)
         for rebalance in strategy.schedule.rebalances:
@@ -131,6 +132,15 @@ def schedule_strategies(
             )
         strategies.append(strategy)
     return tuple(strategies)
+
+
+def _require_stated(
+    mandate: Mandate, market: Market, settings: Settings, schedule: Schedule
+) -> None:
+    """Refuse now, and not amid the solves, a window that lacks what a limit is measured by."""
+    if mandate.by_window:
+        for rebalance in schedule.rebalances:
+            make_window(market, rebalance.window_rows, ScenarioSettings.of(settings), mandate)
 
 
 def _require_an_investable_window(strategy: ScheduledStrategy) -> None:

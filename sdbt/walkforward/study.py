@@ -149,6 +149,7 @@ class Study:
         identity = (
             __version__,
             self.data_hash,
+            [_hash_of_exposures(market) for market in markets],
             [_hash_of(market) for market in markets if market is not self.market],
             None if self.costs is None else self.costs.tolist(),  # they enter the trade penalty
             [asdict(table) for table in (settings.backtest, settings.constraints, settings.solver)],
@@ -162,6 +163,15 @@ class Study:
             ],
         )
         return hashlib.sha256(msgspec.json.encode(identity)).hexdigest()
+
+
+def _hash_of_exposures(market: Market) -> str:
+    """Of what exposures and active weights are measured by. Its names matter too."""
+    digest = hashlib.sha256()
+    for file in filter(None, (market.constituents, market.characteristics, market.signals.factors)):
+        for part in vars(file).values():
+            digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return digest.hexdigest()
 
 
 def _hash_of(market: Market) -> str:

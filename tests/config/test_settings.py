@@ -20,6 +20,8 @@ NEEDS = {
     "short_fee_bps": {"max_short": 0.3},
     "borrow_spread_bps": {"min_cash": -0.3},
     "max_group": {"groups": "groups.csv"},
+    "max_active_weight": {"benchmark": "equal"},
+    "max_active_group": {"benchmark": "equal", "groups": "groups.csv"},
     "group_benchmarks": {"groups": "groups.csv"},
 }
 COMMON = ["--data=r.csv", "--risk-free=RF", "--strategy=snd:epsilon=1,name=s"]

@@ -6,12 +6,13 @@ from dataclasses import replace
 import pandas as pd
 
 from sdbt.data.lists.amounts import refuse_missing, total_rows, whole_of, wrong_sum
-from sdbt.data.lists.columns import ASSET, DATE, NO_COLUMN, WEIGHT, ListKind, index_position
+from sdbt.data.lists.columns import ASSET, DATE, NO_COLUMN, WEIGHT, ListKind
 from sdbt.data.lists.listing import Listing, Source, open_list
 from sdbt.data.lists.statement import DAY
 from sdbt.data.lists.targets import Targets, read_targets
 from sdbt.data.names import listed
 from sdbt.data.options import ReadOptions
+from sdbt.data.tables.dates import holds_dates
 
 _WEIGHT = replace(
     WEIGHT,
@@ -27,24 +28,26 @@ _NO_SYMBOL = "-"
 def read_constituents(source: Source, options: ReadOptions) -> Targets:
     file = open_list(source, options, _CONSTITUENTS, holds_list=lambda rows: len(rows) > 1)
     header = file.header()
-    if header is None or index_position(file.labels_in(header)) >= 0:
+    if header is None:
         return read_targets(source, options)
     listing, reading = file.under(header), file.reading
+    if not listing.has(DATE) and holds_dates(listing.body[0], listing.labels[0], True):
+        return read_targets(source, options)  # which finds dates under any header
     weights, are_decimals = listing.numbers(_WEIGHT)
     names = listing[ASSET].replace("--", _NO_SYMBOL)
     days = _days(listing, header)
     by_day = {}
-    for day, amounts in weights.groupby(days.where(days.notna(), ""), sort=False):
+    for day, amounts in weights.groupby(days, dropna=False):
         amounts = amounts.drop(total_rows(names[amounts.index], amounts, reading))
         if amounts.empty:
             continue
-        if day == "" and days.notna().any():
+        if pd.isna(day) and days.notna().any():
             listing.filled(days[amounts.index])
         assets = names[amounts.index].replace("", _NO_SYMBOL)
         refuse_missing(amounts[assets != _NO_SYMBOL], assets, reading)
         shares = amounts.dropna().to_numpy()
         if not whole_of(shares, are_decimals, _SLACK):
-            when = f" of {day:%Y-%m-%d}" if day else ""
+            when = "" if pd.isna(day) else f" of {day:%Y-%m-%d}"
             raise reading.error(
                 f"the weights{when} {wrong_sum(shares, are_decimals)}. Give every constituent, "
                 f"once a date. {listing.kind.how_to_declare()}",
@@ -52,11 +55,12 @@ def read_constituents(source: Source, options: ReadOptions) -> Targets:
             )
         if len(twice := assets[assets.duplicated() & (assets != _NO_SYMBOL)].unique()):
             reading.note(f"added up the several rows of {listed(twice)}.")
-        by_day[day] = amounts.groupby(assets).sum() / shares.sum()
+        by_name = amounts.groupby(assets).sum()
+        by_day[day] = by_name / by_name.sum()
     if not by_day:
         raise reading.error("there is nothing but totals. Add the constituents.")
     frame = pd.DataFrame(by_day).T.fillna(0.0).sort_index()
-    return Targets(reading, frame.reset_index(drop=True) if "" in by_day else frame)
+    return Targets(reading, frame.reset_index(drop=True) if days.isna().all() else frame)
 
 
 def _days(listing: Listing, header: int) -> pd.Series:

@@ -175,6 +175,8 @@ def _in_force(values: dict[str, Any], rules: Constraints) -> Iterator[tuple[str,
             yield DECLARED[key].row(value)
     for name, bounds in rules.bounds.items():
         yield f"Weight of {name}", _between(bounds.min, bounds.max)
+    for bound in rules.exposure or ():
+        yield f"Exposure to {bound.of}", bound.range_in_words
     for group in rules.group:
         members = _names(group.assets) if group.assets else f"its assets in {values['groups']}"
         yield f"Group {group.name}", f"{_between(group.min, group.max)} in {members}"
