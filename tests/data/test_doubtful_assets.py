@@ -30,7 +30,7 @@ def test_both_notices_reach_the_run_and_its_report(sdbt_cli):
     for text in (said, Path("report.md").read_text().replace("\\", "")):
         assert 'the returns of "Property" look smoothed' in text
         assert '"CPI" measures inflation' in text
-    assert "add --drop-columns CPI\n" in said
+    assert "add --drop-columns CPI " in said
     solve = ("solve", *EQUAL, "--data", "q.csv")
     assert "CPI" not in sdbt_cli(*solve, "--drop-columns", "CPI").output
     assert "q.csv:" not in sdbt_cli(*solve, "--assets", "Equity,Bonds").stderr

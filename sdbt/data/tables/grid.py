@@ -372,4 +372,5 @@ def _around(labels: list[str], at: int, corner: str) -> list[str]:
 
 def unmerged(labels: list[str]) -> list[str]:
     """With the text of each merged cell in all its columns."""
-    return list(accumulate(labels, lambda before, label: label or before))
+    filled: Iterable[str] = accumulate(labels, lambda before, label: label or before)
+    return list(filled)
