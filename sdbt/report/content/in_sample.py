@@ -50,7 +50,7 @@ def windows_section(run: Results) -> Iterator[Block]:
         "probabilities: that of the rows if all are equally likely, and otherwise less."
     )
     if generated := _on_generated_scenarios(run):
-        text += f" For {generated} it counts the generated scenarios, and so may be more."
+        text += f" For {generated} it is of the strategy's own scenarios, whose number may differ."
     yield Paragraph(text)
     implied = any("implied" in entry for entry in run.metadata.strategy_tables)
     yield table_of("scenarios", record, _SCENARIOS | _IMPLIED if implied else _SCENARIOS)
@@ -95,8 +95,8 @@ def in_sample_section(run: Results) -> Iterator[Block]:
         )
     if generated := _on_generated_scenarios(run):
         text += (
-            f" The portfolios of {generated} were chosen on generated scenarios. They are measured "
-            "here on the window's real rows, where they need not meet their criteria."
+            f" The portfolios of {generated} were chosen on generated or moved scenarios. They are "
+            "measured here on the window's real rows, where they need not meet their criteria."
         )
     kinds = {label: each.metadata.optimised_returns for label, each in merged_runs(run).items()}
     optimised = run.metadata.optimised_returns
