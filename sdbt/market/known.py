@@ -11,9 +11,11 @@ import numpy as np
 
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.errors import InputError
-from sdbt.market.clock import WindowRows, latest_row
+from sdbt.market.clock import WindowRows
 from sdbt.market.constituents import characteristics
 from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET, Market
+from sdbt.market.views import KnownForecasts
+from sdbt.strategies.views import WindowViews
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,8 +59,7 @@ class KnownWindow:
     @cached_property
     def series(self) -> "pd.DataFrame":
         table = [self._assets, *self._further.values(), self._benchmark, self._cash]
-        names = [*self._names, *self._further, BENCHMARK_AS_ASSET, CASH_AS_ASSET]
-        return self._table(np.column_stack(table), names)
+        return self._table(np.column_stack(table), self._labels)
 
     @cached_property
     def probabilities(self) -> "pd.Series":
@@ -85,10 +86,14 @@ class KnownWindow:
     def forecasts(self) -> "pd.Series | None":
         if not (forecasts := self._market.signals.forecasts):
             return None
-        row = self._rows.stop - 1
-        if forecasts.dates is not None:
-            row = latest_row(forecasts.source, forecasts.dates, self._rows)
+        row = KnownForecasts(self._market, self._rows).row
         return self._by_asset(forecasts.values[row], "forecast")
+
+    @property
+    def views(self) -> WindowViews:
+        """For `scenarios=views`. It is no part of `sdbt.extend.Window`."""
+        known = KnownForecasts(self._market, self._rows)
+        return known.views(self._labels, self._possible, self._probabilities)
 
     @cached_property
     def characteristics(self) -> "pd.DataFrame | None":
@@ -119,6 +124,10 @@ class KnownWindow:
     @cached_property
     def _names(self) -> list[str]:
         return [self._market.asset_names[k] for k in self._eligible]
+
+    @property
+    def _labels(self) -> list[str]:
+        return [*self._names, *self._further, BENCHMARK_AS_ASSET, CASH_AS_ASSET]
 
     def _table(self, values: FloatArray, columns: list[str]) -> "pd.DataFrame":
         index = self._market.index(self._rows.rows)[self._possible]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from sdbt.arrays import FloatArray
-from sdbt.kinds import Tuned
+from sdbt.kinds import Tuned, register
 
 
 class TunedScenarios(Tuned, ABC):
@@ -31,6 +31,7 @@ class WindowViews(NamedTuple):
     mixes: FloatArray  # (parts, series): the weights that make each column of `window.series`
 
 
+@register
 @dataclass(frozen=True)
 class Views(TunedScenarios):
     """Each row keeps its probability, and the correlations stay as they were."""

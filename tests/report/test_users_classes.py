@@ -75,7 +75,7 @@ def test_each_sort_of_class_is_described(blocks):
         f"{seeks} {SSD}, judged on the user's scenarios “Draws 40 rows with replacement” "
         "in place of the window's real rows."
     )
-    assert "chosen on generated scenarios" in text_of(blocks)
+    assert "chosen on generated or moved scenarios" in text_of(blocks)
 
 
 def test_no_kind_or_option_is_taken_for_the_built_in_of_its_name(folder, blocks):
