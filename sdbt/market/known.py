@@ -3,6 +3,7 @@
 Each table is made when it is first asked for, so a solve that asks for none needs no pandas.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -32,7 +33,7 @@ class KnownWindow:
     _benchmark: FloatArray
     _cash: FloatArray
     _probabilities: FloatArray
-    _further: dict[str, FloatArray]  # the mandate's further benchmarks, by label
+    _further: Mapping[str, FloatArray]  # the mandate's further benchmarks, by label
     _position: FloatArray | None = None  # before the trade; None for a start from cash
     _shows_holdings: bool = False
 

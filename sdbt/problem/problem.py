@@ -1,5 +1,6 @@
 """The portfolio problem of one window, as the arrays that a solve works on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -70,7 +71,7 @@ class Problem:
     columns: Columns | None = None
     window: Any = None  # the `sdbt.extend.Window` that users' classes are shown
     cash_forecast: float | None = None  # of what is lent or borrowed; None counts as 0
-    further: dict[str, FloatArray] = field(default_factory=dict)  # more benchmarks, by label
+    further: Mapping[str, FloatArray] = field(default_factory=dict)  # more benchmarks, by label
 
     @classmethod
     def of(

@@ -99,12 +99,6 @@ def solve_verified(
     return replace(answer, seconds=time.perf_counter() - started)
 
 
-def violation_of(criterion: TunedCriterion, problem: Problem, returns: FloatArray) -> float:
-    """By how much returns miss the criterion, or any other among the problem's conditions."""
-    others = [each for each in problem.conditions if isinstance(each, TunedCriterion)]
-    return max(0.0, *(float(each.violation_in(problem, returns)) for each in (criterion, *others)))
-
-
 def _optimised(
     criterion: TunedCriterion,
     objective: TunedObjective,
@@ -191,7 +185,7 @@ def _checked(
         if (nearest := candidate.nearest) is not None:
             columns = problem.standardised.columns
             x = problem.returns(columns.weights(nearest) if columns else nearest)
-            miss = violation_of(criterion, problem, x)
+            miss = max(0.0, float(criterion.violation_in(problem, x)))
         return Answer(candidate.status, engine, bound=bound, nearest_miss=miss)
     if not np.isfinite(candidate.weights).all():
         raise SolverError("the weights break their limits: some are not numbers")
