@@ -1,7 +1,7 @@
 """sdbt's strategies as a skfolio estimator. It needs the extra `skfolio`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -21,7 +21,7 @@ from sdbt.kinds import Part
 from sdbt.market.bare import bare_panel, key_needing_dates
 from sdbt.market.clock import WindowRows
 from sdbt.market.constituent_files import outsiders, with_constituents
-from sdbt.market.loading import with_groups
+from sdbt.market.loading import with_groups, with_restrictions
 from sdbt.market.market import Market
 from sdbt.market.notices import frozen_prices
 from sdbt.market.roles import EQUAL_WEIGHTS, market_of
@@ -41,15 +41,15 @@ except ModuleNotFoundError as error:
 
 __all__ = ["Dominance"]
 
-_SUPPORTED_OPTIONS = ("max_weight", "half_life_months", "shrink")
+_SUPPORTED_OPTIONS = ("max_weight", "half_life_months", "shrink", "assets")
 
 
 class Dominance(BaseOptimization):
     """The best portfolio of `X` that dominates the benchmark `y`, or else equal weights on `X`.
 
     `strategy` is a SPEC or a Criterion, and every row of `X` is a scenario. `fit` raises
-    `SdbtError` if it finds no portfolio. `groups` maps columns to groups. The last four arguments
-    are skfolio's own, and the others are as in a config.
+    `SdbtError` if it finds no portfolio. `groups` maps columns to groups, and `restricted` lists
+    columns. The last four arguments are skfolio's own, and the others are as in a config.
     """
 
     status_: Status | None
@@ -68,6 +68,7 @@ class Dominance(BaseOptimization):
         min_position: float = 0.0,
         groups: Mapping[Any, str] | pd.Series | None = None,
         max_group: float | None = None,
+        restricted: Sequence[Any] | None = None,
         max_active_weight: float | None = None,
         max_active_group: float | None = None,
         exposure: list[dict[str, Any]] | None = None,
@@ -102,6 +103,7 @@ class Dominance(BaseOptimization):
         self.min_position = min_position
         self.groups = groups
         self.max_group = max_group
+        self.restricted = restricted
         self.max_active_weight = max_active_weight
         self.max_active_group = max_active_group
         self.exposure = exposure
@@ -124,6 +126,8 @@ class Dominance(BaseOptimization):
         frames = {}
         if self.groups is not None:
             frames["groups"], keys["groups"] = _listed(self.groups), IN_PYTHON
+        if (barred := keys.pop("restricted")) is not None and len(barred):
+            frames["restricted"], keys["restricted"] = _barred(barred), IN_PYTHON
         for key in ("characteristics", "benchmark_weights"):
             if isinstance(keys[key], pd.DataFrame):
                 frames[key], keys[key] = keys[key], IN_PYTHON
@@ -136,6 +140,8 @@ class Dominance(BaseOptimization):
         mix = {} if y is None else {market.benchmark_name: 1.0}
         market = with_constituents(config, market, mix, pd.DataFrame(), [])
         market, warnings = with_groups(config, market, market.asset_names, [])
+        market, unmatched = with_restrictions(config, market, market.asset_names, [])
+        warnings += unmatched
         whole = WindowRows(0, len(assets), None)
         market.require_scenarios(whole.rows, "the window", "Add rows.")
         for notice in (*warnings, *outsiders(market), *frozen_prices(market, [whole.rows])):
@@ -179,6 +185,12 @@ def _listed(groups: Any) -> pd.DataFrame:
     if not isinstance(groups, Mapping | pd.Series):
         raise InputError('groups must map columns of X to groups, as in {"AAA": "Tech"}.')
     return pd.DataFrame(list(groups.items()), columns=["asset", "group"])
+
+
+def _barred(columns: Any) -> pd.DataFrame:
+    if isinstance(columns, str | Mapping | pd.DataFrame):
+        raise InputError('restricted must be a list of columns of X, as in ["AAA"].')
+    return pd.DataFrame({"asset": list(map(str, columns))})
 
 
 def _market(

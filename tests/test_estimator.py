@@ -152,3 +152,9 @@ def test_the_mandate_gives_the_weights_of_solve():
     assert (model.weights_.clip(max=0).sum(), model.weights_.sum()) == pytest.approx((-0.1, 0.95))
     with pytest.raises(sdbt.InputError, match="max_tracking_error needs dates"):
         Dominance(max_tracking_error=0.1).fit(X.to_numpy())
+
+
+def test_restricted_columns_and_a_specs_own_assets_get_no_weight():
+    expected = solved(RETURNS.drop(columns="RF"), "free", assets=list("ACE"), max_weight=0.4)
+    model = Dominance("free:assets=A+B+C+E", restricted=["B"], max_weight=0.4)
+    assert clone(model).fit(X, Y).weights_ == pytest.approx(expected)

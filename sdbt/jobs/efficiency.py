@@ -29,9 +29,11 @@ from sdbt.errors import InputError
 from sdbt.jobs.diagnostics import require_sample
 from sdbt.kinds import built_in
 from sdbt.market.loading import open_data, open_market
+from sdbt.market.mandate import mandate_of
 from sdbt.market.notices import doubtful_roles
 from sdbt.market.roles import asset_columns, benchmark_mix, describe_mix, resolve_mix
 from sdbt.market.single_window import SingleWindow, select_rows, window_of
+from sdbt.market.window import screened_out
 from sdbt.problem.conditions import TurnoverCap
 from sdbt.problem.problem import Problem
 from sdbt.spelling import option
@@ -138,6 +140,13 @@ def open_portfolio(
     notes = tuple(dict.fromkeys([*loaded.notes, *doubtful_roles(market, panel, data)]))
     single = window_of(market, select_rows(market, start, end), settings, notes)
     if absent := [name for name in mix if mix[name] and name not in single.asset_names]:
+        screened = screened_out(market, single.window_rows, mandate_of(rules, market))
+        for reason, names in screened.items():
+            if barred := [name for name in absent if name in names]:
+                raise InputError(
+                    f"portfolio: the mandate leaves out {listed(barred)} {reason}. "
+                    "Choose other weights, or remove that rule."
+                )
         raise InputError(
             f"portfolio: {listed(absent)} cannot be held at the window's end, for lack of "
             "membership or of returns. Choose other dates, or other weights."

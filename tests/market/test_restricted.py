@@ -131,3 +131,12 @@ def test_no_name_is_lost_as_a_header_or_a_remark(tmp_path, caplog):
     file.write_text("asset,start,expires\nA,2001-01-01,2001-06-30\n")
     with pytest.raises(sdbt.InputError, match="no column is the end"):
         sdbt.solve(frame, "equal", restricted=file)
+
+
+def test_efficiency_keeps_its_rivals_to_the_list():
+    frame = RETURNS.iloc[:40, :3].assign(C=RETURNS["A"] + 0.001, B=RETURNS["A"] - 0.001)
+    listing = pd.DataFrame({"asset": ["C"]})
+    assert not sdbt.efficiency(frame, portfolio="A").efficient
+    assert sdbt.efficiency(frame, portfolio="A", restricted=listing).efficient
+    with pytest.raises(sdbt.InputError, match='leaves out "C" as restricted'):
+        sdbt.efficiency(frame, portfolio="C", restricted=listing)
