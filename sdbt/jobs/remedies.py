@@ -37,10 +37,10 @@ class Remedy:
     is_nearest: bool  # the next nearer value of three digits is proved not to serve
 
     def sentence(self) -> str:
-        rule, value = self.rule, f"{self.value:g}"
+        rule, value = self.rule, f"{self.key.rpartition('.')[2]} = {self.value:g}"
         if "." not in self.key and isinstance(self.given, float):  # a share of wealth, or a rate
             rule = f"{self.key} {100 * self.given:g}%"
-            value = f"{100 * self.value:g}% ({self.key} = {value})"
+            value = f"{100 * self.value:g}% ({value})"
         end = "least" if self.value > self.given else "most"
         remedy = f"the {end} is {value}" if self.is_nearest else f"{value} would serve"
         return f"{rule} is out of reach; {remedy}."

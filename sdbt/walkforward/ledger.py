@@ -1,6 +1,7 @@
 """The ledger of a backtest: its returns, weights and solves, from which every table is derived."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import chain
@@ -12,10 +13,14 @@ import pandas as pd
 
 from sdbt.arrays import FloatArray
 from sdbt.data.calendar import year_of
+from sdbt.errors import InputError
+from sdbt.market.clock import WindowRows
+from sdbt.market.constituents import benchmark_weights
 from sdbt.market.further import label_of
 from sdbt.market.market import Market
 from sdbt.market.schedule import whole_years
 from sdbt.market.window import FormationWindow, ScenarioSettings, make_window
+from sdbt.problem.conditions import WEIGHT_TOLERANCE, EachWeight
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import checked_conditions
 from sdbt.walkforward.choosing import simulations
@@ -144,11 +149,15 @@ def _figures_on(
     x = scenario_returns(market, window, positions)
     in_sample = _in_sample_figures(market, window, positions, x)
     breach = limits.breach(weights[:, window.eligible])
-    bound = weights.any(axis=1)  # holding the benchmark breaks no limit on weights
+    bound = weights.any(axis=1)  # the benchmark is judged below, by its own weights
     if limits.is_financed:  # what is not eligible would pass for cash
         breach = np.maximum(breach, np.abs(np.delete(weights, window.eligible, axis=1)).sum(axis=1))
         bound |= positions[:, BENCHMARK] == 0
-    fallback: dict[str, float] = {}
+    in_benchmark = positions[:, BENCHMARK] == 1
+    fallback = (
+        _broken_by_benchmark(strategy, step.window_rows, window) if in_benchmark.any() else {}
+    )
+    breach = np.where(in_benchmark, max(fallback.values(), default=0), np.where(bound, breach, 0))
     return {
         "scenarios": len(window.problem.benchmark),
         "eligible": len(window.eligible),
@@ -156,7 +165,7 @@ def _figures_on(
         "forced_turnover": forced_turnover(drifted, window),
         "missing_returns": (weights != 0) @ np.isnan(market.holdable[step.holding]).sum(axis=0),
         "stale_trades": paths.stale_trades[rebalance],
-        "limit_breach": np.where(bound, breach, 0),
+        "limit_breach": breach,
         **in_sample,
         "allowed_turnover": allowed_turnover(cap, drifted, window),
         "gross_exposure": turnover(positions, 0),
@@ -169,11 +178,31 @@ def _figures_on(
             periods=step.holding.stop - step.holding.start,
             seed=strategy.settings.inference.seed,
         ),
-        "fallback_breaks": np.where(positions[:, BENCHMARK] > 0, "\n".join(fallback), "").astype(
-            object
-        ),
+        "fallback_breaks": np.where(in_benchmark, "\n".join(fallback), "").astype(object),
         "other_breach": _other_breaches(window.problem, weights[:, window.eligible], x.T),
     }
+
+
+def _broken_by_benchmark(
+    strategy: ScheduledStrategy, window_rows: WindowRows, window: FormationWindow
+) -> dict[str, float]:
+    """How far the benchmark's weights, if they are known, break each rule, by its words."""
+    market, weights = strategy.market, None
+    with suppress(InputError):  # a file of them may start later
+        weights = benchmark_weights(market, window_rows)
+    if weights is None:
+        return {}
+    held = weights[window.eligible]
+    # With constituents that the window lacks, only rules on single weights can be judged.
+    is_whole = np.abs(np.delete(weights, window.eligible)).sum() <= WEIGHT_TOLERANCE
+    rules = [
+        rule for rule in window.problem.limits.rules if is_whole or isinstance(rule, EachWeight)
+    ]
+    sizes = [(rule.words, float(rule.excess(held))) for rule in rules]
+    for screen in strategy.mandate.screens:
+        barred = weights[: len(market.asset_names)][screen.excluded(market, window_rows)]
+        sizes.append((f"assets left out {screen.reason}", float(np.abs(barred).sum())))
+    return {words: size for words, size in sizes if size > WEIGHT_TOLERANCE}
 
 
 def _other_breaches(problem: Problem, weights: FloatArray, returns: FloatArray) -> FloatArray:
