@@ -18,8 +18,7 @@ from sdbt.config.specs import parse_strategies
 from sdbt.config.strategies import StrategySpec, WeightsFile
 from sdbt.data.calendar import parse_day
 from sdbt.data.formats.decode import read_text
-from sdbt.data.formats.toml_depth import check_depth
-from sdbt.data.limits import check_config_size
+from sdbt.data.limits import check_config_depth, check_config_size
 from sdbt.errors import InputError
 from sdbt.files import CONFIGS
 from sdbt.kinds import built_in
@@ -268,7 +267,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if path.is_file():
         check_config_size(path.name, path.stat().st_size)
     text = read_text(path)
-    check_depth(text, path.name)
+    check_config_depth(text, path.name)
     try:
         return tomllib.loads(text)
     except ValueError as error:  # a fault of syntax, or a number of thousands of digits
