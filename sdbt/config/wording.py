@@ -28,6 +28,8 @@ def description(spec: StrategySpec) -> str:
         for part in conditions
     )
     aim = _words(spec.objective, "the best portfolio by", "objective")
+    if spec.uses_views and spec.objective == MEAN:
+        aim = "the highest expected return"  # its means are not the past's
     text = f"seeks {aim} {', and also '.join(phrases)}".rstrip()
     if spec.generator:
         text += f", {_words(spec.generator, 'judged on', 'scenarios')}"
