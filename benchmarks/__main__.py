@@ -127,6 +127,7 @@ PARTS = {
     "commands": commands,
     "penalty": mandates.trade_penalty,
     "exposures": mandates.against_the_benchmark,
+    "several": mandates.several_benchmarks,
     "shorts": mandates.shorts,
     "skfolio": mandates.least_risk,
     "large": large,

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 import highspy
@@ -22,6 +23,7 @@ from sdbt.market.loading import open_market
 from sdbt.market.mandate import mandate_of
 from sdbt.market.window import ScenarioSettings, make_window
 from sdbt.problem.problem import Problem, TradePenalty
+from sdbt.walkforward.prepare import prepare
 
 
 def in_turn(*works: Callable[[], object], repeats: int = 3) -> list[float]:
@@ -127,6 +129,25 @@ def against_the_benchmark() -> None:
         f"active weights on 500 stocks: {wide / plain:.2f} times as long as a plain cap of 1%, "
         f"and {narrow / plain:.2f} times at 0.1%"
     )
+
+
+def several_benchmarks() -> None:
+    file = Path(__file__).parents[1] / "tests/cases/mandates/sectors.csv"
+    sectors = {"groups": str(file), "group_benchmarks": "equal"}
+    cases = {
+        "plain": ("Mkt", {}),
+        "two benchmarks": ("Mkt", {"also_dominate": "equal"}),
+        "eight sectors": ("Mkt", sectors),
+        "eight sectors, each near its weight": ("equal", sectors | {"max_active_group": 0.05}),
+    }
+    works = []
+    for benchmark, rules in cases.values():
+        config = load_config({"constraints": rules, "strategy": [{"kind": "ssd"}]})
+        (strategy,) = prepare(configured(config, None, {"benchmark": benchmark})).study.strategies
+        works.append([partial(solve, "ssd", strategy.window(r).problem) for r in range(0, 204, 4)])
+    plain, *others = np.sum([in_turn(*each) for each in zip(*works, strict=True)], axis=0)
+    for name, seconds in zip(list(cases)[1:], others, strict=True):
+        print(f"{name}: {seconds / plain:.1f} times as long as plain ssd")
 
 
 def least_risk() -> None:

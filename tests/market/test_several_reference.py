@@ -25,8 +25,14 @@ LIMITS = {
         "max_active_weight": 0.04,
         "max_active_group": 0.05,
     },
+    "also_dominate equal": {"also_dominate": ["equal"]},
+    "group_benchmarks equal; max_active_group 0.05": {
+        "groups": SECTORS,
+        "group_benchmarks": "equal",
+        "max_active_group": 0.05,
+    },
 }
-ROWS = pd.read_csv(TESTS / "reference/several_windows.csv").query("limits in @LIMITS")
+ROWS = pd.read_csv(TESTS / "reference/several_windows.csv")
 
 
 def cases():
