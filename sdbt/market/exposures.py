@@ -85,7 +85,7 @@ class Exposures(TunedLimit, Screen):
         if not (columns := [column for column in found if column is not None]):
             return np.zeros(len(market.asset_names), dtype=bool)
         values = characteristics(market, window_rows)[: len(market.asset_names)]
-        return np.isnan(values[:, columns]).any(axis=1)
+        return np.asarray(np.isnan(values[:, columns]).any(axis=1))
 
     def conditions_in(self, window: Any) -> list[Condition]:
         measures = _Measures(window)

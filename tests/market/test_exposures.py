@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import sdbt
+from sdbt.api.arguments import configured
+from sdbt.config.config import load_config
 from sdbt.extend import Limit, Row, register
+from sdbt.walkforward.prepare import prepare
 
 NAMES = list("ABCDEF")
 SCORES = pd.DataFrame({"asset": NAMES, "carbon": [10.0, 50, 90, 130, 170, 210]})
@@ -102,6 +105,32 @@ def test_a_funds_published_holdings_are_read_with_their_date(tmp_path):
         sdbt.backtest(frame, ["free"], benchmark_weights=file, max_active_weight=0.1, jobs=1)
 
 
+def test_other_layouts_give_the_same_portfolio(tmp_path):
+    file = tmp_path / "fund.csv"
+    rows = "".join(f"{x} Inc,{x},{weight:.2%}\n" for x, weight in INDEX.to_numpy())
+    file.write_text(f"Name,Holding Ticker,% of fund\n{rows}Z Inc,Z,<0.01%\n")
+    rules = carbon(max=0.9, relative="ratio") | {"max_active_weight": 0.1}
+    expected = solved(rules, characteristics=SCORES, benchmark_weights=INDEX)
+    by_index = pd.DataFrame({"rating": "AA", "carbon": list(SCORES["carbon"])}, NAMES)
+    for index in (
+        file,
+        INDEX.set_index("asset").T.rename_axis(columns=None).reset_index(drop=True),
+    ):
+        found = solved(rules, characteristics=by_index, benchmark_weights=index)
+        assert found.tolist() == pytest.approx(expected.tolist())
+
+
+def test_a_run_with_other_characteristics_is_another_study():
+    def fingerprint(scores):
+        keys = {"characteristics": scores}
+        config = configured(load_config({"constraints": carbon(max=90)}), history(), keys)
+        return prepare(config).study.fingerprint
+
+    scores = SCORES.assign(water=50.0)
+    swapped = scores.set_axis(["asset", "water", "carbon"], axis="columns")
+    assert fingerprint(scores) == fingerprint(scores[::-1]) != fingerprint(swapped)
+
+
 def dated_files(seed):
     rng, days = np.random.default_rng(seed), pd.date_range("2009-12-31", periods=16, freq="QE")
     rows = pd.MultiIndex.from_product([days, NAMES], names=["date", "asset"]).to_frame(index=False)
@@ -194,3 +223,14 @@ def test_efficiency_keeps_to_an_absolute_exposure_and_refuses_a_relative_one(tmp
     assert better.to_numpy() @ SCORES["carbon"] <= 35 + 1e-5
     with pytest.raises(sdbt.InputError, match="cannot keep to exposure"):
         assessed(max=1, relative="ratio")
+
+
+def test_the_estimator_keeps_to_the_same_limits():
+    pytest.importorskip("skfolio")
+    from sdbt.estimator import Dominance
+
+    frame = history()[-24:]
+    rules = carbon(max=0.9, relative="ratio") | {"max_active_weight": 0.1}
+    files = {"characteristics": SCORES, "benchmark_weights": INDEX}
+    model = Dominance("free", **rules, **files).fit(frame[NAMES], frame["Mkt"])
+    assert model.weights_ == pytest.approx(solved(rules, **files).to_numpy())

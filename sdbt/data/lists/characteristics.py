@@ -7,7 +7,7 @@ import pandas as pd
 
 from sdbt.data.formats.cells import is_text
 from sdbt.data.lists.columns import ASSET, DATE, ListKind, index_position
-from sdbt.data.lists.listing import ListRead, Source, read_list
+from sdbt.data.lists.listing import ListRead, Source, open_list
 from sdbt.data.names import folded, listed
 from sdbt.data.options import ReadOptions
 
@@ -25,7 +25,12 @@ def read_characteristics(
     source: Source, options: ReadOptions, limited: Collection[str] = ()
 ) -> CharacteristicRows:
     """A column with text in it, such as a CUSIP, is skipped unless it is among the `limited`."""
-    listing = read_list(source, options, _CHARACTERISTICS)
+    file = open_list(source, options, _CHARACTERISTICS)
+    first = min(file.sheet.rows, default=None)
+    if first is not None and file.header() is None and index_position(file.labels_in(first)) >= 0:
+        listing = file.under(first)  # the assets are an unnamed index
+    else:
+        listing = file.table()
     assets = listing.filled(listing[ASSET])
     days = listing.filled(listing[DATE]) if listing.has(DATE) else None
     roles = [listing.position(ASSET), listing.position(DATE)]

@@ -14,14 +14,16 @@ from sdbt.data.names import listed
 from sdbt.data.options import ReadOptions
 from sdbt.data.tables.dates import holds_dates
 
+_NAME = replace(ASSET, synonyms=f"holdingticker issuerticker constituentticker {ASSET.synonyms}")
 _WEIGHT = replace(
     WEIGHT,
     synonyms="indexweight indexweight% benchmarkweight benchmarkweight% closingweight "
     f"closingweight% {WEIGHT.synonyms} offund% offunds% holdings% ofindex%",
 )
-_CONSTITUENTS = ListKind("the benchmark's weights", [(ASSET, _WEIGHT)], [DATE])
+_CONSTITUENTS = ListKind("the benchmark's weights", [(_NAME, _WEIGHT)], [DATE])
 _SLACK = 0.01  # a fund's published weights leave out its accruals
-_AS_OF = re.compile(rf"\b[Aa]s (?:[Oo]f|at)\W*({DAY.pattern})")
+_AS_OF = re.compile(rf"\b[Aa]s (?:[Oo]f|at)\W*({DAY.pattern}|\d\d? [A-Z][a-z]+ \d{{4}})")
+_NEGLIGIBLE = "<0.01%"
 _NO_SYMBOL = "-"
 
 
@@ -33,8 +35,10 @@ def read_constituents(source: Source, options: ReadOptions) -> Targets:
     listing, reading = file.under(header), file.reading
     if not listing.has(DATE) and holds_dates(listing.body[0], listing.labels[0], True):
         return read_targets(source, options)  # which finds dates under any header
+    if (at := listing.position(_WEIGHT)) is not None:
+        listing.body[at] = listing.body[at].replace(_NEGLIGIBLE, "0%")
     weights, are_decimals = listing.numbers(_WEIGHT)
-    names = listing[ASSET].replace("--", _NO_SYMBOL)
+    names = listing[_NAME].replace("--", _NO_SYMBOL)
     days = _days(listing, header)
     by_day = {}
     for day, amounts in weights.groupby(days, dropna=False):
