@@ -11,14 +11,7 @@ from sdbt.data.meaning import signs
 from sdbt.data.meaning.columns import Columns
 from sdbt.data.meaning.offers import doubts_of_kind, for_columns, tried
 from sdbt.data.meaning.rate_names import hints_at_rate, is_cash_name, is_risk_free_name
-from sdbt.data.meaning.returns import (
-    GROWTH_KINDS,
-    INDEX_KINDS,
-    Treatment,
-    falls_to_zero,
-    moves,
-    of_kind,
-)
+from sdbt.data.meaning.returns import GROWTH_KINDS, INDEX_KINDS, Treatment, falls_to_zero, moves
 from sdbt.data.names import folded, listed
 from sdbt.data.panel import row_name
 from sdbt.data.vendors.fred import is_yield_name
@@ -27,8 +20,7 @@ from sdbt.spelling import option
 NO_MORE_YIELDS = "none"
 """Among the names of `yields`, it says that no other column is one, whatever its name."""
 
-MAY_BE_GROWTH = "the first value is 0, so these may be growth so far, and not each row's return."
-
+_FEW_ROWS = 30
 _HIGHEST_NAMED_RATE = 0.4  # a year, if it is called RF or the like but does not serve as the rate
 _WILDEST_BILL_FUND = 0.05
 _LARGEST_LOGARITHM = 7  # a thousandfold gain
@@ -68,13 +60,13 @@ def doubts_about(columns: Columns) -> list[Doubt]:
 
 def _still_open(columns: Columns) -> list[Doubt]:
     """What would pass for returns, but only in a file that gave no other cause for doubt."""
-    findings = dict.fromkeys(short_growth(columns), MAY_BE_GROWTH)
-    for name, earned in steady_earnings(columns).items():
-        if name in columns.declared or columns.taken[name].kind != "returns":
-            continue
-        is_short = columns.frame[name].count() < signs.ENOUGH_VALUES
+    findings = short_growth(columns)
+    returns = columns.returns[[n for n in columns.of_kind("returns") if n not in columns.declared]]
+    is_long = returns.count() >= signs.ENOUGH_VALUES
+    never_lose = returns.loc[:, is_long & (returns.min() >= 0)].median() * columns.periods
+    for name, earned in (dict(never_lose) | signs.steady_returns(returns)).items():
         is_cash = name in columns.rate or is_cash_name(name)
-        if abs(earned) > signs.HIGHEST_FOR_A_DECADE or not (is_cash or is_short):
+        if abs(earned) > signs.HIGHEST_FOR_A_DECADE or (is_long[name] and not is_cash):
             findings[name] = "it is so steady that it may be a deposit, a rate or a level."
     return doubts_of_kind(columns, findings)
 
@@ -113,13 +105,8 @@ def _named_yields(columns: Columns) -> list[Doubt]:
     return doubts_of_kind(columns, dict.fromkeys(names, finding))
 
 
-def unsaid(columns: Columns) -> list[str]:
-    """The columns that are taken for returns only since nobody has said what they are."""
-    return [] if columns.reading.options.values or columns.are_prices else columns.undeclared
-
-
 def like_prices(columns: Columns) -> list[str]:
-    bare = [name for name in unsaid(columns) if name not in columns.signed]
+    bare = [name for name in columns.unsaid if name not in columns.signed]
     return signs.price_columns(columns.frame[bare])
 
 
@@ -128,11 +115,8 @@ def _signals(columns: Columns) -> list[Doubt]:
     if columns.purpose.expect != "returns" or columns.reading.options.units:
         return []
     highest = columns.frame.max()
-    names = [name for name in unsaid(columns) if highest[name] == 1]
-    signals = [name for name in names if signs.is_signal(columns.written(name).to_numpy())]
-    return doubts_of_kind(
-        columns, dict.fromkeys(signals, "each value is -1, 0 or 1, as a signal's.")
-    )
+    names = [n for n in columns.unsaid if highest[n] == 1 and signs.is_signal(columns.written(n))]
+    return doubts_of_kind(columns, dict.fromkeys(names, "each value is -1, 0 or 1, as a signal's."))
 
 
 def _prices(columns: Columns) -> list[Doubt]:
@@ -148,9 +132,9 @@ def _prices(columns: Columns) -> list[Doubt]:
     return doubts_of_kind(columns, findings)
 
 
-def from_zero(columns: Columns) -> pd.DataFrame:
+def _from_zero(columns: Columns) -> pd.DataFrame:
     """The supposed returns that start at 0, if most do, and that are too large for a deposit's."""
-    names = [name for name in unsaid(columns) if not hints_at_rate(name)]
+    names = [name for name in columns.unsaid if not hints_at_rate(name)]
     is_judged = columns.purpose.expect == "returns" and not columns.is_stored
     if not is_judged or len(columns.frame) < signs.ENOUGH_VALUES:
         return pd.DataFrame()
@@ -159,13 +143,14 @@ def from_zero(columns: Columns) -> pd.DataFrame:
     return frame.loc[:, frame.abs().max() * columns.periods > signs.HIGHEST_RATE]
 
 
-def short_growth(columns: Columns) -> list[str]:
+def short_growth(columns: Columns) -> dict[str, str]:
     """Returns may start with a row of zeros too, and a few rows do not show which these are."""
-    return list(from_zero(columns)) if len(columns.frame) < signs.FEW_VALUES else []
+    finding = "the first value is 0, so these may be growth so far, and not each row's return."
+    return dict.fromkeys(_from_zero(columns) if len(columns.frame) < _FEW_ROWS else (), finding)
 
 
 def _growth(columns: Columns) -> list[Doubt]:
-    frame = from_zero(columns)
+    frame = _from_zero(columns)
     if frame.empty or not signs.wander(frame):
         return []
     finding = "the values start at 0 and move in small steps, as growth so far does."
@@ -173,22 +158,21 @@ def _growth(columns: Columns) -> list[Doubt]:
 
 
 def _negative_prices(columns: Columns) -> list[Doubt]:
-    prices = columns.frame[of_kind(columns.taken, "prices")]
+    prices = columns.frame[columns.of_kind("prices")]
     lowest = prices.min()
     findings = {
         name: f"{lowest[name]:g} cannot be a price ({row_name(prices[name].idxmin())})."
         for name in prices.columns[lowest < 0]
     }
-    codes = set(lowest[lowest < 0])
-    if len(codes) != 1 or ((prices < 0) & (prices != lowest.min())).any(axis=None):
-        return doubts_of_kind(columns, findings)
-    code = Offer({"missing": [f"{codes.pop():.10g}"]}, "it stands for no value")
     doubts = doubts_of_kind(columns, findings)
+    if not doubts or ((prices < 0) & (prices != lowest.min())).any(axis=None):
+        return doubts
+    code = Offer({"missing": [f"{lowest.min():.10g}"]}, "it stands for no value")
     return [replace(doubt, offers=(code, *doubt.offers), decisive=False) for doubt in doubts]
 
 
 def _zero_prices(columns: Columns) -> list[Doubt]:
-    prices = columns.frame[of_kind(columns.taken, "prices")]
+    prices = columns.frame[columns.of_kind("prices")]
     meaning = columns.reading.options.zero_price
     if meaning == "missing" or not (zero := prices.to_numpy() == 0).any():
         return []
@@ -214,8 +198,8 @@ def _zero_prices(columns: Columns) -> list[Doubt]:
 
 
 def _other_than_declared(columns: Columns) -> list[Doubt]:
-    usual = columns.decimals[of_kind(columns.taken, "gross")].median()
-    largest = columns.decimals[of_kind(columns.taken, "log")].max()
+    usual = columns.decimals[columns.of_kind("gross")].median()
+    largest = columns.decimals[columns.of_kind("log")].max()
     # Gross returns near 100, and logarithms that lose too, are for the check of percent.
     odd = ((usual < 0.5) | (usual > 5)) & ~usual.between(50, 200)
     huge = (largest > _LARGEST_LOGARITHM) & (columns.frame[largest.index].min() > 0)
@@ -228,10 +212,9 @@ def without_units(columns: Columns) -> list[str]:
     """The columns whose units matter, and are not declared."""
     if columns.reading.options.units:
         return []
-    said = {*columns.signed, *(name for name, each in columns.declared.items() if each.units)}
-    return [
-        name for name, each in columns.taken.items() if each.kind != "prices" and name not in said
-    ]
+    said = {*columns.signed, *columns.of_kind("prices")}
+    said |= {name for name, each in columns.declared.items() if each.units}
+    return [name for name in columns.used if name not in said]
 
 
 def _percent(columns: Columns) -> list[Doubt]:
@@ -253,7 +236,7 @@ def _percent(columns: Columns) -> list[Doubt]:
     growth = [name for name in plain if signs.grows_from_zero(plain[name].dropna().to_numpy())]
     if 2 * len(growth) > plain.shape[1]:
         unclear = set(plain)
-    unclear &= set(unsaid(columns))
+    unclear &= set(columns.unsaid)
     first = next((name for name in suspects if name not in unclear), suspects[0])
     finding = (
         f"{'values' if taken[first].kind in ('returns', 'log') else 'moves'} run from "
@@ -365,12 +348,14 @@ def impossible_returns(columns: Columns) -> list[Doubt]:
     code = f"{columns.written(name).loc[returns.index[row]]:.10g}"
     missing = Offer({"missing": [code]}, f"{code} stands for no value")
     in_logs = "cumulative-log" if kind in GROWTH_KINDS else "log"
-    readings = {"values": Treatment(in_logs, units), "units": Treatment(kind, "percent")}
-    offers = []
-    for key, taken in readings.items():
-        options = {key: taken.kind if key == "values" else taken.units}
-        own = for_columns(columns, taken, [name])
-        offers.append(tried(columns, [name], taken, own if name in columns.declared else options))
+    is_own = name in columns.declared
+    offers = [
+        tried(columns, [name], taken, for_columns(columns, taken, [name]) if is_own else options)
+        for taken, options in (
+            (Treatment(in_logs, units), {"values": in_logs}),
+            (Treatment(kind, "percent"), {"units": "percent"}),
+        )
+    ]
     is_code = bool(re.fullmatch(r"-9+\.?9*", code)) and not columns.is_stored
     ordered = (missing, *offers) if is_code else (*offers, missing)
     return [Doubt(place, finding, tuple(filter(None, ordered)), is_code)]

@@ -15,7 +15,6 @@ from sdbt.data.meaning.returns import (
     Treatment,
     in_decimals,
     of_kind,
-    sniff_growth_from,
     to_returns,
 )
 from sdbt.data.meaning.signs import rows_a_year
@@ -66,6 +65,11 @@ class Columns:
     def undeclared(self) -> list[str]:
         return [name for name in self.used if name not in self.declared]
 
+    @property
+    def unsaid(self) -> list[str]:
+        """Those that are taken for returns only since nobody has said what they are."""
+        return [] if self.reading.options.values or self.are_prices else self.undeclared
+
     @cached_property
     def taken(self) -> dict[str, Treatment]:
         """Of each used column. What the plan says of it comes before what it says of the file."""
@@ -100,6 +104,9 @@ class Columns:
         values = self.reading.options.values
         return values == "prices" or (values is None and self.figures.are_quotes)
 
+    def of_kind(self, *kinds: str) -> list[str]:
+        return of_kind(self.taken, *kinds)
+
     def written(self, name: str) -> pd.Series:
         """A column's numbers as the file shows them, so that 5% is 5."""
         return self.frame[name].dropna() * (100 if name in self.signed else 1)
@@ -121,11 +128,7 @@ def decided(columns: Columns) -> Columns:
     if columns.purpose.expect != "outcomes" or is_converted:
         columns = _without_missing_codes(columns)
     columns.reading.decide(list(_sniff_kinds(columns)))
-    if of_kind(columns.taken, *GROWTH_KINDS):
-        start = sniff_growth_from(columns.decimals, columns.taken)
-        some = "no" if start == "zero" else "a"
-        evidence = f"{some} first value is over twice as large as every later return"
-        columns.reading.decide([Guess("growth_from", start, evidence)])
+    columns.reading.decide(_sniff_growth(columns))
     return columns
 
 
@@ -141,6 +144,20 @@ def _sniff_kinds(columns: Columns) -> Iterator[Guess]:
         yield Guess("values", "returns", "no column looks like prices or another kind")
         if not columns.are_prices or kept or of_kind(columns.declared, *get_args(Values)):
             yield Guess("units", "decimal", "nothing was divided by 100 but cells with % signs")
+
+
+def _sniff_growth(columns: Columns) -> Iterator[Guess]:
+    """An excerpt of a longer history starts with the growth of many periods."""
+    if not (names := columns.of_kind(*GROWTH_KINDS)):
+        return
+    every, later = (
+        to_returns(columns.decimals, columns.taken, ReadOptions(growth_from=start))[names].abs()
+        for start in ("zero", "first-value")
+    )
+    if (every.max() > 2 * later.max()).any():
+        yield Guess("growth_from", "first-value", "a first value is over twice any later return")
+    else:
+        yield Guess("growth_from", "zero", "no first value is over twice any later return")
 
 
 def _returns_among_prices(columns: Columns) -> list[str]:

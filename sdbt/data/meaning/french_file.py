@@ -16,15 +16,8 @@ from sdbt.data.reading import Reading
 from sdbt.data.tables.dates import read_dates
 from sdbt.data.tables.french_sections import Section, choose_section, find_sections
 from sdbt.data.tables.layout import arrange
-from sdbt.data.vendors.french import (
-    CREDIT,
-    EXCESS_MARKET,
-    MARKET,
-    RISK_FREE,
-    factor_columns,
-    is_factor,
-    lacks_dividends,
-)
+from sdbt.data.vendors import french
+from sdbt.data.vendors.french import CREDIT, EXCESS_MARKET, MARKET, RISK_FREE
 from sdbt.data.vendors.registry import FRENCH
 from sdbt.errors import InputError
 
@@ -42,31 +35,28 @@ def read_library_text(text: str, reading: Reading) -> Panel | None:
     section = choose_section(sections, reading)
     frame = _read_section(section, reading)
     frame = (frame.mask(frame.isin(FRENCH.missing_codes)) / 100).round(12)
-    only_factors = all(map(is_factor, frame))
-    factors = tuple(frame) if only_factors else factor_columns(frame)
+    factors = tuple(frame) if all(map(french.is_factor, frame)) else french.factor_columns(frame)
 
     vintage = re.search(r"using the (\d{6}) (\w+) database", text[:3000])
-    title = (
-        f'"{section.title}"'
-        if section.title
-        else f"{frequency_of(frame.index) or section.period} returns"
-    )
+    period = frequency_of(frame.index) or section.period
+    title = f'"{section.title}"' if section.title else f"{period} returns"
     about = title + (f", {vintage[2]} vintage {vintage[1]}" if vintage else "")
     reading.note(f"French library, {about}; percent; {span(frame.index)}.")
     provenance = [f"{reading.source}: {about}, from Kenneth R. French's Data Library.", CREDIT]
     if {EXCESS_MARKET, RISK_FREE} <= set(frame) and MARKET not in frame:
-        frame = with_market(frame)
+        frame = _with_market(frame)
         reading.note(f"{MARKET} is {EXCESS_MARKET} plus {RISK_FREE}.")
-    if lacks_dividends(f"{reading.source} {text[: text.find(section.lines[0])][:3000]}"):
+    if french.lacks_dividends(f"{reading.source} {text[: text.find(section.lines[0])][:3000]}"):
         reading.note("these returns leave out dividends, which Mkt and the factors include.")
         provenance.insert(1, reading.notes[-1])
-    if _has_rounded_rate(frame):
+    is_daily_rate = RISK_FREE in frame and period == "daily"
+    if is_daily_rate and np.allclose(points := frame[RISK_FREE].dropna() * 10_000, points.round()):
         reading.note(ROUNDED_RATE)
         provenance.insert(1, reading.notes[-1])
     return Panel(frame, reading.source, factors, tuple(reading.notes), tuple(provenance))
 
 
-def with_market(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_market(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{MARKET: frame[EXCESS_MARKET] + frame[RISK_FREE]})
 
 
@@ -111,17 +101,6 @@ def _fixed_width_names(section: Section, reading: Reading) -> list[str]:
     return names
 
 
-def _has_rounded_rate(frame: pd.DataFrame) -> bool:
-    if RISK_FREE not in frame or frequency_of(frame.index) != "daily":
-        return False
-    basis_points = frame[RISK_FREE].dropna() * 10_000
-    return bool(np.allclose(basis_points, basis_points.round()))
-
-
-# A month may open or close with a weekend and a holiday.
-_LONGEST_CLOSURE_DAYS = 4
-
-
 def has_rate(panel: Panel, frequency: str) -> bool:
     return panel.frequency == frequency and {EXCESS_MARKET, RISK_FREE} <= set(panel.frame)
 
@@ -133,7 +112,9 @@ def with_exact_rate(daily: Panel, monthly: Panel) -> Panel:
     month_rate = monthly.frame[RISK_FREE].to_period("M").reindex(months).to_numpy()
     trading_days = months.value_counts().reindex(months).to_numpy()
     exact = pd.Series((1 + month_rate) ** (1 / trading_days) - 1, dates)
-    exact = exact.mask(months.isin(_partial_months(dates)))
+    # A month may open or close with a weekend and a holiday. With more days unseen, it is partial.
+    unseen = np.array([dates[0].day - 1, dates[-1].days_in_month - dates[-1].day])
+    exact = exact.mask(months.isin(months[[0, -1]][unseen > 4]))
     if exact.isna().all():
         raise InputError(
             f"{monthly.source} ({span(monthly.frame.index)}) covers no whole month of "
@@ -141,7 +122,7 @@ def with_exact_rate(daily: Panel, monthly: Panel) -> Panel:
         )
     frame = daily.frame.assign(**{RISK_FREE: exact.fillna(daily.frame[RISK_FREE])})
     if MARKET in frame:
-        frame = with_market(frame)
+        frame = _with_market(frame)
     account = f"RF is the daily rate that compounds to each month's rate in {monthly.source}."
     if len(kept := dates[exact.isna()]):
         account += (
@@ -157,9 +138,3 @@ def with_exact_rate(daily: Panel, monthly: Panel) -> Panel:
         notes=amended(daily.notes, monthly.notes),
         provenance=amended(daily.provenance, monthly.provenance),
     )
-
-
-def _partial_months(dates: pd.DatetimeIndex) -> list[pd.Period]:
-    first, last = dates[0], dates[-1]
-    days_unseen = {first: first.day - 1, last: last.days_in_month - last.day}
-    return [day.to_period("M") for day, days in days_unseen.items() if days > _LONGEST_CLOSURE_DAYS]

@@ -74,9 +74,7 @@ def _check_stored(panel: Panel, vouched: list[str], reading: Reading, purpose: P
     plain = replace(reading, options=NO_OPTIONS, guesses=[])
     every = Columns(Figures(_returns_in_use(panel, purpose)), plain, purpose, is_stored=True)
     settled = {*vouched, *(set(panel.priced) - every.rate)}
-    names = (
-        [] if reading.options.units == "decimal" else [n for n in every.used if n not in settled]
-    )
+    names = [n for n in every.used if n not in settled and reading.options.units != "decimal"]
     unsettled = replace(every, figures=Figures(every.frame[names]))
     refuse([*checks.steady_series(unsettled), *checks.impossible_returns(every)])
     reading.notes.extend(map(str, [*notices.steady(unsettled), *notices.stored_yields(every)]))
@@ -92,7 +90,7 @@ def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:
     for name in options.treat or ():
         find(name, list(panel.frame), f"{option('treat')}: {panel.source}")
     used = _returns_in_use(panel, purpose)
-    notes = (*panel.notes, *doubts_about_market(panel), *_jump_notes(used, panel, purpose))
+    notes = (*panel.notes, *_market_notes(panel), *_jump_notes(used, panel, purpose))
     return with_total_market(replace(panel, notes=notes))
 
 
@@ -113,13 +111,13 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
         frame = frame.iloc[1:] if is_dated else frame.iloc[1:].reset_index(drop=True)
     if frame.empty:
         raise reading.error("one row of prices gives no return. At least two are needed.")
-    first, last = _end_prices(written, of_kind(columns.taken, "prices"), reading)
+    first, last = _end_prices(written, columns.of_kind("prices"), reading)
     panel = Panel(
         frame,
         reading.source,
         factors=french.factor_columns(frame),
         provenance=(f"{FROM_PRICES if columns.are_prices else FROM_RETURNS} {reading.source}.",),
-        priced=tuple(of_kind(columns.taken, *INDEX_KINDS)),
+        priced=tuple(columns.of_kind(*INDEX_KINDS)),
         opening=written.index[0] if has_base and is_dated else None,
         levels=tuple(of_kind(columns.declared, "level")),
         split_adjusted=tuple(frame) if figures.allow_for_splits else (),
@@ -142,7 +140,7 @@ def _first_row_is_base(columns: Columns) -> bool:
     first = columns.returns.iloc[0][columns.used]
     given = set(first.index[first.notna()])
     if columns.reading.chosen.values not in INDEX_KINDS:
-        return bool(of_kind(columns.taken, *INDEX_KINDS)) and not given
+        return bool(columns.of_kind(*INDEX_KINDS)) and not given
     # Nothing is held in that row, so its rates and factors go with it. An asset's return does not.
     given -= {*columns.rate, *french.factor_columns(columns.frame)}
     own = treatments(columns.frame, columns.reading.chosen)
@@ -209,10 +207,14 @@ def _with_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
     if not purpose.to_be_joined:
         reading.notes.extend(notes)
     frame = panel.frame.join(earned)
+    account = (
+        f"{listed(rates)}: from annual yields. Each period earns the last quote before it, "
+        f"times its days over {yields.DAYS_PER_YEAR}."
+    )
     return replace(
         panel,
         frame=frame[[name for name in names if name in frame]],
-        provenance=(*panel.provenance, yields.account_of(rates)),
+        provenance=(*panel.provenance, account),
         yields=rates,
         policy_rates=policy_rates,
     )
@@ -248,7 +250,7 @@ def with_total_market(panel: Panel) -> Panel:
     )
 
 
-def doubts_about_market(panel: Panel) -> list[str]:
+def _market_notes(panel: Panel) -> list[str]:
     """AQR's and others' factor files call the market's excess return plain MKT."""
     if not panel.factors or excess_market_column(panel.frame):
         return []

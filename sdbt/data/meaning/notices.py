@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from sdbt.data.doubts import Doubt, Offer
@@ -10,21 +9,12 @@ from sdbt.data.meaning import checks, signs
 from sdbt.data.meaning.columns import Columns
 from sdbt.data.meaning.offers import doubts_of_kind, for_columns
 from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
-from sdbt.data.meaning.returns import (
-    GROWTH_KINDS,
-    INDEX_KINDS,
-    Treatment,
-    falls_to_zero,
-    moves,
-    of_kind,
-)
+from sdbt.data.meaning.returns import GROWTH_KINDS, INDEX_KINDS, Treatment, falls_to_zero, moves
 from sdbt.data.names import listed
 from sdbt.data.panel import inner_gaps
 from sdbt.data.vendors.fred import is_yield_name
 from sdbt.spelling import option
 from sdbt.text import counted
-
-_LOWEST_PEAK = 0.02  # a column that stays below it holds each period's return
 
 
 def notices_about(columns: Columns) -> Iterator[Doubt]:
@@ -40,10 +30,10 @@ def _other_figures(columns: Columns) -> Iterator[Doubt]:
     """Columns whose names or sizes suggest rates or volumes."""
     named = checks.named_as_yields(columns)
     findings = dict.fromkeys(named, "read as each period's return, though named as a yield.")
-    for name in of_kind(columns.taken, *GROWTH_KINDS):
+    for name in columns.of_kind(*GROWTH_KINDS):
         if hints_at_rate(name):
             findings[name] = "read as growth so far, though named as a rate."
-    prices = [name for name in of_kind(columns.taken, "prices") if name not in columns.declared]
+    prices = [name for name in columns.of_kind("prices") if name not in columns.declared]
     for name in prices if columns.are_prices else ():
         if "volume" in name.casefold():
             offer = Offer({"drop_columns": [name]}, "it is a trading volume")
@@ -59,7 +49,7 @@ def _may_be_rate(columns: Columns, name: str) -> bool:
         return not column.dropna().is_monotonic_increasing
     if not column.max() <= signs.HIGHEST_YIELD:
         return False
-    if column.max() < _LOWEST_PEAK:
+    if column.max() < 0.02:  # as each period's return stays
         return True
     if is_yield_name(name) or checks.are_all_yields_declared(columns):
         return False
@@ -69,16 +59,13 @@ def _may_be_rate(columns: Columns, name: str) -> bool:
 
 def _units(columns: Columns) -> Iterator[Doubt]:
     taken, expect = columns.taken, columns.purpose.expect
-    percent = [
-        name for name in taken if taken[name].units == "percent" and taken[name].kind != "gross"
-    ]
+    percent = [n for n, (kind, units) in taken.items() if units == "percent" and kind != "gross"]
     if small := signs.decimal_columns(moves(columns.frame[percent], taken)):
         exempt = {"treat": {small[0]: f"{taken[small[0]].kind}:decimal"}}
         finding = f"{listed(small)} may be in decimals already, but were divided by 100."
         yield _of_file(columns, finding, Offer(exempt, f"{listed(small[:1])} is"))
-    if expect == "any_units" and signs.percent_columns(
-        columns.frame[checks.without_units(columns)]
-    ):
+    unsaid = checks.without_units(columns)
+    if expect == "any_units" and signs.percent_columns(columns.frame[unsaid]):
         finding = "the values look like percent. They are used as they are, and so are results."
         yield _of_file(columns, finding)
     if expect == "outcomes" and columns.periods and checks.like_prices(columns):
@@ -90,8 +77,7 @@ def steady(columns: Columns) -> Iterator[Doubt]:
     """Series that earn much and almost never lose. A declared one must earn absurdly much."""
     if columns.purpose.expect != "returns":
         return
-    options = columns.reading.options
-    findings = dict.fromkeys(checks.short_growth(columns), checks.MAY_BE_GROWTH)
+    options, findings = columns.reading.options, checks.short_growth(columns)
     is_vouched = options.values == "returns" and options.units == "decimal"
     for name, earned in checks.steady_earnings(columns).items():
         is_long = columns.frame[name].count() >= 10 * columns.periods
@@ -103,32 +89,28 @@ def steady(columns: Columns) -> Iterator[Doubt]:
         elif is_named and not is_said and signs.is_quoted(columns.written(name).to_numpy()):
             findings[name] = "read as each period's return, though named and written as a rate."
     yield from doubts_of_kind(columns, findings)
-    if columns.periods:
+    if columns.periods or is_vouched:
         return
     # Without dates no yearly return is implausible, but small steps still show.
-    names = [n for n in of_kind(columns.taken, "returns") if n not in columns.declared]
+    names = [n for n in columns.of_kind("returns") if n not in columns.declared]
     first = columns.frame[names].head(500)
     persists = 4 * first.diff().abs().median() < first.abs().median()
     for_long = first.columns[persists & (first.count() >= signs.LONG_HISTORY)]
     growth = [name for name in for_long if signs.grows_from_zero(first[name].dropna().to_numpy())]
     finding = "read as each row's return, but the values start near 0 and move in small steps."
-    yield from doubts_of_kind(columns, dict.fromkeys([] if is_vouched else growth, finding))
+    yield from doubts_of_kind(columns, dict.fromkeys(growth, finding))
 
 
 def _no_indexes(columns: Columns) -> Iterator[Doubt]:
-    recent = columns.frame.tail(250)[of_kind(columns.taken, *INDEX_KINDS)]
+    recent = columns.frame.tail(250)[columns.of_kind(*INDEX_KINDS)]
     recent = recent.loc[:, recent.count() > signs.LONG_HISTORY]
-    names = [
-        name
-        for name, values in zip(recent, recent.to_numpy().T, strict=True)
-        if signs.forgets_last_value(values[~np.isnan(values)])
-    ]
+    names = [name for name in recent if signs.forgets_last_value(recent[name].dropna().to_numpy())]
     finding = "read as prices or growth so far, but each value forgets the last, as returns do."
     yield from doubts_of_kind(columns, dict.fromkeys(names, finding))
 
 
 def _logarithms(columns: Columns) -> Iterator[Doubt]:
-    names = checks.unsaid(columns)
+    names = columns.unsaid
     if not names or columns.purpose.expect == "outcomes":
         return
     named = list(filter(signs.says_log, names))
@@ -149,15 +131,14 @@ def _logarithms(columns: Columns) -> Iterator[Doubt]:
 def _conversions(columns: Columns) -> Iterator[Doubt]:
     """What became of gaps, zeros and first values."""
     frame, returns = columns.frame, columns.returns
-    prices = frame[of_kind(columns.taken, "prices")]
+    prices = frame[columns.of_kind("prices")]
     findings = []
-    has_zeros = (prices.to_numpy() == 0).any()
-    if has_zeros and (ends := falls_to_zero(prices)[0].any(axis=0)).any():
+    if (zeros := prices.to_numpy() == 0).any():
         is_worthless = columns.reading.options.zero_price == "worthless"
         fate = "lose everything" if is_worthless else "lose nothing, as 0 is no price"
-        findings.append(f"the price of {listed(prices.columns[ends])} ends at 0. Holders {fate}.")
-    if has_zeros:
-        prices = prices.mask(prices == 0)
+        if ended := listed(prices.columns[falls_to_zero(prices)[0].any(axis=0)]):
+            findings.append(f"the price of {ended} ends at 0. Holders {fate}.")
+        prices = prices.mask(zeros)
     gaps = inner_gaps(returns if prices.empty else prices)
     if prices.empty and gaps.any():
         missing = counted(gaps.sum(), "value")

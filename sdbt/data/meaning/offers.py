@@ -10,18 +10,10 @@ from sdbt.data.doubts import Doubt, Offer
 from sdbt.data.meaning import signs, yields
 from sdbt.data.meaning.columns import Columns
 from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
-from sdbt.data.meaning.returns import (
-    GROWTH_KINDS,
-    INDEX_KINDS,
-    RATE_KINDS,
-    Treatment,
-    in_decimals,
-    moves,
-    sniff_growth_from,
-    to_returns,
-)
+from sdbt.data.meaning.returns import GROWTH_KINDS, INDEX_KINDS, RATE_KINDS, Treatment, moves
 from sdbt.data.names import listed
 from sdbt.data.panel import Panel, frequency_of, yearly_figures
+from sdbt.data.tables.figures import Figures
 from sdbt.data.vendors.fred import is_yield_name
 from sdbt.data.vendors.french import factor_columns
 from sdbt.spelling import Options
@@ -132,9 +124,8 @@ def _likely_kinds(columns: Columns, name: str, beside_returns: bool) -> tuple[Tr
             # A pegged price hovers too.
             return (gross,) if is_clear and values.std() > 0.003 * centre else (gross, PRICES)
     starts_low = abs(values[0]) < 0.2 * np.median(np.abs(values[:30])) or not is_positive
-    if not is_rate and (starts_low or size < 0.5) and signs.grows_from_zero(values):
-        return (*_GROWTH, YIELD)
-    if may_grow and len(values) < signs.FEW_VALUES:
+    grows = not is_rate and (starts_low or size < 0.5) and signs.grows_from_zero(values)
+    if grows or (may_grow and len(values) < signs.LONG_HISTORY):
         return (*_GROWTH, YIELD)
     # A name proves little among prices: RF is a bank, and "Spot rate" a currency.
     is_no_price = is_percent or is_yield_name(name) or (is_rate and beside_returns)
@@ -150,7 +141,7 @@ def _likely_kinds(columns: Columns, name: str, beside_returns: bool) -> tuple[Tr
     is_modest = size / 100 * (columns.periods or 1) <= signs.HIGHEST_RATE
     if (is_modest and not is_yield_name(name)) or (is_percent and not is_rate):
         kinds.append(Treatment("returns", "percent"))
-    if beside_returns and not is_rate:
+    if not is_rate and (beside_returns or kinds == [YIELD]):  # only a name makes a yield sure
         kinds.append(LEVEL)
     return tuple(kinds)
 
@@ -217,21 +208,19 @@ def tried(
 
 
 def _returns_as(written: pd.DataFrame, taken: Treatment, columns: Columns) -> pd.DataFrame | None:
-    each, options = dict.fromkeys(written, taken), columns.reading.options
-    decimals = in_decimals(written, each)
     if taken.kind in RATE_KINDS:
-        if not isinstance(written.index, pd.DatetimeIndex) or len(written) < 2:
+        dates, dated = written.index, columns.reading.options.dated
+        if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 2:
             return None
+        rates = written / (100 if taken.units == "percent" else 1)
         policy_rates = list(written) if taken.kind == "policy-rate" else []
-        dates = written.index
-        return yields.earnings(decimals, policy_rates, dates[1:], dates[0], options.dated)
-    if taken == PRICES and (written < 0).any(axis=None):
-        return None
+        return yields.earnings(rates, policy_rates, dates[1:], dates[0], dated)
+    treat = dict.fromkeys(written, ":".join(filter(None, taken)))
+    trial = replace(columns, figures=Figures(written)).given({"treat": treat})
     needs_percent = taken.units == "decimal" and taken not in _RETURNS
-    if needs_percent and signs.percent_columns(moves(written, each)):
+    if needs_percent and signs.percent_columns(moves(written, trial.taken)):
         return None
-    growth_from = options.growth_from or sniff_growth_from(decimals, each)
-    returns = to_returns(decimals, each, replace(options, growth_from=growth_from))
-    if ((returns < -1) | np.isinf(returns)).any(axis=None):
+    is_negative_price = taken == PRICES and (trial.frame < 0).any(axis=None)
+    if is_negative_price or ((trial.returns < -1) | np.isinf(trial.returns)).any(axis=None):
         return None
-    return returns.dropna(how="all")
+    return trial.returns.dropna(how="all")

@@ -25,9 +25,8 @@ def of_kind(taken: Mapping[str, Treatment], *kinds: str) -> list[str]:
 
 
 def in_decimals(frame: pd.DataFrame, taken: Mapping[str, Treatment]) -> pd.DataFrame:
-    if percent := [name for name, treatment in taken.items() if treatment.units == "percent"]:
-        return frame / np.where(frame.columns.isin(percent), 100, 1)
-    return frame
+    percent = [name for name, treatment in taken.items() if treatment.units == "percent"]
+    return frame / np.where(frame.columns.isin(percent), 100, 1) if percent else frame
 
 
 def to_returns(
@@ -48,16 +47,6 @@ def to_returns(
                 parts = [convert(frame[names]), frame.drop(columns=names)]
             frame = pd.concat(parts, axis="columns", sort=False)[frame.columns]
     return frame
-
-
-def sniff_growth_from(decimals: pd.DataFrame, taken: Mapping[str, Treatment]) -> GrowthFrom:
-    """An excerpt of a longer history starts with the growth of many periods."""
-    kinds = {name: taken[name] for name in of_kind(taken, *GROWTH_KINDS)}
-    every, later = (
-        to_returns(decimals[list(kinds)], kinds, ReadOptions(growth_from=start)).abs().max()
-        for start in ("zero", "first-value")
-    )
-    return "first-value" if (every > 2 * later).any() else "zero"
 
 
 def moves(frame: pd.DataFrame, taken: Mapping[str, Treatment]) -> pd.DataFrame:

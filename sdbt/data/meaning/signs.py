@@ -11,7 +11,6 @@ from sdbt.data.options import Frequency
 from sdbt.data.panel import frequency_of
 
 ENOUGH_VALUES = 10
-FEW_VALUES = 30
 LONG_HISTORY = 60
 HIGHEST_RATE = 0.2  # a year: what a risk-free rate earns at most, but for high inflation
 HIGHEST_STEADY_RETURN = 1.5  # then, deposits have paid over 100%
@@ -149,7 +148,7 @@ def flips_as_returns_do(values: np.ndarray) -> bool:
     return bool((signs[1:] * signs[:-1] < 0).sum() > max(1, 0.2 * len(values)))
 
 
-def is_signal(values: np.ndarray) -> bool:
+def is_signal(values: np.ndarray | pd.Series) -> bool:
     """As a dummy or a sign is."""
     is_coded = np.isin(values, (-1, 0, 1)).all()
     return bool(len(values) >= ENOUGH_VALUES and is_coded and np.ptp(values) > 0)

@@ -1,7 +1,7 @@
 """Returns that look like a split or a reverse split for which the prices were not adjusted."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,7 @@ _NEIGHBOURS = 12
 _SHOWN = 6
 
 
-@dataclass(frozen=True)
-class Jump:
+class Jump(NamedTuple):
     column: str
     date: pd.Timestamp
     size: float
@@ -42,8 +41,8 @@ def find_splits(returns: pd.DataFrame, adjusted: Collection[str] = ()) -> list[J
 def split_notes(jumps: list[Jump], source: str) -> list[str]:
     notes = [
         f'{source}, column "{jump.column}": the return of {jump.size:+,.0%} '
-        f"({row_name(jump.date)}) may be an unadjusted {'reverse ' * bool(jump.size > 0)}split. "
-        "It is used as it is; if it is one, give adjusted prices."
+        f"({row_name(jump.date)}) may be an unadjusted {'reverse ' if jump.size > 0 else ''}"
+        "split. It is used as it is; if it is one, give adjusted prices."
         for jump in jumps[:_SHOWN]
     ]
     if len(jumps) > _SHOWN:

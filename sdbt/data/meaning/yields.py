@@ -8,7 +8,6 @@ import pandas as pd
 from sdbt.data.alignment import PERIOD_CODES, period_code
 from sdbt.data.days import are_month_labels, as_days
 from sdbt.data.meaning.returns import Treatment
-from sdbt.data.names import listed
 from sdbt.data.options import Dated
 from sdbt.data.panel import days_apart, frequency_of, row_name, span
 from sdbt.data.reading import Reading
@@ -17,7 +16,7 @@ from sdbt.errors import InputError
 from sdbt.spelling import option
 from sdbt.text import counted
 
-_DAYS_PER_YEAR = 365
+DAYS_PER_YEAR = 365
 _LONGEST_CLOSURE_DAYS = 10
 _CLOSED_DAYS = 4  # a month may open or close with a weekend and a holiday
 
@@ -67,7 +66,7 @@ def earnings(
         else _quotes_at(rate.dropna(), starts, dates)
         for name, rate in rates.items()
     }
-    return pd.DataFrame(quotes, dates).mul((ends - starts).days / _DAYS_PER_YEAR, axis="index")
+    return pd.DataFrame(quotes, dates).mul((ends - starts).days / DAYS_PER_YEAR, axis="index")
 
 
 def period_returns(
@@ -84,13 +83,10 @@ def period_returns(
     notes = []
     for name, column in earned.items():
         quoted = f'{source}, column "{name}": the quotes ({span(rates[name].dropna().index)})'
-        remedy = ""
-        if (
-            name not in policy_rates
-            and (column.isna() & (starts >= rates[name].first_valid_index())).any()
-        ):
-            as_policy = option("treat", {name: "policy-rate"})
-            remedy = f" If it is listed only when it changes, add {as_policy}."
+        # Never so of a policy rate, which holds from its first quote on.
+        is_stale = (column.isna() & (starts >= rates[name].first_valid_index())).any()
+        as_policy = option("treat", {name: "policy-rate"})
+        remedy = f" If it is listed only when it changes, add {as_policy}." if is_stale else ""
         if column.isna().all():
             raise InputError(
                 f"{quoted} give no rate for any period of {span(dates)}. "
@@ -102,13 +98,6 @@ def period_returns(
                 f"on {row_name(lacking[0])}. Those periods have no return.{remedy}"
             )
     return earned, notes
-
-
-def account_of(rates: pd.DataFrame) -> str:
-    return (
-        f"{listed(rates)}: from annual yields. Each period earns the last quote before it, "
-        f"times its days over {_DAYS_PER_YEAR}."
-    )
 
 
 def _period_bounds(

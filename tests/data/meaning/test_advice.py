@@ -189,6 +189,10 @@ def test_a_price_with_a_rates_name_is_not_pasted_as_a_yield(refusal, name, start
     assert offered(message, "they are prices") == ["--treat", f"{name}=prices"]
 
 
+def test_a_penny_share_is_not_pasted_as_a_yield(refusal):
+    assert "Try:" not in refusal(0.4 * WEALTH[["A"]]).output
+
+
 def test_percent_is_not_pasted_over_other_files(sdbt_cli):
     (100 * RETURNS[["A"]]).to_csv("r.csv")
     RETURNS[["B"]].to_csv("decimals.csv")
