@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 
 from sdbt.errors import InputError, suggest
+from sdbt.spelling import option
 
 FEW = 4  # items that a message spells out
 CURRENCY_CODES = "usd|eur|gbp|jpy|chf|cad|aud|cny|czk|hkd|inr|sek|nok|dkk|pln"
@@ -13,12 +14,13 @@ _CASH = re.compile(
     rf"({CURRENCY_CODES})?cash(balance|(and)?(cash)?(equivalents?|investments?|moneymarket))?"
     rf"({CURRENCY_CODES})?"
 )
-USE_ALIASES = (
-    "If the returns use another name, map it with --aliases (in a config: aliases), "
-    "a file of name,column."
-)
 _CLASS_MARK = re.compile(r"(?<=\w)[-./ _]+(?=\w)")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+
+
+def use_aliases() -> str:
+    aliases = option("aliases", "FILE")
+    return f"If the returns use another name, map it with {aliases}, a file of name,column."
 
 
 def tidy(text: str) -> str:

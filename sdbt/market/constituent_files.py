@@ -9,7 +9,7 @@ import pandas as pd
 
 from sdbt.config.config import Config
 from sdbt.data.days import as_days
-from sdbt.data.names import USE_ALIASES, AssetNames, folded, is_cash, listed
+from sdbt.data.names import AssetNames, folded, is_cash, listed, use_aliases
 from sdbt.errors import InputError
 from sdbt.market.market import CASH_AS_ASSET, Characteristics, Constituents, Market
 from sdbt.market.roles import held_columns
@@ -98,7 +98,7 @@ def _characteristics(config: Config, market: Market, notes: list[str]) -> Charac
 def _no_asset(source: str, names: list[str], market: Market) -> InputError:
     return InputError(
         f"{source}: none of its names, such as {listed(names, 3)}, is an asset of "
-        f"{market.source}. {USE_ALIASES}"
+        f"{market.source}. {use_aliases()}"
     )
 
 
@@ -114,7 +114,7 @@ def outsiders(market: Market) -> Iterator[str]:
         names = listed(largest.index[largest > 0])
         yield (
             f"{known.source}: up to {share:.1%} of its weight is in no asset, and cannot be held: "
-            f"{names}. {USE_ALIASES}"
+            f"{names}. {use_aliases()}"
         )
     grouped = {name for members in market.groups.values() for name in members}
     ungrouped = [name for name in weights if name not in grouped and weights[name].any()]

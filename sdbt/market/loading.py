@@ -21,7 +21,7 @@ from sdbt.data.alignment import period_code
 from sdbt.data.calendar import periods_a_year
 from sdbt.data.days import as_days
 from sdbt.data.meaning.rate_names import is_rate_name
-from sdbt.data.names import USE_ALIASES, AssetNames, folded, listed
+from sdbt.data.names import AssetNames, folded, listed, use_aliases
 from sdbt.data.options import (
     ALL_RETURNS,
     NO_OPTIONS,
@@ -177,7 +177,7 @@ def with_groups(
         if len(ungrouped) == len(market.asset_names):
             raise InputError(
                 f"{file.source}: none of its names, such as {listed(lists[file.source], 3)}, is an "
-                f"asset of {market.source}. {USE_ALIASES}"
+                f"asset of {market.source}. {use_aliases()}"
             )
         if ungrouped:
             warnings.append(
@@ -281,7 +281,7 @@ def _columns_of(
     if not columns:
         raise InputError(
             f"{source}: none of its names, such as {listed(unknown, 3)}, is a column of "
-            f"{panel.source}. {USE_ALIASES}{remedy}"
+            f"{panel.source}. {use_aliases()}{remedy}"
         )
     if unknown:
         notes.append(_unmatched(source, panel.source, unknown))
@@ -291,7 +291,7 @@ def _columns_of(
 def _unmatched(place: str, returns_source: str, names: Sequence[str]) -> str:
     return (
         f"{place}: {returns_source} has no column for {counted(len(names), 'name')}: "
-        f"{listed(names)}. {USE_ALIASES}"
+        f"{listed(names)}. {use_aliases()}"
     )
 
 
@@ -561,14 +561,14 @@ def asset_costs(config: Config, market: Market) -> tuple[FloatArray | None, list
     if not columns:
         raise InputError(
             f"{file.source}: none of its names, such as {listed(file.bps, 3)}, is an asset of "
-            f"{market.source}. {USE_ALIASES}"
+            f"{market.source}. {use_aliases()}"
         )
     bps = {column: file.bps[name] for name, column in columns.items()}
     if any(bps[column] != file.bps[name] for name, column in columns.items()):
         _require_one_name_each(columns, file.source)
     notes = list(file.notes)
     if unknown := [name for name in file.bps if name not in columns]:
-        notes.append(f"{file.source}: no asset is named {listed(unknown)}. {USE_ALIASES}")
+        notes.append(f"{file.source}: no asset is named {listed(unknown)}. {use_aliases()}")
     if unlisted := [name for name in market.asset_names if name not in bps]:
         notes.append(
             f"{file.source}: no cost for {counted(len(unlisted), 'asset')} ({listed(unlisted)}), "

@@ -11,7 +11,7 @@ import numpy as np
 from sdbt.arrays import BoolArray, IntArray
 from sdbt.config.schema import Constraints
 from sdbt.config.strategies import StrategySpec
-from sdbt.data.names import USE_ALIASES, AssetNames, folded
+from sdbt.data.names import AssetNames, folded, use_aliases
 from sdbt.errors import InputError, suggest
 from sdbt.extend import Window
 from sdbt.kinds import built_in
@@ -179,7 +179,7 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
     def members(listed: list[str], place: str) -> BoolArray:
         if not (columns := assets.matched(listed)):
             raise InputError(
-                f'{place} has no column "{listed[0]}". {suggest(listed[0], names)} {USE_ALIASES}'
+                f'{place} has no column "{listed[0]}". {suggest(listed[0], names)} {use_aliases()}'
             )
         return np.isin(names, list(columns.values()))
 

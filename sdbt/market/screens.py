@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdbt.arrays import BoolArray
-from sdbt.data.names import USE_ALIASES, AssetNames, listed
+from sdbt.data.names import AssetNames, listed, use_aliases
 from sdbt.errors import InputError, suggest
 from sdbt.market.clock import WindowRows
 from sdbt.market.market import Market
@@ -44,7 +44,7 @@ class OwnAssets(Screen):
         for name in (name for name in names if name not in columns):
             raise InputError(
                 f'assets: "{name}" is not among the study\'s assets. '
-                f"{suggest(name, market.asset_names)} {USE_ALIASES}"
+                f"{suggest(name, market.asset_names)} {use_aliases()}"
             )
         is_listed = np.isin(market.asset_names, list(columns.values()))
         return cls(tuple(np.flatnonzero(is_listed).tolist()))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sdbt.arrays import FloatArray
-from sdbt.data.names import USE_ALIASES, listed
+from sdbt.data.names import listed, use_aliases
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows, latest_row
 from sdbt.market.market import CASH_AS_ASSET, Forecasts, Market
@@ -85,7 +85,7 @@ class KnownForecasts:
         if lacking := [name for name in parts if name not in self.means]:
             raise InputError(
                 f"{self.place} has no forecast for {listed(lacking)}. Views need one for every "
-                f"eligible asset, and for each column of a benchmark. Add them. {USE_ALIASES}"
+                f"eligible asset, and for each column of a benchmark. Add them. {use_aliases()}"
             )
 
     def views(self, series: Sequence[str], scenarios: np.ndarray, p: FloatArray) -> WindowViews:

@@ -7,7 +7,7 @@ import numpy as np
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.config.schema import Settings
 from sdbt.config.strategies import ScenarioOptions, StrategySpec
-from sdbt.data.names import USE_ALIASES, listed
+from sdbt.data.names import listed, use_aliases
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows
 from sdbt.market.known import KnownWindow
@@ -151,7 +151,7 @@ def forecast(
         raise InputError(
             f"{known.place} has no forecast for {listed(lacking)}. Give one for every "
             "eligible asset, or leave those out with assets or membership. "
-            f"{USE_ALIASES}"
+            f"{use_aliases()}"
         )
     if not known.file.counts_cash:
         return row[eligible], None

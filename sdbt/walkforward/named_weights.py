@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sdbt.arrays import FloatArray
-from sdbt.data.names import USE_ALIASES, is_cash, listed
+from sdbt.data.names import is_cash, listed, use_aliases
 from sdbt.errors import InputError, suggest
 from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET, Market
 from sdbt.market.roles import held_columns
@@ -36,7 +36,7 @@ def position_of(amounts: Mapping[str, float], market: Market, source: str) -> Fl
     if unknown:
         raise InputError(
             f"{source} holds {listed(unknown)}, for which {market.source} has no column. "
-            f"{suggest(unknown[0], market.holdable_names, shown=6)} {USE_ALIASES}"
+            f"{suggest(unknown[0], market.holdable_names, shown=6)} {use_aliases()}"
         )
     return position
 
