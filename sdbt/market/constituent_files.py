@@ -32,6 +32,15 @@ def with_constituents(
     return market
 
 
+def listed_constituents(config: Config) -> list[str]:
+    """The file's names, where `assets` would otherwise leave their columns unconverted."""
+    if not (config.has("benchmark_weights") and config.has("assets")):
+        return []
+    from sdbt.data.lists.constituents import read_constituents
+
+    return list(read_side(config, "benchmark_weights", read_constituents).frame)
+
+
 def _from_file(
     config: Config, market: Market, frame: pd.DataFrame, notes: list[str]
 ) -> Constituents:

@@ -155,7 +155,11 @@ class _Measures:
         market = self.window._market
         factors = market.signals.factors.names if market.signals.factors else ()
         known = (*(market.characteristics.names if market.characteristics else ()), BETA, *factors)
-        name = find(name, known, "exposure: the study", "characteristic or factor")
+        try:
+            name = find(name, known, "exposure: the study", "characteristic or factor")
+        except InputError as error:
+            remedy = "For others, name a file with characteristics or factors in [data]."
+            raise InputError(f"{error} {remedy}") from None
         slopes = self._loadings[factors.index(name)]
         if np.isnan(slopes).any():
             raise InputError(

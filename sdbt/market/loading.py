@@ -35,7 +35,7 @@ from sdbt.data.survey import doubtful_assets
 from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is_factor
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.market.bare import BarePanel
-from sdbt.market.constituent_files import outsiders, with_constituents
+from sdbt.market.constituent_files import listed_constituents, outsiders, with_constituents
 from sdbt.market.forecasts import (
     cash_columns,
     doubts_about_forecasts,
@@ -86,7 +86,8 @@ def open_market(
     `Purpose.rows`.
     """
     aliases = _aliases(config)
-    in_use = [*held, *AssetNames(aliases.values(), aliases).renamed(held).values()]
+    named = [*held, *listed_constituents(config)]
+    in_use = [*named, *AssetNames(aliases.values(), aliases).renamed(named).values()]
     data, shared = config.settings.data, _benchmark_columns(config)
     in_use += shared
     for name, spec in config.strategies.items():

@@ -142,6 +142,8 @@ def _can_skip_rows(config: Config) -> bool:
     data = config.settings.data
     if "path" in config.frames or not isinstance(data.path, str) or data.state:
         return False
+    if config.has("benchmark_weights"):  # they drift from their own date
+        return False
     if any(getattr(data, key) for key in settings_of(ReadOptions) if key != "units"):
         return False
     if any(spec.scenarios.implied for spec in config.strategies.values()):

@@ -65,6 +65,28 @@ def test_weights_drift_from_their_date_to_the_windows_end(frequency):
     assert weights.to_numpy() == pytest.approx(grown / grown.sum(), abs=1e-7)
 
 
+@pytest.mark.parametrize("values", ["percent", "prices"])
+def test_a_constituent_that_is_no_asset_drifts_with_its_own_returns(values):
+    frame = history()
+    grown = INDEX["weight"].to_numpy() * (1 + frame[NAMES].iloc[-5:]).prod()
+    keys = {"benchmark_weights": INDEX.assign(date=frame.index[-6]), "assets": NAMES[:5]}
+    if values == "percent":
+        frame, keys["units"] = 100 * frame, values
+    else:
+        frame, keys["values"] = 100 * (1 + frame).cumprod(), values
+    weights = solved({"max_active_group": 0}, frame, groups=SECTORS, **keys)
+    assert weights[:3].sum() == pytest.approx(grown[:3].sum() / grown.sum())
+
+
+def test_a_loading_is_the_slope_on_a_factor_from_a_file():
+    frame = history().assign(SMB=np.random.default_rng(1).normal(0, 0.02, 48))
+    frame["F"] += frame["SMB"]
+    rules = {"exposure": [{"of": "SMB", "max": 0.4}]}
+    loadings = np.polyfit(frame["SMB"][-24:], frame[NAMES][-24:], 1)[0]
+    weights = solved(rules, frame.drop(columns="SMB"), factors=frame[["SMB"]])
+    assert weights.to_numpy() @ loadings == pytest.approx(0.4)
+
+
 def test_a_mix_needs_no_file():
     weights = solved({"max_active_weight": 0.1}, benchmark="A=0.6,B=0.4", assets=["A", "B", "F"])
     assert weights[["A", "B", "F"]].tolist() == pytest.approx([0.5, 0.4, 0.1])
