@@ -296,6 +296,8 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
         rebalances = counted(int(count), "rebalance")
         if name in rules:
             result = f"and broke it at {rebalances}" if count else "but happened to meet it"
+            if not count and (key := ledger.metadata.mandates[name].further_key):
+                result = f"and has no criterion for {key} to apply; it broke no other limit"
             sentences.append(f"{name} cannot honour a mandate, {result}.")
         elif count:
             copying = "by copying a candidate or switching to another"

@@ -295,3 +295,10 @@ def test_one_strategys_further_benchmarks_leave_the_others_alone():
         alone = sdbt.backtest(frame, "ssd", assets=[*ASSETS, "Other"], jobs=1, **options)
         np.testing.assert_allclose(run.returns[name], alone.returns["ssd"], atol=1e-12)
     assert not np.allclose(run.returns["ssd"], run.returns["own"])
+
+
+def test_a_fixed_rule_is_not_said_to_meet_a_further_benchmark(sdbt_cli):
+    months().to_csv("r.csv", index_label="date")
+    flags = ["--data=r.csv", "--strategy=equal", "--also-dominate=Other", "--jobs=1", "--out=run"]
+    said = " ".join(sdbt_cli("backtest", *flags).stdout.split())
+    assert "has no criterion for also_dominate" in said
