@@ -16,10 +16,14 @@ class DoubtfulValues(InputError):
     """A file was read, but its numbers do not seem to be what they were taken for.
 
     `advice` holds the reading options that most likely settle the doubt, by their config keys.
+    `written` is a panel of the numbers as the file has them, if all could be read.
     """
 
-    def __init__(self, message: str, advice: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, message: str, advice: dict[str, Any] | None = None, written: Any = None
+    ) -> None:
         super().__init__(message)
+        self.written = written
         self.advice = advice or {}
         if self.advice:
             keywords = ", ".join(f"{key}={value!r}" for key, value in self.advice.items())

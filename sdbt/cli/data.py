@@ -11,7 +11,7 @@ from sdbt.cli.options import GroupedCommand, setting_flags
 from sdbt.cli.terminal import notice, number, print_table, progress_bar, say
 from sdbt.data import progress
 from sdbt.data.library.cache import BASE_URL, DEFAULT_DATASET, dataset_name, panel_path
-from sdbt.data.options import Purpose, ReadOptions
+from sdbt.data.options import ReadOptions
 from sdbt.errors import DoubtfulValues
 from sdbt.text import counted
 
@@ -131,7 +131,8 @@ def info(files: tuple[Path, ...], plan: bool, settings: dict[str, Any]) -> None:
         panel = read_panel(list(files), read) if files else load_sample()
         findings, is_refused = list(map(str, survey.suspicious_values(panel))), False
     except DoubtfulValues as doubt:
-        panel = read_panel(list(files), read, Purpose("as_written"))
+        if (panel := doubt.written) is None:
+            raise
         findings, is_refused = [*str(doubt).split("\n"), *advice_lines(doubt.advice)], True
     notice(*panel.notes, *survey.frozen_series(panel))
     say(f"{panel.source}: {_outline(panel)}.")

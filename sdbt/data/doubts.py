@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
+from sdbt.data.panel import Panel
 from sdbt.errors import DoubtfulValues
 from sdbt.spelling import Options, merged, spelled
 
@@ -45,7 +46,7 @@ def advice_of(doubts: Iterable[Doubt]) -> dict[str, Any]:
     return reduce(merged, (doubt.offers[0].options for doubt in doubts if doubt.decisive), {})
 
 
-def refuse(doubts: Iterable[Doubt]) -> None:
+def refuse(doubts: Iterable[Doubt], written: Panel | None = None) -> None:
     """Raises one error for all of `doubts`, if there are any."""
     if doubts := list(doubts):
-        raise DoubtfulValues("\n".join(map(str, doubts)), advice_of(doubts))
+        raise DoubtfulValues("\n".join(map(str, doubts)), advice_of(doubts), written)

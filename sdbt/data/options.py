@@ -17,7 +17,7 @@ GrowthFrom = Literal["zero", "first-value"]
 Dated = Literal["end", "start"]
 Layout = Literal["wide", "long", "history", "histories", "months", "crsp", "compustat"]
 Join = Literal["shared", "all"]
-Expectation = Literal["returns", "any_units", "outcomes", "as_written"]
+Expectation = Literal["returns", "any_units", "outcomes"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +91,7 @@ class SideOptions(ReadOptions):
 class Purpose:
     """What the caller will do with the columns, which decides how they are judged."""
 
-    # "any_units" may be percent, "outcomes" any numbers; "as_written" is not even converted.
+    # "any_units" may be percent, and "outcomes" any numbers.
     expect: Expectation = "returns"
     verbatim: tuple[str, ...] = ()  # neither converted nor judged
     rate: str | None = None  # will serve as the risk-free rate

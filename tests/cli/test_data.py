@@ -11,6 +11,7 @@ from sdbt.data import stored_panel
 from sdbt.data.library import download
 from sdbt.data.library.cache import DEFAULT_DATASET, cached_panel
 from sdbt.data.load import load_panel
+from sdbt.data.reading import files_read
 from sdbt.errors import InputError
 from tests.data.samples import CLEAN, assert_clean, library_archives, zipped
 
@@ -178,7 +179,11 @@ def test_info_shows_gaps_and_suspicious_values(sdbt_cli):
 
 def test_info_describes_a_file_that_other_commands_refuse(sdbt_cli):
     Path("a.csv").write_text("date,A\n2021-01-13,41.2\n2021-01-14,42.0\n")
-    assert "look like prices" in sdbt_cli("data", "info", "a.csv").stdout
+    with files_read() as read:
+        said = sdbt_cli("data", "info", "a.csv").stdout
+    assert "look like prices" in said
+    assert "2 daily rows" in said
+    assert len(read) == 1
 
 
 def test_info_of_the_sample(sdbt_cli):

@@ -32,8 +32,6 @@ def interpret(table: pd.DataFrame, reading: Reading, purpose: Purpose) -> Panel:
 
 
 def from_figures(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
-    if purpose.expect == "as_written":
-        return Panel(figures.frame, reading.source, notes=tuple(reading.notes))
     frame, days = dated_as(figures.frame, reading.options.dated)
     figures = replace(figures, frame=frame)
     has_yields = of_kind(treatments(frame, reading.options), *RATE_KINDS)
@@ -76,13 +74,13 @@ def _check_stored(panel: Panel, vouched: list[str], reading: Reading, purpose: P
     settled = {*vouched, *(set(panel.priced) - every.rate)}
     names = [n for n in every.used if n not in settled and reading.options.units != "decimal"]
     unsettled = replace(every, figures=Figures(every.frame[names]))
-    refuse([*checks.steady_series(unsettled), *checks.impossible_returns(every)])
+    refuse([*checks.steady_series(unsettled), *checks.impossible_returns(every)], panel)
     reading.notes.extend(map(str, [*notices.steady(unsettled), *notices.stored_yields(every)]))
 
 
 def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:
     """The steps that need every column, and so wait for the join of several files."""
-    if purpose.to_be_joined or purpose.expect == "as_written":
+    if purpose.to_be_joined:
         return panel
     for name in options.yields or ():
         if folded(name) != checks.NO_MORE_YIELDS:
@@ -103,7 +101,7 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
     if is_merged := len(written) < len(figures.frame):
         reading.note("the series date their periods differently; each takes its latest date.")
     columns = decided(Columns(replace(figures, frame=written), reading, purpose))
-    refuse(checks.doubts_about(columns))
+    refuse(checks.doubts_about(columns), Panel(written, reading.source, notes=tuple(reading.notes)))
     reading.notes.extend(map(str, notices.notices_about(columns)))
     frame, has_base = columns.returns, _first_row_is_base(columns)
     is_dated = isinstance(frame.index, pd.DatetimeIndex)
