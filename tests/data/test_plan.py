@@ -23,6 +23,7 @@ from tests.support import assert_same_results, made_up_returns
 PRICES = {"values": "prices"}
 # What a case needs declared, where it is neither plain returns, nor prices, nor percent.
 DECLARED = {
+    "cumulative-returns/r.csv": {"values": "cumulative"},
     "advice/cumulative-logs/r.csv": {"values": "cumulative-log"},
     "advice/mixed-columns/r.csv": {"keep_columns": ["ret"]},
     "advice/numbered-series/r.csv": {"series_column": "duration"},
@@ -46,7 +47,7 @@ DECLARED = {
 }
 # A case that is never read as a panel is a list, which has a column of words, or one of these.
 REFUSED = ("day-by-month-grid/p.csv", "intraday/Elm.csv")
-LISTS = re.compile(r"member|broker|list|sections|twice|sectors|/[hm]\.csv")
+LISTS = re.compile(r"member|broker|list|sections|twice|sectors|restricted|/[hm]\.csv")
 MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
 LAYOUTS = {
     "months": f"Fund,Year,{MONTHS},Year\nA,2020{',1%' * 12},9\nB,2020{',-1%,2%' * 6},9\n",
