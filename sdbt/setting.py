@@ -23,7 +23,7 @@ class Setting:
     metavar: str | None = None
     flag: str | None = None  # only where it is not named after the key
     has_flag: bool = True  # a table of tables is too much for a command line
-    common: bool = False  # listed first in --help
+    common: bool = False  # listed in --help, and not only in --help-all
     replaces: str | None = None  # another key for the same thing; this one wins if it is set
 
     @property

@@ -26,6 +26,7 @@ from sdbt.analysis.periods import (
 from sdbt.analysis.results import Results, Selection, name_in_run
 from sdbt.data.calendar import parse_day
 from sdbt.errors import InputError
+from sdbt.spelling import option
 from sdbt.text import counted
 from sdbt.version import __version__
 
@@ -155,7 +156,7 @@ def _require_alike(runs: Mapping[str, Results], span: pd.Index) -> None:
                 raise InputError(
                     f"{first_label} and {label} differ in their {series}: {during(date)} it "
                     f"returned {100 * ours[date]:.8g}% and {100 * theirs[date]:.8g}%. Backtest "
-                    f"both on the same data with the same --{column.replace('_', '-')}, {remedy}"
+                    f"both on the same data with the same {option(column)}, {remedy}"
                 )
 
 

@@ -22,23 +22,41 @@ if TYPE_CHECKING:
 Callback = Callable[..., Any]
 PATH = click.Path(path_type=Path)
 _COMMON, _READING = "Options", "Reading a file"
+ORDERS = "Holdings and orders"
 _GROUPS = {
     "data": "Data",
     "backtest": "Windows and trading",
     "constraints": "Limits on weights",
     "solver": "Solver",
 }
+_TOPICS = (ORDERS, *_GROUPS.values(), _READING)
+_SHOWS_ALL = "sdbt.help_all"
 _METAVARS = {"bps": "BPS", "%": "SHARE", "second": "SECONDS"}
 
 
-class SettingFlag(click.Option):
-    """A flag that overrides a setting."""
+class TopicFlag(click.Option):
+    """A flag that only --help-all lists, under its topic, unless it is a common one."""
 
-    group = _COMMON
+    def __init__(self, *args: Any, topic: str = _COMMON, **details: Any) -> None:
+        super().__init__(*args, **details)
+        self.topic = topic
 
 
 class GroupedCommand(click.Command):
-    """A command whose --help lists the common options first, and the others by topic."""
+    """A command whose --help lists the common options. --help-all adds the others, by topic."""
+
+    def __init__(self, *args: Any, **details: Any) -> None:
+        super().__init__(*args, **details)
+        self.params.append(
+            click.Option(
+                ["--help-all"],
+                is_flag=True,
+                is_eager=True,
+                expose_value=False,
+                callback=self._show_all,
+                help="Show every option and exit.",
+            )
+        )
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Gives notice of a flag that takes one value and was given several."""
@@ -50,20 +68,33 @@ class GroupedCommand(click.Command):
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        groups: dict[str, list[Any]] = {name: [] for name in (_COMMON, *_GROUPS.values(), _READING)}
-        for option in self.get_params(ctx):
-            if record := option.get_help_record(ctx):
-                groups[getattr(option, "group", _COMMON)].append(record)
-        for title, records in groups.items():
-            if records:
-                with formatter.section(title):
-                    formatter.write_dl(records)
+        with formatter.section(_COMMON):
+            formatter.write_dl(self._records(ctx, _COMMON))
+        topics = {topic: rows for topic in _TOPICS if (rows := self._records(ctx, topic))}
+        if ctx.meta.get(_SHOWS_ALL):
+            for topic, rows in topics.items():
+                with formatter.section(topic):
+                    formatter.write_dl(rows)
+        elif topics:
+            formatter.write_paragraph()
+            formatter.write_text(f"--help-all adds the options for: {'; '.join(topics).lower()}.")
+
+    def _records(self, ctx: click.Context, topic: str) -> list[tuple[str, str]]:
+        flags = [each for each in self.get_params(ctx) if getattr(each, "topic", _COMMON) == topic]
+        return [record for flag in flags if (record := flag.get_help_record(ctx))]
+
+    def _show_all(self, ctx: click.Context, _: click.Parameter, asked: bool) -> None:
+        if asked and not ctx.resilient_parsing:
+            ctx.meta[_SHOWS_ALL] = True
+            click.echo(ctx.get_help())
+            ctx.exit()
 
 
 def setting_flags(keys: type) -> Callable[[Callback], Callback]:
     """Adds a flag for each setting of the class `keys`. The command gets them as `settings`."""
     taken, for_reading = settings_of(keys), settings_of(ReadOptions)
-    declared = {key: each for key, each in DECLARED.items() if key in taken and each.has_flag}
+    in_order = sorted(DECLARED.items(), key=lambda item: item[0] in for_reading)  # --data first
+    declared = {key: each for key, each in in_order if key in taken and each.has_flag}
 
     def decorate(command: Callback) -> Callback:
         @wraps(command)
@@ -74,14 +105,14 @@ def setting_flags(keys: type) -> Callable[[Callback], Callback]:
         flags = [_flag(each) for each in declared.values()]
         for flag, each in zip(flags, declared.values(), strict=True):
             if not each.common:
-                flag.group = _READING if each.key in for_reading else _GROUPS[TABLE_OF[each.key]]
+                flag.topic = _READING if each.key in for_reading else _GROUPS[TABLE_OF[each.key]]
         vars(with_settings).setdefault("__click_params__", []).extend(reversed(flags))
         return with_settings
 
     return decorate
 
 
-def _flag(setting: Setting) -> SettingFlag:
+def _flag(setting: Setting) -> TopicFlag:
     name, kinds = setting.flag_name, list(_alternatives(setting.type))
     details: dict[str, Any] = {"metavar": setting.metavar}
     if bool in kinds:
@@ -96,7 +127,7 @@ def _flag(setting: Setting) -> SettingFlag:
         details = {"metavar": "DATE"}
     elif get_origin(kinds[0]) is dict or any(get_origin(kind) is list for kind in kinds):
         details["multiple"] = True
-    return SettingFlag([name, setting.key], help=setting.description, **details)
+    return TopicFlag([name, setting.key], help=setting.description, **details)
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:

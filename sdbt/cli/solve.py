@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import asdict
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,15 @@ from sdbt.cli import options
 from sdbt.cli.terminal import notice, number, print_holdings, print_json, print_table, say
 from sdbt.config.schema import SolveKeys
 from sdbt.errors import InputError, SdbtError
+from sdbt.spelling import option
 from sdbt.text import counted
 
 if TYPE_CHECKING:
     from sdbt.jobs.orders import TradeRow
     from sdbt.jobs.solve import Solution, SolveInputs
     from sdbt.market.single_window import SingleWindow
+
+_order_option = partial(click.option, cls=options.TopicFlag, topic=options.ORDERS)
 
 
 @click.command("solve", cls=options.GroupedCommand)
@@ -30,26 +34,26 @@ if TYPE_CHECKING:
     metavar="FILE",
     help="What you hold: weights, values, or shares and prices.",
 )
-@click.option(
+@_order_option(
     "--holdings-columns",
     metavar="ROLE=HEADER,...",
     help="Of asset, weight, value, quantity, price, fx.",
 )
-@click.option(
+@_order_option(
     "--holdings-options",
     multiple=True,
     metavar="KEY=VALUE",
     help="Such as header_row=5. Repeatable.",
 )
-@click.option("--cash", multiple=True, metavar="NAME", help="A holding that is cash. Repeatable.")
-@click.option(
+@_order_option("--cash", multiple=True, metavar="NAME", help="A holding that is cash. Repeatable.")
+@_order_option(
     "--leave", multiple=True, metavar="ASSET", help="A holding to set aside, untraded. Repeatable."
 )
-@click.option(
+@_order_option(
     "--lot-size", type=float, metavar="SHARES", help="Trade in lots of so many. Default: 1."
 )
-@click.option("--min-trade", type=float, metavar="MONEY", help="Make no order smaller than this.")
-@click.option(
+@_order_option("--min-trade", type=float, metavar="MONEY", help="Make no order smaller than this.")
+@_order_option(
     "--price-scale", type=float, metavar="X", help="Your money per unit of the data's prices."
 )
 @click.option("--trades", type=options.PATH, metavar="FILE.csv", help="Write the trades here.")
@@ -96,8 +100,7 @@ def command(
         "price_scale": price_scale,
     }
     if not holdings and (key := setting_that_needs_holdings(settings | given)):
-        flag = f"--{key.replace('_', '-')}"
-        raise InputError(f"{flag} needs the portfolio to trade from. Add --holdings FILE.")
+        raise InputError(f"{option(key)} needs the portfolio to trade from. Add --holdings FILE.")
     if trades:
         _require_free(trades)
     config = options.configure(settings, config_file, specs, plugins)

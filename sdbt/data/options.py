@@ -24,8 +24,8 @@ Expectation = Literal["returns", "any_units", "outcomes"]
 class ReadOptions:
     """The keys of a config's `[data]` table that say how to read a file. None leaves it to sdbt."""
 
-    values: Values | None = setting(None, "What the numbers are.")
-    units: Units | None = setting(None, "Is 1% written 0.01 or 1?")
+    values: Values | None = setting(None, "What the numbers are.", common=True)
+    units: Units | None = setting(None, "Is 1% written 0.01 or 1?", common=True)
     treat: dict[str, str] | None = setting(
         None, "What one column's numbers are. Repeatable.", metavar="COLUMN=KIND[:UNITS]"
     )

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 import sdbt
 from sdbt.cli.main import COMMANDS
+from sdbt.cli.main import cli as root
 from sdbt.models import portfolio
 from sdbt.solvers.outcome import INFEASIBLE
 from tests.support import made_up_returns
@@ -26,6 +28,30 @@ def cli(sdbt_cli):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help(cli, command):
     assert f"sdbt {command}" in cli(command, "--help").stdout
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "backtest",
+        "solve",
+        "report",
+        "compare",
+        "efficiency",
+        "frontier",
+        "data import",
+        "data info",
+    ],
+)
+def test_help_is_short_and_help_all_has_every_flag(sdbt_cli, command):
+    short = sdbt_cli(*command.split(), "--help").stdout
+    assert len(short.splitlines()) <= 55
+    assert "--help-all" in short
+    found = root
+    for name in command.split():
+        found = found.get_command(None, name)
+    listed = re.findall(r"^  (--[\w-]+)", sdbt_cli(*command.split(), "--help-all").stdout, re.M)
+    assert set(listed) == {each.opts[0] for each in found.params if each.opts[0].startswith("--")}
 
 
 def test_help_imports_no_numerical_library():

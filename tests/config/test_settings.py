@@ -124,6 +124,6 @@ def test_a_flag_can_switch_off_what_the_config_switched_on(sdbt_cli, files):
 
 
 def test_help_lists_the_common_options_first(sdbt_cli):
-    text = sdbt_cli("backtest", "--help").stdout
+    text = sdbt_cli("backtest", "--help-all").stdout
     order = ["  --data ", "  --cost-bps ", "Windows and trading:", "  --lag ", "Reading a file:"]
     assert sorted(order, key=text.index) == order
