@@ -13,7 +13,7 @@ from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.newton import newton_search
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objectives import CutsObjective, ExactForm
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, SolverError
 from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
 
@@ -81,7 +81,9 @@ def maximise(
             optimum = newton_search(relaxation, start, deadline)
     if optimum is None:
         relaxation = Relaxation(problem, objective, separators)
-        optimum = _solve_from_cold(relaxation, deadline)
+        if objective.exact_form:
+            optimum = _solve_exactly(relaxation, objective.exact_form(relaxation, deadline))
+        optimum = optimum or _solve_from_cold(relaxation, deadline)
     if optimum is None:
         return INFEASIBLE
     if sweep:
@@ -89,6 +91,33 @@ def maximise(
     point, multipliers = optimum
     bound, cuts = relaxation.bound(multipliers), relaxation.binding_cuts(multipliers)
     return Candidate("optimal", relaxation.weights(point), bound, cuts=cuts)
+
+
+def _solve_exactly(relaxation: Relaxation, form: ExactForm) -> Vertex | None:
+    """The optimum by the objective's own programme, or None to go on with the cuts so far."""
+    assert relaxation.concave
+    for _ in range(_MOST_ROUNDS):
+        try:
+            found = form.solve()
+        except SolverError:  # a dual is unbounded where no portfolio exists
+            return None
+        if found is None:
+            return None
+        (columns, of_conditions), cut = found
+        known = len(relaxation.floors)
+        point = np.append(columns, 0)
+        if relaxation.add_cuts(point) <= FEASIBILITY:
+            multipliers = np.zeros(len(relaxation.floors) + 1)
+            multipliers[np.flatnonzero(~relaxation.objective_rows(known))] = of_conditions
+            multipliers[-1] = 1
+            relaxation.keep(relaxation.concave, cut)
+            point[-1] = relaxation.rows[-1] @ point - relaxation.floors[-1]
+            is_proven = relaxation.bound(multipliers) - relaxation.value(point) <= _EXCESS
+            return Vertex(point, multipliers) if is_proven else None
+        if not np.isnan(relaxation.labels[known:]).all():  # tangents need Newton steps
+            return None
+        form.add_rows(relaxation.rows[known:, :-1], relaxation.floors[known:])
+    return None
 
 
 def _solve_from_cold(relaxation: Relaxation, deadline: Deadline) -> Vertex | None:

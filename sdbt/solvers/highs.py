@@ -61,13 +61,26 @@ class LinearProgramme:
             count, floors, ceilings, rows.size, entries[::width], entries % width, rows.ravel()
         )
 
-    def add_columns(self, rows: IntArray, values: FloatArray) -> None:
+    def add_columns(
+        self,
+        rows: IntArray,
+        values: FloatArray,
+        coefficients: FloatArray | float = 0.0,
+        upper: FloatArray | float = np.inf,
+    ) -> None:
         """New variables, 0 or more, each with `values` in its `rows`. Shape (columns, entries)."""
         count, entries = rows.shape
         zeros, starts = np.zeros(count), entries * np.arange(count, dtype=np.int32)
         indices = rows.astype(np.int32).ravel()
         self._highs.addCols(
-            count, zeros, zeros, zeros + np.inf, rows.size, starts, indices, values.ravel()
+            count,
+            zeros - coefficients,
+            zeros,
+            zeros + upper,
+            rows.size,
+            starts,
+            indices,
+            values.ravel(),
         )
 
     def drop_rows(self, rows: IntArray) -> None:

@@ -3,15 +3,40 @@
 Throughout, x is a portfolio's return in each scenario and p the scenarios' probabilities.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.problem.cuts import LINEAR, TINY, Cuts, Separator
 from sdbt.problem.problem import Problem
+from sdbt.solvers.highs import Vertex
+from sdbt.solvers.outcome import Deadline
+
+if TYPE_CHECKING:  # it imports this module
+    from sdbt.solvers.relaxation import Relaxation
+
+
+class ExactForm(ABC):
+    """A programme that states a concave objective whole, under the mandate's rows."""
+
+    @abstractmethod
+    def add_rows(self, rows: FloatArray, floors: FloatArray) -> None:
+        """Require `rows @ columns >= floors` too."""
+
+    @abstractmethod
+    def solve(self) -> tuple[Vertex, Cuts] | None:
+        """The optimum with the rows' multipliers, and the one cut of the objective that proves it.
+
+        None, where it finds none, proves nothing.
+        """
+
+
+FormMaker = Callable[["Relaxation", Deadline], ExactForm]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +50,12 @@ class CutsObjective:
     linear: FloatArray
     concave: Separator | None = None
     first_point: FloatArray | None = None  # returns for the first cut; by default the benchmark's
+    exact_form: FormMaker | None = None  # to be tried first
 
     @classmethod
-    def of(cls, problem: Problem, concave: Separator) -> Self:
+    def of(cls, problem: Problem, concave: Separator, exact_form: FormMaker | None = None) -> Self:
         """An objective with no linear part."""
-        return cls(np.zeros(problem.assets.shape[1]), concave)
+        return cls(np.zeros(problem.assets.shape[1]), concave, exact_form=exact_form)
 
 
 class DeviationCuts(Separator):

@@ -6,6 +6,7 @@ dataclass fields are its options.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from sdbt.arrays import FloatArray
 from sdbt.kinds import Tuned, register
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
+from sdbt.solvers.least_risk import DualCvar, LeastVariance, PrimalCvar
 from sdbt.solvers.objectives import CutsObjective, DeviationCuts, RankedMean, TailGaps
 
 if TYPE_CHECKING:  # Pyomo is slow to import
@@ -298,7 +300,8 @@ class MinVariance(TunedObjective):
         return -problem.distribution(weights).sd
 
     def for_cuts(self, problem: Problem) -> CutsObjective:
-        return CutsObjective.of(problem, DeviationCuts(problem.probabilities))
+        form = LeastVariance if LeastVariance.suits(problem) else None
+        return CutsObjective.of(problem, DeviationCuts(problem.probabilities), form)
 
     def for_pyomo(self, problem: Problem) -> "PyomoObjective":
         from sdbt.models.objectives import PyomoDeviation, PyomoVariance
@@ -324,7 +327,10 @@ class MinCvar(TunedObjective):
         return -problem.distribution(weights).cvar(1 - self.level)
 
     def for_cuts(self, problem: Problem) -> CutsObjective:
-        return CutsObjective.of(problem, RankedMean.of_tail(problem.probabilities, 1 - self.level))
+        tail, (scenarios, columns) = 1 - self.level, problem.assets.shape
+        form = DualCvar if 2 * columns < scenarios else PrimalCvar  # whichever is quicker
+        cuts = RankedMean.of_tail(problem.probabilities, tail)
+        return CutsObjective.of(problem, cuts, partial(form, tail))
 
     def for_pyomo(self, problem: Problem) -> "PyomoObjective":
         from sdbt.models.objectives import PyomoTailMean
