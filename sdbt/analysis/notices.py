@@ -244,6 +244,12 @@ def _infeasible_windows(ledger: Ledger) -> list[str]:
         )
     if rules := _most_common(solves["fallback_breaks"].str.split("\n").explode()):
         sentences.append(f"Holding the benchmark broke these rules: {rules}.")
+    bound = [name for name, own in ledger.metadata.mandates.items() if _limits_anything(own)]
+    if count := int((solves["fallback_unchecked"] & solves["strategy"].isin(bound)).sum()):
+        sentences.append(
+            f"After {counted(count, 'solve')}, the benchmark that was held could not be checked "
+            "against every rule, so the counts of breaches may be too low."
+        )
     is_unsolved = (solves["status"] == "infeasible") & solves["mean"].isna()
     asked = ledger.metadata.settings.backtest.when_unsolved == "nearest"
     if (is_unsolved & (solves["conflict"] != "")).any() and has_mandate(ledger) and not asked:

@@ -232,6 +232,9 @@ def _write_trades(path: Path, inputs: "SolveInputs", solutions: list["Solution"]
 
     rows = [[each.strategy, *cells(row)] for each in solutions for row in _trades(inputs, each)]
     table = pd.DataFrame(rows, columns=["strategy", *TradeRow._fields])
+    if inputs.config.settings.backtest.when_unsolved == "nearest":
+        notes = {each.strategy: "does not dominate" for each in solutions if each.constant}
+        table["note"] = [notes.get(name, "") for name in table["strategy"]]
     write_table(path, table.set_index(TRADE_LABELS))
     if not inputs.terms:
         notice("The holdings are weights, and so are the trades. For orders, give their values.")

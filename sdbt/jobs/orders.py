@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -240,26 +240,27 @@ def _breaches(
     problem, position = window.problem, after / after.sum()
     limits = problem.limits
     x = scenario_returns(market, window, position)
+    slack = WEIGHT_TOLERANCE + 1 / after.sum()  # a cent is no breach
     sizes: dict[str, float] = {}
-    beyond_slack = {}  # those whose tolerance is their own
     for rule, size in broken(problem, position[window.eligible], x).items():
         if isinstance(rule, WeightRule):
-            sizes[rule.name] = max(size, sizes.get(rule.name, 0))
+            if size > slack:
+                sizes[rule.name] = max(float(rule.as_stated(size)), sizes.get(rule.name, 0))
         elif not isinstance(rule, TunedCriterion):  # the verdict has those
-            beyond_slack[rule.name] = size
+            sizes[rule.name] = size
     # Cash is known here, whatever is left in assets that are not eligible. Rounding always leaves
     # some, which breaks only a ceiling that the user set.
-    sizes.pop("fully_invested", None)
-    sizes["fully_invested" if rules.min_cash is None else "min_cash"] = (
+    shares = {"fully_invested": 0.0}
+    shares["fully_invested" if rules.min_cash is None else "min_cash"] = (
         limits.min_cash - position[CASH]
     )
     if rules.max_cash is not None:
-        sizes["max_cash"] = position[CASH] - limits.max_cash
-    sizes["not_eligible"] = np.abs(np.delete(position[:CASH], window.eligible)).sum()
+        shares["max_cash"] = position[CASH] - limits.max_cash
+    shares["not_eligible"] = np.abs(np.delete(position[:CASH], window.eligible)).sum()
     if limits.turnover:
-        sizes["max_turnover"] = float(limits.turnover.excess(after[window.eligible] / before))
-    slack = WEIGHT_TOLERANCE + 1 / after.sum()  # a cent is no breach
-    return {rule: float(size) for rule, size in sizes.items() if size > slack} | beyond_slack
+        shares["max_turnover"] = float(limits.turnover.excess(after[window.eligible] / before))
+    others = {rule: size for rule, size in sizes.items() if rule not in shares}
+    return others | {rule: float(size) for rule, size in shares.items() if size > slack}
 
 
 def trade_rows(
@@ -320,6 +321,13 @@ def in_full(number: float | None) -> str:
     return "" if number is None else np.format_float_positional(number, trim="-")
 
 
+def _is_share(rule: str) -> bool:
+    """Whether a breach is a share of wealth or a return, and not in units of the user's own."""
+    keys = {each.name for each in fields(Constraints)} - {"exposure", "max_holdings"}
+    keys |= {"group_min", "group_max", "long_only", "fully_invested", "not_eligible"}
+    return rule.partition(".")[0] in keys
+
+
 def describe_check(orders: Orders) -> list[str]:
     """Sentences on whether the rounded portfolio meets the criterion and the mandate."""
 
@@ -331,7 +339,7 @@ def describe_check(orders: Orders) -> list[str]:
         miss = f"misses the criterion by {percent(orders.violation)}"
         lines.append(f"The rounded portfolio {'meets the criterion' if orders.meets else miss}.")
     if misses := [
-        f"{rule} by {f'{size:g}' if rule == 'max_holdings' else percent(size)}"
+        f"{rule} by {percent(size) if _is_share(rule) else in_full(float(f'{size:.3g}'))}"
         for rule, size in orders.breaches.items()
     ]:
         lines.append(f"The rounded portfolio misses the mandate: {', '.join(misses)}.")

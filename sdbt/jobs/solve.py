@@ -5,11 +5,14 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from sdbt import display
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
 from sdbt.config.schema import Constraints
 from sdbt.config.strategies import StrategySettings, StrategySpec, require_solvers, sweeps
+from sdbt.data.names import listed
 from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
 from sdbt.jobs.orders import (
@@ -40,6 +43,7 @@ from sdbt.jobs.trades import (
 from sdbt.market.loading import asset_costs
 from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET
 from sdbt.market.own_markets import markets_by_strategy
+from sdbt.market.screens import restricted_after_the_data
 from sdbt.market.single_window import SingleWindow, backtest_rows, open_market_for_window, window_of
 from sdbt.market.views import KnownForecasts
 from sdbt.market.window import ScenarioSettings
@@ -309,6 +313,8 @@ def _solution(
             fields |= {"mean": x.mean, "objective": x.mean}
         else:
             fields["weights"].pop(CASH_AS_ASSET, None)
+        if inputs.held and not spec.is_own:
+            _require_no_late_restriction(name, position, inputs.windows[name])
         if inputs.held and inputs.terms:
             held, rules = inputs.held, spec.overrides.over(inputs.config.settings).constraints
             if not spec.is_own:
@@ -326,6 +332,20 @@ def _solution(
     return Solution(
         strategy=name, effective_scenarios=scenarios, window=inputs.windows[name].facts, **fields
     )
+
+
+def _require_no_late_restriction(name: str, position: FloatArray, single: SingleWindow) -> None:
+    """Refuses trades that lead to an asset which may be restricted by the time they are made."""
+    market, rows = single.market, single.window_rows
+    late = np.flatnonzero(restricted_after_the_data(market, rows))
+    if names := [market.asset_names[k] for k in late if position[k]]:
+        assert market.restrictions
+        raise InputError(
+            f'{market.restrictions.source}: strategy "{name}" would hold {listed(names)}, whose '
+            "restriction starts after the last return. No order was written. If it applies to "
+            f"these trades, leave its start blank or put it before {rows.cutoff}. If not, delete "
+            "its row."
+        )
 
 
 def _expected_returns(

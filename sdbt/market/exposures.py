@@ -115,7 +115,7 @@ class _Measures:
                     f"{bound.key}: a ratio needs the benchmark's own exposure to be above 0, and "
                     f'it is {own:.3g} {self._when}. Use relative = "difference".'
                 )
-            low, high = low * own, high * own
+            exposures = exposures / own
         return Totals.scaled(bound.key, f"{bound.of} {bound.range_in_words}", exposures, low, high)
 
     def _to_characteristic(self, column: int, bound: Exposure) -> tuple[FloatArray, float]:

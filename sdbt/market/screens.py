@@ -70,6 +70,17 @@ class Restricted(Screen):
         return np.isin(np.arange(len(market.asset_names)), assets)
 
 
+def restricted_after_the_data(market: Market, window_rows: WindowRows) -> BoolArray:
+    """Whether each asset has a restriction that is too late for a window that ends with the data.
+
+    The day of the trades is unknown, so any of them may be in force by then.
+    """
+    listing, day = market.restrictions, window_rows.cutoff
+    if listing is None or day is None or window_rows.stop < len(market.benchmark):
+        return np.zeros(len(market.asset_names), dtype=bool)
+    return np.isin(np.arange(len(market.asset_names)), listing.assets[day <= listing.starts])
+
+
 def late_restrictions(market: Market, windows: Sequence[WindowRows]) -> Iterator[str]:
     """A notice of restrictions that seem meant for a rebalance, but start too late for it."""
     listing = market.restrictions
@@ -81,6 +92,8 @@ def late_restrictions(market: Market, windows: Sequence[WindowRows]) -> Iterator
         # Outside a backtest, the orders are placed on some later day.
         traded = rows.day + _MONTH if rows.first_day is None else market.dates[rows.stop]
         late = listing.assets[(rows.cutoff <= listing.starts) & (listing.starts <= traded)]
+        if rows.first_day is None:
+            late = np.union1d(late, np.flatnonzero(restricted_after_the_data(market, rows)))
         if len(late := late[~Restricted().excluded(market, rows)[late]]):
             yield (
                 f"{listing.source}: {listed(market.asset_names[k] for k in np.unique(late))} may "

@@ -36,6 +36,10 @@ class WeightRule(Condition):
     def excess(self, weights: FloatArray) -> FloatArray:
         """How far each portfolio, along the last axis, breaks the rule; 0 or less if it is met."""
 
+    def as_stated(self, excess: FloatArray | float) -> FloatArray | float:
+        """An `excess` in the units in which the user stated the rule."""
+        return excess
+
     def among(self, assets: IntArray) -> Self:
         """The same rule, where only these assets can be held."""
         return self
@@ -86,14 +90,21 @@ class EachWeight(Range):
         return self._outside(weights[..., self.exposures])
 
 
+@dataclass(frozen=True, eq=False)
 class Totals(Range):
     """A range for each total `exposures @ weights`. Exposures (totals, assets) have any sign."""
+
+    unit: float = 1.0  # a total of 1, in the user's units
 
     @classmethod
     def scaled(cls, key: str, text: str, exposures: FloatArray, low: float, high: float) -> Self:
         """With the largest exposure as the unit, so that the tolerance on weights suits it."""
         unit = float(np.abs(exposures).max(initial=0)) or 1.0
-        return cls(key, text, np.atleast_2d(exposures) / unit, low / unit, high / unit)
+        return cls(key, text, np.atleast_2d(exposures) / unit, low / unit, high / unit, unit=unit)
+
+    def as_stated(self, excess: FloatArray | float) -> FloatArray | float:
+        # Rounding is left as it is, as a large unit would make a breach of it.
+        return np.where(excess > WEIGHT_TOLERANCE, excess * self.unit, excess)
 
     def excess(self, weights: FloatArray) -> FloatArray:
         return self._outside(weights @ self.exposures.T)

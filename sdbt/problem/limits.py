@@ -106,8 +106,9 @@ class Limits:
         return self.owners[lack.argmax()] if lack.max() > _ROUNDING else None
 
     def breach(self, weights: FloatArray) -> FloatArray:
-        """The most by which each portfolio, along the last axis, breaks any of the rules."""
-        return np.max([rule.excess(weights) for rule in self.rules], axis=0).clip(min=0)
+        """The most by which each portfolio, along the last axis, breaks a rule as stated."""
+        sizes = [rule.as_stated(rule.excess(weights)) for rule in self.rules]
+        return np.max(np.array(sizes), axis=0).clip(min=0)
 
     @cached_property
     def polytope(self) -> Polytope:

@@ -171,6 +171,7 @@ def migrated(ledger: Ledger) -> Ledger:
         "stale_trades": 0,
         "conflict": "",
         "fallback_breaks": "",
+        "fallback_unchecked": False,
         **dict.fromkeys((*EXPOSURE_COLUMNS, "ssd_ceiling", "constant"), float("nan")),
     }
     differences = (check["difference"] or 0.0 for check in ledger.manifest.get("cross_check", ()))

@@ -131,6 +131,9 @@ def _rebalance_figures(
     ]
     excess = np.where(checked, 0, figures.pop("other_breach"))
     figures["limit_breach"] = np.maximum(figures["limit_breach"], excess)
+    # These windows are shared, and so lack each strategy's `also`.
+    has_also = np.array([bool(strategy.spec.also) for strategy in study.reported])
+    figures["fallback_unchecked"] |= has_also & (paths.after[rebalance][:, BENCHMARK] == 1)
     for name in (*_TRADE_COLUMNS, *EXPOSURE_COLUMNS, "ssd_ceiling"):
         figures[name] = figures[name] * paths.solvent[rebalance]
     return figures
@@ -154,9 +157,10 @@ def _figures_on(
         breach = np.maximum(breach, np.abs(np.delete(weights, window.eligible, axis=1)).sum(axis=1))
         bound |= positions[:, BENCHMARK] == 0
     in_benchmark = positions[:, BENCHMARK] == 1
-    fallback = (
-        _broken_by_benchmark(strategy, step.window_rows, window) if in_benchmark.any() else {}
-    )
+    fallback: dict[str, float] = {}
+    is_checked = True
+    if in_benchmark.any():
+        fallback, is_checked = _broken_by_benchmark(strategy, step.window_rows, window)
     breach = np.where(in_benchmark, max(fallback.values(), default=0), np.where(bound, breach, 0))
     return {
         "scenarios": len(window.problem.benchmark),
@@ -179,30 +183,32 @@ def _figures_on(
             seed=strategy.settings.inference.seed,
         ),
         "fallback_breaks": np.where(in_benchmark, "\n".join(fallback), "").astype(object),
+        "fallback_unchecked": in_benchmark & (not is_checked),
         "other_breach": _other_breaches(window.problem, weights[:, window.eligible], x.T),
     }
 
 
 def _broken_by_benchmark(
     strategy: ScheduledStrategy, window_rows: WindowRows, window: FormationWindow
-) -> dict[str, float]:
-    """How far the benchmark's weights, if they are known, break each rule, by its words."""
+) -> tuple[dict[str, float], bool]:
+    """How far the benchmark breaks each rule, by its words, and whether all could be checked."""
     market, weights = strategy.market, None
     with suppress(InputError):  # a file of them may start later
         weights = benchmark_weights(market, window_rows)
     if weights is None:
-        return {}
+        return {}, False
     held = weights[window.eligible]
     # With constituents that the window lacks, only rules on single weights can be judged.
     is_whole = np.abs(np.delete(weights, window.eligible)).sum() <= WEIGHT_TOLERANCE
     rules = [
         rule for rule in window.problem.limits.rules if is_whole or isinstance(rule, EachWeight)
     ]
-    sizes = [(rule.words, float(rule.excess(held))) for rule in rules]
+    sizes = [(rule.words, float(rule.as_stated(rule.excess(held)))) for rule in rules]
     for screen in strategy.mandate.screens:
         barred = weights[: len(market.asset_names)][screen.excluded(market, window_rows)]
         sizes.append((f"assets left out {screen.reason}", float(np.abs(barred).sum())))
-    return {words: size for words, size in sizes if size > WEIGHT_TOLERANCE}
+    is_checked = bool(is_whole) and not strategy.mandate.further_benchmarks
+    return {words: size for words, size in sizes if size > WEIGHT_TOLERANCE}, is_checked
 
 
 def _other_breaches(problem: Problem, weights: FloatArray, returns: FloatArray) -> FloatArray:

@@ -85,6 +85,10 @@ def test_orders_towards_the_nearest_portfolio_are_marked(sdbt_cli):
     said = sdbt_cli(*command, "--trades", "t.csv")
     assert "does not dominate" in said.stdout
     assert "does not dominate" in said.stderr
+    header, *rows = Path("t.csv").read_text().splitlines()
+    assert header.endswith(",note") and {row.split(",")[-1] for row in rows} == {
+        "does not dominate"
+    }
 
 
 def test_a_fallback_counts_the_rules_that_it_breaks(sdbt_cli):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
@@ -16,7 +17,7 @@ from sdbt.data.formats.json_tables import read_json
 from sdbt.data.formats.parquet import read_arrow, read_folder, read_parquet, reading_parquet
 from sdbt.data.formats.signatures import OLD_OFFICE, PARQUET, ZIP, is_json, parsing, typed_format
 from sdbt.data.formats.statistical import read_matlab, read_sas, read_sas_transport, read_stata
-from sdbt.data.formats.workbook import SheetCells, read_list_sheet
+from sdbt.data.formats.workbook import SheetCells, read_list_sheet, top_of_sheets
 from sdbt.data.options import ReadOptions
 from sdbt.data.reading import Reading, start_reading
 
@@ -87,6 +88,22 @@ def read_cells(
             return _from_frame(opened.frame), reading
         grid = split_text(opened, reading) if isinstance(opened, str) else opened
         return SheetCells(dict(grid)), reading
+
+
+def top_cells(source: Path | pd.DataFrame, reading: Reading, last_row: int) -> list[SheetCells]:
+    """The first rows of each sheet, by which to choose a reader for the whole."""
+    if isinstance(source, pd.DataFrame):
+        return [_from_frame(source.head(last_row))]
+    opened, reading = open_source(source, reading)
+    if isinstance(opened, bytes):
+        return top_of_sheets(opened, reading, last_row)
+    if isinstance(opened, TypedTable):
+        return [_from_frame(opened.frame.head(last_row))]
+    if isinstance(opened, str):
+        top = "\n".join(opened.split("\n", last_row)[:last_row])
+        ends_in_a_cell = top.count('"') % 2
+        opened = split_text(opened if ends_in_a_cell else top, reading)
+    return [SheetCells(dict(islice(opened, last_row)))]
 
 
 def _from_frame(frame: pd.DataFrame) -> SheetCells:

@@ -65,6 +65,16 @@ def read_list_sheet(
     return chosen[0] if chosen else SheetCells({})
 
 
+def top_of_sheets(content: bytes, reading: Reading, last_row: int) -> list[SheetCells]:
+    """The first rows of the sheet that is named, or of each that is visible."""
+    with parsing(_kind(content), reading.source):
+        sheets, title = _open(content, reading), reading.options.sheet
+        chosen = (
+            [x for x in sheets if x.visible] if title is None else [_named(title, sheets, reading)]
+        )
+        return [_cells(sheet, reading, last_row=last_row) for sheet in chosen]
+
+
 def _named(title: str, sheets: list[Sheet], reading: Reading) -> Sheet:
     by_title = {sheet.title: sheet for sheet in sheets}
     return by_title[find(title, list(by_title), reading.source, "sheet")]
@@ -154,10 +164,14 @@ def _top(sheet: Sheet) -> list[list[object]]:
     return [cells for _, cells in takewhile(lambda row: row[0] <= _SEARCHED_ROWS, sheet.rows())]
 
 
-def _cells(sheet: Sheet, reading: Reading, cells_before: int = 0) -> SheetCells:
+def _cells(
+    sheet: Sheet, reading: Reading, cells_before: int = 0, last_row: int | None = None
+) -> SheetCells:
     rows: Rows = {}
     width = 0
     for number, values in sheet.rows():
+        if last_row and number > last_row:
+            break
         progress.report("reading", number)
         while values and is_blank(values[-1]):
             values.pop()

@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pandas as pd
 
 from sdbt.data.formats.cells import is_number
+from sdbt.data.formats.source import top_cells
 from sdbt.data.lists.columns import ASSET, DATE, Column, ListKind
-from sdbt.data.lists.listing import Listing, ListRead, Source, open_list
+from sdbt.data.lists.listing import ListFile, Listing, ListRead, Source, open_list
 from sdbt.data.names import AssetNames
-from sdbt.data.options import ReadOptions
-from sdbt.data.reading import files_read
+from sdbt.data.options import ReadOptions, SideOptions
+from sdbt.data.reading import Reading, source_name
 from sdbt.data.tables.dates import holds_dates
-from sdbt.errors import InputError
+from sdbt.data.tables.header import TOP_ROWS
 
 
 def _spellings(words: str) -> str:
@@ -54,10 +56,9 @@ class ViewsTable(ListRead):
 
 def read_views(source: Source, options: ReadOptions, columns: AssetNames) -> ViewsTable | None:
     """None for forecasts that are laid out as returns are. `columns` are those of the returns."""
-    with files_read() as files:
-        if not (listing := _table_of_views(source, options, columns)):
-            files.clear()  # the reader of returns will enter its own plan
-            return None
+    if not _holds_views(source, options, columns):
+        return None
+    listing = open_list(source, options, _VIEWS).table()
     assets, is_dated = listing.filled(listing[_ASSET]), listing.has(DATE)
     dates = listing.filled(listing[DATE]) if is_dated else pd.Series(0, assets.index)
     rows = pd.MultiIndex.from_arrays([dates, assets], names=["date", "asset"])
@@ -74,23 +75,28 @@ def read_views(source: Source, options: ReadOptions, columns: AssetNames) -> Vie
     return ViewsTable(listing.reading, means, volatilities, is_dated)
 
 
-def _table_of_views(source: Source, options: ReadOptions, columns: AssetNames) -> Listing | None:
+def _holds_views(source: Source, options: ReadOptions, columns: AssetNames) -> bool:
     if getattr(options, "columns", None):
-        return open_list(source, options, _VIEWS).table()
-    try:
-        file = open_list(source, options, _VIEWS)
-        header = file.header()
-    except InputError:  # returns come in more forms than lists, and their reader names any fault
-        return None
-    if header is None:
-        return None
-    labels = file.labels_in(header)
+        return True
+    if isinstance(source, Path) and source.is_dir():
+        return False
+    name = source_name(source) if isinstance(source, Path) else _VIEWS.name
+    reading = Reading(name, SideOptions(**vars(options)))  # no part of the file's plan
+    tops = top_cells(source, reading, (options.first_row or options.header_row or 0) + TOP_ROWS)
+    return any(_is_headed_as_views(ListFile(top, reading, _VIEWS), columns) for top in tops)
+
+
+def _is_headed_as_views(top: ListFile, columns: AssetNames) -> bool:
+    declared = top.reading.options.header_row
+    if (declared and declared not in top.sheet.rows) or (header := top.header()) is None:
+        return False
+    labels = top.labels_in(header)
     if all(columns.column(labels[at]) for _, at in _MEAN.ranked(labels)):
-        return None  # MU is a ticker too
-    listing = file.under(header)
+        return False  # MU is a ticker too
+    listing = top.under(header)
     # Dates, names and one figure are the long layout of returns.
     has_dates = any(holds_dates(listing.body[at], x, at == 0) for at, x in enumerate(labels))
-    return None if has_dates and not listing.has(_VOLATILITY) else listing
+    return listing.has(_VOLATILITY) or not has_dates
 
 
 def _decimals(listing: Listing, column: Column) -> pd.Series:
