@@ -58,6 +58,14 @@ def test_the_example_of_the_concepts_has_the_verdicts_that_it_shows():
         assert [found[rule] for rule in ("fsd", "ssd", "tsd", "mv")] == expected, name
 
 
+def test_the_examples_in_python_run_and_find_portfolios(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for _, block in FENCED.findall(read(DOCS / "python.md")):
+        exec(block.replace("out=", "jobs=1, out="), names)  # workers start slowly
+        assert names["best"].status == "optimal"
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", FENCED.sub("", read(page)), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
