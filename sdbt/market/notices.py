@@ -202,6 +202,18 @@ def stale_forecasts(market: Market, windows: Sequence[WindowRows]) -> Iterator[s
             yield from old_rows(file.source, file.dates, windows, noun)
 
 
+def rows_after_the_data(market: Market, window_rows: WindowRows) -> Iterator[str]:
+    """Notices of weights and characteristics that are too new for the window that ends the data."""
+    if (day := window_rows.cutoff) is None or window_rows.stop < len(market.benchmark):
+        return
+    for file in (market.constituents, market.characteristics):
+        if file and file.dates is not None and file.dates[-1] >= day:
+            yield (
+                f"{file.source}: its rows of {file.dates[-1]} were passed over, as the returns end "
+                f"earlier. To use them, add returns up to that day, or date them before {day}."
+            )
+
+
 def _by_windows(names: Sequence[str] | np.ndarray, counts: np.ndarray, windows: int) -> str:
     """Names with their counts of windows, such as "A in 3 of 20 windows, B in 1"."""
     order = [k for k in np.argsort(-counts, kind="stable") if counts[k]]

@@ -23,7 +23,13 @@ from sdbt.market.forecasts import row_used
 from sdbt.market.loading import LoadedMarket, open_market
 from sdbt.market.mandate import mandate_of
 from sdbt.market.market import Market
-from sdbt.market.notices import absences, frozen_prices, stale_forecasts, uneven_rows
+from sdbt.market.notices import (
+    absences,
+    frozen_prices,
+    rows_after_the_data,
+    stale_forecasts,
+    uneven_rows,
+)
 from sdbt.market.schedule import backtest_window_start
 from sdbt.market.screens import late_restrictions
 from sdbt.market.window import (
@@ -184,7 +190,7 @@ def window_of(
         notes += (f"Eligible, but with no return in the last period, so perhaps halted: {names}.",)
     if scenario_settings.uses_forecast or scenario_settings.uses_views:
         notes += (row_used(market, window_rows),)
-    notes += tuple(stale_forecasts(market, [window_rows]))
+    notes += (*stale_forecasts(market, [window_rows]), *rows_after_the_data(market, window_rows))
     return SingleWindow(market, window_rows, window, scenario_settings.excess, notes)
 
 

@@ -53,6 +53,17 @@ def test_no_order_buys_what_is_restricted_since_the_last_return(start):
     assert solve(start, end="2002-06").trades["B"] > 0
 
 
+@pytest.mark.parametrize(("day", "is_used"), [("2003-01-03", False), ("2002-12-31", True)])
+def test_characteristics_newer_than_the_returns_are_not_passed_over_in_silence(
+    caplog, day, is_used
+):
+    old = SCORES["characteristics"].assign(date="2002-09-30")
+    rows = pd.concat([old, old.assign(date=day, carbon=CARBON.values[::-1])])
+    found = sdbt.solve(RETURNS, "free", **STUDY, **limit(max=100) | {"characteristics": rows})
+    assert list(found.weights) == ["E" if is_used else "A"]
+    assert ("were passed over" in caplog.text) != is_used
+
+
 def test_a_fallback_that_cannot_be_checked_says_so():
     def said(**options):
         run = sdbt.backtest(RETURNS, "ssd", jobs=1, **STUDY | options, **limit(max=101))
