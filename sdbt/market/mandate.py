@@ -95,7 +95,9 @@ class Mandate:
         """Whether these assets are too few to meet the rules on weights."""
         return Limits.of(self._rules_among(eligible), len(eligible)).are_out_of_reach
 
-    def _rules_among(self, eligible: IntArray) -> list[WeightRule]:
+    def _rules_among(self, eligible: IntArray) -> Sequence[WeightRule]:
+        if len(eligible) == self.assets:  # the same objects, so that windows share their `Limits`
+            return self.rules
         return [rule.among(eligible) for rule in self.rules]
 
 

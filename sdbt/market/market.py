@@ -233,7 +233,8 @@ class Market:
         """Whether each holdable series must be sold after these rows, as it seems gone for good."""
         unpriced = self.missing.reasons[rows.stop - 1, : len(self.asset_names)] > 0
         gone = unpriced | ~self.members_after(rows)
-        gone[self.eligible(rows)] = False
+        if gone.any():
+            gone[self.eligible(rows)] = False
         return np.append(gone, np.ones(len(self.others), dtype=bool))
 
     def require_in_range(self, key: str, day: Day) -> None:

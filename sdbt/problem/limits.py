@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Self
 
@@ -50,6 +50,11 @@ class Limits:
     def of(cls, conditions: Iterable[Condition], assets: int) -> Self:
         """The rules on weights among `conditions`, which must include `financing_rules`."""
         rules = tuple(rule for rule in conditions if isinstance(rule, WeightRule))
+        return cls._gathered(rules, assets)
+
+    @classmethod
+    @lru_cache(maxsize=2)  # a solve asks twice, and often the next window has the same rules
+    def _gathered(cls, rules: tuple[WeightRule, ...], assets: int) -> Self:
         terms = {key: level for rule in rules for key, level in rule.terms.items()}
         lower = np.zeros(assets) - terms["max_short"]
         upper = np.full(assets, 1.0 + terms["max_short"] - terms["min_cash"])
@@ -88,7 +93,7 @@ class Limits:
             np.where(np.abs(upper) < least, -least * (upper < 0), upper),
         )
 
-    @property
+    @cached_property
     def are_out_of_reach(self) -> bool:
         """Whether the bounds on single weights keep a portfolio from investing, or from a total."""
         largest = np.sort(self.upper)[::-1][: self.max_holdings]

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain
 from typing import Any
 
@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import FloatArray, IntArray
 from sdbt.data.calendar import year_of
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows
@@ -82,7 +82,7 @@ def make_ledger(
 ) -> Ledger:
     """Simulate the solved portfolios through time, and tabulate the result."""
     market, schedule = study.market, study.schedule
-    rows, rebalances = schedule.out_of_sample, range(len(schedule.rebalances))
+    rows = schedule.out_of_sample
     cost_bps = study.settings.backtest.cost_bps
     ((chosen, paths, choices),) = simulations(study, study.reported, solves, [cost_bps])
     dates = market.index(rows)
@@ -94,7 +94,7 @@ def make_ledger(
     returns = by_date(paths.net(cost_bps))
     returns.insert(0, "benchmark", market.benchmark[rows])
     returns.insert(1, "risk_free", market.risk_free[rows])
-    figures = [_rebalance_figures(study, r, paths, chosen[r]) for r in rebalances]
+    figures = _figures(study, paths, chosen)
     further = {
         name: strategy.market.further_benchmarks[label_of(name)][rows]
         for strategy in study.reported
@@ -112,36 +112,43 @@ def make_ledger(
     )
 
 
-def _rebalance_figures(
-    study: Study, rebalance: int, paths: SimulatedPaths, solves: list[Solve]
-) -> dict[str, Any]:
-    """Trading and in-sample figures of one rebalance, each strategy on its own window."""
-    alike: dict[Hashable, list[int]] = {}
+def _figures(study: Study, paths: SimulatedPaths, solves: list[list[Solve]]) -> dict[str, Any]:
+    """Trading and in-sample figures, each of shape (rebalances, strategies)."""
+    figures: dict[str, Any] = {
+        "turnover": turnover(paths.after, paths.before),
+        "stale_trades": paths.stale_trades,
+        "gross_exposure": turnover(paths.after, 0),
+        "net_exposure": paths.after[:, :, :CASH].sum(axis=2),
+        "peak_gross_exposure": paths.peak_gross,
+        "peak_short": paths.peak_short,
+    }
+    alike: dict[Hashable, list[int]] = {}  # strategies that share their windows
     for index, strategy in enumerate(study.reported):
         alike.setdefault(strategy.spec.overrides, []).append(index)
-    figures: dict[str, Any] = {}
     for indices in alike.values():
-        for name, values in _figures_on(study.reported[indices[0]], rebalance, paths).items():
-            values = np.broadcast_to(values, len(study.reported))
-            figures.setdefault(name, values.copy())[indices] = values[indices]
+        strategy = study.reported[indices[0]]
+        windows = [_figures_on(strategy, rebalance, paths) for rebalance in range(len(solves))]
+        for name in windows[0]:
+            values = np.array([window[name] for window in windows]).reshape(len(windows), -1)
+            values = np.broadcast_to(values, paths.solvent.shape)
+            figures.setdefault(name, values.copy())[:, indices] = values[:, indices]
     # An optimiser's other limits were checked on its own scenarios, which need not be these.
-    checked = [
-        strategy.spec.is_optimised and solve.holdings is not None
-        for strategy, solve in zip(study.reported, solves, strict=True)
-    ]
-    excess = np.where(checked, 0, figures.pop("other_breach"))
+    is_optimised = np.array([strategy.spec.is_optimised for strategy in study.reported])
+    is_solved = np.array([[solve.holdings is not None for solve in row] for row in solves])
+    excess = np.where(is_optimised & is_solved, 0, figures.pop("other_breach"))
     figures["limit_breach"] = np.maximum(figures["limit_breach"], excess)
     # These windows are shared, and so lack each strategy's `also`.
     has_also = np.array([bool(strategy.spec.also) for strategy in study.reported])
-    figures["fallback_unchecked"] |= has_also & (paths.after[rebalance][:, BENCHMARK] == 1)
+    figures["fallback_unchecked"] |= has_also & (paths.after[:, :, BENCHMARK] == 1)
     for name in (*_TRADE_COLUMNS, *EXPOSURE_COLUMNS, "ssd_ceiling"):
-        figures[name] = figures[name] * paths.solvent[rebalance]
+        figures[name] = figures[name] * paths.solvent
     return figures
 
 
 def _figures_on(
     strategy: ScheduledStrategy, rebalance: int, paths: SimulatedPaths
 ) -> dict[str, Any]:
+    """The figures of all strategies in one window of this one. Some are the same for all."""
     market, step = strategy.market, strategy.schedule.rebalances[rebalance]
     window = make_window(
         market, step.window_rows, ScenarioSettings.of(strategy.settings), strategy.mandate
@@ -151,7 +158,8 @@ def _figures_on(
     limits, cap = window.problem.limits, strategy.settings.constraints.max_turnover
     x = scenario_returns(market, window, positions)
     in_sample = _in_sample_figures(market, window, positions, x)
-    breach = limits.breach(weights[:, window.eligible])
+    of_eligible = weights[:, window.eligible]
+    breach = limits.breach(of_eligible)
     bound = weights.any(axis=1)  # the benchmark is judged below, by its own weights
     if limits.is_financed:  # what is not eligible would pass for cash
         breach = np.maximum(breach, np.abs(np.delete(weights, window.eligible, axis=1)).sum(axis=1))
@@ -165,17 +173,11 @@ def _figures_on(
     return {
         "scenarios": len(window.problem.benchmark),
         "eligible": len(window.eligible),
-        "turnover": turnover(positions, drifted),
         "forced_turnover": forced_turnover(drifted, window),
         "missing_returns": (weights != 0) @ np.isnan(market.holdable[step.holding]).sum(axis=0),
-        "stale_trades": paths.stale_trades[rebalance],
         "limit_breach": breach,
         **in_sample,
         "allowed_turnover": allowed_turnover(cap, drifted, window),
-        "gross_exposure": turnover(positions, 0),
-        "net_exposure": positions[:, :CASH].sum(axis=1),
-        "peak_gross_exposure": paths.peak_gross[rebalance],
-        "peak_short": paths.peak_short[rebalance],
         "ssd_ceiling": _ssd_ceiling(
             x,
             window.problem,
@@ -184,7 +186,7 @@ def _figures_on(
         ),
         "fallback_breaks": np.where(in_benchmark, "\n".join(fallback), "").astype(object),
         "fallback_unchecked": in_benchmark & (not is_checked),
-        "other_breach": _other_breaches(window.problem, weights[:, window.eligible], x.T),
+        "other_breach": _other_breaches(window.problem, of_eligible, x.T),
     }
 
 
@@ -228,16 +230,30 @@ def _ssd_ceiling(x: FloatArray, problem: Problem, periods: int, seed: int) -> Fl
     It is the rate to expect if the holding period were drawn from the window itself.
     """
     y, p = problem.benchmark, problem.probabilities
-    chances = np.random.default_rng(seed).random((_CEILING_SAMPLES, periods))
-    is_uniform = np.ptp(p) == 0  # which spares a search that takes as long as the rest
-    rows = (chances * len(p)).astype(int) if is_uniform else p.cumsum()[:-1].searchsorted(chances)
-    theirs = np.sort(y[rows])
+    if np.ptp(p) == 0:  # which spares a search that takes as long as the rest
+        rows = _equally_likely_samples(seed, periods, len(p))
+    else:
+        rows = p.cumsum()[:-1].searchsorted(_chances(seed, periods))
+    theirs = np.sort(y.take(rows))
+    least_sums = theirs.sum(axis=1) - 1000 * _ROUNDING
     shares = np.empty(x.shape[1])
     for k, returns in enumerate(x.T):
-        leads = np.sort(returns.take(rows)) - theirs
-        leads = leads[leads[:, 0] >= -_ROUNDING]  # many samples fail at their worst outcome
+        ours = returns.take(rows)
+        may_pass = ours.sum(axis=1) >= least_sums  # the others fail on their mean, and need no sort
+        leads = np.sort(ours[may_pass]) - theirs[may_pass]
+        leads = leads[leads[:, 0] >= -_ROUNDING]  # many more fail at their worst outcome
         shares[k] = (leads.cumsum(axis=1).min(axis=1) >= -_ROUNDING).sum() / _CEILING_SAMPLES
     return shares
+
+
+@lru_cache(maxsize=16)  # holding periods, and windows, have few different lengths
+def _chances(seed: int, periods: int) -> FloatArray:
+    return np.random.default_rng(seed).random((_CEILING_SAMPLES, periods))
+
+
+@lru_cache(maxsize=32)
+def _equally_likely_samples(seed: int, periods: int, scenarios: int) -> IntArray:
+    return (_chances(seed, periods) * scenarios).astype(int)
 
 
 def _weights_table(study: Study, dates: pd.Index, positions: FloatArray) -> pd.DataFrame:
@@ -256,14 +272,14 @@ def _solves_table(
     study: Study,
     dates: pd.Index,
     solves: list[list[Solve]],
-    figures: list[dict[str, Any]],
+    figures: dict[str, Any],
     choices: dict[str, list[str]],
 ) -> pd.DataFrame:
     ordered = list(chain(*solves))
     columns = {"date": dates.repeat(len(study.names)), "strategy": study.names * len(dates)}
     columns |= {name: [getattr(solve, name) for solve in ordered] for name in _ANSWER_COLUMNS}
     columns["conflict"] = ["\n".join(solve.conflict) for solve in ordered]
-    columns |= {name: np.concatenate([row[name] for row in figures]) for name in figures[0]}
+    columns |= {name: values.ravel() for name, values in figures.items()}
     if choices:
         columns["chosen"] = [
             choices[name][r] if name in choices else ""
@@ -284,32 +300,31 @@ def _in_sample_figures(
     """
     problem, rows = window.problem, window.rows
     y = problem.benchmark[:, None]
-    series = {
-        "in_sample": x,
-        "benchmark": y,
-        "over_benchmark": x - y,
-        "over_previous": np.diff(x, axis=1, prepend=y),
-    }
+    previous = np.concatenate([y, x[:, :-1]], axis=1)
+    series = np.array([x, x - y, x - previous])
+    moments = zip(*_moments(series, problem.probabilities), strict=True)
+    named = dict(zip(("in_sample", "over_benchmark", "over_previous"), moments, strict=True))
+    named["benchmark"] = _moments(y, problem.probabilities)
     figures: dict[str, FloatArray | float] = {}
-    for name, returns in series.items():
-        mean, sd, skew = _moments(returns, problem.probabilities)
+    for name, (mean, sd, skew) in named.items():
         figures |= {f"{name}_mean": mean, f"{name}_sd": sd, f"{name}_skew": skew}
     totals = position_returns(market, rows) @ positions.T - fees(positions, problem.financing)
     return figures | {
         "formation_year": _calendar_year(market, rows),
-        "in_sample_return": np.prod(np.maximum(1 + totals, 0), axis=0) - 1,
-        "benchmark_return": float(np.prod(1 + market.benchmark[rows]) - 1),
-        "risk_free_return": float(np.prod(1 + market.risk_free[rows]) - 1),
+        "in_sample_return": np.maximum(1 + totals, 0).prod(axis=0) - 1,
+        "benchmark_return": float((1 + market.benchmark[rows]).prod() - 1),
+        "risk_free_return": float((1 + market.risk_free[rows]).prod() - 1),
     }
 
 
 def _moments(returns: FloatArray, p: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The mean, sd and skewness of `returns`, of shape (..., scenarios, series)."""
     mean = p @ returns
-    centred = returns - mean
+    centred = returns - mean[..., None, :]
     squares = centred * centred
     sd = np.sqrt(p @ squares)
     varies = sd > 1e-8  # two strategies with one portfolio differ by solver noise, with no skew
-    skew = np.divide(p @ (squares * centred), sd**3, out=np.full(len(sd), np.nan), where=varies)
+    skew = np.divide(p @ (squares * centred), sd**3, out=np.full(sd.shape, np.nan), where=varies)
     return mean, sd, skew
 
 
@@ -318,6 +333,8 @@ def _calendar_year(market: Market, rows: slice) -> float:
     if market.dates is None:
         return np.nan
     year = year_of(market.calendar[rows.start])
+    if year_of(market.calendar[rows.stop - 1]) != year:
+        return np.nan
     edges = [market.row_on_or_after(np.datetime64(f"{y}-01-01")) for y in (year, year + 1)]
     whole = edges == [rows.start, rows.stop] and year in whole_years(market, rows)
     return float(year) if whole else np.nan
