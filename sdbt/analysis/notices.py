@@ -8,9 +8,10 @@ import pandas as pd
 
 from sdbt.analysis.periods import during, holes_before, is_dated, partial_years, ruin_dates
 from sdbt.analysis.results import Results, changed_figures, merged_runs, unstored_figures
-from sdbt.analysis.studies import STATUSES, optimised_solves
+from sdbt.analysis.studies import STATUSES, gaps, optimised_solves
 from sdbt.config.schema import Constraints
 from sdbt.problem.conditions import WEIGHT_TOLERANCE
+from sdbt.solvers import CUT_SHORT
 from sdbt.text import counted, in_words
 from sdbt.version import __version__
 from sdbt.walkforward.ledger import Ledger
@@ -70,6 +71,13 @@ def solve_counts_sentence(ledger: Ledger) -> str:
     else:
         every = f"Every solve ({len(solves):,} in all)" if len(solves) > 1 else "The one solve"
         sentence = f"{every} was optimal and passed the check."
+    if len(left := gaps(solves[solves["status"] == "feasible"]).dropna()):
+        sentence += (
+            f" The feasible ones' gap to their bound is {left.median():.2%} at the median, "
+            f"and at most {left.max():.2%}."
+        )
+    if stopped := sum(CUT_SHORT in str(note) for note in solves["note"]):
+        sentence += f" time_limit cut {counted(stopped, 'solve')} short, so a rerun may differ."
     if fell_back := int(solves["fell_back"].sum()):
         sentence += f" {counted(fell_back, 'solve')} fell back on the other engine."
     traits = ledger.metadata.strategies

@@ -178,11 +178,16 @@ def optimised_solves(ledger: Ledger) -> pd.DataFrame:
     return ledger.solves[ledger.solves["strategy"].isin(names)]
 
 
+def gaps(solves: pd.DataFrame) -> pd.Series:
+    """Each objective's distance to its bound, over that bound."""
+    return (solves["bound"] - solves["objective"]) / solves["bound"].abs()
+
+
 def solver_record(ledger: Ledger) -> pd.DataFrame:
     """For each optimised strategy: its windows by status, and the worst of its checks."""
     solves = optimised_solves(ledger)
     solves = solves.assign(
-        gap=(solves["bound"] - solves["objective"]) / solves["bound"].abs(),
+        gap=gaps(solves),
         violation=solves["violation"].where(solves["constant"].isna()),
         **{status: solves["status"] == status for status in STATUSES},
     )

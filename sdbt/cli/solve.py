@@ -195,6 +195,8 @@ def _verdict(solution: "Solution") -> str:
         "not_found": f"none found, though one may exist; no objective can pass {bound}",
         "failed": "the solvers failed",
     }[solution.status]
+    if solution.status == "feasible" and solution.bound and solution.objective is not None:
+        verdict += f", a gap of {(solution.bound - solution.objective) / abs(solution.bound):.2%}"
     if solution.nearest_miss is not None:
         verdict += f"; the nearest miss has a violation of {solution.nearest_miss:.1e}"
     if solution.objective not in (None, solution.mean):

@@ -8,6 +8,7 @@ they reach its best portfolio, or rule it out (outer approximation).
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -28,6 +29,7 @@ from sdbt.models.tangents import TangentObjective, Tangents
 from sdbt.problem.columns import Columns
 from sdbt.problem.cuts import Separator
 from sdbt.problem.problem import Problem
+from sdbt.solvers import CUT_SHORT
 from sdbt.solvers.objectives import CutsObjective
 from sdbt.solvers.outcome import Candidate, Deadline, OutOfTime
 
@@ -72,7 +74,8 @@ def solve_with_binaries(
                 bound = value
                 break
             bound, choice = pyo.value(model.objective), values(model.held) > 0.5
-    return Candidate.of_search(best, value, bound, _GAP)
+    found = Candidate.of_search(best, value, bound, _GAP)
+    return replace(found, note=CUT_SHORT) if bound > value + _GAP else found
 
 
 class _Programme:

@@ -1,62 +1,78 @@
-"""Branch and bound for a cap on the number of holdings, and for a least position.
+"""The search under a cap on the number of holdings, or a least position.
 
-A node of the search fixes some assets in (counted, and at least the least position) or out. That
-only changes bounds, and cuts hold at every node, so one warm LP serves the whole search. A node is
-closed by a bound from the LP's multipliers or by a checked ray, never by HiGHS's word alone.
+Branch and bound gives the proofs, and `swaps` gives it a good portfolio to beat. A node fixes some
+assets in or out. That only changes bounds, and cuts hold at every node, so one warm LP serves the
+whole tree. Tangents close in on a smooth function too slowly, so there QPs come first. A node is
+closed by a bound from multipliers or by a checked ray, never by a solver's word alone.
+
+Effort is counted in steps, so the answer does not depend on the machine's load.
 """
 
 import heapq
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import FloatArray, IntArray
 from sdbt.problem.cuts import Separator
 from sdbt.problem.problem import Problem
+from sdbt.solvers import CUT_SHORT
+from sdbt.solvers.cutting_plane import maximise
 from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.objectives import CutsObjective
-from sdbt.solvers.outcome import Candidate, Deadline, OutOfTime, SolverError
+from sdbt.solvers.outcome import Candidate, Deadline, OutOfTime
+from sdbt.solvers.positions import GAP, UNDECIDED, ZERO, Positions, Progress
+from sdbt.solvers.quadratic_steps import Point, QuadraticSteps
 from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
+from sdbt.solvers.swaps import Swaps
 
-_GAP = 3e-6  # a node that cannot beat the best portfolio by more than this is closed
 _EXCESS = 1e-6  # the most by which the LP's value may exceed the true objective
-_ZERO = 1e-9  # a smaller weight is the LP's rounding, and no holding
 _ROUGH = 2e-2  # a node that must branch anyway does so once no cut is broken by more than this
-_MOST_ROUNDS = 3000
 _SPARE_ROWS = 40  # slack cuts are dropped once this many rows have been added
-_MANY_ASSETS = 100
-_FIRST_NODES = 300  # for a first portfolio, from among the relaxation's own assets
+_BRIEF = 400  # steps of the tree before each attempt at a better portfolio; most windows end there
+_SWAP_STEPS, _PATIENCE = 5000, 100
+_EFFORT_BY_QP, _EFFORT_BY_LP = 8000, 30_000  # all the steps of a search
+_MANY_COLUMNS = 400  # beyond these a step costs more, so there are fewer
 
-_OUT, _LONG, _SHORT, _EITHER = range(4)
-# A node, as its last decision (asset, one of the four above) and its parent; None for the root.
-_Node = tuple[int, int, "_Node"] | None
+
+class _Node(NamedTuple):
+    """The portfolios whose assets are on these `sides`. The best bound sorts first."""
+
+    negated_bound: float
+    order: int
+    sides: IntArray
+    start: Point | None = None  # where its parent's QPs ended
 
 
 class _Solved(NamedTuple):
-    """A node's bound, and the asset to branch on with its weight, unless the node is closed."""
+    """A node's bound, and its solution if it must branch."""
 
     bound: float
-    asset: int | None = None
-    weight: float = 0.0
+    values: FloatArray | None = None
+    at: Point | None = None
+    is_unfinished: bool = False
 
 
 def branch_and_bound(
     problem: Problem, objective: CutsObjective, separators: Sequence[Separator], deadline: Deadline
 ) -> Candidate:
     """The best weights under the separators' conditions and the mandate's discrete rules."""
-    search = _Search(problem, objective, separators, deadline)
-    with suppress(OutOfTime):
-        if len(search.lower) > _MANY_ASSETS:
-            search.among_the_relaxations_assets()
-        search.explore(None)
-    return Candidate.of_search(search.best, search.value, search.bound, _GAP + _EXCESS)
+    search, note = _Search(problem, objective, separators, deadline), ""
+    try:
+        search.run()
+    except OutOfTime:
+        note = CUT_SHORT
+    progress = search.progress
+    found = Candidate.of_search(progress.best, progress.value, search.bound, GAP + _EXCESS)
+    return replace(found, note=note)
 
 
 class _Search:
-    """The LP, the best portfolio so far with its `value`, and a `bound` on all portfolios."""
+    """The nodes that are `waiting`, and the highest bound of those that are `closed`."""
 
     def __init__(
         self,
@@ -66,107 +82,137 @@ class _Search:
         deadline: Deadline,
     ) -> None:
         assert problem.columns
-        self.columns = problem.columns
-        limits = self.columns.limits
-        self.lower, self.upper = limits.position_bounds
-        self.least = limits.min_position
-        self.most = len(self.lower) if limits.max_holdings is None else limits.max_holdings
-        self.relaxation = relaxation = Relaxation(problem, objective, separators)
+        self.task, self.deadline = (problem, objective, separators), deadline
+        self.positions, self.progress = Positions(problem.columns), Progress()
+        self.is_smooth = any(each and each.is_smooth for each in (*separators, objective.concave))
+        effort = _EFFORT_BY_QP if self.is_smooth else _EFFORT_BY_LP
+        self.effort = effort * _MANY_COLUMNS // max(_MANY_COLUMNS, problem.assets.shape[1])
+        self.relaxation = relaxation = Relaxation(*self.task)
         self.programme = LinearProgramme(relaxation.coefficients, relaxation.polytope, deadline)
         self.known = self.rows_kept = len(relaxation.polytope.floors)  # rows that the LP has
-        self.best: FloatArray | None = None
-        self.value, self.bound = -np.inf, np.inf
-        self.weights: FloatArray = np.zeros(len(self.lower))  # of the assets, in the last LP
+        self.order, self.closed = count(), -np.inf
+        self.convex_bound = np.inf  # without the discrete rules
+        self.waiting: list[_Node] = []
+        self.node: _Node | None = _Node(-np.inf, next(self.order), self.positions.at_first)
 
-    def among_the_relaxations_assets(self) -> None:
-        """Look briefly for a portfolio of the assets that are held without the discrete rules."""
-        self.bound, asset, _ = self._solve(None, rough=_ROUGH / 100)
-        if asset is None:
+    @cached_property
+    def quadratic(self) -> QuadraticSteps:
+        return QuadraticSteps(*self.task, self.positions, self.progress, self.deadline)
+
+    @property
+    def bound(self) -> float:
+        """On the objective of every portfolio."""
+        nodes = filter(None, [self.node, *self.waiting[:1]])
+        return min(self.convex_bound, max([self.closed, *(-each.negated_bound for each in nodes)]))
+
+    def run(self) -> None:
+        """Go from the cheapest means to the dearest, until a proof or the end of the effort."""
+        progress, positions = self.progress, self.positions
+        if not self.is_smooth and self._explore(_BRIEF):
             return
-        node: _Node = None
-        for unused in np.flatnonzero((self.weights == 0) & (self.lower <= 0) & (self.upper >= 0)):
-            node = (int(unused), _OUT, node)
-        if node:
-            self.explore(node, _FIRST_NODES)
+        if (root := self._without_discrete_rules()) is None:
+            self.convex_bound = -np.inf
+            return
+        self.convex_bound = min(self.convex_bound, root.bound)
+        if self.bound <= progress.value + GAP:
+            return
+        if self.is_smooth:
+            self.node = _Node(-self.convex_bound, next(self.order), positions.at_first, root)
+        swaps = Swaps(self.quadratic, root)
+        swaps.dive()
+        if progress.best is None or not self._explore(progress.steps + _BRIEF):
+            patience = min(_PATIENCE, 3 * positions.most + len(positions.lower) // 5)
+            swaps.improve(progress.steps + min(_SWAP_STEPS, self.effort), patience)
+            self._explore(self.effort)
 
-    def explore(self, top: _Node, most_nodes: float = np.inf) -> None:
-        """Search below `top`: dive with assets in, and then resume at the best bound."""
-        order, closed, solved = count(), -np.inf, 0
-        waiting: list[tuple[float, int, _Node]] = []
-        node, inherited = top, self.bound
-        while solved < most_nodes:
-            bound, asset, weight = _Solved(inherited)
-            if inherited > self.value + _GAP:
-                bound, asset, weight = self._solve(node)
-                bound, solved = min(bound, inherited), solved + 1
-            if asset is None:
-                closed = max(closed, bound)
-                if not waiting:
-                    self.bound = closed if top is None else self.bound
-                    return
-                negated, _, node = heapq.heappop(waiting)
-                inherited = -negated
+    def _without_discrete_rules(self) -> Point | None:
+        """The convex problem's solution, or None on a proof that it has none."""
+        quadratic, sides = self.quadratic, self.positions.at_first
+        problem, objective, _ = self.task
+        linear = maximise(problem, CutsObjective(objective.linear), [], self.deadline)
+        if linear.weights is None:
+            return None
+        root = quadratic.solve(sides, quadratic.start_at(linear.weights))
+        self.convex_bound = root.bound
+        if root.slack <= ZERO and root.bound <= root.merit + _ROUGH:
+            return root
+        # Cutting planes can prove infeasibility, and move any number of columns.
+        convex = maximise(*self.task, self.deadline)
+        if convex.weights is None or convex.bound is None:
+            return None
+        self.convex_bound = convex.bound
+        return quadratic.solve(sides, quadratic.start_at(convex.weights))
+
+    def _explore(self, until: int) -> bool:
+        """Dive with assets in, and then resume at the best bound. True if the tree is finished."""
+        while self.node and self.progress.steps < until:
+            node, solved = self.node, _Solved(-self.node.negated_bound)
+            if solved.bound > self.progress.value + GAP:
+                solved = self._solve(node, until)
+            bound = min(solved.bound, -node.negated_bound)
+            if solved.is_unfinished:
+                self.node = node._replace(negated_bound=-bound)
+            elif solved.values is None:
+                self.closed = max(self.closed, bound)
+                self.node = heapq.heappop(self.waiting) if self.waiting else None
             else:
-                first, *others = ((asset, side, node) for side in self._sides(asset, weight))
+                self.node, *others = self._children(node.sides, solved.values, solved.at, bound)
                 for other in others:
-                    heapq.heappush(waiting, (-bound, next(order), other))
-                node, inherited = first, bound
-            if top is None:
-                self.bound = max(closed, inherited, -waiting[0][0] if waiting else -np.inf)
+                    heapq.heappush(self.waiting, other)
+        return self.bound <= self.progress.value + GAP
 
-    def _sides(self, asset: int, weight: float) -> Iterator[int]:
-        """The decisions that are open for this asset, the one nearest to its weight first."""
-        if self.least:
-            possible = {_LONG: self.upper[asset] > 0, _SHORT: self.lower[asset] < 0}
-            yield from filter(possible.get, (_LONG, _SHORT) if weight > 0 else (_SHORT, _LONG))
-        else:
-            yield _EITHER
-        yield _OUT
+    def _undecided(self, sides: IntArray, values: FloatArray) -> FloatArray:
+        return np.where(sides == UNDECIDED, self.positions.at_fault(values), 0)
 
-    def _solve(self, node: _Node, rough: float = _ROUGH) -> _Solved:
-        """Add cuts at this node until it is closed, or must branch."""
-        lower, upper = self.lower.copy(), self.upper.copy()
-        counted, is_root = (lower > 0) | (upper < 0), node is None
-        while node:
-            asset, side, node = node
-            counted[asset] = side != _OUT
-            if side != _EITHER:
-                lower[asset] = {_OUT: 0, _LONG: self.least, _SHORT: lower[asset]}[side]
-                upper[asset] = {_OUT: 0, _LONG: upper[asset], _SHORT: -self.least}[side]
-        if (room := self.most - np.count_nonzero(counted)) == 0:
-            lower[~counted] = upper[~counted] = 0
-        if room < 0 or (lower > upper).any():
+    def _children(
+        self, sides: IntArray, values: FloatArray, at: Point | None, bound: float
+    ) -> list[_Node]:
+        """Branch on the largest undecided weight."""
+        weights, children = self._undecided(sides, values), []
+        asset = int(np.abs(weights).argmax())
+        for side in self.positions.sides_for(asset, weights[asset]):
+            children.append(_Node(-bound, next(self.order), sides.copy(), at))
+            children[-1].sides[asset] = side
+        return children
+
+    def _solve(self, node: _Node, until: int) -> _Solved:
+        if (bounds := self.positions.bounds(node.sides)) is None:
             return _Solved(-np.inf)
-        relaxation, (floor, ceiling) = self.relaxation, self.columns.bounds(lower, upper)
+        if at := node.start:
+            is_inside = np.abs(at.values.clip(*bounds) - at.values).max() <= ZERO
+            if not (is_inside and self._undecided(node.sides, at.values).any()):
+                at = self.quadratic.solve(node.sides, at, self.progress.value + GAP, to_prove=True)
+            if at.bound <= self.progress.value + GAP:
+                return _Solved(at.bound)
+            if at.merit > -np.inf and self._undecided(node.sides, at.values).any():
+                return _Solved(at.bound, at.values, at)
+        return self._by_cuts(node, *bounds, until)._replace(at=at)
+
+    def _by_cuts(self, node: _Node, floor: FloatArray, ceiling: FloatArray, until: int) -> _Solved:
+        """Add cuts to the LP until this node is closed, or must branch."""
+        relaxation, progress = self.relaxation, self.progress
         relaxation.narrow(floor, ceiling)
         self.programme.set_bounds(floor, ceiling)
         last = np.inf
-        for _ in range(_MOST_ROUNDS):
+        while progress.steps < until:
+            progress.steps += 1
             if (vertex := self._vertex()) is None:
                 return _Solved(-np.inf)
-            if (bound := relaxation.bound(vertex.multipliers)) <= self.value + _GAP:
+            if (bound := relaxation.bound(vertex.multipliers)) <= progress.value + GAP:
                 return _Solved(bound)
-            if is_root:  # in case the time runs out before the first branch
-                self.bound = min(self.bound, bound)
-            if bound < last - _GAP:  # dropping cuts at a standstill could make the loop cycle
+            if bound < last - GAP:  # dropping cuts at a standstill could make the loop cycle
                 self._drop_slack_cuts(vertex)
                 last = bound
             breach = relaxation.add_cuts(vertex.point, FEASIBILITY / 2)
             excess = relaxation.add_objective_cuts(vertex.point, _EXCESS / 2)
             values = relaxation.weights(vertex.point).clip(floor, ceiling)
-            self.weights = self.columns.weights(values)
-            sizes = np.where(np.abs(self.weights) > _ZERO, np.abs(self.weights), 0)
-            if np.count_nonzero(sizes) <= self.most:  # only positions that are too small remain
-                sizes[sizes >= self.least - _ZERO] = 0
-            sizes[counted] = 0
-            if sizes.any():
-                if max(breach, excess) <= rough:
-                    return _Solved(bound, int(sizes.argmax()), self.weights[sizes.argmax()])
+            if self._undecided(node.sides, values).any():
+                if max(breach, excess) <= _ROUGH:
+                    return _Solved(bound, values)
             elif breach <= FEASIBILITY and excess <= _EXCESS:
-                if (value := relaxation.value(vertex.point) - excess) > self.value:
-                    self.best, self.value = values, value
+                progress.offer(values, relaxation.value(vertex.point) - excess)
                 return _Solved(bound)
-        raise SolverError(f"the cuts did not converge in {_MOST_ROUNDS} rounds")
+        return _Solved(last, is_unfinished=True)
 
     def _vertex(self) -> Vertex | None:
         relaxation = self.relaxation

@@ -52,6 +52,7 @@ class Candidate:
     bound: float | None = None
     nearest: FloatArray | None = None  # where none was found: the weights that came closest
     cuts: tuple[BindingCut, ...] = ()  # those that prove the bound, from the cuts engine
+    note: str = ""
 
     @classmethod
     def of_search(cls, best: FloatArray | None, value: float, bound: float, gap: float) -> Self:

@@ -57,6 +57,8 @@ class TrackingError(ConvexCondition):
 class _TrackingCuts(Separator):
     """Tangents of the tracking error."""
 
+    is_smooth = True
+
     def __init__(self, problem: Problem, limit: float) -> None:
         self.y, self.limit = problem.benchmark, limit
         self.deviation = DeviationCuts(problem.probabilities)

@@ -53,7 +53,7 @@ class Answer:
     violation: float | None = None
     seconds: float = 0.0
     fell_back: bool = False
-    note: str = ""  # why an engine's attempt was rejected
+    note: str = ""  # why an engine's attempt was rejected, or cut short
     objective: float | None = None  # less any penalty on trades; a forecast's is in its own units
     nearest_miss: float | None = None  # the least violation, where a search found no portfolio
     conflict: tuple[str, ...] = ()  # where it is infeasible: rules that cannot hold together
@@ -186,7 +186,7 @@ def _checked(
             columns = problem.standardised.columns
             x = problem.returns(columns.weights(nearest) if columns else nearest)
             miss = max(0.0, float(criterion.violation_in(problem, x)))
-        return Answer(candidate.status, engine, bound=bound, nearest_miss=miss)
+        return Answer(candidate.status, engine, bound=bound, note=candidate.note, nearest_miss=miss)
     if not np.isfinite(candidate.weights).all():
         raise SolverError("the weights break their limits: some are not numbers")
     choices = _roundings(candidate.weights, problem)
@@ -212,7 +212,8 @@ def _checked(
     others = (each for each in problem.conditions if isinstance(each, TunedCriterion))
     violation = max(0.0, violation, *(each.breach(problem, weights, x) for each in others))
     mean = problem.distribution(weights).mean
-    return Answer(candidate.status, engine, weights, mean, bound, violation, objective=value)
+    status, note = candidate.status, candidate.note
+    return Answer(status, engine, weights, mean, bound, violation, note=note, objective=value)
 
 
 def _meets(bound: float | None, value: float, unit: float) -> bool:
