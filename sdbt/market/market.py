@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
-from sdbt.data.calendar import Day, Span, coverage, periods_a_year
+from sdbt.data.calendar import Day, Span, coverage, periods_a_year, years_with_holes
 from sdbt.data.names import AssetNames
 from sdbt.errors import InputError
 from sdbt.market.clock import Clock
@@ -198,6 +198,10 @@ class Market:
     @cached_property
     def coverage(self) -> Span:
         return coverage(self.calendar, self.frequency)
+
+    @cached_property
+    def years_with_holes(self) -> set[int]:
+        return years_with_holes(self.calendar, self.clock.first_days)
 
     def row_on_or_after(self, day: Day) -> int:
         return int(self.calendar.searchsorted(day))

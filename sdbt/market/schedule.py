@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdbt.config.schema import BacktestSettings
-from sdbt.data.calendar import ONE_DAY, Day, add_months, period_start, year_of, years_with_holes
+from sdbt.data.calendar import ONE_DAY, Day, add_months, period_start, year_of
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows
 from sdbt.market.market import Market
@@ -226,7 +226,7 @@ def whole_years(market: Market, rows: slice) -> tuple[int, ...]:
     """The calendar years that lie wholly within these rows, and that no long hole touches."""
     if market.dates is None:
         return ()
-    holed = years_with_holes(market.dates, market.clock.first_days)
+    holed = market.years_with_holes
 
     def is_whole(year: int) -> bool:
         opening, after = np.datetime64(f"{year}-01-01"), np.datetime64(f"{year + 1}-01-01")

@@ -74,7 +74,7 @@ class Limits:
         ceilings = np.array([rule.high for rule in owners], dtype=float) + centres
         return cls(lower, upper, groups, floors, ceilings, tuple(owners), rules, **terms)
 
-    @property
+    @cached_property
     def is_financed(self) -> bool:
         """Whether the portfolio may sell short, hold cash or borrow."""
         return bool(self.max_short or self.min_cash or self.max_cash)

@@ -32,6 +32,7 @@ class Relaxation:
     ) -> None:
         self.problem, self.assets, self.concave = problem, problem.assets, objective.concave
         self.separators = separators
+        self.in_sweep = any(separator.in_sweep for separator in separators)
         self.cuts: list[Cuts] = []  # from which the rows after the mandate's were made
         self.limits = polytope = problem.limits.polytope
         self.coefficients, self.constant = problem.objective_coefficients(objective.linear)
@@ -49,10 +50,6 @@ class Relaxation:
             # Any cut bounds the first LP, and a good portfolio tends to move with the benchmark.
             x = problem.benchmark if objective.first_point is None else objective.first_point
             self.keep(self.concave, self.concave.cuts(x))
-
-    @property
-    def in_sweep(self) -> bool:
-        return any(separator.in_sweep for separator in self.separators)
 
     def weights(self, point: FloatArray) -> FloatArray:
         return point[: self.assets.shape[1]]
@@ -94,7 +91,7 @@ class Relaxation:
 
     def add_cuts(self, point: FloatArray, above: float = _FAR_FROM_BINDING) -> float:
         """Keep the conditions' cuts whose breach is `above` a level. Return the worst breach."""
-        return max((self._add(each, point, 0, above) for each in self.separators), default=0.0)
+        return max([self._add(each, point, 0, above) for each in self.separators], default=0.0)
 
     def add_objective_cuts(self, point: FloatArray, above: float = _FAR_FROM_BINDING) -> float:
         """Bound t by cuts at `point`, and return by how much that overstates it."""
@@ -105,7 +102,8 @@ class Relaxation:
         cuts = maker.cuts(x)
         if not len(cuts.floors):
             return 0.0
-        breaches = claimed + cuts.floors - cuts.weights @ x
+        floors = claimed + cuts.floors if claimed else cuts.floors
+        breaches = floors - cuts.weights @ x
         self.keep(maker, cuts.where(breaches > above))
         return float(breaches[breaches.argmax()])
 
@@ -122,9 +120,12 @@ class Relaxation:
         """The Hessian of the Lagrangian in these of the problem's columns. None if it is linear."""
         point, multipliers = at
         is_curved = (multipliers > 0) & ~np.isnan(self.labels[: len(multipliers)])
-        curved, hessian = is_curved.nonzero()[0].tolist(), None
+        curved, hessian = is_curved.nonzero()[0], None
         for maker, basis in self._bases.items():
-            if rows := [row for row in curved if self._makers[row] is maker]:
+            rows = curved
+            if len(self._bases) > 1:
+                rows = curved[[self._makers[row] is maker for row in curved.tolist()]]
+            if len(rows):
                 x = self._seen_by(maker, point)
                 term = maker.curvature(x, basis[:, columns], self.labels[rows], multipliers[rows])
                 hessian = term if hessian is None else hessian + term

@@ -45,6 +45,7 @@ _ANSWER_COLUMNS = tuple(name for name in Solve.__struct_fields__[3:] if name != 
 _TRADE_COLUMNS = ("turnover", "forced_turnover", "missing_returns", "limit_breach", "stale_trades")
 _CEILING_SAMPLES = 200
 _ROUNDING = 1e-12
+_SLACK = 1e-9  # in a first sifting, which must never reject for rounding
 EXPOSURE_COLUMNS = ("gross_exposure", "net_exposure", "peak_gross_exposure", "peak_short")
 
 
@@ -234,21 +235,23 @@ def _ssd_ceiling(x: FloatArray, problem: Problem, periods: int, seed: int) -> Fl
         rows = _equally_likely_samples(seed, periods, len(p))
     else:
         rows = p.cumsum()[:-1].searchsorted(_chances(seed, periods))
-    theirs = np.sort(y.take(rows))
-    least_sums = theirs.sum(axis=1) - 1000 * _ROUNDING
+    theirs = y.take(rows)
+    least_sums, least_worsts = theirs.sum(axis=0) - _SLACK, theirs.min(axis=0) - _SLACK
+    theirs = np.sort(theirs.T.copy())
     shares = np.empty(x.shape[1])
     for k, returns in enumerate(x.T):
         ours = returns.take(rows)
-        may_pass = ours.sum(axis=1) >= least_sums  # the others fail on their mean, and need no sort
-        leads = np.sort(ours[may_pass]) - theirs[may_pass]
-        leads = leads[leads[:, 0] >= -_ROUNDING]  # many more fail at their worst outcome
+        # Most samples fail on their mean or their worst outcome, and need no sorting.
+        may_pass = (ours.sum(axis=0) >= least_sums) & (ours.min(axis=0) >= least_worsts)
+        leads = np.sort(ours.T[may_pass]) - theirs[may_pass]
         shares[k] = (leads.cumsum(axis=1).min(axis=1) >= -_ROUNDING).sum() / _CEILING_SAMPLES
     return shares
 
 
 @lru_cache(maxsize=16)  # holding periods, and windows, have few different lengths
 def _chances(seed: int, periods: int) -> FloatArray:
-    return np.random.default_rng(seed).random((_CEILING_SAMPLES, periods))
+    """Uniform draws, of shape (periods, samples)."""
+    return np.random.default_rng(seed).random((_CEILING_SAMPLES, periods)).T.copy()
 
 
 @lru_cache(maxsize=32)
