@@ -126,6 +126,7 @@ PARTS = {
     "plugins": plug_ins,
     "commands": commands,
     "penalty": mandates.trade_penalty,
+    "cvar": mandates.cvar_with_penalty,
     "exposures": mandates.against_the_benchmark,
     "several": mandates.several_benchmarks,
     "shorts": mandates.shorts,

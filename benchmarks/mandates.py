@@ -10,11 +10,12 @@ from statistics import median
 import highspy
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import sdbt
 from benchmarks.limits import limited
 from benchmarks.measure import peak_megabytes
-from benchmarks.problems import factor_model, solve, study_windows
+from benchmarks.problems import factor_model, plan, solve, study_windows
 from sdbt.api.arguments import configured
 from sdbt.config.config import load_config
 from sdbt.data.sample import load_sample
@@ -81,6 +82,47 @@ def trade_penalty() -> None:
             f"ssd from {count:,} holdings: {ours:.3f} s against the plain loop's {theirs:.3f} s, "
             f"{peak_megabytes(mine):.0f} MB; the means differ by "
             f"{abs(mine() - plain()) / problems[0].scale:.0e} sd"
+        )
+
+
+def plain_cvar(problem: Problem, tail: float = 0.1) -> float:
+    """The best tail mean less the penalty, by Rockafellar and Uryasev's whole LP on HiGHS.
+
+    Its variables are purchases, sales, the value at risk and each scenario's shortfall.
+    """
+    assert problem.trade_penalty
+    held, sd = problem.trade_penalty.held, problem.benchmark.std()
+    assets, rate = problem.assets / sd, problem.trade_penalty.rate / sd
+    scenarios, count = assets.shape
+    blocks = [assets, -assets, -np.ones((scenarios, 1)), np.eye(scenarios)]
+    budget = np.concatenate([np.repeat([1.0, -1.0], count), np.zeros(scenarios + 1)])
+    matrix = sparse.csr_array(np.vstack([budget, np.hstack(blocks)]))
+    floors, ceilings = np.append(0, -assets @ held), np.append(0, np.full(scenarios, np.inf))
+    costs = np.concatenate([np.full(2 * count, rate), [-1], problem.probabilities / tail])
+    lower = np.concatenate([np.zeros(2 * count), [-np.inf], np.zeros(scenarios)])
+    upper = np.concatenate([1 - held, held, np.full(scenarios + 1, np.inf)])
+    lp = highspy.Highs()
+    lp.setOptionValue("output_flag", False)
+    lp.setOptionValue("presolve", "off")
+    lp.addVars(len(costs), lower, upper)
+    lp.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+    lp.addRows(
+        len(floors), floors, ceilings, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    )
+    lp.run()
+    return -lp.getObjectiveValue() * sd
+
+
+def cvar_with_penalty() -> None:
+    for count in (1500, 5000):
+        problem = from_equal_holdings(count, 50)
+        specs = [f"{kind}:objective=min_cvar" for kind in ("free", "ssd")]
+        works = [partial(solve, spec, problem) for spec in specs]
+        free, ssd, plain = in_turn(*works, partial(plain_cvar, problem), repeats=1)
+        difference = abs(plan(specs[0]).solve(problem).objective - plain_cvar(problem))
+        print(
+            f"least CVaR from {count:,} holdings: {free:.2f} s, or {ssd:.2f} s under ssd, against "
+            f"the plain LP's {plain:.2f} s; they differ by {difference / problem.scale:.0e} sd"
         )
 
 

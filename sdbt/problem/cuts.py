@@ -1,6 +1,7 @@
 """Cutting planes (cuts): linear inequalities on a portfolio's scenario returns x."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Cuts(NamedTuple):
 
     @classmethod
     def linear(cls, weights: FloatArray, floors: FloatArray) -> "Cuts":
-        return cls(weights, floors, np.full(len(floors), LINEAR))
+        return cls(weights, floors, _linear_labels(len(floors)))
 
     @classmethod
     def join(cls, *parts: "Cuts") -> "Cuts":
@@ -35,6 +36,13 @@ class Cuts(NamedTuple):
         if np.count_nonzero(chosen) == len(chosen):  # the usual case, and worth not copying
             return self
         return Cuts(self.weights[chosen], self.floors[chosen], self.labels[chosen])
+
+
+@lru_cache(maxsize=64)  # every step asks for a few
+def _linear_labels(count: int) -> FloatArray:
+    labels = np.full(count, LINEAR)
+    labels.flags.writeable = False
+    return labels
 
 
 class Separator(ABC):

@@ -112,9 +112,9 @@ class Relaxation:
         if point is not self._point:
             self._point, self._seen = point, {}
         basis = self._bases[maker]
-        if id(basis) not in self._seen:
-            self._seen[id(basis)] = basis @ self.weights(point)
-        return self._seen[id(basis)]
+        if (x := self._seen.get(id(basis))) is None:
+            x = self._seen[id(basis)] = basis @ self.weights(point)
+        return x
 
     def curvature(self, at: Vertex, columns: IntArray) -> FloatArray | None:
         """The Hessian of the Lagrangian in these of the problem's columns. None if it is linear."""
