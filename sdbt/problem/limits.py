@@ -1,7 +1,7 @@
 """A problem's rules on weights, gathered into the bounds and rows that solvers read."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Self
@@ -26,6 +26,12 @@ class Polytope:
     rows: FloatArray
     floors: FloatArray
     owners: tuple[Condition | None, ...] = ()  # of each row; the budget has none
+
+    def with_free_variable(self) -> Self:
+        """With one more variable, the last, which nothing bounds."""
+        rows = np.column_stack([self.rows, np.zeros(len(self.rows))])
+        lower, upper = np.append(self.lower, -np.inf), np.append(self.upper, np.inf)
+        return replace(self, lower=lower, upper=upper, rows=rows)
 
 
 @dataclass(frozen=True, eq=False)

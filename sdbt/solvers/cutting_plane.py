@@ -82,7 +82,8 @@ def maximise(
     if optimum is None:
         relaxation = Relaxation(problem, objective, separators)
         if objective.exact_form:
-            optimum = _solve_exactly(relaxation, objective.exact_form(relaxation, deadline))
+            form = objective.exact_form(problem, objective, deadline)
+            optimum = _solve_exactly(relaxation, form)
         optimum = optimum or _solve_from_cold(relaxation, deadline)
     if optimum is None:
         return INFEASIBLE

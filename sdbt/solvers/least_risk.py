@@ -17,9 +17,8 @@ from sdbt.problem.limits import Polytope
 from sdbt.problem.problem import Problem
 from sdbt.solvers.calls import package_version, record_call
 from sdbt.solvers.highs import LinearProgramme, Vertex
-from sdbt.solvers.objectives import ExactForm
+from sdbt.solvers.objectives import CutsObjective, ExactForm
 from sdbt.solvers.outcome import Deadline
-from sdbt.solvers.relaxation import Relaxation
 
 _FIRST_TAILS = 2.5  # the benchmark's worst scenarios that come first, in multiples of the tail
 _MOST_ASSETS = 100
@@ -30,10 +29,11 @@ _EQUALITY = 5  # DAQP's code for the sense of a row
 class _LeastCvar(ExactForm, ABC):
     """Rockafellar and Uryasev's LP, on only the scenarios that have fallen into the tail."""
 
-    def __init__(self, tail: float, relaxation: Relaxation, deadline: Deadline) -> None:
-        self.problem, self.limits = relaxation.problem, relaxation.limits
-        self.with_level = relaxation.polytope  # its free last variable serves as the value at risk
-        self.gains = relaxation.weights(relaxation.coefficients)
+    def __init__(
+        self, tail: float, problem: Problem, objective: CutsObjective, deadline: Deadline
+    ) -> None:
+        self.problem, self.limits = problem, problem.limits.polytope
+        self.gains, _ = problem.objective_coefficients(objective.linear)
         self.caps = self.problem.probabilities / tail  # on each scenario's weight in the tail mean
         self.stated = np.zeros(len(self.caps), dtype=bool)
         # What each multiplier belongs to: a scenario, or else a row.
@@ -95,7 +95,7 @@ class PrimalCvar(_LeastCvar):
     """
 
     def _without_scenarios(self, deadline: Deadline) -> LinearProgramme:
-        return LinearProgramme(np.append(self.gains, 1), self.with_level, deadline)
+        return LinearProgramme(np.append(self.gains, 1), self.limits.with_free_variable(), deadline)
 
     def _state_rows(self, rows: FloatArray, floors: FloatArray) -> None:
         self.programme.add_rows(rows, floors)
@@ -157,12 +157,12 @@ class LeastVariance(ExactForm):
         scenarios, count = problem.assets.shape
         return problem.columns is None and count < min(scenarios, _MOST_ASSETS)
 
-    def __init__(self, relaxation: Relaxation, deadline: Deadline) -> None:
-        assert relaxation.concave
-        self.assets, self.limits = relaxation.assets, relaxation.limits
-        self.tangents, self.deadline = relaxation.concave, deadline
+    def __init__(self, problem: Problem, objective: CutsObjective, deadline: Deadline) -> None:
+        assert objective.concave
+        self.assets, self.limits = problem.assets, problem.limits.polytope
+        self.tangents, self.deadline = objective.concave, deadline
         self.rows, self.floors = self.limits.rows, self.limits.floors
-        p = relaxation.problem.probabilities
+        p = problem.probabilities
         scaled = (self.assets - p @ self.assets) * np.sqrt(p)[:, None]
         self.covariance = scaled.T @ scaled
         self.covariance.ravel()[:: len(self.covariance) + 1] += _RIDGE

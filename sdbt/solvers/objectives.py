@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from sdbt.problem.cuts import LINEAR, TINY, Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import Vertex
 from sdbt.solvers.outcome import Deadline
-
-if TYPE_CHECKING:  # it imports this module
-    from sdbt.solvers.relaxation import Relaxation
 
 
 class ExactForm(ABC):
@@ -36,7 +33,7 @@ class ExactForm(ABC):
         """
 
 
-FormMaker = Callable[["Relaxation", Deadline], ExactForm]
+FormMaker = Callable[[Problem, "CutsObjective", Deadline], ExactForm]
 
 
 @dataclass(frozen=True, eq=False)

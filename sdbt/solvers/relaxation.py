@@ -9,7 +9,6 @@ import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.problem.cuts import LINEAR, Cuts, Separator
-from sdbt.problem.limits import Polytope
 from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.objectives import CutsObjective
@@ -36,7 +35,7 @@ class Relaxation:
         self.cuts: list[Cuts] = []  # from which the rows after the mandate's were made
         self.limits = polytope = problem.limits.polytope
         self.coefficients, self.constant = problem.objective_coefficients(objective.linear)
-        self.polytope = _with_free_variable(polytope) if self.concave else polytope
+        self.polytope = polytope.with_free_variable() if self.concave else polytope
         self.rows, self.floors = self.polytope.rows, polytope.floors
         self.labels = np.full(len(polytope.floors), LINEAR)
         self.owners: list[Any] = list(polytope.owners)  # each row's condition, or the objective
@@ -178,9 +177,3 @@ class Relaxation:
         reduced = (coefficients + signed @ self.rows[: len(signed)])[: len(self.limits.lower)]
         best = np.where(reduced > 0, self.limits.upper, self.limits.lower)
         return float(reduced @ best - signed @ self.floors[: len(signed)])
-
-
-def _with_free_variable(polytope: Polytope) -> Polytope:
-    rows = np.column_stack([polytope.rows, np.zeros(len(polytope.rows))])
-    lower, upper = np.append(polytope.lower, -np.inf), np.append(polytope.upper, np.inf)
-    return replace(polytope, lower=lower, upper=upper, rows=rows)
