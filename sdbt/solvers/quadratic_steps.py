@@ -77,7 +77,9 @@ class QuadraticSteps:
         self.makers = [*separators, objective.concave] if objective.concave else list(separators)
         self.objective_number = len(separators)
         self.is_concave = objective.concave is not None
-        self.bases = [maker.basis(problem) for maker in self.makers]
+        by_column = np.asfortranarray(problem.assets)  # every step picks out a few columns
+        bases = (maker.basis(problem) for maker in self.makers)
+        self.bases = [by_column if basis is problem.assets else basis for basis in bases]
         # A smooth function's older tangents say nothing that its curvature does not.
         self.is_carried = np.array([*(not maker.is_smooth for maker in self.makers), False])
         polytope, p = problem.limits.polytope, problem.probabilities
@@ -138,9 +140,10 @@ class QuadraticSteps:
         """The next step's rows, and the x that each separator sees."""
         parts, seen = [self.mandate, at.binding.where(self.is_carried[at.binding.makers])], []
         by_basis: dict[int, FloatArray] = {}
+        held = at.values.nonzero()[0]
         for number, (maker, basis) in enumerate(zip(self.makers, self.bases, strict=True)):
             if id(basis) not in by_basis:
-                by_basis[id(basis)] = basis @ at.values
+                by_basis[id(basis)] = basis[:, held] @ at.values[held]
             seen.append(by_basis[id(basis)])
             weights, floors, labels = maker.cuts(seen[-1])
             if len(floors):
