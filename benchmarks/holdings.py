@@ -28,7 +28,8 @@ def tracking_problem(row) -> Problem:
     """A row's problem: a year of the sample's excess returns, or 500 made-up stocks."""
     source, number = row.problem.split()
     if source == "year":
-        returns = load_sample().frame.loc[number]
+        sample = load_sample()
+        returns = sample.frame.drop(columns=list(sample.factors)).loc[number]
         excess = returns.drop(columns="RF").sub(returns["RF"], axis=0)
         problem = Problem.of(excess.drop(columns="Mkt").to_numpy(), excess["Mkt"].to_numpy())
     else:

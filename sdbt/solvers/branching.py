@@ -34,8 +34,8 @@ _EXCESS = 1e-6  # the most by which the LP's value may exceed the true objective
 _ROUGH = 2e-2  # a node that must branch anyway does so once no cut is broken by more than this
 _SPARE_ROWS = 40  # slack cuts are dropped once this many rows have been added
 _BRIEF = 400  # steps of the tree before each attempt at a better portfolio; most windows end there
-_SWAP_STEPS, _PATIENCE = 5000, 100
-_EFFORT_BY_QP, _EFFORT_BY_LP = 8000, 30_000  # all the steps of a search
+_SWAP_STEPS, _PATIENCE = 4500, 100
+_EFFORT_BY_QP, _EFFORT_BY_LP = 6500, 20_000  # all the steps of a search
 _MANY_COLUMNS = 400  # beyond these a step costs more, so there are fewer
 
 
@@ -159,6 +159,8 @@ class _Search:
                 self.node, *others = self._children(node.sides, solved.values, solved.at, bound)
                 for other in others:
                     heapq.heappush(self.waiting, other)
+                if self.is_smooth:  # a QP is no warmer for a dive, and the swaps find portfolios
+                    self.node = heapq.heappushpop(self.waiting, self.node)
         return self.bound <= self.progress.value + GAP
 
     def _undecided(self, sides: IntArray, values: FloatArray) -> FloatArray:
