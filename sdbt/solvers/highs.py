@@ -1,5 +1,7 @@
 """A linear programme in HiGHS that keeps its basis between changes, to solve again quickly."""
 
+import weakref
+from collections import deque
 from typing import NamedTuple
 
 import highspy
@@ -10,20 +12,23 @@ from sdbt.problem.limits import Polytope
 from sdbt.solvers.calls import package_version, record_call
 from sdbt.solvers.outcome import NO_DEADLINE, Deadline, OutOfTime, SolverError, out_of_memory
 
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
+    "simplex_strategy": _DUAL_SIMPLEX,
     "simplex_scale_strategy": 0,  # returns arrive standardised
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
-_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _INFEASIBLE = highspy.HighsModelStatus.kInfeasible
 _TIME_LIMIT = highspy.HighsModelStatus.kTimeLimit
 _MEMORY_LIMIT = highspy.HighsModelStatus.kMemoryLimit
+# Emptied solvers, for the next programmes: making one costs as much as a small solve.
+_IDLE: deque[highspy.Highs] = deque(maxlen=2)
 
 
 class Vertex(NamedTuple):
@@ -40,7 +45,11 @@ class LinearProgramme:
         self, coefficients: FloatArray, polytope: Polytope, deadline: Deadline = NO_DEADLINE
     ) -> None:
         self._deadline = deadline
-        self._highs = highspy.Highs()
+        try:
+            self._highs = _IDLE.pop()
+        except IndexError:
+            self._highs = highspy.Highs()
+        weakref.finalize(self, _release, self._highs)
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._highs.addVars(len(coefficients), polytope.lower, polytope.upper)
@@ -132,3 +141,8 @@ class LinearProgramme:
         if status == _MEMORY_LIMIT:
             raise out_of_memory("HiGHS")
         return status
+
+
+def _release(highs: highspy.Highs) -> None:
+    highs.clearModel()
+    _IDLE.append(highs)

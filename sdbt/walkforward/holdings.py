@@ -58,6 +58,8 @@ def shorts(positions: FloatArray) -> FloatArray:
 
 def fees(positions: FloatArray, financing: Financing) -> FloatArray:
     """What short sales and an overdraft cost in one period, beyond the risk-free rate."""
+    if positions.min() >= 0:  # the usual case, which the ledger meets twice in each window
+        return np.zeros(positions.shape[:-1])
     overdraft = np.maximum(-positions[..., CASH], 0)
     return financing.short_fee * shorts(positions) + financing.borrow_spread * overdraft
 
