@@ -28,14 +28,16 @@ class Asker(Protocol):
 class Flags:
     """The command line. One that names a config is also told the config's keys."""
 
-    with_config: bool = False
+    config_keys: Collection[str] = ()  # the options that its config could set too
 
     def name(self, key: str) -> str:
         return _flag(key)
 
     def spell(self, options: Options) -> str:
         flags = " ".join(shell_word(word) for words in flag_words(options) for word in words)
-        return f"{flags} (in a config: {_as_keys(options)})" if self.with_config else flags
+        if all(key in self.config_keys for key in options):
+            return f"{flags} (in a config: {_as_keys(options)})"
+        return flags
 
 
 @dataclass(frozen=True)

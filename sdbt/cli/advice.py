@@ -13,7 +13,11 @@ ARGUMENTS = "sdbt.arguments"  # the key under which the context keeps the comman
 
 def command_line() -> Flags:
     """How options are spelled for the running command."""
-    return Flags(with_config=any(word.partition("=")[0] == "--config" for word in _typed()))
+    if not any(word.partition("=")[0] == "--config" for word in _typed()):
+        return Flags()
+    from sdbt.config.schema import DECLARED  # slow to import, and --help needs none of it
+
+    return Flags(DECLARED.keys() - {"start", "end"})  # a config's dates are not those of a window
 
 
 def advice_lines(advice: dict[str, Any]) -> list[str]:
@@ -25,7 +29,7 @@ def advice_lines(advice: dict[str, Any]) -> list[str]:
     given = set(pairwise(typed))
     added = [word for words in flag_words(advice) if words not in given for word in words]
     lines = [f"Try: {' '.join(map(shell_word, ['sdbt', *typed[:end], *added, *typed[end:]]))}"]
-    if command_line().with_config:
+    if command_line().config_keys:
         lines.append("Or in the config's [data] table:")
         lines += [f"{key} = {as_toml(value)}" for key, value in advice.items()]
     return lines

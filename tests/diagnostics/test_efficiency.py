@@ -107,7 +107,7 @@ def test_stability_of_kopas_small_value_portfolio(reference_data, sdbt_cli):
 
 
 def test_stability_refuses_a_size_that_it_cannot_finish():
-    with pytest.raises(sdbt.InputError, match=r"cannot be finished.*--start"):
+    with pytest.raises(sdbt.InputError, match=r"cannot be finished.*with start and end"):
         sdbt.efficiency(None, "Food", stability=True)
 
 

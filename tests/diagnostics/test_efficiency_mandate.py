@@ -72,8 +72,8 @@ def test_a_config_gives_the_data_and_the_groups(sdbt_cli):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"test": True, "max_weight": 0.5}, "--test cannot keep to max_weight"),
-        ({"stability": True, "max_short": 0.3}, "--stability cannot keep to max_short"),
+        ({"test": True, "max_weight": 0.5}, "^test cannot keep to max_weight"),
+        ({"stability": True, "max_short": 0.3}, "^stability cannot keep to max_short"),
         ({"order": 1, "max_holdings": 2}, "cannot keep to max_holdings"),
         ({"max_tracking_error": 0.04}, "cannot keep to max_tracking_error"),
     ],

@@ -174,7 +174,7 @@ def test_fees_and_tracking_error_are_yearly_and_cash_earns_the_rate(freq, a_year
 
 
 def test_a_yearly_setting_needs_dates():
-    with pytest.raises(sdbt.InputError, match=r"max_tracking_error is yearly.*--frequency"):
+    with pytest.raises(sdbt.InputError, match=r"max_tracking_error is yearly.*with first_date"):
         solved(returns=RETURNS.reset_index(drop=True), max_tracking_error=0.1)
 
 
