@@ -25,13 +25,13 @@ def history(freq, end="2002-06-30"):
     ("freq", "schedule"),
     [
         ("B", {}),
-        ("B", {"start": "2001-03-19", "rebalance_months": 6}),
-        ("B", {"rebalance_periods": 81}),
+        pytest.param("B", {"start": "2001-03-19", "rebalance_months": 6}, marks=pytest.mark.slow),
+        pytest.param("B", {"rebalance_periods": 81}, marks=pytest.mark.slow),
         ("B", {"window_periods": 100, "rebalance_months": 6, "phase": 1}),
-        ("W-FRI", {"window_months": 7}),
+        pytest.param("W-FRI", {"window_months": 7}, marks=pytest.mark.slow),
         ("W-WED", {"window_periods": 40, "rebalance_periods": 25, "phase": 3, "lag": 1}),
         ("ME", {"window_months": 10, "rebalance_months": 5}),
-        ("MS", {"rebalance_periods": 5}),
+        pytest.param("MS", {"rebalance_periods": 5}, marks=pytest.mark.slow),
         ("QE-JAN", {"window_months": 13, "rebalance_months": 6}),
     ],
 )

@@ -268,7 +268,9 @@ def written_as(kind, returns):
 
 
 @pytest.mark.parametrize("layout", ["wide", "long", "transposed"])
-@pytest.mark.parametrize(("seed", "freq"), [(0, "B"), (1, "W-FRI"), (2, "ME")])
+@pytest.mark.parametrize(
+    ("seed", "freq"), [(0, "B"), pytest.param(1, "W-FRI", marks=pytest.mark.slow), (2, "ME")]
+)
 def test_one_history_reads_the_same_however_it_is_written(tmp_path, layout, seed, freq):
     dates = pd.date_range("2011-01-03", periods=30, freq=freq, name="date")
     moves = np.random.default_rng(seed).normal(0.002, 0.03, (30, 3))
