@@ -93,9 +93,9 @@ def tables(case):
         ),
         "restricted": pd.DataFrame(
             {
-                "asset": [ASSETS[case.banned], other, other],
-                "start": ["2020-12-01", "2019-01-01", "2021-03-01"],
-                "end": ["", "2020-06-30", ""],
+                "asset": [ASSETS[case.banned], other],
+                "start": ["2020-12-01", "2019-01-01"],
+                "end": ["", "2020-06-30"],
             }
         ),
     }

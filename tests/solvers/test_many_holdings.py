@@ -13,11 +13,11 @@ SLOW = "free:objective=min_cvar"  # it takes dozens of LPs from 5,000 holdings
 
 
 def after_each_lp(monkeypatch, action):
-    """Returns the list of the LPs run so far, by their time limits."""
+    """Returns the list of the LPs run so far, by the time that each was allowed."""
     run, limits = highspy.Highs.run, []
 
     def watched(highs):
-        limits.append(highs.getOptionValue("time_limit")[1])
+        limits.append(highs.getOptionValue("time_limit")[1] - highs.getRunTime())
         run(highs)
         action()
 
