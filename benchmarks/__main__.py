@@ -25,6 +25,7 @@ from benchmarks.objectives import objective_reliability, objective_speed
 from benchmarks.plugins import plug_ins
 from benchmarks.problems import convex_specs, factor_model, solve, study_windows
 from benchmarks.reliability import reliability
+from benchmarks.scip import scip
 from benchmarks.sweep import sweep_against_lone_solves
 from benchmarks.universe import universe
 from sdbt.data.library.cache import cached_panel
@@ -134,6 +135,7 @@ PARTS = {
     "large": large,
     "universe": universe,
     "holdings": holdings,
+    "scip": scip,
     "robustness": robustness,
     "dominance": lambda: (dominance_test_speed(), dominance_test_rates()),
     "efficiency": lambda: (efficiency_test_speed(), efficiency_test_rates()),
