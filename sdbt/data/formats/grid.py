@@ -49,6 +49,8 @@ class Grid:
         loose = {number: row for number, row in self.loose.items() if low <= number <= high}
         start = self.packed_numbers.searchsorted(low)
         stop = max(start, self.packed_numbers.searchsorted(high, side="right"))
+        if stop - start == len(self.packed):  # a slice costs something for each column
+            return Grid(loose, self.packed, self.packed_numbers)
         return Grid(loose, self.packed[start:stop], self.packed_numbers[start:stop])
 
     def without(self, row: Row) -> "Grid":

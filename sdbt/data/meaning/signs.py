@@ -53,7 +53,7 @@ def percent_columns(frame: pd.DataFrame) -> list[str]:
 def _looks_like_percent(values: np.ndarray, limit: float) -> bool:
     moves = values[np.abs(values) > 0]
     sample = moves[:: len(moves) // 500 + 1]
-    if len(sample) == 0:
+    if np.abs(sample).max(initial=0) <= limit:  # as most columns are, which spares the median
         return False
     if (sample < -1).sum() > max(1, 0.02 * len(sample)):
         return True

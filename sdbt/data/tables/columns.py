@@ -15,6 +15,11 @@ def is_text_column(cells: pd.Series) -> bool:
     return isinstance(cells.dtype, pd.StringDtype)
 
 
+def without(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """pandas goes through every column even to drop none, which is slow in a wide table."""
+    return table.drop(columns=names) if names else table
+
+
 def as_arrow(cells: pd.Series) -> pa.ChunkedArray:
     texts = pa.array(cells.array)
     return texts if isinstance(texts, pa.ChunkedArray) else pa.chunked_array([texts])

@@ -12,6 +12,7 @@ from sdbt.data.names import folded, listed
 from sdbt.data.options import Frequency
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
+from sdbt.data.tables.columns import without
 from sdbt.data.tables.dates import holds_dates, is_date_name, read_dates
 from sdbt.data.tables.figures import DatedTable
 from sdbt.data.tables.selection import Columns, leave_out
@@ -28,7 +29,7 @@ def sniff_date_column(columns: Columns, reading: Reading) -> list[Guess]:
         return []
     table = columns.cells
     parts = _date_parts(table)
-    column = _likely_dates(table.drop(columns=list(parts.values())))
+    column = _likely_dates(without(table, list(parts.values())))
     if parts and (column is None or not holds_dates(table[column], column, True)):
         return [Guess("date_column", parts["year"], f"{listed(parts.values())} make up the dates")]
     if column is None:

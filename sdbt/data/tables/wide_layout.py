@@ -18,7 +18,7 @@ from sdbt.data.names import find, folded
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables import quotes
-from sdbt.data.tables.columns import in_short, mapped
+from sdbt.data.tables.columns import in_short, mapped, without
 from sdbt.data.tables.dates import holds_dates, is_any_date, is_date_name, read_dates
 from sdbt.data.tables.figures import DatedTable, Figures, once_each
 from sdbt.data.tables.long_layout import holds_text, is_series_name, names_series
@@ -91,7 +91,7 @@ def read_series(
     is_usual = labels == [""] and to_label(table.cells[""].iloc[0]) in ("0", "1")
     shown = [name or table.places[name] for name in labels]
     leave_out(shown, "not a series of numbers", reading.quietly() if is_usual else reading)
-    numbers = parse_numbers(table.cells.drop(columns=labels), reading)
+    numbers = parse_numbers(without(table.cells, labels), reading)
     is_bad, frame = numbers.is_bad, numbers.frame
     faulty = frame.columns[is_bad.any(axis=0)]
     if in_use := selection.excuse(list(faulty), reading):
@@ -103,7 +103,7 @@ def read_series(
         if is_dated and (history := quotes.unknown_history(sound.set_axis(table.dates), reading)):
             doubts = [replace(doubts[0], offers=()), *history]
         refuse(doubts)
-    return frame.drop(columns=faulty) if len(faulty) else frame, frozenset(numbers.signed)
+    return without(frame, list(faulty)), frozenset(numbers.signed)
 
 
 def _nameless_column(table: DatedTable, reading: Reading) -> Doubt:
