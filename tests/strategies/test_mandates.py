@@ -205,7 +205,7 @@ def test_a_search_that_is_cut_short_keeps_a_true_bound(engine, assets):
     problem = limited(factor_model(30, assets), max_holdings=2)
     scaled, statuses = problem.standardised, set()
     best = answer("free:objective=min_variance", problem).objective / problem.scale
-    for solves in (0, 4 * assets) if engine == "cuts" else (0, 2, 40):
+    for solves in (0, 80) if engine == "cuts" else (0, 2, 40):
         found = Free().solve(scaled, MinVariance(), engine, AfterSolves(solves))
         statuses.add(found.status)
         assert found.bound >= best - 1e-6 if solves else found.bound is None
