@@ -14,7 +14,7 @@ from sdbt.kinds import built_in
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
 from sdbt.solvers.cutting_plane import WarmStart
-from sdbt.solvers.objectives import RankedMean
+from sdbt.solvers.objective_cuts import RankedMean
 from sdbt.solvers.outcome import SolverError
 from sdbt.strategies.base import Free, Strategy
 from sdbt.strategies.objectives import MEAN, MinCvar, MinVariance, TunedObjective

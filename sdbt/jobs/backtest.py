@@ -17,9 +17,9 @@ from sdbt.execution.workers import Remaining, run_tasks
 from sdbt.jobs.run import Run
 from sdbt.solvers.calls import solver_versions
 from sdbt.spelling import option
+from sdbt.storage.description import describe_run
 from sdbt.storage.folder import RunFolder
 from sdbt.storage.journal import Journal
-from sdbt.storage.manifest import describe_run
 from sdbt.text import counted
 from sdbt.walkforward.ledger import ledger_fields, make_ledger
 from sdbt.walkforward.manifest import CrossCheckRecord, Manifest

@@ -30,7 +30,7 @@ from sdbt.problem.columns import Columns
 from sdbt.problem.cuts import Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers import CUT_SHORT
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objective_cuts import CutsObjective
 from sdbt.solvers.outcome import Candidate, Deadline, OutOfTime
 
 _GAP = 3e-6

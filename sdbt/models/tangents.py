@@ -9,7 +9,7 @@ from sdbt.errors import InputError
 from sdbt.models.portfolio import ROW_TOLERANCE, PyomoObjective, PyomoPart, Seed, linear, values
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objective_cuts import CutsObjective
 
 
 class Tangents(PyomoPart):

@@ -23,7 +23,7 @@ from sdbt.problem.problem import Problem
 from sdbt.solvers import CUT_SHORT
 from sdbt.solvers.cutting_plane import maximise
 from sdbt.solvers.highs import LinearProgramme, Vertex
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objective_cuts import CutsObjective
 from sdbt.solvers.outcome import Candidate, Deadline, OutOfTime
 from sdbt.solvers.positions import GAP, UNDECIDED, ZERO, Positions, Progress
 from sdbt.solvers.quadratic_steps import Point, QuadraticSteps

@@ -13,7 +13,7 @@ from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.newton import newton_search
-from sdbt.solvers.objectives import CutsObjective, ExactForm
+from sdbt.solvers.objective_cuts import CutsObjective, ExactForm
 from sdbt.solvers.outcome import INFEASIBLE, Candidate, Deadline, SolverError
 from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
 

@@ -17,7 +17,7 @@ from sdbt.problem.limits import Polytope
 from sdbt.problem.problem import Problem
 from sdbt.solvers.calls import package_version, record_call
 from sdbt.solvers.highs import LinearProgramme, Vertex
-from sdbt.solvers.objectives import CutsObjective, ExactForm
+from sdbt.solvers.objective_cuts import CutsObjective, ExactForm
 from sdbt.solvers.outcome import Deadline
 
 _FIRST_TAILS = 2.5  # the benchmark's worst scenarios that come first, in multiples of the tail

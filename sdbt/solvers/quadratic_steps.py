@@ -15,7 +15,7 @@ from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.problem.cuts import LINEAR, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers.calls import package_version, record_call
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objective_cuts import CutsObjective
 from sdbt.solvers.outcome import Deadline
 from sdbt.solvers.positions import GAP, ZERO, Positions, Progress
 from sdbt.solvers.relaxation import FEASIBILITY

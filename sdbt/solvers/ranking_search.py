@@ -15,7 +15,7 @@ from sdbt.problem.cuts import TINY, Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cutting_plane import maximise
 from sdbt.solvers.highs import LinearProgramme
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objective_cuts import CutsObjective
 from sdbt.solvers.outcome import Deadline, SolverError
 
 CLOSED_GAP = 4e-6  # in standard deviations: a gap to the bound that counts as closed

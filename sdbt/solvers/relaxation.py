@@ -11,7 +11,7 @@ from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.problem.cuts import LINEAR, Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import LinearProgramme, Vertex
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objective_cuts import CutsObjective
 from sdbt.solvers.outcome import BindingCut, SolverError
 
 FEASIBILITY = 5e-8  # well inside the check's 1e-6, since a breach can buy mean

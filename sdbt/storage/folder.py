@@ -24,8 +24,9 @@ from sdbt.analysis.results import TABLES, Results
 from sdbt.errors import InputError
 from sdbt.spelling import option
 from sdbt.storage.csv_table import csv_bytes, stored_figures
+from sdbt.storage.description import FORMAT_VERSION
 from sdbt.storage.journal import require_same_release
-from sdbt.storage.manifest import FORMAT_VERSION, migrated
+from sdbt.storage.migration import migrated
 from sdbt.version import __version__
 from sdbt.walkforward.ledger import Ledger, ledger_fields
 from sdbt.walkforward.manifest import Manifest

@@ -10,7 +10,7 @@ from sdbt.dominance.relations import mean_variance_gap
 from sdbt.kinds import register
 from sdbt.problem.cuts import Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.objectives import DeviationCuts
+from sdbt.solvers.objective_cuts import DeviationCuts
 from sdbt.strategies.base import ConvexCriterion
 
 if TYPE_CHECKING:

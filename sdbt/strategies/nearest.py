@@ -16,7 +16,7 @@ from sdbt.problem.conditions import Condition, TurnoverCap
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem, TradePenalty
 from sdbt.solvers import Engine
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objective_cuts import CutsObjective
 from sdbt.strategies.base import (
     ConvexCondition,
     ConvexCriterion,

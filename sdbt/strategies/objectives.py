@@ -17,7 +17,7 @@ from sdbt.kinds import Tuned, register
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers.least_risk import DualCvar, LeastVariance, PrimalCvar
-from sdbt.solvers.objectives import CutsObjective, DeviationCuts, RankedMean, TailGaps
+from sdbt.solvers.objective_cuts import CutsObjective, DeviationCuts, RankedMean, TailGaps
 
 if TYPE_CHECKING:  # Pyomo is slow to import
     from sdbt.models.portfolio import PyomoObjective
@@ -152,7 +152,7 @@ class Tails(TunedObjective):
         return CutsObjective.of(problem, TailGaps(problem, scaled=False))
 
     def for_pyomo(self, problem: Problem) -> "PyomoObjective":
-        from sdbt.models.objectives import PyomoTailGaps
+        from sdbt.models.pyomo_objectives import PyomoTailGaps
 
         return PyomoTailGaps(problem, scaled=False)
 
@@ -180,7 +180,7 @@ class ScaledTails(TunedObjective):
         return CutsObjective.of(problem, TailGaps(problem, scaled=True))
 
     def for_pyomo(self, problem: Problem) -> "PyomoObjective":
-        from sdbt.models.objectives import PyomoTailGaps
+        from sdbt.models.pyomo_objectives import PyomoTailGaps
 
         return PyomoTailGaps(problem, scaled=True)
 
@@ -212,7 +212,7 @@ class RankUtility(TunedObjective):
         return CutsObjective.of(problem, RankedMean(problem.probabilities, y.levels, masses))
 
     def for_pyomo(self, problem: Problem) -> "PyomoObjective":
-        from sdbt.models.objectives import PyomoRankedMean
+        from sdbt.models.pyomo_objectives import PyomoRankedMean
 
         return PyomoRankedMean(problem, self._density(problem))
 
@@ -248,7 +248,7 @@ class PenalisedMean(TunedObjective):
         return CutsObjective.of(problem, _PenalisedTangent(problem, *self._shares(problem)))
 
     def for_pyomo(self, problem: Problem) -> "PyomoObjective":
-        from sdbt.models.objectives import PyomoPenalisedMean
+        from sdbt.models.pyomo_objectives import PyomoPenalisedMean
 
         return PyomoPenalisedMean(problem, *self._shares(problem))
 
@@ -304,7 +304,7 @@ class MinVariance(TunedObjective):
         return CutsObjective.of(problem, DeviationCuts(problem.probabilities), form)
 
     def for_pyomo(self, problem: Problem) -> "PyomoObjective":
-        from sdbt.models.objectives import PyomoDeviation, PyomoVariance
+        from sdbt.models.pyomo_objectives import PyomoDeviation, PyomoVariance
 
         return PyomoDeviation(problem) if problem.trade_penalty else PyomoVariance(problem)
 
@@ -333,6 +333,6 @@ class MinCvar(TunedObjective):
         return CutsObjective.of(problem, cuts, partial(form, tail))
 
     def for_pyomo(self, problem: Problem) -> "PyomoObjective":
-        from sdbt.models.objectives import PyomoTailMean
+        from sdbt.models.pyomo_objectives import PyomoTailMean
 
         return PyomoTailMean(problem, 1 - self.level)

@@ -13,7 +13,7 @@ from sdbt.errors import InputError
 from sdbt.kinds import register
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.objectives import rank_bands
+from sdbt.solvers.objective_cuts import rank_bands
 from sdbt.strategies.base import ConvexCriterion
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from sdbt.kinds import register
 from sdbt.problem.conditions import Condition
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.objectives import DeviationCuts
+from sdbt.solvers.objective_cuts import DeviationCuts
 from sdbt.strategies.base import ConvexCondition, TunedLimit
 
 if TYPE_CHECKING:

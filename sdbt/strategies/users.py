@@ -16,7 +16,7 @@ from sdbt.problem.cuts import Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
 from sdbt.solvers.cutting_plane import WarmStart
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objective_cuts import CutsObjective
 from sdbt.solvers.outcome import Candidate, Deadline, Status
 from sdbt.strategies.base import (
     VIOLATION_TOLERANCE,

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.problems import factor_model
 from sdbt.diagnostics.frontier import Frontiers
 from sdbt.solvers.cutting_plane import maximise
-from sdbt.solvers.objectives import CutsObjective
+from sdbt.solvers.objective_cuts import CutsObjective
 from sdbt.solvers.outcome import Deadline, OutOfTime, SolverError
 from sdbt.strategies.ssd import TailCuts
 
