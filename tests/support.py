@@ -7,10 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from sdbt.config.specs import parse_strategies
 
 REFERENCE = Path(__file__).parent / "reference"
+
+
+def seeds(quick, slow):
+    """Seeds up to `slow`, of which only the first `quick` run by default."""
+    later = (pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, slow))
+    return [*range(quick), *later]
 
 
 def plan(spec):

@@ -12,7 +12,7 @@ import pytest
 import sdbt
 from sdbt.errors import InputError
 from sdbt.jobs.lots import Account
-from tests.support import made_up_returns
+from tests.support import made_up_returns, seeds
 
 CASES = Path(__file__).parents[1] / "cases"
 EQUAL = ["--data=r.csv", "--strategy=equal"]
@@ -221,9 +221,7 @@ def test_the_rounded_portfolios_tracking_error_is_against_the_benchmark():
     assert orders.breaches == pytest.approx({"max_tracking_error": error - 0.001 / 12**0.5})
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(12), *(pytest.param(x, marks=pytest.mark.slow) for x in range(12, 300))]
-)
+@pytest.mark.parametrize("seed", seeds(12, 300))
 def test_random_accounts_add_up_and_go_short_only_for_a_target(seed):
     random = np.random.default_rng(seed)
     prices = pd.Series(np.round(10 ** random.uniform(0, 3, 5), 2), list("ABCDE"))

@@ -8,11 +8,12 @@ import pytest
 from scipy.optimize import linprog
 
 import sdbt
+from tests.support import seeds
 
 ASSETS, ROWS, RATE, FEE_BPS = list("ABCDEFGH"), 12, 0.002, 120
 N = len(ASSETS)
 GROUPS = np.array([[1, 1, 1, 0, 0, 0, 0, 0], [0, 0, 0, 1, 1, 1, 1, 1]])
-SEEDS = [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 200))]
+SEEDS = seeds(4, 200)
 
 
 @dataclass

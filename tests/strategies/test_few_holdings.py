@@ -15,8 +15,8 @@ from sdbt.problem.problem import TradePenalty
 from sdbt.solvers import CUT_SHORT, branching
 from sdbt.solvers.outcome import Deadline, OutOfTime
 from sdbt.strategies.verified import gap_unit
-from tests.strategies.test_mandates import SLOW, choices, mandated, random_spec, seeds
-from tests.support import answer, assert_same_results, made_up_returns, plan
+from tests.strategies.test_mandates import SLOW, choices, mandated, random_spec
+from tests.support import answer, assert_same_results, made_up_returns, plan, seeds
 
 
 def enumerated(spec, problem):

@@ -15,7 +15,7 @@ from sdbt.problem.problem import Financing, Problem, TradePenalty
 from sdbt.solvers.douglas_rachford import DouglasRachford
 from sdbt.solvers.outcome import NO_DEADLINE, Deadline
 from tests import brute_force
-from tests.support import REFERENCE, answer, plan
+from tests.support import REFERENCE, answer, plan, seeds
 
 CASES = {
     "fsd": {},
@@ -102,9 +102,7 @@ def mandated(mandate, seed, scenarios):
 @pytest.mark.parametrize(
     "mandate", ["bounds", "groups", "turnover", "shorts", "penalty", "forecast"]
 )
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 9))]
-)
+@pytest.mark.parametrize("seed", seeds(1, 9))
 def test_the_tree_matches_the_integer_programme_under_mandates(spec, mandate, seed, request):
     if seed % 2 == 0:
         request.getfixturevalue("without_search")
@@ -125,9 +123,7 @@ def test_the_tree_matches_the_integer_programme_under_mandates(spec, mandate, se
 
 
 @pytest.mark.parametrize("power", [2, pytest.param(3, marks=pytest.mark.slow)])
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 9))]
-)
+@pytest.mark.parametrize("seed", seeds(1, 9))
 def test_higher_powers_match_the_best_of_all_rankings(power, seed):
     problem = mandated(None, seed, 4)
     problem, best = replace(problem, benchmark=problem.benchmark + 0.25), -np.inf

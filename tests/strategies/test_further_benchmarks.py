@@ -16,7 +16,8 @@ from benchmarks.plugins import MODELS
 from sdbt.analysis.findings import Evidence
 from sdbt.extend import Criterion, Scenarios, register
 from sdbt.report.content.credibility import dominance_section
-from tests.strategies.test_users_models import ENGINES, seeds
+from tests.strategies.test_users_models import ENGINES
+from tests.support import seeds
 
 ASSETS = list("ABCDEF")
 GROUPS = {"Tech": list("ABC"), "Oil": list("DE")}  # F has none

@@ -15,7 +15,7 @@ from sdbt.solvers.outcome import Deadline
 from sdbt.strategies.base import Free
 from sdbt.strategies.objectives import MinVariance
 from sdbt.strategies.verified import gap_unit
-from tests.support import answer, plan
+from tests.support import answer, plan, seeds
 
 ENGINES = ["cuts", "pyomo"]
 SLOW = pytest.mark.slow
@@ -112,10 +112,6 @@ def assert_attains(expected, spec, problem):
         assert found.status == ("optimal" if expected > -np.inf else "infeasible"), found.note
         if expected > -np.inf:
             assert found.objective == pytest.approx(expected, abs=1e-5 * problem.scale)
-
-
-def seeds(quick, slow):
-    return [*range(quick), *(pytest.param(k, marks=SLOW) for k in range(quick, slow))]
 
 
 @pytest.mark.parametrize("seed", seeds(10, 100))

@@ -15,7 +15,7 @@ from benchmarks.problems import factor_model
 from sdbt.extend import Criterion, Limit, Objective, Row, register
 from sdbt.strategies.verified import gap_unit
 from tests.strategies.test_mandates import mandated
-from tests.support import answer, made_up_returns, plan
+from tests.support import answer, made_up_returns, plan, seeds
 
 ENGINES = ["cuts", "pyomo"]
 RETURNS = made_up_returns(end="2000-06-30")
@@ -35,10 +35,6 @@ def solved(spec, **options):
 
 def weights(solution):
     return np.array([solution.weights.get(name, 0) for name in "ABCDE"])
-
-
-def seeds(quick, slow):
-    return [*range(quick), *(pytest.param(s, marks=pytest.mark.slow) for s in range(quick, slow))]
 
 
 @pytest.mark.parametrize("seed", seeds(5, 60))

@@ -14,17 +14,13 @@ from sdbt.data.reading import Reading
 from sdbt.data.tables.numbers import plain_numbers
 from sdbt.errors import InputError
 from tests.data.formats.made_up_texts import ordinary, spoil
+from tests.support import seeds
 
 LONG = "date,ticker,return\n" + "".join(
     f"{day.date()},T{at},{0.01 * at * (-1) ** day.day_of_year:.2f}\n"
     for day in pd.bdate_range("2020", periods=100)
     for at in range(10)
 )
-
-
-def seeds(quick, slow):
-    later = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, slow)]
-    return pytest.mark.parametrize("seed", [*range(quick), *later])
 
 
 @pytest.fixture
@@ -57,7 +53,7 @@ def outcome(read, content, options):
     return list(frame), list(frame.index), frame.to_numpy().tobytes(), panel.notes
 
 
-@seeds(20, 100)
+@pytest.mark.parametrize("seed", seeds(20, 100))
 def test_ordinary_files_go_through_arrow_and_read_the_same(read, as_large, seed):
     random = Random(seed)
     text = ordinary(random)
@@ -69,7 +65,7 @@ def test_ordinary_files_go_through_arrow_and_read_the_same(read, as_large, seed)
     assert sum(sizes) >= len(text.rows) - delimited._TOP_ROWS - 5
 
 
-@seeds(60, 500)
+@pytest.mark.parametrize("seed", seeds(60, 500))
 def test_the_readers_agree_on_faults_deep_in_a_file(read, as_large, seed):
     random = Random(seed)
     text = ordinary(random)
