@@ -170,9 +170,13 @@ def _parsed(strategy: str | Criterion) -> tuple[str, StrategySpec]:
     ((name, spec),) = parse_strategies([strategy], "Dominance").items()
     options = given(spec.overrides) | given(spec.scenarios)
     beyond = [key for key in options if key not in _SUPPORTED_OPTIONS]
-    beyond += ["this kind"] * spec.is_own + ["a forecast"] * spec.objective.uses_forecast
-    beyond += ["scenarios=views"] if spec.uses_views else []
-    beyond += ["uses_holdings"] if spec.uses_holdings else []
+    uses = {
+        "this kind": spec.is_own,
+        "a forecast": spec.objective.uses_forecast,
+        "scenarios=views": spec.uses_views,
+        "uses_holdings": spec.uses_holdings,
+    }
+    beyond += [what for what, is_used in uses.items() if is_used]
     if beyond:
         raise InputError(
             f'strategy "{name}": an estimator solves all of X and sees nothing but X and y, '

@@ -6,6 +6,7 @@ This module and those that declare settings import nothing slow, so that `--help
 from dataclasses import dataclass, field
 from typing import Any
 
+from sdbt.spelling import flag_for
 from sdbt.text import counted, plain_number
 
 
@@ -28,7 +29,7 @@ class Setting:
 
     @property
     def flag_name(self) -> str:
-        return self.flag or f"--{self.key.replace('_', '-')}"
+        return self.flag or flag_for(self.key)
 
     @property
     def description(self) -> str:

@@ -31,7 +31,7 @@ class Flags:
     config_keys: Collection[str] = ()  # the options that its config could set too
 
     def name(self, key: str) -> str:
-        return _flag(key)
+        return flag_for(key)
 
     def spell(self, options: Options) -> str:
         flags = " ".join(shell_word(word) for words in flag_words(options) for word in words)
@@ -120,7 +120,7 @@ def flag_words(options: Options) -> list[tuple[str, ...]]:
     """Each flag with its value, as the words that a shell hands over."""
     words: list[tuple[str, ...]] = []
     for key, value in options.items():
-        flag = _flag(key)
+        flag = flag_for(key)
         if value is True:
             words.append((flag,))
             continue
@@ -129,7 +129,7 @@ def flag_words(options: Options) -> list[tuple[str, ...]]:
     return words
 
 
-def _flag(key: str) -> str:
+def flag_for(key: str) -> str:
     return f"--{key.replace('_', '-')}"
 
 

@@ -122,7 +122,7 @@ class _Measures:
         values = self._characteristics[:, column]
         exposures = values[self.window._eligible]
         if not bound.relative:
-            return exposures, np.nan
+            return exposures, 0.0  # an absolute limit does not use the benchmark's
         has_value = ~np.isnan(values)
         weights = _benchmarks_weights(self.window, bound.key)[has_value]
         if not weights.sum() > 0:

@@ -145,9 +145,10 @@ def _require_room(market: Market, settings: BacktestSettings) -> None:
     earliest = _earliest_end(market, settings)
     if earliest.row >= len(market.benchmark):
         first, last = market.labels(slice(None))[[0, -1]]
+        span = f"row {first} to {last}" if market.dates is None else f"{first} to {last}"
         raise InputError(
-            f"{market.source} runs from {'row ' * (market.dates is None)}{first} to {last}: too "
-            f"short for {window} and a period after it. Lower {key}, or use a longer history."
+            f"{market.source} runs from {span}: too short for {window} and a period after it. "
+            f"Lower {key}, or use a longer history."
         )
     if settings.start:
         market.require_in_range("start", day := np.datetime64(settings.start))

@@ -78,10 +78,10 @@ def _values(listed: RobustnessSettings, own: BacktestSettings) -> dict[str, list
                 )
             others = () if lists or key != "window_months" else (max(rows // 2, 2), 2 * rows)
             values[in_rows] = sorted({rows, *others})
+        elif lists:  # a user who lists any values gets no others
+            values[key] = sorted(set(lists.get(key) or [getattr(own, key)]))
         else:
-            values[key] = sorted(
-                set(lists.get(key) or [getattr(own, key), *defaults * (not lists)])
-            )
+            values[key] = sorted({getattr(own, key), *defaults})
     return values
 
 
