@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
 COMPILE = $(BIN)/python -m compileall -qq -j 0 -x '/tests/' sdbt $(VENV)/lib || true
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench docs
 
 run: $(VENV)/.sdbt
 	$(BIN)/sdbt backtest --config configs/default.toml --out runs/default --cross-check 2
@@ -22,6 +22,9 @@ lint: $(VENV)/.sdbt-dev
 
 bench: $(VENV)/.sdbt-bench
 	$(BIN)/python -m benchmarks $(BENCH)
+
+docs: $(VENV)/.sdbt
+	$(BIN)/python docs/tables.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sdbt needs Python 3.11 or newer. Try: make PYTHON=python3.12")'

@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 import sdbt
+from docs import tables
+from sdbt.config.schema import DECLARED
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -64,6 +66,18 @@ def test_the_examples_in_python_run_and_find_portfolios(tmp_path, monkeypatch):
     for _, block in FENCED.findall(read(DOCS / "python.md")):
         exec(block.replace("out=", "jobs=1, out="), names)  # workers start slowly
         assert names["best"].status == "optimal"
+
+
+def test_the_tables_of_settings_kinds_and_commands_are_current():
+    stale = [page.name for page in tables.PAGES if tables.renewed(read(page)) != read(page)]
+    assert stale == [], "Run `make docs` (python docs/tables.py) to renew these pages."
+
+
+def test_the_manual_shows_every_generated_table_and_so_every_key():
+    manual = "\n".join(map(read, tables.PAGES))
+    assert sorted(tables.BLOCK.findall(manual)) == sorted(tables.TABLES)
+    shown = "\n".join(tables.TABLES.values())
+    assert [key for key in DECLARED if f"| `{key}`" not in shown] == []
 
 
 def anchors(page):

@@ -286,7 +286,7 @@ class PlainConstraints(WeightLimits):
         None, "Assets that may not be held, dated or not.", label="Restricted list", metavar="FILE"
     )
     groups: File | None = setting(None, "Each asset's group, such as its sector.", metavar="FILE")
-    max_group: Cap | None = setting(None, "Cap on the net weight of each of those.", unit="%")
+    max_group: Cap | None = setting(None, "Cap on the net weight of each such group.", unit="%")
     max_active_weight: Share | None = setting(
         None, "How far each asset's weight may be from the benchmark's.", unit="%"
     )
@@ -363,7 +363,7 @@ class SolversAndTime(LinearSolver):
         metavar="NAME",
     )
     time_limit: Annotated[float, Meta(gt=0, le=1e6)] = setting(
-        DEFAULT_TIME_LIMIT, "For each solve.", label="Time limit of a solve", unit="second"
+        DEFAULT_TIME_LIMIT, "Seconds for each solve.", label="Time limit of a solve", unit="second"
     )
 
 
@@ -390,7 +390,9 @@ class SolverSettings(SolversAndTime):
 class InferenceSettings:
     """The `[inference]` table."""
 
-    seed: Annotated[int, Meta(ge=0)] = setting(0, "Of the bootstrap.", label="Bootstrap seed")
+    seed: Annotated[int, Meta(ge=0)] = setting(
+        0, "Of the bootstrap, and of drawn scenarios.", label="Bootstrap seed"
+    )
     resamples: Annotated[int, Meta(ge=100, le=100_000)] = setting(
         2_000, "How often the bootstrap draws.", label="Bootstrap", unit="resample"
     )

@@ -64,7 +64,7 @@ class WeightsFile(Own):
 @register
 @dataclass(frozen=True)
 class Column(Own):
-    """A series to hold."""
+    """A series of the data, such as a rival fund, bought once and held."""
 
     kind = "column"
     description = "holds one series of the data"

@@ -42,12 +42,12 @@ class ReadOptions:
         None, "A code for no value. Repeatable.", metavar="TEXT"
     )
     zero_price: ZeroPrice | None = setting(None, "What a price of 0 means.")
-    growth_from: GrowthFrom | None = setting(None, "Where cumulative returns start.")
+    growth_from: GrowthFrom | None = setting(None, "The base of cumulative returns.")
     date_format: str | None = setting(None, "Such as %d.%m.%Y, or year.month.", metavar="FORMAT")
-    date_order: DateOrder | None = setting(None, "For 01/02/03.")
+    date_order: DateOrder | None = setting(None, "How to read a date such as 01/02/03.")
     dated: Dated | None = setting(None, "Does a date end its period, or label its start?")
     time_zone: str | None = setting(None, "Of JSON times, such as Asia/Tokyo.", metavar="NAME")
-    decimal_mark: DecimalMark | None = setting(None, "For 1,234.")
+    decimal_mark: DecimalMark | None = setting(None, "How to read a number such as 1,234.")
     separator: Separator | None = setting(None, "Between the cells of a text file.")
     encoding: str | None = setting(None, "Of a text file, such as cp1250.", metavar="NAME")
     sheet: str | None = setting(
@@ -64,7 +64,7 @@ class ReadOptions:
     value_column: str | None = setting(None, "Numbers of a long or Yahoo file.", metavar="COLUMN")
     no_header: bool | None = setting(None, "The first row is data.")
     first_date: str | None = setting(None, "Date undated rows from this day on.", metavar="DATE")
-    frequency: Frequency | None = setting(None, "Goes with --first-date.")
+    frequency: Frequency | None = setting(None, "Of the rows that --first-date dates.")
     by_sheet: dict[str, dict[str, Any]] | None = setting(
         None, "With all_sheets, each sheet's own options, by its title.", has_flag=False
     )

@@ -27,6 +27,8 @@ _HIGHEST_AVERSION = 32
 @register
 @dataclass(frozen=True)
 class DecreasingRiskAversion(ConvexCriterion):
+    """No lower expected utility, wherever absolute risk aversion falls with wealth."""
+
     kind = "dara"
     plain_name = "DARA"
     description = "that investors prefer whose aversion to risk falls with wealth"

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 @register
 @dataclass(frozen=True)
 class MeanVariance(ConvexCriterion):
+    """No more variance than the benchmark, and no lower mean."""
+
     kind = "mv"
     plain_name = "mean-variance"
     description = "with no more variance than the benchmark"

@@ -65,7 +65,7 @@ class TunedObjective(Tuned, ABC):
 @register
 @dataclass(frozen=True)
 class Mean(TunedObjective):
-    """The mean return over the scenarios."""
+    """The highest mean return over the scenarios."""
 
     kind = "mean"
     description = "the highest past mean"
@@ -89,7 +89,7 @@ MEAN = Mean()
 @register
 @dataclass(frozen=True)
 class Forecast(TunedObjective):
-    """The user's own expected returns, or scores. The criterion still uses the scenarios."""
+    """The highest return, or score, by your own forecasts. The criterion keeps the scenarios."""
 
     kind = "forecast"
     description = "the highest forecast return"
@@ -138,7 +138,10 @@ def _forecast(problem: Problem) -> FloatArray:
 @register
 @dataclass(frozen=True)
 class Tails(TunedObjective):
-    """The least lead in tail sums over the benchmark (Roman, Darby-Dowman and Mitra, 2006)."""
+    """The widest lead over the benchmark in tail sums, where that lead is least.
+
+    The sums are at the levels 1/T, 2/T, ..., 1 (Roman, Darby-Dowman and Mitra, 2006).
+    """
 
     kind = "tails"
     description = "the widest lead in tail sums"
@@ -163,9 +166,9 @@ class Tails(TunedObjective):
 @register
 @dataclass(frozen=True)
 class ScaledTails(TunedObjective):
-    """The least lead in tail means over the benchmark (Fábián, Mitra, Roman and Zverovich, 2011).
+    """The most cash that can be taken from every scenario before second-order dominance is lost.
 
-    It is the most cash that can be taken from every scenario before second-order dominance is lost.
+    That is the least lead in tail means (Fábián, Mitra, Roman and Zverovich, 2011).
     """
 
     kind = "scaled_tails"
@@ -315,7 +318,10 @@ class MinVariance(TunedObjective):
 @register
 @dataclass(frozen=True)
 class MinCvar(TunedObjective):
-    """The least CVaR, stated as the mean of the worst returns (Rockafellar and Uryasev, 2000)."""
+    """The least CVaR, stated as the mean of the worst 1 - `level` of returns.
+
+    Its programme is that of Rockafellar and Uryasev (2000).
+    """
 
     kind = "min_cvar"
     plain_name = "min CVaR"

@@ -34,7 +34,10 @@ _CLOSE = 1.5  # with a lift below this multiple of epsilon, tail cuts add little
 @register
 @dataclass(frozen=True)
 class NonDominance(TunedCriterion):
-    """SND of at most `epsilon`, in the norm of `power`. It delegates to a criterion by `order`."""
+    """Non-dominance of at most `epsilon`, at `order` 1 or 2, in the norm of `power`.
+
+    It delegates to the criterion of that order.
+    """
 
     kind = "snd"
     plain_name = "SND"

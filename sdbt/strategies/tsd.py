@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @register
 @dataclass(frozen=True)
 class ThirdOrder(ConvexCriterion):
-    """Exact TSD, at every threshold."""
+    """No more semivariance than the benchmark below any threshold, and no lower mean."""
 
     kind = "tsd"
     plain_name = "TSD"

@@ -78,18 +78,6 @@ def test_the_report_has_a_row_for_each_setting_in_force():
     assert "Half-life of probabilities" not in dict(rows)
 
 
-def test_every_key_has_a_line_in_the_manual():
-    pages = Path(__file__).parents[2].glob("docs/*.md")
-    tables = [line for page in pages for line in page.read_text("utf-8").splitlines()]
-    cells = " ".join(line.split("|")[1] for line in tables if line.startswith("|"))
-    undocumented = [
-        key
-        for key, each in DECLARED.items()
-        if f"{key}`" not in cells and f"`{each.flag_name}" not in cells
-    ]
-    assert undocumented == []
-
-
 def test_solve_takes_the_keys_that_it_uses_and_no_others(sdbt_cli, files):
     said = sdbt_cli("solve", *COMMON, "--window-months=5", "--json")
     assert json.loads(said.stdout)["window"]["scenarios"] == 5
