@@ -48,7 +48,7 @@ from sdbt.jobs.run import Run
 from sdbt.jobs.solve import Solution, order_notices, prepare_solve, solve_window
 from sdbt.jobs.trades import HoldingsRequest, HoldingsSource, setting_that_needs_holdings
 from sdbt.kinds import Part
-from sdbt.market.loading import read_files
+from sdbt.market.panels import read_files
 from sdbt.market.single_window import open_window
 from sdbt.walkforward.prepare import prepare
 

@@ -117,7 +117,7 @@ def info(files: tuple[Path, ...], plan: bool, settings: dict[str, Any]) -> None:
     """
     from sdbt.data import survey
     from sdbt.data.sample import load_sample
-    from sdbt.market.loading import read_panel
+    from sdbt.market.panels import read_panel
 
     read = ReadOptions(**settings)
     if plan:
@@ -151,7 +151,7 @@ def info(files: tuple[Path, ...], plan: bool, settings: dict[str, Any]) -> None:
 def _read_with_plan(files: Sequence[Path], options: ReadOptions) -> tuple["Panel", str]:
     from sdbt.data.plan import as_data_table
     from sdbt.data.reading import files_read
-    from sdbt.market.loading import read_panel
+    from sdbt.market.panels import read_panel
 
     with files_read() as read:
         panel = read_panel(list(files), options)

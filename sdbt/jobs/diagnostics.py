@@ -16,7 +16,7 @@ from sdbt.diagnostics.comparison import Comparison, compare_distributions
 from sdbt.diagnostics.frontier import Frontiers, Row
 from sdbt.dominance.bootstrap_test import dominance_tests
 from sdbt.errors import InputError
-from sdbt.market.loading import open_data
+from sdbt.market.panels import open_data
 from sdbt.market.roles import market_of
 from sdbt.market.single_window import SingleWindow, select_rows, window_of
 from sdbt.problem.conditions import MaxHoldings, MinPosition

@@ -28,9 +28,10 @@ from sdbt.dominance.relations import quantile_steps
 from sdbt.errors import InputError
 from sdbt.jobs.diagnostics import require_sample
 from sdbt.kinds import built_in
-from sdbt.market.loading import open_data, open_market
+from sdbt.market.loading import open_market
 from sdbt.market.mandate import mandate_of
 from sdbt.market.notices import doubtful_roles
+from sdbt.market.panels import open_data
 from sdbt.market.roles import asset_columns, benchmark_mix, describe_mix, resolve_mix
 from sdbt.market.single_window import SingleWindow, select_rows, window_of
 from sdbt.market.window import screened_out

@@ -1,41 +1,28 @@
-"""Loading a study's returns, membership, forecasts, factors and costs into a `Market`.
+"""Loading a `Market`: a study's returns, with the "side files" that its config names beside them.
 
-Returns come from a file, a DataFrame, a fetched set or the embedded sample. The others are "side
-files", each named in the config or passed as a DataFrame.
+A side file, such as the membership, the groups or the forecasts, may also be a DataFrame.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
-from sdbt.config.named_file import NamedFile, named_files
-from sdbt.config.schema import DataSettings
-from sdbt.data.alignment import period_code
-from sdbt.data.calendar import periods_a_year
-from sdbt.data.days import as_days
-from sdbt.data.meaning.rate_names import is_rate_name
 from sdbt.data.names import AssetNames, folded, listed, use_aliases
 from sdbt.data.options import (
-    ALL_RETURNS,
-    NO_OPTIONS,
-    Expectation,
     Purpose,
-    ReadOptions,
 )
 from sdbt.data.panel import Panel
-from sdbt.data.sample import load_sample
 from sdbt.data.survey import doubtful_assets
-from sdbt.data.vendors.french import MARKET, RISK_FREE, excess_market_column, is_factor
-from sdbt.errors import DoubtfulValues, InputError
+from sdbt.errors import InputError
 from sdbt.market.bare import BarePanel
 from sdbt.market.constituent_files import listed_constituents, outsiders, with_constituents
+from sdbt.market.factors import study_factors
 from sdbt.market.forecasts import (
     cash_columns,
     doubts_about_forecasts,
@@ -45,7 +32,7 @@ from sdbt.market.forecasts import (
 from sdbt.market.further import further_benchmarks
 from sdbt.market.market import Factors, Forecasts, Market, Restrictions, Signals, State
 from sdbt.market.notices import doubtful_roles, early_end
-from sdbt.market.resample import Resample
+from sdbt.market.panels import open_data, read_panel
 from sdbt.market.roles import (
     MembershipSpells,
     ambiguous_cash_notices,
@@ -55,12 +42,9 @@ from sdbt.market.roles import (
     held_columns,
     market_of,
 )
-from sdbt.market.side_files import ANY_OPTION, doubted_units, lent_units, read_side, table_for
+from sdbt.market.side_files import ANY_OPTION, read_side, table_for
 from sdbt.spelling import option
-from sdbt.text import comma_separated, counted
-
-_ROUNDING = 2e-4  # of three figures, each given to 0.01%
-_USUAL_VOLATILITY = 0.05  # of a factor, a year
+from sdbt.text import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,10 +209,9 @@ def _spells(
 ) -> tuple[MembershipSpells | None, tuple[str, ...]]:
     """The membership, if there is one, and the warnings about it."""
     if not config.has("membership"):
-        for key in filter(
-            config.has, ("membership_columns", "membership_index", "current_members")
-        ):
-            raise InputError(f"{key} goes with membership. Name that file in [data] too.")
+        for key in ("membership_columns", "membership_index", "current_members"):
+            if config.has(key):
+                raise InputError(f"{key} goes with membership. Name that file in [data] too.")
         return None, ()
     from sdbt.data.lists.membership import read_current, read_spells
 
@@ -370,179 +353,6 @@ def _forecasts(config: Config, panel: Panel, market: Market, notes: list[str]) -
     columns = _columns_of(others, file.source, panel, market.aliases, notes)
     _require_one_name_each(columns, file.source)
     return forecasts_per_row(file, columns, for_cash, config, market, panel)
-
-
-def read_panel(
-    source: Path | list[Path] | pd.DataFrame | Panel,
-    options: ReadOptions = NO_OPTIONS,
-    purpose: Purpose = ALL_RETURNS,
-    frame_name: str = "the DataFrame",
-) -> Panel:
-    from sdbt.data.load import load_files, load_panel, panel_from_frame  # slow to import
-
-    if isinstance(source, list) and len(source) > 1:
-        return load_files(source, options, purpose)
-    if isinstance(source, Path | list):
-        return load_panel(source if isinstance(source, Path) else source[0], options, purpose)
-    return panel_from_frame(source, options, purpose, frame_name)
-
-
-def read_files(files: Sequence[NamedFile], options: ReadOptions, purpose: Purpose) -> Panel:
-    """Joins the files, each read with its own options laid over the shared ones."""
-    from sdbt.data.load import load_files  # slow to import
-
-    by_file = [file.over(options) for file in files]
-    if len(files) == 1:
-        return read_panel(files[0].path, by_file[0], purpose)
-    try:
-        return load_files([file.path for file in files], options, purpose, by_file)
-    except DoubtfulValues as doubt:
-        raise DoubtfulValues(
-            f"{doubt}\nAn option applies to every file. If they differ, give this one's options in "
-            'its own entry of path, as in path = ["a.csv", { file = "b.csv", units = "percent" }].',
-            doubt.advice,
-        ) from None
-
-
-def open_data(
-    data: DataSettings,
-    frame: pd.DataFrame | Panel | Resample | None = None,
-    expect: Expectation = "returns",
-    held: Iterable[str] = (),
-    needed: Callable[[np.ndarray], slice] | None = None,
-) -> tuple[Panel, DataSettings]:
-    """Load the returns, and fill in the settings that the sample or a fetched set implies.
-
-    `held` names series that will be used as returns, though they may be no assets.
-    """
-    if isinstance(frame, BarePanel):
-        return frame, data
-    options = ReadOptions(
-        **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
-    )
-    in_use = (*_columns_in_use(data), *held)
-    # A state may be any number, unless it is a return with another role too.
-    state = data.state or ""
-    is_return = is_factor(state) or folded(state) in map(folded, in_use)
-    verbatim = tuple(filter(None, (data.probabilities, None if is_return else state)))
-    only = in_use if data.assets and expect != "any_units" else ()
-    purpose = Purpose(expect, verbatim, data.risk_free, only, rows=needed)
-    if isinstance(frame, Resample):
-        panel = read_panel(frame.distinct, options, purpose)
-        return replace(panel, draws=frame.draws, notes=(*panel.notes, frame.notice)), data
-    if frame is not None:
-        return read_panel(frame, options, purpose), data
-    if data.path:
-        return read_files(named_files(data.path), options, purpose), data
-    if data.dataset:
-        from sdbt.data.library.cache import cached_panel
-
-        panel = replace(read_panel(cached_panel(data.dataset)), source=data.dataset)
-    else:
-        panel = load_sample()
-        notice = "Using the embedded sample: 49 US industries, daily, 1970-2021."
-        panel = replace(panel, notes=(notice, *panel.notes))
-    if data.keep_columns or data.drop_columns:
-        kept = read_panel(
-            panel,
-            ReadOptions(keep_columns=data.keep_columns, drop_columns=data.drop_columns),
-            frame_name=panel.source,
-        )
-        panel = replace(kept, notes=panel.notes)
-    # In these panels Mkt and RF are known for what they are, so neither passes for an asset.
-    others = (MARKET, RISK_FREE, *panel.factors)
-    state = state and panel.column(state)
-    portfolios = [name for name in panel.frame if name not in (*others, state)]
-    return panel, replace(
-        data, risk_free=data.risk_free or RISK_FREE, assets=data.assets or portfolios
-    )
-
-
-def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
-    """Every name of a series of returns that the settings may turn out to mean."""
-    benchmark = data.benchmark or MARKET
-    if isinstance(benchmark, str):
-        parts = [benchmark, *(part.rpartition("=")[0] for part in comma_separated(benchmark))]
-    else:
-        parts = list(benchmark)
-    return (*(data.assets or ()), *parts, data.risk_free or "")
-
-
-def study_factors(
-    panel: Panel, config: Config, notes: list[str]
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The factor returns on the panel's dates, and the day on which each row ends, or NaT.
-
-    They are the panel's own factors, or the columns of a factors file that have no other role.
-    """
-    data = config.settings.data
-    ends = np.full(len(panel.frame), np.datetime64("NaT", "D"))
-    if not config.has("factors"):
-        return panel.frame[list(panel.factors)], ends
-    from sdbt.data.join import on_dates_of  # slow, and the sample does not need it
-    from sdbt.data.matching import matched
-
-    file = _factor_file(panel, config)
-    notes += file.notes
-    if panel.dated:
-        _, file = matched([panel, file], notes)
-    frame = on_dates_of(file.frame, panel.frame.index) if panel.dated else file.frame
-    others = [name for name in frame if name == data.risk_free or is_rate_name(name)]
-    others += [*_total_markets(file.frame, others), *file.levels]
-    series = [name for name in panel.frame if name not in panel.factors]
-    if file.factors and set(series) <= set(frame):
-        others += series  # the file is the study's whole panel, whose assets are no factors
-    if code := panel.dated and period_code(panel.frequency, file.frame.index, panel.frame.index):
-        rows = file.frame.index.to_period(code).get_indexer(panel.frame.index.to_period(code))
-        ends[rows >= 0] = as_days(file.covered["last"])[rows[rows >= 0]]
-    return frame.drop(columns=others), ends
-
-
-def _factor_file(panel: Panel, config: Config) -> Panel:
-    reader = partial(read_panel, frame_name="the DataFrame of factors")
-    factors = read_side(config, "factors", reader, ANY_OPTION)
-    if not panel.dated:
-        if factors.dated or len(factors.frame) != len(panel.frame):
-            raise InputError(
-                f"{factors.source}: the returns have no dates, so the factors need none, and one "
-                f"row for each of their {len(panel.frame):,}."
-            )
-    elif not factors.dated or factors.frequency != panel.frequency:
-        raise InputError(
-            f"{factors.source}: the factors are {factors.frequency or 'undated'}, and the returns "
-            f"{panel.frequency}. Give factors of the same frequency."
-        )
-    if lent_units(config, "factors"):
-        _check_lent_units(factors, panel, config)
-    return factors
-
-
-def _check_lent_units(factors: Panel, panel: Panel, config: Config) -> None:
-    """The wrong units put factors a hundredfold from the size that returns have."""
-    usual = panel.frame.std().median()
-    if panel.frequency:
-        rows = periods_a_year(panel.frame.index.to_numpy(), panel.frequency)
-        usual = _USUAL_VOLATILITY / np.sqrt(rows)
-    largest = factors.frame.drop(columns=list(factors.levels)).std().max()
-    if lent_units(config, "factors") == "percent":
-        is_misread = 0 < largest < usual / 10
-    else:
-        is_misread = largest > 40 * usual
-    if is_misread:
-        finding = f"as read, its most volatile factor has a standard deviation of {largest:.3%}"
-        raise doubted_units(f"{factors.source}: {finding}", config, "factors")
-
-
-def _total_markets(frame: pd.DataFrame, rates: list[str]) -> list[str]:
-    """The columns that are the excess market plus one of the `rates`."""
-    if not (excess := excess_market_column(frame)):
-        return []
-    beyond_excess = frame.drop(columns=excess).sub(frame[excess], axis=0)
-    return [
-        name
-        for name, values in beyond_excess.items()
-        if any((values - frame[rate]).abs().max() <= _ROUNDING for rate in rates)
-    ]
 
 
 def asset_costs(config: Config, market: Market) -> tuple[FloatArray | None, list[str]]:

@@ -15,7 +15,8 @@ from sdbt.data.reading import files_read
 from sdbt.data.survey import Suspicion, suspicious_values
 from sdbt.errors import InputError
 from sdbt.market.clock import late_factors, late_rows, overlapping_rows
-from sdbt.market.loading import asset_costs, open_market, study_factors
+from sdbt.market.factors import study_factors
+from sdbt.market.loading import asset_costs, open_market
 from sdbt.market.notices import absences, frozen_prices, survivorship
 from sdbt.market.own_markets import markets_by_strategy
 from sdbt.market.screens import late_restrictions

@@ -13,7 +13,7 @@ from sdbt.analysis.selection import select
 from sdbt.analysis.studies import in_sample_annual
 from sdbt.data.options import ReadOptions
 from sdbt.data.panel import yearly_figures
-from sdbt.market.loading import read_panel
+from sdbt.market.panels import read_panel
 from sdbt.report.figures.time_series import WealthSeries
 from tests.report.wording import CASES
 

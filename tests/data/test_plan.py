@@ -13,7 +13,7 @@ from sdbt.data.options import ReadOptions
 from sdbt.data.plan import Guess, Plan, as_data_table
 from sdbt.data.reading import files_read
 from sdbt.errors import InputError
-from sdbt.market.loading import open_data, read_panel
+from sdbt.market.panels import open_data, read_panel
 from sdbt.spelling import flag_words
 from sdbt.walkforward.prepare import prepare
 from tests.data.formats.workbooks import xlsx
