@@ -27,17 +27,18 @@ def from_arrays(returns: Any, keys: dict[str, Any]) -> tuple[BarePanel, dict[str
 
 def require_fit_for_arrays(config: Config, keys: dict[str, Any]) -> None:
     """Refuses what would have no effect on arrays. `keys` are the call's own keywords."""
-    for key in filter(config.has, _OF_READING):
+    if given := [key for key in _OF_READING if config.has(key)]:
         raise InputError(
-            f"arrays are scenarios as given, so {key} does not apply. Remove it, or pass a "
+            f"arrays are scenarios as given, so {given[0]} does not apply. Remove it, or pass a "
             "DataFrame."
         )
     if dated_by := key_needing_dates(config):
         raise needs_dates(dated_by)
     # These have defaults, so only the call and its strategies tell that they were asked for.
     for asked in (keys, *(vars(spec.overrides) for spec in config.strategies.values())):
-        for key in filter(asked.get, ("window_months", "rebalance_months", "half_life_months")):
-            raise needs_dates(key)
+        for key in ("window_months", "rebalance_months", "half_life_months"):
+            if asked.get(key):
+                raise needs_dates(key)
 
 
 def needs_dates(key: str) -> InputError:

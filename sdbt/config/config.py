@@ -82,8 +82,8 @@ class Config:
             remedy = 'Name a file of "asset" and "group" with groups in [constraints]'
             if rules.max_group is not None:
                 return f"max_group has no groups to cap. {remedy}."
-            for group in (group for group in rules.group if not group.assets):
-                return f'group "{group.name}" has no assets. {remedy}, or list them with assets.'
+            if empty := [group.name for group in rules.group if not group.assets]:
+                return f'group "{empty[0]}" has no assets. {remedy}, or list them with assets.'
         if self.has("forecast_span") and not self.has("forecasts"):
             return "forecast_span has no forecasts. Name their file with forecasts in [data]."
         return None
@@ -171,7 +171,8 @@ def load_config(
     if isinstance(source, Path):
         place, tables = source.name, _read_toml(source)
     else:
-        place, tables = "the config", as_builtins(source or {})
+        place = "the config"
+        tables = as_builtins(source or {})
     if "strategies" in tables:
         raise InputError(f'{place}: unknown key "strategies". Start each with [[strategy]].')
     entries = tables.pop("strategy", None) or _read_toml(CONFIGS / "default.toml")["strategy"]

@@ -135,7 +135,8 @@ class _Search:
                 yield direction
 
     def _bisect(self, direction: FloatArray, ceiling: float) -> Witness | None:
-        low, high = 0.0, ceiling if np.isfinite(ceiling) else 1.0
+        low = 0.0
+        high = ceiling if np.isfinite(ceiling) else 1.0
         while not (best := self._witness_for(high * direction)):
             if np.isfinite(ceiling) or high > _LARGEST_SHIFT:
                 return None

@@ -93,7 +93,8 @@ def _characteristics(config: Config, market: Market, notes: list[str]) -> Charac
         keys = positions * len(dates) + rows
     values = file.values.assign(**{"": keys})[positions >= 0].drop_duplicates()
     keys = values.pop("").sort_values()
-    for row in keys.index[keys.duplicated(keep=False)].sort_values()[-1:]:
+    if len(repeated := keys.index[keys.duplicated(keep=False)]):
+        row = repeated.max()
         raise file.reading.error(
             f'"{file.assets[row]}" has other figures in an earlier row. Keep one row for each '
             'asset and date, with any dates in a column "date".',

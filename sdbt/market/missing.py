@@ -95,7 +95,8 @@ def mark_absences(reasons: np.ndarray, members: BoolArray, dates: np.ndarray) ->
     A gap that began in the universe and ends outside it stays a halt, since an index drops a
     suspended stock before it trades again. So does a holiday of an asset that is outside.
     """
-    halted, resumptions = reasons == Reason.HALTED, []
+    halted = reasons == Reason.HALTED
+    resumptions = []
     for k in np.flatnonzero((halted & ~members).any(axis=0) & members.any(axis=0)):
         member = members[:, k]
         for start, stop in np.flatnonzero(np.diff(halted[:, k], prepend=False)).reshape(-1, 2):

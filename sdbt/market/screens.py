@@ -41,10 +41,10 @@ class OwnAssets(Screen):
     @classmethod
     def of(cls, names: Sequence[str], market: Market) -> "OwnAssets":
         columns = AssetNames(market.asset_names, market.aliases).matched(names)
-        for name in (name for name in names if name not in columns):
+        if unknown := [name for name in names if name not in columns]:
             raise InputError(
-                f'assets: "{name}" is not among the study\'s assets. '
-                f"{suggest(name, market.asset_names)} {use_aliases()}"
+                f'assets: "{unknown[0]}" is not among the study\'s assets. '
+                f"{suggest(unknown[0], market.asset_names)} {use_aliases()}"
             )
         is_listed = np.isin(market.asset_names, list(columns.values()))
         return cls(tuple(np.flatnonzero(is_listed).tolist()))

@@ -105,9 +105,10 @@ class KnownForecasts:
         is_cash = np.isin(parts, [CASH_AS_ASSET, market.risk_free_name or ""])
         volatilities[is_cash] = file.volatilities[self.row, -1]
         is_constant = np.ptp(returns, axis=0) < _CONSTANT
-        for k in np.flatnonzero(is_constant & ~is_cash & (volatilities > 0)):
+        if (cannot_scale := is_constant & ~is_cash & (volatilities > 0)).any():
+            name = parts[cannot_scale.argmax()]
             raise InputError(
-                f'{self.place} gives "{parts[k]}" a volatility, but it does not vary in the window '
+                f'{self.place} gives "{name}" a volatility, but it does not vary in the window '
                 f"that ends {market.describe_row(rows.stop - 1)}. Leave that cell empty."
             )
         volatilities[is_constant] = np.nan

@@ -109,7 +109,8 @@ def make_window(
         last = window_rows.stop if market.dates is None else known.date.toordinal()
         drawn, mass = generator.draw(known, np.random.default_rng([scenario_settings.seed, last]))
         p = _normalised(mass)
-        kept, p = p > 0, p[p > 0]
+        kept = p > 0
+        p = p[kept]
         assets = drawn[kept, : len(eligible)]
         *others, benchmark, cash = drawn[kept, len(eligible) :].T
         further = dict(zip(further, others, strict=True))

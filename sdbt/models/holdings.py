@@ -73,7 +73,8 @@ def solve_with_binaries(
             if result.ending == "infeasible":
                 bound = value
                 break
-            bound, choice = pyo.value(model.objective), values(model.held) > 0.5
+            bound = pyo.value(model.objective)
+            choice = values(model.held) > 0.5
     found = Candidate.of_search(best, value, bound, _GAP)
     return replace(found, note=CUT_SHORT) if bound > value + _GAP else found
 

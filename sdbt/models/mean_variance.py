@@ -20,7 +20,8 @@ class VarianceRows(PyomoPart):
 
     def add_to(self, block: pyo.Block, weights: list[Any]) -> None:
         # Against cash the variance row has no interior, so its terms are bounded one by one.
-        is_cash, terms = self.sd < ROW_TOLERANCE, range(len(self.root))
+        is_cash = self.sd < ROW_TOLERANCE
+        terms = range(len(self.root))
         block.risk = pyo.Var(terms, bounds=(-1e-9, 1e-9) if is_cash else None, initialize=0)
         block.risks = pyo.Constraint(
             terms, rule=lambda b, j: b.risk[j] == linear(self.root[j], weights)

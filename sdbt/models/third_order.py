@@ -29,7 +29,8 @@ class ThirdOrderRows(PyomoPart):
         self, problem: Problem, seed: Seed = None, grid: tuple[FloatArray, FloatArray] | None = None
     ) -> None:
         self.problem, self.grid, self.thresholds = problem, grid, Thresholds()
-        y, weights = problem.benchmark, seed.weights if seed else None
+        y = problem.benchmark
+        weights = seed.weights if seed else None
         x = y if weights is None else problem.assets @ weights
         self.thresholds.add(np.array([y.min()]), np.zeros(1), x)
         if weights is not None:

@@ -250,7 +250,8 @@ class RankTree:
 
         A scenario is struck if it lies above the best rank left to it. Its `x` becomes infinite.
         """
-        tried, taken = (x >= near).nonzero()[0], set()
+        tried = (x >= near).nonzero()[0]
+        taken = set()
         entries = zip(x[tried].tolist(), last[tried].tolist(), tried.tolist(), strict=True)
         for value, rank, scenario in sorted(entries, reverse=True):
             while rank in taken:

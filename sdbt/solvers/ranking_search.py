@@ -207,6 +207,7 @@ class _RankedLiftCuts(Separator):
         self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
     ) -> FloatArray:
         lift = self.targets - x
-        gradient, raised = self.budget.norm_and_gradient(lift, self.p)[1], lift > TINY
+        gradient = self.budget.norm_and_gradient(lift, self.p)[1]
+        raised = lift > TINY
         bends = (self.budget.power - 1) * multipliers.sum() * gradient[raised] / lift[raised]
         return (assets[raised].T * bends) @ assets[raised]

@@ -42,7 +42,8 @@ class Swaps:
         positions = self.positions
         while True:
             weights = positions.weights(self.at.values) * (self.sides != OUT)
-            held, sizes = ((weights != 0) | positions.forced).nonzero()[0], np.abs(weights)
+            held = ((weights != 0) | positions.forced).nonzero()[0]
+            sizes = np.abs(weights)
             excess = len(held) - positions.most
             if excess > 0 and len(held) <= _MOST_PRICED:
                 gains = self._gains(held, weights > 0)[0]
@@ -89,7 +90,8 @@ class Swaps:
 
     def _moves(self, is_frozen: BoolArray) -> list[_Move]:
         """The most promising swaps, a purchase if there is room, and a drop if that may gain."""
-        positions, held = self.positions, (self.sides != OUT).nonzero()[0]
+        positions = self.positions
+        held = (self.sides != OUT).nonzero()[0]
         is_open = self.can_enter & ((self.sides == OUT) & ~is_frozen)[self.owners]
         if not 0 < len(held) <= _MOST_PRICED:
             return []

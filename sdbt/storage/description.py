@@ -85,7 +85,8 @@ def _versions() -> dict[str, str]:
 
 
 def _caveats(study: Study) -> list[str]:
-    market, windows = study.market, [step.window_rows for step in study.schedule.rebalances]
+    market = study.market
+    windows = [step.window_rows for step in study.schedule.rebalances]
     first = min(strategy.schedule.rebalances[0].window.start for strategy in study.reported)
     return [
         *uneven_rows(market, slice(first, study.schedule.out_of_sample.stop)),

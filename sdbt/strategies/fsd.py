@@ -139,7 +139,8 @@ def _search_and_bound(
             guides = [relaxed]
             if tree:
                 tree.grow_to(int(_PIVOTS / 2 * (rounds + 1) / _ROUNDS))
-                bound, guides = min(bound, tree.bound), tree.promising_weights() or guides
+                bound = min(bound, tree.bound)
+                guides = tree.promising_weights() or guides
             if bound <= search.best_value + CLOSED_GAP:
                 break
             low = max(least, search.best_value)

@@ -60,7 +60,8 @@ class _Wrapper(Tuned):
     is_users = True
 
     def __init__(self, declared: Any, code: UsersCode | None = None) -> None:
-        self._declared, self.code = declared, code or UsersCode(declared)
+        self._declared = declared
+        self.code = code or UsersCode(declared)
         self.uses_holdings = bool(declared.uses_holdings)
         vars(self)["kind"] = getattr(declared, "kind", type(declared).__name__)
         # The cuts made so far, each with the points of ours at which to test it too.
