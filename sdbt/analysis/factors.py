@@ -25,6 +25,8 @@ class FactorFit:
 
     estimate: pd.DataFrame
     t_stat: pd.DataFrame
+    active: pd.DataFrame  # the same of each strategy's returns less the benchmark's
+    active_t_stat: pd.DataFrame
     span: DateRange
     left_out: dict[str, ExclusionReason]
     incomplete: list[str]  # the regressors that lack some period of the run
@@ -50,13 +52,15 @@ def factor_regressions(ledger: Ledger) -> FactorFit | NoFit:
     scale, _ = reporting_scale(ledger)
     design = np.column_stack([np.full(len(factors), 1 / scale), factors])
     excess = returns[["benchmark", *names]].sub(returns["risk_free"], axis=0)
-    estimates, errors = _least_squares(design, excess.to_numpy())
+    estimates, t_stats = _least_squares(design, excess.to_numpy())
+    gains = returns[names].sub(returns["benchmark"], axis=0)
+    active, active_t_stats = _least_squares(design, gains.to_numpy())
     labels = {"index": names, "columns": ["alpha", *factors]}
-    # A perfect fit has only rounding for its errors, and no t-statistic.
-    t_stat = pd.DataFrame((estimates / np.where(errors > 1e-12, errors, np.nan))[1:], **labels)
     return FactorFit(
         estimate=pd.DataFrame(estimates[1:], **labels),
-        t_stat=t_stat,
+        t_stat=pd.DataFrame(t_stats[1:], **labels),
+        active=pd.DataFrame(active, **labels),
+        active_t_stat=pd.DataFrame(active_t_stats, **labels),
         span=DateRange.of(factors.index),
         left_out=left_out,
         incomplete=[name for name in factors if ledger.factors[name].isna().any()],
@@ -67,7 +71,7 @@ def factor_regressions(ledger: Ledger) -> FactorFit | NoFit:
 
 
 def _least_squares(design: FloatArray, series: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Coefficients and their Newey-West errors, each of shape (series, regressors)."""
+    """Coefficients and their Newey-West t-statistics, each of shape (series, regressors)."""
     projection = np.linalg.pinv(design)
     estimates = projection @ series
     residuals, lags = series - design @ estimates, newey_west_lags(len(series))
@@ -75,7 +79,9 @@ def _least_squares(design: FloatArray, series: FloatArray) -> tuple[FloatArray, 
     for lag in range(1, lags + 1):
         products = projection[:, lag:] * projection[:, :-lag]
         variances += 2 * (1 - lag / (lags + 1)) * products @ (residuals[lag:] * residuals[:-lag])
-    return estimates.T, np.sqrt(np.maximum(variances, 0)).T
+    errors = np.sqrt(np.maximum(variances, 0))
+    # A perfect fit has only rounding for its errors, and no t-statistic.
+    return estimates.T, (estimates / np.where(errors > 1e-12, errors, np.nan)).T
 
 
 def newey_west_lags(periods: int) -> int:

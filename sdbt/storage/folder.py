@@ -33,8 +33,8 @@ from sdbt.walkforward.manifest import Manifest
 
 _MANIFEST = "run.json"
 _FRAMES = [field.name for field in fields(Ledger) if field.name != "manifest"]
-_LONG_FRAMES = ("weights", "solves", "robustness")  # the other frames are indexed by date
-_OPTIONAL_FRAMES = ("robustness", "also_dominate")  # most runs lack them
+_LONG_FRAMES = ("weights", "trades", "solves", "robustness")  # the other frames are indexed by date
+_OPTIONAL_FRAMES = ("robustness", "also_dominate", "trades")  # a run may lack them
 _DESKTOP_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 

@@ -53,8 +53,8 @@ EXPOSURE_COLUMNS = ("gross_exposure", "net_exposure", "peak_gross_exposure", "pe
 class Ledger:
     """A finished backtest's data. `returns` are after costs, and `gross` before.
 
-    `weights`, `solves` and `robustness` are in long format. The other tables are indexed by date,
-    or by row number from 1 if the data has no dates.
+    `weights`, `trades`, `solves` and `robustness` are in long format. The other tables are indexed
+    by date, or by row number from 1 if the data has no dates.
     """
 
     manifest: dict[str, Any]  # run.json as users see it; sdbt itself reads `metadata`
@@ -66,6 +66,7 @@ class Ledger:
     factors: pd.DataFrame
     robustness: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty without that study
     also_dominate: pd.DataFrame = field(default_factory=pd.DataFrame)  # their total returns
+    trades: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty before run format 4
 
     @cached_property
     def metadata(self) -> Manifest:
@@ -110,6 +111,7 @@ def make_ledger(
         solves=_solves_table(study, trade_dates, chosen, figures, choices),
         factors=factors.reindex(dates - 1 if market.dates is None else dates).set_axis(dates),
         also_dominate=pd.DataFrame(further, dates) if further else pd.DataFrame(),
+        trades=_trades_table(study, trade_dates, paths),
     )
 
 
@@ -260,13 +262,26 @@ def _equally_likely_samples(seed: int, periods: int, scenarios: int) -> IntArray
 
 
 def _weights_table(study: Study, dates: pd.Index, positions: FloatArray) -> pd.DataFrame:
-    rebalance, strategy, asset = positions[:, :, :CASH].nonzero()
+    entries = positions[:, :, :CASH].nonzero()
+    return _labels(study, dates, entries).assign(weight=positions[entries])
+
+
+def _trades_table(study: Study, dates: pd.Index, paths: SimulatedPaths) -> pd.DataFrame:
+    """Each change of a weight at a rebalance, from the weight that drift had left."""
+    is_traded = (paths.after != paths.before) & paths.solvent[:, :, None]
+    entries = is_traded[:, :, :CASH].nonzero()
+    held, target = paths.before[entries], paths.after[entries]
+    return _labels(study, dates, entries).assign(held=held, target=target, trade=target - held)
+
+
+def _labels(study: Study, dates: pd.Index, entries: tuple[IntArray, ...]) -> pd.DataFrame:
+    """The date, strategy and asset of entries of an array of positions."""
+    rebalance, strategy, asset = entries
     return pd.DataFrame(
         {
             "date": dates[rebalance],
             "strategy": np.array(study.names, dtype=object)[strategy],
             "asset": np.array(position_names(study.market), dtype=object)[asset],
-            "weight": positions[rebalance, strategy, asset],
         }
     )
 

@@ -149,23 +149,26 @@ def factor_section(evidence: Evidence) -> Iterator[Block]:
         yield Paragraph(_why_no_regression(fit))
         return
     yield Paragraph(" ".join(_regression_notes(run, fit)))
-    yield _factor_table(run, fit)
+    yield _factor_table(run, "factors", fit.estimate, fit.t_stat)
+    if "benchmark" not in ruin_dates(run):
+        yield Paragraph("The same less the benchmark's, with the t-statistics of the differences.")
+        yield _factor_table(run, "factors-less-benchmark", fit.active, fit.active_t_stat)
 
 
-def _factor_table(run: Results, fit: FactorFit) -> Table:
+def _factor_table(run: Results, name: str, estimate: pd.DataFrame, t_stat: pd.DataFrame) -> Table:
     """The data have a column for each t-statistic, which the page shows in brackets."""
-    titles = [f"Alpha {reporting_scale(run)[1]}", *fit.estimate.columns[1:]]
+    titles = [f"Alpha {reporting_scale(run)[1]}", *estimate.columns[1:]]
     specs = [".2%" if is_dated(run) else ".3%", *[".2f"] * (len(titles) - 1)]
     data: dict[str, pd.Series] = {}
     columns: dict[str, tuple[str, str]] = {}
     for i, (title, spec) in enumerate(zip(titles, specs, strict=True)):
         key, t_key = (f"loading_{title}", f"t_stat_{title}") if i else ("alpha", "alpha_t_stat")
-        data |= {key: fit.estimate.iloc[:, i], t_key: fit.t_stat.iloc[:, i]}
+        data |= {key: estimate.iloc[:, i], t_key: t_stat.iloc[:, i]}
         columns |= {key: (title, spec), t_key: (f"t of {title if i else 'alpha'}", ".1f")}
-    table = table_of("factors", pd.DataFrame(data), columns)
+    table = table_of(name, pd.DataFrame(data), columns)
     rows = [
-        [label, *map(_with_t, fit.estimate.loc[name], fit.t_stat.loc[name], specs)]
-        for name, (label, *_) in zip(fit.estimate.index, table.rows, strict=True)
+        [label, *map(_with_t, estimate.loc[strategy], t_stat.loc[strategy], specs)]
+        for strategy, (label, *_) in zip(estimate.index, table.rows, strict=True)
     ]
     return replace(table, header=["Strategy", *titles], rows=rows)
 

@@ -49,7 +49,7 @@ def renamed(run: Results, names: Mapping[str, str]) -> Results:
     tables: dict[str, Any] = {}
     for key in ("returns", "gross", "turnover"):
         tables[key] = getattr(run, key).rename(columns=names)
-    for key in ("weights", "solves", "robustness"):
+    for key in ("weights", "trades", "solves", "robustness"):
         if "strategy" in (table := getattr(run, key)):
             tables[key] = table.assign(strategy=table["strategy"].map(names))
     if "chosen" in run.solves:
