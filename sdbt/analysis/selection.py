@@ -40,7 +40,7 @@ _SAME_RETURN = 1e-9
 def select(runs: Mapping[str, Results], start: Bound = None, end: Bound = None) -> Results:
     """The runs, each under its label, as one: on their common span, from `start` to `end`."""
     common = _common_span(runs)
-    span = _chosen_span(common, start, end)
+    span = chosen_span(common, start, end)
     _require_alike(runs, span)
     parts = {label: _part(label, run, span) for label, run in runs.items()}
     notices = []
@@ -113,7 +113,7 @@ def _frequency(run: Results) -> str:
     return run.metadata.data.frequency or ("irregular" if is_dated(run) else "undated")
 
 
-def _chosen_span(periods: pd.Index, start: Bound, end: Bound) -> pd.Index:
+def chosen_span(periods: pd.Index, start: Bound, end: Bound) -> pd.Index:
     def period(bound: Bound, last: bool) -> When | None:
         if bound is None:
             return None

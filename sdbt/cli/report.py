@@ -27,6 +27,10 @@ from sdbt.cli.terminal import notice, say
     help="Default: pdf in LaTeX, and otherwise png.",
 )
 @click.option("--brief", is_flag=True, help="Only the first page. Default: RUN_DIR/brief.md.")
+@click.option("--reference", metavar="NAME", help="Set every strategy against this one.")
+@click.option(
+    "--span", multiple=True, metavar="FIRST:LAST", help="Gains in, say, 1971:1995. Repeatable."
+)
 def command(
     run_dir: Path,
     others: tuple[Path, ...],
@@ -35,6 +39,8 @@ def command(
     out: Path | None,
     figures: str | None,
     brief: bool,
+    reference: str | None,
+    span: tuple[str, ...],
 ) -> None:
     """Write a stored run as Markdown, one HTML page, LaTeX or an Excel workbook.
 
@@ -46,6 +52,7 @@ def command(
     # Before the slow imports, so that a wrong folder is refused at once.
     run, *other_runs = map(load_results, (run_dir, *others))
 
+    from sdbt.analysis.comparisons import Comparisons
     from sdbt.analysis.notices import computed_anew_notice
     from sdbt.analysis.results import selection_notices
     from sdbt.analysis.selection import labels_of, report_stem, select
@@ -55,7 +62,7 @@ def command(
         runs = [run, *other_runs]
         run = select(dict(zip(labels_of([run_dir, *others]), runs, strict=True)), start, end)
     out = out or run_dir / f"{report_stem(run, brief)}.md"
-    write_report(run, out, figures, brief)
+    write_report(run, out, figures, brief, Comparisons(reference, span))
     for message in filter(None, [computed_anew_notice(run), *selection_notices(run)]):
         notice(message)
     say(f"Wrote {out}")

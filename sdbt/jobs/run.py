@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sdbt import display
+from sdbt.analysis.comparisons import Comparisons
 from sdbt.analysis.notices import computed_anew_notice, kept_figures_notice
 from sdbt.analysis.periods import DateRange
 from sdbt.analysis.results import Results, changed_figures
@@ -59,6 +60,8 @@ class Run(Results):
         figures: str | None = None,
         start: Bound = None,
         end: Bound = None,
+        reference: str | None = None,
+        span: str | Sequence[str] = (),
     ) -> Path:
         """Write the report to a .md, .html, .tex or .xlsx file, and return its path.
 
@@ -66,6 +69,8 @@ class Run(Results):
         The default path is `report.md` in the run's folder, or without a folder `report.html`.
         That of a part, from `start` to `end`, or of several runs has a longer name.
         With `brief` it is only the first page, by default in `brief.md` or `brief.html`.
+        It also sets every strategy against any `reference`, and gives the gains in each `span`,
+        such as "1971:1995".
         """
         from sdbt.report.write import write_report
 
@@ -73,17 +78,21 @@ class Run(Results):
         if path is None:
             stem = report_stem(run, brief)
             path = self._folder / f"{stem}.md" if self._folder else f"{stem}.html"
-        write_report(run, target := Path(path).expanduser(), figures, brief)
+        target = Path(path).expanduser()
+        write_report(run, target, figures, brief, _comparisons(reference, span))
         return target
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(
+        self, *, reference: str | None = None, span: str | Sequence[str] = ()
+    ) -> dict[str, pd.DataFrame]:
         """Every table of the report, unrounded, by the name of its file."""
         from sdbt.report.content.sections import report_blocks
         from sdbt.report.document import Table
 
         if changed_figures(self):
             _log.warning(printable(computed_anew_notice(self)))
-        return {block.name: block.data for block in report_blocks(self) if isinstance(block, Table)}
+        blocks = report_blocks(self, comparisons=_comparisons(reference, span))
+        return {block.name: block.data for block in blocks if isinstance(block, Table)}
 
     def plot(self, name: str = "growth") -> "Figure":
         """One of the report's figures, by the name of its file."""
@@ -117,6 +126,10 @@ class Run(Results):
         counts = self.solves.groupby("strategy", sort=False)["status"].value_counts()
         counts = counts.unstack(fill_value=0).reindex(self.gross.columns)
         return display.table(["Windows", *counts], counts.itertuples())
+
+
+def _comparisons(reference: str | None, span: str | Sequence[str]) -> Comparisons:
+    return Comparisons(reference, span if isinstance(span, list | tuple) else [str(span)])
 
 
 def load_run(path: str | Path) -> Run:

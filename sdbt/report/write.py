@@ -4,8 +4,10 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from sdbt.analysis.comparisons import Comparisons
 from sdbt.analysis.results import Results
 from sdbt.errors import InputError, SdbtError
+from sdbt.report.content.records import records_section
 from sdbt.report.content.sections import report_blocks
 from sdbt.report.document import Block, Picture, Table
 from sdbt.report.formats.html import to_html
@@ -25,8 +27,23 @@ _FIGURES = {
 _NOT_IN_TEX_PATHS = re.compile(r'[%#\\{}~$&^"|\x00-\x1f]|^ | {2}')
 
 
-def write_report(run: Results, path: Path, figures: str | None = None, brief: bool = False) -> None:
+def write_report(
+    run: Results,
+    path: Path,
+    figures: str | None = None,
+    brief: bool = False,
+    comparisons: Comparisons | None = None,
+) -> None:
     """Write the report to `path`. `figures` is "png", "svg" or "pdf", or the format's default."""
+    kind = require_writable(path, figures)
+    blocks = list(report_blocks(run, brief, comparisons))
+    if path.suffix.lower() == ".xlsx" and not brief:
+        blocks += records_section(run)
+    write_blocks(blocks, path, kind)
+
+
+def require_writable(path: Path, figures: str | None = None) -> str:
+    """Refuse a name that no report can have, or a user's file. Return the kind of its figures."""
     suffix = path.suffix.lower()
     if suffix not in _FIGURES:
         raise InputError(f"{path}: a report's name must end in .md, .html, .tex or .xlsx.")
@@ -36,7 +53,11 @@ def write_report(run: Results, path: Path, figures: str | None = None, brief: bo
         )
     kind = _figure_kind(path, figures)
     require_free(path)
-    blocks = list(report_blocks(run, brief))
+    return kind
+
+
+def write_blocks(blocks: Sequence[Block], path: Path, kind: str) -> None:
+    suffix = path.suffix.lower()
     if suffix == ".xlsx":
         from sdbt.report.formats.workbook import to_workbook  # openpyxl is slow to import
 

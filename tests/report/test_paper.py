@@ -132,7 +132,7 @@ def test_the_document_compiles_and_so_do_its_tables_in_another(run, shown):
 def test_the_workbook_has_each_table_unrounded_and_no_formula(run, shown):
     book = openpyxl.load_workbook(run.report("book.xlsx"))
     tables = {block.name: block.data for block in shown if isinstance(block, Table)}
-    assert book.sheetnames == ["Read me", *tables]
+    assert book.sheetnames == ["Read me", *tables, "monthly-returns", "weights", "trades"]
     assert not {"f", "e"} & {cell.data_type for sheet in book for row in sheet for cell in row}
     _, *rows = book["factors"].values
     assert [row[0] for row in rows] == NAMES

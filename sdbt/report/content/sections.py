@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 
+from sdbt.analysis.comparisons import Comparisons
 from sdbt.analysis.findings import Evidence
 from sdbt.analysis.inference import Inference
 from sdbt.analysis.notices import computed_anew_notice
 from sdbt.analysis.results import Results, computed_anew, selection_notices
 from sdbt.report.content import credibility, in_sample, performance
 from sdbt.report.content.appendix import appendix, strategies_section
+from sdbt.report.content.comparisons import comparisons_section
 from sdbt.report.content.first_page import first_page
 from sdbt.report.content.names import plain_names, renamed, with_keys
 from sdbt.report.document import Block, Contents, Paragraph, Picture, SectionHeading, Table
 
 
-def report_blocks(run: Results, brief: bool = False) -> Iterator[Block]:
+def report_blocks(
+    run: Results, brief: bool = False, comparisons: Comparisons | None = None
+) -> Iterator[Block]:
     """The whole report, or if `brief` its first page. Strategies go by their plain names."""
     names = plain_names(run.metadata)
     evidence = Evidence(renamed(computed_anew(run), names))
@@ -22,10 +26,12 @@ def report_blocks(run: Results, brief: bool = False) -> Iterator[Block]:
     if notice := computed_anew_notice(run):
         yield Paragraph(notice)
     blocks = list(first_page(evidence))
+    body = list(comparisons_section(evidence.run, comparisons, names)) if comparisons else []
     if not brief:
-        body = list(_body(evidence, names))
+        body += _body(evidence, names)
         sections = [each for each in body if isinstance(each, SectionHeading) and each.level == 2]
-        blocks += [Contents(sections), *body]
+        blocks.append(Contents(sections))
+    blocks += body
     yield from (with_keys(each, names) if isinstance(each, Table) else each for each in blocks)
 
 

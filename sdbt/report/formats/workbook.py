@@ -6,6 +6,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 from datetime import date
+from functools import cache
 from typing import Any
 from zipfile import ZipFile
 
@@ -21,6 +22,7 @@ from sdbt.report.output import MARK
 from sdbt.text import printable
 
 _WIDEST = 100  # characters of a column
+_MOST_ROWS_LAID_OUT = 2_000  # a longer table has no text to wrap, and aligning cells is slow
 _PYTHON_FORMAT = re.compile(r"\+?(,?)\.(\d+)([f%e])")
 _CODE_IN_EXCEL = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # it reads _x0041_ as A
 
@@ -33,7 +35,8 @@ def to_workbook(blocks: Sequence[Block]) -> bytes:
         if isinstance(block, Table):
             _write_table(book.create_sheet(block.name), block)
     for sheet in book:
-        _fit_rows(sheet)
+        if sheet.max_row <= _MOST_ROWS_LAID_OUT:
+            _fit_rows(sheet)
         sheet.sheet_properties.pageSetUpPr.fitToPage = True
         sheet.page_setup.fitToHeight, sheet.page_setup.orientation = 0, "landscape"
     # Uncompressed, the mark can be seen. A spreadsheet compresses what it saves, so a workbook
@@ -56,6 +59,7 @@ def _write_text(sheet: Any, blocks: Sequence[Block]) -> None:
     for row, block in enumerate(shown, start=1):
         text = f"Sheet {block.name}" if isinstance(block, Table) else block.text
         cell = _write_cell(sheet, row, 1, text)
+        cell.alignment = Alignment(vertical="top", wrap_text=True)
         if isinstance(block, Table):
             cell.hyperlink = Hyperlink(cell.coordinate, location=f"'{block.name}'!A1")
             cell.font = Font(name="Calibri", size=11, color="0563C1", underline="single")
@@ -74,10 +78,10 @@ def _write_table(sheet: Any, table: Table) -> None:
         head = _write_cell(sheet, 1, column, title)
         head.font = Font(name="Calibri", size=11, bold=True)
         cells = [_write_cell(sheet, row, column, x, spec) for row, x in enumerate(values, start=2)]
-        for cell in (head, *cells):
+        for cell in [head, *cells] if len(cells) < _MOST_ROWS_LAID_OUT else [head]:
             side = "left" if spec == "text" else "right"
             cell.alignment = Alignment(horizontal=side, vertical="top", wrap_text=True)
-        longest = max(map(len, [title, *(formatted(value, spec) for value in values)]))
+        longest = max(map(len, [title, *(formatted(value, spec) for value in values.unique())]))
         sheet.column_dimensions[get_column_letter(column)].width = min(longest + 4, _WIDEST)
     sheet.freeze_panes = f"{get_column_letter(data.index.nlevels + 1)}2"
 
@@ -96,7 +100,6 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, spec: str = "text
         cell.value = _CODE_IN_EXCEL.sub("_x005F_", re.sub("[\ufffe\uffff]", "?", printable(value)))
         # openpyxl would take "=1+1" for a formula, and so would Excel once the cell is edited.
         cell.data_type, cell.quotePrefix = "s", value.startswith(("=", "+", "-", "@"))
-        cell.alignment = Alignment(vertical="top", wrap_text=True)
     elif pd.isna(value):
         pass
     elif isinstance(value, date):
@@ -110,6 +113,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, spec: str = "text
     return cell
 
 
+@cache
 def _number_format(spec: str) -> str:
     """Excel's code for the format in which the report prints a column."""
     if not (match := _PYTHON_FORMAT.fullmatch(".3f" if spec == "p-value" else spec)):
