@@ -329,4 +329,4 @@ def has_mandate(ledger: Ledger) -> bool:
 def _limits_anything(rules: Constraints) -> bool:
     # A floor of 0 and a cap of 1 limit nothing, and earlier releases stored those for none.
     unlimited = [Constraints(min_weight=a, max_weight=b) for a in (None, 0) for b in (None, 1)]
-    return rules not in unlimited
+    return replace(rules, groups=None) not in unlimited  # groups alone serve for attribution

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sdbt.analysis.attribution import attribution_table
 from sdbt.analysis.periods import DateRange, returns_until_ruin, without_the_ruined
 from sdbt.analysis.tables import annual_returns, spreads_table, summary_table
 from sdbt.text import counted
@@ -55,6 +56,11 @@ class Results(Ledger):
         if self._stored:
             return self._as_stored("spreads")
         return spreads_table(without_the_ruined(self, self.annual))
+
+    @cached_property
+    def attribution(self) -> pd.DataFrame:
+        """Each strategy's `gain` by asset, by group and otherwise. Empty before run format 4."""
+        return attribution_table(self, self.summary["gain"])
 
     @cached_property
     def _recomputed(self) -> "Results":

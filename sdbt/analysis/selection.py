@@ -183,6 +183,9 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
             f"{label} has no rebalance from {DateRange.of(span)}. Widen the span to hold one, "
             f"such as that {during(nearest)}."
         )
+    contributions, rules = run.contributions, run.rules if run.rules.empty else within(run.rules)
+    if len(contributions):  # `whole_years` decides which of its years count
+        contributions = contributions[contributions["strategy"].isin(names)]
     outside = run.returns.index.difference(span)
     remarks = []
     if solves["date"].iloc[0] > first and trades[0] < first:
@@ -193,6 +196,8 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
     if len(later := outside[outside > last]) and later[0] not in trades:
         cut_short = solves["date"] == solves["date"].iloc[-1]
         solves.loc[cut_short, _OF_A_WHOLE_HOLDING_PERIOD] = np.nan
+        if len(rules):
+            rules.loc[rules["date"] == solves["date"].iloc[-1], "peak"] = rules["level"]
         if solves.loc[cut_short, "missing_returns"].any():
             remarks.append("Missing returns are counted to the end of the last holding period.")
     successors = run.gross.columns[1:][run.gross.columns[:-1].isin(list(ruined))]
@@ -212,6 +217,8 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
         turnover=run.turnover.loc[span, names],
         weights=within(run.weights),
         trades=run.trades if run.trades.empty else within(run.trades),
+        contributions=contributions,
+        rules=rules,
         solves=solves,
         factors=run.factors.reindex(span),
         also_dominate=run.also_dominate.reindex(span),
@@ -280,6 +287,8 @@ def _merged(parts: Mapping[str, Results]) -> Results:
         turnover=wide("turnover"),
         weights=long("weights"),
         trades=long("trades"),
+        contributions=long("contributions"),
+        rules=long("rules"),
         solves=solves,
         factors=parts[_with_factors(parts)].factors,
         also_dominate=pd.DataFrame(further),

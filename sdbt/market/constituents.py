@@ -6,7 +6,7 @@ constituents, which cannot be held but count in its totals.
 
 import numpy as np
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import FloatArray, IntArray
 from sdbt.market.clock import WindowRows, latest_row
 from sdbt.market.market import Market
 from sdbt.market.missing import Reason, gaps_as_zero
@@ -25,17 +25,24 @@ def benchmark_weights(market: Market, window_rows: WindowRows) -> FloatArray | N
     if known.dates is None:
         return known.weights[0]
     row = latest_row(known.source, known.dates, window_rows)
-    since = slice(_first_row_after(market, known.dates[row]), stop)
-    returns = gaps_as_zero(np.hstack([market.assets[since], known.outside_returns[since]]))
+    since = slice(first_rows_after(market, known.dates)[row], stop)
+    returns = constituent_returns(market, since)
     drifted: FloatArray = known.weights[row] * (1 + returns).prod(axis=0)
     return drifted / drifted.sum()
 
 
-def _first_row_after(market: Market, day: np.datetime64) -> int:
-    """The first row earned after the close of `day`: a week or a month, if most of it is."""
+def constituent_returns(market: Market, rows: slice) -> FloatArray:
+    """Of shape (rows, constituent names), with 0 where a return is missing."""
+    known = market.constituents
+    outside = [known.outside_returns[rows]] if known and known.outsiders else []
+    return gaps_as_zero(np.hstack([market.assets[rows], *outside]))
+
+
+def first_rows_after(market: Market, days: np.ndarray) -> IntArray:
+    """The first row earned after each day's close: a week or a month, if most of it is."""
     first, last = market.clock.first_days, market.clock.last_days
     middles = last if market.frequency == "daily" else last - (last - first) // 2
-    return int(middles.searchsorted(day, "right"))
+    return middles.searchsorted(days, "right")
 
 
 def characteristics(market: Market, window_rows: WindowRows) -> FloatArray:

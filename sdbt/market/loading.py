@@ -170,7 +170,10 @@ def with_groups(
                 f"{counted(len(ungrouped), 'asset')}: {listed(ungrouped)}."
             )
         if not any(rules.uses_filed_groups for rules in config.mandates):
-            warnings.append(f"{file.source}: nothing limits its groups. Set max_group.")
+            warnings.append(
+                f"{file.source}: nothing limits its groups, which serve only for totals. "
+                "For a cap, set max_group."
+            )
         groups = {name: [*names.matched(among).values()] for name, among in file.members.items()}
         market = replace(market, groups=groups)
     for place, members in lists.items():

@@ -203,14 +203,22 @@ def benchmark_mix(panel: Panel, benchmark: str | dict[str, float] | None) -> dic
 def _equal_weights(
     assets: FloatArray, reasons: np.ndarray, members: BoolArray | None, max_missing: int
 ) -> FloatArray:
-    """The mean return of the members, as known before each period. NaN if none has a return.
+    """The mean return of what is `held_equally`. NaN if none of it has a return."""
+    held = held_equally(reasons, members, max_missing)
+    earning = held & ~np.isnan(assets)
+    mean = assets.sum(axis=1, where=earning) / np.maximum(held.sum(axis=1), 1)
+    return np.where(earning.any(axis=1), mean, np.nan)
+
+
+def held_equally(reasons: np.ndarray, members: BoolArray | None, max_missing: int) -> BoolArray:
+    """What a benchmark of equal weights holds in each period: the members, as known before it.
 
     An asset keeps its share, at a return of 0, until it has missed more than `max_missing`.
     """
     priced = reasons == Reason.NONE
-    rows = np.arange(len(assets), dtype=np.int32)[:, None]
+    rows = np.arange(len(reasons), dtype=np.int32)[:, None]
     last_priced = np.maximum.accumulate(np.where(priced, rows, -max_missing - 2))
-    held = priced | (rows - last_priced <= max_missing + 1)
+    held: BoolArray = priced | (rows - last_priced <= max_missing + 1)
     if members is not None:
         members = members | ~members.any(axis=1, keepdims=True)  # before there are any, all are
         known = known_members(members)
@@ -218,9 +226,7 @@ def _equal_weights(
         before, asset = np.nonzero((reasons[:-1] == Reason.HALTED) & priced[1:])
         known[before + 1, asset] = members[last_priced[before, asset], asset]
         held &= known
-    earning = held & ~np.isnan(assets)
-    mean = assets.sum(axis=1, where=earning) / np.maximum(held.sum(axis=1), 1)
-    return np.where(earning.any(axis=1), mean, np.nan)
+    return held
 
 
 def describe_mix(mix: dict[str, float]) -> str:

@@ -28,13 +28,12 @@ from sdbt.storage.description import FORMAT_VERSION
 from sdbt.storage.journal import require_same_release
 from sdbt.storage.migration import migrated
 from sdbt.version import __version__
-from sdbt.walkforward.ledger import Ledger, ledger_fields
+from sdbt.walkforward.ledger import LONG_FRAMES, Ledger, ledger_fields
 from sdbt.walkforward.manifest import Manifest
 
 _MANIFEST = "run.json"
 _FRAMES = [field.name for field in fields(Ledger) if field.name != "manifest"]
-_LONG_FRAMES = ("weights", "trades", "solves", "robustness")  # the other frames are indexed by date
-_OPTIONAL_FRAMES = ("robustness", "also_dominate", "trades")  # a run may lack them
+_OPTIONAL_FRAMES = ("robustness", "also_dominate", "trades", "contributions", "rules")
 _DESKTOP_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
@@ -70,12 +69,12 @@ class RunFolder:
 
     def publish(self, run: Results) -> None:
         """Write a finished run, replacing any earlier one atomically."""
-        tables = {name: getattr(run, name) for name in TABLES}
+        tables = {name: getattr(run, name) for name in (*TABLES, "attribution")}
         if len(run.robustness):
             tables["robustness"] = run.robustness.set_index("strategy")
         files = {
             f"{name}.parquet": getattr(run, name)
-            .reset_index(drop=name in _LONG_FRAMES)
+            .reset_index(drop=name in LONG_FRAMES)
             .to_parquet(index=False)
             for name in _FRAMES
             if name not in _OPTIONAL_FRAMES or len(getattr(run, name))
@@ -104,7 +103,7 @@ class RunFolder:
             if hashlib.sha256(content).hexdigest() != checksums.get(file.name):
                 raise self._damaged(f"{file.name} has changed since it was written")
             frame = pd.read_parquet(io.BytesIO(content))
-            frames[name] = frame if name in _LONG_FRAMES else frame.set_index("date")
+            frames[name] = frame if name in LONG_FRAMES else frame.set_index("date")
         try:
             ledger = migrated(Ledger(manifest, **frames))
             msgspec.convert(ledger.manifest, Manifest)

@@ -30,6 +30,24 @@ class HoldingPeriod(NamedTuple):
     drifted: FloatArray  # (strategies, positions), after the last period
     peak_gross: FloatArray  # (strategies,): the most that longs plus shorts reach, before any ruin
     peak_short: FloatArray  # the same for shorts alone
+    # At each period's end, from 1 at the trade or, if weights are fixed, at that period's start:
+    growth: FloatArray  # (periods, positions)
+    wealth: FloatArray  # (periods, strategies)
+    paid: FloatArray  # the same shape: fees, with interest
+
+    def opening(self) -> tuple[FloatArray, FloatArray]:
+        """`growth`, and 1 over `wealth` (0 after ruin), at each period's start."""
+        growth, wealth = np.ones(self.growth.shape), np.ones(self.wealth.shape)
+        if self.restoring is None:
+            growth[1:], wealth[1:] = self.growth[:-1], self.wealth[:-1]
+        return growth, wealth_ratio(np.ones(wealth.shape), wealth, ruined=0)
+
+    def fees(self, rate: FloatArray) -> FloatArray:
+        """Each period's fees, over its opening wealth. `rate` is the risk-free rate in each."""
+        due = self.paid.copy()
+        if self.restoring is None:
+            due[1:] -= self.paid[:-1] * (1 + rate[1:, None])
+        return due * self.opening()[1]
 
 
 def empty_position(market: Market) -> FloatArray:
@@ -124,6 +142,9 @@ def hold(
         values / values.sum(axis=1, keepdims=True),
         np.maximum(turnover(targets, 0), wealth_ratio(gross, wealth, ruined=0).max(axis=0)),
         np.maximum(shorts(targets), wealth_ratio(short, wealth, ruined=0).max(axis=0)),
+        growth,
+        wealth,
+        paid,
     )
 
 

@@ -24,6 +24,7 @@ from sdbt.problem.conditions import WEIGHT_TOLERANCE, EachWeight
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import checked_conditions
 from sdbt.walkforward.choosing import simulations
+from sdbt.walkforward.contributions import contributions_table
 from sdbt.walkforward.holdings import (
     BENCHMARK,
     CASH,
@@ -47,14 +48,15 @@ _CEILING_SAMPLES = 200
 _ROUNDING = 1e-12
 _SLACK = 1e-9  # in a first sifting, which must never reject for rounding
 EXPOSURE_COLUMNS = ("gross_exposure", "net_exposure", "peak_gross_exposure", "peak_short")
+LONG_FRAMES = ("weights", "trades", "solves", "robustness", "contributions", "rules")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ledger:
     """A finished backtest's data. `returns` are after costs, and `gross` before.
 
-    `weights`, `trades`, `solves` and `robustness` are in long format. The other tables are indexed
-    by date, or by row number from 1 if the data has no dates.
+    The tables in `LONG_FRAMES` have a column for the strategy. The others are indexed by date, or
+    by row number from 1 if the data has no dates.
     """
 
     manifest: dict[str, Any]  # run.json as users see it; sdbt itself reads `metadata`
@@ -67,6 +69,8 @@ class Ledger:
     robustness: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty without that study
     also_dominate: pd.DataFrame = field(default_factory=pd.DataFrame)  # their total returns
     trades: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty before run format 4
+    contributions: pd.DataFrame = field(default_factory=pd.DataFrame)  # likewise; by whole year
+    rules: pd.DataFrame = field(default_factory=pd.DataFrame)  # likewise, or with no mandate
 
     @cached_property
     def metadata(self) -> Manifest:
@@ -93,7 +97,8 @@ def make_ledger(
     def by_date(values: FloatArray) -> pd.DataFrame:
         return pd.DataFrame(values[rows], index=dates, columns=study.names)
 
-    returns = by_date(paths.net(cost_bps))
+    net = paths.net(cost_bps)
+    returns = by_date(net)
     returns.insert(0, "benchmark", market.benchmark[rows])
     returns.insert(1, "risk_free", market.risk_free[rows])
     figures = _figures(study, paths, chosen)
@@ -112,6 +117,7 @@ def make_ledger(
         factors=factors.reindex(dates - 1 if market.dates is None else dates).set_axis(dates),
         also_dominate=pd.DataFrame(further, dates) if further else pd.DataFrame(),
         trades=_trades_table(study, trade_dates, paths),
+        contributions=contributions_table(study, paths, net),
     )
 
 

@@ -52,10 +52,7 @@ def simulate(
     """
     market, schedule = strategies[0].market, strategies[0].schedule
     how, stop = strategies[0].settings.backtest.hold, schedule.out_of_sample.stop
-    financing = Financing(
-        short_fee=np.array([strategy.financing.short_fee for strategy in strategies]),
-        borrow_spread=np.array([strategy.financing.borrow_spread for strategy in strategies]),
-    )
+    financing = financing_of(strategies)
     # Until the first trade, which a lag delays, everything is in cash.
     gross = np.repeat(market.risk_free[:, None], len(strategies), axis=1)
     traded, listed, listed_bps = trading = np.zeros((3, *gross.shape))
@@ -93,6 +90,13 @@ def simulate(
     by_rebalance = np.array(before), np.array(after), np.array(stale), solvent
     return SimulatedPaths(
         gross, traded, listed, listed_bps, *by_rebalance, *np.swapaxes(peaks, 0, 1)
+    )
+
+
+def financing_of(strategies: Sequence[ScheduledStrategy]) -> Financing:
+    return Financing(
+        short_fee=np.array([strategy.financing.short_fee for strategy in strategies]),
+        borrow_spread=np.array([strategy.financing.borrow_spread for strategy in strategies]),
     )
 
 

@@ -56,7 +56,7 @@ def test_headings_say_what_kind_of_return_follows(blocks):
         if not (re.search("excess|total", text) and re.search(r"(?i)\b(net|gross)\b", text))
     ]
     assert silent == [
-        *("Holdings", "The latest weights", "Assets and scenarios"),
+        *("Holdings", "The latest weights", "Where the gain came from", "Assets and scenarios"),
         *("Strategies", "Settings", "Definitions", "Provenance"),
     ]
 

@@ -10,6 +10,7 @@ import pandas as pd
 from sdbt.analysis.results import Results, name_in_run
 from sdbt.report.document import Table
 from sdbt.text import in_words
+from sdbt.walkforward.ledger import LONG_FRAMES
 from sdbt.walkforward.manifest import Manifest, StrategyTraits
 
 _NAME_LEVELS = ("strategy", "versus", "candidate")
@@ -49,7 +50,7 @@ def renamed(run: Results, names: Mapping[str, str]) -> Results:
     tables: dict[str, Any] = {}
     for key in ("returns", "gross", "turnover"):
         tables[key] = getattr(run, key).rename(columns=names)
-    for key in ("weights", "trades", "solves", "robustness"):
+    for key in LONG_FRAMES:
         if "strategy" in (table := getattr(run, key)):
             tables[key] = table.assign(strategy=table["strategy"].map(names))
     if "chosen" in run.solves:

@@ -9,6 +9,7 @@ from sdbt.analysis.notices import computed_anew_notice
 from sdbt.analysis.results import Results, computed_anew, selection_notices
 from sdbt.report.content import credibility, in_sample, performance
 from sdbt.report.content.appendix import appendix, strategies_section
+from sdbt.report.content.attribution import attribution_section
 from sdbt.report.content.comparisons import comparisons_section
 from sdbt.report.content.first_page import first_page
 from sdbt.report.content.names import plain_names, renamed, with_keys
@@ -45,6 +46,7 @@ def _body(evidence: Evidence, names: Mapping[str, str]) -> Iterator[Block]:
     yield from performance.summary_section(run)
     yield from performance.growth_section(run)
     yield from performance.holdings_section(run)
+    yield from attribution_section(run, evidence.best.name if evidence.best else None)
     yield from in_sample.choices_section(run)
     if isinstance(evidence.inference, Inference):
         yield from credibility.significance_section(run, evidence.inference)

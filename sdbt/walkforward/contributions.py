@@ -1,0 +1,204 @@
+"""Each year's lead over the benchmark, split among the assets, their groups and all else.
+
+With opening weights w, an asset's part of a period's lead is w (r - r_b). A period's parts are
+scaled by the portfolio's growth earlier in the year and the benchmark's later in it, so that they
+sum to the difference of the two yearly returns. Allocation and selection are those of Brinson and
+Fachler (1985, Measuring non-US equity portfolio performance).
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sdbt.arrays import FloatArray, IntArray
+from sdbt.market.benchmark_path import BenchmarkPath
+from sdbt.market.constituents import constituent_returns
+from sdbt.market.market import CASH_AS_ASSET, Market
+from sdbt.walkforward.holdings import BENCHMARK, CASH, hold, position_returns
+from sdbt.walkforward.simulation import SimulatedPaths, financing_of
+from sdbt.walkforward.study import Study
+
+FIGURES = ["contribution", "allocation", "selection"]
+UNGROUPED = "(no group)"
+_NO_WEIGHT = 1e-9  # a group that nets to this in the benchmark has no return of its own
+
+# Sums by figure and by kind of row, each of shape (whole years, strategies, that kind's names).
+# The kind is "asset", "group", or the name of one other part.
+Sums = dict[tuple[str, str], FloatArray]
+
+
+def contributions_table(study: Study, paths: SimulatedPaths, net: FloatArray) -> pd.DataFrame:
+    """A row for each whole year, strategy and part. `net` is (the market's periods, strategies)."""
+    if not study.schedule.whole_years:
+        return pd.DataFrame()
+    attribution = _Attribution(study)
+    return attribution.table(attribution.sums(paths, attribution.links(net)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Attribution:
+    study: Study
+
+    def links(self, net: FloatArray) -> FloatArray:
+        """What each period's lead counts for in its year's. The shape is that of `net`."""
+        links = np.zeros(net.shape)
+        for rows in self._years:
+            ours = np.vstack([np.ones(net.shape[1]), 1 + net[rows][:-1]])
+            theirs = np.append(1, 1 + self.study.market.benchmark[rows][:0:-1])
+            links[rows] = ours.cumprod(axis=0) * theirs.cumprod()[::-1, None]
+        return links
+
+    def sums(self, paths: SimulatedPaths, links: FloatArray) -> Sums:
+        """One account's parts. Those of a sub-account take `links` times its share of wealth."""
+        study, market = self.study, self.study.market
+        backtest, financing = study.settings.backtest, financing_of(study.reported)
+        # By period: until the first trade, which a lag delays, everything is in cash.
+        cash, in_benchmark = np.ones(links.shape), np.zeros(links.shape)
+        fees, settlements = np.zeros(links.shape), np.zeros(links.shape)
+        shape = (len(self._years), links.shape[1], len(market.holdable_names))
+        assets, tilts = np.zeros(shape), np.zeros(shape)
+        for step, targets in zip(study.schedule.rebalances, paths.after, strict=True):
+            period = step.holding
+            returns = position_returns(market, period)
+            held = hold(targets, returns, backtest.hold, financing)
+            growth, per_wealth = held.opening()
+            cash[period] = 1 - (growth[:, :CASH] @ targets[:, :CASH].T) * per_wealth
+            in_benchmark[period] = growth[:, [BENCHMARK]] * targets[:, BENCHMARK] * per_wealth
+            fees[period] = held.fees(returns[:, CASH])
+            settlements[period] = paths.gross[period] - held.returns
+            # A weight is its target times growth over wealth, so no table of them all is needed.
+            scale, growth = (links[period] * per_wealth).T, growth[:, :BENCHMARK]
+            leads = growth * (returns[:, :BENCHMARK] - returns[:, [BENCHMARK]])
+            for year in np.unique(self._year_of[period][self._year_of[period] >= 0]):
+                in_year = scale * (self._year_of[period] == year)
+                assets[year] += targets[:, :BENCHMARK] * (in_year @ leads)
+                if self._index:
+                    of_groups = growth * self._index.leads[period][:, self._groups.of_holdable]
+                    tilts[year] += targets[:, :BENCHMARK] * (in_year @ of_groups)
+        over_benchmark = (market.risk_free - market.benchmark)[:, None]
+        others = {
+            CASH_AS_ASSET: cash * over_benchmark,
+            "(fees)": -fees,
+            "(costs)": paths.net(backtest.cost_bps) - paths.gross,
+            "(settlements)": settlements,
+        }
+        sums = {("contribution", "asset"): assets}
+        if self._groups.are_filed or self._index:
+            sums["contribution", "group"] = self._groups.totals(assets, self._groups.of_holdable)
+        for name, part in others.items():
+            sums["contribution", name] = self._yearly(links, part)
+        if index := self._index:
+            # What is held as the benchmark has its weights, and takes no position against them.
+            against = links * (1 - in_benchmark)
+            tilts = self._groups.totals(tilts, self._groups.of_holdable)
+            theirs = index.weights * index.leads
+            in_groups = np.array([against[rows].T @ theirs[rows] for rows in self._years])
+            sums["allocation", "group"] = tilts - in_groups
+            selection = sums["contribution", "group"] - tilts
+            sums["selection", "group"] = np.where(np.isnan(in_groups), np.nan, selection)
+            their_cash = index.cash[:, None] * over_benchmark
+            departure = theirs.sum(axis=1, keepdims=True) + their_cash
+            sums["allocation", "(cash in the benchmark)"] = self._yearly(against, -their_cash)
+            sums["selection", "(index departure)"] = self._yearly(against, departure)
+        return sums
+
+    def table(self, sums: Sums) -> pd.DataFrame:
+        """The sums in long format, without the assets that added nothing in a year."""
+        names = {"asset": self.study.market.holdable_names, "group": self._groups.names}
+        frames = []
+        for kind in dict.fromkeys(kind for _, kind in sums):
+            own = {figure: sums[figure, kind] for figure in FIGURES if (figure, kind) in sums}
+            first = next(iter(own.values()))
+            cells = np.nonzero(first if kind == "asset" else np.ones(first.shape))
+            columns = {
+                "year": np.array(self.study.schedule.whole_years)[cells[0]],
+                "strategy": np.array(self.study.names, dtype=object)[cells[1]],
+                "kind": kind if kind in names else "other",
+                "name": np.array(names.get(kind, [kind]), dtype=object)[cells[2]],
+                "contribution": 0.0,
+                "allocation": np.nan,
+                "selection": np.nan,
+            }
+            frames.append(pd.DataFrame(columns | {key: own[key][cells] for key in own}))
+        return pd.concat(frames, ignore_index=True)
+
+    def _yearly(self, links: FloatArray, part: FloatArray) -> FloatArray:
+        return np.array([(links[rows] * part[rows]).sum(axis=0) for rows in self._years])[..., None]
+
+    @cached_property
+    def _year_of(self) -> IntArray:
+        """Each row's position among the whole years, or -1."""
+        years = self.study.market.index(slice(None)).year
+        return pd.Index(self.study.schedule.whole_years).get_indexer(years)
+
+    @cached_property
+    def _years(self) -> list[slice]:
+        count = len(self.study.schedule.whole_years)
+        rows = (np.flatnonzero(self._year_of == year) for year in range(count))
+        return [slice(each[0], each[-1] + 1) for each in rows]
+
+    @cached_property
+    def _groups(self) -> "_Groups":
+        markets = (self.study.market, *(strategy.market for strategy in self.study.reported))
+        return _Groups.of(next((each for each in markets if each.groups), self.study.market))
+
+    @cached_property
+    def _index(self) -> "_Index | None":
+        path = BenchmarkPath.of(self.study.market)
+        return None if path is None else _Index.of(path, self._groups, self._years)
+
+
+@dataclass(frozen=True, eq=False)
+class _Groups:
+    """Groups that do not overlap: an asset in several is in one of its own, as "Energy + UK"."""
+
+    names: list[str]
+    of_holdable: IntArray  # positions among the names
+    of_constituents: IntArray
+    are_filed: bool
+
+    @classmethod
+    def of(cls, market: Market) -> "_Groups":
+        memberships = defaultdict(list)
+        for group in sorted(market.groups):
+            for asset in set(market.groups[group]):
+                memberships[asset].append(group)
+        assets = [*market.holdable_names, *market.constituent_names]
+        labels = [" + ".join(memberships[asset]) or UNGROUPED for asset in assets]
+        positions, names = pd.factorize(pd.Index(labels), sort=True)
+        count = len(market.holdable_names)
+        return cls(list(names), positions[:count], positions[count:], bool(market.groups))
+
+    def totals(self, values: FloatArray, groups: IntArray) -> FloatArray:
+        """Sums along the last axis, whose entries belong to these `groups`."""
+        totals = np.zeros((len(self.names), *values.shape[:-1]))
+        np.add.at(totals, groups, np.moveaxis(values, -1, 0))
+        return np.moveaxis(totals, 0, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Index:
+    """The benchmark in each of the market's rows. Weights that are not known are NaN."""
+
+    weights: FloatArray  # (periods, groups)
+    leads: FloatArray  # the same shape: its return within a group, less its whole return
+    cash: FloatArray  # (periods,): its weight in cash, which is in no group
+
+    @classmethod
+    def of(cls, path: BenchmarkPath, groups: _Groups, years: list[slice]) -> "_Index":
+        market = path.market
+        weights, leads = np.zeros((2, len(market.benchmark), len(groups.names)))
+        cash = np.zeros(len(market.benchmark))
+        is_cash = np.array(market.constituent_names) == CASH_AS_ASSET
+        for rows in years:
+            opening = path.opening(rows)
+            cash[rows] = opening @ is_cash
+            opening[:, is_cash] = 0
+            excess = constituent_returns(market, rows) - market.benchmark[rows, None]
+            weights[rows] = groups.totals(opening, groups.of_constituents)
+            earned = groups.totals(opening * excess, groups.of_constituents)
+            np.divide(earned, weights[rows], out=leads[rows], where=abs(weights[rows]) > _NO_WEIGHT)
+        return cls(weights, leads, cash)
