@@ -10,7 +10,7 @@ from sdbt.errors import InputError, SdbtError
 from sdbt.version import __version__ as __version__
 
 # ruff: noqa: F405
-__all__ = ["Comparison", "Efficiency", "InputError", "Run", "SdbtError", "Solution"]
+__all__ = ["Comparison", "Efficiency", "Explanation", "InputError", "Run", "SdbtError", "Solution"]
 __all__ += ["backtest", "compare", "efficiency", "frontier", "load_run", "read", "solve"]
 
 if TYPE_CHECKING:

@@ -8,8 +8,9 @@ Other keywords are named like a config's keys: `benchmark`, `risk_free`, `values
 from sdbt.api.functions import backtest, compare, efficiency, frontier, read, solve
 from sdbt.diagnostics.comparison import Comparison
 from sdbt.jobs.efficiency import Efficiency
+from sdbt.jobs.explanation import Explanation
 from sdbt.jobs.run import Run, load_run
 from sdbt.jobs.solve import Solution
 
-__all__ = ["Comparison", "Efficiency", "Run", "Solution", "load_run"]
+__all__ = ["Comparison", "Efficiency", "Explanation", "Run", "Solution", "load_run"]
 __all__ += ["backtest", "compare", "efficiency", "frontier", "read", "solve"]

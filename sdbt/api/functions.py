@@ -166,6 +166,7 @@ class _SolveCall(DataKeywords, schema.SolveKeys):
     min_trade: float | None = None
     price_scale: float | None = None
     export: str | Path | None = None
+    explain: bool = False
 
 
 @signature_of(_SolveCall)
@@ -174,6 +175,7 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
 
     `strategy` is a SPEC or a Criterion. Without it, that of `config` is solved, or else `ssd`.
     `export` is a file for the whole programme, ending in .lp, .mps or .nl.
+    With `explain`, the solution has an `explanation`, at the cost of one more solve.
     """
     keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade", "price_scale")
     given = {key: getattr(call, key) for key in (*keys, "holdings_options")}
@@ -194,7 +196,7 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
         from sdbt.jobs.export import export_programme  # Pyomo is slow to import
 
         export_programme(inputs, Path(call.export))
-    solutions = solve_window(inputs)
+    solutions = solve_window(inputs, explain=call.explain)
     warn(order_notices(inputs, solutions))
     return by_column(solutions[0], "weights", call.returns)
 

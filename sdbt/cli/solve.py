@@ -60,6 +60,7 @@ _order_option = partial(click.option, cls=options.TopicFlag, topic=options.ORDER
 @click.option(
     "--export", type=options.PATH, metavar="FILE", help="Write the programme as .lp, .mps or .nl."
 )
+@click.option("--explain", is_flag=True, help="Say what binds, and which assets nearly enter.")
 @options.json_option
 @options.window_dates
 @options.setting_flags(SolveKeys)
@@ -77,6 +78,7 @@ def command(
     price_scale: float | None,
     trades: Path | None,
     export: Path | None,
+    explain: bool,
     as_json: bool,
     settings: dict[str, Any],
     start: datetime.date | None,
@@ -114,7 +116,7 @@ def command(
 
         export_programme(inputs, export)
         notice(f"Wrote {export}")
-    solutions = solve_window(inputs)
+    solutions = solve_window(inputs, explain=explain)
     notice(*order_notices(inputs, solutions))
     if trades:
         _write_trades(trades, inputs, solutions)
@@ -159,6 +161,10 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
             _show_trades(inputs, solution)
         else:
             print_holdings((solution.weights or {}) | {"(cash)": solution.cash or 0})
+        if solution.explanation:
+            say()
+            for sentence in solution.explanation.sentences:
+                say(f"  {sentence}", wrap=True)
 
 
 def _expectation(inputs: "SolveInputs", solution: "Solution") -> str:

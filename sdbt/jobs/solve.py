@@ -15,6 +15,7 @@ from sdbt.config.strategies import StrategySettings, StrategySpec, require_solve
 from sdbt.data.names import listed
 from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
+from sdbt.jobs.explanation import Explanation, explanation_of
 from sdbt.jobs.orders import (
     Orders,
     OrderTerms,
@@ -113,6 +114,7 @@ class Solution:
     # Under the forecasts, if the strategy uses any: total returns, before fees.
     expected_return: float | None = None
     benchmark_expected_return: float | None = None
+    explanation: Explanation | None = None  # where it was asked for
 
     def _repr_html_(self) -> str:
         facts = {
@@ -130,6 +132,7 @@ class Solution:
             "Held portfolio meets it": self.held_meets,
             "Note": self.note,
             "Why": " ".join(self.why_infeasible()),
+            "Explanation": self.explanation and " ".join(self.explanation.sentences),
         }
         weights, trades = self.weights or {}, self.trades or {}
         columns = {"Weight": weights} | ({"Trade": trades} if trades else {})
@@ -244,12 +247,13 @@ def prepare_solve(
     )
 
 
-def solve_window(inputs: SolveInputs) -> list[Solution]:
+def solve_window(inputs: SolveInputs, *, explain: bool = False) -> list[Solution]:
     specs = inputs.config.strategies
     solutions: dict[str, Solution] = {}
     for names in sweeps(specs):
         warm_start = WarmStart() if len(names) > 1 else None
-        solutions |= {name: _solution(name, specs[name], inputs, warm_start) for name in names}
+        for name in names:
+            solutions[name] = _solution(name, specs[name], inputs, warm_start, explain)
     return [solutions[name] for name in specs]
 
 
@@ -283,7 +287,7 @@ def _remedies(
 
 
 def _solution(
-    name: str, spec: StrategySpec, inputs: SolveInputs, warm_start: WarmStart | None
+    name: str, spec: StrategySpec, inputs: SolveInputs, warm_start: WarmStart | None, explain: bool
 ) -> Solution:
     market, window = inputs.windows[name].market, inputs.windows[name].window
     problem, solver = window.problem, inputs.config.settings.solver
@@ -328,6 +332,8 @@ def _solution(
         fields["note"] = "; ".join(filter(None, [answer.note, _NO_IMPLIED]))
     if inputs.held:
         fields |= trade_fields(inputs.held, position, spec, market, window)
+    if explain:
+        fields["explanation"] = explanation_of(answer, spec, inputs.windows[name], inputs.config)
     scenarios = effective_scenarios(problem.probabilities)
     return Solution(
         strategy=name, effective_scenarios=scenarios, window=inputs.windows[name].facts, **fields

@@ -4,15 +4,35 @@ Weights are shares of net wealth. A negative one is a short sale, and 1 less the
 Conditions that need the returns, or cutting planes, are in `strategies`.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 
 WEIGHT_TOLERANCE = 1e-7
+
+
+class Easing(NamedTuple):
+    """A round `step` by which to ease a rule, in the units in which it was stated."""
+
+    step: float
+    words: str  # such as "a cap of 11% in place of 10%"
+
+    @classmethod
+    def of_share(cls, level: float, *, is_cap: bool) -> Self:
+        """For a cap or a floor that is read as a percentage: by a point, or less if it is small."""
+        step = min(power_of_ten(abs(level) / 5), 0.01) if level else 0.01
+        noun, eased = ("cap", level + step) if is_cap else ("floor", level - step)
+        return cls(step, f"a {noun} of {100 * eased:zg}% in place of {100 * level:zg}%")
+
+
+def power_of_ten(most: float) -> float:
+    """The highest power of ten that is at `most` this."""
+    return float(10.0 ** math.floor(math.log10(most) + 1e-9))
 
 
 class Condition(ABC):
@@ -27,6 +47,11 @@ class Condition(ABC):
     def words(self) -> str:
         """How a message refers to it, such as "max_weight = 0.2"."""
         return self.name
+
+    @property
+    def easing(self) -> Easing | None:
+        """The change by which to tell its shadow price. None if the user set no level to ease."""
+        return None
 
 
 class WeightRule(Condition):
@@ -43,6 +68,14 @@ class WeightRule(Condition):
     def among(self, assets: IntArray) -> Self:
         """The same rule, where only these assets can be held."""
         return self
+
+    def eased(self, step: float) -> Self:
+        """The rule, looser by a `step` in its stated units. Needed only if it has an `easing`."""
+        raise NotImplementedError
+
+    def for_chosen(self, weights: FloatArray) -> tuple["WeightRule", ...]:
+        """Convex rules in its place, once it is settled which assets are long and which short."""
+        return (self,)
 
     @property
     def terms(self) -> dict[str, Any]:
@@ -72,6 +105,15 @@ class Range(WeightRule):
     def among(self, assets: IntArray) -> Self:
         return replace(self, exposures=self.exposures[..., assets])
 
+    @property
+    def easing(self) -> Easing | None:
+        is_cap = self.high < np.inf
+        return Easing.of_share(self.high if is_cap else self.low, is_cap=is_cap)
+
+    def eased(self, step: float) -> Self:
+        step /= float(self.as_stated(1.0))
+        return replace(self, low=self.low - step, high=self.high + step)
+
     def _outside(self, levels: FloatArray) -> FloatArray:
         levels = levels - self.centre
         return np.maximum(self.low - levels, levels - self.high).max(axis=-1, initial=-np.inf)
@@ -90,17 +132,34 @@ class EachWeight(Range):
         return self._outside(weights[..., self.exposures])
 
 
+class NotChosen(EachWeight):
+    """Keeps out the assets that a search over holdings left out."""
+
+    @property
+    def easing(self) -> None:
+        return None
+
+
 @dataclass(frozen=True, eq=False)
 class Totals(Range):
     """A range for each total `exposures @ weights`. Exposures (totals, assets) have any sign."""
 
     unit: float = 1.0  # a total of 1, in the user's units
+    is_share: bool = True  # of wealth, as a group's weight is and a beta is not
 
     @classmethod
     def scaled(cls, key: str, text: str, exposures: FloatArray, low: float, high: float) -> Self:
         """With the largest exposure as the unit, so that the tolerance on weights suits it."""
         unit = float(np.abs(exposures).max(initial=0)) or 1.0
-        return cls(key, text, np.atleast_2d(exposures) / unit, low / unit, high / unit, unit=unit)
+        rows = np.atleast_2d(exposures) / unit
+        return cls(key, text, rows, low / unit, high / unit, unit=unit, is_share=False)
+
+    @property
+    def easing(self) -> Easing | None:
+        if self.is_share:
+            return super().easing
+        step = power_of_ten(self.unit / 50)
+        return Easing(step, f"a limit that is looser by {step:g}")
 
     def as_stated(self, excess: FloatArray | float) -> FloatArray | float:
         # Rounding is left as it is, as a large unit would make a breach of it.
@@ -118,6 +177,7 @@ class _Term(WeightRule):
     alias: str = ""  # its name, where the user set no such rule and it holds by default
 
     key = ""
+    is_cap: ClassVar[bool] = True
 
     @property
     def name(self) -> str:
@@ -131,6 +191,13 @@ class _Term(WeightRule):
     def terms(self) -> dict[str, Any]:
         return {self.key: self.level}
 
+    @property
+    def easing(self) -> Easing | None:
+        return None if self.alias else Easing.of_share(self.level, is_cap=self.is_cap)
+
+    def eased(self, step: float) -> Self:
+        return replace(self, level=self.level + (step if self.is_cap else -step))
+
 
 class MaxShort(_Term):
     key = "max_short"
@@ -141,6 +208,7 @@ class MaxShort(_Term):
 
 class MinCash(_Term):
     key = "min_cash"
+    is_cap = False
 
     def excess(self, weights: FloatArray) -> FloatArray:
         return self.level - (1 - weights.sum(axis=-1))
@@ -159,6 +227,10 @@ class MaxHoldings(_Term):
     def excess(self, weights: FloatArray) -> FloatArray:
         return np.count_nonzero(weights, axis=-1) - self.level
 
+    def for_chosen(self, weights: FloatArray) -> tuple[WeightRule, ...]:
+        is_reached = np.count_nonzero(weights) >= self.level
+        return (NotChosen(self.name, self.words, weights == 0, 0, 0),) if is_reached else ()
+
 
 class MinPosition(_Term):
     key = "min_position"
@@ -166,6 +238,13 @@ class MinPosition(_Term):
     def excess(self, weights: FloatArray) -> FloatArray:
         sizes = np.abs(weights)
         return np.minimum(sizes, self.level - sizes).max(axis=-1, initial=0)
+
+    def for_chosen(self, weights: FloatArray) -> tuple[WeightRule, ...]:
+        return (
+            EachWeight(self.name, self.words, weights > 0, low=self.level),
+            EachWeight(self.name, self.words, weights < 0, high=-self.level),
+            NotChosen(self.name, self.words, weights == 0, 0, 0),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +261,14 @@ class TurnoverCap(WeightRule):
     @property
     def terms(self) -> dict[str, Any]:
         return {"turnover": self}
+
+    @property
+    def easing(self) -> Easing:
+        # It names no level, as `cap` has the exempt trades in it.
+        return Easing(0.01, "a cap that is 1 point higher")
+
+    def eased(self, step: float) -> Self:
+        return replace(self, cap=self.cap + step)
 
     def excess(self, weights: FloatArray) -> FloatArray:
         return np.abs(weights - self.held).sum(axis=-1) - self.cap

@@ -1,6 +1,8 @@
 """Cutting planes (cuts): linear inequalities on a portfolio's scenario returns x."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -45,6 +47,21 @@ def _linear_labels(count: int) -> FloatArray:
     return labels
 
 
+@dataclass(frozen=True)
+class Thresholds:
+    """Where a criterion's cuts bind."""
+
+    tails: Sequence[float] = ()  # the mean of the worst so much of the probability; 1 is the mean
+    levels: Sequence[float] = ()  # the semivariance below each of these returns, standardised
+    others: Sequence[str] = ()  # in words
+
+    @classmethod
+    def of_tails(cls, cuts: Cuts, p: FloatArray) -> "Thresholds":
+        """Of cuts that weigh worse scenarios more: each step in their weights ends a tail."""
+        densities = (cuts.weights / p).round(9)
+        return cls([p[row >= step].sum() for row in densities for step in np.unique(row[row > 0])])
+
+
 class Separator(ABC):
     """A generator of cuts, for a convex constraint or for a concave objective."""
 
@@ -62,6 +79,10 @@ class Separator(ABC):
     @abstractmethod
     def cuts(self, x: FloatArray) -> Cuts:
         """Cuts at the returns `x`. Unless x meets the criterion, it breaks at least one."""
+
+    def where_binding(self, cuts: Cuts) -> Thresholds:
+        """The thresholds that these of its cuts stand for, if it can name them."""
+        return Thresholds()
 
     def inherit(self, cuts: Cuts, earlier: "Separator") -> Cuts | None:
         """Adapt cuts that `earlier` made on the same problem; None if they cannot be reused."""

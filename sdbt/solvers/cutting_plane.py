@@ -62,6 +62,7 @@ class WarmStart:
 _ROUNDS_BEFORE_NEWTON = 2
 _MOST_ROUNDS = 3000
 _EXCESS = 1e-6  # the most by which the LP's value may exceed the true objective
+_MOST_SETTLING, _SETTLED = 50, 1e-8
 
 
 def maximise(
@@ -81,10 +82,7 @@ def maximise(
             optimum = newton_search(relaxation, start, deadline)
     if optimum is None:
         relaxation = Relaxation(problem, objective, separators)
-        if objective.exact_form:
-            form = objective.exact_form(problem, objective, deadline)
-            optimum = _solve_exactly(relaxation, form)
-        optimum = optimum or _solve_from_cold(relaxation, deadline)
+        optimum = _optimum(relaxation, objective, deadline)
     if optimum is None:
         return INFEASIBLE
     if sweep:
@@ -92,6 +90,31 @@ def maximise(
     point, multipliers = optimum
     bound, cuts = relaxation.bound(multipliers), relaxation.binding_cuts(multipliers)
     return Candidate("optimal", relaxation.weights(point), bound, cuts=cuts)
+
+
+def settled_optimum(
+    relaxation: Relaxation, objective: CutsObjective, deadline: Deadline
+) -> Vertex | None:
+    """The optimum, after further Newton steps: a small gap still leaves the multipliers rough."""
+    optimum = _optimum(relaxation, objective, deadline)
+    for _ in range(_MOST_SETTLING):
+        if optimum is None:
+            break
+        values = relaxation.weights(optimum.point)
+        if relaxation.mispricing(values, optimum.multipliers, FEASIBILITY).max() <= _SETTLED:
+            break
+        if (closer := newton_search(relaxation, optimum, deadline)) is None:
+            break
+        optimum = closer
+    return optimum
+
+
+def _optimum(relaxation: Relaxation, objective: CutsObjective, deadline: Deadline) -> Vertex | None:
+    optimum = None
+    if objective.exact_form:
+        form = objective.exact_form(relaxation.problem, objective, deadline)
+        optimum = _solve_exactly(relaxation, form)
+    return optimum or _solve_from_cold(relaxation, deadline)
 
 
 def _solve_exactly(relaxation: Relaxation, form: ExactForm) -> Vertex | None:

@@ -143,6 +143,27 @@ class Relaxation:
             if self._makers[row]
         )
 
+    def cuts_in_proof(self, multipliers: FloatArray) -> dict[Separator, tuple[Cuts, FloatArray]]:
+        """Each separator's cuts that have a multiplier above 0, and those multipliers."""
+        parts: dict[Separator, list[tuple[Cuts, FloatArray]]] = {}
+        every = np.pad(multipliers, (0, len(self.floors) - len(multipliers)))
+        row = len(self.polytope.floors)
+        for cuts in self.cuts:
+            own = every[row : row + len(cuts.floors)]
+            if (own > 0).any() and (maker := self._makers[row]):
+                parts.setdefault(maker, []).append((cuts.where(own > 0), own[own > 0]))
+            row += len(own)
+        return {
+            maker: (Cuts.join(*(c for c, _ in found)), np.concatenate([m for _, m in found]))
+            for maker, found in parts.items()
+        }
+
+    def mispricing(self, values: FloatArray, multipliers: FloatArray, near: float) -> FloatArray:
+        """What each column would gain by moving, unless it is `near` the bound in its way."""
+        reduced = self.weights(self.reduced_costs(multipliers))
+        room = np.where(reduced > 0, self.limits.upper - values, values - self.limits.lower)
+        return np.where(room > near, np.abs(reduced), 0)
+
     def objective_rows(self, count: int) -> BoolArray:
         """Which of the first `count` rows are cuts of the objective."""
         return self.rows[:count, -1] < 0 if self.concave else np.zeros(count, dtype=bool)

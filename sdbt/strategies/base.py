@@ -14,7 +14,7 @@ from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
 from sdbt.kinds import Tuned, register
-from sdbt.problem.conditions import WEIGHT_TOLERANCE, Condition, WeightRule
+from sdbt.problem.conditions import WEIGHT_TOLERANCE, Condition, Easing, WeightRule
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
@@ -82,6 +82,14 @@ class ConvexCondition(CheckedCondition):
     @abstractmethod
     def separator(self, problem: Problem) -> Separator:
         """The generator of its cutting planes, in a standardised problem."""
+
+    @property
+    def easing(self) -> Easing:
+        return Easing(1e-4, "allowing it a violation of 0.01%")
+
+    def stated_units(self, separator: Any, cuts: Cuts, problem: Problem) -> FloatArray | float:
+        """A breach of 1 in each of its separator's cuts, in the units of its `easing`."""
+        return problem.unit
 
     def for_pyomo(self, problem: Problem, seed: "Seed") -> "PyomoPart":
         """Its part of a Pyomo programme: by default, the separator's cuts."""
@@ -220,7 +228,7 @@ class ConvexCriterion(TunedCriterion, ConvexCondition):
         return found
 
 
-def _separators(problem: Problem, conditions: list[ConvexCondition]) -> list[Separator]:
+def separators_of(problem: Problem, conditions: list[ConvexCondition]) -> list[Separator]:
     separators = [condition.separator(problem) for condition in conditions]
     for separator, condition in zip(separators, conditions, strict=True):
         separator.owner = condition
@@ -238,7 +246,7 @@ def _by_cuts(
     deadline: Deadline,
     warm_start: WarmStart | None,
 ) -> Candidate:
-    aim, separators = objective.for_cuts(problem), _separators(problem, conditions)
+    aim, separators = objective.for_cuts(problem), separators_of(problem, conditions)
     if _is_discrete(problem):
         return branch_and_bound(problem, aim, separators, deadline)
     return maximise(problem, aim, separators, deadline, warm_start)
@@ -255,7 +263,7 @@ def _by_pyomo(
     from sdbt.models.portfolio import solve_programme
 
     if _is_discrete(problem):
-        aim, separators = objective.for_cuts(problem), _separators(problem, conditions)
+        aim, separators = objective.for_cuts(problem), separators_of(problem, conditions)
         return solve_with_binaries(problem, aim, separators, deadline, seed)
     parts = [condition.for_pyomo(problem, seed) for condition in conditions]
     return solve_programme(problem, objective.for_pyomo(problem), parts, deadline, seed)

@@ -13,7 +13,7 @@ from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import AVERSIONS, dara_gap, utility_knots
 from sdbt.kinds import register
-from sdbt.problem.cuts import Cuts, Separator
+from sdbt.problem.cuts import Cuts, Separator, Thresholds
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import ConvexCriterion, ObjectiveClass
 from sdbt.strategies.tsd import worst_and_mean_cuts
@@ -67,6 +67,11 @@ class UtilityCuts(Separator):
         worst = gaps.argsort()[-_CUTS_PER_ROUND:]
         weights = self._marginals(x, self.known[worst])
         return Cuts.join(limits, Cuts(weights, weights @ x + gaps[worst], worst.astype(float)))
+
+    def where_binding(self, cuts: Cuts) -> Thresholds:
+        is_linear = np.isnan(cuts.labels)
+        tails = Thresholds.of_tails(cuts.where(is_linear), self.p).tails
+        return Thresholds(tails, others=[] if is_linear.all() else ["an investor's utility"])
 
     def curvature(
         self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray

@@ -8,7 +8,7 @@ import numpy as np
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import mean_variance_gap
 from sdbt.kinds import register
-from sdbt.problem.cuts import Separator
+from sdbt.problem.cuts import Cuts, Separator, Thresholds
 from sdbt.problem.problem import Problem
 from sdbt.solvers.objective_cuts import DeviationCuts
 from sdbt.strategies.base import ConvexCriterion
@@ -50,3 +50,9 @@ class VarianceCuts(DeviationCuts):
         super().__init__(problem.probabilities)
         self.other_row = self.p
         self.floors = np.array([-problem.target.sd, problem.target.mean])
+
+    def where_binding(self, cuts: Cuts) -> Thresholds:
+        on_mean = np.isnan(cuts.labels)
+        return Thresholds(
+            [1] if on_mean.any() else [], [], [] if on_mean.all() else ["the variance"]
+        )

@@ -11,7 +11,7 @@ from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import contaminated_gap, second_order_gap
 from sdbt.errors import InputError
 from sdbt.kinds import register
-from sdbt.problem.cuts import Cuts, Separator
+from sdbt.problem.cuts import Cuts, Separator, Thresholds
 from sdbt.problem.problem import Problem
 from sdbt.solvers.objective_cuts import rank_bands
 from sdbt.strategies.base import ConvexCriterion
@@ -101,6 +101,9 @@ class TailCuts(Separator):
         weights /= levels[worst][:, None]
         return Cuts.linear(weights, floors[worst])
 
+    def where_binding(self, cuts: Cuts) -> Thresholds:
+        return Thresholds.of_tails(cuts, self.p)
+
     def inherit(self, cuts: Cuts, earlier: Separator) -> Cuts | None:
         """Move cuts to this epsilon: each floor shifts by the dual norm of the cut's density."""
         if not isinstance(earlier, TailCuts) or earlier.power != self.power:
@@ -159,3 +162,6 @@ class ContaminatedCuts(Separator):
         bounds = self.bounds[worst] + self.share * np.maximum(z[worst] - z[scenarios], 0)
         totals = weights.sum(axis=1)
         return Cuts.linear(weights / totals[:, None], z[worst] - bounds / totals)
+
+    def where_binding(self, cuts: Cuts) -> Thresholds:
+        return Thresholds(((cuts.weights > 0) @ self.kept / (1 - self.share)).tolist())

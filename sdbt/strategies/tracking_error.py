@@ -9,7 +9,7 @@ from msgspec import Meta
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.kinds import register
-from sdbt.problem.conditions import Condition
+from sdbt.problem.conditions import Condition, Easing
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers.objective_cuts import DeviationCuts
@@ -31,13 +31,21 @@ class MaxTrackingError(TunedLimit):
     cap: Annotated[float, Meta(gt=0, lt=1)]
 
     def conditions_in(self, window: Any) -> list[Condition]:
-        return [TrackingError(self.cap / window.periods_a_year**0.5)]
+        return [TrackingError(self.cap / window.periods_a_year**0.5, window.periods_a_year)]
 
 
 @dataclass(frozen=True)
 class TrackingError(ConvexCondition):
     kind = MaxTrackingError.kind
     limit: float  # for one period
+    periods_a_year: float = 1
+
+    @property
+    def easing(self) -> Easing:
+        return Easing.of_share(self.limit * self.periods_a_year**0.5, is_cap=True)
+
+    def stated_units(self, separator: Any, cuts: Cuts, problem: Problem) -> float:
+        return float(problem.unit * self.periods_a_year**0.5)
 
     def breach(self, problem: Problem, weights: FloatArray, returns: FloatArray) -> float:
         return Distribution.of(returns - problem.benchmark, problem.probabilities).sd - self.limit

@@ -14,7 +14,7 @@ from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import super_convex_gap, third_order_gap
 from sdbt.kinds import register
-from sdbt.problem.cuts import TINY, Cuts, Separator
+from sdbt.problem.cuts import TINY, Cuts, Separator, Thresholds
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import ConvexCriterion
 
@@ -60,6 +60,11 @@ class SemivarianceCuts(Separator):
         weights = shortfalls * self.p / norms[:, None]
         tangents = Cuts(weights, weights.sum(axis=1) * thresholds - limits, thresholds)
         return Cuts.join(tangents, worst_and_mean_cuts(x, self.p, self.y))
+
+    def where_binding(self, cuts: Cuts) -> Thresholds:
+        is_linear = np.isnan(cuts.labels)
+        tails = Thresholds.of_tails(cuts.where(is_linear), self.p).tails
+        return Thresholds(tails, cuts.labels[~is_linear].tolist())
 
     def thresholds(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The thresholds at which S_x - S_y peaks, and the semideviation allowed at each."""

@@ -231,6 +231,17 @@ class UsersWeightCuts(UsersCuts):
 
     def __init__(self, code: UsersCode) -> None:
         super().__init__(code, "conditions", (code.view,), origin=0, unit=1)
+        self.sizes: dict[int, float] = {}  # what each cut was divided by, under its slopes' hash
+
+    def cuts(self, x: FloatArray) -> Cuts:
+        cuts = super().cuts(x)
+        sizes = self.divisors(self.made[-1][0])
+        self.sizes.update(zip((hash(row.tobytes()) for row in cuts.weights), sizes, strict=True))
+        return cuts
+
+    def sizes_of(self, cuts: Cuts) -> FloatArray:
+        """A breach of 1 in each of these cuts, in the units of the user's function."""
+        return np.array([self.sizes[hash(row.tobytes())] for row in cuts.weights])
 
     def basis(self, problem: Problem) -> Any:
         from scipy import sparse  # slow to import, and only needed here

@@ -11,8 +11,8 @@ from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
 from sdbt.extend import Row
 from sdbt.kinds import Tuned, defines, family_of
-from sdbt.problem.conditions import Condition, Totals
-from sdbt.problem.cuts import Separator
+from sdbt.problem.conditions import Condition, Easing, Totals
+from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
 from sdbt.solvers.cutting_plane import WarmStart
@@ -274,6 +274,13 @@ class _ConvexLimit(_ByGradients):
 
     def tolerance(self, problem: Problem) -> float:
         return VIOLATION_TOLERANCE
+
+    @property
+    def easing(self) -> Easing:
+        return Easing(0.01, "letting its conditions reach 0.01 in place of 0")
+
+    def stated_units(self, separator: UsersWeightCuts, cuts: Cuts, problem: Problem) -> FloatArray:
+        return separator.sizes_of(cuts)
 
     def separator(self, problem: Problem) -> Separator:
         count = len(self.code.window.returns.columns)
