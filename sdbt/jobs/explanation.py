@@ -118,11 +118,8 @@ class _Words:
         if found.thresholds is None:
             yield "The criterion costs nothing in this window."
             return
-        places = list(self.thresholds(found.thresholds))
-        if len(places) > _MOST_THRESHOLDS:
-            places[_MOST_THRESHOLDS - 1 :] = [f"{len(places) - _MOST_THRESHOLDS + 1} more"]
-        listed = " and ".join(filter(None, [", ".join(places[:-1]), *places[-1:]]))
-        yield f"The criterion binds on {listed}." if places else "The criterion binds."
+        places = in_words(self.thresholds(found.thresholds), _MOST_THRESHOLDS)
+        yield f"The criterion binds on {places}." if places else "The criterion binds."
         if self.objective.uses_forecast:  # marginal utility is then only the criterion's part
             return
         m, row = found.marginal_utility, self.row
