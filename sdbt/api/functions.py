@@ -167,6 +167,7 @@ class _SolveCall(DataKeywords, schema.SolveKeys):
     price_scale: float | None = None
     export: str | Path | None = None
     explain: bool = False
+    report: str | Path | None = None
 
 
 @signature_of(_SolveCall)
@@ -176,11 +177,18 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     `strategy` is a SPEC or a Criterion. Without it, that of `config` is solved, or else `ssd`.
     `export` is a file for the whole programme, ending in .lp, .mps or .nl.
     With `explain`, the solution has an `explanation`, at the cost of one more solve.
+    `report` is a .md, .html, .tex or .xlsx file for the proposal, on one page. It explains too.
     """
     keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade", "price_scale")
     given = {key: getattr(call, key) for key in (*keys, "holdings_options")}
     if call.holdings is None and (key := setting_that_needs_holdings(settings | given)):
         raise InputError(f"{key} needs the portfolio to trade from. Pass holdings.")
+    report = None if call.report is None else Path(call.report).expanduser()
+    if report:
+        from sdbt.jobs.proposal import write_proposal  # matplotlib is slow to import
+        from sdbt.report.write import require_writable
+
+        require_writable(report)
     config = configured(_config_to_solve(call), call.returns, settings)
     source = Path(call.holdings) if isinstance(call.holdings, str) else call.holdings
     cash, leave = (
@@ -196,8 +204,10 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
         from sdbt.jobs.export import export_programme  # Pyomo is slow to import
 
         export_programme(inputs, Path(call.export))
-    solutions = solve_window(inputs, explain=call.explain)
+    solutions = solve_window(inputs, explain=call.explain or bool(report))
     warn(order_notices(inputs, solutions))
+    if report:
+        write_proposal(inputs, solutions, report)
     return by_column(solutions[0], "weights", call.returns)
 
 

@@ -61,6 +61,9 @@ _order_option = partial(click.option, cls=options.TopicFlag, topic=options.ORDER
     "--export", type=options.PATH, metavar="FILE", help="Write the programme as .lp, .mps or .nl."
 )
 @click.option("--explain", is_flag=True, help="Say what binds, and which assets nearly enter.")
+@click.option(
+    "--report", type=options.PATH, metavar="FILE", help="Write a page: .md, .html, .tex or .xlsx."
+)
 @options.json_option
 @options.window_dates
 @options.setting_flags(SolveKeys)
@@ -79,6 +82,7 @@ def command(
     trades: Path | None,
     export: Path | None,
     explain: bool,
+    report: Path | None,
     as_json: bool,
     settings: dict[str, Any],
     start: datetime.date | None,
@@ -105,6 +109,11 @@ def command(
         raise InputError(f"{option(key)} needs the portfolio to trade from. Add --holdings FILE.")
     if trades:
         _require_free(trades)
+    if report:
+        from sdbt.jobs.proposal import write_proposal
+        from sdbt.report.write import require_writable
+
+        require_writable(report)
     config = options.configure(settings, config_file, specs, plugins)
     terms = (holdings_columns, cash, leave, lot_size, min_trade, price_scale)
     own = dict(pair.partition("=")[::2] for pair in holdings_options)
@@ -116,10 +125,13 @@ def command(
 
         export_programme(inputs, export)
         notice(f"Wrote {export}")
-    solutions = solve_window(inputs, explain=explain)
+    solutions = solve_window(inputs, explain=explain or bool(report))
     notice(*order_notices(inputs, solutions))
     if trades:
         _write_trades(trades, inputs, solutions)
+    if report:
+        write_proposal(inputs, solutions, report)
+        notice(f"Wrote {report}")
     if as_json:
         print_json({"window": inputs.base.facts, "results": list(map(asdict, solutions))})
     else:

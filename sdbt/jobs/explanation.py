@@ -15,13 +15,6 @@ from sdbt.strategies.multipliers import Multipliers, multipliers_of
 from sdbt.strategies.verified import Answer
 from sdbt.text import in_words, plain_number
 
-_ROW = {
-    "daily": "day",
-    "weekly": "week",
-    "monthly": "month",
-    "quarterly": "quarter",
-    "annual": "year",
-}
 _MOST_COUNTED = 20  # a longer tail is told as a share
 _MOST_THRESHOLDS = 8
 _NEAREST = 3  # assets whose hurdles are told
@@ -93,12 +86,8 @@ class _Words:
     """Sentences that are true of this window's rows, and of this strategy's objective."""
 
     def __init__(self, spec: StrategySpec, single: SingleWindow, config: Config) -> None:
-        market, self.objective, self.problem = single.market, spec.objective, single.problem
-        is_history = market.dates is not None and market.draws is None
-        self.periods_a_year = market.periods_a_year("explain") if is_history else None
-        self.row = "scenario"
-        if is_history and not single.window.is_generated:
-            self.row = _ROW.get(market.frequency or "", "period")
+        self.objective, self.problem = spec.objective, single.problem
+        self.periods_a_year, self.row = single.rows_a_year, single.scenario_noun
         self.is_score = spec.objective.uses_forecast and config.value("forecast_span") == "score"
 
     def sentences(self, found: Multipliers, hurdles: dict[str, float]) -> Iterator[str]:

@@ -47,6 +47,13 @@ from sdbt.text import counted
 
 _LARGE_FILE = 20_000_000  # bytes
 _SPARE_ROWS = 30  # on each side of a window, from which its frequency and edges are judged
+_ROW = {
+    "daily": "day",
+    "weekly": "week",
+    "monthly": "month",
+    "quarterly": "quarter",
+    "annual": "year",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +78,19 @@ class SingleWindow:
     def scenario_labels(self) -> tuple[str, ...]:
         """Each scenario's date, or else its row number from 1."""
         return tuple(map(str, self.market.labels(self.window_rows.rows)[self.window.possible]))
+
+    @property
+    def rows_a_year(self) -> float | None:
+        """By which a mean is made yearly. None unless the rows are a dated history."""
+        is_history = self.market.dates is not None and self.market.draws is None
+        return self.market.periods_a_year("a yearly figure") if is_history else None
+
+    @property
+    def scenario_noun(self) -> str:
+        """What to call one scenario, such as "day"."""
+        if self.rows_a_year is None or self.window.is_generated:
+            return "scenario"
+        return _ROW.get(self.market.frequency or "", "period")
 
     @property
     def facts(self) -> dict[str, Any]:

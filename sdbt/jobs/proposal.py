@@ -1,0 +1,207 @@
+"""Today's proposal: a page for each strategy that one window was solved for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sdbt.arrays import FloatArray
+from sdbt.config import wording
+from sdbt.config.schema import DECLARED, FILE_KEYS
+from sdbt.data.names import shortened
+from sdbt.dominance.distribution import Distribution
+from sdbt.jobs.solve import Solution, SolveInputs
+from sdbt.jobs.trades import data_fault
+from sdbt.market.market import CASH_AS_ASSET
+from sdbt.report.content.allocation import allocation_tables
+from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, Table, table_of
+from sdbt.report.figures.utility import utility_figure
+from sdbt.report.write import require_writable, write_blocks
+from sdbt.strategies.base import Free
+from sdbt.text import counted
+from sdbt.walkforward.holdings import CASH, scenario_returns
+from sdbt.walkforward.named_weights import position_of
+
+_STATUSES = {
+    "optimal": "The portfolio below is optimal, and was verified from its weights.",
+    "feasible": "The portfolio below meets every condition, but is not proven best.",
+    "approximate": "The portfolio below passed every utility tried, but may not dominate.",
+    "infeasible": "No portfolio meets the conditions.",
+    "not_found": "No portfolio was found, though one may exist.",
+    "failed": "The solvers failed, so there is no portfolio.",
+}
+# What an A4 page holds beside its title, its figure and its table of risk.
+_LINES, _LINE_LENGTH, _FEWEST_ROWS = 31, 105, 4
+
+
+def write_proposal(inputs: SolveInputs, solutions: list[Solution], path: Path) -> None:
+    """Write a page for each solution, which must have its explanation."""
+    blocks: list[Block] = []
+    for number, solution in enumerate(solutions, start=1):
+        for block in Proposal(inputs, solution).blocks():
+            if number > 1 and isinstance(block, Table | Picture):  # each needs a file of its own
+                blocks.append(replace(block, name=f"{block.name}-{number}"))
+            else:
+                blocks.append(block)
+    write_blocks(blocks, path, require_writable(path))
+
+
+class Proposal:
+    """One strategy's page. The more there is to say, the fewer rows its tables get."""
+
+    def __init__(self, inputs: SolveInputs, solution: Solution) -> None:
+        self.inputs, self.solution = inputs, solution
+        self.single = inputs.windows[solution.strategy]
+        self.spec = inputs.config.strategies[solution.strategy]
+        self.constraints = self.spec.overrides.over(inputs.config.settings).constraints
+        market = self.single.market
+        self.positions: dict[str, FloatArray] = {}
+        if solution.weights is not None:
+            weights = solution.weights | {CASH_AS_ASSET: solution.cash or 0.0}
+            self.positions["proposed"] = position_of(weights, market, solution.strategy)
+        if inputs.held:
+            self.positions["held"] = inputs.held.position
+        self.returns = {
+            key: scenario_returns(market, self.single.window, position)
+            for key, position in self.positions.items()
+            if key == "proposed" or not data_fault(position, market, self.single.window)
+        }
+        self.row, self.rows_a_year = self.single.scenario_noun, self.single.rows_a_year
+
+    def blocks(self) -> Iterator[Block]:
+        solution, end = self.solution, self.single.facts["end"]
+        name = shortened(wording.plain_name(solution.strategy, self.spec), 40)
+        why = solution.why_infeasible()
+        if solution.weights is not None and solution.explanation:
+            why += solution.explanation.sentences
+        aim = f"{name} {shortened(wording.description(self.spec), 250)}."
+        opening = _paragraph("", [aim, *self._outcome()], 7)
+        basis = _paragraph("Return and risk, in sample.", list(self._basis()), 6)
+        closing = [
+            *_paragraph("Limits.", list(self._limits()), 3),
+            *_paragraph("Why.", why, 7),
+            *_paragraph("Notices.", self.inputs.notes, 4),
+        ]
+        lines = sum(len(each.text) // _LINE_LENGTH + 1 for each in [*opening, *basis, *closing])
+        rows = max(_LINES - lines, _FEWEST_ROWS)
+        yield SectionHeading(f"Proposal: {name}" + (f", {end}" if end else ""), level=1)
+        yield from opening
+        yield from allocation_tables(
+            self.single, self.positions, self.constraints, self.spec.is_optimised, rows
+        )
+        yield from basis
+        yield self._risk_table()
+        yield from closing
+        if self.returns:
+            yield self._picture()
+
+    def _outcome(self) -> Iterator[str]:
+        solution = self.solution
+        if solution.constant is not None:
+            yield f"{_STATUSES[solution.status]} The nearest is shown."
+        elif self.spec.is_optimised:
+            yield _STATUSES[solution.status]
+        elif solution.weights is None:
+            yield "Its rule gives no portfolio in this window."
+        else:
+            yield "Its weights are set by rule: no condition was checked, and no limit applied."
+        if solution.note and not solution.fell_back:
+            yield f"Note: {solution.note}."
+        if "proposed" in self.positions:
+            weights = self.positions["proposed"][:CASH]
+            longs, shorts = counted(int((weights > 0).sum()), "asset"), weights[weights < 0]
+            if len(shorts):
+                yield f"It is long in {longs}, and short in {len(shorts):,}."
+                yield f"Short sales are {-shorts.sum():.1%} of wealth."
+            else:
+                yield f"It holds {longs}."
+        if solution.turnover is not None:
+            yield f"Purchases and sales come to {solution.turnover:.1%} of wealth."
+        if solution.held_meets is not None and not isinstance(self.spec.strategy, Free):
+            verb = "already meets" if solution.held_meets else "does not meet"
+            yield f"Limits aside, the present portfolio {verb} the criterion."
+
+    def _basis(self) -> Iterator[str]:
+        market, spec, facts = self.single.market, self.spec, self.single.facts
+        span = f", from {facts['start']} to {facts['end']}" if facts["start"] else ""
+        kind = "total returns"
+        if facts["returns"] == "excess":
+            kind = f"returns in excess of {market.risk_free_name}"
+        yield f"The figures are of {kind} in {counted(facts['scenarios'], self.row)}{span}."
+        if spec.generator:
+            yield f"These are generated by {spec.generator.kind}, and are not the real rows."
+        if spec.scenarios.shrink:
+            yield f"Means are shrunk {spec.scenarios.shrink:.0%} of the way to the benchmark's."
+        if not self.single.problem.target.equally_likely:
+            effective = self.solution.effective_scenarios
+            yield f"Their probabilities are unequal, and worth {effective:,.0f} equal ones."
+        if self.rows_a_year:
+            yield f"A year is {counted(round(self.rows_a_year), self.row)}, with no compounding."
+        yield "Weights are fixed, and no trading costs are charged."
+        yield f"The benchmark is {shortened(market.benchmark_name)}."
+        if spec.is_optimised and "proposed" in self.positions:
+            yield "The portfolio was chosen on these same returns, so they flatter it."
+        if self.solution.expected_return is not None:
+            yield "The forecast is of total return, before fees."
+
+    def _risk_table(self) -> Table:
+        problem, scale = self.single.problem, self.rows_a_year or 1
+        y, p, rows = problem.benchmark, problem.probabilities, {}
+        for key, x in (self.returns | {"benchmark": y}).items():
+            own, active = Distribution.of(x, p), Distribution.of(x - y, p)
+            spreads = own.sd * scale**0.5, active.sd * scale**0.5
+            rows[key] = [own.mean * scale, *spreads, -own.cvar(), own.worst]
+        span = "a year" if self.rows_a_year else "a period"
+        titles = {
+            "mean": f"Mean {span}",
+            "volatility": f"Volatility {span}",
+            "tracking_error": f"Tracking error {span}",
+            "tail_mean": f"Mean of worst 10% of {self.row}s",
+            "worst": f"Worst {self.row}",
+        }
+        table = pd.DataFrame(rows, list(titles)).T.rename_axis("portfolio")
+        if (expected := self.solution.expected_return) is not None:
+            forecasts = {"proposed": expected, "benchmark": self.solution.benchmark_expected_return}
+            table["forecast"] = scale * pd.Series(forecasts, dtype=float)
+            titles = {"forecast": f"Forecast {span}"} | titles
+        columns = {key: (title, ".2%") for key, title in titles.items()}
+        return table_of("risk", table, columns, labels={key: key.capitalize() for key in rows})
+
+    def _limits(self) -> Iterator[str]:
+        """The mandate, but for the limits on named assets and groups, which the tables show."""
+        if not self.spec.is_optimised:
+            return
+        for key, value in vars(self.constraints).items():
+            is_set = value is not None and (value or key not in ("max_short", "min_position"))
+            if is_set and key in DECLARED and key not in FILE_KEYS:
+                yield "{}: {}.".format(*DECLARED[key].row(value))
+        for bound in self.constraints.exposure or ():
+            yield f"Exposure to {bound.of}: {bound.range_in_words}."
+
+    def _picture(self) -> Picture:
+        problem, explanation = self.single.problem, self.solution.explanation
+        whose, x = next(iter(self.returns.items()))
+        caption = f"The {whose} portfolio in blue, and the benchmark in grey."
+        m, has_utility = None, False
+        if explanation and any(explanation.marginal_utility):
+            m, has_utility = np.array(explanation.marginal_utility), explanation.is_falling
+            caption += f" Marginal utility is the worth of a further gain in each {self.row}."
+        if has_utility:
+            caption += " The more its integral bends, the more the implied investor minds risk."
+        series = x, problem.benchmark, problem.probabilities
+        return Picture(
+            "utility", caption, partial(utility_figure, *series, m, has_utility, self.row)
+        )
+
+
+def _paragraph(lead: str, sentences: Sequence[str], lines: int) -> list[Paragraph]:
+    """As many of the sentences as fit in so many lines, or no paragraph if there are none."""
+    room = lines * _LINE_LENGTH
+    ends = np.cumsum([len(each) + 1 for each in sentences])
+    kept = [shortened(each, room) for each in sentences[: max(int((ends <= room).sum()), 1)]]
+    if more := len(sentences) - len(kept):
+        kept.append(f"(There is no room for {more:,} more.)")
+    return [Paragraph(" ".join([lead, *kept]).strip(), lead)] if kept else []

@@ -1,0 +1,129 @@
+"""A proposal's weights by asset and by group, beside the holdings, the benchmark and the limits.
+
+The data of each table have every row. The page has the largest, and one row for all the rest.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sdbt.arrays import FloatArray
+from sdbt.config.schema import Constraints
+from sdbt.data.names import shortened
+from sdbt.errors import InputError
+from sdbt.market.constituents import benchmark_weights
+from sdbt.market.market import CASH_AS_ASSET
+from sdbt.market.single_window import SingleWindow
+from sdbt.report.document import Table, formatted, table_of
+from sdbt.text import counted
+from sdbt.walkforward.named_weights import position_names
+
+_TITLES = {"proposed": "Proposed", "held": "Held", "trade": "Trade", "benchmark": "Benchmark"}
+_TITLES |= {"min": "Min", "max": "Max"}
+_LONGEST_NAME = 30  # characters, so that no row wraps
+
+
+def allocation_tables(
+    single: SingleWindow,
+    positions: Mapping[str, FloatArray],
+    constraints: Constraints,
+    is_limited: bool,
+    rows: int,
+) -> list[Table]:
+    """`positions` may have "proposed" and "held". The page gets about `rows` rows in all."""
+    weights, groups = _weights(single, positions), _groups(single, constraints)
+    if weights.empty:
+        return []
+    of_assets, of_groups = _limits(single, groups) if is_limited else (None, None)
+    assets = weights.drop(CASH_AS_ASSET, errors="ignore")
+    for_groups = min(len(groups), max(rows // 2, rows - len(weights)))
+    shown = _largest(assets, rows - for_groups)
+    data = weights.rename_axis("asset")
+    labels = {name: shortened(name, _LONGEST_NAME) for name in shown}
+    tables = [_table("weights", data, of_assets, labels, assets.drop(shown))]
+    if groups:
+        totals = {name: assets[assets.index.isin(among)].sum() for name, among in groups.items()}
+        data = pd.DataFrame(totals).T.rename_axis("group")
+        labels = {name: shortened(name, _LONGEST_NAME) for name in _largest(data, for_groups)}
+        rest = assets[~assets.index.isin([asset for name in labels for asset in groups[name]])]
+        tables.append(_table("groups", data, of_groups, labels, rest))
+    return tables
+
+
+def _weights(single: SingleWindow, positions: Mapping[str, FloatArray]) -> pd.DataFrame:
+    """By name, whatever is proposed, held or in the benchmark."""
+    market = single.market
+    columns = {key: pd.Series(each, position_names(market)) for key, each in positions.items()}
+    if len(columns) == 2:
+        columns["trade"] = columns["proposed"] - columns["held"]
+    with suppress(InputError):  # a file of them may start later
+        if (own := benchmark_weights(market, single.window_rows)) is not None:
+            columns["benchmark"] = pd.Series(own, market.constituent_names)
+    weights = pd.DataFrame(columns).fillna(0.0)
+    return weights[weights.any(axis=1)]
+
+
+def _groups(single: SingleWindow, constraints: Constraints) -> dict[str, Sequence[str]]:
+    market = single.market
+    groups: dict[str, Sequence[str]] = dict(market.groups)
+    for group in (group for group in constraints.group if group.assets):
+        name = f"{group.name} (as listed)" if group.name in groups else group.name
+        groups[name] = list(market.names.matched(group.assets or ()).values())
+    return groups
+
+
+def _limits(
+    single: SingleWindow, groups: Mapping[str, Sequence[str]]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The least and most that the solve allowed of each asset, and of each group with a rule."""
+    limits, names = single.problem.limits, pd.Index(single.asset_names)
+    assets = pd.DataFrame({"min": limits.lower, "max": limits.upper}, names)
+    totals = pd.DataFrame({"min": -np.inf, "max": np.inf}, list(groups))
+    members = {name: names.isin(among) for name, among in groups.items()}
+    for row, low, high in zip(limits.groups, limits.group_lower, limits.group_upper, strict=True):
+        bound = [(totals, name) for name in groups if row.any() and (row == members[name]).all()]
+        if np.count_nonzero(row) == 1 and row.max() == 1:
+            bound.append((assets, names[row.argmax()]))
+        for table, name in bound:
+            table.loc[name] = max(table.at[name, "min"], low), min(table.at[name, "max"], high)
+    everything = dict.fromkeys([*position_names(single.market), *single.market.constituent_names])
+    assets = assets.reindex(list(everything), fill_value=0.0)  # none, of what is not eligible
+    assets.loc[CASH_AS_ASSET] = limits.min_cash, limits.max_cash
+    return assets, totals.where(np.isfinite(totals)).dropna(axis=1, how="all")
+
+
+def _largest(weights: pd.DataFrame, count: int) -> list[str]:
+    """The names of up to `count` rows that matter most, from the longest to the shortest."""
+    sizes = weights.drop(columns="trade", errors="ignore").abs()
+    if len(weights) > count + 1:
+        if "benchmark" in sizes and sizes["benchmark"][sizes["benchmark"] > 0].nunique() == 1:
+            sizes["benchmark"] = 0.0  # no constituent of an equal mix stands out
+        largest = sizes.max(axis=1).nlargest(count)
+        weights = weights.loc[largest.index[largest > 0]]
+    return list(weights.sort_values(list(sizes), ascending=False, kind="stable").index)
+
+
+def _table(
+    name: str,
+    data: pd.DataFrame,
+    limits: pd.DataFrame | None,
+    labels: Mapping[str, str],
+    rest: pd.DataFrame,
+) -> Table:
+    data = data if limits is None else data.join(limits)
+    columns = {key: (_TITLES[key], ".1%") for key in data}
+
+    def cells(label: str, values: pd.Series) -> list[str]:
+        known = values.dropna()
+        texts = {key: formatted(known[key], columns[key][1]) for key in known.index}
+        return [label, *(texts.get(key, "") for key in columns)]
+
+    rows = [cells(label, data.loc[key]) for key, label in labels.items()]
+    if len(rest):
+        rows.append(cells(counted(len(rest), "other asset"), rest.sum()))
+    if CASH_AS_ASSET in data.index:
+        rows.append(cells("Cash", data.loc[CASH_AS_ASSET]))
+    return replace(table_of(name, data, columns), rows=rows)
