@@ -75,7 +75,7 @@ class Proposal:
         solution, end = self.solution, self.single.facts["end"]
         name = shortened(wording.plain_name(solution.strategy, self.spec), 40)
         why = solution.why_infeasible()
-        if solution.weights is not None and solution.explanation:
+        if solution.explanation and solution.weights is not None and solution.constant is None:
             why += solution.explanation.sentences
         aim = f"{name} {shortened(wording.description(self.spec), 250)}."
         opening = _paragraph("", [aim, *self._outcome()], 7)
@@ -101,7 +101,7 @@ class Proposal:
     def _outcome(self) -> Iterator[str]:
         solution = self.solution
         if solution.constant is not None:
-            yield f"{_STATUSES[solution.status]} The nearest is shown."
+            yield f"{_STATUSES[solution.status]} The one below is only the nearest."
         elif self.spec.is_optimised:
             yield _STATUSES[solution.status]
         elif solution.weights is None:
@@ -142,8 +142,8 @@ class Proposal:
             yield f"A year is {counted(round(self.rows_a_year), self.row)}, with no compounding."
         yield "Weights are fixed, and no trading costs are charged."
         yield f"The benchmark is {shortened(market.benchmark_name)}."
-        if spec.is_optimised and "proposed" in self.positions:
-            yield "The portfolio was chosen on these same returns, so they flatter it."
+        if "proposed" in self.positions:
+            yield "These returns were known when the portfolio was chosen, and may flatter it."
         if self.solution.expected_return is not None:
             yield "The forecast is of total return, before fees."
 

@@ -35,9 +35,11 @@ def allocation_tables(
 ) -> list[Table]:
     """`positions` may have "proposed" and "held". The page gets about `rows` rows in all."""
     weights, groups = _weights(single, positions), _groups(single, constraints)
+    of_assets, of_groups = _limits(single, groups) if is_limited else (None, None)
+    required = [] if of_assets is None else of_assets.index[of_assets["min"] > 0]
+    weights = weights[weights.any(axis=1) | weights.index.isin(required)]
     if weights.empty:
         return []
-    of_assets, of_groups = _limits(single, groups) if is_limited else (None, None)
     assets = weights.drop(CASH_AS_ASSET, errors="ignore")
     for_groups = min(len(groups), max(rows // 2, rows - len(weights)))
     shown = _largest(assets, rows - for_groups)
@@ -54,7 +56,6 @@ def allocation_tables(
 
 
 def _weights(single: SingleWindow, positions: Mapping[str, FloatArray]) -> pd.DataFrame:
-    """By name, whatever is proposed, held or in the benchmark."""
     market = single.market
     columns = {key: pd.Series(each, position_names(market)) for key, each in positions.items()}
     if len(columns) == 2:
@@ -62,8 +63,7 @@ def _weights(single: SingleWindow, positions: Mapping[str, FloatArray]) -> pd.Da
     with suppress(InputError):  # a file of them may start later
         if (own := benchmark_weights(market, single.window_rows)) is not None:
             columns["benchmark"] = pd.Series(own, market.constituent_names)
-    weights = pd.DataFrame(columns).fillna(0.0)
-    return weights[weights.any(axis=1)]
+    return pd.DataFrame(columns).fillna(0.0)
 
 
 def _groups(single: SingleWindow, constraints: Constraints) -> dict[str, Sequence[str]]:
