@@ -8,14 +8,13 @@ only that ever proves infeasibility.
 
 from abc import ABC, abstractmethod
 
-import daqp
 import numpy as np
 
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.problem.cuts import Cuts
 from sdbt.problem.limits import Polytope
 from sdbt.problem.problem import Problem
-from sdbt.solvers.calls import package_version, record_call
+from sdbt.solvers.daqp import minimise_quadratic
 from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.objective_cuts import CutsObjective, ExactForm
 from sdbt.solvers.outcome import Deadline
@@ -23,7 +22,6 @@ from sdbt.solvers.outcome import Deadline
 _FIRST_TAILS = 2.5  # the benchmark's worst scenarios that come first, in multiples of the tail
 _MOST_ASSETS = 100
 _RIDGE = 1e-9  # DAQP needs a positive definite matrix
-_EQUALITY = 5  # DAQP's code for the sense of a row
 
 
 class _LeastCvar(ExactForm, ABC):
@@ -172,17 +170,10 @@ class LeastVariance(ExactForm):
 
     def solve(self) -> tuple[Vertex, Cuts] | None:
         self.deadline.require()
-        count = len(self.covariance)  # DAQP counts the variables' bounds first, and then the rows
-        lower = np.concatenate([self.limits.lower, self.floors])
-        upper = np.concatenate([self.limits.upper, np.full(len(self.floors), 1e30)])
-        senses = np.zeros(len(lower), dtype=np.intc)
-        upper[count], senses[count] = lower[count], _EQUALITY
-        record_call("cuts", "daqp", package_version("daqp"))
-        point, half_variance, flag, info = daqp.solve(
-            self.covariance, np.zeros(count), self.rows, upper, lower, senses, primal_tol=1e-10
-        )
-        if flag != 1 or half_variance <= 0:
+        costs, bounds = np.zeros(len(self.covariance)), (self.limits.lower, self.limits.upper)
+        found = minimise_quadratic(self.covariance, costs, bounds, self.rows, self.floors)
+        if not found.is_solved or found.value <= 0:
             return None
-        multipliers = -info["lam"][count:] / (2 * half_variance) ** 0.5  # per unit of sd
-        tangent = self.tangents.cuts(self.assets @ point).where(np.array([True, False]))
-        return Vertex(point, multipliers), tangent
+        multipliers = found.multipliers / (2 * found.value) ** 0.5  # per unit of sd
+        tangent = self.tangents.cuts(self.assets @ found.point).where(np.array([True, False]))
+        return Vertex(found.point, multipliers), tangent

@@ -5,11 +5,10 @@ same rows, with the constraint's curvature in the objective, over the few assets
 nearly worth holding. The QP solver DAQP takes a fifth of the time of a warm LP on it.
 """
 
-import daqp
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
-from sdbt.solvers.calls import package_version, record_call
+from sdbt.solvers.daqp import UNBOUNDED, minimise_quadratic
 from sdbt.solvers.highs import Vertex
 from sdbt.solvers.outcome import Deadline
 from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
@@ -19,7 +18,6 @@ _CANDIDATE_ASSETS = 5
 _MOST_FREE = 600  # a step's time grows with the cube of its columns, and its memory with the square
 _DAMPING = 3e-3  # keeps the quadratic model strictly concave, and successive points close
 _CONCAVE_DAMPING = 0.3  # with much less, all objective cuts look parallel to DAQP
-_UNBOUNDED = 1e30
 _SCENARIOS_PER_DAMPING = 1000
 _OPTIMALITY = 3e-6
 # Within that gap weights can differ in the third decimal, so a sweep closes it further: its
@@ -28,8 +26,6 @@ _SETTLED = 2e-8
 # Older tangents steady the steps, until the latest cut is this close to binding.
 _CLOSING_IN = 1e-6
 _LAST_DAMPING = 3e-5
-_EQUALITY = 5  # DAQP's code for the sense of a row
-_CYCLING, _TOO_MANY_PIVOTS = -2, -4  # DAQP's exit flags
 _PIVOTS_PER_ROW = 10
 
 
@@ -89,41 +85,28 @@ def _step(
     """The next point, moving only the `free` variables; None if DAQP finds none."""
     point = start.point
     columns = free.nonzero()[0]
-    budget = len(columns)  # DAQP counts the variables' bounds first, and then the rows
     polytope, at = relaxation.polytope, point[columns]
     needs = relaxation.floors - relaxation.rows @ point
     hessian = _hessian(relaxation, start, columns, damping)
     # Older tangents say nothing that the curvature does not, and slow the last steps down.
     if relaxation.concave and relaxation.concave.is_smooth:
         older = relaxation.objective_rows(len(needs)) & ~np.isnan(relaxation.labels)
-        needs[older.nonzero()[0][:-1]] = -_UNBOUNDED
+        needs[older.nonzero()[0][:-1]] = -UNBOUNDED
     elif relaxation.in_sweep and not relaxation.concave and abs(needs[-1]) < _CLOSING_IN:
-        needs[(~np.isnan(relaxation.labels)).nonzero()[0][:-1]] = -_UNBOUNDED
+        needs[(~np.isnan(relaxation.labels)).nonzero()[0][:-1]] = -UNBOUNDED
     elif is_creeping:
-        needs[relaxation.older_tangents()] = -_UNBOUNDED
-    lower = np.concatenate([polytope.lower[columns] - at, needs])
-    upper = np.empty(len(lower))
-    upper[:budget], upper[budget:] = polytope.upper[columns] - at, _UNBOUNDED
-    senses = np.zeros(len(lower), dtype=np.intc)
-    upper[budget], senses[budget] = lower[budget], _EQUALITY
-    record_call("cuts", "daqp", package_version("daqp"))
-    move, _, flag, info = daqp.solve(
-        hessian,
-        -relaxation.coefficients[columns],
-        relaxation.rows.take(columns, axis=1),
-        upper,
-        lower,
-        senses,
-        primal_tol=1e-10,
-        iter_limit=_PIVOTS_PER_ROW * len(lower),
-    )
-    if flag in (_CYCLING, _TOO_MANY_PIVOTS):
+        needs[relaxation.older_tangents()] = -UNBOUNDED
+    bounds = polytope.lower[columns] - at, polytope.upper[columns] - at
+    costs, rows = -relaxation.coefficients[columns], relaxation.rows.take(columns, axis=1)
+    pivots = _PIVOTS_PER_ROW * (len(columns) + len(needs))
+    found = minimise_quadratic(hessian, costs, bounds, rows, needs, iter_limit=pivots)
+    if found.is_stalled:
         raise _Stalled
-    if flag != 1:
+    if not found.is_solved:
         return None
     moved = point.copy()
-    moved[columns] = at + move
-    return Vertex(moved, -info["lam"][budget:])
+    moved[columns] = at + found.point
+    return Vertex(moved, found.multipliers)
 
 
 def _hessian(relaxation: Relaxation, at: Vertex, columns: IntArray, damping: float) -> FloatArray:

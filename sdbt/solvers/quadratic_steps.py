@@ -8,13 +8,12 @@ a search towards those that do. Bounds come from the multipliers, and hold howev
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import daqp
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.problem.cuts import LINEAR, Separator
 from sdbt.problem.problem import Problem
-from sdbt.solvers.calls import package_version, record_call
+from sdbt.solvers.daqp import UNBOUNDED, minimise_quadratic
 from sdbt.solvers.objective_cuts import CutsObjective
 from sdbt.solvers.outcome import Deadline
 from sdbt.solvers.positions import GAP, ZERO, Positions, Progress
@@ -27,8 +26,6 @@ _FIRST_PULL = 0.3  # a guess at a smooth function's multiplier
 _CANDIDATES = 8  # columns that a step frees from their bounds, and one more in each later step
 _MOST_FREE = 600  # a step's time grows with the cube of its columns
 _DAMPING, _FLAT_DAMPING, _OBJECTIVE_DAMPING = 1e-3, 1e-2, 0.3
-_UNBOUNDED = 1e30
-_EQUALITY = 5  # DAQP's code for the sense of a row
 _MANDATE = -1  # in place of a separator's number
 
 
@@ -190,16 +187,12 @@ class QuadraticSteps:
         matrix[:, :count], matrix[:, -2] = rows.slopes[:, columns], ~of_objective
         matrix[:, -1], matrix[0, -2] = -1.0 * of_objective, 0  # the budget cannot be breached
         costs = np.concatenate([-self.coefficients[columns], [price, -float(self.is_concave)]])
-        lower = np.concatenate([floor - now, [0, -_UNBOUNDED], needs])
-        upper, senses = np.full(len(lower), _UNBOUNDED), np.zeros(len(lower), dtype=np.intc)
-        upper[:count], upper[count + 2], senses[count + 2] = ceiling - now, needs[0], _EQUALITY
-        record_call("cuts", "daqp", package_version("daqp"))
-        move, _, flag, info = daqp.solve(
-            hessian, costs, matrix, upper, lower, senses, primal_tol=1e-10
-        )
-        if flag != 1:
+        lower = np.concatenate([floor - now, [0, -UNBOUNDED]])
+        upper = np.concatenate([ceiling - now, [UNBOUNDED, UNBOUNDED]])
+        found = minimise_quadratic(hessian, costs, (lower, upper), matrix, needs)
+        if not found.is_solved:
             return None
-        values, multipliers = at.values.copy(), -info["lam"][count + 2 :]
+        values, move, multipliers = at.values.copy(), found.point, found.multipliers
         values[columns] = (now + move[:count]).clip(floor, ceiling)
         binds = multipliers > 0
         binds[0] = True  # the budget is an equality
