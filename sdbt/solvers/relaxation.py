@@ -143,6 +143,11 @@ class Relaxation:
             if self._makers[row]
         )
 
+    def normalised(self, multipliers: FloatArray) -> FloatArray:
+        """As `bound` reads them: only the budget's is negative, and the objective's sum to 1."""
+        signed = np.append(multipliers[0], multipliers[1:].clip(min=0))
+        return signed / signed[self.objective_rows(len(signed))].sum() if self.concave else signed
+
     def cuts_in_proof(self, multipliers: FloatArray) -> dict[Separator, tuple[Cuts, FloatArray]]:
         """Each separator's cuts that have a multiplier above 0, and those multipliers."""
         parts: dict[Separator, list[tuple[Cuts, FloatArray]]] = {}

@@ -19,7 +19,7 @@ from sdbt.problem.conditions import Condition, NotChosen, WeightRule
 from sdbt.problem.cuts import Cuts, Separator, Thresholds
 from sdbt.problem.problem import Problem
 from sdbt.solvers.cutting_plane import settled_optimum
-from sdbt.solvers.highs import LinearProgramme
+from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.outcome import Deadline, SolverError
 from sdbt.solvers.relaxation import Relaxation
 from sdbt.strategies.base import ConvexCondition, TunedCriterion, separators_of
@@ -98,21 +98,22 @@ class _Proof:
         relaxation = Relaxation(self.scaled, aim, self.separators)
         if (optimum := settled_optimum(relaxation, aim, deadline)) is None:
             raise SolverError("the cuts engine found no portfolio")
-        multipliers = np.append(optimum.multipliers[0], optimum.multipliers[1:].clip(min=0))
-        if aim.concave:
-            multipliers /= multipliers[relaxation.objective_rows(len(multipliers))].sum()
-        self._verify(relaxation, multipliers)
+        columns = self.scaled.columns
+        values = columns.split(weights, 1 - weights.sum()) if columns else weights
+        multipliers = relaxation.normalised(optimum.multipliers)
+        if relaxation.mispricing(values, multipliers, _NEAR).max() > OPTIMALITY_TOLERANCE:
+            multipliers = _refitted(relaxation, values, deadline)
+        self._verify(relaxation, values, multipliers)
         self.cuts = relaxation.cuts_in_proof(multipliers)
 
-    def _verify(self, relaxation: Relaxation, multipliers: FloatArray) -> None:
+    def _verify(self, relaxation: Relaxation, values: FloatArray, multipliers: FloatArray) -> None:
         """The bound must meet the weights' objective, and no weight may gain by moving."""
-        problem, weights, columns = self.problem, self.weights, self.scaled.columns
+        problem, weights = self.problem, self.weights
         tolerance = OPTIMALITY_TOLERANCE * gap_unit(self.objective, problem)
         value = self.objective.value(problem, weights) - problem.penalty_on(weights)
         gap = self.origin + self.unit * relaxation.bound(multipliers) - value
         if not abs(gap) <= 2 * tolerance:  # either solve may use up the tolerance
             raise SolverError(f"their bound misses the portfolio's objective by {abs(gap):.1e}")
-        values = columns.split(weights, 1 - weights.sum()) if columns else weights
         worst = self.unit * relaxation.mispricing(values, multipliers, _NEAR).max()
         if not worst <= tolerance:
             raise SolverError(f"they misprice an asset by {worst:.1e}")
@@ -174,9 +175,7 @@ class _Proof:
 
     def _best_value(self, scaled: Problem) -> float:
         prices, constant = self._prices(scaled)
-        vertex = LinearProgramme(prices, scaled.limits.polytope, self.deadline).solve()
-        if vertex is None:
-            raise SolverError("HiGHS found no weights within the limits")
+        vertex = _solved(LinearProgramme(prices, scaled.limits.polytope, self.deadline))
         return float(prices @ vertex.point) + constant
 
     def _prices(self, scaled: Problem) -> tuple[FloatArray, float]:
@@ -216,6 +215,25 @@ class _Proof:
                     loss = max(loss, 0.0)  # less is rounding, unless the choice kept it out
                 hurdles[asset] = float(unit * loss / gains[column])
         return hurdles
+
+
+def _refitted(relaxation: Relaxation, values: FloatArray, deadline: Deadline) -> FloatArray:
+    """Multipliers that rest on no bound from which these `values` of the columns stand apart.
+
+    A portfolio that is best within tolerance may hold a little of what the exact optimum does not.
+    """
+    lower, upper = relaxation.limits.lower, relaxation.limits.upper
+    programme = LinearProgramme(relaxation.coefficients, relaxation.polytope, deadline)
+    mandate = len(relaxation.polytope.floors)
+    programme.add_rows(relaxation.rows[mandate:], relaxation.floors[mandate:])
+    programme.set_bounds(lower - (values > lower + _NEAR), upper + (values < upper - _NEAR))
+    return relaxation.normalised(_solved(programme).multipliers)
+
+
+def _solved(programme: LinearProgramme) -> Vertex:
+    if (vertex := programme.solve()) is None:
+        raise SolverError("HiGHS found no weights within the limits")
+    return vertex
 
 
 def _is_falling(m: FloatArray, x: FloatArray, p: FloatArray) -> bool:
