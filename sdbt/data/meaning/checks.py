@@ -9,9 +9,11 @@ import pandas as pd
 from sdbt.data.doubts import Doubt, Offer
 from sdbt.data.meaning import signs
 from sdbt.data.meaning.columns import Columns
+from sdbt.data.meaning.growth import growth_from_zero, lone_growth, short_growth
 from sdbt.data.meaning.offers import doubts_of_kind, for_columns, tried
 from sdbt.data.meaning.rate_names import hints_at_rate, is_cash_name, is_risk_free_name
-from sdbt.data.meaning.returns import GROWTH_KINDS, INDEX_KINDS, Treatment, falls_to_zero, moves
+from sdbt.data.meaning.returns import GROWTH_KINDS, Treatment, falls_to_zero, moves
+from sdbt.data.meaning.steady import steady_series
 from sdbt.data.names import folded, listed
 from sdbt.data.panel import row_name
 from sdbt.data.vendors.fred import is_yield_name
@@ -20,9 +22,8 @@ from sdbt.spelling import option
 NO_MORE_YIELDS = "none"
 """Among the names of `yields`, it says that no other column is one, whatever its name."""
 
-_FEW_ROWS = 30
-_HIGHEST_NAMED_RATE = 0.4  # a year, if it is called RF or the like but does not serve as the rate
 _WILDEST_BILL_FUND = 0.05
+_CALMEST_RISKY_ASSET = 0.008  # its yearly volatility
 _LARGEST_LOGARITHM = 7  # a thousandfold gain
 _FEWEST_UNDATED_PRICES = 10  # a textbook's few states of the world can hold any numbers
 
@@ -38,12 +39,13 @@ def doubts_about(columns: Columns) -> list[Doubt]:
         _named_yields,
         _signals,
         _prices,
-        _growth,
+        growth_from_zero,
         _negative_prices,
         _zero_prices,
         _other_than_declared,
         _percent,
         _yields_as_prices,
+        lone_growth,
         steady_series,
         impossible_returns,
     ):
@@ -90,7 +92,8 @@ def named_as_yields(columns: Columns) -> dict[str, bool]:
         in_percent = is_signed or columns.reading.options.units == "percent"
         a_year = np.abs(values).max() * (columns.periods or 1) / (100 if in_percent else 1)
         as_price = columns.are_prices and not is_signed
-        found[name] = as_price or a_year > signs.HIGHEST_RATE or signs.is_quoted(values)
+        is_quoted = signs.is_quoted(values) or signs.is_quoted_in_decimals(values)
+        found[name] = as_price or a_year > signs.HIGHEST_RATE or is_quoted
     return found
 
 
@@ -130,31 +133,6 @@ def _prices(columns: Columns) -> list[Doubt]:
         for name in sorted(like_prices(columns), key=hints_at_rate, reverse=True)
     }
     return doubts_of_kind(columns, findings)
-
-
-def _from_zero(columns: Columns) -> pd.DataFrame:
-    """The supposed returns that start at 0, if most do, and that are too large for a deposit's."""
-    names = [name for name in columns.unsaid if not hints_at_rate(name)]
-    is_judged = columns.purpose.expect == "returns" and not columns.is_stored
-    if not is_judged or len(columns.frame) < signs.ENOUGH_VALUES:
-        return pd.DataFrame()
-    zeros = [name for name, first in columns.frame.iloc[0][names].items() if first == 0]
-    frame = columns.decimals[zeros if 2 * len(zeros) >= len(names) else []]
-    return frame.loc[:, frame.abs().max() * columns.periods > signs.HIGHEST_RATE]
-
-
-def short_growth(columns: Columns) -> dict[str, str]:
-    """Returns may start with a row of zeros too, and a few rows do not show which these are."""
-    finding = "the first value is 0, so these may be growth so far, and not each row's return."
-    return dict.fromkeys(_from_zero(columns) if len(columns.frame) < _FEW_ROWS else (), finding)
-
-
-def _growth(columns: Columns) -> list[Doubt]:
-    frame = _from_zero(columns)
-    if frame.empty or not signs.wander(frame):
-        return []
-    finding = "the values start at 0 and move in small steps, as growth so far does."
-    return doubts_of_kind(columns, dict.fromkeys(frame, finding))
 
 
 def _negative_prices(columns: Columns) -> list[Doubt]:
@@ -254,16 +232,24 @@ def _percent(columns: Columns) -> list[Doubt]:
     are_basis_points = signs.percent_columns(plain / 100)
     # A flag would divide the other files too.
     is_decisive = not columns.purpose.to_be_joined and not are_basis_points
-    if decimals or 2 * len(suspects) < (frame.min() < 0).sum():
+    volatility = others.std() * (columns.periods or 1) ** 0.5
+    is_risky = (others < 0).mean() > 0.2
+    is_too_calm = is_risky & (volatility / 100 < _CALMEST_RISKY_ASSET) & bool(columns.periods)
+    if decimals or is_too_calm.any() or 2 * len(suspects) < (frame.min() < 0).sum():
         finding += f" Only {listed(suspects)} look so."
-        apart = {"treat": {name: f"{taken[name].kind}:percent" for name in suspects}}
+        logs = filter(signs.says_log, columns.unsaid)
+        kinds = {name: taken[name].kind for name in suspects} | dict.fromkeys(logs, "log")
+        apart = {"treat": {name: f"{kinds[name]}:percent" for name in suspects}}
         offers = [
             replace(offers[0], options=apart, when="only those are in percent"),
             Offer({"units": "percent"}, "every column is"),
         ]
         # As percent, the others would all be calmer than a bill.
-        is_calm = others.std() * (columns.periods or 1) ** 0.5 < 0.5
-        is_decisive = len(decimals) == others.shape[1] and is_calm.all() and not are_basis_points
+        is_calm = volatility < 0.5
+        # To call a column returns spares it the checks for growth and rates.
+        is_slow = any(signs.wander(frame[[n]].dropna()) for n in suspects if not is_cash_name(n))
+        is_decisive = len(decimals) == others.shape[1] and is_calm.all()
+        is_decisive = is_decisive and not are_basis_points and not is_slow
     offers += filter(None, [decimal])
     return [Doubt(columns.reading.place(column=first), finding, tuple(offers), bool(is_decisive))]
 
@@ -282,51 +268,6 @@ def _yields_as_prices(columns: Columns) -> list[Doubt]:
                     f"read as a price, it returns {drift:.1%} a year with a volatility of "
                     f"{swing:.1%}, so it looks like a yield, not like a fund of bills."
                 )
-    return doubts_of_kind(columns, findings)
-
-
-def steady_earnings(columns: Columns) -> dict[str, float]:
-    """What each series that almost never loses earns in a year, as its median times the periods."""
-    returns = columns.returns[columns.used]
-    yearly = signs.steady_returns(returns)
-    for name in returns:
-        if name in columns.rate or hints_at_rate(name):  # for which one sign is enough
-            values = returns[name].dropna()
-            if name in columns.rate or max((values >= 0).mean(), (values < 0).mean()) >= 0.9:
-                yearly[name] = values.median() * columns.periods
-    return yearly
-
-
-def is_too_steady(columns: Columns, name: str, earned: float) -> bool:
-    """Whether no fund could earn so much without ever losing, even in high inflation."""
-    if name in columns.rate:
-        return abs(earned) > signs.HIGHEST_RATE
-    if is_risk_free_name(name):
-        return abs(earned) > _HIGHEST_NAMED_RATE
-    is_long_enough = columns.frame[name].count() >= signs.ENOUGH_VALUES
-    return is_long_enough and abs(earned) > signs.HIGHEST_STEADY_RETURN
-
-
-def steady_finding(columns: Columns, earned: float) -> str:
-    return (
-        f"a steady {earned / columns.periods:g} a period is {earned:,.0%} a year, so it looks "
-        "like an annual rate or a level, not like returns."
-    )
-
-
-def steady_series(columns: Columns) -> list[Doubt]:
-    """What the user has vouched for gets a notice instead."""
-    if columns.purpose.expect != "returns" or columns.reading.options.units == "decimal":
-        return []
-    findings = {
-        name: steady_finding(columns, earned)
-        for name, earned in steady_earnings(columns).items()
-        if name not in columns.declared
-        and columns.taken[name].kind not in INDEX_KINDS
-        and is_too_steady(columns, name, earned)
-        # A panel's other series passed when they were imported, perhaps by a declaration.
-        and (not columns.is_stored or name in columns.rate or is_risk_free_name(name))
-    }
     return doubts_of_kind(columns, findings)
 
 

@@ -15,6 +15,7 @@ from sdbt.data.meaning.rate_names import hints_at_rate
 from sdbt.data.meaning.returns import INDEX_KINDS, RATE_KINDS, of_kind
 from sdbt.data.meaning.signs import percent_columns
 from sdbt.data.meaning.splits import find_splits, split_notes
+from sdbt.data.meaning.steady import steady_notices, steady_series
 from sdbt.data.names import find, folded, listed
 from sdbt.data.options import NO_OPTIONS, Purpose, ReadOptions
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, LastPrice, Panel, frequency_of, row_name
@@ -74,8 +75,8 @@ def _check_stored(panel: Panel, vouched: list[str], reading: Reading, purpose: P
     settled = {*vouched, *(set(panel.priced) - every.rate)}
     names = [n for n in every.used if n not in settled and reading.options.units != "decimal"]
     unsettled = replace(every, figures=Figures(every.frame[names]))
-    refuse([*checks.steady_series(unsettled), *checks.impossible_returns(every)], panel)
-    reading.notes.extend(map(str, [*notices.steady(unsettled), *notices.stored_yields(every)]))
+    refuse([*steady_series(unsettled), *checks.impossible_returns(every)], panel)
+    reading.notes.extend(map(str, [*steady_notices(unsettled), *notices.stored_yields(every)]))
 
 
 def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:

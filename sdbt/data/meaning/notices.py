@@ -10,6 +10,7 @@ from sdbt.data.meaning.columns import Columns
 from sdbt.data.meaning.offers import doubts_of_kind, for_columns
 from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
 from sdbt.data.meaning.returns import GROWTH_KINDS, INDEX_KINDS, Treatment, falls_to_zero, moves
+from sdbt.data.meaning.steady import steady_notices
 from sdbt.data.names import listed
 from sdbt.data.panel import inner_gaps
 from sdbt.data.vendors.fred import is_yield_name
@@ -18,7 +19,7 @@ from sdbt.text import counted
 
 
 def notices_about(columns: Columns) -> Iterator[Doubt]:
-    for notice in (_other_figures, _units, steady, _no_indexes, _logarithms, _conversions):
+    for notice in (_other_figures, _units, steady_notices, _no_indexes, _logarithms, _conversions):
         yield from notice(columns)
 
 
@@ -71,34 +72,6 @@ def _units(columns: Columns) -> Iterator[Doubt]:
     if expect == "outcomes" and columns.periods and checks.like_prices(columns):
         offer = Offer({"values": "prices"}, "you want their returns")
         yield _of_file(columns, "the values look like prices, and are used as they are.", offer)
-
-
-def steady(columns: Columns) -> Iterator[Doubt]:
-    """Series that earn much and almost never lose. A declared one must earn absurdly much."""
-    if columns.purpose.expect != "returns":
-        return
-    options, findings = columns.reading.options, checks.short_growth(columns)
-    is_vouched = options.values == "returns" and options.units == "decimal"
-    for name, earned in checks.steady_earnings(columns).items():
-        is_long = columns.frame[name].count() >= 10 * columns.periods
-        limit = signs.HIGHEST_FOR_A_DECADE if is_long else signs.HIGHEST_RATE
-        is_said = is_vouched or name in columns.declared or columns.taken[name].kind in INDEX_KINDS
-        is_named = hints_at_rate(name) and not is_risk_free_name(name) and name not in columns.rate
-        if checks.is_too_steady(columns, name, earned) if is_said else abs(earned) > limit:
-            findings[name] = checks.steady_finding(columns, earned)
-        elif is_named and not is_said and signs.is_quoted(columns.written(name).to_numpy()):
-            findings[name] = "read as each period's return, though named and written as a rate."
-    yield from doubts_of_kind(columns, findings)
-    if columns.periods or is_vouched:
-        return
-    # Without dates no yearly return is implausible, but small steps still show.
-    names = [n for n in columns.of_kind("returns") if n not in columns.declared]
-    first = columns.frame[names].head(500)
-    persists = 4 * first.diff().abs().median() < first.abs().median()
-    for_long = first.columns[persists & (first.count() >= signs.LONG_HISTORY)]
-    growth = [name for name in for_long if signs.grows_from_zero(first[name].dropna().to_numpy())]
-    finding = "read as each row's return, but the values start near 0 and move in small steps."
-    yield from doubts_of_kind(columns, dict.fromkeys(growth, finding))
 
 
 def _no_indexes(columns: Columns) -> Iterator[Doubt]:

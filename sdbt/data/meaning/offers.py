@@ -120,11 +120,13 @@ def _likely_kinds(columns: Columns, name: str, beside_returns: bool) -> tuple[Tr
     for centre, units in ((1, "decimal"), (100, "percent")):
         if not is_rate and signs.hovers_around(values, centre):
             gross = Treatment("gross", units)
-            is_clear = centre == 1 or len(values) >= signs.LONG_HISTORY
+            is_long = len(values) >= signs.LONG_HISTORY
+            is_clear = (centre == 1 or is_long) and signs.forgets_last_value(values)
             # A pegged price hovers too.
             return (gross,) if is_clear and values.std() > 0.003 * centre else (gross, PRICES)
     starts_low = abs(values[0]) < 0.2 * np.median(np.abs(values[:30])) or not is_positive
-    grows = not is_rate and (starts_low or size < 0.5) and signs.grows_from_zero(values)
+    is_growing = signs.grows_from_zero(values) or (signs.says_growth(name) and abs(values[0]) < 0.5)
+    grows = not is_rate and (starts_low or size < 0.5) and is_growing
     if grows or (may_grow and len(values) < signs.LONG_HISTORY):
         return (*_GROWTH, YIELD)
     # A name proves little among prices: RF is a bank, and "Spot rate" a currency.
@@ -134,7 +136,8 @@ def _likely_kinds(columns: Columns, name: str, beside_returns: bool) -> tuple[Tr
         kinds.append(YIELD)
         steps = np.abs(np.diff(values))
         # In decimals, a rate does not move by a whole point at a time.
-        if not is_percent and np.abs(values).max() < 0.25 and not (steps[steps > 0] > 0.009).all():
+        is_small = size < 0.25 and np.abs(values).max() < 1
+        if not is_percent and is_small and not (steps[steps > 0] > 0.009).all():
             kinds.append(Treatment("yield", "decimal"))
         if columns.periods and frequency_of(columns.frame.index) is None:
             kinds.append(Treatment("policy-rate", "percent"))

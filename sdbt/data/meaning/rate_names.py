@@ -30,7 +30,12 @@ def is_cash_name(name: str) -> bool:
     return is_rate_name(name) or (is_holding and not hints_at_rate(name))
 
 
+def in_words(name: str) -> str:
+    """For example "policy rate" for "PolicyRate"."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+
+
 def hints_at_rate(name: str) -> bool:
     """Also "Policy rate" or "Zinssatz", but not "High yield" or "Exchange rate"."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    words = in_words(name)
     return is_rate_name(name) or bool(_RATE_WORDS.search(words) and not _PRICED.search(words))

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.calendar import periods_a_year
-from sdbt.data.meaning.rate_names import hints_at_rate
+from sdbt.data.days import as_days
+from sdbt.data.meaning.rate_names import hints_at_rate, in_words
 from sdbt.data.options import Frequency
-from sdbt.data.panel import frequency_of
+from sdbt.data.panel import days_apart, frequency_of
 
 ENOUGH_VALUES = 10
 LONG_HISTORY = 60
@@ -31,6 +32,8 @@ _LOG_IN_NAME = re.compile(
     r"(ret|rend|diff|change|r(?![a-z]))"
     r"|(?<![a-z])ret(urn)?s?[\W_]*(log|ln)(?![a-z])|logarit|continuously"
 )
+# "Growth" alone is a style of fund.
+_GROWTH_IN_NAME = re.compile(r"[ck]umul|(?<![a-z])cum(?![a-z])|growth.of|inception")
 
 
 def rows_a_year(index: pd.Index) -> float:
@@ -85,6 +88,12 @@ def price_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in positive if is_price(frame[name].dropna().to_numpy())]
 
 
+def keep_their_sign(table: np.ndarray) -> np.ndarray:
+    """Whether each column changes its sign more seldom than risky returns do."""
+    flips = np.diff(table < 0, axis=0).sum(axis=0)
+    return flips <= 0.3 * (~np.isnan(table)).sum(axis=0) + 1
+
+
 def steady_returns(frame: pd.DataFrame) -> dict[str, float]:
     """The median return times the periods of a year, for the series that do not move as assets do.
 
@@ -93,8 +102,7 @@ def steady_returns(frame: pd.DataFrame) -> dict[str, float]:
     """
     steady, periods = {}, rows_a_year(frame.index)
     table = frame.to_numpy(dtype=float)
-    flips = np.diff(table < 0, axis=0).sum(axis=0)  # spares most assets the closer look
-    for at in np.flatnonzero(flips <= 0.3 * (~np.isnan(table)).sum(axis=0) + 1):
+    for at in np.flatnonzero(keep_their_sign(table)):  # spares most assets the closer look
         name, values = frame.columns[at], table[~np.isnan(table[:, at]), at]
         if len(values) < 3 or not periods:
             continue
@@ -103,10 +111,29 @@ def steady_returns(frame: pd.DataFrame) -> dict[str, float]:
         stride = len(values) // 500 + 1
         sample, steps = values[::stride], np.diff(values)[::stride]
         one_sign = min((sample < 0).mean(), (sample > 0).mean()) <= 0.1
-        persists = 6 * np.median(np.abs(steps)) < np.median(np.abs(sample))
-        if (one_sign or persists) if len(values) >= LONG_HISTORY else (one_sign and persists):
+        is_slow = 6 * np.median(np.abs(steps)) < np.median(np.abs(sample))
+        if (one_sign or is_slow) if len(values) >= LONG_HISTORY else (one_sign and is_slow):
             steady[name] = np.copysign(np.median(np.abs(sample)), sample.sum()) * periods
     return steady
+
+
+def persists(values: np.ndarray) -> bool:
+    """As an interest rate does, and no risky return: each value is close to the last."""
+    return len(values) >= ENOUGH_VALUES and 4 * _usual_step(values) < np.median(np.abs(values))
+
+
+def accrues_by_the_day(series: pd.Series) -> bool:
+    """A deposit earns more in a longer period. A yearly rate is no higher for it."""
+    dates, values = as_days(series.index), series.to_numpy()[1:]
+
+    def roughness(values: np.ndarray) -> float:
+        return float(np.abs(np.diff(values)).sum() / np.abs(values).sum())
+
+    weekdays = np.maximum(np.busday_count(dates[:-1] + 1, dates[1:] + 1), 1)
+    return bool(values.any()) and any(
+        roughness(values / days) < 0.8 * roughness(values)
+        for days in (days_apart(series.index), weekdays)
+    )
 
 
 def grows_from_zero(values: np.ndarray) -> bool:
@@ -117,11 +144,16 @@ def grows_from_zero(values: np.ndarray) -> bool:
     return bool(abs(values[0]) <= 4 * steps[:30].mean() and steps.mean() < 0.7 * values.std())
 
 
+def step_sizes(frame: pd.DataFrame) -> pd.Series:
+    """Each column's mean step over its standard deviation. Independent returns give 1.13."""
+    return frame.diff().abs().mean() / frame.std(ddof=0)
+
+
 def wander(frame: pd.DataFrame) -> bool:
     """As random walks do, whose spread grows with their length. Smoothed returns' does not."""
-    # Independent returns give 1.13, and more columns leave less to chance.
+    # More columns leave less to chance.
     limit = min(1.1 - 0.4 / frame.shape[1] ** 0.5, 5 / len(frame) ** 0.5)
-    return bool((frame.diff().abs().mean() / frame.std(ddof=0)).median() < limit)
+    return bool(step_sizes(frame).median() < limit)
 
 
 def forgets_last_value(values: np.ndarray) -> bool:
@@ -159,13 +191,22 @@ def is_quoted(values: np.ndarray) -> bool:
     return bool(np.abs(values).max() >= 0.01 and np.allclose(values, values.round(3), atol=1e-6))
 
 
+def is_quoted_in_decimals(values: np.ndarray) -> bool:
+    """As 0.0425 is: in whole basis points."""
+    return np.abs(values).max() >= 0.001 and np.allclose(values, values.round(4), atol=1e-9)
+
+
 def rests_near_zero(values: np.ndarray) -> bool:
     """As short rates in percent did for years, before or after a time at several percent."""
     return bool((values <= 0.25).mean() > 0.1 and values.max() > 1 and is_quoted(values))
 
 
 def says_log(name: str) -> bool:
-    return bool(_LOG_IN_NAME.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
+    return bool(_LOG_IN_NAME.search(in_words(name)))
+
+
+def says_growth(name: str) -> bool:
+    return bool(_GROWTH_IN_NAME.search(in_words(name)))
 
 
 def has_opposite_pairs(returns: pd.DataFrame) -> bool:

@@ -132,7 +132,15 @@ def test_nothing_is_pasted_over_a_rate_that_would_pass_for_returns(sdbt_cli, ref
 def test_cash_among_returns_is_no_cause_for_doubt(sdbt_cli, refusal, name):
     sdbt_cli(*pasted(refusal((100 * SHARES).assign(**{name: RATE / 4}))))
     np.testing.assert_allclose(pd.read_parquet("x.parquet")[name], RATE / 400)
-    assert panel_from_frame(SHARES.assign(X=RATE / 400)).notes == ()
+    assert panel_from_frame(SHARES.assign(Cash=RATE / 400)).notes == ()
+
+
+def test_a_low_rate_named_rf_gets_a_notice_unless_it_stands_among_factors(sdbt_cli):
+    table = SHARES.assign(RF=RATE / 400)
+    assert panel_from_frame(table.rename(columns={"S0": "Mkt-RF"})).notes[1:] == ()
+    table.to_csv("r.csv")
+    sdbt_cli(*IMPORT, *offered(sdbt_cli(*IMPORT).stderr, "an annual rate"))
+    np.testing.assert_allclose(pd.read_parquet("x.parquet")["RF"][1:], RATE[:-1] / 1600, rtol=0.02)
 
 
 def test_a_few_rows_of_growth_are_refused_and_a_first_row_of_zeros_is_not(sdbt_cli, refusal):
