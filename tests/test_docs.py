@@ -1,19 +1,24 @@
-"""The manual's examples give the figures that it shows, and its links lead somewhere."""
+"""The manual's examples give what it shows, its tables are current, and its links have targets."""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import sdbt
 from docs import tables
+from sdbt import kinds
 from sdbt.config.schema import DECLARED
+from sdbt.data.library.cache import DEFAULT_DATASET, panel_path
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-SAVED_AS = {"toml": "study.toml", "csv": "held.csv"}
+FILE_NAME = re.compile(r"`(\w+\.(?:toml|csv|py))`")
+LONG_STUDIES = {"post-kopa.toml", "--robustness"}
 
 
 def read(page):
@@ -24,30 +29,92 @@ def decimals(text):
     return re.findall(r"-?\d[\d,]*\.\d+", text)
 
 
-def test_the_tutorial_runs_and_shows_the_real_figures(sdbt_cli):
-    page = read(DOCS / "tutorial.md")
-    commands = []
-    for language, block in FENCED.findall(page):
-        if language == "python":
-            exec(block, {})
-        elif language == "text":
-            assert read("prices.csv").startswith(block)
-        elif language == "console":
-            command, _, shown = block.replace("\\\n", "").partition("\n")
-            commands.append(command)
-            args = shlex.split(command.removeprefix("$ sdbt "))
-            no_workers = ["--jobs=1"] if args[0] == "backtest" else []  # they start slowly
-            printed = iter(decimals(sdbt_cli(*args, *no_workers).output))
-            # In order, but the page may leave some out.
-            assert [figure for figure in decimals(shown) if figure not in printed] == [], command
-        else:
-            Path(SAVED_AS[language]).write_text(block)
-    assert len(commands) == page.count("$ sdbt ")
-    quoted = decimals("".join(re.findall(r"^> .*", page, re.MULTILINE)))
+def on_one_line(text):
+    return " ".join(text.split())
+
+
+@pytest.fixture
+def follow(sdbt_cli, tmp_path, monkeypatch):
+    """Does what a page says, in an empty folder, and compares what is printed with what it shows.
+
+    A block of `sh` has commands, and one of `console` a command and some lines of its output.
+    A config, a list or a model is saved under the last file name that the text before it gives.
+    """
+    monkeypatch.setenv("SDBT_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(kinds, "_USERS", type(kinds._USERS)(dict))
+
+    def run(command, fetched, full_size):
+        args = shlex.split(command)[1:]
+        if args == ["data", "fetch"]:  # the download has its own tests, on a local server
+            shutil.copy(fetched, panel_path(DEFAULT_DATASET))
+            return ""
+        if args[0] == "backtest":
+            args.append("--jobs=1")  # workers start slowly
+            if not full_size and LONG_STUDIES.intersection(args):
+                args += ["--start=2014", "--end=2014"]
+        return on_one_line(sdbt_cli(*args).output)
+
+    def follow(page, fetched=ROOT / "data" / "industries49.parquet", full_size=False):
+        text = read(page).replace("\\\n", "")
+        commands = []
+        for found in FENCED.finditer(text):
+            language, block = found.groups()
+            if language in ("toml", "csv") or "@register" in block:
+                Path(FILE_NAME.findall(text[: found.start()])[-1]).write_text(block)
+            elif language == "python":
+                exec(block, {})
+            elif language == "sh":
+                for command in block.splitlines():
+                    run(command, fetched, full_size)
+                    commands.append(command)
+            elif language == "console":
+                command, *shown = block.removeprefix("$ ").splitlines()
+                printed = run(command, fetched, full_size)
+                commands.append(command)
+                lines = [on_one_line(line.removesuffix("...")) for line in shown]
+                assert [line for line in lines if line not in printed] == [], printed
+        blocks = "".join(block for _, block in FENCED.findall(text))
+        assert commands == re.findall(r"^(?:[$] )?(sdbt .*)", blocks, re.MULTILINE)
+
+    return follow
+
+
+def test_the_readmes_own_model_runs(follow):
+    follow(ROOT / "README.md")
+    assert "worst_days" in kinds.registered("strategy")
+
+
+def test_the_tutorial_leads_to_a_report_and_orders(follow):
+    follow(DOCS / "tutorial.md")
+    quoted = decimals("".join(re.findall(r"^> .*", read(DOCS / "tutorial.md"), re.MULTILINE)))
     opening = re.search(r"Result[.].*?</p>", read("report.html"), re.DOTALL)[0]
     assert quoted
     assert set(quoted) <= set(decimals(opening))
-    assert Path("trades.csv").exists()
+    assert set(pd.read_csv("trades.csv")["side"].dropna()) == {"buy", "sell"}
+
+
+def test_the_guide_repeats_and_extends_a_paper(follow):
+    follow(DOCS / "paper.md")
+    assert "SCTSD" in read("paper.tex")
+    assert set(pd.read_csv("runs/robust/tables/robustness.csv")["window_months"]) == {6, 12, 24}
+
+
+@pytest.mark.slow
+def test_the_guide_repeats_and_extends_a_paper_at_full_size(follow, century):
+    follow(DOCS / "paper.md", fetched=century, full_size=True)
+    assert len(sdbt.load_run("runs/post-kopa").annual) == 87
+
+
+def test_the_guide_runs_a_fund_against_its_index(follow):
+    follow(DOCS / "index-fund.md")
+    quantities = pd.read_csv("orders.csv")["quantity"].dropna()
+    assert len(quantities) > 3
+    assert (quantities % 100 == 0).all()
+
+
+def test_the_guide_reviews_a_policy(follow):
+    follow(DOCS / "policy.md")
+    assert "0.6 Equity + 0.4 Bonds" in read("runs/review/brief.md").replace("\\", "")
 
 
 def test_the_example_of_the_concepts_has_the_verdicts_that_it_shows():
@@ -63,9 +130,12 @@ def test_the_example_of_the_concepts_has_the_verdicts_that_it_shows():
 def test_the_examples_in_python_run_and_find_portfolios(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for _, block in FENCED.findall(read(DOCS / "python.md")):
-        exec(block.replace("out=", "jobs=1, out="), names)  # workers start slowly
-        assert names["best"].status == "optimal"
+    own, with_skfolio = (block for _, block in FENCED.findall(read(DOCS / "python.md")))
+    exec(own.replace("out=", "jobs=1, out="), names)  # workers start slowly
+    assert names["best"].status == "optimal"
+    pytest.importorskip("skfolio")
+    exec(with_skfolio.replace("start=", "jobs=1, start="), names)
+    assert list(names["rivals"].summary.index) == ["benchmark", "ssd", "MeanRisk"]
 
 
 def test_the_tables_of_settings_kinds_and_commands_are_current():

@@ -191,7 +191,7 @@ def test_the_simulation_finds_no_true_gain_where_all_means_are_equal():
     assert true == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/own-models.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/paper.md"])
 def test_the_manuals_own_models_run_from_the_command_line(page, sdbt_cli):
     text = (ROOT / page).read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
@@ -205,5 +205,3 @@ def test_the_manuals_own_models_run_from_the_command_line(page, sdbt_cli):
         w = pd.Series(found["weights"])
         x = year[w.index] @ w - year["RF"]
         assert x.nsmallest(5).mean() == pytest.approx(y.nsmallest(5).mean(), abs=1e-7)
-        if "also=max_beta" in command:
-            assert x.cov(y) / y.var() == pytest.approx(0.9, abs=1e-6)
