@@ -169,7 +169,7 @@ class _Words:
             meaning = f"the rise in {what} below which each stays out"
             yield f"Nearest to entering, with {meaning}: {listed}."
         elif hurdles and not chosen_by:
-            yield f"No steady rise in its {what} would bring another asset in."
+            yield f"No other asset would enter on a steady rise in its {what}."
 
     def _rise(self, hurdle: float) -> str:
         """Rounded down, so that "at least" stays true."""

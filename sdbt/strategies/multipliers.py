@@ -211,9 +211,9 @@ class _Proof:
             programme.set_bounds(lower, upper)
             if gains[column] > _NEGLIGIBLE and (vertex := programme.solve()):
                 loss = -float(prices[column] + vertex.multipliers @ polytope.rows[:, column])
-                if not (is_chosen_first and loss < -OPTIMALITY_TOLERANCE):
-                    loss = max(loss, 0.0)  # less is rounding, unless the choice kept it out
-                hurdles[asset] = float(unit * loss / gains[column])
+                # A gain is rounding, unless it is the choice of assets that keeps this one out.
+                is_real = loss > _NEGLIGIBLE or (is_chosen_first and loss < -OPTIMALITY_TOLERANCE)
+                hurdles[asset] = float(unit * loss / gains[column]) if is_real else 0.0
         return hurdles
 
 
