@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from sdbt.analysis.measures import FEWEST_FOR_T
 from sdbt.analysis.periods import DateRange, is_dated, ruin_dates, year_span
 from sdbt.analysis.results import Results
 from sdbt.analysis.selection import chosen_span
@@ -13,8 +14,6 @@ from sdbt.analysis.tables import spreads
 from sdbt.data.calendar import parse_day
 from sdbt.errors import InputError
 from sdbt.spelling import option
-
-FEWEST_FOR_T = 5
 
 
 @dataclass(frozen=True)

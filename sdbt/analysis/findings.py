@@ -17,13 +17,16 @@ from sdbt.analysis.periods import (
     DateRange,
     has_only_whole_years,
     in_whole_years,
+    is_dated,
     ruin_dates,
     survivors,
+    without_the_ruined,
     year_span,
 )
 from sdbt.analysis.realised import realised_non_dominance, yardstick
 from sdbt.analysis.results import Results
 from sdbt.dominance.bootstrap_test import FEWEST_PERIODS, DominanceTest, dominance_tests
+from sdbt.walkforward.manifest import RobustnessSpan
 
 _RESAMPLES = 499  # enough for a verdict at 5%; these tests take most of a large report's time
 RECENT_YEARS = 10
@@ -72,16 +75,19 @@ class Evidence:
         return dict(zip(names, tests, strict=True))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Leader:
     """The surviving strategy with the largest gain over the benchmark, which may be negative."""
 
     name: str
-    gain: float
+    gains: pd.Series  # of every surviving strategy
     basis: Basis
     span: DateRange
-    interval: tuple[float, float] | None  # if it was tested, and on this basis
     break_even_bps: float
+
+    @property
+    def gain(self) -> float:
+        return float(self.gains[self.name])
 
 
 @dataclass(frozen=True)
@@ -102,26 +108,37 @@ class GainRange:
 
 def leader(run: Results, inference: Inference | Untested) -> Leader | None:
     """The best strategy, over the tested span if any. None if ruin leaves nothing to compare."""
-    names, summary = survivors(run), run.summary
-    if not names or "benchmark" in ruin_dates(run):
+    if not (names := survivors(run)) or "benchmark" in ruin_dates(run):
         return None
-    if isinstance(inference, Inference):
-        best = inference.table["gain"].idxmax()
-        gain, low, high = inference.table.loc[best, ["gain", "low", "high"]]
-        if inference.unit == "annual":
-            cost = summary.at[best, "break_even_bps"]
-            return Leader(best, gain, "annual", inference.span, (low, high), cost)
-        groups = months_of(run) if inference.unit == "monthly" else np.arange(len(run.returns))
-        cost = _break_even(run, best, groups)
-        return Leader(best, gain, "periodic", inference.span, (low, high), cost)
-    measure = "mean" if has_only_whole_years(run) else "total_return"
-    gains = summary.loc[names, measure] - summary.at["benchmark", measure]
+    is_tested = isinstance(inference, Inference)
+    basis: Basis = "periodic" if is_tested else "total"
+    if has_only_whole_years(run) or (is_tested and inference.unit == "annual"):
+        basis = "annual"
+    gains = gains_of(run, run.returns[names], basis)
     best = gains.idxmax()
-    if measure == "mean":
+    if basis == "annual":
         span = DateRange.of(in_whole_years(run, run.returns).index)
-        return Leader(best, gains[best], "annual", span, None, summary.at[best, "break_even_bps"])
-    cost = _break_even(run, best, np.zeros(len(run.returns)))
-    return Leader(best, gains[best], "total", DateRange.of(run.returns.index), None, cost)
+        return Leader(best, gains, basis, span, run.summary.at[best, "break_even_bps"])
+    cost = _break_even(run, best, _compounding(run, basis)[0])
+    return Leader(best, gains, basis, DateRange.of(run.returns.index), cost)
+
+
+def gains_of(run: Results, returns: pd.DataFrame, basis: Basis) -> pd.Series:
+    """Each column's gain over the benchmark. `returns` has a row for each of the run's periods."""
+    groups, scale = _compounding(run, basis)
+    ours, theirs = ((1 + x).groupby(groups).prod() for x in (returns, run.returns["benchmark"]))
+    gains = ours.sub(theirs, axis=0)
+    return scale * (gains.loc[run.metadata.whole_years] if basis == "annual" else gains).mean()
+
+
+def _compounding(run: Results, basis: Basis) -> tuple[Any, float]:
+    """Labels of the spans that a basis compounds, and the factor on the mean of their gains."""
+    if basis == "annual":
+        return run.returns.index.year, 1
+    if basis == "total":
+        return np.zeros(len(run.returns)), 1
+    unit, scale, _ = returns_to_resample(run)
+    return months_of(run) if unit == "monthly" else np.arange(len(run.returns)), scale
 
 
 def _break_even(run: Results, name: str, groups: Any) -> float:
@@ -142,7 +159,7 @@ def gains_by_part(run: Results, basis: Basis) -> pd.DataFrame:
         unit, returns = "per-period", run.returns
     half, names, columns = len(returns) // 2, survivors(run), {}
     parts = [returns.iloc[:half], returns.iloc[half:]] if half else []
-    if unit == "annual" and half > RECENT_YEARS:
+    if unit == "annual" and half >= 1.5 * RECENT_YEARS:  # or they would repeat the second half
         parts.append(returns.iloc[-RECENT_YEARS:])
     for part in parts:
         level = (1 + part).prod() if basis == "total" else scale * part.mean()
@@ -180,6 +197,15 @@ def _ever_ahead_of(run: Results, best: str, names: list[str]) -> list[str]:
     both = table.merge(table[table["strategy"] == best], on=keys, suffixes=("", "_best"))
     ahead = both.loc[both["gain"].notna() & ~(both["gain"] < both["gain_best"]), "strategy"]
     return [name for name in names if name in set(ahead)]
+
+
+def reported_gains(run: Results, study: RobustnessSpan) -> pd.Series:
+    """Each strategy's gain in the run itself, over the robustness study's span."""
+    returns, (first, last) = run.returns, (study.start, study.end)
+    if is_dated(run):
+        returns, (first, last) = run.annual, study.years
+    returns = without_the_ruined(run, returns).loc[first:last]
+    return returns[run.gross.columns].sub(returns["benchmark"], axis=0).mean()
 
 
 def setup_range(run: Results, name: str) -> GainRange:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sdbt.analysis.periods import (
     DateRange,
+    has_only_whole_years,
     in_whole_years,
     is_dated,
     periods_a_year,
@@ -55,27 +56,26 @@ class GainBootstrap:
         """95% percentile intervals of each strategy's mean, shape (2, strategies)."""
         return np.quantile(self.means, [LEVEL / 2, 1 - LEVEL / 2], axis=0)
 
-    def spa_and_stepm(self) -> tuple[float, BoolArray]:
-        """Hansen's (2005) SPA p-value, and the strategies that Romano and Wolf's StepM picks."""
+    def adjusted_p_values(self) -> FloatArray:
+        """Each gain's one-sided p-value, allowing for all the others: Romano and Wolf's StepM.
+
+        The least of them is the p-value of Hansen's (2005) test for superior predictive ability.
+        """
         mean, periods = self.gains.mean(axis=0), len(self.gains)
-        remaining = self.gains.std(axis=0) > _CONSTANT
-        significant = ~remaining & (mean > _CONSTANT)
-        p_value = 0.0 if significant.any() else 1.0
-        errors = np.where(remaining, _standard_errors(self.gains.T), 1)
+        varies = self.gains.std(axis=0) > _CONSTANT
+        p_values = np.where(mean > _CONSTANT, 0.0, 1.0)  # final for the gains that never vary
+        errors = np.where(varies, _standard_errors(self.gains.T), 1)
         statistics = mean / errors
         # A strategy that is clearly worse is not moved up to the null, where it would cost power.
         plausible = statistics >= -np.sqrt(2 * np.log(np.log(periods)))
         own_errors = np.where(self.errors > 1e-8 * errors, self.errors, errors)
         under_null = (self.means - mean * plausible) / own_errors
-        if remaining.any():
-            largest = under_null[:, remaining].max(axis=1)
-            p_value = min(p_value, float((largest > statistics[remaining].max()).mean()))
-        while remaining.any():
-            critical = np.quantile(under_null[:, remaining].max(axis=1), 1 - LEVEL)
-            if not (passed := remaining & (statistics > critical)).any():
-                break
-            significant, remaining = significant | passed, remaining & ~passed
-        return p_value, significant
+        # Each statistic is set against the largest of its own resamples and those of weaker ones.
+        rising = np.flatnonzero(varies)[np.argsort(statistics[varies], kind="stable")]
+        largest = np.maximum.accumulate(under_null[:, rising], axis=1)
+        exceeded = (largest > statistics[rising]).mean(axis=0)
+        p_values[rising[::-1]] = np.maximum.accumulate(exceeded[::-1])
+        return p_values
 
     def clearly_behind(self, best: int) -> BoolArray:
         """Which strategies trail number `best` significantly, allowing for all the comparisons."""
@@ -114,9 +114,9 @@ class Inference:
     unit: str  # of the gains that were resampled: "annual", "quarterly", "monthly" or "per-period"
     observations: int
     span: DateRange
-    # Per surviving strategy: `gain`, `low` and `high`, a year (undated, a period); `significant`.
+    # Per surviving strategy: `gain`, `low` and `high`, a year (undated, a period); the adjusted
+    # `p_value`; and `significant`.
     table: pd.DataFrame
-    p_value: float  # of "no strategy beats the benchmark"
     resampled: GainBootstrap
 
 
@@ -139,14 +139,29 @@ def infer(run: Results) -> Inference | Untested:
     if not names or len(returns) < needed:
         return Untested("short" if names else "all_ruined", unit, len(returns), needed)
     gains = scale * (returns[names].to_numpy() - returns[["benchmark"]].to_numpy())
+    if unit != "annual" and has_only_whole_years(run):
+        gains = len(returns) / len(run.annual) * _parts_of_annual_gains(returns, names)
     settings = run.metadata.settings.inference
     resampled = GainBootstrap.of(gains, settings.seed, settings.resamples)
     low, high = resampled.intervals()
-    p_value, significant = resampled.spa_and_stepm()
-    columns = {"gain": gains.mean(axis=0), "low": low, "high": high, "significant": significant}
+    table = pd.DataFrame({"gain": gains.mean(axis=0), "low": low, "high": high}, index=names)
+    table["p_value"] = resampled.adjusted_p_values()
+    table["significant"] = table["p_value"] <= LEVEL
     tested = in_whole_years(run, run.returns) if unit == "annual" else run.returns
-    span = DateRange.of(tested.index)
-    return Inference(unit, len(gains), span, pd.DataFrame(columns, index=names), p_value, resampled)
+    return Inference(unit, len(gains), DateRange.of(tested.index), table, resampled)
+
+
+def _parts_of_annual_gains(returns: pd.DataFrame, names: list[str]) -> FloatArray:
+    """Each period's gain, scaled so that a year's sum to that year's: the tables' gain is tested.
+
+    A gain is made on the strategy's wealth so far, and then grows with the benchmark.
+    """
+    growth = 1 + returns
+    years = growth.groupby(growth.index.year)
+    before, after = years.cumprod() / growth, years.transform("prod") / years.cumprod()
+    gains = returns[names].sub(returns["benchmark"], axis=0)
+    parts: FloatArray = (before[names] * gains).mul(after["benchmark"], axis=0).to_numpy()
+    return parts
 
 
 def returns_to_resample(run: Results) -> tuple[str, float, pd.DataFrame]:

@@ -12,6 +12,7 @@ NAN = float("nan")
 _NOISE = 1e-12  # a spread this small is rounding, and no ratio should be built on it
 _HIGHEST_COST = 0.5  # at a turnover of 2, one trade would then take everything
 _BISECTIONS = 45
+FEWEST_FOR_T = 5  # two years that happen to be alike would give a t in the hundreds
 
 
 def ratio(numerator: float, denominator: float) -> float:
@@ -37,6 +38,11 @@ def sortino(excess: FloatArray) -> float:
 
 def t_statistic(values: FloatArray) -> float:
     return ratio(mean(values) * len(values) ** 0.5, sample_sd(values))
+
+
+def too_thin(years: int) -> tuple[str, ...]:
+    """The columns of the annual tables that a page should not show, with so few years."""
+    return ("t_stat", "p_value") if years < FEWEST_FOR_T else ()
 
 
 def p_value(values: FloatArray) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sdbt.analysis.measures import NAN
-from sdbt.data.calendar import DAYS_PER_YEAR, hole_days
+from sdbt.data.calendar import DAYS_PER_YEAR, ONE_DAY, hole_days
+from sdbt.data.days import as_days, first_days, last_days
 from sdbt.walkforward.ledger import Ledger
 from sdbt.walkforward.simulation import TOTAL_LOSS
 
@@ -49,6 +50,16 @@ class DateRange:
 
 def is_dated(ledger: Ledger) -> bool:
     return ledger.metadata.data.dated
+
+
+def period_before(ledger: Ledger, row: int) -> str:
+    """The end of the period before this row. Before the first, only a calendar can tell it."""
+    periods, frequency = ledger.returns.index, ledger.metadata.data.frequency
+    if row:
+        return format_period(periods[row - 1])
+    if frequency not in _CALENDAR_PERIODS or ledger.metadata.opening_hole_days:
+        return "the start"
+    return str(first_days(last_days(as_days(periods), frequency), frequency)[0] - ONE_DAY)
 
 
 def in_whole_years(ledger: Ledger, frame: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,8 @@ that would have to be added to them for dominance. So an SND of 0 is dominance. 
 that amount is averaged over the scenarios: 1 for the mean, 2 for the root mean square.
 
 A period that a strategy spent in the benchmark, or after losing everything, has no SND and never
-counts as dominance. Nor does one spent in a nearest portfolio, which was not chosen as dominating.
+counts as dominance. Nor does one spent in a nearest portfolio, which was not chosen as dominating,
+or in the benchmark's own weights: a tie is no dominance.
 """
 
 from collections.abc import Callable, Iterable
@@ -27,6 +28,7 @@ from sdbt.problem.conditions import WEIGHT_TOLERANCE
 from sdbt.walkforward.manifest import StoredAllowance
 
 _ROUNDING = 1e-12
+_TIE = 1e-5  # in the benchmark's standard deviations; a solver's tolerance is below it
 
 # For each power, a table of SND with a row for each holding period and a column for each strategy.
 RealisedSnd = dict[float, pd.DataFrame]
@@ -46,7 +48,7 @@ def realised_non_dominance(run: Results) -> RealisedSnd:
 def yardstick(run: Results, realised: RealisedSnd) -> pd.DataFrame:
     """How often each strategy dominated at second order, and two rates to judge that by.
 
-    `periods`, `dominated` and `in_benchmark` count holding periods. The others are shares of them:
+    `periods`, `dominated`, `in_benchmark` and `ties` count holding periods. The others are shares:
     - `rate`: those that it dominated;
     - `higher_mean`: those in which its mean was at least the benchmark's, which dominance needs;
     - `ceiling`: the rate to expect if each period were drawn from the window that formed its
@@ -64,6 +66,7 @@ def yardstick(run: Results, realised: RealisedSnd) -> pd.DataFrame:
         "ceiling": ceilings.groupby(solves["strategy"]).mean(),
         "higher_mean": (gains >= -_ROUNDING).sum() / periods,
         "in_benchmark": in_benchmark.groupby(solves["strategy"]).sum(),
+        "ties": (_is_tie(solves) & ~in_benchmark).groupby(solves["strategy"]).sum(),
     }
     return pd.DataFrame(columns, index=run.gross.columns).rename_axis("strategy")
 
@@ -126,7 +129,13 @@ def _period_counts(run: Results) -> pd.Series:
 
 
 def _is_counted(run: Results, solves: pd.DataFrame) -> pd.Series:
-    return ~_in_benchmark(run, solves) & solves["constant"].isna()
+    return ~_in_benchmark(run, solves) & ~_is_tie(solves) & solves["constant"].isna()
+
+
+def _is_tie(solves: pd.DataFrame) -> pd.Series:
+    """Whether each portfolio had the benchmark's own returns throughout its window."""
+    distance = np.hypot(solves["over_benchmark_mean"], solves["over_benchmark_sd"])
+    return distance < _TIE * solves["benchmark_sd"]
 
 
 def _in_benchmark(run: Results, solves: pd.DataFrame) -> pd.Series:

@@ -222,6 +222,7 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
         solves=solves,
         factors=run.factors.reindex(span),
         also_dominate=run.also_dominate.reindex(span),
+        equal_mix=run.equal_mix.reindex(span),
     )
 
 

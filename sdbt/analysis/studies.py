@@ -120,7 +120,7 @@ def sweeps(run: Results) -> dict[str, pd.Series]:
             options = (
                 f"{k} {v:.12g}" if type(v) is float else f"{k} {v}" for k, v in shared.items()
             )
-            label = ", ".join([entry["kind"], *options])
+            label = ", ".join([traits.stem or entry["kind"].upper(), *options]).replace("_", " ")
             families.setdefault(label, {})[entry["name"]] = traits.epsilon
     return {label: pd.Series(f).sort_values() for label, f in families.items() if len(f) > 2}
 

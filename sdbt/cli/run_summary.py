@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 from rich.progress import Progress, TaskID
 
+from sdbt.analysis.measures import too_thin
 from sdbt.analysis.notices import (
     caveats,
     cross_check_sentence,
@@ -90,7 +91,8 @@ def _show_measures(run: Results) -> None:
     if years:
         span = year_span(years[0], years[-1])
         title = f"Out of sample, {span}: annual {excess_or_total(run)} returns{net}"
-        _show_table(run.summary, title, _ANNUAL if partial_years(run) else _ANNUAL | _DRAWDOWN)
+        columns = {key: _ANNUAL[key] for key in _ANNUAL if key not in too_thin(len(run.annual))}
+        _show_table(run.summary, title, columns if partial_years(run) else columns | _DRAWDOWN)
     whole_run = f"Out of sample, {DateRange.of(run.returns.index)}"
     if partial_years(run):
         _show_table(run.summary, f"{whole_run}: every period{net}", _PATH)

@@ -115,19 +115,23 @@ def long_gaps(market: Market, rows: slice) -> list[str]:
 
 
 def patchy_assets(market: Market, windows: Sequence[slice]) -> list[str]:
-    """A notice of assets that some windows have returns for, but too few to be eligible."""
-    counts = np.zeros(len(market.asset_names), dtype=int)
+    """Notices of assets that windows lack: for gaps in their returns, or for a late start."""
+    patchy, young = np.zeros((2, len(market.asset_names)), dtype=int)
     for rows in windows:
-        gaps = np.isnan(market.assets[rows]).sum(axis=0)
-        counts += (
-            (gaps > market.max_missing)
-            & (gaps < rows.stop - rows.start)
-            & market.members_after(rows)
-        )
-    if not counts.any():
-        return []
-    named = _by_windows(market.asset_names, counts, len(windows))
-    return [f"Missing returns made assets ineligible: {named}. See max_missing."]
+        returns = market.assets[rows]
+        is_out = ~market.has_enough_returns(returns) & market.members_after(rows)
+        unlisted = market.missing.reasons[rows, : len(young)] == Reason.NOT_YET_LISTED
+        is_young = ~market.has_enough_returns(np.where(unlisted, np.nan, 0))
+        young += is_out & is_young
+        patchy += is_out & ~is_young & ~np.isnan(returns).all(axis=0)
+    notices = []
+    if young.any():
+        named = _by_windows(market.asset_names, young, len(windows))
+        notices.append(f"Left out, as their returns had not begun when the window did: {named}.")
+    if patchy.any():
+        named = _by_windows(market.asset_names, patchy, len(windows))
+        notices.append(f"Missing returns made assets ineligible: {named}. See max_missing.")
+    return notices
 
 
 def frozen_prices(market: Market, windows: Sequence[slice]) -> Iterator[str]:

@@ -113,17 +113,22 @@ def market_of(
     return market
 
 
+def equal_mix(market: Market, assets: Iterable[int] | None = None) -> FloatArray:
+    """The returns of equal weights in these assets, or else in all, restored every period."""
+    among = list(assets or range(len(market.asset_names)))
+    members = None if market.members is None else market.members[:, among]
+    returns, reasons = market.assets[:, among], market.missing.reasons[:, among]
+    # Where no asset has a return, each counts as 0 in a window, and so does their mix.
+    return gaps_as_zero(_equal_weights(returns, reasons, members, market.max_missing))
+
+
 def further_returns(
     benchmark: FurtherBenchmark, market: Market, panel: Panel, rows: slice
 ) -> FloatArray:
     """A further benchmark's total returns. `rows` are the market's, in the panel."""
     name = benchmark.column
     if name is None or (name == EQUAL_WEIGHTS and name not in panel.frame):
-        among = list(benchmark.members or range(len(market.asset_names)))
-        members = None if market.members is None else market.members[:, among]
-        assets, reasons = market.assets[:, among], market.missing.reasons[:, among]
-        # Where no asset has a return, each counts as 0 in a window, and so does their mix.
-        return gaps_as_zero(_equal_weights(assets, reasons, members, market.max_missing))
+        return equal_mix(market, benchmark.members)
     try:
         column = panel.column(name)
     except InputError as error:

@@ -2,15 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sdbt.analysis.notices import has_costs, has_fees, has_rate
-from sdbt.analysis.results import Results
 from sdbt.report.output import picture_bytes
 from sdbt.text import plain_number
 
@@ -56,6 +54,7 @@ class Table:
     rows: list[list[str]]
     text_columns: int = 1
     folded_as: str = ""  # if set, HTML collapses the table under this title
+    on_page: bool = True  # if not, it is only a file or a sheet
 
 
 @dataclass(frozen=True)
@@ -65,6 +64,7 @@ class Picture:
     name: str  # of its file: never taken from users' text
     caption: str
     draw: Callable[[], "Figure"]  # called late, so that one figure can be had without the rest
+    on_page: bool = True  # if not, it is only a file
 
     def as_bytes(self, kind: str = "png") -> bytes:
         return picture_bytes(self.draw(), kind)
@@ -89,32 +89,22 @@ def table_of(
     columns: Mapping[str, tuple[str, str]],
     folded_as: str = "",
     labels: Mapping[str, str] | None = None,
+    data_only: Collection[str] = (),
 ) -> Table:
     """A frame as a table: its index, then `columns`, which maps each to its title and format.
 
-    `labels` has what the page shows in place of values of the index. The data keep those values.
+    `labels` has what the page shows in place of values of the index. The data keep those values,
+    and the columns in `data_only`, which the page leaves out.
     """
     levels = [level or "strategy" for level in frame.index.names]
     data, shown = frame[list(columns)].rename_axis(index=levels, columns=None), labels or {}
     cells = [[shown.get(x, str(x)) for x in data.index.get_level_values(level)] for level in levels]
-    cells += [[formatted(x, spec) for x in data[key]] for key, (_, spec) in columns.items()]
-    header = [*map(str.capitalize, levels), *(title for title, _ in columns.values())]
-    texts = len(levels) + sum(spec == "text" for _, spec in columns.values())
+    printed = {key: column for key, column in columns.items() if key not in data_only}
+    cells += [[formatted(x, spec) for x in data[key]] for key, (_, spec) in printed.items()]
+    header = [*map(str.capitalize, levels), *(title for title, _ in printed.values())]
+    texts = len(levels) + sum(spec == "text" for _, spec in printed.values())
     rows = list(map(list, zip(*cells, strict=True)))
     return Table(name, data, columns, header, rows, texts, folded_as)
-
-
-def kinds_of_return(run: Results) -> str:
-    """Words for a heading: excess returns exist only if the run has a risk-free rate."""
-    return "excess and total returns" if has_rate(run) else "total returns"
-
-
-def net_of_costs(run: Results) -> str:
-    if has_costs(run):
-        return "net of costs"
-    if has_fees(run):
-        return "net of fees, with no trading costs charged"
-    return "with no costs charged"
 
 
 def whole_years(first: int, last: int) -> str:

@@ -1,7 +1,9 @@
 """Writing a run's report in the format that its name asks for, with any folders beside it."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 from sdbt.analysis.comparisons import Comparisons
@@ -9,12 +11,14 @@ from sdbt.analysis.results import Results
 from sdbt.errors import InputError, SdbtError
 from sdbt.report.content.records import records_section
 from sdbt.report.content.sections import report_blocks
-from sdbt.report.document import Block, Picture, Table
+from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, Table
+from sdbt.report.figures.text import undrawn_letters
 from sdbt.report.formats.html import to_html
-from sdbt.report.formats.latex import table_to_latex, to_latex
+from sdbt.report.formats.latex import table_to_latex, to_latex, unset_letters
 from sdbt.report.formats.markdown import to_markdown
 from sdbt.report.output import TableFolder, replace_file, require_free
 from sdbt.storage.csv_table import csv_bytes
+from sdbt.text import counted
 
 # For each ending, the kinds of figure that the format can show, with its default first.
 _FIGURES = {
@@ -72,7 +76,31 @@ def write_blocks(blocks: Sequence[Block], path: Path, kind: str) -> None:
     elif suffix in (".md", ".tex"):
         _write_with_folders(blocks, path, kind)
     else:
-        replace_file(path, to_html(blocks, kind).encode())
+        replace_file(path, to_html(_page(blocks, path), kind).encode())
+
+
+def _page(blocks: Sequence[Block], path: Path) -> list[Block]:
+    """The blocks to print, with a notice under the title if some letters cannot be shown."""
+    page = [each for each in blocks if not isinstance(each, Table | Picture) or each.on_page]
+    texts = [each.text for each in page if isinstance(each, Paragraph | SectionHeading)]
+    for table in (each for each in blocks if isinstance(each, Table)):
+        texts += chain(table.header, *table.rows)
+    letters = frozenset(unicodedata.normalize("NFC", "".join(texts)))
+    if path.suffix.lower() == ".tex" and (lacking := unset_letters(letters)):
+        notice = (
+            f"LaTeX's standard fonts lack {counted(len(lacking), 'letter')} in the names here, and "
+            f"show each by its number, such as {min(lacking)}. To see them, write the report as "
+            ".html. Or give the strategies and the data's columns names in Latin letters."
+        )
+    elif lacking := undrawn_letters(letters):
+        notice = (
+            f"No installed font has {counted(len(lacking), 'letter')} in the names here, such as "
+            f"{min(lacking)}, so figures show a box for each. Install a font for that script, such "
+            "as Noto Sans CJK, and write the report again."
+        )
+    else:
+        return page
+    return [page[0], Paragraph(notice), *page[1:]]
 
 
 def _figure_kind(path: Path, asked: str | None) -> str:
@@ -96,10 +124,10 @@ def _write_with_folders(blocks: Sequence[Block], path: Path, kind: str) -> None:
     tables = [block for block in blocks if isinstance(block, Table)]
     table_files = {f"{table.name}.csv": csv_bytes(table.data) for table in tables}
     if path.suffix.lower() == ".tex":
-        text = to_latex(blocks, table_folder, figure_folder, kind)
+        text = to_latex(_page(blocks, path), table_folder, figure_folder, kind)
         table_files |= {f"{table.name}.tex": table_to_latex(table).encode() for table in tables}
     else:
-        text = to_markdown(blocks, figure_folder, kind)
+        text = to_markdown(_page(blocks, path), figure_folder, kind)
     folder = TableFolder(path.with_name(table_folder))
     folder.require_free(table_files)
     pictures = {

@@ -13,6 +13,7 @@ from sdbt.config.strategies import Own, StrategySpec
 from sdbt.data.calendar import hole_days
 from sdbt.market.notices import long_gaps, patchy_assets, stale_forecasts, uneven_rows
 from sdbt.strategies.base import TunedCriterion
+from sdbt.strategies.rules import Top
 from sdbt.version import __version__
 from sdbt.walkforward.manifest import (
     DataDescription,
@@ -113,6 +114,7 @@ def strategy_traits(name: str, spec: StrategySpec) -> StrategyTraits:
         caveat=strategy.caveat if isinstance(strategy, Own) else "",
         optimised=spec.is_optimised,
         chooses=spec.is_chooser,
+        picks=strategy.n if isinstance(strategy, Top) else None,
     )
     if not isinstance(strategy, TunedCriterion):
         return traits

@@ -279,7 +279,7 @@ class Free(ConvexCriterion):
 
     kind = "free"
     plain_name = "No dominance"
-    description = "with no regard to the benchmark"
+    description = "with no need to dominate the benchmark"
 
     def violation(self, x: Distribution, y: Distribution) -> float:
         return 0.0

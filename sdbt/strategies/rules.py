@@ -33,13 +33,18 @@ class Top(Rule):
     """Momentum: equal weights on the `n` assets with the highest compound return in the window."""
 
     kind = "top"
-    description = "holds the assets that rose most of late, in equal weights"
     option_words: ClassVar = {"n": ""}
     n: Annotated[int, Meta(ge=1)] = 15
 
     @property
     def plain_name(self) -> str:
         return f"Top {self.n}"
+
+    @property
+    def description(self) -> str:
+        if self.n == 1:
+            return "holds the asset with the highest return in the window"
+        return f"holds the {self.n} assets with the highest return in the window, in equal weights"
 
     def weights(self, problem: Problem) -> FloatArray:
         returns = problem.assets if problem.total_returns is None else problem.total_returns

@@ -18,6 +18,7 @@ from sdbt.market.clock import WindowRows
 from sdbt.market.constituents import benchmark_weights
 from sdbt.market.further import label_of
 from sdbt.market.market import Market
+from sdbt.market.roles import equal_mix
 from sdbt.market.schedule import whole_years
 from sdbt.market.window import FormationWindow, ScenarioSettings, make_window
 from sdbt.problem.conditions import WEIGHT_TOLERANCE, EachWeight
@@ -71,6 +72,7 @@ class Ledger:
     trades: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty before run format 4
     contributions: pd.DataFrame = field(default_factory=pd.DataFrame)  # likewise; by whole year
     rules: pd.DataFrame = field(default_factory=pd.DataFrame)  # likewise, or with no mandate
+    equal_mix: pd.DataFrame = field(default_factory=pd.DataFrame)  # of assets that may be survivors
 
     @cached_property
     def metadata(self) -> Manifest:
@@ -107,6 +109,9 @@ def make_ledger(
         for strategy in study.reported
         for name in strategy.settings.constraints.further_benchmarks
     }
+    mix = pd.DataFrame()
+    if manifest.data.may_be_survivors:
+        mix = pd.DataFrame({"return": equal_mix(market)[rows]}, dates)
     return Ledger(
         manifest=msgspec.to_builtins(manifest),
         returns=returns,
@@ -116,6 +121,7 @@ def make_ledger(
         solves=_solves_table(study, trade_dates, chosen, figures, choices),
         factors=factors.reindex(dates - 1 if market.dates is None else dates).set_axis(dates),
         also_dominate=pd.DataFrame(further, dates) if further else pd.DataFrame(),
+        equal_mix=mix,
         trades=_trades_table(study, trade_dates, paths),
         contributions=contributions_table(study, paths, net),
     )

@@ -9,6 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from sdbt.config.schema import Constraints, Settings
+from sdbt.data.panel import FROM_PRICES, FROM_RETURNS
 
 
 class StoredAllowance(Struct, frozen=True):
@@ -27,6 +28,7 @@ class StrategyTraits(Struct, frozen=True, kw_only=True):
     caveat: str = ""
     optimised: bool
     chooses: bool = False  # among the other strategies
+    picks: int | None = None  # the number of assets that a rule of thumb takes
     options: list[str] = []  # the keys of its table that belong to its criterion
     relaxes: str | None = None  # the stricter kind that it relaxes, such as "ssd"
     baseline_for: str | None = None  # its kind, if that is sdbt's own and has no option set
@@ -50,6 +52,12 @@ class DataDescription(Struct, frozen=True):
     provenance: list[str]
     caveats: list[str]
     plans: dict[str, list[dict[str, Any]]] = {}  # each file's table of choices, by its config key
+
+    @property
+    def may_be_survivors(self) -> bool:
+        """Whether the user picked the assets, with no record of which were on offer when."""
+        is_own = any(line.startswith((FROM_PRICES, FROM_RETURNS)) for line in self.provenance)
+        return is_own and not self.membership
 
 
 class RobustnessSpan(Struct, frozen=True):

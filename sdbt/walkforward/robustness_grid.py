@@ -3,9 +3,9 @@
 The interval is the time between rebalances, and the phase shifts their dates within it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from sdbt.walkforward.own_weights import OwnSource, TargetWeights
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy, schedule_strategies
 from sdbt.walkforward.study import RobustnessGrid
 
-_DEFAULTS = {"window_months": (6, 12, 24), "rebalance_months": (1, 3, 6), "cost_bps": (0, 10, 50)}
+_DEFAULTS = {"rebalance_months": (1, 3, 6), "cost_bps": (0, 10, 50)}
 _MOST_SCHEDULES = 2_000
 _MOST_COSTS = 200
 
@@ -43,14 +43,14 @@ def make_grid(
             f"robustness.cost_bps lists {len(costs):,} costs, and the limit is {_MOST_COSTS}. "
             "Shorten the list: a gain falls almost in a straight line as the cost rises."
         )
-    # The reported window first: a strategy with a window of its own takes its rows from there.
-    changes = sorted(_changes(values), key=lambda c: _window(c) != _window(asdict(backtest)))
-    variations, faults = [], []
+    changes = sorted(_changes(values), key=lambda change: _precedence(change, backtest))
+    variations: dict[Hashable, tuple[ScheduledStrategy, ...]] = {}
+    faults = []
     for change in changes:
         try:
             strategies = _varied_strategies(config, change, reported, own)
             _common_rows([reported, strategies])
-            variations.append(strategies)
+            variations.setdefault(_rows_used(strategies), strategies)
         except InputError as error:
             fault = ", ".join(f"{key} = {value}" for key, value in change.items()) + f": {error}"
             if given(listed) or all(getattr(backtest, key) == v for key, v in change.items()):
@@ -59,17 +59,31 @@ def make_grid(
     if faults:
         left_out = counted(len(faults), "set-up") + (", first" if faults[1:] else ":")
         notes.append(f"The robustness study leaves out {left_out} {faults[0]}")
-    return RobustnessGrid(tuple(variations), costs, _common_rows([reported, *variations]))
+    distinct = tuple(variations.values())
+    return RobustnessGrid(distinct, costs, _common_rows([reported, *distinct]))
 
 
-def _window(settings: Mapping[str, Any]) -> int:
-    return settings.get("window_periods") or settings["window_months"]
+def _precedence(change: dict[str, int], own: BacktestSettings) -> tuple[int, ...]:
+    """Which of two equal variations names them: the reported one, or else the longer interval.
+
+    The reported window is first, as a strategy with a window of its own takes its rows from there.
+    """
+    differences = [value != getattr(own, key) for key, value in change.items()]
+    _, interval, phase = change.values()
+    return (*differences[:2], -interval, differences[2], phase)
+
+
+def _rows_used(strategies: tuple[ScheduledStrategy, ...]) -> Hashable:
+    """What tells variations apart. On quarterly rows, three monthly phases are one calendar."""
+    steps = (step for strategy in strategies for step in strategy.schedule.rebalances)
+    return tuple((step.window.start, step.holding.start) for step in steps)
 
 
 def _values(listed: RobustnessSettings, own: BacktestSettings) -> dict[str, list[Any]]:
     """The values to try for the window, the interval and the cost, in that order, by key."""
     lists, values = given(listed), {}
-    for key, defaults in _DEFAULTS.items():
+    windows = (max(own.window_months // 2, 1), 2 * own.window_months)
+    for key, defaults in ({"window_months": windows} | _DEFAULTS).items():
         in_rows = key.replace("months", "periods")
         if in_rows != key and (rows := getattr(own, in_rows)):
             if key in lists:

@@ -28,16 +28,18 @@ def test_risk_grows_with_the_root_of_the_periods_in_a_year(freq, periods):
     assert row["mean"] == pytest.approx((1.04 * 0.98) ** (periods / 2) - 1.0001**periods)
 
 
-def test_a_gain_of_one_percent_a_month_is_twelve_a_year():
+def test_monthly_gains_are_resampled_as_parts_of_the_annual_gain():
     found = infer(three_years([0.04, -0.02], [0.03, -0.03]))
     assert (found.unit, found.observations) == ("monthly", 36)
-    assert found.table.loc["equal", ["gain", "low", "high"]].tolist() == pytest.approx([0.12] * 3)
+    gain = (1.04 * 0.98) ** 6 - (1.03 * 0.97) ** 6
+    assert found.table.at["equal", "gain"] == pytest.approx(gain)
+    assert found.table.loc["equal", ["low", "high"]].tolist() == pytest.approx([gain] * 2, rel=0.02)
 
 
 def test_days_compound_into_months_before_gains_are_resampled():
     found = infer(three_years(0.001, 0.0, freq="D"))
-    days = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-    assert found.table.at["equal", "gain"] == pytest.approx((1.001**days - 1).sum())
+    assert found.observations == 36
+    assert found.table.at["equal", "gain"] == pytest.approx(1.001**365 - 1)
 
 
 def test_an_alpha_of_half_a_percent_a_month_is_six_a_year(tmp_path):

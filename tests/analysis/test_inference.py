@@ -17,7 +17,8 @@ def gains_with_no_edge(seed, years=50, strategies=10):
 
 
 def spa_and_stepm(gains, seed, resamples):
-    return GainBootstrap.of(gains, seed, resamples).spa_and_stepm()
+    p_values = GainBootstrap.of(gains, seed, resamples).adjusted_p_values()
+    return p_values.min(), p_values <= 0.05
 
 
 def gain_intervals(gains, seed, resamples):

@@ -46,7 +46,7 @@ def test_a_window_is_solved_once_and_the_main_tables_do_not_change(monkeypatch, 
     stored = pd.read_csv(tmp_path / "tables" / "robustness.csv")
     assert list(stored) == ["strategy", *SETUP, "gain", "ce_gain", "max_drawdown", "turnover"]
     assert [sorted(set(stored[key])) for key in SETUP] == [
-        [6, 9, 12, 24],
+        [4, 9, 18],
         [1, 3, 6],
         [0, 1, 2, 3, 4, 5],
         [0, 7, 10, 50],

@@ -44,6 +44,7 @@ def test_a_period_in_the_benchmark_is_no_success_and_has_no_snd():
         {
             "periods": total,
             "dominated": held,
+            "ties": 0,
             "rate": held / total,
             "ceiling": solved["ssd_ceiling"].sum() / total,
             "higher_mean": sum(x.mean() > y.mean() for x, y in pairs) / total,

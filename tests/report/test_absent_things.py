@@ -15,8 +15,9 @@ PLURAL_OF_ONE = r"(?<![\d.,])\b1 (strategies|solves|windows|assets|periods|month
 
 
 def test_the_opening_of_one_strategy_that_trails():
-    text = findings(sdbt.backtest(None, "top:n=2", path=FILE, jobs=1))
-    assert "top:n=2 did not beat the benchmark: it trailed it by 6.06" in text
+    text = findings(run := sdbt.backtest(None, "top:n=2", path=FILE, jobs=1))
+    loss = -100 * run.summary.at["top:n=2", "gain"]
+    assert f"top:n=2 did not beat the benchmark: it trailed it by {loss:.2f}" in text
     assert re.findall("break-even|1 strategy|closest|each strategy", text) == []
 
 
@@ -39,5 +40,5 @@ def test_a_rate_and_costs_are_named_where_they_were_given():
     config = {"backtest": {"cost_bps": 5}}
     run = sdbt.backtest(RETURNS.assign(RF=0.001), "equal", risk_free="RF", config=config, jobs=1)
     text = text_of(report_blocks(run))
-    for phrase in ("annual excess returns", "net of costs", "5 bps", "less the risk-free rate's"):
+    for phrase in ("of excess returns", "After costs of 5 bps", "less the risk-free rate's"):
         assert phrase in text

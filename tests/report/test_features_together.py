@@ -13,7 +13,6 @@ from sdbt.analysis.notices import caveats, cross_check_sentence
 from sdbt.dominance.bootstrap_test import NULLS
 from sdbt.jobs.backtest import require_agreement
 from sdbt.report.content import first_page
-from sdbt.report.document import net_of_costs
 from tests.report.wording import findings, text_of
 
 RANDOM = np.random.default_rng(0)
@@ -43,7 +42,6 @@ def with_check(run, statuses, difference):
 
 def test_fees_are_named_beside_the_result(run):
     assert "yearly fees of 50 bps on short sales and 80 bps on borrowing" in findings(run)
-    assert net_of_costs(run) == "net of fees, with no trading costs charged"
 
 
 def test_a_chooser_is_blamed_only_for_a_breach(run):

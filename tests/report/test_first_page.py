@@ -40,26 +40,25 @@ def test_a_clear_winner_gets_its_gain_its_interval_and_no_false_doubt():
     assert figure("interval: # to", text) == pytest.approx(
         gains.mean() - 1.96 * gains.sem(), abs=0.5 * gains.sem()
     )
-    for phrase in ("every gain is significant", "None were given", "dates is unmeasured"):
+    for phrase in ("that gain is significant", "No factors were given", "dates is unmeasured"):
         assert phrase in text
     assert "within the noise" not in text
     quarters = [
         (np.sort(rows["A"]).cumsum() >= np.sort(rows["benchmark"]).cumsum()).all()
         for _, rows in run.returns.resample("QS")
     ]
-    assert f"in {sum(quarters)} of 100 holding periods" in text
+    assert f"second order in {sum(quarters)} of 100 holding periods" in text
 
 
 def test_a_lead_within_the_noise_is_no_ranking():
     _, text = study({"A": 0.01, "B": 0.01, "C": 0})
-    assert re.search("lead over [AB] is within the noise", text)
+    assert re.search("distance from [AB] is within the noise", text)
 
 
 def test_where_nothing_wins_nothing_is_claimed():
     _, text = study({"A": -0.004, "B": -0.01})
     assert "no strategy beat the benchmark: the closest, A, trailed it" in text
-    assert "no gain is significant" in text
-    assert "vanish" not in text
+    assert re.findall("significant|vanish|lead|gained nothing", text) == []
 
 
 def test_a_gain_that_costs_take_is_said_to_be_lost_to_them():
@@ -70,21 +69,13 @@ def test_a_gain_that_costs_take_is_said_to_be_lost_to_them():
     assert figure("at a cost of # bps", text) == round(run.summary["break_even_bps"].iloc[1])
 
 
-def test_the_factors_share_of_the_gain_is_what_was_planted():
-    factors = pd.DataFrame({"Market": MARKET, "Style": FACTOR}, DATES)
-    run, text = study({"A": FACTOR + 0.005}, factors=factors)
-    planted = FACTOR[12:].mean() / (run.returns["A"] - run.returns["benchmark"]).mean()
-    assert figure("explains #%", text) == pytest.approx(100 * planted, abs=4)
-    assert figure("an alpha of #% a year", text) == pytest.approx(6, abs=1.5)
-    assert ", significant)" in text
-
-
-def test_the_benchmarks_own_alpha_is_no_part_of_what_the_factors_leave():
-    factors = pd.DataFrame({"Market": MARKET - 0.004, "Style": FACTOR}, DATES)
-    run, text = study({"A": FACTOR + 0.005}, factors=factors)
-    planted = FACTOR[12:].mean() / (run.returns["A"] - run.returns["benchmark"]).mean()
-    assert "the benchmark's own is 4.80%" in text
-    assert figure("explains #%", text) == pytest.approx(100 * planted, abs=4)
+@pytest.mark.parametrize("benchmarks_alpha", [0, 0.004])
+def test_the_factors_part_of_the_gain_is_what_was_planted(benchmarks_alpha):
+    factors = pd.DataFrame({"Market": MARKET - benchmarks_alpha, "Style": FACTOR}, DATES)
+    _, text = study({"A": FACTOR + 0.005}, factors=factors)
+    assert figure("are # from exposure", text) == pytest.approx(1200 * FACTOR[12:].mean(), abs=0.7)
+    assert figure("and # of alpha", text) == pytest.approx(6, abs=1.5)
+    assert "significant" not in text.partition("By factor")[2]
 
 
 def test_the_ranges_are_those_of_the_robustness_table():
@@ -107,29 +98,72 @@ def test_a_short_run_ranks_and_tests_nothing():
 def test_holding_the_benchmark_is_no_achievement():
     _, text = study({"A": -0.1}, ["ssd"], rows=60)
     assert "only matched it" in text
-    assert "dominated the benchmark in 0 of" in text
+    assert "at second order in 0 of" in text
 
 
-def test_a_gain_by_months_is_set_beside_the_annual_tables():
-    run, text = study({"A": 0.01}, rows=72)
-    assert "mean monthly return" in text
-    gain = 100 * (run.annual["A"] - run.annual["benchmark"]).mean()
-    assert figure("changes its gain to # points", text) == round(gain, 2)
-    assert "changes its gain" not in study({"A": 0.01})[1]
+@pytest.mark.parametrize("rows", [72, 66, 30])
+def test_a_strategy_has_one_gain_on_the_page(rows):
+    run, text = study({"A": 0.01}, rows=rows)
+    gain = figure("benchmark by # points", text)
+    *_, table = report_blocks(run, brief=True)
+    cells = [
+        cell for title, cell in zip(table.header, table.rows[1], strict=True) if "Gain" in title
+    ]
+    assert cells == [f"{gain:.2f}%"]
+    assert set(re.findall(r"its (\S+) points", text)) <= {f"{gain:.2f}"}
+    assert (gain == round(100 * run.summary.at["A", "gain"], 2)) == (rows == 72)
+
+
+def test_a_mean_gain_that_left_less_wealth_is_said_to():
+    swings = np.where(DATES.month == 6, np.where(DATES.year % 2, 0.6, -0.45), 0)
+    run, text = study({"A": swings})
+    wealth = (1 + run.returns).prod()
+    assert "A beat the benchmark" in text
+    assert f"with {1 - wealth['A'] / wealth['benchmark']:.1%} less wealth" in text
+
+
+@pytest.mark.parametrize(("years", "shown"), [(4, False), (5, True)])
+def test_no_page_has_a_t_of_under_five_years(years, shown):
+    run, _ = study({"A": 0.01}, rows=12 + 12 * years)
+    tables = {each.name: each for each in report_blocks(run) if hasattr(each, "header")}
+    for name in ("annual-summary", "spreads"):
+        assert ("t" in tables[name].header) == shown
+        assert tables[name].data["t_stat"].notna().all()
+
+
+def test_the_words_are_true_of_the_run():
+    limits = {"max_weight": 0.6, "bounds": {"A": {"min": 0.1}}}
+    specs, edges = ["top", "free:objective=tails"], dict.fromkeys("ABC", 0.001)
+    run, _ = study(edges, specs, rows=28, backtest={"window_months": 4}, constraints=limits)
+    text = text_of(report_blocks(run))
+    for phrase in (
+        "Top 3 holds every eligible asset alike",
+        "a window of 4 months of monthly returns",
+        "as few as 4 rows",
+        "Limits: long only; max weight 60%; weight of A at least 10%.",
+    ):
+        assert phrase in text
+    assert re.findall("Top 15|no regard", text) == []
+
+
+def test_survival_is_no_doubt_with_a_membership_file(sdbt_cli):
+    members = pd.DataFrame({"asset": ["A", "B"], "start": "1990-01-01", "end": ["2000-01-01", ""]})
+    members.to_csv("members.csv", index=False)
+    assert "Survival" in study({"A": 0, "B": 0}, ["equal"], rows=24)[1]
+    assert (
+        "Survival"
+        not in study({"A": 0, "B": 0}, ["equal"], rows=24, data={"membership": "members.csv"})[1]
+    )
 
 
 def test_a_gain_that_stopped_is_dated():
     run, text = study({"A": np.where(DATES.year < 2003, 0.01, -0.002)})
     gains = 100 * (run.annual["A"] - run.annual["benchmark"])
-    early, late, recent = gains.loc[:2002], gains.loc[2003:], gains.loc[2006:]
-    assert (
-        f"{early.mean():.2f} points a year over 1991-2002, {late.mean():.2f} over 2003-2015 and "
-        f"{recent.mean():.2f} over 2006-2015"
-    ) in text
-    assert figure("t was #[.] ", text) == round(recent.mean() / recent.sem(), 1)
+    early, late = gains.loc[:2002].mean(), gains.loc[2003:].mean()
+    assert f"{early:.2f} points a year over 1991-2002 and {late:.2f} over 2003-2015." in text
     wealth = (1 + run.returns).cumprod()
     lead = wealth["A"] / wealth["benchmark"]
-    assert f"as large on {lead[lead >= lead.iloc[-1]].index[0].date()}" in text
+    assert f"nothing on the benchmark since {lead[lead >= lead.iloc[-1]].index[0]:%B %Y}" in text
     assert figure("lost #% relative", text) == round(100 * (1 - lead / lead.cummax()).max())
 
 
@@ -139,7 +173,7 @@ def test_the_brief_of_many_strategies_is_short_and_keeps_its_warnings():
     blocks = list(report_blocks(run, brief=True))
     kinds = [type(block).__name__ for block in blocks]
     assert (kinds.count("Table"), kinds.count("Picture")) == (1, 1)
-    assert len((text := text_of(blocks)).split()) <= 500
+    assert len((text := text_of(blocks)).split()) <= 560
     for phrase in ("9 best of the 31", "6 infeasible", "held the benchmark", "Partial years"):
         assert phrase in text
 

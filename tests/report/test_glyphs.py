@@ -9,8 +9,9 @@ import pytest
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
+import sdbt
 from sdbt.cli.terminal import number, print_json
-from sdbt.report.document import formatted
+from sdbt.report.document import Picture, formatted
 from sdbt.report.figures import text as fonts
 from sdbt.report.output import write_table
 from tests.support import made_up_returns
@@ -58,3 +59,13 @@ def test_no_font_is_sought_for_names_that_need_none(monkeypatch):
     figure = titled("Société Générale, Ελλάδα")
     fonts.add_fallback_fonts(figure)
     assert figure.texts[0].get_fontfamily() == ["sans-serif"]
+
+
+@pytest.mark.parametrize(("out", "remedy"), [("r.tex", ".html"), ("r.html", "Install a font")])
+def test_letters_that_cannot_be_shown_get_a_notice(sdbt_cli, monkeypatch, out, remedy):
+    monkeypatch.setattr(font_manager, "findSystemFonts", list)
+    monkeypatch.setattr(Picture, "as_bytes", lambda *_: b"Written by sdbt")
+    for name, lacks in (("\u4e2d\u56fd", True), ("Société, Ελλάδα", False)):
+        run = sdbt.backtest(made_up_returns(freq="ME"), {name: "equal"}, jobs=1)
+        text = run.report(out, brief=True).read_text("utf-8")
+        assert ("2 letters in the names" in text, remedy in text) == (lacks, lacks)

@@ -44,21 +44,14 @@ def test_the_contents_lead_to_every_section(blocks):
     anchors = re.findall(r' id="(.*?)"', html)
     assert anchors == re.findall(r'href="#(.*?)"', html) == re.findall(r"\]\(#(.*)\)", markdown)
     assert len(set(anchors)) == html.count("<h2") > 10
-    assert "is-the-gain-in-net-total-return-more-than-luck" in anchors
+    assert "is-the-gain-more-than-luck" in anchors
     assert html.index("<nav>") < html.index("<h2")
 
 
-def test_headings_say_what_kind_of_return_follows(blocks):
+def test_headings_are_short_and_the_basis_is_stated_once(blocks):
     headings = [block.text for block in blocks[1:] if isinstance(block, SectionHeading)]
-    silent = [
-        text
-        for text in headings
-        if not (re.search("excess|total", text) and re.search(r"(?i)\b(net|gross)\b", text))
-    ]
-    assert silent == [
-        *("Holdings", "The latest weights", "Where the gain came from", "Assets and scenarios"),
-        *("Strategies", "Settings", "Definitions", "Provenance"),
-    ]
+    assert [text for text in headings if len(text) > 40 or re.search("excess|total", text)] == []
+    assert text_of(blocks).count("returns are total returns") == 1
 
 
 @pytest.mark.parametrize(("rows", "folded"), [(25, False), (26, True)])

@@ -77,8 +77,10 @@ def test_each_table_is_a_csv_and_a_file_that_the_document_inputs(run, shown):
     without_figures(shown)
     inputs = re.findall(r"\\input\{(.*)\}", run.report("my paper.tex").read_text("ascii"))
     tables = [block for block in shown if isinstance(block, Table)]
-    assert inputs == [f"my paper-tables/{table.name}.tex" for table in tables]
-    for file, table in zip(map(Path, inputs), tables, strict=True):
+    files = {table: f"my paper-tables/{table.name}.tex" for table in tables}
+    assert inputs == [file for table, file in files.items() if table.on_page]
+    assert "my paper-tables/drawdowns.tex" in set(files.values()) - set(inputs)
+    for table, file in zip(tables, map(Path, files.values()), strict=True):
         assert r"\toprule" in file.read_text("ascii")
         numbers = table.data.select_dtypes("number")
         stored = pd.read_csv(file.with_suffix(".csv")).rename(columns={"'=1+1": "=1+1"})

@@ -62,8 +62,8 @@ def test_names_stay_text_and_both_formats_say_the_same(sdbt_cli):
 @pytest.mark.parametrize(
     ("handicap", "phrases"),
     [
-        (0.02, ["did best, beating", "every gain is significant"]),
-        (-0.02, ["no strategy beat", "no gain is significant"]),
+        (0.02, ["did best, beating", "that gain is significant"]),
+        (-0.02, ["no strategy beat", "trailed it by"]),
     ],
 )
 def test_the_opening_follows_the_results(sdbt_cli, handicap, phrases):
@@ -96,7 +96,7 @@ def test_a_sweep_on_the_sample_has_every_section_of_the_studies(sdbt_cli):
     text = report(sdbt_cli, None, strategies=specs, start="2019")
     for phrase in (
         "sweep over epsilon",
-        "Gains over SSD",
+        "Gains from relaxing",
         "Alpha a year",
         "Annual mean",
         "Kenneth",

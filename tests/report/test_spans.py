@@ -28,9 +28,9 @@ def test_partial_years_count_in_the_path_and_the_headline_keeps_to_one_span(sdbt
     assert "30.70% 9.18%" in " ".join(shown.split())
     assert "benchmark 30.70% 9.18%" in text_of(summary_section(run))
     gain = 1200 * (run.returns["equal"] - run.returns["benchmark"]).mean()
-    for phrase in ("charged, equal beat", f"{gain:.2f} points a year"):
+    for phrase in ("costs, equal beat", f"{gain:.2f} points a year"):
         assert phrase in findings(run)
-    assert "That is significant" in findings(run)
+    assert "That gain is significant" in findings(run)
 
 
 def test_a_run_of_three_months_has_its_path_measures(sdbt_cli):
@@ -81,9 +81,9 @@ def test_twenty_whole_years_are_tested_and_quoted_without_the_partial_one():
 
 def test_six_years_of_quarters_are_tested_by_the_quarter():
     returns = made_up_returns(end="2006-12-31", freq="QE", assets="A")
-    found = infer(run_on(returns.assign(Mkt=returns["A"] - 0.01), assets=["A"]))
+    found = infer(run := run_on(returns.assign(Mkt=returns["A"] - 0.01), assets=["A"]))
     assert (found.unit, found.observations) == ("quarterly", 24)
-    assert found.table.at["equal", "gain"] == pytest.approx(0.04)
+    assert found.table.at["equal", "gain"] == pytest.approx(run.summary.at["equal", "gain"])
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def test_a_relaxation_is_paired_only_with_its_like(run):
 
 
 def test_a_sweep_may_have_text_options(run):
-    assert list(studies.sweeps(run)) == ["snd, order 2, power 1, objective min_variance"]
+    assert list(studies.sweeps(run)) == ["SND, order 2, power 1, objective min variance"]
 
 
 def test_the_gap_is_that_of_the_objective(run):
@@ -55,7 +55,7 @@ def test_scenarios_and_failed_implied_probabilities_are_counted(run):
     run = replace(run, solves=run.solves.assign(implied_failed=failed))
     assert scenario_record(run).loc["ssd"].tolist() == pytest.approx([12, 12, 12, 4])
     assert "In 4 solves no implied probabilities existed" in " ".join(caveats(run))
-    assert "Every rebalance could choose from 3 of the 3 assets." in text_of(windows_section(run))
+    assert "Every rebalance could choose from all 3 assets." in text_of(windows_section(run))
 
 
 def test_a_changing_universe_is_drawn_and_not_overstated():

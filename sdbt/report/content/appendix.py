@@ -18,15 +18,15 @@ from sdbt.text import counted
 from sdbt.walkforward.manifest import Manifest, StrategyTraits
 
 _MOST_NAMES = 60
-_OF_ANNUAL_TABLES = ("Mean, t", "CE", "Mean/CVaR", "Break-even", "Gain, t of gain", "Growth")
+_MOST_LIMITS = 8
+_OF_ANNUAL_TABLES = ("Mean, t", "CE", "Mean/CVaR", "Break-even", "Gain", "Growth")
 _OF_SOLVES = ("Optimal, feasible", "Approximate", "Infeasible, not found, failed")
 _DEFINITIONS = {
     "Mean, t": "The mean of a calendar year's compounded return{less_rate}, and "
-    "that mean over its standard error.",
+    "that mean over its standard error. A t needs five years.",
     "CE": "Certainty equivalent under log utility: the geometric mean annual return{less_rate}.",
     "CVaR": "The mean of the worst 10% of annual total losses. Positive is a loss.",
-    "Gain, t of gain": "The mean of a year's return less the benchmark's, and that mean over its "
-    "standard error. A point is one percentage point.",
+    "Gain": "The mean of a year's return less the benchmark's. A point is one percentage point.",
     "Growth": "The compound return a year, over every period out of sample.",
     "Information ratio, Sortino": "The mean over the standard deviation of returns less the "
     "benchmark's; and the mean of {returns} over their root mean square below zero. Both are "
@@ -160,9 +160,24 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
         name = entry["name"]
         yield f"Strategy {name}", " ".join(_strategy(entry, manifest.strategies[name]))
         if "constraints" in entry:
-            own = {key: value for key, value in vars(mandates[name]).items() if key in DECLARED}
-            limits = (f"{label}: {text}." for label, text in _in_force(own, mandates[name]))
+            limits = (f"{label}: {text}." for label, text in _limits(mandates[name]))
             yield f"Limits of {name}", " ".join(limits) or "Long-only and fully invested."
+
+
+def limits_in_words(rules: Constraints) -> str:
+    """A mandate in brief, such as "long only; max weight 10%"."""
+    limits = [] if rules.max_short else ["long only"]
+    for label, text in _limits(rules):
+        if label.startswith("Group "):
+            text = text.partition(" in ")[0]  # without its members
+        limits.append(f"{label[0].lower()}{label[1:]} {text}")
+    if len(limits) > _MOST_LIMITS + 1:
+        limits[_MOST_LIMITS:] = [f"and {len(limits) - _MOST_LIMITS} more in the settings"]
+    return "; ".join(limits)
+
+
+def _limits(rules: Constraints) -> Iterator[tuple[str, str]]:
+    return _in_force({key: value for key, value in vars(rules).items() if key in DECLARED}, rules)
 
 
 def _in_force(values: dict[str, Any], rules: Constraints) -> Iterator[tuple[str, str]]:

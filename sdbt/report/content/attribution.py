@@ -7,7 +7,15 @@ import pandas as pd
 
 from sdbt.analysis.attribution import main_parts, parts_of
 from sdbt.analysis.results import Results
-from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, Table, formatted
+from sdbt.report.document import (
+    Block,
+    Paragraph,
+    Picture,
+    SectionHeading,
+    Table,
+    formatted,
+    whole_years,
+)
 from sdbt.report.figures.attribution import gain_bars
 from sdbt.text import counted, in_words
 from sdbt.walkforward.contributions import FIGURES
@@ -18,8 +26,8 @@ _UNSEEN = 5e-5  # prints as 0.00%
 _SPLIT = ["allocation", "selection"]
 
 
-def attribution_sentence(run: Results, name: str) -> str:
-    """The largest parts of a strategy's gain, in figures that add up. Empty if it has none."""
+def attribution_sentence(run: Results, name: str, with_total: bool = True) -> str:
+    """The largest parts of a strategy's gain, which add up to any total. Empty if it has none."""
     if name not in run.attribution.index:
         return ""
     parts, gain = main_parts(run.attribution, name), run.summary.at[name, "gain"]
@@ -28,9 +36,12 @@ def attribution_sentence(run: Results, name: str) -> str:
     if largest.empty:
         return ""
     named = [f"{part} gave {points:z.2f}" for part, points in _points(largest).items()]
+    if not with_total:
+        years = run.metadata.whole_years
+        return f"In points a year over {whole_years(years[0], years[-1])}, {in_words(named)}."
     if rest := round(_points(gain) - _points(largest).sum(), 2):
         named.append(f"all else {rest:.2f}")
-    return f"Of {name}'s gain of {_points(gain):z.2f} points a year, {in_words(named)}."
+    return f"Of its {_points(gain):z.2f} points a year, {in_words(named)}."
 
 
 def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:

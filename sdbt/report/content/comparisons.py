@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sdbt.analysis.comparisons import FEWEST_FOR_T, Comparisons, Sample, sample_of
+from sdbt.analysis.comparisons import Comparisons, Sample, sample_of
+from sdbt.analysis.measures import FEWEST_FOR_T
 from sdbt.analysis.results import Results
 from sdbt.data.names import find
 from sdbt.errors import InputError
@@ -27,7 +28,7 @@ def comparisons_section(
         samples = {each.label: each for each in (sample_of(run, span) for span in asked.spans)}
         yield SectionHeading("Gains in chosen spans")
         yield Paragraph(
-            "Mean differences in net return, with t-statistics in brackets. Each takes its pair "
+            "Mean differences in return, with t-statistics in brackets. Each takes its pair "
             "and its span alone, and does not allow for their choice."
             + _why_missing(list(samples.values()))
         )
@@ -56,7 +57,7 @@ def _against(reference: str, sample: Sample) -> Iterator[Block]:
     }
     yield SectionHeading("Against the reference")
     yield Paragraph(
-        f"Each strategy's mean net return less that of {reference}, over "
+        f"Each strategy's mean return less that of {reference}, over "
         f"{counted(len(sample.returns), unit)}: {sample.label}. The p-values take each pair alone."
         + _why_missing([sample])
     )

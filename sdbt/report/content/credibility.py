@@ -11,16 +11,16 @@ from functools import partial
 import pandas as pd
 
 from sdbt.analysis.factors import ExclusionReason, FactorFit, NoFit
-from sdbt.analysis.findings import Evidence
+from sdbt.analysis.findings import Evidence, reported_gains
 from sdbt.analysis.inference import LEVEL, Inference, block_length
 from sdbt.analysis.notices import excess_or_total, has_rate
 from sdbt.analysis.periods import (
     DateRange,
     is_dated,
+    partial_years,
     reporting_scale,
     ruin_dates,
     survivors,
-    without_the_ruined,
 )
 from sdbt.analysis.realised import excess_non_dominance, further_yardstick, non_dominance_table
 from sdbt.analysis.results import Results
@@ -68,24 +68,30 @@ _NON_DOMINANCE = {
 
 def significance_section(run: Results, inference: Inference) -> Iterator[Block]:
     (_, per), spec = reporting_scale(run), ".2%" if is_dated(run) else ".3%"
-    yield SectionHeading("Is the gain in net total return more than luck?")
-    scope = (
-        ", and take each strategy alone. The last column allows for all the strategies in the "
-        "table together (StepM), but not for any others that were tried on the same data."
-        if len(inference.table) > 1
-        else ". The last column does not allow for other strategies tried on the same data."
+    yield SectionHeading("Is the gain more than luck?")
+    allowance = "The p-value does not allow for other strategies tried on the same data."
+    if len(inference.table) > 1:
+        allowance = (
+            "An interval takes its strategy alone. The p-values allow for all in the table "
+            "(StepM), but not for any others that were tried on the same data."
+        )
+    text = (
+        f"The gain {per}, by a stationary bootstrap of {inference.observations} {inference.unit} "
+        f"gains from {inference.span}, with a mean block length of "
+        f"{block_length(inference.observations)}. {allowance}"
     )
-    yield Paragraph(
-        f"Net gain over the benchmark, {per}. The intervals come from a stationary bootstrap of "
-        f"{inference.observations} {inference.unit} gains from {inference.span}, with a mean "
-        f"block length of {block_length(inference.observations)}{scope}"
-    )
+    if inference.unit != "annual" and run.metadata.whole_years and partial_years(run):
+        text += " As on the first page, the partial years count here. Tables by year omit them."
+    yield Paragraph(text)
     columns = {"gain": ("Gain", spec), "low": ("95% from", spec), "high": ("to", spec)}
+    columns["significant"] = (f"Significant at {LEVEL:.0%}", "yes/no")
     yield table_of(
-        "significance",
-        inference.table,
-        columns | {"significant": (f"Significant at {LEVEL:.0%}", "yes/no")},
+        "significance", inference.table, columns | {"p_value": ("One-sided p", "p-value")}
     )
+
+
+def robustness_span(run: Results, study: RobustnessSpan) -> str:
+    return whole_years(*study.years) if is_dated(run) else f"rows {study.start} to {study.end}"
 
 
 def robustness_section(run: Results) -> Iterator[Block]:
@@ -93,9 +99,9 @@ def robustness_section(run: Results) -> Iterator[Block]:
         return
     setups = run.robustness
     (_, per), spec = reporting_scale(run), ".2%" if is_dated(run) else ".3%"
-    span, reported = _reported(run, study)
+    span, reported = robustness_span(run, study), reported_gains(run, study)
     asset_costs = run.metadata.settings.backtest.costs
-    yield SectionHeading("Does the gain in net total return survive other set-ups?")
+    yield SectionHeading("Does the gain survive other set-ups?")
     yield Paragraph(
         f"The mean gain over the benchmark, {per}, under every phase of every window and "
         f"rebalancing interval, at every cost. All cover {span}, as does the reported set-up's "
@@ -114,21 +120,10 @@ def robustness_section(run: Results) -> Iterator[Block]:
     columns |= {"ruined": ("Ruined", ",.0f")} if setups["gain"].hasnans else {}
     yield table_of("robustness", gain_ranges(setups).assign(reported=reported), columns)
     if not (medians := _medians(setups)).empty:
-        yield SectionHeading("Median gain in net total return, by setting", level=3)
+        yield SectionHeading("Median gain, by setting", level=3)
         yield table_of(
             "robustness-by-setting", medians, {title: (title, spec) for title in medians}
         )
-
-
-def _reported(run: Results, study: RobustnessSpan) -> tuple[str, pd.Series]:
-    """The robustness study's span in words, and the main run's gains over that span."""
-    first, last = study.start, study.end
-    returns, span = run.returns, f"row {first} to row {last}"
-    if is_dated(run):
-        first, last = study.years
-        returns, span = run.annual, whole_years(first, last)
-    returns = without_the_ruined(run, returns).loc[first:last]
-    return span, returns[run.gross.columns].sub(returns["benchmark"], axis=0).mean()
 
 
 def _medians(setups: pd.DataFrame) -> pd.DataFrame:
@@ -144,7 +139,7 @@ def _medians(setups: pd.DataFrame) -> pd.DataFrame:
 
 def factor_section(evidence: Evidence) -> Iterator[Block]:
     run, fit = evidence.run, evidence.factors
-    yield SectionHeading(f"Factor exposures of net {excess_or_total(run)} returns")
+    yield SectionHeading("Factor exposures")
     if isinstance(fit, NoFit):
         yield Paragraph(_why_no_regression(fit))
         return
@@ -186,8 +181,8 @@ def _why_no_regression(fit: NoFit) -> str:
 
 def _regression_notes(run: Results, fit: FactorFit) -> Iterator[str]:
     yield (
-        f"Net {excess_or_total(run)} returns from {fit.span} regressed on the factors, with "
-        "Newey-West t-statistics in brackets."
+        f"{excess_or_total(run).capitalize()} returns from {fit.span} regressed on the factors, "
+        "with Newey-West t-statistics in brackets."
     )
     if fit.incomplete:
         whole = DateRange.of(run.returns.index)
@@ -220,9 +215,9 @@ def _with_t(estimate: float, t_stat: float, spec: str) -> str:
 
 def dominance_section(evidence: Evidence) -> Iterator[Block]:
     run = evidence.run
-    yield SectionHeading("Did dominance last out of sample, in net total returns?")
+    yield SectionHeading("Did dominance last?")
     if (names := survivors(run)) and "benchmark" not in ruin_dates(run):
-        yield SectionHeading("Net total returns over the whole span", level=3)
+        yield SectionHeading("Over the whole span", level=3)
         caption = (
             "Each strategy's CDF, expected shortfall and semivariance, less the benchmark's. "
             "Dominance at an order needs a curve that is nowhere above zero, so red is against "
@@ -231,13 +226,13 @@ def dominance_section(evidence: Evidence) -> Iterator[Block]:
         draw = partial(dominance_differences, run.returns)
         yield from pictures("dominance-curves", caption, draw, names)
         yield from _tests(evidence)
-    yield SectionHeading("Net total returns in each holding period", level=3)
+    yield SectionHeading("In each holding period", level=3)
     yield from _yardstick(evidence)
     yield from _further_yardstick(run)
     table, columns = non_dominance_table(run, evidence.non_dominance), dict(_NON_DOMINANCE)
     text = (
         "Second-order non-dominance (SND) between each holding period's returns and the "
-        "benchmark's. Periods after ruin, or spent in the benchmark, stay out of the means."
+        "benchmark's. Periods after ruin, or tied with the benchmark, stay out of the means."
     )
     if table["epsilon"].any():
         text += " A period is within epsilon if its SND, at the strategy's own power, is no larger."
@@ -254,7 +249,8 @@ def dominance_section(evidence: Evidence) -> Iterator[Block]:
         "epsilon: median, quartiles, and 5% to 95%. A period within epsilon counts as 0."
     )
     draw = partial(non_dominance_boxes, {"SND in excess of epsilon": excess})
-    yield from pictures("excess-non-dominance", caption, draw, excess)
+    for picture in pictures("excess-non-dominance", caption, draw, excess):
+        yield replace(picture, on_page=False)
 
 
 def _yardstick(evidence: Evidence) -> Iterator[Block]:
@@ -288,6 +284,9 @@ def _yardstick(evidence: Evidence) -> Iterator[Block]:
     if table["in_benchmark"].any():
         columns["in_benchmark"] = ("Periods in the benchmark", ",.0f")
         text += " A period in the benchmark, for want of a portfolio, is no success."
+    if table["ties"].any():
+        columns["ties"] = ("Ties", ",.0f")
+        text += " A tie, in which it chose the benchmark's own weights, is no dominance."
     yield Paragraph(text)
     yield table_of("dominance-yardstick", table.join(run.summary[key]), columns)
 

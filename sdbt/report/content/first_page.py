@@ -1,4 +1,4 @@
-"""A report's first page, which stands alone: the study, the findings, one chart and one table.
+"""A report's first page, which stands alone: the findings, the study, one chart and one table.
 
 A set-up is one choice of window, rebalancing interval, phase (calendar offset) and cost.
 """
@@ -18,70 +18,58 @@ from sdbt.analysis.findings import (
     Leader,
     close_rivals,
     gains_by_part,
+    gains_of,
     phase_range,
+    reported_gains,
     setup_range,
 )
 from sdbt.analysis.inference import LEVEL, Inference, Untested
-from sdbt.analysis.measures import deepest_falls, t_statistic
+from sdbt.analysis.measures import FEWEST_FOR_T, deepest_falls, t_statistic
 from sdbt.analysis.notices import (
     caveats,
     cross_check_sentence,
     fees_charged,
-    has_mandate,
     ruin_sentences,
     solve_counts_sentence,
 )
-from sdbt.analysis.periods import DateRange, during, is_dated, reporting_scale, ruin_dates
+from sdbt.analysis.periods import (
+    DateRange,
+    format_period,
+    is_dated,
+    period_before,
+    reporting_scale,
+    ruin_dates,
+)
 from sdbt.analysis.results import Results, merged_runs, selection_notices
-from sdbt.analysis.studies import eligible_range, optimised_solves
-from sdbt.dominance.bootstrap_test import verdict
+from sdbt.analysis.studies import optimised_solves
+from sdbt.dominance import bootstrap_test
 from sdbt.report.content.appendix import costs_charged
+from sdbt.report.content.attribution import attribution_sentence
+from sdbt.report.content.credibility import robustness_span
 from sdbt.report.content.names import descriptions
-from sdbt.report.content.performance import ruin_labels, with_total
-from sdbt.report.document import Block, Paragraph, Picture, table_of, whole_years
+from sdbt.report.content.overview import overview, shown_strategies, study_in_words
+from sdbt.report.document import Block, Paragraph, Picture, whole_years
 from sdbt.report.figures.time_series import WealthSeries, relative_wealth
 from sdbt.text import counted, in_words
 
-_MOST_ROWS = 10
 _EARLY = 0.8  # of the run: a lead that is complete by then has stalled
-_CRITICAL_T = 1.96
-_NO_ALPHA = 5e-5  # prints as 0.00%
-_ANNUAL = {
-    "growth": ("Growth a year", ".2%"),
-    "gain": ("Gain a year", ".2%"),
-    "gain_t_stat": ("t of gain", ".2f"),
-    "information_ratio": ("Information ratio", ".2f"),
-    "volatility": ("Volatility", ".1%"),
-    "max_drawdown": ("Drawdown", ".1%"),
-    "turnover": ("Turnover a year", ",.0%"),
-}
-_PER_PERIOD = {
-    "period_gain": ("Gain a period", ".3%"),
-    "period_sd": ("SD a period", ".2%"),
-    "max_drawdown": ("Drawdown", ".1%"),
-    "period_turnover": ("Turnover a period", ".1%"),
-}
+_FEWEST_SCENARIOS = 20  # with fewer, not one row stands for the worst 5%
+_ORDERS = {2: "second", 3: "third"}
 
 
 def first_page(evidence: Evidence) -> Iterator[Block]:
     run = evidence.run
-    shown = _shown(run, evidence.best)
+    shown = shown_strategies(run, evidence.best)
     traits = {name: each for name, each in run.metadata.strategies.items() if name in shown}
-    yield from _paragraph("The study.", [_what_was_tested(run)])
-    yield from _paragraph("Strategies.", descriptions(traits))
     yield from findings(evidence)
+    yield from _paragraph("The study.", study_in_words(run, evidence.best))
+    yield from _paragraph("Strategies.", descriptions(traits))
     if "benchmark" not in ruin_dates(run):
         caption = "Wealth over the benchmark's: a rising line is gaining."
         yield Picture("relative-wealth", caption, partial(relative_wealth, WealthSeries(run)))
     if len(shown) < run.gross.shape[1]:
         yield Paragraph(f"The {len(shown) - 1} best of the {run.gross.shape[1]}, and the worst:")
-    summary, total = with_total(run.summary.loc[["benchmark", *shown]])
-    columns = _ANNUAL if run.metadata.whole_years else total | _PER_PERIOD
-    table = table_of("overview", summary, columns, labels=ruin_labels(run))
-    for k, key in enumerate(columns, start=1):
-        if any(word in key for word in ("gain", "information", "turnover")):
-            table.rows[0][k] = ""  # the benchmark against itself
-    yield table
+    yield overview(evidence, shown)
 
 
 def findings(evidence: Evidence) -> Iterator[Paragraph]:
@@ -89,11 +77,13 @@ def findings(evidence: Evidence) -> Iterator[Paragraph]:
     run, inference = evidence.run, evidence.inference
     yield from _paragraph("Ruin.", ruin_sentences(run))
     if best := evidence.best:
-        yield from _paragraph("Result.", _result(run, best, inference))
-        yield from _paragraph("When.", _when(run, best))
+        yield from _paragraph("Result.", _result(evidence, best))
+        yield from _paragraph("Survival.", _survival(run, best))
+        yield from _paragraph("When.", [*_when(run, best), _other_setups(run, best)])
+        # Only whole years are attributed, and their total would pass for a second gain.
+        holdings = attribution_sentence(run, best.name, with_total=best.basis == "annual")
+        yield from _paragraph("Source.", [holdings, *_factors(evidence, best)])
         yield from _paragraph("Risk.", _risk(run, best))
-        yield from _paragraph("Factors.", [_factors(evidence, best)])
-        yield from _paragraph("Timing.", [_other_setups(run, best)])
         yield from _paragraph("Dominance.", _dominance(evidence, best))
     elif isinstance(inference, Untested):
         yield from _paragraph("Result.", [_why_untested(inference)])
@@ -101,58 +91,30 @@ def findings(evidence: Evidence) -> Iterator[Paragraph]:
 
 
 def _paragraph(lead: str, sentences: Iterable[str]) -> Iterator[Paragraph]:
-    if text := " ".join(sentences):
+    if text := " ".join(filter(None, sentences)):
         yield Paragraph(f"{lead} {text}", lead)
 
 
-def _shown(run: Results, best: Leader | None) -> list[str]:
-    """The table's strategies: all of them, or if they are many the best and the worst."""
-    if run.gross.shape[1] <= _MOST_ROWS:
-        return list(run.gross)
-    gains = run.summary["gain" if run.metadata.whole_years else "period_gain"].drop("benchmark")
-    if best and best.basis == "total":
-        gains = run.summary["total_return"].drop("benchmark")
-    ranked = list(gains.sort_values(ascending=False, kind="stable").index)
-    if best:  # the findings may rank on another basis
-        ranked.sort(key=lambda name: name != best.name)
-    return [*ranked[: _MOST_ROWS - 1], ranked[-1]]
-
-
-def _what_was_tested(run: Results) -> str:
-    data, span = run.metadata.data, DateRange.of(run.returns.index)
-    tests = f"It tests {counted(run.gross.shape[1], 'strategy', 'strategies')}"
-    against = f"against the benchmark {data.benchmark}, out of sample from {span}"
-    if runs := merged_runs(run):
-        return f"{tests} of {len(runs)} runs, each on its own assets and terms, {against}."
-    return (
-        f"{tests} on {_universe(run)} from {data.source} {against}, "
-        f"{'under a mandate, ' * has_mandate(run)}with "
-        f"{counted(run.solves['date'].nunique(), 'rebalance')}."
-    )
-
-
-def _universe(run: Results) -> str:
-    total, (fewest, most) = len(run.metadata.settings.data.assets or ()), eligible_range(run)
-    if fewest == total:
-        return counted(total, "asset")
-    at_once = counted(most, "eligible asset")
-    return f"{f'{fewest:,} to ' if fewest < most else ''}{at_once} at a time, of {total:,} in all,"
-
-
-def _result(run: Results, best: Leader, inference: Inference | Untested) -> Iterator[str]:
+def _result(evidence: Evidence, best: Leader) -> Iterator[str]:
+    run, inference = evidence.run, evidence.inference
+    ties, windows = (evidence.yardstick.at[best.name, key] for key in ("ties", "periods"))
+    chose = f"chose the benchmark's own weights in {ties:,} of {counted(windows, 'window')}"
+    if ties == windows:
+        gain = f"{_points(run, best.gain)} points {_unit(run, best)}"
+        rest = f"{_terms(run)}, its gain of {gain} is only what drift and trading left."
+        yield f"{best.name} {chose}. {rest}"
+        if run.gross.shape[1] > 1:
+            yield "No other strategy gained more."
+        return
     yield _lead(run, best, inference)
+    if ties:
+        yield f"It {chose}."
     if isinstance(inference, Untested):
         yield _why_untested(inference)
     else:
-        yield _significance(run, best, inference)
+        yield from _significance(run, best, inference)
     yield from _ranking(run, best, inference)
     yield from _costs(best)
-    # The headline is the gain that was tested. By calendar year even its sign may differ.
-    if best.basis != "annual" and (years := run.metadata.whole_years):
-        yield (
-            f"The table compounds {whole_years(years[0], years[-1])} instead, which changes its "
-            f"gain to {_points(run, run.summary.at[best.name, 'gain'])} points a year."
-        )
 
 
 def _lead(run: Results, best: Leader, inference: Inference | Untested) -> str:
@@ -160,14 +122,15 @@ def _lead(run: Results, best: Leader, inference: Inference | Untested) -> str:
     if best.span != DateRange.of(run.returns.index):
         terms += f", over {whole_years(years[0], years[-1])}"
     margin = f"{_points(run, abs(best.gain))} points {_unit(run, best)}"
-    if best.interval:
-        low, high = (_points(run, end) for end in best.interval)
-        doubt = f" (95% interval{' of the gain' * (best.gain < 0)}: {low} to {high})"
+    if isinstance(inference, Inference):
+        low, high = (_points(run, inference.table.at[best.name, end]) for end in ("low", "high"))
+        interval = "95% interval of the gain" if best.gain < 0 else "95% interval"
+        doubt = f" ({interval}: {low} to {high})"
+        if best.basis == "periodic" and is_dated(run):
+            margin += f" in mean {inference.unit} return"
     if best.gain > NO_GAIN:
-        monthly = f"{inference.unit} " * (best.basis == "periodic" and is_dated(run))
-        measure = "" if best.basis == "total" else f" in mean {monthly}return"
         verb = "did best, beating" if run.gross.shape[1] > 1 else "beat"
-        return f"{terms}, {best.name} {verb} the benchmark by {margin}{measure}{doubt}."
+        return f"{terms}, {best.name} {verb} the benchmark by {margin}{doubt}."
     result = f"trailed it by {margin}{doubt}" if best.gain < -NO_GAIN else "only matched it"
     if run.gross.shape[1] == 1:
         return f"{terms}, {best.name} did not beat the benchmark: it {result}."
@@ -184,11 +147,11 @@ def _terms(run: Results) -> str:
     backtest = run.metadata.settings.backtest
     cost, fees = backtest.cost_bps, fees_charged(run)
     if not (cost or backtest.costs):
-        return f"With no trading costs charged{f', but after {fees}' * bool(fees)}"
+        return f"Before trading costs, but after {fees}" if fees else "Before trading costs"
     trading = (
         "each asset's own trading costs" if backtest.costs else f"costs of {cost:g} bps a trade"
     )
-    return f"After {trading}{f' and {fees}' * bool(fees)}"
+    return f"After {trading} and {fees}" if fees else f"After {trading}"
 
 
 def _why_untested(untested: Untested) -> str:
@@ -200,39 +163,57 @@ def _why_untested(untested: Untested) -> str:
     }[untested.cause]
 
 
-def _significance(run: Results, best: Leader, inference: Inference) -> str:
-    significant = inference.table["significant"]
+def _significance(run: Results, best: Leader, inference: Inference) -> Iterator[str]:
+    if best.gain <= NO_GAIN:
+        return
+    own, others = inference.table.loc[best.name], inference.table.drop(best.name)
     resolution = 1 / run.metadata.settings.inference.resamples
-    p = f"< {resolution:.2g}" if inference.p_value < resolution else f"= {inference.p_value:.2g}"
-    at_level = f"significant at {LEVEL:.0%}"
-    if len(significant) == 1 and not significant.any():
-        return f"It has no gain that is {at_level} (p {p})."
-    tried = "tried" if len(significant) == run.gross.shape[1] else "that survived"
-    allowing = f"Allowing for the {len(significant)} {tried}"
-    if not significant.any():
-        luck = ": any may be luck" * bool(best.gain > NO_GAIN)
-        return f"{allowing}, no gain is {at_level} (p {p}){luck}."
-    if significant[best.name] and best.interval and best.interval[0] <= 0:
-        at_level += " by a one-sided test"
-    if len(significant) == 1:
-        alone = run.gross.shape[1] == 1
-        but = "if no other strategy was tried before" if alone else "not allowing for the ruined"
-        return f"That is {at_level} (p {p}), {but}."
-    count = counted(int(significant.sum()), "gain is", "gains are")
-    if significant.all():
-        return f"{allowing}, every gain is {at_level} (p {p})."
-    own = "including its own" if significant[best.name] else "but not its own"
-    return f"{allowing}, {count} {at_level} (p {p}), {own}."
+    p = f"< {resolution:.2g}" if own["p_value"] < resolution else f"= {own['p_value']:.2g}"
+    verdict = "is significant" if own["significant"] else "may be luck: it is not significant"
+    verdict += f" at {LEVEL:.0%} (one-sided p {p})"
+    if len(others):
+        tried = "tried" if len(inference.table) == run.gross.shape[1] else "that survived"
+        yield f"Allowing for the {len(inference.table)} strategies {tried}, that gain {verdict}."
+        if count := int(others["significant"].sum()):
+            yield f"The gain is significant for {_some(count, len(others))}."
+    elif not own["significant"]:
+        yield f"That gain {verdict}."
+    elif run.gross.shape[1] == 1:
+        yield f"That gain {verdict}, if no other strategy was tried before."
+    else:
+        yield f"That gain {verdict}, not allowing for the ruined."
 
 
 def _ranking(run: Results, best: Leader, inference: Inference | Untested) -> Iterator[str]:
     if not (close := close_rivals(run, best, inference)):
         return
     if isinstance(inference, Untested):
-        yield "That is no ranking of the strategies: any lead may be noise."
+        yield "That is no ranking of the strategies: any order may be noise."
     else:
-        rivals = in_words(close) if len(close) <= 2 else f"{len(close)} others"
-        yield f"Its lead over {rivals} is within the noise."
+        rivals = in_words(close) if len(close) <= 2 else _some(len(close), len(best.gains) - 1)
+        yield f"Its distance from {rivals} is within the noise."
+
+
+def _some(count: int, others: int) -> str:
+    if count < others:
+        return f"{count} of the other {others}"
+    return "the other one" if others == 1 else "each of the others"
+
+
+def _survival(run: Results, best: Leader) -> Iterator[str]:
+    parts = merged_runs(run).values() or [run]
+    if not any(part.metadata.data.may_be_survivors for part in parts):
+        return
+    gain = 0.0 if run.equal_mix.empty else gains_of(run, run.equal_mix, best.basis).item()
+    if abs(gain) > NO_GAIN:  # or it is the benchmark
+        yield (
+            f"An equal mix of the same assets, free of costs, {'beat' if gain > 0 else 'trailed'} "
+            f"the benchmark by {_points(run, abs(gain))} points {_unit(run, best)}."
+        )
+    yield (
+        "No membership file says which assets were on offer when. If they were picked knowing that "
+        "they survived, that alone can make a gain, and no test here allows for it."
+    )
 
 
 def _costs(best: Leader) -> Iterator[str]:
@@ -240,7 +221,7 @@ def _costs(best: Leader) -> Iterator[str]:
         return
     cost = f"{best.break_even_bps:,.0f} bps a trade" if best.break_even_bps >= 1 else "under 1 bp"
     if best.gain > NO_GAIN:
-        yield f"The gain vanishes at a cost of {cost}."
+        yield f"Its gain vanishes at a cost of {cost}."
     else:
         yield f"Before costs it was ahead, but that gain vanishes at a cost of {cost}."
 
@@ -252,20 +233,20 @@ def _when(run: Results, best: Leader) -> Iterator[str]:
     gains = [f"{first[0]} points {_unit(run, best)} over {first[1]}"]
     gains += [f"{gain} over {span}" for gain, span in later]
     yield f"Its gain was {in_words(gains)}."
-    recent, rivals = [], len(parts)
     if len(gains) > 2:
         years = (run.annual[best.name] - run.annual["benchmark"]).to_numpy()[-RECENT_YEARS:]
         if math.isfinite(t := t_statistic(years)):
-            recent.append(f"the gain's t was {t:z.1f}")
-    if rivals > 1:
-        recent.append(f"{(parts.iloc[:, -1] > NO_GAIN).sum()} of the {rivals} came out ahead")
-    if recent:
-        yield f"In that last span {', and '.join(recent)}."
+            yield f"The last of those has a t of {t:z.1f}."
     lead = (1 + _relative_returns(run, best)).cumprod()
     reached = int((lead >= lead.iloc[-1]).argmax())
-    if best.interval and lead.iloc[-1] > 1 + NO_GAIN and reached < _EARLY * len(lead):
-        when = during(lead.index[reached])
-        yield f"Its lead in wealth was already as large {when} as at the end."
+    if best.gain <= NO_GAIN:
+        return
+    if lead.iloc[-1] < 1:
+        yield f"Yet it ended the run with {1 - lead.iloc[-1]:.1%} less wealth than the benchmark."
+    elif best.basis != "total" and reached + 1 < _EARLY * len(lead):
+        since = lead.index[reached]
+        when = f"{since.month_name()} {since.year}" if is_dated(run) else format_period(since)
+        yield f"It has gained nothing on the benchmark since {when}."
 
 
 def _relative_returns(run: Results, best: Leader) -> pd.Series:
@@ -278,37 +259,40 @@ def _risk(run: Results, best: Leader) -> Iterator[str]:
     key, spread = ("volatility", "volatility") if is_dated(run) else ("period_sd", "SD a period")
     fall, benchmark_fall = ours["max_drawdown"], theirs["max_drawdown"]
     yield f"Its worst fall was {fall:.1%}, against the benchmark's {benchmark_fall:.1%}."
-    if math.isfinite(ours[key]):
+    if len(run.returns) >= FEWEST_FOR_T and math.isfinite(ours[key]):
         yield f"Its {spread} was {ours[key]:.1%}, against {theirs[key]:.1%}."
-    relative = _relative_returns(run, best)
-    for depth, first, trough, _ in deepest_falls(relative.to_numpy(), 1):
-        span = DateRange.of(relative.index[first : trough + 1])
-        when = f"from {span}" if span.periods > 1 else during(span.first)
+    for depth, first, trough, _ in deepest_falls(_relative_returns(run, best).to_numpy(), 1):
+        span = f"{period_before(run, first)} to {format_period(run.returns.index[trough])}"
         if depth >= 0.005:
-            yield f"At worst it lost {depth:.0%} relative to the benchmark, {when}."
+            yield f"At worst it lost {depth:.0%} relative to the benchmark, from {span}."
 
 
-def _factors(evidence: Evidence, best: Leader) -> str:
+def _factors(evidence: Evidence, best: Leader) -> Iterator[str]:
     run, fit = evidence.run, evidence.factors
     if isinstance(fit, NoFit):
-        cause = "None could be used" if fit.left_out else "None were given"
-        return f"{cause}, so it is not known how much of the result they would explain."
-    alpha, t = fit.estimate.at[best.name, "alpha"], fit.t_stat.at[best.name, "alpha"]
-    leaves = f"an alpha of {_points(run, alpha)}% {reporting_scale(run)[1]}"
-    if math.isfinite(t):
-        leaves += f" (t = {t:z.1f}, {'not ' * bool(abs(t) < _CRITICAL_T)}significant)"
-    if abs(fit.benchmark_alpha) >= _NO_ALPHA:
-        leaves += f"; the benchmark's own is {_points(run, fit.benchmark_alpha)}%"
-    names = in_words(list(fit.estimate.columns[1:]))
-    span = "" if fit.span == best.span else f"Over {fit.span}, "
-    if best.gain <= NO_GAIN or fit.gain[best.name] <= NO_GAIN:
-        return f"{span}{'a' if span else 'A'}gainst {names}, it has {leaves}."
-    # Alpha is an arithmetic mean, so its share is taken of the arithmetic gain, on its own span.
-    share = 1 - (alpha - fit.benchmark_alpha) / fit.gain[best.name]
-    part = "all" if share >= 0.995 else "none" if share < 0.005 else f"{share:.0%}"
-    return (
-        f"{span}{'e' if span else 'E'}xposure to {names} explains {part} of its gain, "
-        f"leaving {leaves}."
+        yield "No factor could be used." if fit.left_out else "No factors were given to explain it."
+        return
+    alpha, t = fit.active.at[best.name, "alpha"], fit.active_t_stat.at[best.name, "alpha"]
+    names, doubt = in_words(list(fit.active.columns[1:])), ""
+    if math.isfinite(t) and isinstance(evidence.inference, Inference):
+        choice = f", not allowing for the choice among {len(fit.active)}"
+        doubt = f" (t = {t:z.1f}{choice if len(fit.active) > 1 else ''})"
+    if fit.span != best.span or best.basis == "total":
+        yield (
+            f"Over {fit.span}, its alpha against {names}, less the benchmark's, was "
+            f"{_points(run, alpha)} points {reporting_scale(run)[1]}{doubt}."
+        )
+        return
+    # A regression splits the mean gain of single periods. Rounding first makes the parts add up.
+    gain, mean, left = (
+        float(_points(run, x)) / 100 for x in (best.gain, fit.gain[best.name], alpha)
+    )
+    parts = [f"{_points(run, mean - left)} from exposure to {names}"]
+    if gain != mean:
+        parts.append(f"{_points(run, gain - mean)} from compounding")
+    yield (
+        f"By factor, its {_points(run, gain)} points are {', '.join(parts)}, and "
+        f"{_points(run, left)} of alpha{doubt}."
     )
 
 
@@ -317,8 +301,7 @@ def _other_setups(run: Results, best: Leader) -> str:
         remedy = "--robustness measures it"
         if selection_notices(run):
             remedy = "--robustness shows it only in the report of one whole run"
-        return f"Luck in the rebalancing dates is unmeasured here; {remedy}."
-    span = whole_years(*study.years) if is_dated(run) else f"rows {study.start} to {study.end}"
+        return f"Luck in the rebalancing dates is unmeasured; {remedy}."
     every, phases = setup_range(run, best.name), phase_range(run, best.name)
     if every.ruined == every.count == 1:
         return "It was ruined in the robustness study's one set-up."
@@ -330,9 +313,12 @@ def _other_setups(run: Results, best: Leader) -> str:
     if phases and phases.ruined < phases.count and phases.count < every.count:
         by_phase = f"{_between(run, phases)} on {phases.count} rebalancing calendars, and "
     ruin = f" and is ruined in {every.ruined}" if every.ruined else ""
+    # A longer window may leave the study only the run's better years, or its worse.
+    own = _points(run, reported_gains(run, study)[best.name])
     return (
-        f"Over {span}, its gain runs {by_phase}{_between(run, every)} in all {every.count} set-ups "
-        f"of window, dates and cost; it is ahead in {every.positive} of them{ruin}."
+        f"The robustness study covers {robustness_span(run, study)}, in which it gained {own}. "
+        f"That runs {by_phase}{_between(run, every)} in all {every.count} set-ups of window, dates "
+        f"and cost; it is ahead in {every.positive} of them{ruin}."
     )
 
 
@@ -346,26 +332,37 @@ def _points(run: Results, gain: float) -> str:
 
 
 def _dominance(evidence: Evidence, best: Leader) -> Iterator[str]:
-    rates = evidence.yardstick
-    own = rates.loc[best.name]
+    own = evidence.yardstick.loc[best.name]
+    if own["ties"] == own["periods"]:
+        yield "A tie with the benchmark is no dominance, so no holding period counts."
+        return
     sentence = (
-        f"Out of sample it dominated the benchmark in {own['dominated']:,.0f} of "
+        f"It dominated the benchmark at second order in {own['dominated']:,.0f} of "
         f"{counted(int(own['periods']), 'holding period')} ({own['rate']:.0%})"
     )
     if math.isfinite(own["ceiling"]):
-        sentence += f", against {own['ceiling']:.0%} expected from its estimation windows"
-    if rates["rate"].max() > own["rate"]:
-        sentence += f"; the best rate of any strategy was {rates['rate'].max():.0%}"
+        sentence += f", against {own['ceiling']:.0%} expected from its windows"
     yield f"{sentence}."
-    if tests := evidence.dominance_tests.get(best.name):
+    if not (tests := evidence.dominance_tests.get(best.name)):
+        return
+    p = {test.order: test.p_value for test in tests if test.null == "dominates"}
+    at = {order: f"at {word} order (p = {p[order]:.2g})" for order, word in _ORDERS.items()}
+    if rejected := [at[order] for order in _ORDERS if p[order] <= bootstrap_test.LEVEL]:
         # Second-order dominance implies third-order, so either test can rule it out.
-        rejected = any(verdict(tests, order) in ("dominated", "cross") for order in (2, 3))
-        result = "is rejected" if rejected else "is neither rejected nor proved"
-        yield f"Over the whole span, its dominance {result}."
+        implied = ", and so at second" if rejected == [at[3]] else ""
+        yield f"Over the whole span, its dominance is rejected {in_words(rejected)}{implied}."
+    else:
+        yield f"Over the whole span, its dominance {at[2]} is neither rejected nor proved."
 
 
 def _warnings(run: Results) -> Iterator[str]:
-    if (optimised_solves(run)["status"] != "optimal").any():
+    solves = optimised_solves(run)
+    if (rows := solves["scenarios"].min()) < _FEWEST_SCENARIOS:
+        yield (
+            f"A window has as few as {counted(rows, 'row')}, so a portfolio that is optimised on "
+            "it mostly fits noise. Use a longer window."
+        )
+    if (solves["status"] != "optimal").any():
         yield solve_counts_sentence(run)
     if not all(check.agrees for check in run.metadata.cross_check):
         yield cross_check_sentence(run)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdbt.analysis import studies
+from sdbt.analysis.measures import too_thin
 from sdbt.analysis.notices import cross_check_sentence, excess_or_total, solve_counts_sentence
 from sdbt.analysis.results import Results, merged_runs
 from sdbt.analysis.studies import (
@@ -66,6 +67,8 @@ def _choice_of_assets(run: Results) -> str:
     assets = counted(total, "asset")
     if fewest == total == 1:
         return "The one asset was always eligible."
+    if fewest == total:
+        return f"Every rebalance could choose from all {assets}."
     if fewest == most:
         return f"Every rebalance could choose from {most:,} of the {assets}."
     return f"A rebalance could choose from {fewest:,} to {most:,} of the {assets}."
@@ -103,9 +106,12 @@ def in_sample_section(run: Results) -> Iterator[Block]:
     if len(set(kinds.values())) > 1:
         optimised = "excess or total"
         text += f" The moments are of {', '.join(f'{kinds[k]} returns in {k}' for k in kinds)}."
-    yield SectionHeading(f"In sample, in gross {optimised} returns")
-    yield Paragraph(f"{text} All this is hindsight: no investor could have earned it.")
-    yield table_of("in-sample", moments, columns)
+    yield SectionHeading("In sample")
+    yield Paragraph(
+        f"Hindsight, which no investor could have earned: {optimised} returns, before costs. {text}"
+    )
+    thin = [f"annual_{key}" for key in too_thin(len(annual))]
+    yield table_of("in-sample", moments, columns, data_only=thin)
 
 
 def choices_section(run: Results) -> Iterator[Block]:

@@ -26,6 +26,21 @@ def plain_names(manifest: Manifest) -> dict[str, str]:
     return {key: key if uses[name] > 1 else name for key, name in names.items()}
 
 
+def with_true_counts(run: Results) -> Results:
+    """The run with other words for a rule that asks for more assets than it ever had."""
+    strategies = dict(run.manifest["strategies"])
+    for name, most in run.solves.groupby("strategy")["eligible"].max().items():
+        traits = run.metadata.strategies[name]
+        if traits.picks and traits.picks > most > 0:
+            strategies[name] = strategies[name] | {
+                "plain_name": traits.plain_name.replace(f"Top {traits.picks}", f"Top {most}"),
+                "stem": None,
+                "description": f"holds every eligible asset alike, as there were never the "
+                f"{traits.picks} that it asks for",
+            }
+    return replace(run, manifest=run.manifest | {"strategies": strategies})
+
+
 def descriptions(strategies: Mapping[str, StrategyTraits]) -> Iterator[str]:
     """A sentence for each strategy of a renamed run, or one for all that do the same."""
     subjects: dict[str, dict[str, None]] = {}

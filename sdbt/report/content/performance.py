@@ -1,13 +1,15 @@
 """Report sections on out-of-sample performance: summary, growth, holdings, spreads and years."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from sdbt.analysis import studies
 from sdbt.analysis.findings import gains_by_part
-from sdbt.analysis.notices import excess_or_total, has_costs, has_fees, has_rate
+from sdbt.analysis.measures import too_thin
+from sdbt.analysis.notices import has_costs, has_fees, has_rate
 from sdbt.analysis.periods import DateRange, format_period, is_dated, ruin_dates
 from sdbt.analysis.results import Results
 from sdbt.report.content.appendix import costs_charged
@@ -17,8 +19,6 @@ from sdbt.report.document import (
     Picture,
     SectionHeading,
     Table,
-    kinds_of_return,
-    net_of_costs,
     pictures,
     table_of,
     whole_years,
@@ -73,50 +73,45 @@ def with_total(summary: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, tuple[str
 
 def summary_section(run: Results) -> Iterator[Block]:
     (summary, total), years = with_total(run.summary), run.metadata.whole_years
-    net, rate = net_of_costs(run), has_rate(run)
+    rate = has_rate(run)
 
     def table(name: str, columns: dict[str, tuple[str, str]]) -> Table:
         defined = {key: columns[key] for key in columns if summary[key].notna().any()}
-        return table_of(name, summary, defined or columns, labels=ruin_labels(run))
+        labels, thin = ruin_labels(run), too_thin(len(years))
+        return table_of(name, summary, defined or columns, labels=labels, data_only=thin)
 
-    yield SectionHeading(f"Summary of net {kinds_of_return(run)}")
+    yield SectionHeading("Summary")
     if years:
-        kinds = (
-            "The mean, t and CE are of annual excess returns, and CVaR and Mean/CVaR of annual "
-            "total returns."
-            if rate
-            else "All are of annual total returns."
-        )
-        costs = f" Costs: {costs_charged(run)}." * has_costs(run)
-        costs += " Returns before costs are still after fees." * (has_costs(run) and has_fees(run))
-        gross = {"gross_mean": ("Mean before costs", ".2%")} if costs else {}
-        span = whole_years(years[0], years[-1])
-        yield Paragraph(f"Out of sample and {net}, over {span}. {kinds}{costs}")
+        notes = [f"By calendar year, over {whole_years(years[0], years[-1])}."]
+        if rate:
+            notes.append("The mean and CE are of excess returns.")
+        if has_costs(run):
+            notes.append(f"Costs: {costs_charged(run)}.")
+        if has_costs(run) and has_fees(run):
+            notes.append("Returns before costs are still after fees.")
+        gross = {"gross_mean": ("Mean before costs", ".2%")} if has_costs(run) else {}
+        yield Paragraph(" ".join(notes))
         yield table("annual-summary", ANNUAL | _TAIL | gross | _TRADING)
-    yield SectionHeading("Growth and risk, in net total returns", level=3)
     ratios = "Sharpe, Sortino and beta are" if is_dated(run) else "Beta is"
-    yield Paragraph(
-        f"{net.capitalize()}, over every period out of sample: {DateRange.of(run.returns.index)}."
-        + f" {ratios} of excess returns." * rate
-    )
+    span = f"Over every period, from {DateRange.of(run.returns.index)}."
+    yield Paragraph(f"{span} {ratios} of excess returns." if rate else span)
     yield table("growth-and-risk", total | _PATH)
     if not years:
         periods = counted(len(run.returns), f"{run.metadata.data.frequency or ''} period".strip())
-        yield SectionHeading("Net total returns per period", level=3)
         means = (
             "The mean return includes the risk-free rate, and the gain is that mean less the "
             "benchmark's. Sharpe is of excess returns."
             if rate
             else "The gain is the mean return less the benchmark's."
         )
-        yield Paragraph(f"{net.capitalize()} and not annualised, over {periods}. {means}")
+        yield Paragraph(f"Per period and not annualised, over {periods}. {means}")
         yield table("per-period", _PER_PERIOD)
 
 
 def growth_section(run: Results) -> Iterator[Block]:
     series = WealthSeries(run)
     benchmark = time_series.multiple(series.wealth["benchmark"].fillna(0).iloc[-1])
-    yield SectionHeading("Growth and drawdowns, in net total returns")
+    yield SectionHeading("Growth and drawdowns")
     caption = (
         "The value of 1 invested, on a log scale, with the final value at the right. The "
         f"benchmark, in grey, ends at {benchmark}."
@@ -133,9 +128,9 @@ def growth_section(run: Results) -> Iterator[Block]:
     yield from pictures("drawdowns", caption, partial(time_series.drawdowns, series), run.gross)
     count = min(max(_DRAWDOWN_ROWS // series.wealth.shape[1], 1), 5)
     if len(falls := studies.worst_drawdowns(run, count)):
-        yield SectionHeading("The worst drawdowns, in net total returns", level=3)
         dates = {key: (key.replace("_", " ").capitalize(), "text") for key in falls.columns[:-1]}
-        yield table_of("drawdowns", falls, dates | {"depth": ("Depth", ".1%")})
+        table = table_of("drawdowns", falls, dates | {"depth": ("Depth", ".1%")})
+        yield replace(table, on_page=False)
 
 
 def holdings_section(run: Results) -> Iterator[Block]:
@@ -189,37 +184,39 @@ def sweep_section(run: Results) -> Iterator[Block]:
         baselines = list(gains.loc[gains.index.isin(swept), "versus"].unique())
         caption = "Out-of-sample results against epsilon."
         caption += " Only the mean is of excess returns." * has_rate(run)
-        yield SectionHeading(f"The sweep over epsilon, in net {kinds_of_return(run)}")
+        yield SectionHeading("The sweep over epsilon")
         yield Picture("sweep", caption, partial(sweep_figure, run.summary, families, baselines))
 
 
 def spreads_section(run: Results) -> Iterator[Block]:
-    yield SectionHeading("Spreads in net total return")
-    yield Paragraph(
-        "Yearly differences in return from the benchmark"
-        + ", and from the strategy listed before. The p-values take each pair alone"
-        * (len(run.spreads) > 1)
-        + "."
-    )
+    thin = too_thin(len(run.annual))
+
+    def table(name: str, pairs: pd.DataFrame) -> Table:
+        return table_of(name, pairs.set_index("versus", append=True), _SPREAD, data_only=thin)
+
+    previous = ", and from the strategy listed before" if len(run.spreads) > 1 else ""
+    tests = "The years are too few for a t-test." if thin else "Each t-test takes its pair alone."
+    yield SectionHeading("Spreads")
+    yield Paragraph(f"Yearly differences in return from the benchmark{previous}. {tests}")
     spreads = run.spreads.sort_values("versus", key=lambda s: s != "benchmark", kind="stable")
-    yield table_of("spreads", spreads.set_index("versus", append=True), _SPREAD)
+    yield table("spreads", spreads)
     if len(relaxed := studies.gains_from_relaxing(run)):
-        yield SectionHeading("Gains over SSD or FSD from relaxing it, in net total return", level=3)
-        yield table_of("gains-from-relaxing", relaxed.set_index("versus", append=True), _SPREAD)
+        yield SectionHeading("Gains from relaxing dominance", level=3)
+        yield table("gains-from-relaxing", relaxed)
 
 
 def years_section(run: Results) -> Iterator[Block]:
-    yield SectionHeading(f"Net {kinds_of_return(run)} over time")
+    yield SectionHeading("Year by year")
     if "benchmark" not in ruin_dates(run) and len(parts := gains_by_part(run, "annual")):
-        recent = ", and in the last ten" * (parts.shape[1] > 2)
+        recent = ", and in the last ten" if parts.shape[1] > 2 else ""
         yield Paragraph(f"Mean annual gain over the benchmark in each half of the years{recent}.")
         yield table_of("gain-by-part", parts, {span: (span, ".2%") for span in parts})
     if (decades := studies.by_decade(run)).shape[1] > 1:
-        yield Paragraph(f"Mean annual {excess_or_total(run)} return, {net_of_costs(run)}.")
-        yield table_of("decades", decades, {span: (span, ".1%") for span in decades})
-    caption = "Annual gain over the benchmark: blue is ahead, red is behind."
+        table = table_of("decades", decades, {span: (span, ".1%") for span in decades})
+        yield replace(table, on_page=False)
+    caption = "Each year's gain over the benchmark, in points: blue is ahead, red is behind."
     yield from pictures("annual-gains", caption, partial(annual_gains, run.annual), run.gross)
-    yield SectionHeading("Annual net total returns", level=3)
+    yield SectionHeading("Annual returns", level=3)
     titles = {name: name for name in run.annual if name != "risk_free"}
     titles |= {"risk_free": "risk-free rate"} if has_rate(run) else {}
     for page, start in enumerate(range(0, len(titles), _SERIES_ACROSS), start=1):

@@ -12,7 +12,7 @@ from sdbt.report.content.appendix import appendix, strategies_section
 from sdbt.report.content.attribution import attribution_section
 from sdbt.report.content.comparisons import comparisons_section
 from sdbt.report.content.first_page import first_page
-from sdbt.report.content.names import plain_names, renamed, with_keys
+from sdbt.report.content.names import plain_names, renamed, with_keys, with_true_counts
 from sdbt.report.document import Block, Contents, Paragraph, Picture, SectionHeading, Table
 
 
@@ -20,8 +20,9 @@ def report_blocks(
     run: Results, brief: bool = False, comparisons: Comparisons | None = None
 ) -> Iterator[Block]:
     """The whole report, or if `brief` its first page. Strategies go by their plain names."""
-    names = plain_names(run.metadata)
-    evidence = Evidence(renamed(computed_anew(run), names))
+    worded = with_true_counts(computed_anew(run))
+    names = plain_names(worded.metadata)
+    evidence = Evidence(renamed(worded, names))
     yield SectionHeading(run.metadata.settings.title, level=1)
     yield from map(Paragraph, selection_notices(run))
     if notice := computed_anew_notice(run):

@@ -108,6 +108,10 @@ class Plot:
             right = self.left + self.width
             self.canvas.write(right, self.top - GAP / 2, note, "right", va="bottom", color=MUTED)
 
+    def write(self, x: float, y: float, text: str, **style: Any) -> None:
+        left, top = self._to_inches.transform((x, y))
+        self.canvas.write(left, top, text, "center", **style)
+
     def guide_lines(
         self, xs: Iterable[float] = (), ys: Iterable[float] = (), colour: Any = MUTED
     ) -> None:

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.colors import FuncNorm, ListedColormap, Normalize, PowerNorm
+from matplotlib.colors import FuncNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from sdbt.analysis.periods import is_dated, rows_until_ruin, ruin_dates
 from sdbt.analysis.results import Results
 from sdbt.arrays import FloatArray
-from sdbt.report.figures.canvas import GAP, MARGIN, WIDTH, Canvas, Plot
-from sdbt.report.figures.layouts import BAR_ROOM, FEW, TICK_ROOM, colour_bar, named_rows
+from sdbt.report.figures.canvas import GAP, INK, MARGIN, WIDTH, Canvas, Plot
+from sdbt.report.figures.layouts import BAR_ROOM, FEW, TICK_ROOM, colour_bar
 from sdbt.report.figures.scales import Scale, percent, positions, row_scale, time_scale
 from sdbt.report.figures.text import LINE_HEIGHT, label, shortened, tallest, widest
 
@@ -22,8 +22,9 @@ _MOST_COLUMNS = 60
 _FEWEST_YEARS = 6
 _OTHERS = "all others"
 # A colour's depth is the square root of the weight, so that small weights show too.
-_WEIGHT = PowerNorm(0.5, 0, 1)
-_SIGNED_WEIGHT = FuncNorm((lambda w: np.sign(w) * np.abs(w) ** 0.5, lambda d: d * np.abs(d)), -1, 1)
+_GAMMA = 0.5
+_SIGNED_ROOT = (lambda w: np.sign(w) * np.abs(w) ** _GAMMA, lambda d: d * np.abs(d))
+_YEARS_ACROSS = 26  # more leave no room for their numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,8 @@ class AverageWeights:
 def holdings(held: AverageWeights, names: list[str]) -> Figure:
     count = 20 if len(names) == 1 else 10 if len(names) <= FEW else 5
     tables = [held.most_held(name, count) for name in names]
+    largest = max(np.nanmax(np.abs(table[:count].to_numpy()), initial=0.01) for table in tables)
+    reach = math.ceil(round(100 * largest, 4)) / 100  # the weight that has the deepest colour
     room = 2.6 if len(names) == 1 else 1.5
     assets = [[shortened(asset, room) for asset in table.index] for table in tables]
     indent = max(map(widest, assets)) + GAP
@@ -120,14 +123,11 @@ def holdings(held: AverageWeights, names: list[str]) -> Figure:
         plot.label_y(dict(enumerate(assets[index])), size=7.5)
         if index + columns >= len(names):
             plot.label_x()
-        _shade(plot, edges, table, named=count)
-    if held.has_shorts:
-        ticks = {weight: percent(weight) for weight in (-1, -0.25, 0, 0.25, 1)}
-        signed = ListedColormap(_colours(np.linspace(-1, 1, 255)))
-        colour_bar(canvas, "Weight", signed, _SIGNED_WEIGHT, ticks)
-    else:
-        ticks = {weight: percent(weight) for weight in (0, 0.05, 0.25, 0.5, 1)}
-        colour_bar(canvas, "Weight", colormaps["Blues"], _WEIGHT, ticks)
+        _shade(plot, edges, table / reach, named=count)
+    shares = (-1, -0.25, 0, 0.25, 1) if held.has_shorts else (0, 0.25, 0.5, 1)
+    ticks = {share * reach: percent(share * reach) for share in shares}
+    colours = ListedColormap(_colours(np.linspace(shares[0], 1, 255)))
+    colour_bar(canvas, "Weight", colours, FuncNorm(_SIGNED_ROOT, min(ticks), reach), ticks)
     return canvas.figure
 
 
@@ -141,7 +141,7 @@ def _shade(plot: Plot, edges: FloatArray, weights: pd.DataFrame, named: int) -> 
     """Draw the first `named` rows in colour, and those that sum the other assets in grey."""
     if len(weights):
         values = np.ma.masked_invalid(weights.to_numpy().clip(-1, 1))
-        depth = np.sign(values) * np.abs(values) ** _WEIGHT.gamma
+        depth = np.sign(values) * np.abs(values) ** _GAMMA
         colours = _colours(depth)
         colours[named:] = colormaps["Greys"](0.6 * np.abs(depth[named:]))
         plot.cells(edges, colours)
@@ -154,14 +154,27 @@ def annual_gains(annual: pd.DataFrame, names: list[str]) -> Figure:
     sizes = np.abs(gains[np.isfinite(gains)])
     reach = np.quantile(sizes, 0.97) if len(sizes) else 0  # ignore an outlying year
     reach = float(f"{max(reach, 1e-4):.2g}")
-    step = next(step for step in (1, 2, 5, 10, 20, 50, 1000) if len(years) <= 10 * step)
-    edges = np.append(years, years[-1] + 1) - 0.5
-    x = Scale(edges[0], edges[-1], {year: str(year) for year in years if year % step == 0})
-    canvas, (plot,) = named_rows(names, [x], 0.22, below=BAR_ROOM)
     colours, norm = colormaps["RdBu"], Normalize(-reach, reach)
-    plot.cells(edges, colours(norm(np.ma.masked_invalid(gains))))
-    plot.guide_lines(edges, np.arange(1, len(names)) - 0.5, "white")
-    plot.label_x()
+    bands = np.array_split(np.arange(len(years)), math.ceil(len(years) / _YEARS_ACROSS))
+    across = len(bands[0])
+    decimals = 2 if reach < 0.005 else int(across <= 15 or reach < 0.05)
+    labels = [label(name, 1.7) for name in names]
+    left, height = MARGIN + widest(labels) + GAP, len(names) * (tallest(labels) + 0.03)
+    canvas = Canvas(MARGIN + len(bands) * (height + TICK_ROOM) + BAR_ROOM)
+    for k, band in enumerate(bands):
+        edges = years[band[0]] - 0.5 + np.arange(len(band) + 1)
+        dates = {year: str(year) for year in years[band] if across <= 13 or year % 2 == 0}
+        x, top = Scale(edges[0], edges[0] + across, dates), MARGIN + k * (height + TICK_ROOM)
+        plot = Plot(canvas, left, top, WIDTH - MARGIN - left, height, x, row_scale(len(names)))
+        plot.cells(edges, colours(norm(np.ma.masked_invalid(gains[:, band]))))
+        plot.guide_lines(edges, np.arange(1, len(names)) - 0.5, "white")
+        plot.label_y(dict(enumerate(labels)))
+        plot.label_x()
+        for (row, column), gain in np.ndenumerate(gains[:, band]):
+            if np.isfinite(gain):
+                ink = "white" if abs(gain) > 0.6 * reach else INK
+                text = f"{100 * gain:z.{decimals if abs(gain) < 0.1 or across <= 15 else 0}f}"
+                plot.write(edges[column] + 0.5, row, text, color=ink, size=6.5)
     ticks = {-reach: f"≤ {percent(-reach)}", 0: "0%", reach: f"≥ {percent(reach)}"}
     colour_bar(canvas, "Gain", colours, norm, ticks)
     return canvas.figure

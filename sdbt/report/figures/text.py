@@ -143,15 +143,24 @@ def add_fallback_fonts(figure: Figure) -> None:
     texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
     if not texts:
         return
-    own = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-    characters = frozenset("".join(text.get_text() for text in texts))
-    if lacking := frozenset(filter(str.isprintable, characters - _drawn_by(own, characters))):
+    if lacking := _not_in_default_font("".join(text.get_text() for text in texts)):
         for text in texts:
-            text.set_fontfamily([*text.get_fontfamily(), *_families_for(lacking)])
+            text.set_fontfamily([*text.get_fontfamily(), *_fonts_for(lacking)[0]])
+
+
+def undrawn_letters(characters: Iterable[str]) -> frozenset[str]:
+    """Those of the characters that no installed font has."""
+    lacking = _not_in_default_font(characters)
+    return _fonts_for(lacking)[1] if lacking else lacking
+
+
+def _not_in_default_font(characters: Iterable[str]) -> frozenset[str]:
+    return frozenset(each for each in set(characters) if each.isprintable() and not glyph(each))
 
 
 @cache
-def _families_for(characters: frozenset[str]) -> tuple[str, ...]:
+def _fonts_for(characters: frozenset[str]) -> tuple[tuple[str, ...], frozenset[str]]:
+    """The families that have these characters, and the characters that none has."""
     families = []
     for font in _installed_fonts():
         if found := _drawn_by(font, characters):
@@ -164,7 +173,7 @@ def _families_for(characters: frozenset[str]) -> tuple[str, ...]:
             families.append(font.family_name)
             if not (characters := characters - found):
                 break
-    return tuple(families)
+    return tuple(families), characters
 
 
 def _installed_fonts() -> Iterator[FT2Font]:

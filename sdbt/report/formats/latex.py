@@ -190,6 +190,11 @@ def escape(text: str) -> str:
     return _LIGATURE.sub("{}", "".join(map(_character, composed)))
 
 
+def unset_letters(characters: Iterable[str]) -> frozenset[str]:
+    """Those of the characters that `escape` can show only by number."""
+    return frozenset(each for each in characters if "U+" in escape(each))
+
+
 def _character(character: str) -> str:
     if character in _CHARACTERS or character.isascii():
         return _CHARACTERS.get(character, character)
