@@ -84,6 +84,14 @@ def test_the_readmes_own_model_runs(follow):
     assert "worst_days" in kinds.registered("strategy")
 
 
+def test_the_limit_of_the_reference_holds(follow):
+    follow(DOCS / "own-models.md")
+    year = sdbt.read().loc["2013"]
+    weights = pd.Series(sdbt.solve(year, "ssd:also=max_beta").weights)
+    x, y = year[weights.index] @ weights - year["RF"], year["Mkt"] - year["RF"]
+    assert x.cov(y) / y.var() == pytest.approx(0.9, abs=1e-6)
+
+
 def test_the_tutorial_leads_to_a_report_and_orders(follow):
     follow(DOCS / "tutorial.md")
     quoted = decimals("".join(re.findall(r"^> .*", read(DOCS / "tutorial.md"), re.MULTILINE)))
