@@ -20,7 +20,10 @@ _NOTICES = "sdbt.notices"  # the key under which the context keeps those given s
 
 def say(line: str = "", *, wrap: bool = False) -> None:
     line = printable(line)
-    click.echo(textwrap.fill(line, _WIDTH, break_on_hyphens=False) if wrap else line)
+    if wrap:
+        indent = " " * (len(line) - len(line.lstrip(" ")))
+        line = textwrap.fill(line, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    click.echo(line)
 
 
 def notice(*lines: str) -> None:
