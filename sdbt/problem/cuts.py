@@ -40,6 +40,11 @@ class Cuts(NamedTuple):
         return Cuts(self.weights[chosen], self.floors[chosen], self.labels[chosen])
 
 
+def are_tangents(labels: FloatArray) -> BoolArray:
+    """Which cuts touch a nonlinear constraint. A label may be any number, so LINEAR is NaN."""
+    return ~np.isnan(labels)
+
+
 @lru_cache(maxsize=64)  # every step asks for a few
 def _linear_labels(count: int) -> FloatArray:
     labels = np.full(count, LINEAR)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdbt.problem.cuts import Cuts, Separator
+from sdbt.problem.cuts import Cuts, Separator, are_tangents
 from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.newton import newton_search
@@ -138,7 +138,7 @@ def _solve_exactly(relaxation: Relaxation, form: ExactForm) -> Vertex | None:
             point[-1] = relaxation.rows[-1] @ point - relaxation.floors[-1]
             is_proven = relaxation.bound(multipliers) - relaxation.value(point) <= _EXCESS
             return Vertex(point, multipliers) if is_proven else None
-        if not np.isnan(relaxation.labels[known:]).all():  # tangents need Newton steps
+        if are_tangents(relaxation.labels[known:]).any():  # they need Newton steps
             return None
         form.add_rows(relaxation.rows[known:, :-1], relaxation.floors[known:])
     return None

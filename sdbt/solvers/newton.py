@@ -8,6 +8,7 @@ nearly worth holding. The QP solver DAQP takes a fifth of the time of a warm LP 
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
+from sdbt.problem.cuts import are_tangents
 from sdbt.solvers.daqp import UNBOUNDED, minimise_quadratic
 from sdbt.solvers.highs import Vertex
 from sdbt.solvers.outcome import Deadline
@@ -90,10 +91,10 @@ def _step(
     hessian = _hessian(relaxation, start, columns, damping)
     # Older tangents say nothing that the curvature does not, and slow the last steps down.
     if relaxation.concave and relaxation.concave.is_smooth:
-        older = relaxation.objective_rows(len(needs)) & ~np.isnan(relaxation.labels)
+        older = relaxation.objective_rows(len(needs)) & are_tangents(relaxation.labels)
         needs[older.nonzero()[0][:-1]] = -UNBOUNDED
     elif relaxation.in_sweep and not relaxation.concave and abs(needs[-1]) < _CLOSING_IN:
-        needs[(~np.isnan(relaxation.labels)).nonzero()[0][:-1]] = -UNBOUNDED
+        needs[are_tangents(relaxation.labels).nonzero()[0][:-1]] = -UNBOUNDED
     elif is_creeping:
         needs[relaxation.older_tangents()] = -UNBOUNDED
     bounds = polytope.lower[columns] - at, polytope.upper[columns] - at

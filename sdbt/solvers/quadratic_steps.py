@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
-from sdbt.problem.cuts import LINEAR, Separator
+from sdbt.problem.cuts import LINEAR, Separator, are_tangents
 from sdbt.problem.problem import Problem
 from sdbt.solvers.daqp import UNBOUNDED, minimise_quadratic
 from sdbt.solvers.objective_cuts import CutsObjective
@@ -207,7 +207,7 @@ class QuadraticSteps:
     def _add_curvature(
         self, hessian: FloatArray, at: Point, seen: list[FloatArray], columns: IntArray
     ) -> None:
-        is_tangent = ~np.isnan(at.binding.labels)
+        is_tangent = are_tangents(at.binding.labels)
         for number, maker in enumerate(self.makers):
             if maker.is_smooth:
                 labels, multipliers = np.zeros(1), at.pulls[number : number + 1]

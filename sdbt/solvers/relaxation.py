@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
-from sdbt.problem.cuts import LINEAR, Cuts, Separator
+from sdbt.problem.cuts import LINEAR, Cuts, Separator, are_tangents
 from sdbt.problem.problem import Problem
 from sdbt.solvers.highs import LinearProgramme, Vertex
 from sdbt.solvers.objective_cuts import CutsObjective
@@ -118,7 +118,7 @@ class Relaxation:
     def curvature(self, at: Vertex, columns: IntArray) -> FloatArray | None:
         """The Hessian of the Lagrangian in these of the problem's columns. None if it is linear."""
         point, multipliers = at
-        is_curved = (multipliers > 0) & ~np.isnan(self.labels[: len(multipliers)])
+        is_curved = (multipliers > 0) & are_tangents(self.labels[: len(multipliers)])
         curved, hessian = is_curved.nonzero()[0], None
         for maker, basis in self._bases.items():
             rows = curved
@@ -132,7 +132,7 @@ class Relaxation:
 
     def older_tangents(self) -> list[int]:
         """The rows of curved functions that have since been cut again."""
-        curved = np.flatnonzero(~np.isnan(self.labels)).tolist()
+        curved = np.flatnonzero(are_tangents(self.labels)).tolist()
         latest = {(self._makers[row], self.labels[row]): row for row in curved}
         return sorted(set(curved) - set(latest.values()))
 
