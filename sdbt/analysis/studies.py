@@ -196,4 +196,5 @@ def solver_record(ledger: Ledger) -> pd.DataFrame:
         fell_back=("fell_back", "sum"),
         violation=("violation", "max"),
         median_gap=("gap", "median"),
+        worst_gap=("gap", "max"),
     )

@@ -17,7 +17,15 @@ from sdbt.market.constituents import benchmark_weights, characteristics
 from sdbt.market.known import KnownWindow
 from sdbt.market.market import CASH_AS_ASSET, Market
 from sdbt.market.screens import Screen
-from sdbt.problem.conditions import Condition, EachWeight, Totals
+from sdbt.problem.conditions import (
+    WEIGHT_TOLERANCE,
+    Condition,
+    EachWeight,
+    Reading,
+    Totals,
+    Weights,
+)
+from sdbt.problem.problem import Problem
 from sdbt.strategies.base import TunedLimit
 
 BETA = "beta"
@@ -38,6 +46,10 @@ class MaxActiveWeight(TunedLimit):
         centre = _benchmarks_weights(window, self.kind)[window._eligible]
         text, each = f"{self.kind} = {self.cap:g}", np.ones(len(centre), dtype=bool)
         return [EachWeight(self.kind, text, each, -self.cap, self.cap, centre)]
+
+    def readings(self, problem: Problem, weights: FloatArray, theirs: Weights) -> list[Reading]:
+        active = weights - theirs()[:, problem.window._eligible]
+        return [Reading(f"{self.kind} = {self.cap:g}", active, -self.cap, self.cap)]
 
 
 @register
@@ -60,6 +72,11 @@ class MaxActiveGroup(TunedLimit):
         centre = members @ _benchmarks_weights(window, self.kind)
         text, held = f"{self.kind} = {self.cap:g}", members[:, window._eligible]
         return [Totals(self.kind, text, held, -self.cap, self.cap, centre)]
+
+    def readings(self, problem: Problem, weights: FloatArray, theirs: Weights) -> list[Reading]:
+        members = problem.window._market.group_members.T
+        active = weights @ members[problem.window._eligible] - theirs() @ members
+        return [Reading(f"{self.kind} = {self.cap:g}", active, -self.cap, self.cap)]
 
 
 @register
@@ -91,6 +108,10 @@ class Exposures(TunedLimit, Screen):
         measures = _Measures(window)
         return [measures.condition(bound) for bound in self.bounds]
 
+    def readings(self, problem: Problem, weights: FloatArray, theirs: Weights) -> list[Reading]:
+        measures = _Measures(problem.window)
+        return [measures.reading(bound, weights, theirs) for bound in self.bounds]
+
 
 @dataclass(frozen=True)
 class _Measures:
@@ -99,14 +120,8 @@ class _Measures:
     window: KnownWindow
 
     def condition(self, bound: Exposure) -> Totals:
-        if (column := _characteristic(self.window._market, bound.of)) is not None:
-            exposures, own = self._to_characteristic(column, bound)
-        elif folded(bound.of) == BETA:
-            exposures, own = self._betas(), 1.0
-        else:
-            exposures, own = self._to_factor(bound.of)
-        low = -np.inf if bound.min is None else bound.min
-        high = np.inf if bound.max is None else bound.max
+        exposures, own = self._exposures(bound, lambda: _benchmarks_weights(self.window, bound.key))
+        low, high = _ends(bound)
         if bound.relative == "difference":
             low, high = low + own, high + own
         elif bound.relative == "ratio":
@@ -118,19 +133,40 @@ class _Measures:
             exposures = exposures / own
         return Totals.scaled(bound.key, f"{bound.of} {bound.range_in_words}", exposures, low, high)
 
-    def _to_characteristic(self, column: int, bound: Exposure) -> tuple[FloatArray, float]:
+    def reading(self, bound: Exposure, weights: FloatArray, theirs: Weights) -> Reading:
+        exposures, own = self._exposures(bound, theirs)
+        levels, unit = weights @ exposures, np.abs(exposures).max()
+        if bound.relative == "difference":
+            levels = levels - own
+        elif bound.relative == "ratio":
+            levels, unit = levels / own, unit / np.ravel(own)[0]
+        words, tolerance = f"{bound.of} {bound.range_in_words}", 2 * WEIGHT_TOLERANCE * unit
+        return Reading(words, levels[:, None], *_ends(bound), False, tolerance)
+
+    def _exposures(self, bound: Exposure, theirs: Weights) -> tuple[FloatArray, Any]:
+        """The benchmark's own is one number, or one for each set of its weights."""
+        if (column := _characteristic(self.window._market, bound.of)) is not None:
+            return self._to_characteristic(column, bound, theirs)
+        if folded(bound.of) == BETA:
+            return self._betas(), 1.0
+        return self._to_factor(bound.of)
+
+    def _to_characteristic(
+        self, column: int, bound: Exposure, theirs: Weights
+    ) -> tuple[FloatArray, Any]:
         values = self._characteristics[:, column]
         exposures = values[self.window._eligible]
         if not bound.relative:
             return exposures, 0.0  # an absolute limit does not use the benchmark's
         has_value = ~np.isnan(values)
-        weights = _benchmarks_weights(self.window, bound.key)[has_value]
-        if not weights.sum() > 0:
+        weights = theirs()[..., has_value]
+        if not np.atleast_2d(weights)[0].sum() > 0:
             raise InputError(
                 f"{bound.key}: none of the benchmark's constituents has a value {self._when}. "
                 "Add theirs to the characteristics, or remove relative."
             )
-        return exposures, float(weights @ values[has_value] / weights.sum())
+        with np.errstate(invalid="ignore"):  # later, the index may hold none with a value
+            return exposures, weights @ values[has_value] / weights.sum(axis=-1)
 
     @cached_property
     def _characteristics(self) -> FloatArray:
@@ -188,6 +224,10 @@ class _Measures:
     def _when(self) -> str:
         last_row = self.window._market.describe_row(self.window._rows.stop - 1)
         return f"in the window that ends {last_row}"
+
+
+def _ends(bound: Exposure) -> tuple[float, float]:
+    return -np.inf if bound.min is None else bound.min, np.inf if bound.max is None else bound.max
 
 
 def _characteristic(market: Market, name: str) -> int | None:

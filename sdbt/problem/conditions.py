@@ -6,6 +6,7 @@ Conditions that need the returns, or cutting planes, are in `strategies`.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -14,6 +15,8 @@ import numpy as np
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 
 WEIGHT_TOLERANCE = 1e-7
+
+Weights = Callable[[], FloatArray]  # the benchmark's, which are found only for a limit that asks
 
 
 class Easing(NamedTuple):
@@ -33,6 +36,17 @@ class Easing(NamedTuple):
 def power_of_ten(most: float) -> float:
     """The highest power of ten that is at `most` this."""
     return float(10.0 ** math.floor(math.log10(most) + 1e-9))
+
+
+class Reading(NamedTuple):
+    """What a rule limits, in several portfolios, and its limits: all as the user stated them."""
+
+    words: str
+    levels: FloatArray  # (portfolios, the weights or totals that it limits)
+    low: float = -np.inf
+    high: float = np.inf
+    is_share: bool = True  # and so read as a percentage
+    tolerance: float = 2 * WEIGHT_TOLERANCE
 
 
 class Condition(ABC):
@@ -64,6 +78,10 @@ class WeightRule(Condition):
     def as_stated(self, excess: FloatArray | float) -> FloatArray | float:
         """An `excess` in the units in which the user stated the rule."""
         return excess
+
+    def readings(self, weights: FloatArray) -> list[Reading]:
+        """Of `weights` (portfolios, assets). There is none of a rule that the user did not set."""
+        return []
 
     def among(self, assets: IntArray) -> Self:
         """The same rule, where only these assets can be held."""
@@ -131,6 +149,9 @@ class EachWeight(Range):
     def excess(self, weights: FloatArray) -> FloatArray:
         return self._outside(weights[..., self.exposures])
 
+    def readings(self, weights: FloatArray) -> list[Reading]:
+        return [Reading(self.words, weights[:, self.exposures], self.low, self.high)]
+
 
 class NotChosen(EachWeight):
     """Keeps out the assets that a search over holdings left out."""
@@ -168,6 +189,11 @@ class Totals(Range):
     def excess(self, weights: FloatArray) -> FloatArray:
         return self._outside(weights @ self.exposures.T)
 
+    def readings(self, weights: FloatArray) -> list[Reading]:
+        levels, tolerance = self.unit * weights @ self.exposures.T, 2 * WEIGHT_TOLERANCE * self.unit
+        low, high = self.unit * self.low, self.unit * self.high
+        return [Reading(self.words, levels, low, high, self.is_share, tolerance)]
+
 
 @dataclass(frozen=True, eq=False)
 class _Term(WeightRule):
@@ -198,6 +224,14 @@ class _Term(WeightRule):
     def eased(self, step: float) -> Self:
         return replace(self, level=self.level + (step if self.is_cap else -step))
 
+    def readings(self, weights: FloatArray) -> list[Reading]:
+        if self.alias:
+            return []
+        excess = self.excess(weights)[:, None].astype(float)
+        if self.is_cap:
+            return [Reading(self.words, self.level + excess, high=self.level)]
+        return [Reading(self.words, self.level - excess, low=self.level)]
+
 
 class MaxShort(_Term):
     key = "max_short"
@@ -227,6 +261,9 @@ class MaxHoldings(_Term):
     def excess(self, weights: FloatArray) -> FloatArray:
         return np.count_nonzero(weights, axis=-1) - self.level
 
+    def readings(self, weights: FloatArray) -> list[Reading]:
+        return [each._replace(is_share=False) for each in super().readings(weights)]
+
     def for_chosen(self, weights: FloatArray) -> tuple[WeightRule, ...]:
         is_reached = np.count_nonzero(weights) >= self.level
         return (NotChosen(self.name, self.words, weights == 0, 0, 0),) if is_reached else ()
@@ -238,6 +275,9 @@ class MinPosition(_Term):
     def excess(self, weights: FloatArray) -> FloatArray:
         sizes = np.abs(weights)
         return np.minimum(sizes, self.level - sizes).max(axis=-1, initial=0)
+
+    def readings(self, weights: FloatArray) -> list[Reading]:
+        return [Reading(self.words, np.where(weights, np.abs(weights), np.inf), low=self.level)]
 
     def for_chosen(self, weights: FloatArray) -> tuple[WeightRule, ...]:
         return (

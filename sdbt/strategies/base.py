@@ -14,7 +14,14 @@ from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
 from sdbt.kinds import Tuned, register
-from sdbt.problem.conditions import WEIGHT_TOLERANCE, Condition, Easing, WeightRule
+from sdbt.problem.conditions import (
+    WEIGHT_TOLERANCE,
+    Condition,
+    Easing,
+    Reading,
+    WeightRule,
+    Weights,
+)
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
@@ -117,6 +124,13 @@ class TunedLimit(Tuned, ABC):
     @abstractmethod
     def conditions_in(self, window: Any) -> list[Condition]:
         """Its conditions in this `sdbt.extend.Window`."""
+
+    def readings(self, problem: Problem, weights: FloatArray, theirs: Weights) -> list[Reading]:
+        """What it limits in `weights` (portfolios, assets), by the window's own estimates.
+
+        `theirs` gives the benchmark's weights beside each portfolio, by constituent.
+        """
+        return []
 
 
 def checked_conditions(problem: Problem) -> list[CheckedCondition]:

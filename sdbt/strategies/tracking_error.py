@@ -9,11 +9,11 @@ from msgspec import Meta
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.kinds import register
-from sdbt.problem.conditions import Condition, Easing
+from sdbt.problem.conditions import Condition, Easing, Reading, Weights
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers.objective_cuts import DeviationCuts
-from sdbt.strategies.base import ConvexCondition, TunedLimit
+from sdbt.strategies.base import VIOLATION_TOLERANCE, ConvexCondition, TunedLimit
 
 if TYPE_CHECKING:
     from sdbt.models.portfolio import PyomoPart, Seed
@@ -32,6 +32,14 @@ class MaxTrackingError(TunedLimit):
 
     def conditions_in(self, window: Any) -> list[Condition]:
         return [TrackingError(self.cap / window.periods_a_year**0.5, window.periods_a_year)]
+
+    def readings(self, problem: Problem, weights: FloatArray, theirs: Weights) -> list[Reading]:
+        p, root = problem.probabilities, problem.window.periods_a_year**0.5
+        cash = np.outer(1 - weights.sum(axis=1), problem.financing.cash)
+        leads = weights @ problem.assets.T + cash - problem.benchmark
+        levels = root * np.sqrt((leads - (leads @ p)[:, None]) ** 2 @ p)[:, None]
+        tolerance = 2 * VIOLATION_TOLERANCE * problem.scale * root
+        return [Reading(f"{self.kind} = {self.cap:g}", levels, high=self.cap, tolerance=tolerance)]
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
 from sdbt.extend import Row
 from sdbt.kinds import Tuned, defines, family_of
-from sdbt.problem.conditions import Condition, Easing, Totals
+from sdbt.problem.conditions import Condition, Easing, Reading, Totals, Weights
 from sdbt.problem.cuts import Cuts, Separator
 from sdbt.problem.problem import Problem
 from sdbt.solvers import Engine
 from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.solvers.objective_cuts import CutsObjective
-from sdbt.solvers.outcome import Candidate, Deadline, Status
+from sdbt.solvers.outcome import Candidate, Deadline, Status, UsersModelError
 from sdbt.strategies.base import (
     VIOLATION_TOLERANCE,
     ConvexCondition,
@@ -243,6 +243,10 @@ class UsersLimit(_Wrapper, TunedLimit):
             found.append(_ConvexLimit(self.declared, code))
         return found
 
+    def readings(self, problem: Problem, weights: FloatArray, theirs: Weights) -> list[Reading]:
+        conditions: list[Any] = self.conditions_in(problem.window)
+        return [reading for each in conditions for reading in each.readings(weights)]
+
     def _totals(self, row: Any, code: UsersCode) -> Totals:
         if not isinstance(row, Row):
             raise code.fault("rows", f"it gave {type(row).__name__}. Return a list of Row.")
@@ -274,6 +278,20 @@ class _ConvexLimit(_ByGradients):
 
     def tolerance(self, problem: Problem) -> float:
         return VIOLATION_TOLERANCE
+
+    def readings(self, weights: FloatArray) -> list[Reading]:
+        """Its largest condition. None if drift took the weights to where the code fails."""
+        code = self.code
+        try:
+            with np.errstate(all="ignore"):
+                found = [code.values_and_gradients("conditions", w, code.view) for w in weights]
+            levels = np.array([[values.max(initial=-np.inf)] for values, _ in found])
+            code.require_finite("conditions", values=levels.clip(min=0))
+        except UsersModelError:
+            return []
+        # Cutting planes stop near a limit of 0, by a share of the condition's own size.
+        size = float(sizes_of(np.nan_to_num(found[0][1])).max(initial=0))
+        return [Reading(self.kind, levels, -np.inf, 0, False, 10 * VIOLATION_TOLERANCE * size)]
 
     @property
     def easing(self) -> Easing:

@@ -17,7 +17,7 @@ from sdbt.arrays import FloatArray, IntArray
 from sdbt.market.benchmark_path import BenchmarkPath
 from sdbt.market.constituents import constituent_returns
 from sdbt.market.market import CASH_AS_ASSET, Market
-from sdbt.walkforward.holdings import BENCHMARK, CASH, hold, position_returns
+from sdbt.walkforward.holdings import BENCHMARK, CASH, NO_CASH, hold, position_returns
 from sdbt.walkforward.simulation import SimulatedPaths, financing_of
 from sdbt.walkforward.study import Study
 
@@ -78,32 +78,40 @@ class _Attribution:
                 if self._index:
                     of_groups = growth * self._index.leads[period][:, self._groups.of_holdable]
                     tilts[year] += targets[:, :BENCHMARK] * (in_year @ of_groups)
-        over_benchmark = (market.risk_free - market.benchmark)[:, None]
+        cash[np.abs(cash) <= NO_CASH] = 0
         others = {
-            CASH_AS_ASSET: cash * over_benchmark,
+            CASH_AS_ASSET: cash * (market.risk_free - market.benchmark)[:, None],
             "(fees)": -fees,
             "(costs)": paths.net(backtest.cost_bps) - paths.gross,
             "(settlements)": settlements,
         }
-        sums = {("contribution", "asset"): assets}
+        sums: Sums = {("contribution", "asset"): assets}
+        by_group = self._groups.totals(assets, self._groups.of_holdable)
         if self._groups.are_filed or self._index:
-            sums["contribution", "group"] = self._groups.totals(assets, self._groups.of_holdable)
+            sums["contribution", "group"] = by_group
         for name, part in others.items():
             sums["contribution", name] = self._yearly(links, part)
-        if index := self._index:
+        if self._index:
             # What is held as the benchmark has its weights, and takes no position against them.
-            against = links * (1 - in_benchmark)
-            tilts = self._groups.totals(tilts, self._groups.of_holdable)
-            theirs = index.weights * index.leads
-            in_groups = np.array([against[rows].T @ theirs[rows] for rows in self._years])
-            sums["allocation", "group"] = tilts - in_groups
-            selection = sums["contribution", "group"] - tilts
-            sums["selection", "group"] = np.where(np.isnan(in_groups), np.nan, selection)
-            their_cash = index.cash[:, None] * over_benchmark
-            departure = theirs.sum(axis=1, keepdims=True) + their_cash
-            sums["allocation", "(cash in the benchmark)"] = self._yearly(against, -their_cash)
-            sums["selection", "(index departure)"] = self._yearly(against, departure)
+            sums |= self._brinson(self._index, by_group, tilts, links * (1 - in_benchmark))
         return sums
+
+    def _brinson(
+        self, index: "_Index", by_group: FloatArray, tilts: FloatArray, links: FloatArray
+    ) -> Sums:
+        """`tilts` is what each holding would have added, at its group's return in the benchmark."""
+        market = self.study.market
+        ours = self._groups.totals(tilts, self._groups.of_holdable)
+        in_groups = index.weights * index.leads
+        theirs = np.array([links[rows].T @ in_groups[rows] for rows in self._years])
+        in_cash = (index.cash * (market.risk_free - market.benchmark))[:, None]
+        departure = in_groups.sum(axis=1, keepdims=True) + in_cash
+        return {
+            ("allocation", "group"): ours - theirs,
+            ("selection", "group"): np.where(np.isnan(theirs), np.nan, by_group - ours),
+            ("allocation", "(cash in the benchmark)"): self._yearly(links, -in_cash),
+            ("selection", "(index departure)"): self._yearly(links, departure),
+        }
 
     def table(self, sums: Sums) -> pd.DataFrame:
         """The sums in long format, without the assets that added nothing in a year."""

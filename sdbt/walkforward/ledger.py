@@ -25,6 +25,7 @@ from sdbt.problem.conditions import WEIGHT_TOLERANCE, EachWeight
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import checked_conditions
 from sdbt.walkforward.choosing import simulations
+from sdbt.walkforward.compliance import rules_table
 from sdbt.walkforward.contributions import contributions_table
 from sdbt.walkforward.holdings import (
     BENCHMARK,
@@ -124,6 +125,7 @@ def make_ledger(
         equal_mix=mix,
         trades=_trades_table(study, trade_dates, paths),
         contributions=contributions_table(study, paths, net),
+        rules=rules_table(study, paths, trade_dates),
     )
 
 

@@ -48,6 +48,8 @@ def test_a_sweep_may_have_text_options(run):
 def test_the_gap_is_that_of_the_objective(run):
     solves = run.solves.assign(bound=-2.0, objective=-2.5)
     assert set(solver_record(replace(run, solves=solves))["median_gap"]) == {0.25}
+    solves.loc[solves["date"] == solves["date"].max(), "objective"] = -3.0
+    assert set(solver_record(replace(run, solves=solves))["worst_gap"]) == {0.5}
 
 
 def test_scenarios_and_failed_implied_probabilities_are_counted(run):

@@ -189,6 +189,14 @@ def test_a_ruined_strategy_has_parts_only_in_a_span_before_its_ruin():
     assert_adds_up(run.select(end=2002), split=False)
 
 
+def test_a_strategy_that_only_holds_the_benchmark_has_a_report_and_no_parts():
+    Path("targets.csv").write_text("date,(benchmark)\n2000-11-15,1\n")
+    run = backtest(monthly(), rules={"max_weight": 0.5}, benchmark="equal", cost_bps=0)
+    assert run.attribution[["contribution", "allocation", "selection"]].abs().max().max() < 1e-15
+    *_, figure = attribution_section(run, None)
+    assert figure.as_bytes()
+
+
 def test_the_figures_of_the_sentence_add_up():
     run = backtest(monthly())
     words = attribution_sentence(run, "own").replace(",", "").rstrip(".").split()

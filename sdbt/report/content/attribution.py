@@ -59,7 +59,7 @@ def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
     if table.empty:
         return
     gains = gains.drop(lacking)
-    text = "A holding's contribution is its weight times its return less the benchmark's, a year."
+    text = "A holding adds its weight times its lead over the benchmark. Figures are a year."
     split = pd.DataFrame({name: _split(table, name) for name in gains.index}).T
     if has_split := split.notna().any(axis=None):
         text += (
@@ -74,8 +74,8 @@ def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
         text += " Allocation and selection need benchmark_weights for all of these years."
     yield Paragraph(text)
     yield _table(table, (split if has_split else split[[]]).assign(gain=gains))
-    name = leader if leader in gains.index else gains.idxmax()
-    caption = f"The parts of {name}'s gain a year, with their total at the top right."
+    name = leader if leader and leader in gains.index else gains.idxmax()
+    caption = f"The parts of the gain a year, for {name}."
     yield Picture("attribution", caption, partial(gain_bars, _bars(table, name)))
 
 

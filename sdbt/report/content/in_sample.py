@@ -130,7 +130,12 @@ def choices_section(run: Results) -> Iterator[Block]:
 def solves_section(run: Results) -> Iterator[Block]:
     if (record := solver_record(run)).empty:
         return
-    counts = [key for key in record.columns.drop(["violation", "median_gap"]) if record[key].any()]
+    sizes = {
+        "violation": ("Largest violation", ".0e"),
+        "median_gap": ("Median gap", ".1%"),
+        "worst_gap": ("Worst gap", ".1%"),
+    }
+    counts = [key for key in record.columns.drop(list(sizes)) if record[key].any()]
     yield SectionHeading("How the solves went")
     yield Paragraph(f"{solve_counts_sentence(run)} {cross_check_sentence(run)}".strip())
     if counts == ["optimal"]:
@@ -144,8 +149,7 @@ def solves_section(run: Results) -> Iterator[Block]:
     yield table_of(
         "solves",
         record,
-        {key: (key.replace("_", " ").capitalize(), ",.0f") for key in counts}
-        | {"violation": ("Largest violation", ".0e"), "median_gap": ("Median gap", ".1%")},
+        {key: (key.replace("_", " ").capitalize(), ",.0f") for key in counts} | sizes,
     )
     misses = run.solves.get("nearest_miss")  # runs of earlier releases lack it
     if misses is not None and misses.notna().any():

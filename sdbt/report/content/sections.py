@@ -11,6 +11,7 @@ from sdbt.report.content import credibility, in_sample, performance
 from sdbt.report.content.appendix import appendix, strategies_section
 from sdbt.report.content.attribution import attribution_section
 from sdbt.report.content.comparisons import comparisons_section
+from sdbt.report.content.compliance import mandate_section
 from sdbt.report.content.first_page import first_page
 from sdbt.report.content.names import plain_names, renamed, with_keys, with_true_counts
 from sdbt.report.document import Block, Contents, Paragraph, Picture, SectionHeading, Table
@@ -48,6 +49,7 @@ def _body(evidence: Evidence, names: Mapping[str, str]) -> Iterator[Block]:
     yield from performance.growth_section(run)
     yield from performance.holdings_section(run)
     yield from attribution_section(run, evidence.best.name if evidence.best else None)
+    yield from mandate_section(run)
     yield from in_sample.choices_section(run)
     if isinstance(evidence.inference, Inference):
         yield from credibility.significance_section(run, evidence.inference)

@@ -19,8 +19,9 @@ def gain_bars(parts: pd.DataFrame) -> Figure:
         plot.guide_lines(xs=x.ticks, colour=GRID)
         values = column.to_numpy()
         for shown, colour in ((values > 0, AHEAD), (values < 0, BEHIND)):
-            plot.segments([[(0, k), (values[k], k)] for k in np.flatnonzero(shown)], colour, 7)
+            bars = [[(0, row), (values[row], row)] for row in np.flatnonzero(shown).tolist()]
+            plot.segments(bars, colour, 7)
         plot.guide_lines(xs=[0])
-        plot.title(title.capitalize(), f"{column.sum():z.2%}")
+        plot.title(title.capitalize(), f"{column.sum():z.2%} in all")
         plot.label_x()
     return canvas.figure

@@ -1,0 +1,74 @@
+"""The report's section on whether the mandate was kept, and its first page's remark."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from sdbt.analysis.compliance import rules_record, tracking_record
+from sdbt.analysis.results import Results
+from sdbt.report.document import Block, Paragraph, SectionHeading, Table, formatted, table_of
+from sdbt.text import counted
+
+_MOST_ROWS = 15  # more are folded away
+
+
+def tracking_remark(run: Results, name: str | None = None) -> str:
+    """Says so if realised tracking error passed its cap: that of `name`, or else the worst."""
+    record, traits = tracking_record(run), run.metadata.strategies
+    record = record.loc[
+        [key for key in record.index if traits[key].optimised or traits[key].chooses]
+    ]
+    excess = (record[["realised", "worst"]].max(axis=1) - record["cap"]).round(4)
+    if (record := record[excess > 0]).empty:
+        return ""
+    if name not in record.index:
+        name = (record["realised"] / record["cap"]).idxmax()
+    cap, realised, worst, year = record.loc[name]
+    spec = ".1%" if excess[name] >= 0.001 else ".2%"
+    in_worst_year = ""
+    if worst > realised and format(worst, spec) != format(realised, spec):
+        in_worst_year = f", and {worst:{spec}} in {year:.0f}"
+    remark = (
+        f"The tracking error of {name} was {realised:{spec}}{in_worst_year}, against a cap of "
+        f"{100 * cap:g}% that holds only in the window."
+    )
+    if others := len(record) - 1:
+        remark += f" {counted(others, 'other strategy', 'other strategies')} passed a cap too."
+    return remark
+
+
+def mandate_section(run: Results) -> Iterator[Block]:
+    """Nothing unless some strategy has a rule that can be measured."""
+    rules, tracking = rules_record(run), tracking_record(run)
+    if rules.empty and tracking.empty:
+        return
+    yield SectionHeading("Was the mandate kept?")
+    if len(rules):
+        text = (
+            "A rule bound if a trade ended at its limit. Its peak is the furthest that trades and "
+            "drift then took it, which for a floor is the lowest. Rebalances into the benchmark "
+            "are left out."
+        )
+        if run._selection:
+            text += " So is the drift in a holding period that the span cuts."
+        yield Paragraph(text)
+        yield _rules_table(rules)
+    if len(tracking):
+        yield Paragraph(tracking_remark(run) or "A cap on tracking error holds only in the window.")
+        columns = {"cap": ("Cap", ".2%"), "realised": ("Realised tracking error", ".2%")}
+        if tracking["worst"].notna().any():
+            columns |= {"worst": ("In the worst year", ".2%"), "year": ("That year", ".0f")}
+        yield table_of("tracking-error", tracking, columns)
+
+
+def _rules_table(rules: pd.DataFrame) -> Table:
+    counts = ["rebalances", "bound", "broken"] if rules["broken"].any() else ["rebalances", "bound"]
+    columns = {key: (key.capitalize(), ",.0f") for key in counts}
+    columns |= {"limit": ("Limit", "plain"), "peak": ("Peak", "plain")}
+    table = table_of("mandate", rules, columns, "Every rule" if len(rules) > _MOST_ROWS else "")
+    rows = []
+    for cells, rule in zip(table.rows, rules.itertuples(), strict=True):
+        spec = ".2%" if rule.is_share else ",.4g"
+        rows.append([*cells[:-2], formatted(rule.limit, spec), formatted(rule.peak, spec)])
+    return replace(table, rows=rows)
