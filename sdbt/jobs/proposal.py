@@ -21,9 +21,10 @@ from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, Tabl
 from sdbt.report.figures.utility import utility_figure
 from sdbt.report.write import require_writable, write_blocks
 from sdbt.strategies.base import Free
+from sdbt.strategies.rules import Equal, Top
 from sdbt.text import counted
 from sdbt.walkforward.holdings import CASH, scenario_returns
-from sdbt.walkforward.named_weights import position_of
+from sdbt.walkforward.named_weights import position_names
 
 _STATUSES = {
     "optimal": "The portfolio below is optimal, and was verified from its weights.",
@@ -34,7 +35,8 @@ _STATUSES = {
     "failed": "The solvers failed, so there is no portfolio.",
 }
 # What an A4 page holds beside its title, its figure and its table of risk.
-_LINES, _LINE_LENGTH, _FEWEST_ROWS = 31, 105, 4
+_LINES, _LINE_LENGTH = 31, 105
+_FEWEST_ROWS, _MOST_ROWS = 5, 22  # HTML would fold a longer table away
 
 
 def write_proposal(inputs: SolveInputs, solutions: list[Solution], path: Path) -> None:
@@ -61,7 +63,9 @@ class Proposal:
         self.positions: dict[str, FloatArray] = {}
         if solution.weights is not None:
             weights = solution.weights | {CASH_AS_ASSET: solution.cash or 0.0}
-            self.positions["proposed"] = position_of(weights, market, solution.strategy)
+            self.positions["proposed"] = np.array(
+                [weights.get(k, 0.0) for k in position_names(market)]
+            )
         if inputs.held:
             self.positions["held"] = inputs.held.position
         self.returns = {
@@ -74,19 +78,22 @@ class Proposal:
     def blocks(self) -> Iterator[Block]:
         solution, end = self.solution, self.single.facts["end"]
         name = shortened(wording.plain_name(solution.strategy, self.spec), 40)
+        does = shortened(wording.description(self.spec), 250)
+        eligible = len(self.single.asset_names)
+        if isinstance(rule := self.spec.strategy, Top) and rule.n > eligible:
+            name, does = name.replace(rule.plain_name, f"Top {eligible}"), Equal.description
         why = solution.why_infeasible()
         if solution.explanation and solution.weights is not None and solution.constant is None:
             why += solution.explanation.sentences
-        aim = f"{name} {shortened(wording.description(self.spec), 250)}."
-        opening = _paragraph("", [aim, *self._outcome()], 7)
-        basis = _paragraph("Return and risk, in sample.", list(self._basis()), 6)
+        opening = _paragraph("", [f"{name} {does}.", *self._outcome()], 7)
+        basis = _paragraph("Return and risk, in sample.", list(self._basis()), 7)
         closing = [
             *_paragraph("Limits.", list(self._limits()), 3),
-            *_paragraph("Why.", why, 7),
+            *_paragraph("Why.", why, 9),
             *_paragraph("Notices.", self.inputs.notes, 4),
         ]
         lines = sum(len(each.text) // _LINE_LENGTH + 1 for each in [*opening, *basis, *closing])
-        rows = max(_LINES - lines, _FEWEST_ROWS)
+        rows = min(max(_LINES - lines, _FEWEST_ROWS), _MOST_ROWS)
         yield SectionHeading(f"Proposal: {name}" + (f", {end}" if end else ""), level=1)
         yield from opening
         yield from allocation_tables(
@@ -159,7 +166,7 @@ class Proposal:
             "mean": f"Mean {span}",
             "volatility": f"Volatility {span}",
             "tracking_error": f"Tracking error {span}",
-            "tail_mean": f"Mean of worst 10% of {self.row}s",
+            "tail_mean": f"Mean of worst\u00a010% of\u00a0{self.row}s",
             "worst": f"Worst {self.row}",
         }
         table = pd.DataFrame(rows, list(titles)).T.rename_axis("portfolio")
@@ -203,5 +210,5 @@ def _paragraph(lead: str, sentences: Sequence[str], lines: int) -> list[Paragrap
     ends = np.cumsum([len(each) + 1 for each in sentences])
     kept = [shortened(each, room) for each in sentences[: max(int((ends <= room).sum()), 1)]]
     if more := len(sentences) - len(kept):
-        kept.append(f"(There is no room for {more:,} more.)")
+        kept.append(f"(There is no room for {counted(more, 'more sentence')}.)")
     return [Paragraph(" ".join([lead, *kept]).strip(), lead)] if kept else []

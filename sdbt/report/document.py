@@ -55,6 +55,7 @@ class Table:
     text_columns: int = 1
     folded_as: str = ""  # if set, HTML collapses the table under this title
     on_page: bool = True  # if not, it is only a file or a sheet
+    share: float = 1  # of the page's width. Tables with less stand side by side
 
 
 @dataclass(frozen=True)

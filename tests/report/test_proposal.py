@@ -96,6 +96,10 @@ def test_no_utility_is_drawn_where_there_is_none(solved, spec, lines, phrase):
     assert phrase in text
 
 
+def test_a_rule_is_named_for_what_it_can_hold(solved):
+    assert solved(RETURNS, "top", risk_free="RF")[1].startswith("Proposal: Top 5,")
+
+
 def test_with_no_portfolio_nothing_is_proposed(solved):
     returns = RETURNS.assign(Mkt=RETURNS["Mkt"] + 0.002)
     _, text, named = solved(returns, "ssd", risk_free="RF", holdings=HELD)

@@ -12,7 +12,6 @@ import pandas as pd
 
 from sdbt.arrays import FloatArray
 from sdbt.config.schema import Constraints
-from sdbt.data.names import shortened
 from sdbt.errors import InputError
 from sdbt.market.constituents import benchmark_weights
 from sdbt.market.market import CASH_AS_ASSET
@@ -23,7 +22,7 @@ from sdbt.walkforward.named_weights import position_names
 
 _TITLES = {"proposed": "Proposed", "held": "Held", "trade": "Trade", "benchmark": "Benchmark"}
 _TITLES |= {"min": "Min", "max": "Max"}
-_LONGEST_NAME = 30  # characters, so that no row wraps
+_LONGEST_NAME = 24  # characters, so that no row wraps
 
 
 def allocation_tables(
@@ -33,7 +32,7 @@ def allocation_tables(
     is_limited: bool,
     rows: int,
 ) -> list[Table]:
-    """`positions` may have "proposed" and "held". The page gets about `rows` rows in all."""
+    """`positions` may have "proposed" and "held". Each table shows about `rows` rows."""
     weights, groups = _weights(single, positions), _groups(single, constraints)
     of_assets, of_groups = _limits(single, groups) if is_limited else (None, None)
     required = [] if of_assets is None else of_assets.index[of_assets["min"] > 0]
@@ -41,18 +40,17 @@ def allocation_tables(
     if weights.empty:
         return []
     assets = weights.drop(CASH_AS_ASSET, errors="ignore")
-    for_groups = min(len(groups), max(rows // 2, rows - len(weights)))
-    shown = _largest(assets, rows - for_groups)
+    shown = _largest(assets, rows)
     data = weights.rename_axis("asset")
-    labels = {name: shortened(name, _LONGEST_NAME) for name in shown}
-    tables = [_table("weights", data, of_assets, labels, assets.drop(shown))]
-    if groups:
-        totals = {name: assets[assets.index.isin(among)].sum() for name, among in groups.items()}
-        data = pd.DataFrame(totals).T.rename_axis("group")
-        labels = {name: shortened(name, _LONGEST_NAME) for name in _largest(data, for_groups)}
-        rest = assets[~assets.index.isin([asset for name in labels for asset in groups[name]])]
-        tables.append(_table("groups", data, of_groups, labels, rest))
-    return tables
+    by_asset = _table("weights", data, of_assets, shown, assets.drop(shown))
+    if not groups:
+        return [by_asset]
+    totals = {name: assets[assets.index.isin(among)].sum() for name, among in groups.items()}
+    data = pd.DataFrame(totals).T.rename_axis("group").drop(columns="trade", errors="ignore")
+    shown = _largest(data, rows)
+    rest = assets[~assets.index.isin([asset for name in shown for asset in groups[name]])]
+    by_group = _table("groups", data, of_groups, shown, rest)
+    return [replace(by_asset, share=0.53), replace(by_group, share=0.45)]
 
 
 def _weights(single: SingleWindow, positions: Mapping[str, FloatArray]) -> pd.DataFrame:
@@ -106,22 +104,26 @@ def _largest(weights: pd.DataFrame, count: int) -> list[str]:
     return list(weights.sort_values(list(sizes), ascending=False, kind="stable").index)
 
 
+def _label(name: str) -> str:
+    """A long name loses its middle, as funds and share classes often differ only at the end."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 10]}...{name[-7:]}"
+
+
 def _table(
     name: str,
     data: pd.DataFrame,
     limits: pd.DataFrame | None,
-    labels: Mapping[str, str],
+    shown: Sequence[str],
     rest: pd.DataFrame,
 ) -> Table:
     data = data if limits is None else data.join(limits)
     columns = {key: (_TITLES[key], ".1%") for key in data}
 
     def cells(label: str, values: pd.Series) -> list[str]:
-        known = values.dropna()
-        texts = {key: formatted(known[key], columns[key][1]) for key in known.index}
+        texts = {key: formatted(value, ".1%") for key, value in values.dropna().items()}
         return [label, *(texts.get(key, "") for key in columns)]
 
-    rows = [cells(label, data.loc[key]) for key, label in labels.items()]
+    rows = [cells(_label(key), data.loc[key]) for key in shown]
     if len(rest):
         rows.append(cells(counted(len(rest), "other asset"), rest.sum()))
     if CASH_AS_ASSET in data.index:

@@ -51,7 +51,8 @@ def _table(table: Table) -> str:
     header = _row(table.header, "th", table.text_columns)
     body = "\n".join(_row(row, "td", table.text_columns) for row in table.rows)
     parts = f"<thead>{header}</thead><tbody>\n{body}\n</tbody>"
-    whole = f'<div class="wide"><table>{parts}</table></div>'
+    box = f'class="wide part" style="--share: {table.share}"' if table.share < 1 else 'class="wide"'
+    whole = f"<div {box}><table>{parts}</table></div>"
     if not table.folded_as and len(table.rows) <= _MOST_ROWS_SHOWN:
         return whole
     summary = table.folded_as or f"A table of {counted(len(table.rows), 'row')}"

@@ -7,6 +7,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable
+from itertools import groupby
 
 from sdbt.report.document import Block, Contents, Paragraph, SectionHeading, Table
 from sdbt.report.output import MARK
@@ -75,14 +76,17 @@ _LIGATURE = re.compile(r"(?<=[-,'])(?=[-,'])")
 def to_latex(
     blocks: Iterable[Block], table_folder: str, picture_folder: str, picture_kind: str
 ) -> str:
-    parts = (_render(block, table_folder, picture_folder, picture_kind) for block in blocks)
+    parts = []
+    for is_narrow, run in groupby(blocks, lambda each: isinstance(each, Table) and each.share < 1):
+        texts = [_render(block, table_folder, picture_folder, picture_kind) for block in run]
+        parts += ["\\hfill\n".join(texts)] if is_narrow else texts
     return "\n\n".join([f"{_NOTICE}\n{_PREAMBLE}", *parts, "\\end{document}\n"])
 
 
 def _render(block: Block, table_folder: str, picture_folder: str, picture_kind: str) -> str:
     if isinstance(block, SectionHeading):
         if block.level == 1:
-            return rf"{{\LARGE\bfseries\raggedright {escape(block.text)}\par}}\medskip"
+            return rf"\clearpage{{\LARGE\bfseries\raggedright {escape(block.text)}\par}}\medskip"
         command = "section" if block.level == 2 else "subsection*"
         return rf"\{command}{{{escape(block.text)}}}"
     if isinstance(block, Contents):
@@ -91,7 +95,9 @@ def _render(block: Block, table_folder: str, picture_folder: str, picture_kind: 
         lead = block.lead and rf"\textbf{{{escape(block.lead)}}} "
         return lead + escape(block.text.removeprefix(block.lead))
     if isinstance(block, Table):
-        return rf"\nopagebreak\input{{{table_folder}/{block.name}.tex}}"
+        table = rf"\nopagebreak\input{{{table_folder}/{block.name}.tex}}"
+        box = rf"\begin{{minipage}}[t]{{{block.share}\linewidth}}\vspace{{0pt}}"
+        return rf"{box}{table}\end{{minipage}}" if block.share < 1 else table
     size = r"width=0.85\linewidth,height=0.85\textheight,keepaspectratio"
     return "\n".join(
         [
