@@ -276,11 +276,16 @@ def _most_common(texts: pd.Series) -> str:
     return "; ".join([*named, f"others ({rest:,})"] if rest else named)
 
 
+def broke_mandate(solves: pd.DataFrame) -> pd.Series:
+    """For each rebalance, whether it broke a limit on weights or on turnover."""
+    over_turnover = solves["turnover"] > solves["allowed_turnover"] + 2 * WEIGHT_TOLERANCE
+    return (solves["limit_breach"] > 2 * WEIGHT_TOLERANCE) | over_turnover
+
+
 def _mandate_breaches(ledger: Ledger) -> list[str]:
     """How often each strategy broke the limits on weights or on turnover."""
     solves = ledger.solves
-    broken = solves["limit_breach"] > 2 * WEIGHT_TOLERANCE
-    broken |= solves["turnover"] > solves["allowed_turnover"] + 2 * WEIGHT_TOLERANCE
+    broken = broke_mandate(solves)
     cap = solves["strategy"].map(ledger.metadata.turnover_caps).astype(float)
     sentences = []
     forced = (solves["forced_turnover"] > 0) & (solves["turnover"] > cap + 2 * WEIGHT_TOLERANCE)

@@ -1,5 +1,6 @@
 """What the figures show, against values worked out another way."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from sdbt.report.content.credibility import robustness_section
 from sdbt.report.content.sections import report_pictures
 from sdbt.report.figures.canvas import Canvas
 from sdbt.report.figures.dominance import curve_differences
-from sdbt.report.figures.heat_maps import AverageWeights
+from sdbt.report.figures.heat_maps import AverageWeights, annual_gains, holdings
 from sdbt.report.figures.text import label, width
 from sdbt.report.figures.time_series import WealthSeries, thinned_indices
 from tests.report.wording import text_of
@@ -120,3 +121,20 @@ def test_lettering_falls_where_matplotlib_would_put_it(style):
     expected = sheet.figure.artists[0].get_window_extent().extents
     # The ink lies a little inside the box, which is also of hinted, and so wider, letters.
     assert np.array([x.min(), y.min(), x.max(), y.max()]) == pytest.approx(expected, abs=6)
+
+
+def labels_of(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def test_the_holdings_scale_ends_at_the_largest_weight(run):
+    held = AverageWeights(replace(run, weights=run.weights.assign(weight=0.08)))
+    largest = held.most_held(LONG, 20).max(axis=None)
+    ticks = [float(x[:-1]) for x in labels_of(holdings(held, [LONG])) if x.endswith("%")]
+    assert max(ticks) == np.ceil(100 * largest) <= 8
+
+
+def test_each_years_gain_is_written_in_its_cell(run):
+    gains = 100 * (run.annual[LONG] - run.annual["benchmark"])
+    written = labels_of(annual_gains(run.annual, [LONG]))
+    assert [x for x in written if re.fullmatch(r"-?\d+\.\d", x)] == [f"{x:z.1f}" for x in gains]

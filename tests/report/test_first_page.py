@@ -42,7 +42,7 @@ def test_a_clear_winner_gets_its_gain_its_interval_and_no_false_doubt():
     )
     for phrase in ("that gain is significant", "No factors were given", "dates is unmeasured"):
         assert phrase in text
-    assert "within the noise" not in text
+    assert "told apart" not in text
     quarters = [
         (np.sort(rows["A"]).cumsum() >= np.sort(rows["benchmark"]).cumsum()).all()
         for _, rows in run.returns.resample("QS")
@@ -52,7 +52,7 @@ def test_a_clear_winner_gets_its_gain_its_interval_and_no_false_doubt():
 
 def test_a_lead_within_the_noise_is_no_ranking():
     _, text = study({"A": 0.01, "B": 0.01, "C": 0})
-    assert re.search("distance from [AB] is within the noise", text)
+    assert re.search("cannot be told apart from [AB][.]", text)
 
 
 def test_where_nothing_wins_nothing_is_claimed():
@@ -144,6 +144,14 @@ def test_the_words_are_true_of_the_run():
     ):
         assert phrase in text
     assert re.findall("Top 15|no regard", text) == []
+
+
+@pytest.mark.parametrize(("cap", "broken"), [(0.4, True), (0.5, False)])
+def test_a_leader_that_broke_the_limits_is_said_to_beside_its_gain(cap, broken):
+    _, text = study(
+        {"A": 0.01, "B": 0.01, "C": 0}, ["top:n=2"], 36, constraints={"max_weight": cap}
+    )
+    assert ("did not always keep to the limits" in text.partition("\n")[0]) == broken
 
 
 def test_survival_is_no_doubt_with_a_membership_file(sdbt_cli):

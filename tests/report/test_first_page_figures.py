@@ -111,7 +111,7 @@ def result(run):
     if run.gain > 0:
         figures += [count, "5%", f"{max(run.p[run.best], 0.001):.2g}"]
         if 0 < (others := (run.p.drop(run.best) <= 0.05).sum()) < count - 1:
-            figures += [others, count - 1]
+            figures += [count - 1, others]
 
         def gain_at(bps):
             net = (1 + run.gross[run.best]) * (1 - bps / 1e4 * run.traded[run.best]) - 1
@@ -216,6 +216,9 @@ def test_every_figure(key, tmp_path):
     if key == "annual":
         expected["Warnings."] = [run.solves["scenarios"].min()]
     if key == "losing":
+        errors = run.active["free"].groupby(run.year).std() * 12**0.5
+        whole = run.active["free"].std() * 12**0.5
+        expected["Risk."] += [f"{whole:.1%}", f"{errors.max():.1%}", errors.idxmax(), "5%"]
         breaches = (run.solves["limit_breach"] > 1e-6).groupby(run.solves["strategy"]).sum()
         expected["Warnings."] = [count for count in breaches[SPECS] if count]
     names = "|".join(re.escape(row[0]) for row in table.rows)

@@ -119,8 +119,8 @@ def _definitions(run: Results) -> Iterator[tuple[str, str]]:
     unused = {"Per period"} if run.metadata.whole_years else {*_OF_ANNUAL_TABLES}
     if not is_dated(run):
         unused |= {"Calmar", "Information ratio, Sortino"}
-    if optimised_solves(run).empty:
-        unused |= {*_OF_SOLVES}
+    statuses = set(optimised_solves(run)["status"].str.replace("_", " "))
+    unused |= {term for term in _OF_SOLVES if statuses.isdisjoint(term.lower().split(", "))}
     words = {"less_rate": "", "returns": "returns"}
     if has_rate(run):
         words = {"less_rate": " less the risk-free rate's", "returns": "excess returns"}
@@ -168,6 +168,8 @@ def limits_in_words(rules: Constraints) -> str:
     """A mandate in brief, such as "long only; max weight 10%"."""
     limits = [] if rules.max_short else ["long only"]
     for label, text in _limits(rules):
+        if label == DECLARED["groups"].row("")[0]:  # the file, which is no limit
+            continue
         if label.startswith("Group "):
             text = text.partition(" in ")[0]  # without its members
         limits.append(f"{label[0].lower()}{label[1:]} {text}")

@@ -26,6 +26,7 @@ from sdbt.analysis.findings import (
 from sdbt.analysis.inference import LEVEL, Inference, Untested
 from sdbt.analysis.measures import FEWEST_FOR_T, deepest_falls, t_statistic
 from sdbt.analysis.notices import (
+    broke_mandate,
     caveats,
     cross_check_sentence,
     fees_charged,
@@ -45,6 +46,7 @@ from sdbt.analysis.studies import optimised_solves
 from sdbt.dominance import bootstrap_test
 from sdbt.report.content.appendix import costs_charged
 from sdbt.report.content.attribution import attribution_sentence
+from sdbt.report.content.compliance import tracking_remark
 from sdbt.report.content.credibility import robustness_span
 from sdbt.report.content.names import descriptions
 from sdbt.report.content.overview import overview, shown_strategies, study_in_words
@@ -83,7 +85,7 @@ def findings(evidence: Evidence) -> Iterator[Paragraph]:
         # Only whole years are attributed, and their total would pass for a second gain.
         holdings = attribution_sentence(run, best.name, with_total=best.basis == "annual")
         yield from _paragraph("Source.", [holdings, *_factors(evidence, best)])
-        yield from _paragraph("Risk.", _risk(run, best))
+        yield from _paragraph("Risk.", [*_risk(run, best), tracking_remark(run, best.name)])
         yield from _paragraph("Dominance.", _dominance(evidence, best))
     elif isinstance(inference, Untested):
         yield from _paragraph("Result.", [_why_untested(inference)])
@@ -115,6 +117,8 @@ def _result(evidence: Evidence, best: Leader) -> Iterator[str]:
         yield from _significance(run, best, inference)
     yield from _ranking(run, best, inference)
     yield from _costs(best)
+    if broke_mandate(run.solves)[run.solves["strategy"] == best.name].any():
+        yield "It did not always keep to the limits: see the warnings."
 
 
 def _lead(run: Results, best: Leader, inference: Inference | Untested) -> str:
@@ -127,7 +131,7 @@ def _lead(run: Results, best: Leader, inference: Inference | Untested) -> str:
         interval = "95% interval of the gain" if best.gain < 0 else "95% interval"
         doubt = f" ({interval}: {low} to {high})"
         if best.basis == "periodic" and is_dated(run):
-            margin += f" in mean {inference.unit} return"
+            margin += f" in mean {inference.unit} return, partial years included"
     if best.gain > NO_GAIN:
         verb = "did best, beating" if run.gross.shape[1] > 1 else "beat"
         return f"{terms}, {best.name} {verb} the benchmark by {margin}{doubt}."
@@ -174,8 +178,11 @@ def _significance(run: Results, best: Leader, inference: Inference) -> Iterator[
     if len(others):
         tried = "tried" if len(inference.table) == run.gross.shape[1] else "that survived"
         yield f"Allowing for the {len(inference.table)} strategies {tried}, that gain {verdict}."
-        if count := int(others["significant"].sum()):
-            yield f"The gain is significant for {_some(count, len(others))}."
+        count = int(others["significant"].sum())
+        if own["significant"] and count == len(others):
+            yield "So is the other's." if count == 1 else "So is every other strategy's."
+        elif count:
+            yield f"Of the other {len(others)}, {count} had a significant gain."
     elif not own["significant"]:
         yield f"That gain {verdict}."
     elif run.gross.shape[1] == 1:
@@ -190,14 +197,9 @@ def _ranking(run: Results, best: Leader, inference: Inference | Untested) -> Ite
     if isinstance(inference, Untested):
         yield "That is no ranking of the strategies: any order may be noise."
     else:
-        rivals = in_words(close) if len(close) <= 2 else _some(len(close), len(best.gains) - 1)
-        yield f"Its distance from {rivals} is within the noise."
-
-
-def _some(count: int, others: int) -> str:
-    if count < others:
-        return f"{count} of the other {others}"
-    return "the other one" if others == 1 else "each of the others"
+        others = len(best.gains) - 1
+        many = "any of the others" if len(close) == others else f"{len(close)} of the others"
+        yield f"{best.name} cannot be told apart from {many if close[2:] else in_words(close)}."
 
 
 def _survival(run: Results, best: Leader) -> Iterator[str]:

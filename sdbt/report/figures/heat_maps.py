@@ -123,7 +123,7 @@ def holdings(held: AverageWeights, names: list[str]) -> Figure:
         plot.label_y(dict(enumerate(assets[index])), size=7.5)
         if index + columns >= len(names):
             plot.label_x()
-        _shade(plot, edges, table / reach, named=count)
+        _shade(plot, edges, table, reach, named=count)
     shares = (-1, -0.25, 0, 0.25, 1) if held.has_shorts else (0, 0.25, 0.5, 1)
     ticks = {share * reach: percent(share * reach) for share in shares}
     colours = ListedColormap(_colours(np.linspace(shares[0], 1, 255)))
@@ -137,12 +137,12 @@ def _colours(depth: FloatArray) -> FloatArray:
     return np.where(is_short, colormaps["Reds"](-depth), colormaps["Blues"](depth))
 
 
-def _shade(plot: Plot, edges: FloatArray, weights: pd.DataFrame, named: int) -> None:
-    """Draw the first `named` rows in colour, and those that sum the other assets in grey."""
+def _shade(plot: Plot, edges: FloatArray, weights: pd.DataFrame, reach: float, named: int) -> None:
+    """Draw the first `named` rows in colour up to `reach`, and the others' sums in grey to 100%."""
     if len(weights):
         values = np.ma.masked_invalid(weights.to_numpy().clip(-1, 1))
         depth = np.sign(values) * np.abs(values) ** _GAMMA
-        colours = _colours(depth)
+        colours = _colours(depth / reach**_GAMMA)
         colours[named:] = colormaps["Greys"](0.6 * np.abs(depth[named:]))
         plot.cells(edges, colours)
         plot.guide_lines(ys=np.arange(1, len(weights)) - 0.5, colour="white")
