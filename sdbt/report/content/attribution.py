@@ -59,7 +59,10 @@ def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
     if table.empty:
         return
     gains = gains.drop(lacking)
-    text = "A holding adds its weight times its lead over the benchmark. Figures are a year."
+    text = (
+        "A holding adds its weight times its lead over the benchmark, even at the benchmark's own "
+        "weight. Figures are a year."
+    )
     split = pd.DataFrame({name: _split(table, name) for name in gains.index}).T
     if has_split := split.notna().any(axis=None):
         text += (
