@@ -252,7 +252,7 @@ def _infeasible_windows(ledger: Ledger) -> list[str]:
         )
     if rules := _most_common(solves["fallback_breaks"].str.split("\n").explode()):
         sentences.append(f"Holding the benchmark broke these rules: {rules}.")
-    bound = [name for name, own in ledger.metadata.mandates.items() if _limits_anything(own)]
+    bound = [name for name, own in ledger.metadata.mandates.items() if limits_anything(own)]
     if count := int((solves["fallback_unchecked"] & solves["strategy"].isin(bound)).sum()):
         sentences.append(
             f"After {counted(count, 'solve')}, the benchmark that was held could not be checked "
@@ -302,7 +302,7 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
     for name, mandate in ledger.metadata.mandates.items():
         # A rule keeps to a restricted list by design, so that alone is no news.
         stated = mandate if counts.get(name) else replace(mandate, restricted=None)
-        if name in rules and not _limits_anything(stated):
+        if name in rules and not limits_anything(stated):
             rules.remove(name)
             counts = counts.drop(name)
     if len(rules) > _MOST_NAMED:
@@ -328,10 +328,10 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
 
 
 def has_mandate(ledger: Ledger) -> bool:
-    return _limits_anything(ledger.metadata.settings.constraints)
+    return limits_anything(ledger.metadata.settings.constraints)
 
 
-def _limits_anything(rules: Constraints) -> bool:
+def limits_anything(rules: Constraints) -> bool:
     # A floor of 0 and a cap of 1 limit nothing, and earlier releases stored those for none.
     unlimited = [Constraints(min_weight=a, max_weight=b) for a in (None, 0) for b in (None, 1)]
     return replace(rules, groups=None) not in unlimited  # groups alone serve for attribution

@@ -154,6 +154,12 @@ def test_a_leader_that_broke_the_limits_is_said_to_beside_its_gain(cap, broken):
     assert ("did not always keep to the limits" in text.partition("\n")[0]) == broken
 
 
+def test_a_series_that_is_no_asset_breaks_no_limit_if_there_is_none():
+    run, text = study({"A": 0.01, "B": 0}, ["column:column=A"], 36, data={"assets": ["B"]})
+    assert run.solves["limit_breach"].any()
+    assert "limits" not in text
+
+
 def test_survival_is_no_doubt_with_a_membership_file(sdbt_cli):
     members = pd.DataFrame({"asset": ["A", "B"], "start": "1990-01-01", "end": ["2000-01-01", ""]})
     members.to_csv("members.csv", index=False)

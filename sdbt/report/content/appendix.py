@@ -19,6 +19,7 @@ from sdbt.walkforward.manifest import Manifest, StrategyTraits
 
 _MOST_NAMES = 60
 _MOST_LIMITS = 8
+_NO_LIMITS = (("Min weight", "0%"), ("Max weight", "100%"))  # as earlier releases stored none
 _OF_ANNUAL_TABLES = ("Mean, t", "CE", "Mean/CVaR", "Break-even", "Gain", "Growth")
 _OF_SOLVES = ("Optimal, feasible", "Approximate", "Infeasible, not found, failed")
 _DEFINITIONS = {
@@ -168,7 +169,7 @@ def limits_in_words(rules: Constraints) -> str:
     """A mandate in brief, such as "long only; max weight 10%"."""
     limits = [] if rules.max_short else ["long only"]
     for label, text in _limits(rules):
-        if label == DECLARED["groups"].row("")[0]:  # the file, which is no limit
+        if label == "Groups" or (label, text) in _NO_LIMITS:
             continue
         if label.startswith("Group "):
             text = text.partition(" in ")[0]  # without its members

@@ -30,6 +30,7 @@ from sdbt.analysis.notices import (
     caveats,
     cross_check_sentence,
     fees_charged,
+    limits_anything,
     ruin_sentences,
     solve_counts_sentence,
 )
@@ -117,7 +118,8 @@ def _result(evidence: Evidence, best: Leader) -> Iterator[str]:
         yield from _significance(run, best, inference)
     yield from _ranking(run, best, inference)
     yield from _costs(best)
-    if broke_mandate(run.solves)[run.solves["strategy"] == best.name].any():
+    breaches = broke_mandate(run.solves[run.solves["strategy"] == best.name])
+    if breaches.any() and limits_anything(run.metadata.mandates[best.name]):
         yield "It did not always keep to the limits: see the warnings."
 
 
@@ -179,7 +181,7 @@ def _significance(run: Results, best: Leader, inference: Inference) -> Iterator[
         tried = "tried" if len(inference.table) == run.gross.shape[1] else "that survived"
         yield f"Allowing for the {len(inference.table)} strategies {tried}, that gain {verdict}."
         count = int(others["significant"].sum())
-        if own["significant"] and count == len(others):
+        if own["significant"] and count == run.gross.shape[1] - 1:
             yield "So is the other's." if count == 1 else "So is every other strategy's."
         elif count:
             yield f"Of the other {len(others)}, {count} had a significant gain."
@@ -197,7 +199,7 @@ def _ranking(run: Results, best: Leader, inference: Inference | Untested) -> Ite
     if isinstance(inference, Untested):
         yield "That is no ranking of the strategies: any order may be noise."
     else:
-        others = len(best.gains) - 1
+        others = run.gross.shape[1] - 1
         many = "any of the others" if len(close) == others else f"{len(close)} of the others"
         yield f"{best.name} cannot be told apart from {many if close[2:] else in_words(close)}."
 

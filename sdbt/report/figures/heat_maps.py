@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from sdbt.analysis.periods import is_dated, rows_until_ruin, ruin_dates
 from sdbt.analysis.results import Results
 from sdbt.arrays import FloatArray
+from sdbt.market.market import BENCHMARK_AS_ASSET
 from sdbt.report.figures.canvas import GAP, INK, MARGIN, WIDTH, Canvas, Plot
 from sdbt.report.figures.layouts import BAR_ROOM, FEW, TICK_ROOM, colour_bar
 from sdbt.report.figures.scales import Scale, percent, positions, row_scale, time_scale
@@ -98,7 +99,9 @@ class AverageWeights:
 def holdings(held: AverageWeights, names: list[str]) -> Figure:
     count = 20 if len(names) == 1 else 10 if len(names) <= FEW else 5
     tables = [held.most_held(name, count) for name in names]
-    largest = max(np.nanmax(np.abs(table[:count].to_numpy()), initial=0.01) for table in tables)
+    # A spell in the benchmark would wash out the weights of a capped fund.
+    named = (table[:count].drop(BENCHMARK_AS_ASSET, errors="ignore") for table in tables)
+    largest = max(np.nanmax(np.abs(table.to_numpy()), initial=0.01) for table in named)
     reach = math.ceil(round(100 * largest, 4)) / 100  # the weight that has the deepest colour
     room = 2.6 if len(names) == 1 else 1.5
     assets = [[shortened(asset, room) for asset in table.index] for table in tables]

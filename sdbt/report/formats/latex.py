@@ -23,6 +23,8 @@ _PREAMBLE = rf"""\documentclass[a4paper]{{article}}
 \setlength{{\parskip}}{{1ex}}
 \setlength{{\emergencystretch}}{{3em}}
 \setcounter{{tocdepth}}{{1}}
+\newcommand{{\roomforheading}}{{\par\penalty0
+  \ifdim\dimexpr\pagegoal-\pagetotal\relax<8\baselineskip\newpage\fi}}
 \begin{{document}}"""
 
 # A larger table is set in parts, each with its header and labels, between which a page may break.
@@ -88,7 +90,7 @@ def _render(block: Block, table_folder: str, picture_folder: str, picture_kind: 
         if block.level == 1:
             return rf"\clearpage{{\LARGE\bfseries\raggedright {escape(block.text)}\par}}\medskip"
         command = "section" if block.level == 2 else "subsection*"
-        return rf"\{command}{{{escape(block.text)}}}"
+        return rf"\roomforheading\{command}{{{escape(block.text)}}}"
     if isinstance(block, Contents):
         return r"\clearpage\tableofcontents"
     if isinstance(block, Paragraph):
