@@ -25,7 +25,9 @@ def use_aliases() -> str:
 
 def tidy(text: str) -> str:
     """`text` with single plain spaces, and its accents in one form."""
-    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(text.split())
 
 
 @lru_cache(maxsize=1 << 15)  # every check of a wide table asks for every name

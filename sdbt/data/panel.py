@@ -166,6 +166,15 @@ def row_name(label: pd.Timestamp | int) -> str:
     return str(label.date()) if isinstance(label, pd.Timestamp) else f"scenario {label + 1}"
 
 
+def lowest_of(frame: pd.DataFrame) -> pd.Series:
+    """As `frame.min()`, which copies a wide table to pass over its NaN."""
+    return pd.Series(np.fmin.reduce(frame.to_numpy(float), initial=np.nan), frame.columns)
+
+
+def highest_of(frame: pd.DataFrame) -> pd.Series:
+    return pd.Series(np.fmax.reduce(frame.to_numpy(float), initial=np.nan), frame.columns)
+
+
 def inner_gaps(frame: pd.DataFrame) -> pd.Series:
     """How many values each series misses between its first and its last."""
     present = frame.notna().to_numpy()

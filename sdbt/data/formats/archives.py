@@ -100,7 +100,7 @@ def _count_cells(head: bytes, rest: Iterator[bytes], source: str) -> None:
     rows = cells = 0
     in_quotes = False
     for piece in chain([head], rest):
-        codes = np.frombuffer(piece.replace(b"\0", b""), np.uint8)
+        codes = np.frombuffer(piece.replace(b"\0", b"") if b"\0" in piece else piece, np.uint8)
         divides = codes == ord(separator)
         if separator == " ":  # only the first of a run, and no indent
             divides &= np.roll(codes, 1) > ord(" ")

@@ -70,6 +70,8 @@ def is_text(cell: object) -> bool:
 
 def to_label(cell: object) -> str:
     """The cell as a name. A spreadsheet holds the identifier 10001 as 10001.0."""
+    if isinstance(cell, str):
+        return tidy(cell)
     if is_blank(cell):
         return ""
     return tidy(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))

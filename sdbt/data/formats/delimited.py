@@ -139,7 +139,8 @@ def _split_block(
     try:
         # Arrow would drop a byte-order mark at the very start, so an empty line goes first.
         # A quote that is left open gives itself away by swallowing the empty line at the end.
-        content = b"\n%b\n\n" % block.removesuffix("\n").encode()
+        content = b"".join([b"\n", block.encode(), b"\n" if block.endswith("\n") else b"\n\n"])
+        del block  # here a wide file takes the most memory
         if separator not in _SEPARATORS.values() or _has_doubtful_spaces(content, separator):
             return None
         names = list(map(str, range(width)))

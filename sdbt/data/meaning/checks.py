@@ -15,7 +15,7 @@ from sdbt.data.meaning.rate_names import hints_at_rate, is_cash_name, is_risk_fr
 from sdbt.data.meaning.returns import GROWTH_KINDS, Treatment, falls_to_zero, moves
 from sdbt.data.meaning.steady import steady_series
 from sdbt.data.names import folded, listed
-from sdbt.data.panel import row_name
+from sdbt.data.panel import highest_of, row_name
 from sdbt.data.vendors.fred import is_yield_name
 from sdbt.spelling import option
 
@@ -117,7 +117,7 @@ def _signals(columns: Columns) -> list[Doubt]:
     """Dummies and signs, which would pass for returns in percent."""
     if columns.purpose.expect != "returns" or columns.reading.options.units:
         return []
-    highest = columns.frame.max()
+    highest = highest_of(columns.frame)
     names = [n for n in columns.unsaid if highest[n] == 1 and signs.is_signal(columns.written(n))]
     return doubts_of_kind(columns, dict.fromkeys(names, "each value is -1, 0 or 1, as a signal's."))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import get_args
 
 import numpy as np
@@ -20,6 +20,7 @@ from sdbt.data.meaning.returns import (
 from sdbt.data.meaning.signs import rows_a_year
 from sdbt.data.names import AssetNames, folded, listed
 from sdbt.data.options import Purpose, ReadOptions, Units, Values
+from sdbt.data.panel import lowest_of
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.figures import Figures
@@ -174,8 +175,9 @@ def _returns_among_prices(columns: Columns) -> list[str]:
 
 def _without_missing_codes(columns: Columns) -> Columns:
     frame, signed = columns.frame, columns.signed
-    values = frame.to_numpy()
-    coded = reduce(np.logical_or, (values == code for code in ANY_VENDOR.missing_codes))
+    if not (lowest_of(frame) <= max(ANY_VENDOR.missing_codes)).any():
+        return columns
+    coded = np.isin(frame.to_numpy(), ANY_VENDOR.missing_codes)
     coded &= frame.columns.isin([name for name in columns.used if name not in signed])
     if not coded.any():
         return columns

@@ -18,7 +18,15 @@ from sdbt.data.meaning.splits import find_splits, split_notes
 from sdbt.data.meaning.steady import steady_notices, steady_series
 from sdbt.data.names import find, folded, listed
 from sdbt.data.options import NO_OPTIONS, Purpose, ReadOptions
-from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, LastPrice, Panel, frequency_of, row_name
+from sdbt.data.panel import (
+    FROM_PRICES,
+    FROM_RETURNS,
+    LastPrice,
+    Panel,
+    frequency_of,
+    highest_of,
+    row_name,
+)
 from sdbt.data.plan import Guess
 from sdbt.data.reading import Reading
 from sdbt.data.tables.figures import Figures
@@ -225,7 +233,7 @@ def _jump_notes(used: pd.DataFrame, panel: Panel, purpose: Purpose) -> list[str]
         return []
     splits = find_splits(used, panel.split_adjusted)
     notes = split_notes(splits, panel.source)
-    highest = used.max().drop([jump.column for jump in splits if jump.size > 0])
+    highest = highest_of(used).drop([jump.column for jump in splits if jump.size > 0])
     limit = 1 if frequency_of(used.index) in ("daily", "weekly") else 10
     if purpose.expect == "returns" and (highest > limit).any():
         name = highest.idxmax()

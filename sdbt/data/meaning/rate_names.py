@@ -1,6 +1,7 @@
 """What a column's name says about its being an interest rate, from the surest to the vaguest."""
 
 import re
+from functools import lru_cache
 
 from sdbt.data.names import folded
 from sdbt.data.vendors.registry import ANY_VENDOR, column_key
@@ -35,6 +36,7 @@ def in_words(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
 
 
+@lru_cache(maxsize=1 << 15)  # several checks ask it of every column
 def hints_at_rate(name: str) -> bool:
     """Also "Policy rate" or "Zinssatz", but not "High yield" or "Exchange rate"."""
     words = in_words(name)

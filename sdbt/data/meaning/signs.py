@@ -9,7 +9,7 @@ from sdbt.data.calendar import periods_a_year
 from sdbt.data.days import as_days
 from sdbt.data.meaning.rate_names import hints_at_rate, in_words
 from sdbt.data.options import Frequency
-from sdbt.data.panel import days_apart, frequency_of
+from sdbt.data.panel import days_apart, frequency_of, lowest_of
 
 ENOUGH_VALUES = 10
 LONG_HISTORY = 60
@@ -75,7 +75,7 @@ def decimal_columns(frame: pd.DataFrame) -> list[str]:
 
 def price_columns(frame: pd.DataFrame) -> list[str]:
     """Those that are positive, too large for returns, and stay near their last value."""
-    lowest = frame.min()
+    lowest = lowest_of(frame)
     if not (positive := list(frame.columns[lowest > 0])):
         return []
     # Beside returns in percent, an interest rate is positive and steady just as a price is.
@@ -90,8 +90,8 @@ def price_columns(frame: pd.DataFrame) -> list[str]:
 
 def keep_their_sign(table: np.ndarray) -> np.ndarray:
     """Whether each column changes its sign more seldom than risky returns do."""
-    flips = np.diff(table < 0, axis=0).sum(axis=0)
-    return flips <= 0.3 * (~np.isnan(table)).sum(axis=0) + 1
+    flips = np.diff(table < 0, axis=0).sum(axis=0, dtype=np.int32)
+    return flips <= 0.3 * (len(table) - np.isnan(table).sum(axis=0, dtype=np.int32)) + 1
 
 
 def steady_returns(frame: pd.DataFrame) -> dict[str, float]:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.names import listed
-from sdbt.data.panel import frequency_of, row_name
+from sdbt.data.panel import frequency_of, highest_of, lowest_of, row_name
 
+_LARGE_GAIN, _LARGE_LOSS = 0.45, -0.3
 # All in logarithms, in which a split and its reverse are the same size.
 _LEAST_SPLIT = np.log(2) - 0.1  # 2-for-1, less an ordinary move
 _THREE_FOR_TWO, _THREE_FOR_TWO_TOLERANCE = np.log(1.5), 0.03
@@ -28,12 +29,14 @@ def find_splits(returns: pd.DataFrame, adjusted: Collection[str] = ()) -> list[J
     if not isinstance(returns.index, pd.DatetimeIndex):
         return []
     values = returns.to_numpy()
-    large = (values > 0.45) | ((values < -0.3) & (values > -1))
-    rows, columns = np.nonzero(large & ~returns.columns.isin(adjusted))
+    is_wild = (highest_of(returns) > _LARGE_GAIN) | (lowest_of(returns) < _LARGE_LOSS)
+    wild = np.flatnonzero(is_wild & ~returns.columns.isin(adjusted))
+    moves = values[:, wild]
+    rows, among_wild = np.nonzero((moves > _LARGE_GAIN) | ((moves < _LARGE_LOSS) & (moves > -1)))
     daily = frequency_of(returns.index) == "daily"  # over a week, shares do lose a third
     return [
         Jump(returns.columns[column], returns.index[row], values[row, column])
-        for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
+        for row, column in zip(rows.tolist(), wild[among_wild].tolist(), strict=True)
         if _is_split(values, row, column, daily)
     ]
 

@@ -26,6 +26,7 @@ _SERIES_NAMES = re.compile(
     r"|isin|cusip|variable|name|id|code"
 )
 _VALUE_NAMES = re.compile(r"(total|simple|daily|monthly)?(returns?|ret)|value")
+_ROWS_AT_ONCE = 100_000  # which spares a large file's memory
 _DATABASE_KEYS = {database.keys[0] for database in ANY_VENDOR.databases}
 
 
@@ -164,8 +165,10 @@ def spread(
     dates = pd.DatetimeIndex(table.dates)
     days = dates.unique().sort_values()
     check_shape(reading.source, len(days), len(names))
-    places = days.get_indexer(dates)
-    places += columns * len(days)
+    places = columns * len(days)
+    for start in range(0, len(places), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        places[rows] += days.get_indexer(dates[rows])
     filled, left_out = np.zeros(len(names) * len(days), bool), names[names == ""]
     filled[places] = True
     if np.count_nonzero(filled) < len(places):
@@ -173,6 +176,7 @@ def spread(
         pairs = pd.MultiIndex.from_arrays([dates[shared], names[columns[shared]]])
         agreed = once_each(values[shared].to_frame(), pairs, table, selection, reading)
         left_out = left_out.union(pairs.unique(1).difference(agreed.index.unique(1)))
+    del columns
     wide = np.full(len(filled), np.nan)
     wide[places] = values.to_numpy()
     frame = pd.DataFrame(wide.reshape(len(names), len(days)).T, days, names, copy=False)

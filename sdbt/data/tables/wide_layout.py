@@ -127,8 +127,12 @@ def _sniff_labels(table: DatedTable, reading: Reading) -> list[str]:
     return labels
 
 
+def _starts_with_number(cells: pd.Series) -> bool:
+    return cells.dtype.kind in "fiu" or (len(cells) > 0 and is_number(cells.array[0]))
+
+
 def _holds_labels(cells: pd.Series) -> bool:
-    if cells.dtype.kind in "fiu" or (len(cells) and is_number(cells.array[0])):
+    if _starts_with_number(cells):
         return False
     if all(map(is_date, cells.iloc[:20])):
         return True
@@ -286,6 +290,6 @@ def _holds_own_dates(cells: pd.Series, first: pd.Series | None) -> bool:
 
 
 def _is_spelled(cells: pd.Series) -> bool:
-    if cells.dtype.kind in "fiu":
+    if _starts_with_number(cells):
         return False
     return is_date(next((cell for cell in in_short(cells) if not is_missing(cell)), None))
