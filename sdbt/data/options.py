@@ -1,6 +1,6 @@
 """What a user can say about a file that the file does not say itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -87,6 +87,10 @@ class SideOptions(ReadOptions):
         return self.study_mark
 
 
+RowsNeeded = Callable[[Any, Mapping[str, Callable[[], Any]]], slice | None]
+"""From a large Parquet file's dates, and a reader of each series, to its rows; None for all."""
+
+
 @dataclass(frozen=True)
 class Purpose:
     """What the caller will do with the columns, which decides how they are judged."""
@@ -97,8 +101,7 @@ class Purpose:
     rate: str | None = None  # will serve as the risk-free rate
     only: tuple[str, ...] = ()  # if given, the other columns go unused, and count as verbatim
     to_be_joined: bool = False  # other files or sheets hold further columns
-    # From a large Parquet file's dates to the rows that are needed, if not all are.
-    rows: Callable[[Any], slice] | None = None
+    rows: RowsNeeded | None = None
 
 
 NO_OPTIONS = ReadOptions()

@@ -3,7 +3,7 @@
 A side file, such as the membership, the groups or the forecasts, may also be a DataFrame.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -16,6 +16,7 @@ from sdbt.config.config import Config
 from sdbt.data.names import AssetNames, folded, listed, use_aliases
 from sdbt.data.options import (
     Purpose,
+    RowsNeeded,
 )
 from sdbt.data.panel import Panel
 from sdbt.data.survey import doubtful_assets
@@ -62,7 +63,7 @@ def open_market(
     config: Config,
     held: Collection[str] = (),
     panel: Panel | None = None,
-    needed: Callable[[np.ndarray], slice] | None = None,
+    needed: RowsNeeded | None = None,
 ) -> LoadedMarket:
     """Load a config's data. `held` names series that are held, whether or not they are assets.
 

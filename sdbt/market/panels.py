@@ -1,10 +1,9 @@
 """Opening a study's returns: files, a DataFrame, a fetched set or the embedded sample."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from sdbt.config.named_file import NamedFile, named_files
@@ -16,6 +15,7 @@ from sdbt.data.options import (
     Expectation,
     Purpose,
     ReadOptions,
+    RowsNeeded,
 )
 from sdbt.data.panel import Panel
 from sdbt.data.sample import load_sample
@@ -63,7 +63,7 @@ def open_data(
     frame: pd.DataFrame | Panel | Resample | None = None,
     expect: Expectation = "returns",
     held: Iterable[str] = (),
-    needed: Callable[[np.ndarray], slice] | None = None,
+    needed: RowsNeeded | None = None,
 ) -> tuple[Panel, DataSettings]:
     """Load the returns, and fill in the settings that the sample or a fetched set implies.
 
@@ -74,7 +74,7 @@ def open_data(
     options = ReadOptions(
         **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
     )
-    in_use = (*_columns_in_use(data), *held)
+    in_use = (*columns_in_use(data), *held)
     # A state may be any number, unless it is a return with another role too.
     state = data.state or ""
     is_return = is_factor(state) or folded(state) in map(folded, in_use)
@@ -112,7 +112,7 @@ def open_data(
     )
 
 
-def _columns_in_use(data: DataSettings) -> tuple[str, ...]:
+def columns_in_use(data: DataSettings) -> tuple[str, ...]:
     """Every name of a series of returns that the settings may turn out to mean."""
     benchmark = data.benchmark or MARKET
     if isinstance(benchmark, str):

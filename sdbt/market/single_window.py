@@ -2,10 +2,8 @@
 
 import datetime
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,10 +14,10 @@ from sdbt.config.schema import BacktestSettings, Settings
 from sdbt.config.strategies import StrategySpec
 from sdbt.data.calendar import ONE_DAY, add_months, period_start
 from sdbt.data.names import listed
-from sdbt.data.options import ReadOptions
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows
 from sdbt.market.forecasts import row_used
+from sdbt.market.large_panel import RowsAroundWindow, can_skip_rows
 from sdbt.market.loading import LoadedMarket, open_market
 from sdbt.market.mandate import mandate_of
 from sdbt.market.market import Market
@@ -41,12 +39,9 @@ from sdbt.market.window import (
     why_not_investable,
 )
 from sdbt.problem.problem import Problem
-from sdbt.setting import settings_of
 from sdbt.spelling import option
 from sdbt.text import counted
 
-_LARGE_FILE = 20_000_000  # bytes
-_SPARE_ROWS = 30  # on each side of a window, from which its frequency and edges are judged
 _ROW = {
     "daily": "day",
     "weekly": "week",
@@ -135,49 +130,12 @@ def open_market_for_window(
     held: Collection[str] = (),
 ) -> LoadedMarket:
     """As `open_market`, but of a large Parquet file it keeps only the rows around the window."""
-    if not _can_skip_rows(config) or (config.settings.backtest.expanding and not start):
+    if not can_skip_rows(config, start):
         return open_market(config, held)
-    lengths = [*_variants(config), config.settings.backtest]
-    complete_from = []
-
-    def needed(dates: np.ndarray) -> slice:
-        stop = int(dates.searchsorted(np.datetime64(end), "right")) if end else len(dates)
-        firsts = [
-            stop - each.window_periods
-            if each.window_periods and not start
-            else dates.searchsorted(
-                np.datetime64(start or add_months(dates[stop - 1], -each.window_months))
-            )
-            for each in lengths
-        ]
-        first = max(min(int(min(firsts)), stop) - _SPARE_ROWS - lengths[-1].max_missing, 0)
-        complete_from.append(dates[first + lengths[-1].max_missing + 1] if first else dates[0])
-        return slice(first, min(stop + _SPARE_ROWS, len(dates)))
-
-    # A benchmark that ends early moves the window, and an error should speak of the whole file.
-    with suppress(InputError):
-        loaded = open_market(config, held, needed=needed)
-        first = min(backtest_rows(loaded.market, start, end, config, own).start for own in lengths)
-        if not complete_from or (first and loaded.market.calendar[first] >= complete_from[0]):
-            return loaded
-    return open_market(config, held)
-
-
-def _can_skip_rows(config: Config) -> bool:
-    """Whether the returns are one large Parquet file, read as it is, whose past nothing uses."""
-    data = config.settings.data
-    if "path" in config.frames or not isinstance(data.path, str) or data.state:
-        return False
-    if config.has("benchmark_weights"):  # they drift from their own date
-        return False
-    if any(getattr(data, key) for key in settings_of(ReadOptions) if key != "units"):
-        return False
-    if any(spec.scenarios.implied for spec in config.strategies.values()):
-        return False
-    from sdbt.data.formats.parquet import is_parquet
-
-    path = Path(data.path)
-    return path.is_file() and path.stat().st_size > _LARGE_FILE and is_parquet(path)
+    rows = RowsAroundWindow(config, [*_variants(config), config.settings.backtest], start, end)
+    loaded = open_market(config, held, needed=rows.choose)
+    rows.require_reached(loaded.market)
+    return loaded
 
 
 def window_of(

@@ -2,8 +2,9 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
+from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -19,6 +20,7 @@ from sdbt.data.formats.decode import read_bytes
 from sdbt.data.formats.signatures import PARQUET, parsing
 from sdbt.data.limits import check_counted_so_far, check_file_size, check_shape, check_unpacked_size
 from sdbt.data.names import folded, listed
+from sdbt.data.options import RowsNeeded
 from sdbt.data.reading import Reading
 from sdbt.errors import InputError
 from sdbt.text import counted
@@ -48,9 +50,9 @@ def read_parquet(content: bytes, source: str) -> tuple[pd.DataFrame, pa.Schema]:
 
 
 def read_parquet_rows(
-    path: Path, source: str, needed: Callable[[np.ndarray], slice]
+    path: Path, source: str, needed: RowsNeeded
 ) -> tuple[pd.DataFrame, pa.Schema] | None:
-    """The `needed` rows of a table of sorted dates and floats, or None for any other table.
+    """The `needed` rows of a table of sorted dates and floats. None if it must be read whole.
 
     A series also keeps the rows back to its last move before those, which tell a gap or a frozen
     price from a new listing. It is blank in earlier rows.
@@ -68,18 +70,28 @@ def read_parquet_rows(
         days = dates.astype("datetime64[D]")
         if not len(days) or not (days[1:] > days[:-1]).all():
             return None
-        rows, tails = needed(days), {}
-        for at, name in enumerate(schema.names):
-            if name != others[0].name:
-                values = file.reader.read_column(at).to_numpy()[: rows.stop]
-                moves = np.flatnonzero(np.abs(values[: rows.start]) > 0)
-                looks_back = len(moves) and not np.isnan(values[rows]).all()
-                tails[name] = values[moves[-1] if looks_back else rows.start :].copy()
+        series = {
+            name: partial(_column_at, file, at)
+            for at, name in enumerate(schema.names)
+            if name != others[0].name
+        }
+        if (rows := needed(days, series)) is None:
+            return None
+        tails = {}
+        for name, read in series.items():
+            values = read()[: rows.stop]
+            moves = np.flatnonzero(np.abs(values[: rows.start]) > 0)
+            looks_back = len(moves) and not np.isnan(values[rows]).all()
+            tails[name] = values[moves[-1] if looks_back else rows.start :].copy()
     table = np.full((max(map(len, tails.values())), len(tails)), np.nan, order="F")
     for column, tail in zip(table.T, tails.values(), strict=True):
         column[len(table) - len(tail) :] = tail
     index = pd.DatetimeIndex(dates[rows.stop - len(table) : rows.stop], name="date")
     return pd.DataFrame(table, index, list(tails), copy=False), schema
+
+
+def _column_at(file: pq.ParquetFile, position: int) -> np.ndarray:
+    return np.asarray(file.reader.read_column(position).to_numpy())
 
 
 def _trimmed(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
