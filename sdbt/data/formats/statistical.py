@@ -13,6 +13,7 @@ import pandas as pd
 from sdbt.data.limits import check_counted_so_far, check_shape, check_unpacked_size
 from sdbt.data.names import find, folded, listed
 from sdbt.data.reading import Reading
+from sdbt.errors import InputError
 from sdbt.spelling import option
 
 _DATE_NAME = re.compile(
@@ -31,6 +32,19 @@ _MATLAB_HEADER_BYTES, _MATLAB_COMPRESSED = 128, 15
 _MATLAB_EXPORT = "In MATLAB, save it as CSV with writetable or writematrix."
 
 
+def _require(reader: object, names: str, program: str, reading: Reading) -> None:
+    """Refuses a release of pandas whose reader lacks these undocumented attributes."""
+    if not all(hasattr(reader, name) for name in names.split()):
+        raise _unknown_pandas(program, reading)
+
+
+def _unknown_pandas(program: str, reading: Reading) -> InputError:
+    return reading.error(
+        f"{program} files cannot be read with pandas {pd.__version__}. Install pandas 3.1 or "
+        f"earlier, or in {program} export the table as CSV."
+    )
+
+
 def read_stata(content: bytes, reading: Reading) -> pd.DataFrame:
     """Labelled numbers, such as encoded tickers, give their labels."""
     from pandas.io.stata import StataReader
@@ -39,11 +53,7 @@ def read_stata(content: bytes, reading: Reading) -> pd.DataFrame:
     with reader:
         names = list(reader.variable_labels())
         # Only these private names tell the columns' formats, without which dates would be wrong.
-        if not all(hasattr(reader, name) for name in ("_nobs", "_fmtlist", "_typlist", "_lbllist")):
-            raise reading.error(
-                f"Stata files cannot be read with pandas {pd.__version__}. Install pandas 3.1 or "
-                "earlier, or in Stata save the table with export delimited."
-            )
+        _require(reader, "_nobs _fmtlist _typlist _lbllist", "Stata", reading)
         check_shape(reading.source, reader._nobs, len(names))
         formats = dict(zip(names, reader._fmtlist, strict=True))
         # One long text can stand in every row, and so fill the memory.
@@ -111,10 +121,12 @@ def _without_leap_seconds(times: pd.Series) -> pd.Series:
 
 def read_sas(content: bytes, reading: Reading) -> pd.DataFrame:
     """A SAS data set (sas7bdat)."""
-    from pandas.io.sas.sas7bdat import SAS7BDATReader
-
-    file = BytesIO(content)
-    with SAS7BDATReader(file, convert_dates=False, convert_text=False, encoding="latin1") as reader:
+    with pd.read_sas(
+        BytesIO(content), format="sas7bdat", encoding="latin1", iterator=True
+    ) as reader:
+        names = "row_count column_count row_length columns convert_dates convert_text"
+        _require(reader, names, "SAS", reading)
+        reader.convert_dates = reader.convert_text = False
         check_shape(reading.source, reader.row_count, reader.column_count)
         check_unpacked_size(reading.source, reader.row_count * reader.row_length)
         formats = {column.name: str(column.format) for column in reader.columns}
@@ -125,11 +137,10 @@ def read_sas(content: bytes, reading: Reading) -> pd.DataFrame:
 
 def read_sas_transport(content: bytes, reading: Reading) -> pd.DataFrame:
     """A SAS transport file (XPORT, version 5) of one data set."""
-    from pandas.io.sas.sas_xport import XportReader
-
     if content.count(b"HEADER RECORD*******MEMBER ") > 1:  # pandas would read on into the next
         raise reading.error("it holds several data sets. In SAS, export one to a file of its own.")
-    with XportReader(BytesIO(content), encoding=None) as reader:
+    with pd.read_sas(BytesIO(content), format="xport", iterator=True) as reader:
+        _require(reader, "record_start record_length nobs columns fields", "SAS", reading)
         # pandas takes blank text near the end for padding, and would lose the last row.
         size, width = len(content) - reader.record_start, reader.record_length
         filled = len(content.rstrip(b" ")) - reader.record_start
@@ -144,7 +155,10 @@ def read_sas_transport(content: bytes, reading: Reading) -> pd.DataFrame:
 
 def _from_sas(frame: pd.DataFrame, formats: dict[Any, str], reading: Reading) -> pd.DataFrame:
     """SAS counts days or seconds from 1960, and only a column's format tells which."""
-    from pandas.io.sas.sas_constants import sas_date_formats, sas_datetime_formats
+    try:
+        from pandas.io.sas.sas_constants import sas_date_formats, sas_datetime_formats
+    except ImportError:
+        raise _unknown_pandas("SAS", reading) from None
 
     for name, cells in frame.items():
         shown_as = formats[name].upper().rstrip("0123456789.")

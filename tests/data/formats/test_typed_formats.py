@@ -280,3 +280,20 @@ def test_stata_numbers_with_one_label_stay_two_assets(read, labels, names):
     panel = read(written(long.to_stata, write_index=False, value_labels={"ticker": labels}))
     np.testing.assert_array_equal(panel.frame[names], EXPECTED)
     assert ("share a label" in said(panel)) == (names[0] != "Oil")
+
+
+@pytest.mark.parametrize("name", ["returns.sas7bdat.gz", "returns.xpt.gz"])
+@pytest.mark.parametrize("lost", ["attribute", "module"])
+def test_sas_is_refused_if_pandas_hides_the_formats(read, monkeypatch, name, lost):
+    def without_columns(*args, opened=pd.read_sas, **options):
+        reader = opened(*args, **options)
+        del reader.columns
+        return reader
+
+    if lost == "attribute":
+        monkeypatch.setattr(pd, "read_sas", without_columns)
+    else:
+        read((SAS / name).read_bytes())  # pandas imports the module on first use
+        monkeypatch.setitem(sys.modules, "pandas.io.sas.sas_constants", None)
+    with pytest.raises(InputError, match="SAS files cannot be read with pandas"):
+        read((SAS / name).read_bytes())
