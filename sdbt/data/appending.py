@@ -11,6 +11,7 @@ from sdbt.data.calendar import MONTHS_PER_PERIOD, ONE_DAY
 from sdbt.data.days import as_days, last_days
 from sdbt.data.meaning.interpret import with_total_market
 from sdbt.data.names import listed
+from sdbt.data.notes import note_on
 from sdbt.data.panel import Panel, days_apart, row_name
 from sdbt.data.vendors.french import MARKET, RISK_FREE
 from sdbt.errors import InputError
@@ -172,9 +173,10 @@ class _Seam:
         if missed > np.busday_count(days[:-1] + ONE_DAY, days[1:], week).max(initial=1):
             raise self._gap(old.frame.index[-1], new.frame.index[0])
         if missed:
-            yield (
+            yield note_on(
+                "holidays",
                 f"{new.source}: neither it nor {old.source} has the {counted(missed, 'day')} "
-                f"before {first_end}. If that was no holiday, add the missing rows."
+                f"before {first_end}. If that was no holiday, add the missing rows.",
             )
 
     def _spliced(self, earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
@@ -228,26 +230,30 @@ class _Seam:
 
     def _changes_of_series(self) -> Iterator[str]:
         old, new = self.old, self.new
-        yield f"{new.source} continues {old.source} from {row_name(new.frame.index[0])}."
+        yield note_on(
+            "continued", f"{new.source} continues {old.source} from {row_name(new.frame.index[0])}."
+        )
         if added := [name for name in new.frame if name not in old.frame]:
-            yield f"{new.source}: no earlier returns for {listed(added)}."
+            yield note_on("new series", f"{new.source}: no earlier returns for {listed(added)}.")
         if dropped := [name for name in old.frame if name not in new.frame]:
-            yield f"{new.source}: no later returns for {listed(dropped)}."
+            yield note_on("ended series", f"{new.source}: no later returns for {listed(dropped)}.")
         if self.links:
-            yield (
+            yield note_on(
+                "linked prices",
                 f"{new.source}: the first return of {listed(self.links)} runs from the last price "
                 f"in {old.source}. If the prices were adjusted on different days, let the files "
-                "overlap."
+                "overlap.",
             )
         if rescaled := [
             name
             for name, first in new.first_prices.items()
             if (last := old.last_prices.get(name)) and last.day == first.day and last != first
         ]:
-            yield (
+            yield note_on(
+                "rescaled prices",
                 f"{new.source}: the first price of {listed(rescaled)} differs from that day's in "
                 f"{old.source}, and was taken for rescaled. If it is a correction, begin a row "
-                "earlier."
+                "earlier.",
             )
 
     def _restatements(self, earlier: pd.DataFrame, later: pd.DataFrame) -> Iterator[str]:
@@ -267,8 +273,9 @@ class _Seam:
             )
         name = restated.max().idxmax()
         day = restated[name].idxmax()
-        yield (
+        yield note_on(
+            "restated",
             f"{new} restates {counted(int((restated > _ROUNDING).sum().sum()), 'value')} of "
             f'{old}, and the newer ones count. The largest change is to "{name}" on '
-            f"{row_name(day)}, from {earlier.at[day, name]:.4g} to {later.at[day, name]:.4g}."
+            f"{row_name(day)}, from {earlier.at[day, name]:.4g} to {later.at[day, name]:.4g}.",
         )

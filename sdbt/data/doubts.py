@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
+from sdbt.data.notes import Note, note_on
 from sdbt.data.panel import Panel
 from sdbt.errors import DoubtfulValues
 from sdbt.spelling import Options, merged, spelled
@@ -33,6 +34,11 @@ class Doubt:
     finding: str  # whole sentences, the first in lower case
     offers: tuple[Offer, ...] = ()
     decisive: bool = False  # the evidence leaves only the first offer, so it may be pasted
+    topic: str = ""  # as a `Note`'s, if the finding varies from file to file
+
+    @property
+    def note(self) -> Note:
+        return note_on(self.topic or self.finding, str(self))
 
     def __str__(self) -> str:
         lines = [f"{self.place}: {self.finding}", *map(str, self.offers)]

@@ -3,7 +3,6 @@
 The panels of returns lead: they make the calendar. Yields and levels follow it.
 """
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -27,14 +26,13 @@ from sdbt.data.meaning.columns import columns_named
 from sdbt.data.meaning.french_file import has_rate, with_exact_rate
 from sdbt.data.meaning.yields import period_returns
 from sdbt.data.names import FEW, a_few
+from sdbt.data.notes import first_of_each_topic, note_on
 from sdbt.data.options import Dated, Join
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, inner_gaps, span
 from sdbt.data.vendors.french import CREDIT, is_factor
 from sdbt.errors import InputError
 from sdbt.spelling import option
 from sdbt.text import counted
-
-_PARTICULARS = re.compile(r'^.*?: |"[^"]*"|\d[\d,.-]*( \w+)?')
 
 
 def join_panels(
@@ -222,11 +220,11 @@ def _on_dates(
     listing = "; ".join(
         f"{counted(len(part), 'date')}, {span(part)}" for part in parts if len(part)
     )
-    notes.append(
-        f"{panel.source}: the join dropped what another file lacks: {listing}. {_keep_all()}"
-    )
+    text = f"{panel.source}: the join dropped what another file lacks: {listing}. {_keep_all()}"
+    notes.append(note_on("dropped dates", text))
     if len(inside):
-        notes.append(f"{panel.source}: returns run from one shared date to the next.")
+        text = f"{panel.source}: returns run from one shared date to the next."
+        notes.append(note_on("compounded", text))
     return compounded_onto(panel.frame, dates, opening)
 
 
@@ -263,15 +261,8 @@ def _factors(panels: list[Panel]) -> tuple[str, ...]:
 
 
 def condensed(panel: Panel) -> Panel:
-    """Of many files, or notes that differ only in places, names and numbers, the first few."""
-    notes, lines = list(dict.fromkeys(panel.notes)), list(dict.fromkeys(panel.provenance))
-    kinds: dict[str, list[str]] = {}
-    for note in notes:
-        kinds.setdefault(_PARTICULARS.sub("", note), []).append(note)
-    for alike in (alike for alike in kinds.values() if len(alike) > FEW):
-        notes[notes.index(alike[1])] += f"\n  Likewise in {len(alike) - 2:,} more places."
-        rest = set(alike[2:])
-        notes = [note for note in notes if note not in rest]
+    """Of many files, or of many notes on one topic, the first few."""
+    notes, lines = first_of_each_topic(panel.notes), list(dict.fromkeys(panel.provenance))
     for start in (FROM_PRICES, FROM_RETURNS):
         sources = [line[len(start) + 1 : -1] for line in lines if line.startswith(start)]
         if len(sources) > FEW:
@@ -279,4 +270,4 @@ def condensed(panel: Panel) -> Panel:
             lines = [f"{start} {a_few(sources, ', ')}.", *others]
     lines.sort(key=lambda line: line == CREDIT)  # the library's credit comes last
     source = a_few(panel.source.split(" + "), " + ")
-    return replace(panel, source=source, notes=tuple(notes), provenance=tuple(lines))
+    return replace(panel, source=source, notes=notes, provenance=tuple(lines))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sdbt.data.names import shortened
+from sdbt.data.notes import note_on
 from sdbt.data.options import ReadOptions
 from sdbt.data.plan import Guess, Plan
 from sdbt.errors import InputError
@@ -42,8 +43,11 @@ class Reading:
         """What was declared, and what has been guessed so far."""
         return self.plan.options
 
-    def note(self, text: str, *, row: int | None = None, column: str | None = None) -> None:
-        self.notes.append(f"{self.place(row, column)}: {text}")
+    def note(
+        self, text: str, *, row: int | None = None, column: str | None = None, topic: str = ""
+    ) -> None:
+        """A text that varies from file to file needs a `topic`, to be known as the same."""
+        self.notes.append(note_on(topic or text, f"{self.place(row, column)}: {text}"))
 
     def error(self, text: str, *, row: int | None = None, column: str | None = None) -> InputError:
         return InputError(f"{self.place(row, column)}: {text}")

@@ -209,3 +209,14 @@ def test_a_run_is_repeated_from_its_plans_with_no_guess(sdbt_cli):
     assert len(files) == 3
     assert guessed(files) == []
     assert_same_results(run, sdbt.backtest(config=config, jobs=1))
+
+
+@pytest.mark.parametrize(("other", "pinned"), [("0.01", ["-99.99"]), ("-99.99", None)])
+def test_a_vendors_code_is_in_the_plan_unless_that_would_drop_a_row(tmp_path, other, pinned):
+    path = tmp_path / "r.csv"
+    path.write_text(f"date,A,B\n2021-01-04,0.1,0\n2021-01-05,-99.99,{other}\n2021-01-06,0,0.1\n")
+    with files_read() as files:
+        guessed = read_panel(path)
+    plan = files[0].reading.chosen
+    assert plan.missing == pinned
+    pd.testing.assert_frame_equal(read_panel(path, plan).frame, guessed.frame)

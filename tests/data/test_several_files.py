@@ -149,3 +149,16 @@ def test_the_advice_to_keep_all_dates_works_outside_import(sdbt_cli):
     advice = re.search(r"--join\s+\w+", sdbt_cli(*command).stderr)[0].split()
     sdbt_cli(*command, *advice)
     assert len(sdbt.load_run("runs/a+late").returns) == len(pd.read_csv(TWICE[0])) - 12
+
+
+def test_notices_on_one_topic_are_counted_and_a_rare_one_is_kept(sdbt_cli):
+    days = pd.bdate_range("2021-01-04", periods=20, name="Date")
+    for number in range(8):
+        prices = pd.Series(np.arange(50.0, 70), days, name=f"T{number}")
+        prices.iloc[3 + number] = -999 if number == 7 else np.nan
+        prices.to_frame().assign(**{f"U{number}": np.arange(70.0, 90)}).to_csv(f"{number}.csv")
+    files = [f"{number}.csv" for number in range(8)]
+    said = sdbt_cli("data", "import", *files, "--values", "prices", *OUT).stderr
+    assert said.count("prices are missing inside") == 2
+    assert "Likewise in 6 more places" in said
+    assert "7.csv: took 1 value" in said

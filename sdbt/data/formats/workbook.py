@@ -82,7 +82,7 @@ def _named(title: str, sheets: list[Sheet], reading: Reading) -> Sheet:
 
 def _decide_sheet(title: str, evidence: str, reading: Reading) -> None:
     reading.guess("sheet", title, evidence)
-    reading.note(f'read the sheet "{title}".')
+    reading.note(f'read the sheet "{title}".', topic="sheet")
 
 
 def _kind(content: bytes) -> str:

@@ -91,7 +91,7 @@ class ListRead:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.reading.notes))
+        return tuple(dict.fromkeys(map(str, self.reading.notes)))
 
 
 @dataclass(frozen=True)

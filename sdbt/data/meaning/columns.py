@@ -177,12 +177,20 @@ def _without_missing_codes(columns: Columns) -> Columns:
     frame, signed = columns.frame, columns.signed
     if not (lowest_of(frame) <= max(ANY_VENDOR.missing_codes)).any():
         return columns
-    coded = np.isin(frame.to_numpy(), ANY_VENDOR.missing_codes)
-    coded &= frame.columns.isin([name for name in columns.used if name not in signed])
+    values = frame.to_numpy()
+    anywhere = np.isin(values, ANY_VENDOR.missing_codes)
+    coded = anywhere & frame.columns.isin([name for name in columns.used if name not in signed])
     if not coded.any():
         return columns
+    # `missing` would also blank a level's cells, and drop a row that held nothing else.
+    empties_a_row = (coded | np.isnan(values)).all(axis=1).any()
+    if (coded == anywhere).all() and not empties_a_row:
+        found = [f"{code:g}" for code in np.unique(values[coded])]
+        columns.reading.guess("missing", found, "vendors write that for no value")
     codes = " or ".join(f"{code:g}" for code in ANY_VENDOR.missing_codes)
-    columns.reading.note(f"took {counted(coded.sum(), 'value')} of {codes} as missing.")
+    columns.reading.note(
+        f"took {counted(coded.sum(), 'value')} of {codes} as missing.", topic="vendors' codes"
+    )
     return replace(columns, figures=replace(columns.figures, frame=frame.mask(coded)))
 
 

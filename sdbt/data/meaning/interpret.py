@@ -97,7 +97,7 @@ def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:
     for name in options.treat or ():
         find(name, list(panel.frame), f"{option('treat')}: {panel.source}")
     used = _returns_in_use(panel, purpose)
-    notes = (*panel.notes, *_market_notes(panel), *_jump_notes(used, panel, purpose))
+    notes = (*map(str, panel.notes), *_market_notes(panel), *_jump_notes(used, panel, purpose))
     return with_total_market(replace(panel, notes=notes))
 
 
@@ -111,7 +111,7 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
         reading.note("the series date their periods differently; each takes its latest date.")
     columns = decided(Columns(replace(figures, frame=written), reading, purpose))
     refuse(checks.doubts_about(columns), Panel(written, reading.source, notes=tuple(reading.notes)))
-    reading.notes.extend(map(str, notices.notices_about(columns)))
+    reading.notes.extend(doubt.note for doubt in notices.notices_about(columns))
     frame, has_base = columns.returns, _first_row_is_base(columns)
     is_dated = isinstance(frame.index, pd.DatetimeIndex)
     if has_base:

@@ -105,33 +105,34 @@ def _conversions(columns: Columns) -> Iterator[Doubt]:
     """What became of gaps, zeros and first values."""
     frame, returns = columns.frame, columns.returns
     prices = frame[columns.of_kind("prices")]
-    findings = []
+    findings = {}  # by topic
     if (zeros := prices.to_numpy() == 0).any():
         is_worthless = columns.reading.options.zero_price == "worthless"
         fate = "lose everything" if is_worthless else "lose nothing, as 0 is no price"
         if ended := listed(prices.columns[falls_to_zero(prices)[0].any(axis=0)]):
-            findings.append(f"the price of {ended} ends at 0. Holders {fate}.")
+            findings[fate] = f"the price of {ended} ends at 0. Holders {fate}."
         prices = prices.mask(zeros)
     gaps = inner_gaps(returns if prices.empty else prices)
-    if prices.empty and gaps.any():
-        missing = counted(gaps.sum(), "value")
-        findings.append(f"{missing} missing inside {listed(gaps.index[gaps > 0])}.")
-    elif gaps.any():
-        findings.append(
-            f"prices are missing inside {listed(gaps.index[gaps > 0])}. Those dates have no "
-            "return, and the next return spans the gap."
+    gapped = listed(gaps.index[gaps > 0])
+    if gapped and prices.empty:
+        findings["missing values"] = f"{counted(gaps.sum(), 'value')} missing inside {gapped}."
+    elif gapped:
+        findings["missing prices"] = (
+            f"prices are missing inside {gapped}. Those dates have no return, and the next "
+            "return spans the gap."
         )
     if not prices.empty and not isinstance(frame.index, pd.DatetimeIndex):
-        findings.append("the prices have no dates, so the first row is taken for the oldest.")
+        findings["undated"] = "the prices have no dates, so the first row is taken for the oldest."
     is_excerpt = columns.reading.chosen.growth_from == "first-value"
     if is_excerpt and not columns.reading.options.growth_from:
-        findings.append(
+        findings["excerpt"] = (
             "a first value is too large for one period, so the returns run from the first "
             f"values on. If each is its period's return, add {option('growth_from', 'zero')}."
         )
     if len(frame) > 1 and (empty := listed(frame.columns[returns.count() == 0])):
-        findings.append(f"no values in {empty}.")
-    return (_of_file(columns, finding) for finding in findings)
+        findings["empty"] = f"no values in {empty}."
+    for topic, finding in findings.items():
+        yield Doubt(columns.reading.source, finding, topic=topic)
 
 
 def stored_yields(columns: Columns) -> Iterator[Doubt]:

@@ -154,4 +154,4 @@ def _bills_notice(columns: Columns, name: str, earned: float) -> Doubt:
     quote = columns.frame[name].median() / (100 if units == "percent" else 1)
     finding = f"read as each period's return, usually {earned:.2%} a year."
     offer = Offer(annual, "it is an annual rate", f"usually {quote:.2%}")
-    return Doubt(columns.reading.place(column=name), finding, (offer,))
+    return Doubt(columns.reading.place(column=name), finding, (offer,), topic="low rate")

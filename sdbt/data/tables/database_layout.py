@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from string import digits
 
 import pandas as pd
 
@@ -168,7 +169,9 @@ def _possible(
             column=column,
         )
     if count := (counts == 1).sum():
-        reading.note(f"included {counted(count, 'delisting return')}.", column=column)
+        reading.note(
+            f"included {counted(count, 'delisting return')}.", column=column, topic="delistings"
+        )
     return ends.drop(columns=[*ruinous, *repeated])
 
 
@@ -210,9 +213,13 @@ def _present(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
 
 
 def _missing_letters(cells: pd.Series, database: Database) -> list[str]:
+    if cells.dtype.kind != "O":
+        return []
+    if is_text_column(cells):  # a number ends in a digit, which spares listing millions of them
+        cells = cells[~cells.str.endswith(tuple(digits))]
     return [
         cell
-        for cell in (cells.unique().tolist() if cells.dtype.kind == "O" else ())
+        for cell in cells.unique().tolist()
         if isinstance(cell, str) and cell.strip(" .").casefold() in database.missing_letters
     ]
 
@@ -237,7 +244,9 @@ def _returns(
     is_code, column = _is_code(numbers, cells, database), str(numbers.name)
     if count := is_code.sum():
         reading.note(
-            f"{counted(count, 'return')} missing, by {database.name}'s codes.", column=column
+            f"{counted(count, 'return')} missing, by {database.name}'s codes.",
+            column=column,
+            topic="database's codes",
         )
     if column_key(column) in database.without_dividends:
         reading.note("these returns leave out dividends.", column=column)

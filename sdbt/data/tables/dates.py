@@ -117,7 +117,10 @@ def _parsed(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
         if code != _DAYS:
             system = f" ({1904 if reading.counts_from_1904 else 1900} system)"
             words = code.words + system if code == _SERIALS else code.words
-            reading.note(f"dates were read as {words}: {cells.iloc[0]} is {dates[0].date()}.")
+            reading.note(
+                f"dates were read as {words}: {cells.iloc[0]} is {dates[0].date()}.",
+                topic="coded dates",
+            )
         return dates
     texts = cells.map(to_label)
     if texts.str.fullmatch(_YEAR_DOT).any():
@@ -127,7 +130,10 @@ def _parsed(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
     order = reading.options.date_order or _sniff_order(texts, parts, reading)
     days = [to_date(spelling, order) for spelling in parts]
     if not any(map(is_full_year, parts[0])):
-        reading.note(f'the years have two digits: "{texts.iloc[0]}" was read as {days[0]}.')
+        reading.note(
+            f'the years have two digits: "{texts.iloc[0]}" was read as {days[0]}.',
+            topic="two-digit years",
+        )
     return pd.DatetimeIndex(days)
 
 

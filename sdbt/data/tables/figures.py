@@ -56,7 +56,10 @@ def in_order(frame: pd.DataFrame, selection: Selection, reading: Reading) -> pd.
         raise NothingSelected(f"{reading.source}: none of its series is in use, or can be read.")
     if is_dated and empty.any():
         first = frame.index[empty].min().date()
-        reading.note(f"left out {counted(empty.sum(), 'date')} with no values, from {first}.")
+        reading.note(
+            f"left out {counted(empty.sum(), 'date')} with no values, from {first}.",
+            topic="empty dates",
+        )
         frame = frame[~empty]
     return frame if frame.index.is_monotonic_increasing else frame.sort_index()
 
@@ -86,6 +89,7 @@ def once_each(
             f"the same numbers as in {reading.row_word} {numbers.index[first[0]]}, so they were "
             f"read once ({counted(len(again), 'repeated row')} in all).",
             row=numbers.index[again[0]],
+            topic="repeated rows",
         )
     once = numbers[~repeated].set_axis(keys[~repeated])
     return once.drop(series, level=1) if is_long else once.drop(columns=series)

@@ -110,7 +110,7 @@ def note_left_out(rows: Grid, reading: Reading) -> None:
     for number, row in rows.top(1).items():
         text = ", ".join(filter(None, map(to_label, row)))
         more = f", and {len(rows) - 1:,} more" if len(rows) > 1 else ""
-        reading.note(f'skipped "{shortened(text, 40)}"{more}.', row=number)
+        reading.note(f'skipped "{shortened(text, 40)}"{more}.', row=number, topic="skipped rows")
 
 
 def _read_body(body: Grid, names: list[str], grid: Grid, reading: Reading) -> pd.DataFrame:

@@ -149,7 +149,8 @@ def widen(
     wide = spread(values, table, selection, reading)
     reading.note(
         f'a long table of {wide.shape[1]:,} series: names from "{table.labels.name}", '
-        f'numbers from "{values.name}".'
+        f'numbers from "{values.name}".',
+        topic="long table",
     )
     lone = [name for name in wide.columns[wide.count() == 1] if not name.isdigit()]
     if len(wide) > 2 and lone:

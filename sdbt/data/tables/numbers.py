@@ -120,7 +120,10 @@ def _blank_codes(values: np.ndarray, mark: DecimalMark, reading: Reading) -> Non
             found = (values == number) | (values == float(np.float32(number)))
         if found.any():
             values[found] = np.nan
-            reading.note(f"read {counted(found.sum(), 'value')} of {code} as missing.")
+            reading.note(
+                f"read {counted(found.sum(), 'value')} of {code} as missing.",
+                topic="declared codes",
+            )
 
 
 def sniff_decimal_mark(columns: list[pd.Series], reading: Reading) -> list[Guess]:

@@ -189,7 +189,10 @@ def _given_dates(rows: pd.Index, reading: Reading) -> pd.DatetimeIndex | None:
         )
     dates = _steps(first, len(rows), frequency).rename("date").as_unit("us")
     caveat = " Every weekday counts, holidays too." if frequency == "daily" else ""
-    reading.note(f"dated the rows {frequency}, from {first.date()} to {dates[-1].date()}.{caveat}")
+    reading.note(
+        f"dated the rows {frequency}, from {first.date()} to {dates[-1].date()}.{caveat}",
+        topic="given dates",
+    )
     return pd.DatetimeIndex(dates, freq=None)
 
 

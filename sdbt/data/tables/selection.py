@@ -155,7 +155,7 @@ class Selection:
 def leave_out(names: Sequence[str], why: str, reading: Reading, by: Sequence[str] = ()) -> None:
     """Says so, and has the plan drop these columns: `by` their places, if those are given."""
     if names:
-        reading.note(f"{why}, so left out: {listed(names)}.")
+        reading.note(f"{why}, so left out: {listed(names)}.", topic=why)
         reading.guess("drop_columns", list(by or names), f"{listed(names)}: {why}")
 
 

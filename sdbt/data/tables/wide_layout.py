@@ -48,7 +48,7 @@ def read_wide(table: DatedTable, selection: Selection, reading: Reading) -> Figu
         frame = frame.reset_index(drop=True)
     else:
         frame = once_each(frame, table.dates, table, selection, reading)
-        reading.notes.extend(map(str, quotes.unknown_history(frame, reading)))
+        reading.notes.extend(doubt.note for doubt in quotes.unknown_history(frame, reading))
     return Figures(frame, signed, are_quotes=reading.chosen.layout != "wide")
 
 
