@@ -1,5 +1,6 @@
 """Each strategy's `gain`, split among its assets, their groups, and cash, fees and costs."""
 
+import numpy as np
 import pandas as pd
 
 from sdbt.walkforward.contributions import FIGURES
@@ -30,7 +31,9 @@ def attribution_table(ledger: Ledger, gains: pd.Series) -> pd.DataFrame:
 
 def parts_of(table: pd.DataFrame, strategy: str, kind: str) -> pd.DataFrame:
     """One strategy's figures of one kind, by name."""
-    return table[(table.index == strategy) & (table["kind"] == kind)].set_index("name")[FIGURES]
+    rows = np.flatnonzero((table.index == strategy) & (table["kind"].array == kind))
+    figures = {figure: table[figure].to_numpy(float)[rows] for figure in FIGURES}
+    return pd.DataFrame(figures, index=table["name"].array[rows])
 
 
 def main_parts(table: pd.DataFrame, strategy: str) -> pd.DataFrame:

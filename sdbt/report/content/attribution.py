@@ -63,7 +63,9 @@ def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
         "A holding adds its weight times its lead over the benchmark, even at the benchmark's own "
         "weight. Figures are a year."
     )
-    split = pd.DataFrame({name: _split(table, name) for name in gains.index}).T
+    main = {name: main_parts(table, name) for name in gains.index}
+    # NaN where the benchmark's weights are unknown, or there is only one group.
+    split = pd.concat(main)[_SPLIT].groupby(level=0).sum(min_count=1).reindex(gains.index)
     if has_split := split.notna().any(axis=None):
         text += (
             " Allocation comes from weighting groups otherwise than the benchmark does, and "
@@ -76,7 +78,7 @@ def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
     elif (table["kind"] == "group").any():
         text += " Allocation and selection need benchmark_weights for all of these years."
     yield Paragraph(text)
-    yield _table(table, (split if has_split else split[[]]).assign(gain=gains))
+    yield _table(table, main, (split if has_split else split[[]]).assign(gain=gains))
     name = leader if leader and leader in gains.index else gains.idxmax()
     caption = f"The parts of the gain a year, for {name}."
     yield Picture("attribution", caption, partial(gain_bars, _bars(table, name)))
@@ -86,18 +88,17 @@ def _points(figures: pd.Series) -> pd.Series:
     return (100 * figures).round(2)
 
 
-def _split(table: pd.DataFrame, name: str) -> pd.Series:
-    """Allocation and selection over all groups. NaN if they are unknown, or there is one group."""
-    return main_parts(table, name)[_SPLIT].sum(min_count=1)
-
-
-def _table(table: pd.DataFrame, totals: pd.DataFrame) -> Table:
+def _table(table: pd.DataFrame, main: dict[str, pd.DataFrame], totals: pd.DataFrame) -> Table:
     """The data have a row for each part, and the page one for each strategy."""
     rows = []
     for name, figures in totals.iterrows():
-        parts = pd.concat([main_parts(table, name), parts_of(table, name, "other")])["contribution"]
-        ends = parts[parts >= _UNSEEN].nlargest(_NAMED), parts[parts <= -_UNSEEN].nsmallest(_NAMED)
-        cells = [", ".join(f"{part} {size:.2%}" for part, size in end.items()) for end in ends]
+        frames = main[name], parts_of(table, name, "other")
+        parts = sorted(
+            (size, part) for each in frames for part, size in each["contribution"].items()
+        )
+        added = [f"{part} {size:.2%}" for size, part in parts[::-1][:_NAMED] if size >= _UNSEEN]
+        lost = [f"{part} {size:.2%}" for size, part in parts[:_NAMED] if size <= -_UNSEEN]
+        cells = ", ".join(added), ", ".join(lost)
         rows.append([name, *cells, *(formatted(figure, ".2%") for figure in figures)])
     header = ["Strategy", "Added most", "Lost most", *map(str.capitalize, totals)]
     columns = {figure: (figure.capitalize(), ".2%") for figure in FIGURES}
