@@ -57,8 +57,9 @@ def _joined(panels: list[Panel], how: Join, levels: Collection[str]) -> Panel:
     dates, opening = _joined_calendar(moved, how)
     days = joined_days(matched(leading, notes), [panel.frame.index for panel in moved], dates)
     values = {p: _levels_on(p, named[p], leading, dates, days) for p in panels if named[p]}
-    for panel in (panel for panel in values if how == "shared" and panel not in leading):
-        dates, opening = _within(values[panel], dates, opening, panel.source)
+    for panel in values:
+        if how == "shared" and panel not in leading:
+            dates, opening = _within(values[panel], dates, opening, panel.source)
     width = sum(panel.frame.shape[1] for panel in panels)
     check_shape(a_few([panel.source for panel in panels], " + "), len(dates), width)
     frames = {
@@ -67,7 +68,9 @@ def _joined(panels: list[Panel], how: Join, levels: Collection[str]) -> Panel:
     }
     ends_on_date = days is not None and days["last"].iloc[0] == days.index[0]
     dated: Dated | None = "end" if ends_on_date else None
-    for panel in (panel for panel in panels if panel.yields is not None):
+    for panel in panels:
+        if panel.yields is None:
+            continue
         earned, lacking = period_returns(
             panel.yields, panel.policy_rates, dates, opening, panel.source, dated
         )
@@ -238,9 +241,11 @@ def _side_by_side(frames: dict[Panel, pd.DataFrame], how: Join) -> pd.DataFrame:
                 continue
             # Newer quotes of a yield continue the returns that a stored panel has of it.
             is_yield = any(p.yields is not None and name in p.yields for p in (owner, panel))
-            both = ~np.isnan(earlier + values) | (how == "shared" and not is_yield)
-            same = np.allclose(earlier[both], values[both], rtol=0, atol=1e-12, equal_nan=True)
-            if not (same and (both.any() or is_yield)):
+            compared = ~np.isnan(earlier) & ~np.isnan(values)
+            if how == "shared" and not is_yield:  # then their blanks must agree too
+                compared[:] = True
+            same = np.isclose(earlier, values, rtol=0, atol=1e-12, equal_nan=True)[compared].all()
+            if not (same and (compared.any() or is_yield)):
                 raise InputError(
                     f'{owner.source} and {panel.source} both have a series "{name}", '
                     "with different values. Leave one file out, or import it on its own with "
@@ -252,8 +257,9 @@ def _side_by_side(frames: dict[Panel, pd.DataFrame], how: Join) -> pd.DataFrame:
 
 def _factors(panels: list[Panel]) -> tuple[str, ...]:
     """Beside other factors, a file of Mom alone is one too. CMA alone is a bank."""
-    known = [name for panel in panels for name in panel.factors]
-    for panel in panels if known else ():
+    if not (known := [name for panel in panels for name in panel.factors]):
+        return ()
+    for panel in panels:
         names = list(panel.frame)
         if not panel.priced and all(map(is_factor, names)) and names != ["CMA"]:
             known += names

@@ -200,7 +200,7 @@ def _joined(
     def load(path: Path, own: ReadOptions) -> Panel:
         nonlocal cells
         panel = load_panel(path, own, replace(purpose, to_be_joined=True))
-        cells += panel.frame.size + len(panel.frame) * panel.dated
+        cells += panel.frame.size + (len(panel.frame) if panel.dated else 0)
         check_counted_so_far(f"the files up to {source_name(path)}", 0, cells)
         return panel
 

@@ -56,8 +56,9 @@ def matched(panels: Sequence[Panel], notes: list[str]) -> list[Panel]:
         else:
             groups.append([panel])
     for head, *others in groups:
-        for other in others if _may_be_labelled(head) else ():  # one Monday may be a label
-            _agree_in_the_same_row([head], [other], code)
+        if _may_be_labelled(head):  # one Monday may be a label
+            for other in others:
+                _agree_in_the_same_row([head], [other], code)
     if len(groups) == 1:
         return list(panels)
     settled = {panel: _read_as(panel, None) for panel in panels}

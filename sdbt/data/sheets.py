@@ -69,7 +69,7 @@ def load_workbook(content: bytes, reading: Reading, purpose: Purpose) -> Panel:
 def _own_options(title: str, reading: Reading) -> ReadOptions:
     own = (reading.options.by_sheet or {}).get(title, {})
     keys = settings_of(ReadOptions)
-    for key in (key for key in own if key not in keys):
+    if (key := next((key for key in own if key not in keys), None)) is not None:
         raise reading.error(f'by_sheet: "{title}" has an unknown key "{key}". {suggest(key, keys)}')
     try:
         checked = msgspec.convert(own, ReadOptions, strict=False)

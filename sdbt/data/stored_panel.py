@@ -49,7 +49,7 @@ def as_stored_panel(table: TypedTable, reading: Reading) -> Panel | pd.DataFrame
             source,
             factors=tuple(name for name in fields["factors"] if name in frame),
             provenance=provenance,
-            priced=tuple(map(str, fields.get("priced", list(frame) * had_prices))),
+            priced=tuple(map(str, fields.get("priced", list(frame) if had_prices else []))),
             opening=pd.Timestamp(fields["opening"]) if "opening" in fields else None,
             split_adjusted=tuple(map(str, fields.get("split_adjusted", ()))),
             levels=tuple(name for name in fields.get("levels", ()) if name in frame),

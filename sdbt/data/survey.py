@@ -64,9 +64,11 @@ def calendar_gaps(panel: Panel) -> list[str]:
 
 def frozen_series(panel: Panel) -> list[str]:
     """A notice of the series whose price stands still for so long that a window may refuse them."""
+    if not panel.dated:
+        return []
     limits, returns = FrozenLimits.of(panel.frequency), panel.frame.to_numpy()
     names = []
-    for k in limits.suspects(returns) if panel.dated else ():
+    for k in limits.suspects(returns):
         runs, name = zero_runs(returns[:, k]), panel.frame.columns[k]
         is_priced = not is_risk_free_name(name) and name not in panel.levels
         has_moved = (np.abs(returns[:, k]) > 0).any()

@@ -107,7 +107,9 @@ def _stata_dates(times: pd.Series, shown_as: str) -> pd.Series:
         is_last = times.dt.dayofyear > 51 * 7
         return (times + pd.Timedelta(days=6)).mask(is_last, times + pd.offsets.YearEnd())
     if unit in _STATA_PERIODS:
-        periods = times.dt.to_period(_STATA_PERIODS[unit]) + int(unit == "th")
+        periods = times.dt.to_period(_STATA_PERIODS[unit])
+        if unit == "th":  # a half-year ends with its second quarter
+            periods += 1
         return periods.dt.end_time.dt.normalize()
     return times
 

@@ -251,7 +251,8 @@ class Listing(ListFile):
 
     def glance(self, column: Column) -> pd.Series:
         """The cells of a column that never blocks a file: blanks if no label fits."""
-        for _, at in self.ranked(column)[:1]:
+        if ranked := self.ranked(column):
+            _, at = ranked[0]
             if column in self.kind.optional:
                 self.choose(column, self.labels[at])
             return self.body[at].rename(self.labels[at])

@@ -45,7 +45,8 @@ def lists_in_grid(
     for at, (number, row) in enumerate(top):
         above = [to_label(cell) for cell in top[at - 1][1]] if at else []
         is_first = sum(map(bool, above)) < 2  # at most a title stands above it
-        if is_first and len(row) > 2 - is_day(row[0]) and all(map(is_day, row[1:])):
+        days = row if is_day(row[0]) else row[1:]  # the first cell may head the names
+        if is_first and len(days) > 1 and all(map(is_day, days)):
             across = pd.DataFrame([rows[n] for n in rows if n >= number], dtype=object).T
             table = across.set_axis([number] * len(across))
             if is_day(row[0]):

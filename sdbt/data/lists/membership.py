@@ -317,17 +317,22 @@ def _is_spells(listing: Listing) -> bool:
     return listing.has(START) or listing.has(END)
 
 
+def _note_possible_flags(listing: Listing, doubts: Reading) -> None:
+    for at, label in enumerate(listing.labels):
+        marks = {to_label(cell).casefold() for cell in listing.body[at].unique()[:4]} - {""}
+        if not is_unnamed(label) and marks in _PAIRS_OF_FLAGS:
+            offer = listing.offer(_FLAG, label, f'"{label}" marks which are')
+            doubts.notes.append(listing.doubt("every row counts as a member.", offer))
+
+
 def _long_lists(listing: Listing, match: Matcher, doubts: Reading) -> pd.DataFrame:
     names, days = _assets(listing, match), _dates(listing)
     if (flags_at := listing.position(_FLAG)) is not None:
         names = names.where(_flags(listing, flags_at), "")
     else:  # a former member may stay on with a weight of 0
         names = names.mask(listing.texts(WEIGHT).str.fullmatch(r"0([.,]0*)? ?%?"), "")
-        for at, label in () if listing.kind.given.get(_FLAG.role) else enumerate(listing.labels):
-            marks = {to_label(cell).casefold() for cell in listing.body[at].unique()[:4]} - {""}
-            if not is_unnamed(label) and marks in _PAIRS_OF_FLAGS:
-                offer = listing.offer(_FLAG, label, f'"{label}" marks which are')
-                doubts.notes.append(listing.doubt("every row counts as a member.", offer))
+        if not listing.kind.given.get(_FLAG.role):
+            _note_possible_flags(listing, doubts)
     # Each index has lists of its own, which may be on other dates.
     index = next(iter(_index_columns(listing)), pd.Series("", names.index))
     groups = names.groupby(index.mask(index == "").ffill().fillna(""))

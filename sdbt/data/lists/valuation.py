@@ -195,7 +195,8 @@ def _sniff_decimal_mark(listing: Listing, role: Column) -> tuple[DecimalMark, st
     amounts = texts(QUANTITY, VALUE) if role is VALUE else texts(QUANTITY)
     used = amounts if role is VALUE else amounts + texts(PRICE)
     doubtful = [text for text in used if to_number(text, "point") != to_number(text, "comma")]
-    for text in sorted(doubtful, key=lambda text: "." not in text)[:1]:
+    if doubtful:
+        text = next((text for text in doubtful if "." in text), doubtful[0])
         point, comma = to_number(text, "point"), to_number(text, "comma")
         finding = f'"{text}" could be {comma:g} or {point:g}.'
         with_comma = Offer({"decimal_mark": "comma"}, f"it is {comma:g}")
@@ -274,7 +275,8 @@ def _require_one_currency(
     named += [set(listing.texts(CURRENCY)[held])]
     if role is QUANTITY:
         named += [set(listing.texts(_LOCAL_CURRENCY)[held])]
-    for currencies in ([x for x in sorted(each) if not is_missing(x)] for each in named):
+    for each in named:
+        currencies = [name for name in sorted(each) if not is_missing(name)]
         if len(set(map(_unit, currencies))) > 1 and not _fit_weights(listing, values[held]):
             finding = (
                 f"the rows are in {listed(currencies)}, and must be added up in one currency. "

@@ -234,8 +234,8 @@ def _percent(columns: Columns) -> list[Doubt]:
     is_decisive = not columns.purpose.to_be_joined and not are_basis_points
     volatility = others.std() * (columns.periods or 1) ** 0.5
     is_risky = (others < 0).mean() > 0.2
-    is_too_calm = is_risky & (volatility / 100 < _CALMEST_RISKY_ASSET) & bool(columns.periods)
-    if decimals or is_too_calm.any() or 2 * len(suspects) < (frame.min() < 0).sum():
+    is_too_calm = columns.periods and (volatility[is_risky] / 100 < _CALMEST_RISKY_ASSET).any()
+    if decimals or is_too_calm or 2 * len(suspects) < (frame.min() < 0).sum():
         finding += f" Only {listed(suspects)} look so."
         logs = filter(signs.says_log, columns.unsaid)
         kinds = {name: taken[name].kind for name in suspects} | dict.fromkeys(logs, "log")

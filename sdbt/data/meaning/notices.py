@@ -35,7 +35,7 @@ def _other_figures(columns: Columns) -> Iterator[Doubt]:
         if hints_at_rate(name):
             findings[name] = "read as growth so far, though named as a rate."
     prices = [name for name in columns.of_kind("prices") if name not in columns.declared]
-    for name in prices if columns.are_prices else ():
+    for name in prices:
         if "volume" in name.casefold():
             offer = Offer({"drop_columns": [name]}, "it is a trading volume")
             yield Doubt(columns.reading.place(column=name), "read as a price.", (offer,))

@@ -192,7 +192,7 @@ def _sniff_order(texts: pd.Series, parts: list[tuple[str, ...]], reading: Readin
     if None in days[best]:
         return best
     rivals = [order for order in days if days[order] != days[best]]
-    for rival in (order for order in rivals if None not in days[order]):
+    if rival := next((order for order in rivals if None not in days[order]), None):
         at = next(at for at, day in enumerate(days[best]) if day != days[rival][at])
         raise reading.error(
             f'"{texts.iloc[at]}" could be {days[best][at]} or {days[rival][at]}. '

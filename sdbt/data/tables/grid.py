@@ -266,7 +266,9 @@ def _first_headless_row(grid: Grid, reading: Reading) -> int:
     """Titles may stand above the numbers, but no names. A spoilt row of figures is still data."""
     top = grid.top(TOP_ROWS)
     data = _DataRows.of(top)
-    for number, row in top.items() if any(map(data.include, top.values())) else ():
+    if not any(map(data.include, top.values())):
+        raise _no_table(_NO_NUMBERS, grid, reading)
+    for number, row in top.items():
         if any(map(is_figure, row)) or all(map(is_missing, row)):
             return number
         names = list(filter(None, map(to_label, row)))
@@ -303,7 +305,8 @@ def _rank_of_names(width: int, row: list[str]) -> tuple[bool, bool, int, int]:
     identifiers = sum(label.isdigit() or is_date(label) for label in row[1:])
     # Date, Price, Date, Price: the names are in another row.
     is_caption = len(labels) == 2 and sum(map(is_date_name, row)) > 1
-    return not is_units, not is_prose, words + identifiers - is_caption, words
+    names = words + identifiers - (1 if is_caption else 0)
+    return not is_units, not is_prose, names, words
 
 
 def _rank_of_dates(reading: Reading, row: list[str]) -> tuple[bool, int]:

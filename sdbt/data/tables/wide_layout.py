@@ -121,7 +121,9 @@ def _sniff_labels(table: DatedTable, reading: Reading) -> list[str]:
         leads_series = position == len(labels)
         if _holds_labels(cells) or (leads_series and _counts_rows(cells)):
             labels.append(name)
-    for name in filter(is_series_name, labels) if table.dates is None else ():
+    if table.dates is not None:
+        return labels
+    for name in filter(is_series_name, labels):
         if holds_text(table.cells[name]) and mapped(table.cells[name], to_label).duplicated().any():
             raise reading.error("a long table needs dates. Add them, or give each series a column.")
     return labels
