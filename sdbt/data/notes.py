@@ -6,7 +6,10 @@ from sdbt.data.names import FEW
 
 
 class Note(str):
-    """A notice's text. Those of one `topic` differ only in places, names and numbers."""
+    """A notice's text. Those of one `topic` differ only in places, names and numbers.
+
+    What is read hands on plain `str`, since a run's manifest can store no subclass of it.
+    """
 
     topic: str
 

@@ -144,7 +144,7 @@ def read_spells(
         raise reading.error("it holds no changes to roll back. Leave out current_members.")
     if frame.empty:
         raise reading.error("no asset is ever a member. Name a file that has members.")
-    return Spells(reading, frame, tuple(doubts.notes))
+    return Spells(reading, frame, tuple(map(str, doubts.notes)))
 
 
 def _with_lists_as_text(rows: Rows) -> Rows:

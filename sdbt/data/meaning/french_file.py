@@ -48,11 +48,11 @@ def read_library_text(text: str, reading: Reading) -> Panel | None:
         reading.note(f"{MARKET} is {EXCESS_MARKET} plus {RISK_FREE}.")
     if french.lacks_dividends(f"{reading.source} {text[: text.find(section.lines[0])][:3000]}"):
         reading.note("these returns leave out dividends, which Mkt and the factors include.")
-        provenance.insert(1, reading.notes[-1])
+        provenance.insert(1, str(reading.notes[-1]))
     is_daily_rate = RISK_FREE in frame and period == "daily"
     if is_daily_rate and np.allclose(points := frame[RISK_FREE].dropna() * 10_000, points.round()):
         reading.note(ROUNDED_RATE)
-        provenance.insert(1, reading.notes[-1])
+        provenance.insert(1, str(reading.notes[-1]))
     return Panel(frame, reading.source, factors, tuple(reading.notes), tuple(provenance))
 
 
