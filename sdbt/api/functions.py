@@ -46,10 +46,10 @@ from sdbt.jobs.diagnostics import (
 from sdbt.jobs.efficiency import Efficiency, assess, open_portfolio
 from sdbt.jobs.run import Run
 from sdbt.jobs.solve import Solution, order_notices, prepare_solve, solve_window
-from sdbt.jobs.trades import HoldingsRequest, HoldingsSource, setting_that_needs_holdings
 from sdbt.kinds import Part
 from sdbt.market.panels import read_files
 from sdbt.market.single_window import open_window
+from sdbt.trading.holdings import HoldingsRequest, HoldingsSource, setting_that_needs_holdings
 from sdbt.walkforward.prepare import prepare
 
 Returns = Any  # a DataFrame, an array of scenarios by asset, or None for the embedded sample

@@ -17,9 +17,9 @@ from sdbt.spelling import option
 from sdbt.text import counted
 
 if TYPE_CHECKING:
-    from sdbt.jobs.orders import TradeRow
     from sdbt.jobs.solve import Solution, SolveInputs
     from sdbt.market.single_window import SingleWindow
+    from sdbt.trading.orders import TradeRow
 
 _order_option = partial(click.option, cls=options.TopicFlag, topic=options.ORDERS)
 
@@ -93,7 +93,7 @@ def command(
     Without --start and --end, the window is the last 12 months, or every row of an undated file.
     """
     from sdbt.jobs.solve import order_notices, prepare_solve, solve_window
-    from sdbt.jobs.trades import HoldingsRequest, setting_that_needs_holdings
+    from sdbt.trading.holdings import HoldingsRequest, setting_that_needs_holdings
 
     given = {
         "trades": trades,
@@ -229,8 +229,8 @@ _SMALLEST_SHOWN = 5e-5  # of the portfolio
 
 def _require_free(path: Path) -> None:
     """Refuses a path that is no CSV, or holds a file that sdbt did not write."""
-    from sdbt.jobs.trades import TRADE_LABELS
     from sdbt.report.output import require_free_table
+    from sdbt.trading.holdings import TRADE_LABELS
 
     if path.suffix.lower() != ".csv":
         raise InputError(f"--trades {path}: the name must end in .csv.")
@@ -241,9 +241,9 @@ def _write_trades(path: Path, inputs: "SolveInputs", solutions: list["Solution"]
     """Writes the trades as CSV, even if there are none, so that no old list passes for today's."""
     import pandas as pd
 
-    from sdbt.jobs.orders import TradeRow, in_full
-    from sdbt.jobs.trades import TRADE_LABELS
     from sdbt.report.output import write_table
+    from sdbt.trading.holdings import TRADE_LABELS
+    from sdbt.trading.orders import TradeRow, in_full
 
     def cells(row: TradeRow) -> list[object]:
         # A Decimal keeps its digits, and is not escaped as text with a minus sign would be.
@@ -263,7 +263,7 @@ def _write_trades(path: Path, inputs: "SolveInputs", solutions: list["Solution"]
 
 
 def _show_trades(inputs: "SolveInputs", solution: "Solution") -> None:
-    from sdbt.jobs.orders import describe_check, in_full
+    from sdbt.trading.orders import describe_check, in_full
 
     if solution.held_meets:
         say("  The present portfolio already meets the criterion.")
@@ -299,7 +299,7 @@ def _show_trades(inputs: "SolveInputs", solution: "Solution") -> None:
 
 
 def _trades(inputs: "SolveInputs", solution: "Solution") -> list["TradeRow"]:
-    from sdbt.jobs.orders import trade_rows
+    from sdbt.trading.orders import trade_rows
 
     assert inputs.held
     if solution.trades is None:

@@ -13,7 +13,7 @@ from sdbt.solvers import Engine
 from sdbt.solvers.calls import Call, solver_versions
 from sdbt.strategies.nearest import UNPROVEN
 from sdbt.strategies.verified import OPTIMALITY_TOLERANCE, Answer, gap_unit
-from sdbt.walkforward.holdings import CASH, all_in
+from sdbt.trading.positions import CASH, all_in
 from sdbt.walkforward.study import Solve, SolveKey, Study, carried_forward
 
 Checks = int | Literal["all"]  # how many windows to solve again for each strategy

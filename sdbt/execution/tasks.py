@@ -15,7 +15,7 @@ from sdbt.market.window import FormationWindow
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.cutting_plane import WarmStart
 from sdbt.solvers.outcome import UsersModelError
-from sdbt.walkforward.holdings import CASH, all_in, position_in
+from sdbt.trading.positions import CASH, all_in, position_in
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.study import Solve, SolveKey, Study, carried_forward, nonzero_weights
 

@@ -14,7 +14,6 @@ from sdbt.config.schema import DECLARED, FILE_KEYS
 from sdbt.data.names import shortened
 from sdbt.dominance.distribution import Distribution
 from sdbt.jobs.solve import Solution, SolveInputs
-from sdbt.jobs.trades import data_fault
 from sdbt.market.market import CASH_AS_ASSET
 from sdbt.report.content.allocation import allocation_tables
 from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, Table, table_of
@@ -23,8 +22,9 @@ from sdbt.report.write import require_writable, write_blocks
 from sdbt.strategies.base import Free
 from sdbt.strategies.rules import Equal, Top
 from sdbt.text import counted
-from sdbt.walkforward.holdings import CASH, scenario_returns
-from sdbt.walkforward.named_weights import position_names
+from sdbt.trading.holdings import data_fault
+from sdbt.trading.named_weights import position_names
+from sdbt.trading.positions import CASH, scenario_returns
 
 _STATUSES = {
     "optimal": "The portfolio below is optimal, and was verified from its weights.",

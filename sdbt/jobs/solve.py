@@ -16,31 +16,7 @@ from sdbt.data.names import listed
 from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
 from sdbt.jobs.explanation import Explanation, explanation_of
-from sdbt.jobs.orders import (
-    Orders,
-    OrderTerms,
-    describe_check,
-    in_full,
-    omission_notices,
-    order_terms,
-    orders_for,
-    price_notices,
-)
 from sdbt.jobs.remedies import Remedy, remedies_for
-from sdbt.jobs.trades import (
-    CurrentHoldings,
-    HoldingsRequest,
-    current_holdings,
-    data_fault,
-    forced_sale_notices,
-    left_columns,
-    read_held,
-    require_left_rows,
-    require_no_late_price,
-    trade_fields,
-    valued,
-    without_left,
-)
 from sdbt.market.loading import asset_costs
 from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET
 from sdbt.market.own_markets import markets_by_strategy
@@ -55,8 +31,32 @@ from sdbt.solvers.outcome import Status
 from sdbt.spelling import option
 from sdbt.strategies.base import TunedCriterion
 from sdbt.strategies.verified import Answer
-from sdbt.walkforward.holdings import CASH, position_in, scenario_returns, trading_from
-from sdbt.walkforward.named_weights import weights_by_name
+from sdbt.trading.holdings import (
+    CurrentHoldings,
+    HoldingsRequest,
+    current_holdings,
+    data_fault,
+    forced_sale_notices,
+    left_columns,
+    read_held,
+    require_left_rows,
+    require_no_late_price,
+    trade_fields,
+    valued,
+    without_left,
+)
+from sdbt.trading.named_weights import weights_by_name
+from sdbt.trading.orders import (
+    Orders,
+    OrderTerms,
+    describe_check,
+    in_full,
+    omission_notices,
+    order_terms,
+    orders_for,
+    price_notices,
+)
+from sdbt.trading.positions import CASH, position_in, scenario_returns, trading_from
 from sdbt.walkforward.own_weights import names_in_targets, own_position, own_sources
 
 _NO_IMPLIED = "no implied probabilities exist, so the given ones were kept"

@@ -14,7 +14,7 @@ from sdbt.market.schedule import Rebalance
 from sdbt.market.window import FormationWindow, make_window
 from sdbt.problem.conditions import Reading, Weights
 from sdbt.strategies.base import TunedLimit
-from sdbt.walkforward.holdings import CASH, allowed_turnover, hold, position_returns, turnover
+from sdbt.trading.positions import CASH, allowed_turnover, hold, position_returns, turnover
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.simulation import SimulatedPaths, financing_of
 from sdbt.walkforward.study import Study

@@ -17,7 +17,7 @@ from sdbt.arrays import FloatArray, IntArray
 from sdbt.market.benchmark_path import BenchmarkPath
 from sdbt.market.constituents import constituent_returns
 from sdbt.market.market import CASH_AS_ASSET, Market
-from sdbt.walkforward.holdings import BENCHMARK, CASH, NO_CASH, hold, position_returns
+from sdbt.trading.positions import BENCHMARK, CASH, NO_CASH, hold, position_returns
 from sdbt.walkforward.simulation import SimulatedPaths, financing_of
 from sdbt.walkforward.study import Study
 

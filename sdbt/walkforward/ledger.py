@@ -24,10 +24,8 @@ from sdbt.market.window import FormationWindow, ScenarioSettings, make_window
 from sdbt.problem.conditions import WEIGHT_TOLERANCE, EachWeight
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import checked_conditions
-from sdbt.walkforward.choosing import simulations
-from sdbt.walkforward.compliance import rules_table
-from sdbt.walkforward.contributions import contributions_table
-from sdbt.walkforward.holdings import (
+from sdbt.trading.named_weights import position_names
+from sdbt.trading.positions import (
     BENCHMARK,
     CASH,
     allowed_turnover,
@@ -37,8 +35,10 @@ from sdbt.walkforward.holdings import (
     scenario_returns,
     turnover,
 )
+from sdbt.walkforward.choosing import simulations
+from sdbt.walkforward.compliance import rules_table
+from sdbt.walkforward.contributions import contributions_table
 from sdbt.walkforward.manifest import Manifest
-from sdbt.walkforward.named_weights import position_names
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.simulation import SimulatedPaths
 from sdbt.walkforward.study import Solve, SolveKey, Study

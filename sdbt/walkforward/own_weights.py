@@ -24,9 +24,9 @@ from sdbt.market.side_files import LIST_OPTIONS, read_named
 from sdbt.market.window import FormationWindow
 from sdbt.problem.limits import Limits
 from sdbt.text import printable
+from sdbt.trading.named_weights import position_names, position_of
+from sdbt.trading.positions import BENCHMARK, CASH, position_in
 from sdbt.walkforward.estimators import fitted_weights, parts_without_holdings, uses_holdings
-from sdbt.walkforward.holdings import BENCHMARK, CASH, position_in
-from sdbt.walkforward.named_weights import position_names, position_of
 
 _SUM_TOLERANCE = 1e-3
 _WEIGHT_TOLERANCE = 1e-6  # a solver may leave a weight this far below 0

@@ -23,8 +23,8 @@ from sdbt.market.screens import late_restrictions
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.outcome import Status
 from sdbt.text import counted
+from sdbt.trading.positions import CASH, all_in, scenario_returns
 from sdbt.walkforward.choosing import candidates
-from sdbt.walkforward.holdings import CASH, all_in, scenario_returns
 from sdbt.walkforward.own_weights import (
     OwnCode,
     OwnSource,

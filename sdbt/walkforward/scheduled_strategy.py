@@ -22,7 +22,7 @@ from sdbt.market.window import (
     why_not_investable,
 )
 from sdbt.problem.problem import Financing
-from sdbt.walkforward.holdings import (
+from sdbt.trading.positions import (
     BENCHMARK,
     CASH,
     all_in,

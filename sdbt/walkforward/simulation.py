@@ -9,7 +9,7 @@ from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.market.market import Market
 from sdbt.market.missing import Reason
 from sdbt.problem.problem import Financing
-from sdbt.walkforward.holdings import CASH, all_in, hold, position_returns, wealth_ratio
+from sdbt.trading.positions import CASH, all_in, hold, position_returns, wealth_ratio
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.study import Solve
 

@@ -15,8 +15,8 @@ from sdbt.market.market import Market
 from sdbt.market.schedule import Schedule
 from sdbt.solvers.calls import Call
 from sdbt.solvers.outcome import Status
+from sdbt.trading.positions import empty_position
 from sdbt.version import __version__
-from sdbt.walkforward.holdings import empty_position
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 
 SolveKey = tuple[int, int]  # indices of a rebalance, and of a strategy in `Study.strategies`

@@ -11,7 +11,7 @@ import pytest
 
 import sdbt
 from sdbt.errors import InputError
-from sdbt.jobs.lots import Account
+from sdbt.trading.lots import Account
 from tests.support import made_up_returns, seeds
 
 CASES = Path(__file__).parents[1] / "cases"

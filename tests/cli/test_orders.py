@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import sdbt
-from sdbt.jobs.lots import Account
+from sdbt.trading.lots import Account
 from tests.support import made_up_returns
 
 CASES = Path(__file__).parents[1] / "cases"

@@ -18,7 +18,7 @@ from sdbt.market.market import CASH_AS_ASSET
 from sdbt.market.single_window import SingleWindow
 from sdbt.report.document import Table, formatted, table_of
 from sdbt.text import counted
-from sdbt.walkforward.named_weights import position_names
+from sdbt.trading.named_weights import position_names
 
 _TITLES = {"proposed": "Proposed", "held": "Held", "trade": "Trade", "benchmark": "Benchmark"}
 _TITLES |= {"min": "Min", "max": "Max"}

@@ -13,8 +13,6 @@ from sdbt.config.strategies import StrategySpec
 from sdbt.data.names import listed
 from sdbt.data.panel import LastPrice
 from sdbt.errors import InputError
-from sdbt.jobs.lots import Account
-from sdbt.jobs.trades import NO_TRADE, CurrentHoldings, HoldingsRequest, changes_to, verdict
 from sdbt.market.loading import LoadedMarket
 from sdbt.market.market import Market
 from sdbt.market.roles import held_columns
@@ -22,8 +20,10 @@ from sdbt.market.window import FormationWindow
 from sdbt.problem.conditions import WEIGHT_TOLERANCE, WeightRule
 from sdbt.spelling import option
 from sdbt.strategies.base import TunedCriterion, broken
-from sdbt.walkforward.holdings import CASH, scenario_returns
-from sdbt.walkforward.named_weights import position_names
+from sdbt.trading.holdings import NO_TRADE, CurrentHoldings, HoldingsRequest, changes_to, verdict
+from sdbt.trading.lots import Account
+from sdbt.trading.named_weights import position_names
+from sdbt.trading.positions import CASH, scenario_returns
 
 if TYPE_CHECKING:
     from sdbt.data.lists.holdings import Holdings

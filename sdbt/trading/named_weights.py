@@ -12,7 +12,7 @@ from sdbt.data.names import is_cash, listed, use_aliases
 from sdbt.errors import InputError, suggest
 from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET, Market
 from sdbt.market.roles import held_columns
-from sdbt.walkforward.holdings import BENCHMARK, CASH, empty_position
+from sdbt.trading.positions import BENCHMARK, CASH, empty_position
 
 
 def position_names(market: Market) -> list[str]:

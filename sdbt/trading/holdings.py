@@ -27,8 +27,8 @@ from sdbt.market.window import FormationWindow
 from sdbt.spelling import Asker, Flags, Options, asked_by, asker, option, spelled
 from sdbt.strategies.base import VIOLATION_TOLERANCE, TunedCriterion
 from sdbt.strategies.further import GroupDominates
-from sdbt.walkforward.holdings import BENCHMARK, CASH, scenario_returns, turnover
-from sdbt.walkforward.named_weights import position_of, weights_by_name
+from sdbt.trading.named_weights import position_of, weights_by_name
+from sdbt.trading.positions import BENCHMARK, CASH, scenario_returns, turnover
 
 if TYPE_CHECKING:
     from sdbt.data.lists.holdings import HoldingRows, Holdings

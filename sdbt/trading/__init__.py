@@ -1,0 +1,1 @@
+"""Positions, holdings, orders and the cost of a trade: what `solve` and the ledger share."""
