@@ -19,7 +19,7 @@ class Setting:
     default: Any
     help: str
     label: str | None = None  # of its row in the report; by default, the key in words
-    unit: str = ""  # a noun to count, such as "month"; "%" for a share; or "bps"
+    unit: str = ""  # a noun to count, such as "month"; "%" for a share; "bps"; or "money"
     # "FILE" is a path. A list or table is a repeatable flag; with ",..." it also takes commas.
     metavar: str | None = None
     flag: str | None = None  # only where it is not named after the key
@@ -47,6 +47,8 @@ class Setting:
             text = f"{100 * value:g}%"
         elif self.unit == "bps":
             text = f"{value:g} bps"
+        elif self.unit == "money":
+            text = f"{value:,.15g}"
         elif self.unit:
             text = counted(int(value) if value == int(value) else value, self.unit)
         elif isinstance(value, dict):

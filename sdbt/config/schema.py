@@ -90,6 +90,9 @@ class DataSettings(SeriesSettings):
     benchmark_weights: File | None = setting(
         None, "The benchmark's constituents and their weights.", metavar="FILE"
     )
+    volumes: File | None = setting(
+        None, "Money traded in each row, or price histories with volumes.", metavar="FILE"
+    )
     state: str | None = setting(None, "Column that conditions the scenarios.", metavar="COLUMN")
 
     def __post_init__(self) -> None:
@@ -160,6 +163,9 @@ class TradeSettings(WindowSettings):
     costs: File | None = setting(
         None, "Assets with a cost_bps of their own.", label="Costs by asset", metavar="FILE"
     )
+    impact: Annotated[float, Meta(gt=0, le=100)] = setting(
+        1, "Coefficient of the square-root law of market impact.", label="Coefficient of impact"
+    )
     short_fee_bps: Fee = setting(
         0, "Yearly fee on the value sold short.", label="Yearly fee on short sales", unit="bps"
     )
@@ -196,6 +202,9 @@ class BacktestSettings(TradeSettings):
         label="Weights between rebalances",
     )
     lag: Count = setting(0, "Periods between the window's end and the trade.", unit="period")
+    capital: Annotated[float, Meta(gt=0, le=1e18)] | None = setting(
+        None, "The fund's size, in the volumes' money, for market impact.", unit="money"
+    )
 
     def __post_init__(self) -> None:
         if self.phase >= self.interval:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdbt.arrays import BoolArray
-from sdbt.data.calendar import ONE_DAY, ONE_MONTH, Day
+from sdbt.data.calendar import ONE_DAY, ONE_MONTH, Day, add_months
 from sdbt.data.days import as_days
 from sdbt.data.panel import Panel
 from sdbt.errors import InputError
@@ -85,6 +85,16 @@ class Clock:
 def known_members(members: BoolArray) -> BoolArray:
     """The membership known as each period begins: the previous row's. Shape (periods, assets)."""
     return np.vstack([members[:1], members[:-1]])  # nothing is ever held in the first
+
+
+def recent_rows(
+    dates: np.ndarray | None, window_rows: WindowRows, months: int, fewest: int
+) -> slice:
+    """The last `months` or `fewest` rows up to a window's end, whichever is more."""
+    start = window_rows.stop - fewest
+    if dates is not None and window_rows.day is not None:
+        start = min(start, int(dates.searchsorted(add_months(window_rows.day, -months))))
+    return slice(max(start, 0), window_rows.stop)
 
 
 def latest_row(source: str, dates: np.ndarray, window_rows: WindowRows) -> int:

@@ -44,6 +44,7 @@ from sdbt.market.roles import (
     market_of,
 )
 from sdbt.market.side_files import ANY_OPTION, read_side, table_for
+from sdbt.market.volume_files import with_volumes
 from sdbt.spelling import option
 from sdbt.text import counted
 
@@ -92,7 +93,7 @@ def open_market(
     columns = held_columns(held, names).values()
     notes += ambiguous_cash_notices(held, names)
     market = market_of(panel, data, config.settings.backtest, spells, columns, further)
-    market = replace(market, aliases=aliases)
+    market = with_volumes(config, panel, replace(market, aliases=aliases), notes)
     opened = with_side_files(config, panel, market)
     market = opened.market
     notes += opened.notes

@@ -137,6 +137,7 @@ class Market:
     restrictions: Restrictions | None = None
     constituents: Constituents | None = None  # None where the benchmark's weights are unknown
     characteristics: Characteristics | None = None
+    volumes: FloatArray | None = None  # money traded, shaped like `holdable`; NaN if not known
     # Those of also_dominate and group_benchmarks, by their labels in `Window.series`.
     further_benchmarks: dict[str, FloatArray] = field(default_factory=dict)
 

@@ -19,6 +19,8 @@ PLAIN_KEYS = [key for key, table in TABLE_OF.items() if table in ("backtest", "c
 NEEDS = {
     "short_fee_bps": {"max_short": 0.3},
     "borrow_spread_bps": {"min_cash": -0.3},
+    "capital": {"volumes": "volumes.csv"},
+    "impact": {"volumes": "volumes.csv"},
     "max_group": {"groups": "groups.csv"},
     "max_active_weight": {"benchmark": "equal"},
     "max_active_group": {"benchmark": "equal", "groups": "groups.csv"},
@@ -45,6 +47,7 @@ def other_value(key):
 @pytest.fixture
 def files(sdbt_cli):
     made_up_returns(freq="ME", assets="AB").to_csv("r.csv")
+    (1e7 * (1 + made_up_returns(freq="ME", assets="AB"))).to_csv("volumes.csv")
     Path("costs.csv").write_text("asset,cost_bps\nA,30\n")
     Path("restricted.csv").write_text("asset,start\nA,2002-01-01\n")
     Path("groups.csv").write_text("asset,group\nA,Tech\nB,Oil\n")

@@ -155,6 +155,8 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
         + " later",
         "returns": manifest.optimised_returns,
     }
+    if not (backtest.capital or settings.data.volumes):
+        del values["impact"]
     yield from _in_force(values, rules)
     mandates = manifest.mandates
     for entry in manifest.strategy_tables:
