@@ -67,7 +67,7 @@ def test_ruin_in_a_partial_year_undoes_the_good_years_before_it():
     returns = made_up_returns(end="2004-03-31", freq="ME", assets="AB")
     returns["A"] += 0.05
     returns.loc["2004-02-29", "A"] = -1
-    run = sdbt.backtest(returns, TOP, risk_free="RF", jobs=1)
+    run = sdbt.backtest(returns, TOP, risk_free="RF", units="decimal", jobs=1)
     assert np.isnan(run.summary.at[TOP, "mean"])
     assert "beat" not in findings(run)
 
