@@ -87,7 +87,8 @@ def solve_verified(
     elif rule := problem.limits.total_out_of_reach:
         answer = Answer("infeasible", engine, note=f"the eligible assets cannot meet {rule.words}")
     elif problem.limits.are_out_of_reach:
-        answer = Answer("infeasible", engine, note="too few assets are eligible for the mandate")
+        note = "the weights that the limits allow do not add up to a whole portfolio"
+        answer = Answer("infeasible", engine, note=note)
     elif obstacle := objective.obstacle(problem):
         answer = Answer("failed", engine, note=obstacle)
     else:
