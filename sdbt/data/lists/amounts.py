@@ -50,13 +50,15 @@ def wrong_sum(weights: np.ndarray, are_decimals: bool) -> str:
 
 def refuse_text(cells: pd.Series, assets: pd.Series, reading: Reading) -> None:
     """For a column in which an empty cell would be refused too, and so is no remedy."""
-    for row, cell in cells[[not (is_number(x) or is_missing(x)) for x in cells]].items():
-        fault = f"is {listed([str(cell)])}, which is not a number"
+    words = cells[[not (is_number(cell) or is_missing(cell)) for cell in cells]]
+    if len(words):
+        row, fault = words.index[0], f"is {listed([str(words.iloc[0])])}, which is not a number"
         raise reading.error(_LACKING.format(assets[row], fault), row=row, column=str(cells.name))
 
 
 def refuse_missing(amounts: pd.Series, assets: pd.Series, reading: Reading) -> None:
-    for row in amounts.index[amounts.isna()]:
+    if amounts.hasnans:
+        row = amounts.isna().idxmax()
         text = _LACKING.format(assets[row], "is missing")
         raise reading.error(text, row=row, column=str(amounts.name))
 

@@ -143,7 +143,8 @@ def _without_total(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 
 def _refuse_repeats(keys: pd.DataFrame, reading: Reading, remedy: str) -> None:
-    for row in keys.index[keys.duplicated()]:
+    if (is_repeat := keys.duplicated()).any():
+        row = is_repeat.idxmax()
         first = (keys == keys.loc[row]).all(axis="columns").idxmax()
         finding = f'"{keys.loc[row].iloc[-1]}" is in {reading.row_word} {first} already.'
         raise reading.error(f"{finding} {remedy}", row=row)

@@ -62,12 +62,14 @@ def read_views(source: Source, options: ReadOptions, columns: AssetNames) -> Vie
     assets, is_dated = listing.filled(listing[_ASSET]), listing.has(DATE)
     dates = listing.filled(listing[DATE]) if is_dated else pd.Series(0, assets.index)
     rows = pd.MultiIndex.from_arrays([dates, assets], names=["date", "asset"])
-    for row in listing.body.index[rows.duplicated()]:
+    if rows.has_duplicates:
+        row = listing.body.index[rows.duplicated()][0]
         raise listing.reading.error(
             f'"{assets[row]}" has a view already. Keep one for each asset and date.', row=row
         )
     means, volatilities = _decimals(listing, _MEAN), _decimals(listing, _VOLATILITY)
-    for row in volatilities.index[volatilities < 0]:
+    if (is_negative := volatilities < 0).any():
+        row = is_negative.idxmax()
         raise listing.reading.error("the volatility is negative. Correct it.", row=row)
     if not listing.has(_VOLATILITY):
         _note_unused_figures(listing)

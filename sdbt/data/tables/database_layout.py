@@ -193,7 +193,8 @@ def _indexes(
     by_date = numbers.mask(numbers.isin(database.missing_returns)).groupby(table.dates)
     differs = by_date.max() > by_date.min()
     faulty = list(differs.columns[differs.any()])
-    for name in selection.excuse(faulty, reading):
+    if needed := selection.excuse(faulty, reading):
+        name = needed[0]
         raise reading.error(
             f"the index has several returns for {differs[name].idxmax().date()}. "
             f"Leave it out with {option('drop_columns', [name])}",
