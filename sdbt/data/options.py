@@ -45,6 +45,7 @@ class ReadOptions:
     growth_from: GrowthFrom | None = setting(None, "The base of cumulative returns.")
     date_format: str | None = setting(None, "Such as %d.%m.%Y, or year.month.", metavar="FORMAT")
     date_order: DateOrder | None = setting(None, "How to read a date such as 01/02/03.")
+    first_year: int | None = setting(None, "The earliest that a two-digit year can mean.")
     dated: Dated | None = setting(None, "Does a date end its period, or label its start?")
     time_zone: str | None = setting(None, "Of JSON times, such as Asia/Tokyo.", metavar="NAME")
     decimal_mark: DecimalMark | None = setting(None, "How to read a number such as 1,234.")

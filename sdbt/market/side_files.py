@@ -22,7 +22,7 @@ ANY_OPTION = tuple(settings_of(ReadOptions))
 # A list is found by its headers, and they say what its numbers are.
 LIST_OPTIONS = (
     *("columns", "header_row", "first_row", "last_row", "sheet", "encoding", "separator"),
-    *("decimal_mark", "missing", "date_format", "date_order", "time_zone"),
+    *("decimal_mark", "missing", "date_format", "date_order", "first_year", "time_zone"),
 )
 
 

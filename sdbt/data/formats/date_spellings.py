@@ -149,10 +149,15 @@ def is_full_year(part: str) -> bool:
     return len(part) == 4 and part.isdigit()
 
 
+def first_short_year() -> int:
+    """Unless `first_year` says otherwise, two digits mean one of the hundred years to the next."""
+    return date.today().year - 98
+
+
 def _year(part: str) -> int:
     year = int(part)
     if len(part) == 2:
-        return year + (2000 if year + 2000 <= date.today().year + 1 else 1900)
+        return first_short_year() + (year - first_short_year()) % 100
     if not 1700 <= year <= 2250:
         raise ValueError(part)
     return year

@@ -12,6 +12,7 @@ from sdbt.data.formats.cells import is_date, is_missing, is_number, to_label
 from sdbt.data.formats.date_spellings import (
     DATE_ORDERS,
     date_parts,
+    first_short_year,
     in_format,
     is_full_year,
     months_in,
@@ -129,12 +130,52 @@ def _parsed(cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
     parts = [date_parts(text) for text in texts]
     order = reading.options.date_order or _sniff_order(texts, parts, reading)
     days = [to_date(spelling, order) for spelling in parts]
-    if not any(map(is_full_year, parts[0])):
+    are_short = [not any(map(is_full_year, spelling)) for spelling in parts]
+    days = _in_their_century(days, are_short, reading)
+    if days[0] and are_short[0] and reading.options.first_year is None:
         reading.note(
-            f'the years have two digits: "{texts.iloc[0]}" was read as {days[0]}.',
+            f'the years have two digits: "{texts.iloc[0]}" was read as {days[0]:%Y-%m-%d}. '
+            f"For another century, give the earliest year as {option('first_year')}.",
             topic="two-digit years",
         )
     return pd.DatetimeIndex(days)
+
+
+def _in_their_century(
+    days: list[date | None], are_short: list[bool], reading: Reading
+) -> list[date | None]:
+    """`days`, with each two-digit year among the hundred that begin with `first_year`."""
+    short = {at: day for at, day in enumerate(days) if day and are_short[at]}
+    if not short:
+        return days
+    years = np.array([day.year for day in short.values()])
+    if reading.chosen.first_year is None:
+        if earliest := _earliest_if_wrapped(years):
+            reading.guess("first_year", earliest, "only then are the years in order")
+        else:
+            reading.guess("first_year", first_short_year(), "no year is later than the next")
+    first = reading.chosen.first_year or first_short_year()
+    years = first + (years - first) % 100
+    if earliest := _earliest_if_wrapped(years):
+        raise reading.error(
+            f"the two-digit years would leap between {first + 99} and {first}. "
+            f"Set {option('first_year', earliest)}."
+        )
+    moved = {
+        at: day + pd.DateOffset(year=int(year)) if year != day.year else day
+        for (at, day), year in zip(short.items(), years, strict=True)
+    }
+    return [moved.get(at, day) for at, day in enumerate(days)]
+
+
+def _earliest_if_wrapped(years: np.ndarray) -> int | None:
+    """The year in which a history begins, if a leap of 99 years shows that it was cut in two."""
+    steps = np.diff(years)
+    if not (leaps := steps[np.abs(steps) == 99]).size:
+        return None
+    oldest, newest = (years[0], years[-1]) if leaps[0] < 0 else (years[-1], years[0])
+    last = first_short_year() + (newest - first_short_year()) % 100
+    return int(last - (newest - oldest) % 100)
 
 
 def _code_of(cells: pd.Series) -> _Code | None:
@@ -238,13 +279,20 @@ def _declared_spelling(reading: Reading) -> str | None:
     return form
 
 
+def _by_format(texts: pd.Series, form: str, reading: Reading) -> list[date | None]:
+    """None for a text that is not written so."""
+    times: list[date | None] = [in_format(text, form) for text in texts]
+    return _in_their_century(times, ["%y" in form] * len(times), reading)
+
+
 def _respelled(cells: pd.Series, form: str, reading: Reading) -> np.ndarray:
     codes, distinct = coded(cells)
     texts = distinct.map(to_label)
     texts = _with_octobers(texts) if form == "year.month" else texts
     spellings = distinct.to_numpy(copy=True)
+    times = _by_format(texts, form, reading)
     for at, (row, text) in enumerate(texts.items()):
-        if when := in_format(text, form):
+        if when := times[at]:
             spellings[at] = str(when).removesuffix(" 00:00:00")
         elif not is_missing(text) and not hasattr(spellings[at], "year"):
             raise _unreadable(cells, row, reading)
@@ -263,7 +311,11 @@ def read_days(cells: pd.Series, reading: Reading) -> pd.DataFrame:
     """
     codes, texts = coded(cells.map(_as_text).astype(object).rename(""))
     form = _declared_spelling(reading)
-    spans = pd.DataFrame([_span(text, form) for text in texts], columns=["end", "kind", "months"])
+    declared = _by_format(texts, form, reading) if form else [None] * len(texts)
+    spans = pd.DataFrame(
+        [_span(text, form, when) for text, when in zip(texts, declared, strict=True)],
+        columns=["end", "kind", "months"],
+    )
     if (spans["kind"] == "declared").any() and (unfit := spans["kind"] == "spelled").any():
         raise _unreadable(texts[unfit.to_numpy()], texts.index[unfit.argmax()], reading)
     last = pd.Series(pd.NaT, spans.index, "datetime64[us]")
@@ -281,15 +333,15 @@ def _as_text(cell: object) -> str:
     return str(cell)[:10] if isinstance(cell, date) and cell is not pd.NaT else to_label(cell)
 
 
-def _span(text: str, form: str | None) -> tuple[str, str | None, int]:
+def _span(text: str, form: str | None, declared: date | None) -> tuple[str, str | None, int]:
     """A list's date as `read_dates` takes it, its kind, and the months covered: 0 for a day.
 
-    Dates of a kind are read together. An open end has no kind.
+    `declared` is what `form` makes of it. Dates of a kind are read together. An open end has none.
     """
     if is_missing(text) or _OPEN_ENDS.fullmatch(text):
         return text, None, 0
-    if form and (when := in_format(text, form)):
-        return str(when.date()), "declared", months_in(form)
+    if form and declared:
+        return f"{declared:%Y-%m-%d}", "declared", months_in(form)
     if _ISO_DAY.fullmatch(text):
         return text, "iso", 0
     if _COUNT.fullmatch(text):

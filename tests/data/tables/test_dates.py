@@ -77,6 +77,21 @@ def test_two_digit_years_are_remarked(read):
     assert "1969-12-30" in said(read(with_dates("30.12.69", "31.12.69")))
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("declared", [{}, {"date_format": "%m/%d/%y"}])
+def test_a_century_of_two_digit_years_is_read_in_order(read, order, declared):
+    days = pd.date_range("1926-07-31", "2020-12-31", freq="ME")
+    panel = read(with_dates(*days[::order].strftime("%m/%d/%y")), **declared)
+    assert dates_of(panel) == list(days.strftime("%Y-%m-%d"))
+
+
+def test_first_year_sets_the_century_and_is_still_checked(read):
+    text = with_dates("30.12.27", "31.12.28", "31.12.29")
+    assert dates_of(read(text, first_year=1890)) == ["1927-12-30", "1928-12-31", "1929-12-31"]
+    with pytest.raises(InputError, match="leap between 2027 and 1928"):
+        read(text, first_year=1928)
+
+
 def test_date_column_can_be_named_or_turned_off(read):
     text = "date,paid,A\n2020-01-02,2020-02-03,0.01\n2020-01-03,2020-02-04,0.02\n"
     assert dates_of(read(text, date_column="Paid")) == ["2020-02-03", "2020-02-04"]
