@@ -4,6 +4,7 @@ A set-up is one choice of window, rebalancing interval, phase (calendar offset) 
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,11 +59,12 @@ def _rows(
         years, annual = years[is_whole], annual[is_whole]
     year_starts = np.unique(years, return_index=True)[1]
     benchmark = _by_year(market.benchmark[annual], year_starts)
+    levels = [replace(study.costs, bps=bps) for bps in grid.costs_bps]
     for strategies in grid.variations:
-        simulated = simulations(study, strategies, solves, grid.costs_bps)
+        simulated = simulations(study, strategies, solves, levels)
         invested = slice(strategies[0].schedule.out_of_sample.start, rows.stop)
-        for cost, (_, paths, _) in zip(grid.costs_bps, simulated, strict=True):
-            returns = paths.net(cost)
+        for costs, (_, paths, _) in zip(levels, simulated, strict=True):
+            returns = paths.net(costs)
             net, worst = returns[annual], returns[invested].min(axis=0)
             for k, strategy in enumerate(strategies):
                 yearly = _by_year(net[:, k], year_starts)
@@ -71,7 +73,7 @@ def _rows(
                     lost = -1 - measures.growth_rate(benchmark)
                     figures = dict.fromkeys(figures, np.nan) | {"ce_gain": lost, "max_drawdown": 1}
                 setup = _setup(strategy.settings.backtest)
-                yield {"strategy": strategy.name} | setup | {"cost_bps": cost} | figures
+                yield {"strategy": strategy.name} | setup | {"cost_bps": costs.bps} | figures
 
 
 def _setup(settings: BacktestSettings) -> dict[str, int | None]:

@@ -31,6 +31,7 @@ from sdbt.solvers.outcome import Status
 from sdbt.spelling import option
 from sdbt.strategies.base import TunedCriterion
 from sdbt.strategies.verified import Answer
+from sdbt.trading.costs import Costs
 from sdbt.trading.holdings import (
     CurrentHoldings,
     HoldingsRequest,
@@ -187,7 +188,8 @@ def prepare_solve(
     market, settings = loaded.market, config.settings
     held = terms = None
     file = valued(holdings, rows, loaded) if holdings and rows else None
-    costs, cost_notes = asset_costs(config, market) if file else (None, [])
+    own_bps, cost_notes = asset_costs(config, market) if file else ({}, [])
+    costs = Costs.of(settings.backtest, own_bps)
     if holdings and rows and file:
         require_left_rows(rows, market, holdings.leave)
         market = without_left(market, holdings.leave)

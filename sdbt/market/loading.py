@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
 from sdbt.data.names import AssetNames, folded, listed, use_aliases
 from sdbt.data.options import (
@@ -360,14 +359,14 @@ def _forecasts(config: Config, panel: Panel, market: Market, notes: list[str]) -
     return forecasts_per_row(file, columns, for_cash, config, market, panel)
 
 
-def asset_costs(config: Config, market: Market) -> tuple[FloatArray | None, list[str]]:
+def asset_costs(config: Config, market: Market) -> tuple[dict[int, float], list[str]]:
     """Trading costs from the costs file, in basis points, and notices about it.
 
-    There is one for each holdable series, then the benchmark; NaN where the file has none.
+    They are keyed by place among the holdable series, which the benchmark follows.
     """
     backtest = config.settings.backtest
     if not backtest.costs:
-        return None, []
+        return {}, []
     from sdbt.data.lists.costs import read_costs
 
     names = [*market.holdable_names, market.benchmark_name]
@@ -390,4 +389,4 @@ def asset_costs(config: Config, market: Market) -> tuple[FloatArray | None, list
             f"{file.source}: no cost for {counted(len(unlisted), 'asset')} ({listed(unlisted)}), "
             f"so cost_bps = {backtest.cost_bps:g} applies."
         )
-    return np.array([bps.get(name, np.nan) for name in names]), notes
+    return {k: float(bps[name]) for k, name in enumerate(names) if name in bps}, notes

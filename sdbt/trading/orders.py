@@ -20,6 +20,7 @@ from sdbt.market.window import FormationWindow
 from sdbt.problem.conditions import WEIGHT_TOLERANCE, WeightRule
 from sdbt.spelling import option
 from sdbt.strategies.base import TunedCriterion, broken
+from sdbt.trading.costs import Costs
 from sdbt.trading.holdings import NO_TRADE, CurrentHoldings, HoldingsRequest, changes_to, verdict
 from sdbt.trading.lots import Account
 from sdbt.trading.named_weights import position_names
@@ -89,9 +90,9 @@ def order_terms(
     file: "Holdings",
     held: CurrentHoldings,
     loaded: LoadedMarket,
-    costs: FloatArray | None,
+    costs: Costs,
 ) -> OrderTerms | None:
-    """The orders' terms, or None for holdings in weights. `costs` are those of `asset_costs`."""
+    """The orders' terms, or None for holdings in weights."""
     if held.worth is None:
         if request.lot_size or request.min_trade or request.price_scale:
             raise InputError(
@@ -114,8 +115,7 @@ def order_terms(
     # What is held keeps to the file, as another price would misjudge how many there are to sell.
     quoted = {k: each for k, each in quoted.items() if np.isnan(prices[k]) and not values[k]}
     prices[list(quoted)] = [scale * each.price for each in quoted.values()]
-    bps = np.full(len(values), float(loaded.config.settings.backtest.cost_bps))
-    rates = (bps if costs is None else np.where(np.isnan(costs), bps, costs)) / 10_000
+    rates = costs.bps_by_entry(len(values)) / 10_000
     lot_size, min_trade = request.lot_size or 1, request.min_trade or 0
     return OrderTerms(prices, quantities, quoted, ratios, scale, rates, lot_size, min_trade)
 

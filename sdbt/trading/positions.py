@@ -17,6 +17,7 @@ from sdbt.market.missing import gaps_as_zero
 from sdbt.market.window import FormationWindow
 from sdbt.problem.conditions import TurnoverCap
 from sdbt.problem.problem import Financing, TradePenalty
+from sdbt.trading.costs import Costs
 
 BENCHMARK, CASH = -2, -1
 NO_CASH = 1e-12  # weights sum to 1 only up to rounding
@@ -183,12 +184,9 @@ def trading_from(
     window: FormationWindow,
     market: Market,
     settings: Settings,
-    costs: FloatArray | None = None,
+    costs: Costs,
 ) -> FormationWindow:
-    """The window with its turnover cap and trade penalty, measured from the `held` position.
-
-    `costs` has the basis points of each entry of a position but cash, or NaN for `cost_bps`.
-    """
+    """The window with its turnover cap and trade penalty, measured from the `held` position."""
     problem, kept, backtest = window.problem, held[window.eligible], settings.backtest
     # What is held and is not eligible must be closed, whatever the choice.
     closed = np.abs(held[:CASH])
@@ -197,9 +195,8 @@ def trading_from(
     if np.isfinite(allowed := allowed_turnover(cap, held, window)):
         problem = problem.under(TurnoverCap(kept, float(allowed - closed.sum())))
     if backtest.trade_penalty_bps:
-        bps = np.full(len(closed), backtest.trade_penalty_bps, dtype=float)
-        if costs is not None:
-            bps = np.maximum(bps + np.nan_to_num(costs - backtest.cost_bps), 0)
+        surcharges = costs.bps_by_entry(len(closed)) - costs.bps
+        bps = np.maximum(backtest.trade_penalty_bps + surcharges, 0)
         # The objective is one period's, so the penalty is spread over those until the next trade.
         rates = bps / 10_000 / _periods_between_rebalances(market, backtest)
         penalty = TradePenalty(kept, rates[window.eligible], float(rates @ closed))

@@ -15,6 +15,7 @@ from sdbt.config.strategies import Choose
 from sdbt.data.calendar import add_months
 from sdbt.errors import InputError, suggest
 from sdbt.spelling import option
+from sdbt.trading.costs import Costs
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.simulation import TOTAL_LOSS, SimulatedPaths, simulate
 from sdbt.walkforward.study import Solve, SolveKey, Study, nonzero_weights
@@ -73,22 +74,22 @@ def simulations(
     study: Study,
     strategies: Sequence[ScheduledStrategy],
     solves: Mapping[SolveKey, Solve],
-    costs_bps: Iterable[float],
+    levels: Iterable[Costs],
 ) -> Iterator[Simulation]:
-    """The strategies simulated for each cost, since what a chooser takes depends on it."""
+    """The strategies simulated at each level of costs, since what a chooser takes depends on it."""
     among = candidates(strategies)
     plain = [each for each in strategies if each.name not in among]
     solved = study.chosen(plain, solves)
     paths = simulate(plain, solved, study.costs)
-    for cost in costs_bps:
+    for costs in levels:
         if not among:
             yield Simulation(solved, paths, {})
             continue
-        records, choices = _records(plain, solved, paths, cost), {}
+        records, choices = _records(plain, solved, paths, costs), {}
         for chooser in (each for each in strategies if each.name in among):
             taken = _choices(chooser, {name: records[name] for name in among[chooser.name]})
             own = [[_copied(records[name], r)] for r, name in enumerate(taken)]
-            records |= _records([chooser], own, simulate([chooser], own, study.costs), cost)
+            records |= _records([chooser], own, simulate([chooser], own, study.costs), costs)
             choices[chooser.name] = taken
         every = [[records[each.name].solves[r] for each in strategies] for r in range(len(solved))]
         yield Simulation(every, simulate(strategies, every, study.costs), choices)
@@ -98,9 +99,9 @@ def _records(
     strategies: Sequence[ScheduledStrategy],
     solves: list[list[Solve]],
     paths: SimulatedPaths,
-    cost_bps: float,
+    costs: Costs,
 ) -> dict[str, _Record]:
-    net = paths.net(cost_bps)
+    net = paths.net(costs)
     return {
         each.name: _Record([at_once[k] for at_once in solves], paths.after[:, k], net[:, k])
         for k, each in enumerate(strategies)

@@ -82,7 +82,7 @@ class _Attribution:
         others = {
             CASH_AS_ASSET: cash * (market.risk_free - market.benchmark)[:, None],
             "(fees)": -fees,
-            "(costs)": paths.net(backtest.cost_bps) - paths.gross,
+            "(costs)": paths.net(study.costs) - paths.gross,
             "(settlements)": settlements,
         }
         sums: Sums = {("contribution", "asset"): assets}

@@ -92,15 +92,14 @@ def make_ledger(
     """Simulate the solved portfolios through time, and tabulate the result."""
     market, schedule = study.market, study.schedule
     rows = schedule.out_of_sample
-    cost_bps = study.settings.backtest.cost_bps
-    ((chosen, paths, choices),) = simulations(study, study.reported, solves, [cost_bps])
+    ((chosen, paths, choices),) = simulations(study, study.reported, solves, [study.costs])
     dates = market.index(rows)
     trade_dates = dates[[step.holding.start - rows.start for step in schedule.rebalances]]
 
     def by_date(values: FloatArray) -> pd.DataFrame:
         return pd.DataFrame(values[rows], index=dates, columns=study.names)
 
-    net = paths.net(cost_bps)
+    net = paths.net(study.costs)
     returns = by_date(net)
     returns.insert(0, "benchmark", market.benchmark[rows])
     returns.insert(1, "risk_free", market.risk_free[rows])

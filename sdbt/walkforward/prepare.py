@@ -23,6 +23,7 @@ from sdbt.market.screens import late_restrictions
 from sdbt.problem.scenarios import effective_scenarios
 from sdbt.solvers.outcome import Status
 from sdbt.text import counted
+from sdbt.trading.costs import Costs
 from sdbt.trading.positions import CASH, all_in, scenario_returns
 from sdbt.walkforward.choosing import candidates
 from sdbt.walkforward.own_weights import (
@@ -76,7 +77,8 @@ def _prepared(config: Config) -> PreparedBacktest:
         )
     strategies = schedule_strategies(config.strategies, config.settings, markets)
     candidates(strategies)  # a faulty chooser is refused before anything is solved
-    costs, notes = asset_costs(config, market)
+    own_bps, notes = asset_costs(config, market)
+    costs = Costs.of(config.settings.backtest, own_bps)
     notes += [note for t in strategies if t.name in own for note in _target_notes(t, own[t.name])]
     warnings = tuple(dict.fromkeys([*loaded.warnings, *_warnings(strategies, own)]))
     grid = make_grid(config, strategies, own, notes) if config.with_robustness else None

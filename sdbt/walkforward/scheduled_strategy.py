@@ -22,6 +22,7 @@ from sdbt.market.window import (
     why_not_investable,
 )
 from sdbt.problem.problem import Financing
+from sdbt.trading.costs import FREE, Costs
 from sdbt.trading.positions import (
     BENCHMARK,
     CASH,
@@ -68,7 +69,7 @@ class ScheduledStrategy:
         return self.mandate.of(self.spec)
 
     def window(
-        self, rebalance: int, drifted: FloatArray | None = None, costs: FloatArray | None = None
+        self, rebalance: int, drifted: FloatArray | None = None, costs: Costs = FREE
     ) -> FormationWindow:
         """The problem of a rebalance. A sequential strategy trades from the `drifted` position."""
         rows, market = self.schedule.rebalances[rebalance].window_rows, self.market

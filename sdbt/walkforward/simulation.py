@@ -9,6 +9,7 @@ from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.market.market import Market
 from sdbt.market.missing import Reason
 from sdbt.problem.problem import Financing
+from sdbt.trading.costs import Costs
 from sdbt.trading.positions import CASH, all_in, hold, position_returns, wealth_ratio
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.study import Solve
@@ -31,9 +32,9 @@ class SimulatedPaths:
     peak_gross: FloatArray  # the same shape: the most that longs plus shorts reach until the next
     peak_short: FloatArray  # the same for shorts alone
 
-    def net(self, cost_bps: float) -> FloatArray:
+    def net(self, costs: Costs) -> FloatArray:
         """Returns after costs, which come out of wealth just before the period's return."""
-        bps = (self.traded - self.listed) * cost_bps + self.listed_bps
+        bps = (self.traded - self.listed) * costs.bps + self.listed_bps
         net = self.gross - (1 + self.gross) * bps / 10_000
         if (bps >= 10_000).any():  # close to ruin, a trade can cost more than is left
             net = np.where(_after_ruin(net, 0), 0, np.maximum(net, -1))
@@ -43,12 +44,11 @@ class SimulatedPaths:
 def simulate(
     strategies: Sequence[ScheduledStrategy],
     solves: Sequence[Sequence[Solve]],
-    costs: FloatArray | None,
+    costs: Costs,
 ) -> SimulatedPaths:
     """Trade into each solve's portfolio and hold it. `solves` is by rebalance, then strategy.
 
-    The strategies trade on the same days. `costs` has the basis points of each entry of a position
-    but cash, and NaN where it has none of its own.
+    The strategies trade on the same days. Of `costs`, only the assets' own are settled here.
     """
     market, schedule = strategies[0].market, strategies[0].schedule
     how, stop = strategies[0].settings.backtest.hold, schedule.out_of_sample.stop
@@ -60,8 +60,9 @@ def simulate(
     def book(rows: int | slice, changes: FloatArray) -> None:
         sizes = np.abs(changes[..., :CASH])
         traded[rows] = sizes.sum(axis=-1)
-        if costs is not None:
-            listed[rows], listed_bps[rows] = sizes @ ~np.isnan(costs), sizes @ np.nan_to_num(costs)
+        if costs.own_bps:
+            own = sizes[..., list(costs.own_bps)]
+            listed[rows], listed_bps[rows] = own.sum(axis=-1), own @ list(costs.own_bps.values())
 
     drifted = np.tile(all_in(CASH, market), (len(strategies), 1))
     settlements = _Settlements(market, len(strategies))

@@ -15,6 +15,7 @@ from sdbt.market.market import Market
 from sdbt.market.schedule import Schedule
 from sdbt.solvers.calls import Call
 from sdbt.solvers.outcome import Status
+from sdbt.trading.costs import FREE, Costs
 from sdbt.trading.positions import empty_position
 from sdbt.version import __version__
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
@@ -85,7 +86,7 @@ class Study:
     settings: Settings
     market: Market
     reported: tuple[ScheduledStrategy, ...]  # the strategies as configured
-    costs: FloatArray | None = None  # in basis points, by position, where a file gives them
+    costs: Costs = FREE
     grid: RobustnessGrid | None = None
 
     @cached_property
@@ -151,7 +152,7 @@ class Study:
             self.data_hash,
             [_hash_of_exposures(market) for market in markets],
             [_hash_of(market) for market in markets if market is not self.market],
-            None if self.costs is None else self.costs.tolist(),  # they enter the trade penalty
+            self.costs.own_bps,  # they enter the trade penalty
             [asdict(table) for table in (settings.backtest, settings.constraints, settings.solver)],
             [
                 (
