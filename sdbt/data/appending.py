@@ -82,6 +82,7 @@ class _Seam:
             for name, first in new.first_prices.items()
             if (last := old.last_prices.get(name))
             and last.day < first.day
+            and not last.is_stored
             and not (last.is_adjusted or first.is_adjusted)  # a dividend rescales earlier prices
         }
         return cls(old, new, max(old, new, key=lambda panel: len(panel.frame)), links)._closed()
@@ -247,7 +248,9 @@ class _Seam:
         if rescaled := [
             name
             for name, first in new.first_prices.items()
-            if (last := old.last_prices.get(name)) and last.day == first.day and last != first
+            if (last := old.last_prices.get(name))
+            and last.day == first.day
+            and last.price != first.price
         ]:
             yield note_on(
                 "rescaled prices",

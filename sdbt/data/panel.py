@@ -31,6 +31,7 @@ class LastPrice(NamedTuple):
     price: float
     day: str
     is_adjusted: bool
+    is_stored: bool = False  # read from a panel, whose returns may end on another day
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +54,8 @@ class Panel:
     split_adjusted: tuple[str, ...] = ()  # the columns whose source is known to allow for splits
     levels: tuple[str, ...] = ()  # the columns that are no returns, and no assets unless asked for
     policy_rates: tuple[str, ...] = ()  # the yields whose quote holds until the next one
-    last_prices: dict[str, LastPrice] = field(default_factory=dict)  # by column; never stored
-    first_prices: dict[str, LastPrice] = field(default_factory=dict)  # likewise
+    last_prices: dict[str, LastPrice] = field(default_factory=dict)  # by column
+    first_prices: dict[str, LastPrice] = field(default_factory=dict)  # never stored
     # By date, the "first" and "last" day that a row covers, where that was declared or a join
     # changed it. It may have other rows than `frame`, so read it through `covered`.
     days: pd.DataFrame | None = None

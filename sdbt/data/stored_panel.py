@@ -21,7 +21,7 @@ from sdbt.data.days import (
 from sdbt.data.formats.parquet import FAULTS, files_in, reading_parquet
 from sdbt.data.formats.source import TypedTable
 from sdbt.data.options import Dated
-from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, Panel, frequency_of, row_name
+from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, LastPrice, Panel, frequency_of, row_name
 from sdbt.data.reading import Reading
 from sdbt.data.vendors.french import CREDIT
 from sdbt.errors import InputError
@@ -53,6 +53,11 @@ def as_stored_panel(table: TypedTable, reading: Reading) -> Panel | pd.DataFrame
             opening=pd.Timestamp(fields["opening"]) if "opening" in fields else None,
             split_adjusted=tuple(map(str, fields.get("split_adjusted", ()))),
             levels=tuple(name for name in fields.get("levels", ()) if name in frame),
+            last_prices={
+                name: LastPrice(float(price), str(day), bool(is_adjusted), is_stored=True)
+                for name, (price, day, is_adjusted) in fields.get("last_prices", {}).items()
+                if name in frame
+            },
             days=days,
         )
 
@@ -108,6 +113,9 @@ def write_panel(panel: Panel, path: Path) -> None:
     opening = {"opening": row_name(panel.opening)} if panel.opening else {}
     keys = ("factors", "provenance", "priced", "split_adjusted", "levels")
     fields = {key: getattr(panel, key) for key in keys}
+    fields["last_prices"] = {
+        name: [last.price, last.day, last.is_adjusted] for name, last in panel.last_prices.items()
+    }
     stamp = json.dumps(fields | opening | {"days": days_as_text(panel.days)})
     table = pa.table(columns, metadata={_METADATA_KEY: stamp})
     with replacing(path.resolve()) as file:

@@ -249,3 +249,12 @@ def test_a_level_is_not_compounded(join):
     older.loc[whole.index[22], ["A", "B", "Mkt"]] = 0
     panel = join(older, newer, values="returns", treat={"C": "level"})
     assert panel.frame["C"][whole.index[23]] == pytest.approx(whole["C"].iloc[23])
+
+
+def test_a_stored_panel_keeps_its_last_prices_until_newer_rows_come(join):
+    prices = walk()
+    first, second = prices.columns[:2]
+    panel = join(prices[:30], prices[29:][[first]], stored=True)
+    assert panel.last_prices[first].price == pytest.approx(prices[first].iloc[-1])
+    assert panel.last_prices[second].price == pytest.approx(prices[second].iloc[29])
+    assert panel.last_prices[second].day == str(prices.index[29].date())
