@@ -104,7 +104,7 @@ def _turnover(
     allowed = allowed_turnover(cap, before, window)
     if cap is None or np.isinf(allowed):
         return []
-    counted = max(float(turnover(after, before) - (allowed - cap)), 0)
+    counted = max(float(turnover(after, before) - (allowed - cap)), 0.0)
     return [Reading(f"max_turnover = {cap:g}", np.array([[counted]]), high=cap)]
 
 
