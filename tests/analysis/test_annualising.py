@@ -14,7 +14,7 @@ def three_years(fund, market, freq="ME", **options):
     dates = pd.date_range("2000-01-01", "2003-12-31", freq=freq, name="date")
     series = {"A": fund, "B": fund, "Mkt": market, "RF": 0.0001}
     data = pd.DataFrame({name: np.resize(r, len(dates)) for name, r in series.items()}, dates)
-    return sdbt.backtest(data, "equal", risk_free="RF", jobs=1, **options)
+    return sdbt.backtest(data, "equal", risk_free="RF", units="decimal", jobs=1, **options)
 
 
 @pytest.mark.parametrize(("freq", "periods"), [("ME", 12), ("QE", 4)])

@@ -57,9 +57,10 @@ def test_the_future_changes_no_field(freq, of_factors):
 
     options = {"rebalance_months": 1, "half_life_months": 6}
     one, other = (windows_seen(r, **files, **options)[0] for r, files in map(inputs, (1, 2)))
-    earlier = sum(seen["date"] <= pd.Timestamp("2001-06-27") for seen in one)
-    assert earlier >= 6
-    for first, second in zip(one[:earlier], other[:earlier], strict=True):
+    cut = pd.Timestamp("2001-06-27")
+    earlier = [pair for pair in zip(one, other, strict=True) if pair[0]["date"] <= cut]
+    assert len(earlier) >= 6
+    for first, second in earlier:
         for name in FIELDS:
             same = getattr(first[name], "equals", lambda x, mine=first[name]: x == mine)
             assert same(second[name]), name

@@ -158,7 +158,7 @@ def risk(run):
     trough = falls(run.lead).idxmax()
     peak = run.lead[:trough].idxmax()
     if run.lead[peak] < 1:
-        peak = run.lead.index[0] - pd.tseries.frequencies.to_offset(run.lead.index.inferred_freq)
+        peak = run.lead.index[0] - pd.DatetimeIndex(run.lead.index, freq="infer").freq
     figures = [f"{size:.1%}" for size in sizes]
     return [*figures, f"{falls(run.lead).max():.0%}", peak.date(), trough.date()]
 
