@@ -208,7 +208,7 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
         remarks.append(
             f"The run was made by sdbt {release}, and is measured here by {__version__}."
         )
-    scope = "In the whole run: " * bool(len(outside))
+    scope = "In the whole run: " if len(outside) else ""
     remarks += [scope + caveat for caveat in run.metadata.data.caveats]
     return Results(
         manifest=_manifest_of_part(run, span, names, remarks),

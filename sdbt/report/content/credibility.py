@@ -100,19 +100,21 @@ def robustness_section(run: Results) -> Iterator[Block]:
     setups = run.robustness
     (_, per), spec = reporting_scale(run), ".2%" if is_dated(run) else ".3%"
     span, reported = robustness_span(run, study), reported_gains(run, study)
-    asset_costs = run.metadata.settings.backtest.costs
     yield SectionHeading("Does the gain survive other set-ups?")
-    yield Paragraph(
+    text = (
         f"The mean gain over the benchmark, {per}, under every phase of every window and "
         f"rebalancing interval, at every cost. All cover {span}, as does the reported set-up's "
         "gain here. The set-ups share their data, so they are not independent trials."
-        + " Assets with a cost of their own keep it in every set-up."
-        * bool(asset_costs)
     )
+    if run.metadata.settings.backtest.costs:
+        text += " Assets with a cost of their own keep it in every set-up."
+    yield Paragraph(text)
     caption = (
         f"Gain {per}: a dot for each set-up, in a lane for each cost. The diamond is the reported "
-        "set-up." + " A set-up that ended in ruin has no dot." * setups["gain"].hasnans
+        "set-up."
     )
+    if setups["gain"].hasnans:
+        caption += " A set-up that ended in ruin has no dot."
     yield from pictures("robustness", caption, partial(robustness_figure, run, reported), run.gross)
     gains = {"reported": "Reported", "least": "Least", "median": "Median", "most": "Most"}
     columns = {key: (title, spec) for key, title in gains.items()}
@@ -314,15 +316,16 @@ def _tests(evidence: Evidence) -> Iterator[Block]:
             f"has {periods}."
         )
         return
-    yield Paragraph(
+    text = (
         f"Stationary-bootstrap tests on {periods:,} periods, each strategy alone. The p-values are "
         "of two nulls: that the strategy dominates the benchmark, and the reverse. A null is "
         f"rejected at {bootstrap_test.LEVEL:g} or less. One that is not rejected is not proved: "
         "wherever the figure shows red, the sample itself breaks dominance. Each order is tested "
         "alone, but dominance that is rejected at one order is ruled out at the lower ones too."
-        + " A ruined strategy is not tested."
-        * bool(ruin_dates(run))
     )
+    if ruin_dates(run):
+        text += " A ruined strategy is not tested."
+    yield Paragraph(text)
     rows = []
     for name, tests in evidence.dominance_tests.items():
         p = {(test.order, test.null): test.p_value for test in tests}

@@ -142,7 +142,8 @@ def holdings_section(run: Results) -> Iterator[Block]:
         f"Weights after each rebalance{averaged}: each strategy's most held assets in order, and "
         "the sum of any others in grey."
     )
-    caption += " Short sales are red." * held.has_shorts
+    if held.has_shorts:
+        caption += " Short sales are red."
     yield SectionHeading("Holdings")
     yield from pictures("holdings", caption, partial(heat_maps.holdings, held), run.gross)
     if len(weights := studies.latest_weights(run)):
@@ -183,7 +184,8 @@ def sweep_section(run: Results) -> Iterator[Block]:
         gains = studies.gains_from_relaxing(run)
         baselines = list(gains.loc[gains.index.isin(swept), "versus"].unique())
         caption = "Out-of-sample results against epsilon."
-        caption += " Only the mean is of excess returns." * has_rate(run)
+        if has_rate(run):
+            caption += " Only the mean is of excess returns."
         yield SectionHeading("The sweep over epsilon")
         yield Picture("sweep", caption, partial(sweep_figure, run.summary, families, baselines))
 
