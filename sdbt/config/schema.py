@@ -205,6 +205,9 @@ class BacktestSettings(TradeSettings):
     capital: Annotated[float, Meta(gt=0, le=1e18)] | None = setting(
         None, "The fund's size, in the volumes' money, for market impact.", unit="money"
     )
+    management_fee_bps: Fee = setting(
+        0, "Yearly fee on each strategy's wealth.", label="Yearly management fee", unit="bps"
+    )
 
     def __post_init__(self) -> None:
         if self.phase >= self.interval:
