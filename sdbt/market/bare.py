@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from sdbt.arrays import FloatArray
-from sdbt.config.config import Config
 from sdbt.data.panel import Panel
 from sdbt.errors import InputError
 from sdbt.kinds import built_in
 
+if TYPE_CHECKING:  # it imports every strategy, which reading a file does not need
+    from sdbt.config.config import Config
 
-def key_needing_dates(config: Config) -> str | None:
+
+def key_needing_dates(config: "Config") -> str | None:
     """The first of the config's settings that undated rows cannot serve."""
     yearly = (key for key, limit in built_in("limit").items() if limit.is_yearly)
     keys = ("half_life_months", *yearly, "short_fee_bps", "borrow_spread_bps", "membership")

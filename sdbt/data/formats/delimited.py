@@ -26,7 +26,7 @@ _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space":
 _SAMPLED_LINES = 200
 _TOP_ROWS = 200  # they tell the usual width
 _BLOCK_CHARACTERS = 1 << 20
-_COLUMNS_PER_BLOCK = 192  # wider tables get longer blocks, since each column of each has its cost
+_COLUMNS_PER_BLOCK = 256  # wider tables get longer blocks, since each column of each has its cost
 _SPACE = r"[\t\v\f\x1c-\x1f\x85\pZ]"
 
 
