@@ -43,6 +43,13 @@ def made_up_returns(start="2000-01-01", end="2002-12-31", freq="B", assets="ABCD
     return frame.assign(Mkt=frame.mean(axis=1) - 1e-4, RF=1e-4)
 
 
+def made_up_volumes(returns, seed=0):
+    """Money traded in each asset of `returns`: some tens of millions a row."""
+    assets = returns.columns.drop(["Mkt", "RF"], errors="ignore")
+    money = np.random.default_rng(seed).lognormal(17, 0.5, (len(returns), len(assets)))
+    return pd.DataFrame(money * np.arange(1, len(assets) + 1), returns.index, assets)
+
+
 def start_sdbt(*args, **options):
     command = [sys.executable, "-m", "sdbt", *map(str, args)]
     return subprocess.Popen(

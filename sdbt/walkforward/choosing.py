@@ -16,6 +16,7 @@ from sdbt.data.calendar import add_months
 from sdbt.errors import InputError, suggest
 from sdbt.spelling import option
 from sdbt.trading.costs import Costs
+from sdbt.walkforward.impact import MarketImpact
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.simulation import TOTAL_LOSS, SimulatedPaths, simulate
 from sdbt.walkforward.study import Solve, SolveKey, Study, nonzero_weights
@@ -80,7 +81,8 @@ def simulations(
     among = candidates(strategies)
     plain = [each for each in strategies if each.name not in among]
     solved = study.chosen(plain, solves)
-    paths = simulate(plain, solved, study.costs)
+    impact = None if study.market.volumes is None else MarketImpact(strategies)
+    paths = simulate(plain, solved, study.costs, impact)
     for costs in levels:
         if not among:
             yield Simulation(solved, paths, {})
@@ -89,10 +91,11 @@ def simulations(
         for chooser in (each for each in strategies if each.name in among):
             taken = _choices(chooser, {name: records[name] for name in among[chooser.name]})
             own = [[_copied(records[name], r)] for r, name in enumerate(taken)]
-            records |= _records([chooser], own, simulate([chooser], own, study.costs), costs)
+            own_paths = simulate([chooser], own, study.costs, impact)
+            records |= _records([chooser], own, own_paths, costs)
             choices[chooser.name] = taken
         every = [[records[each.name].solves[r] for each in strategies] for r in range(len(solved))]
-        yield Simulation(every, simulate(strategies, every, study.costs), choices)
+        yield Simulation(every, simulate(strategies, every, study.costs, impact), choices)
 
 
 def _records(

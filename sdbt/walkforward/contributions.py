@@ -7,7 +7,7 @@ Fachler (1985, Measuring non-US equity portfolio performance).
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -68,7 +68,7 @@ class _Attribution:
             cash[period] = 1 - (growth[:, :CASH] @ targets[:, :CASH].T) * per_wealth
             in_benchmark[period] = growth[:, [BENCHMARK]] * targets[:, BENCHMARK] * per_wealth
             fees[period] = held.fees(returns[:, CASH])
-            settlements[period] = paths.gross[period] - held.returns
+            settlements[period] = paths.gross[period] + paths.management_fees[period] - held.returns
             # A weight is its target times growth over wealth, so no table of them all is needed.
             scale, growth = (links[period] * per_wealth).T, growth[:, :BENCHMARK]
             leads = growth * (returns[:, :BENCHMARK] - returns[:, [BENCHMARK]])
@@ -79,12 +79,15 @@ class _Attribution:
                     of_groups = growth * self._index.leads[period][:, self._groups.of_holdable]
                     tilts[year] += targets[:, :BENCHMARK] * (in_year @ of_groups)
         cash[np.abs(cash) <= NO_CASH] = 0
+        before_impact = paths.net(replace(study.costs, capital=0))
         others = {
             CASH_AS_ASSET: cash * (market.risk_free - market.benchmark)[:, None],
-            "(fees)": -fees,
-            "(costs)": paths.net(study.costs) - paths.gross,
+            "(fees)": -fees - paths.management_fees,
+            "(costs)": before_impact - paths.gross,
             "(settlements)": settlements,
         }
+        if study.costs.capital:
+            others["(impact)"] = paths.net(study.costs) - before_impact
         sums: Sums = {("contribution", "asset"): assets}
         by_group = self._groups.totals(assets, self._groups.of_holdable)
         if self._groups.are_filed or self._index:

@@ -138,6 +138,8 @@ def _figures(study: Study, paths: SimulatedPaths, solves: list[list[Solve]]) -> 
         "peak_gross_exposure": paths.peak_gross,
         "peak_short": paths.peak_short,
     }
+    if study.market.volumes is not None:
+        figures["exempt_trades"] = paths.exempt_trades
     alike: dict[Hashable, list[int]] = {}  # strategies that share their windows
     for index, strategy in enumerate(study.reported):
         alike.setdefault(strategy.spec.overrides, []).append(index)

@@ -26,6 +26,7 @@ from sdbt.text import counted
 from sdbt.trading.costs import Costs
 from sdbt.trading.positions import CASH, all_in, scenario_returns
 from sdbt.walkforward.choosing import candidates
+from sdbt.walkforward.impact import MarketImpact
 from sdbt.walkforward.own_weights import (
     OwnCode,
     OwnSource,
@@ -36,6 +37,7 @@ from sdbt.walkforward.own_weights import (
 )
 from sdbt.walkforward.robustness_grid import make_grid
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy, schedule_strategies
+from sdbt.walkforward.simulation import management_fee
 from sdbt.walkforward.study import Solve, SolveKey, Study, nonzero_weights
 
 
@@ -77,8 +79,11 @@ def _prepared(config: Config) -> PreparedBacktest:
         )
     strategies = schedule_strategies(config.strategies, config.settings, markets)
     candidates(strategies)  # a faulty chooser is refused before anything is solved
+    management_fee(strategies[0])  # and so is a yearly fee on rows of unknown length
     own_bps, notes = asset_costs(config, market)
     costs = Costs.of(config.settings.backtest, own_bps)
+    if market.volumes is not None:
+        notes += MarketImpact(strategies).notices()
     notes += [note for t in strategies if t.name in own for note in _target_notes(t, own[t.name])]
     warnings = tuple(dict.fromkeys([*loaded.warnings, *_warnings(strategies, own)]))
     grid = make_grid(config, strategies, own, notes) if config.with_robustness else None

@@ -8,9 +8,11 @@ import numpy as np
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.market.market import Market
 from sdbt.market.missing import Reason
+from sdbt.market.schedule import whole_years
 from sdbt.problem.problem import Financing
 from sdbt.trading.costs import Costs
 from sdbt.trading.positions import CASH, all_in, hold, position_returns, wealth_ratio
+from sdbt.walkforward.impact import MarketImpact
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.study import Solve
 
@@ -21,20 +23,24 @@ TOTAL_LOSS = -1 + 1e-12  # weights sum to 1 only up to rounding
 class SimulatedPaths:
     """The returns, turnover and positions of several strategies through time."""
 
-    gross: FloatArray  # (the market's periods, strategies): returns before costs
+    gross: FloatArray  # (the market's periods, strategies): returns after all fees, before costs
+    management_fees: FloatArray  # the same shape: what that fee took from those returns
     traded: FloatArray  # the same shape: turnover
     listed: FloatArray  # the same shape: turnover in assets that have a cost of their own
     listed_bps: FloatArray  # the same shape: that turnover times its costs
+    pressure: FloatArray  # the same shape: the trades' `price_pressure`, or 0 without volumes
     before: FloatArray  # (rebalances, strategies, positions): drifted, just before each trade
     after: FloatArray  # the same shape: just after each trade
     stale_trades: IntArray  # (rebalances, strategies): assets traded without a current price
+    exempt_trades: IntArray  # the same shape: trades until the next that bear no market impact
     solvent: BoolArray  # (rebalances, strategies): not yet ruined
     peak_gross: FloatArray  # the same shape: the most that longs plus shorts reach until the next
     peak_short: FloatArray  # the same for shorts alone
 
     def net(self, costs: Costs) -> FloatArray:
-        """Returns after costs, which come out of wealth just before the period's return."""
+        """Returns after costs and impact, which leave wealth just before the period's return."""
         bps = (self.traded - self.listed) * costs.bps + self.listed_bps
+        bps += 10_000 * costs.impact_of(self.pressure)
         net = self.gross - (1 + self.gross) * bps / 10_000
         if (bps >= 10_000).any():  # close to ruin, a trade can cost more than is left
             net = np.where(_after_ruin(net, 0), 0, np.maximum(net, -1))
@@ -45,6 +51,7 @@ def simulate(
     strategies: Sequence[ScheduledStrategy],
     solves: Sequence[Sequence[Solve]],
     costs: Costs,
+    impact: MarketImpact | None,
 ) -> SimulatedPaths:
     """Trade into each solve's portfolio and hold it. `solves` is by rebalance, then strategy.
 
@@ -55,14 +62,21 @@ def simulate(
     financing = financing_of(strategies)
     # Until the first trade, which a lag delays, everything is in cash.
     gross = np.repeat(market.risk_free[:, None], len(strategies), axis=1)
-    traded, listed, listed_bps = trading = np.zeros((3, *gross.shape))
+    traded, listed, listed_bps, pressure = trading = np.zeros((4, *gross.shape))
+    exempt = np.zeros((len(schedule.rebalances), len(strategies)), dtype=int)
+    has_wealth = np.ones(len(strategies), dtype=bool)
 
-    def book(rows: int | slice, changes: FloatArray) -> None:
-        sizes = np.abs(changes[..., :CASH])
+    def book(r: int, row: int, changes: FloatArray) -> None:
+        """`changes` is (periods, strategies, positions), from just before `row`."""
+        rows, sizes = slice(row, row + len(changes)), np.abs(changes[..., :CASH])
         traded[rows] = sizes.sum(axis=-1)
         if costs.own_bps:
             own = sizes[..., list(costs.own_bps)]
             listed[rows], listed_bps[rows] = own.sum(axis=-1), own @ list(costs.own_bps.values())
+        if impact:
+            made = changes * has_wealth[:, None]  # the ruined trade nothing, and need no volumes
+            pressure[rows], count = impact.of_trades(strategies, r, row, made)
+            exempt[r] += count
 
     drifted = np.tile(all_in(CASH, market), (len(strategies), 1))
     settlements = _Settlements(market, len(strategies))
@@ -75,23 +89,39 @@ def simulate(
         period = rebalance.holding
         held = hold(positions, position_returns(market, period), how, financing)
         gross[period] = held.returns
-        book(period.start, positions - drifted)
+        book(r, period.start, (positions - drifted)[None])
         stale.append(settlements.book(period.start, drifted, positions, stop))
         if held.restoring is not None:
-            book(slice(period.start + 1, period.stop), held.restoring)
+            book(r, period.start + 1, held.restoring)
             settlements.book_restoring(period, positions, stop, financing)
         before.append(drifted)
         after.append(positions)
         peaks.append((held.peak_gross, held.peak_short))
         drifted = held.drifted
+        has_wealth &= held.returns.min(axis=0) > TOTAL_LOSS
     gross += (1 + gross) * (settlements.factors - 1)
+    fees = (1 + gross) * management_fee(strategies[0])[:, None]
+    gross -= fees
     ruined = _after_ruin(gross, schedule.out_of_sample.start)
-    gross[ruined], trading[:, ruined] = 0, 0
+    gross[ruined], fees[ruined], trading[:, ruined] = 0, 0, 0
     solvent = ~ruined[[rebalance.holding.start for rebalance in schedule.rebalances]]
-    by_rebalance = np.array(before), np.array(after), np.array(stale), solvent
-    return SimulatedPaths(
-        gross, traded, listed, listed_bps, *by_rebalance, *np.swapaxes(peaks, 0, 1)
-    )
+    by_period = gross, fees, traded, listed, listed_bps, pressure
+    by_rebalance = np.array(before), np.array(after), np.array(stale), exempt, solvent
+    return SimulatedPaths(*by_period, *by_rebalance, *np.swapaxes(peaks, 0, 1))
+
+
+def management_fee(strategy: ScheduledStrategy) -> FloatArray:
+    """The share of closing wealth that the fee takes in each of the market's periods.
+
+    Trading calendars vary, so a year's rows are counted wherever the data has them all.
+    """
+    market, bps = strategy.market, strategy.settings.backtest.management_fee_bps
+    if not bps:
+        return np.zeros(len(market.benchmark))
+    nominal, rows = market.periods_a_year("management_fee_bps"), slice(0, len(market.benchmark))
+    years = market.index(rows).year
+    counted = np.bincount(years)[years]
+    return bps / 10_000 / np.where(years.isin(whole_years(market, rows)), counted, nominal)
 
 
 def financing_of(strategies: Sequence[ScheduledStrategy]) -> Financing:
