@@ -11,7 +11,7 @@ from sdbt.cli.options import GroupedCommand, setting_flags
 from sdbt.cli.terminal import notice, number, print_table, progress_bar, say
 from sdbt.data import progress
 from sdbt.data.library.cache import BASE_URL, DEFAULT_DATASET, dataset_name, panel_path
-from sdbt.data.options import ReadOptions
+from sdbt.data.options import ALL_RETURNS, Purpose, ReadOptions
 from sdbt.errors import DoubtfulValues
 from sdbt.text import counted
 
@@ -75,17 +75,22 @@ def import_files(
     A FILE is text, a workbook, Parquet, Feather, JSON, Stata, SAS or MATLAB, or a folder of them.
     """
     from sdbt.data.panel import yearly_figures
-    from sdbt.data.stored_panel import check_destination, write_panel
+    from sdbt.data.stored_panel import check_destination, volumes_path, write_panel, write_volumes
     from sdbt.data.survey import extremes_first, frozen_series
 
     if out is None and not plan:
         raise click.UsageError("Missing option '--out'.")
     if out is not None:
         check_destination(out, files)
-    panel, table = _read_with_plan(files, ReadOptions(**settings))
+    panel, table = _read_with_plan(files, ReadOptions(**settings), Purpose(volumes="optional"))
     notice(*panel.notes, *frozen_series(panel))
     if out is not None:
         write_panel(panel, out)
+        if count := write_volumes(panel, out):
+            notice(
+                f"Wrote {volumes_path(out)}: the money traded in "
+                f"{counted(count, 'series', 'series')}. Keep it beside the panel."
+            )
     if plan:
         notice(*([f"Wrote {out}: {_outline(panel)}."] if out else []))
         click.echo(table)
@@ -148,13 +153,15 @@ def info(files: tuple[Path, ...], plan: bool, settings: dict[str, Any]) -> None:
     _say_findings("Suspicious values", findings)
 
 
-def _read_with_plan(files: Sequence[Path], options: ReadOptions) -> tuple["Panel", str]:
+def _read_with_plan(
+    files: Sequence[Path], options: ReadOptions, purpose: Purpose = ALL_RETURNS
+) -> tuple["Panel", str]:
     from sdbt.data.plan import as_data_table
     from sdbt.data.reading import files_read
     from sdbt.market.panels import read_panel
 
     with files_read() as read:
-        panel = read_panel(list(files), options)
+        panel = read_panel(list(files), options, purpose)
     plans = [(file.path.as_posix(), file.reading.plan) for file in read if file.path]
     return panel, as_data_table(plans, options.join or "shared")
 

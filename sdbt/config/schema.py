@@ -90,8 +90,11 @@ class DataSettings(SeriesSettings):
     benchmark_weights: File | None = setting(
         None, "The benchmark's constituents and their weights.", metavar="FILE"
     )
-    volumes: File | None = setting(
-        None, "Money traded in each row, or price histories with volumes.", metavar="FILE"
+    volumes: File | Annotated[list[File], Meta(min_length=1)] | None = setting(
+        None, "Money traded in each row, or price histories. Repeatable.", metavar="FILE"
+    )
+    volume_scale: Annotated[float, Meta(gt=0, le=1e12)] | None = setting(
+        None, "Money for one unit of the volumes: 1000 for thousands, 0.01 for pence."
     )
     state: str | None = setting(None, "Column that conditions the scenarios.", metavar="COLUMN")
 
@@ -203,7 +206,7 @@ class BacktestSettings(TradeSettings):
     )
     lag: Count = setting(0, "Periods between the window's end and the trade.", unit="period")
     capital: Annotated[float, Meta(gt=0, le=1e18)] | None = setting(
-        None, "The fund's size, in the volumes' money, for market impact.", unit="money"
+        None, "The fund's size in money, for market impact.", unit="money"
     )
     management_fee_bps: Fee = setting(
         0, "Yearly fee on each strategy's wealth.", label="Yearly management fee", unit="bps"

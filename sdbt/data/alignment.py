@@ -46,6 +46,7 @@ def combined(frame: pd.DataFrame, panels: Sequence[Panel], notes: Iterable[str] 
         for key in keys
     }
     facts["notes"] += tuple(notes)
+    facts["volumes"] = tuple(each for panel in panels for each in panel.volumes)
     prices = {name: last for panel in panels for name, last in panel.last_prices.items()}
     return Panel(frame, " + ".join(panel.source for panel in panels), last_prices=prices, **facts)
 

@@ -43,6 +43,8 @@ def join_panels(
     Yields earn in the joined periods, and monthly factors beside daily ones make the RF exact.
     The `levels`, such as a state, are no returns: each period takes its last value.
     """
+    if all(panel.frame.columns.empty for panel in panels):  # volumes alone keep their own dates
+        return condensed(combined(panels[0].frame, panels))
     panels = _with_monthly_rate_applied(appended(panels))
     is_whole = len(panels) == 1 and panels[0].yields is None
     return condensed(panels[0] if is_whole else _joined(panels, how, levels))

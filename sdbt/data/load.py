@@ -22,16 +22,16 @@ from sdbt.data.meaning.interpret import as_declared, completed, interpret
 from sdbt.data.names import folded, listed
 from sdbt.data.options import ALL_RETURNS, NO_OPTIONS, Purpose, ReadOptions
 from sdbt.data.origin import origin_of
-from sdbt.data.panel import Panel
+from sdbt.data.panel import Panel, Volumes
 from sdbt.data.reading import Reading, source_name, start_reading
 from sdbt.data.sheets import load_workbook
-from sdbt.data.stored_panel import as_stored_panel
+from sdbt.data.stored_panel import as_stored_panel, volumes_path
 from sdbt.data.tables.dates import holds_dates, is_date_name
 from sdbt.data.tables.grid import find_table
 from sdbt.data.tables.layout import as_stored
 from sdbt.data.tables.long_layout import holds_text, is_series_name, names_series
 from sdbt.data.tables.quotes import is_quote_field
-from sdbt.data.tables.selection import checking_names, each_selected, file_stem, selected
+from sdbt.data.tables.selection import Selection, checking_names, each_selected, file_stem, selected
 from sdbt.data.vendors import french
 from sdbt.text import counted
 
@@ -113,7 +113,10 @@ def _load(path: Path, reading: Reading, purpose: Purpose) -> Panel:
             return _from_frame(as_stored_panel(table, reading), reading, purpose)
     opened, reading = open_source(path, reading)
     if isinstance(opened, TypedTable):
-        return _from_frame(as_stored_panel(opened, reading), reading, purpose)
+        stored = as_stored_panel(opened, reading)
+        if isinstance(stored, Panel):
+            stored = _with_stored_volumes(stored, path, reading, purpose)
+        return _from_frame(stored, reading, purpose)
     if isinstance(opened, bytes):
         return load_workbook(opened, reading, purpose)
     if not isinstance(opened, str):
@@ -127,6 +130,28 @@ def _load(path: Path, reading: Reading, purpose: Purpose) -> Panel:
     cells = find_table(grid, reading)
     del grid
     return interpret(cells, reading, purpose)
+
+
+def _with_stored_volumes(panel: Panel, path: Path, reading: Reading, purpose: Purpose) -> Panel:
+    """With those that `data import` wrote beside it. Their own file may be named in its place."""
+    are_volumes = path.name.endswith(".parquet.volumes")
+    if are_volumes and purpose.volumes != "alone":
+        raise reading.error(f"it holds money traded, and not returns. Read {path.stem} instead.")
+    path = path if are_volumes else volumes_path(path)
+    if purpose.volumes == "unread" or not path.is_file():
+        return panel
+    return replace(panel, volumes=(_stored_volumes(path, reading),))
+
+
+def _stored_volumes(path: Path, reading: Reading) -> Volumes:
+    own = Reading(source_name(path), NO_OPTIONS)
+    opened, _ = open_source(path, own)
+    file = as_stored_panel(opened, own) if isinstance(opened, TypedTable) else None
+    if not isinstance(file, Panel):
+        raise own.error("sdbt did not write these volumes. Move the file away from the panel.")
+    money = as_stored(_as_table(file.frame), own)
+    kept = filter(Selection.of(reading.options).takes, money)
+    return Volumes(replace(file, frame=money[list(kept)]))
 
 
 def _from_frame(frame: pd.DataFrame | Panel, reading: Reading, purpose: Purpose) -> Panel:

@@ -18,6 +18,8 @@ Dated = Literal["end", "start"]
 Layout = Literal["wide", "long", "history", "histories", "months", "crsp", "compustat"]
 Join = Literal["shared", "all"]
 Expectation = Literal["returns", "any_units", "outcomes"]
+# A fault in "optional" volumes only leaves them out. Read "alone", they come with no returns.
+VolumesWanted = Literal["unread", "optional", "required", "alone"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +105,7 @@ class Purpose:
     only: tuple[str, ...] = ()  # if given, the other columns go unused, and count as verbatim
     to_be_joined: bool = False  # other files or sheets hold further columns
     rows: RowsNeeded | None = None
+    volumes: VolumesWanted = "unread"
 
 
 NO_OPTIONS = ReadOptions()

@@ -34,6 +34,16 @@ class LastPrice(NamedTuple):
     is_stored: bool = False  # read from a panel, whose returns may end on another day
 
 
+class Volumes(NamedTuple):
+    """The money traded, as one file has it: on its own dates, and under its own names."""
+
+    file: "Panel"  # its `priced` columns came with prices, and so are known to be money
+    header: str = ""  # of the file's one column of figures, if it had just one
+
+    def renamed(self, names: dict[str, str]) -> "Volumes":
+        return self._replace(file=self.file.renamed(names))
+
+
 @dataclass(frozen=True, eq=False)
 class Panel:
     """One float column per series, with NaN where a value is missing.
@@ -60,6 +70,7 @@ class Panel:
     # changed it. It may have other rows than `frame`, so read it through `covered`.
     days: pd.DataFrame | None = None
     draws: pd.DatetimeIndex | None = None  # of a resample: the dates of its rows; never stored
+    volumes: tuple[Volumes, ...] = ()  # if they were asked for; a newer file's come later
 
     @property
     def dated(self) -> bool:
@@ -116,6 +127,7 @@ class Panel:
             policy_rates=new(self.policy_rates),
             last_prices={names.get(name, name): x for name, x in self.last_prices.items()},
             first_prices={names.get(name, name): x for name, x in self.first_prices.items()},
+            volumes=tuple(each.renamed(names) for each in self.volumes),
         )
 
 

@@ -1,4 +1,7 @@
-"""The panels that sdbt stores: Parquet files stamped with their factors and provenance."""
+"""The panels that sdbt stores: Parquet files stamped with their factors and provenance.
+
+The money traded goes in a second such file, so that the panel itself holds nothing but returns.
+"""
 
 import json
 from collections.abc import Iterable
@@ -24,6 +27,7 @@ from sdbt.data.options import Dated
 from sdbt.data.panel import FROM_PRICES, FROM_RETURNS, LastPrice, Panel, frequency_of, row_name
 from sdbt.data.reading import Reading
 from sdbt.data.vendors.french import CREDIT
+from sdbt.data.volumes import on_rows_of
 from sdbt.errors import InputError
 from sdbt.files import replacing
 from sdbt.spelling import option
@@ -120,6 +124,22 @@ def write_panel(panel: Panel, path: Path) -> None:
     table = pa.table(columns, metadata={_METADATA_KEY: stamp})
     with replacing(path.resolve()) as file:
         pq.write_table(table, file, use_dictionary=_repeats_values(panel.frame))
+
+
+def volumes_path(panel_path: Path) -> Path:
+    return panel_path.with_name(f"{panel_path.name}.volumes")
+
+
+def write_volumes(panel: Panel, panel_path: Path) -> int:
+    """Stores the panel's volumes beside it, or removes an earlier panel's. Counts the series."""
+    path = volumes_path(panel_path)
+    money = on_rows_of(panel, (each.file for each in panel.volumes))
+    money = money.filter(list(panel.frame)).dropna(axis="columns", how="all")
+    if not money.columns.empty:
+        write_panel(Panel(money, path.name, priced=tuple(money), days=panel.days), path)
+    elif _is_stored_panel(path):
+        path.unlink()
+    return len(money.columns)
 
 
 def _repeats_values(frame: pd.DataFrame) -> bool:

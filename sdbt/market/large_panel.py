@@ -40,6 +40,8 @@ def can_skip_rows(config: Config, start: datetime.date | None) -> bool:
         return False
     if config.has("benchmark_weights"):  # they drift from their own date
         return False
+    if config.has("volumes") or config.has("capital"):  # liquidity looks beyond a short window
+        return False
     if config.has("membership") and data.benchmark == EQUAL_WEIGHTS:  # it ends with its members
         return False
     if any(getattr(data, key) for key in settings_of(ReadOptions) if key != "units"):

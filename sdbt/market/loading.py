@@ -42,8 +42,15 @@ from sdbt.market.roles import (
     held_columns,
     market_of,
 )
-from sdbt.market.side_files import ANY_OPTION, read_side, table_for
-from sdbt.market.volume_files import with_volumes
+from sdbt.market.side_files import (
+    ANY_OPTION,
+    columns_of,
+    read_side,
+    require_one_name_each,
+    table_for,
+    unmatched_notice,
+)
+from sdbt.market.volume_files import own_volumes_wanted, with_volumes
 from sdbt.spelling import option
 from sdbt.text import counted
 
@@ -80,7 +87,8 @@ def open_market(
             _benchmark_columns(config.for_strategy(name)) if spec.overrides.constraints else []
         )
     if panel is None:
-        panel, data = open_data(data, config.frames.get("path"), held=in_use, needed=needed)
+        frame, volumes = config.frames.get("path"), own_volumes_wanted(config)
+        panel, data = open_data(data, frame, held=in_use, needed=needed, volumes=volumes)
     config = replace(config, settings=replace(config.settings, data=data))
     notes, names = list(panel.notes), AssetNames(panel.frame, aliases)
     if idle := [column for name, column in aliases.items() if names.column(name) is None]:
@@ -92,11 +100,11 @@ def open_market(
     columns = held_columns(held, names).values()
     notes += ambiguous_cash_notices(held, names)
     market = market_of(panel, data, config.settings.backtest, spells, columns, further)
-    market = with_volumes(config, panel, replace(market, aliases=aliases), notes)
+    market, doubts = with_volumes(config, panel, replace(market, aliases=aliases), notes)
     opened = with_side_files(config, panel, market)
     market = opened.market
     notes += opened.notes
-    warnings += (*opened.warnings, *early_end(market, panel))
+    warnings += (*doubts, *opened.warnings, *early_end(market, panel))
     if isinstance(panel, BarePanel):  # its columns have no names to raise doubts
         return LoadedMarket(config, panel, market, (*notes, *warnings), warnings)
     warnings += tuple(doubtful_assets(panel, market.asset_names))
@@ -179,7 +187,7 @@ def with_groups(
         market = replace(market, groups=groups)
     for place, members in lists.items():
         if unknown := [name for name in dict.fromkeys(members) if names.column(name) is None]:
-            warnings.append(_unmatched(place, market.source, unknown))
+            warnings.append(unmatched_notice(place, market.source, unknown))
     return market, tuple(warnings)
 
 
@@ -204,7 +212,7 @@ def with_restrictions(
     kept = assets >= 0
     restrictions = Restrictions(file.source, assets[kept], starts[kept], ends[kept])
     unknown = sorted(set(names) - set(matched))
-    warnings = (_unmatched(file.source, market.source, unknown),) if unknown else ()
+    warnings = (unmatched_notice(file.source, market.source, unknown),) if unknown else ()
     return replace(market, restrictions=restrictions), warnings
 
 
@@ -244,7 +252,7 @@ def _spells(
     # The reader has applied the aliases already.
     naming = option("membership_columns", {"asset": "HEADER"})
     remedy = f" If another column has the assets, add {naming}."
-    columns = _columns_of(list(file.frame["asset"]), file.source, panel, {}, notes, remedy)
+    columns = columns_of(list(file.frame["asset"]), file.source, panel, {}, notes, remedy)
     positions = pd.Index(assets).get_indexer(file.frame["asset"].map(columns))
     if never := [assets[k] for k in np.setdiff1d(np.arange(len(assets)), positions)]:
         notes.append(f"{file.source}: no spell for {listed(never)}, so they are never bought.")
@@ -253,45 +261,6 @@ def _spells(
     return MembershipSpells(
         positions[positions >= 0], *(d.to_numpy().astype("datetime64[D]") for d in days)
     ), file.warnings
-
-
-def _columns_of(
-    names: Sequence[str],
-    source: str,
-    panel: Panel,
-    aliases: dict[str, str],
-    notes: list[str],
-    remedy: str = "",
-) -> dict[str, str]:
-    """Match a side file's names to the panel's columns, and add to `notes` those left over."""
-    columns = AssetNames(panel.frame, aliases).matched(names)
-    unknown = [name for name in dict.fromkeys(names) if name not in columns]
-    if not columns:
-        raise InputError(
-            f"{source}: none of its names, such as {listed(unknown, 3)}, is a column of "
-            f"{panel.source}. {use_aliases()}{remedy}"
-        )
-    if unknown:
-        notes.append(_unmatched(source, panel.source, unknown))
-    return columns
-
-
-def _unmatched(place: str, returns_source: str, names: Sequence[str]) -> str:
-    return (
-        f"{place}: {returns_source} has no column for {counted(len(names), 'name')}: "
-        f"{listed(names)}. {use_aliases()}"
-    )
-
-
-def _require_one_name_each(columns: dict[str, str], source: str) -> None:
-    """Refuses two names for one column, where their figures cannot be added up."""
-    first: dict[str, str] = {}
-    for name, column in columns.items():
-        if first.setdefault(column, name) != name:
-            raise InputError(
-                f'{source}: both "{first[column]}" and "{name}" stand for the column "{column}". '
-                "If they are different assets, give each its own column with aliases in [data]."
-            )
 
 
 def _signals(
@@ -354,8 +323,8 @@ def _forecasts(config: Config, panel: Panel, market: Market, notes: list[str]) -
         )
     for_cash = cash_columns(file.frame, names, market)
     others = [name for name in file.frame if name not in for_cash or names.column(name)]
-    columns = _columns_of(others, file.source, panel, market.aliases, notes)
-    _require_one_name_each(columns, file.source)
+    columns = columns_of(others, file.source, panel, market.aliases, notes)
+    require_one_name_each(columns, file.source)
     return forecasts_per_row(file, columns, for_cash, config, market, panel)
 
 
@@ -380,7 +349,7 @@ def asset_costs(config: Config, market: Market) -> tuple[dict[int, float], list[
         )
     bps = {column: file.bps[name] for name, column in columns.items()}
     if any(bps[column] != file.bps[name] for name, column in columns.items()):
-        _require_one_name_each(columns, file.source)
+        require_one_name_each(columns, file.source)
     notes = list(file.notes)
     if unknown := [name for name in file.bps if name not in columns]:
         notes.append(f"{file.source}: no asset is named {listed(unknown)}. {use_aliases()}")

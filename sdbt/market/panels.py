@@ -16,6 +16,7 @@ from sdbt.data.options import (
     Purpose,
     ReadOptions,
     RowsNeeded,
+    VolumesWanted,
 )
 from sdbt.data.panel import Panel
 from sdbt.data.sample import load_sample
@@ -64,6 +65,7 @@ def open_data(
     expect: Expectation = "returns",
     held: Iterable[str] = (),
     needed: RowsNeeded | None = None,
+    volumes: VolumesWanted = "unread",
 ) -> tuple[Panel, DataSettings]:
     """Load the returns, and fill in the settings that the sample or a fetched set implies.
 
@@ -80,7 +82,7 @@ def open_data(
     is_return = is_factor(state) or folded(state) in map(folded, in_use)
     verbatim = tuple(filter(None, (data.probabilities, None if is_return else state)))
     only = in_use if data.assets and expect != "any_units" else ()
-    purpose = Purpose(expect, verbatim, data.risk_free, only, rows=needed)
+    purpose = Purpose(expect, verbatim, data.risk_free, only, rows=needed, volumes=volumes)
     if isinstance(frame, Resample):
         panel = read_panel(frame.distinct, options, purpose)
         return replace(panel, draws=frame.draws, notes=(*panel.notes, frame.notice)), data

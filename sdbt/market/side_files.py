@@ -1,6 +1,6 @@
 """Reading the files beside a study's returns, such as its factors, forecasts and lists."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,11 +9,14 @@ import pandas as pd
 from sdbt.config.config import Config
 from sdbt.config.named_file import IN_PYTHON, File, NamedFile
 from sdbt.config.schema import DataSettings
+from sdbt.data.names import AssetNames, listed, use_aliases
 from sdbt.data.options import ReadOptions, SideOptions, Units
+from sdbt.data.panel import Panel
 from sdbt.data.reading import files_read
 from sdbt.errors import DoubtfulValues, InputError
 from sdbt.setting import settings_of
 from sdbt.spelling import Keywords, OwnTable, asked_by, asker
+from sdbt.text import counted
 
 Content = TypeVar("Content")
 Reader = Callable[[Path | pd.DataFrame, ReadOptions], Content]
@@ -88,6 +91,45 @@ def read_named(
 def table_for(config: Config, key: str, **options: Any) -> str:
     """The setting that gives the file of `key` these options too, to quote in a message."""
     return _own_table(key, NamedFile.of(config.value(key)), ANY_OPTION).spell(options)
+
+
+def columns_of(
+    names: Sequence[str],
+    source: str,
+    panel: Panel,
+    aliases: dict[str, str],
+    notes: list[str],
+    remedy: str = "",
+) -> dict[str, str]:
+    """Match a side file's names to the panel's columns, and add to `notes` those left over."""
+    columns = AssetNames(panel.frame, aliases).matched(names)
+    unknown = [name for name in dict.fromkeys(names) if name not in columns]
+    if not columns:
+        raise InputError(
+            f"{source}: none of its names, such as {listed(unknown, 3)}, is a column of "
+            f"{panel.source}. {use_aliases()}{remedy}"
+        )
+    if unknown:
+        notes.append(unmatched_notice(source, panel.source, unknown))
+    return columns
+
+
+def unmatched_notice(place: str, returns_source: str, names: Sequence[str]) -> str:
+    return (
+        f"{place}: {returns_source} has no column for {counted(len(names), 'name')}: "
+        f"{listed(names)}. {use_aliases()}"
+    )
+
+
+def require_one_name_each(columns: dict[str, str], source: str) -> None:
+    """Refuses two names for one column, where their figures cannot be added up."""
+    first: dict[str, str] = {}
+    for name, column in columns.items():
+        if first.setdefault(column, name) != name:
+            raise InputError(
+                f'{source}: both "{first[column]}" and "{name}" stand for the column "{column}". '
+                "If they are different assets, give each its own column with aliases in [data]."
+            )
 
 
 def _own_table(key: str, file: NamedFile, takes: Collection[str]) -> OwnTable:

@@ -171,7 +171,9 @@ def _with_plain_names(table: pa.Table) -> pa.Table:
     return table.replace_schema_metadata({"pandas": json.dumps(layout)})
 
 
-_NO_DATA = re.compile(r"\..*|~\$.*|_[^=]*|readme.*|thumbs\.db|desktop\.ini", re.IGNORECASE)
+_NO_DATA = re.compile(
+    r"\..*|~\$.*|_[^=]*|readme.*|thumbs\.db|desktop\.ini|.*\.parquet\.volumes", re.IGNORECASE
+)
 _VERSION_LOGS = ("_delta_log", ".hoodie")
 _CALENDAR_KEYS = re.compile(r"year|yr|quarter|month|week|day|(year|yyyy)(month|mm)|ym")
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"

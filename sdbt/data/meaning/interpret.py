@@ -16,6 +16,7 @@ from sdbt.data.meaning.returns import INDEX_KINDS, RATE_KINDS, of_kind
 from sdbt.data.meaning.signs import percent_columns
 from sdbt.data.meaning.splits import find_splits, split_notes
 from sdbt.data.meaning.steady import steady_notices, steady_series
+from sdbt.data.meaning.volumes import volumes_in
 from sdbt.data.names import find, folded, listed
 from sdbt.data.options import NO_OPTIONS, Purpose, ReadOptions
 from sdbt.data.panel import (
@@ -41,17 +42,24 @@ def interpret(table: pd.DataFrame, reading: Reading, purpose: Purpose) -> Panel:
 
 
 def from_figures(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
+    volumes = volumes_in(figures, reading, purpose)
+    if purpose.volumes == "alone":
+        no_returns = figures.frame.iloc[:, :0]
+        return Panel(no_returns, reading.source, notes=tuple(reading.notes), volumes=volumes)
     frame, days = dated_as(figures.frame, reading.options.dated)
     figures = replace(figures, frame=frame)
     has_yields = of_kind(treatments(frame, reading.options), *RATE_KINDS)
     panel = (_with_yields if has_yields else _without_yields)(figures, reading, purpose)
     if panel.days is None:
         panel = replace(panel, days=days)
-    return completed(replace(panel, notes=tuple(reading.notes)), reading.options, purpose)
+    panel = replace(panel, notes=tuple(reading.notes), volumes=volumes)
+    return completed(panel, reading.options, purpose)
 
 
 def as_declared(panel: Panel, reading: Reading, purpose: Purpose) -> Panel:
     """For a file that states its own units. Converting it once more could only be a mistake."""
+    if purpose.volumes == "alone":
+        return Panel(panel.frame.iloc[:, :0], panel.source, volumes=panel.volumes)
     options = reading.options
     declared = treatments(panel.frame, options)
     levels = tuple(dict.fromkeys([*panel.levels, *of_kind(declared, "level")]))
@@ -89,7 +97,7 @@ def _check_stored(panel: Panel, vouched: list[str], reading: Reading, purpose: P
 
 def completed(panel: Panel, options: ReadOptions, purpose: Purpose) -> Panel:
     """The steps that need every column, and so wait for the join of several files."""
-    if purpose.to_be_joined:
+    if purpose.to_be_joined or purpose.volumes == "alone":
         return panel
     for name in options.yields or ():
         if folded(name) != checks.NO_MORE_YIELDS:

@@ -19,12 +19,12 @@ from sdbt.data.vendors.registry import ANY_VENDOR, Database, column_key
 from sdbt.spelling import option
 from sdbt.text import counted
 
-_DATABASES = {database.name.lower(): database for database in ANY_VENDOR.databases}
+DATABASES = {database.name.lower(): database for database in ANY_VENDOR.databases}
 
 
 def sniff_database(table: pd.DataFrame, reading: Reading) -> list[Guess]:
     has_own_returns = long_layout.return_columns(table) and reading.options.values != "prices"
-    for layout, database in _DATABASES.items():
+    for layout, database in DATABASES.items():
         is_open = reading.options.value_column is None
         if is_open and has_own_returns and not _present(table, database.returns):
             continue  # the user's own returns are better than the database's prices
@@ -63,14 +63,14 @@ def _holds_levels(cells: pd.Series) -> bool:
 
 
 def read_database(table: DatedTable, selection: Selection, reading: Reading) -> Figures:
-    database = _DATABASES[str(reading.chosen.layout)]
+    database = DATABASES[str(reading.chosen.layout)]
     if (column := _value_column(table.cells, database, reading)) is None:
         raise reading.error(
             f"no column has {database.name}'s name for returns or prices. "
             f"Check {option('layout')} and {option('value_column')}."
         )
     reading.guess("value_column", column, "it is the best of the returns and prices")
-    table = replace(table, labels=_security_names(table, database, reading))
+    table = replace(table, labels=security_names(table, database, reading))
     wanted = list(filter(selection.takes, _present(table.cells, database.indexes)))
     indexes = _indexes(table, wanted, database, selection, reading)
     if (taken := selection.rows(table.labels)).any():
@@ -116,7 +116,7 @@ def read_database(table: DatedTable, selection: Selection, reading: Reading) -> 
     )
 
 
-def _security_names(table: DatedTable, database: Database, reading: Reading) -> pd.Series:
+def security_names(table: DatedTable, database: Database, reading: Reading) -> pd.Series:
     """Tickers change and are reused, so they serve only where each stands for one security."""
     cells = table.cells
     if reading.options.series_column or not _present(cells, database.keys[:1]):

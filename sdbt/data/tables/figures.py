@@ -1,6 +1,7 @@
 """What every layout comes to: one column of numbers per series, in order of date."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -41,6 +42,8 @@ class Figures:
     with_percent_signs: frozenset[str] = frozenset()  # or otherwise known to be decimal returns
     are_quotes: bool = False
     allow_for_splits: bool = False
+    # By series, if the table has volumes too. They are read only when they are wanted.
+    money_traded: Callable[[], pd.DataFrame | None] = field(default=lambda: None)
 
     def renamed(self, names: dict[str, str]) -> "Figures":
         signed = frozenset(names.get(name, name) for name in self.with_percent_signs)

@@ -5,6 +5,7 @@ The layout is decided first, and then its own module reads the table.
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -21,6 +22,7 @@ from sdbt.data.tables.dates import read_dates, with_formatted_dates
 from sdbt.data.tables.figures import DatedTable, Figures, in_order, once_each
 from sdbt.data.tables.grid import declared_rows
 from sdbt.data.tables.long_layout import read_long, sniff_series_column
+from sdbt.data.tables.money_traded import money_by_series, with_money_for_prices
 from sdbt.data.tables.month_matrix import read_month_matrix, sniff_month_matrix
 from sdbt.data.tables.numbers import read_numbers, without_missing_words
 from sdbt.data.tables.row_dates import sniff_date_column, take_dates
@@ -49,7 +51,20 @@ def arrange(table: pd.DataFrame, reading: Reading, purpose: Purpose = ALL_RETURN
         reading = replace(reading, row_word="column")
     columns = replace(columns, cells=with_formatted_dates(columns.cells, reading))
     figures = _read_layout(columns, selection, reading)
+    if reading.chosen.layout == "histories":
+        money_traded = partial(_money_of_histories, columns, table, selection, reading)
+        figures = replace(figures, money_traded=money_traded)
     return replace(figures, frame=in_order(figures.frame, selection, reading))
+
+
+def _money_of_histories(
+    columns: Columns, table: pd.DataFrame, selection: Selection, reading: Reading
+) -> pd.DataFrame | None:
+    """It is dated as the prices are, whether by one column or by each ticker's own."""
+    money, tickers = with_money_for_prices(columns, table, selection, reading)
+    if not tickers:
+        return None
+    return _read_layout(money, selection, reading.quietly()).frame.filter(tickers)
 
 
 def _columns_by_date(table: pd.DataFrame, selection: Selection, reading: Reading) -> Columns:
@@ -89,7 +104,8 @@ def _read_layout(columns: Columns, selection: Selection, reading: Reading) -> Fi
     layout = str(reading.chosen.layout)
     if table.dates is None and _READERS[layout] is not read_wide:
         raise reading.error(f"{option('layout', layout)} needs dates, and the table has none.")
-    return _READERS[layout](table, selection, reading)
+    figures = _READERS[layout](table, selection, reading)
+    return replace(figures, money_traded=partial(money_by_series, table, selection, reading))
 
 
 def _sniff_layout(table: DatedTable, reading: Reading) -> list[Guess]:

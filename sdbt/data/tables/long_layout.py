@@ -48,8 +48,12 @@ def names_series(cells: pd.Series) -> bool:
     return folded(name) in _DATABASE_KEYS or (is_series_name(name) and holds_text(cells))
 
 
+def is_value_name(name: str) -> bool:
+    return bool(_VALUE_NAMES.fullmatch(folded(name)))
+
+
 def return_columns(cells: pd.DataFrame) -> list[str]:
-    return [name for name in cells if _VALUE_NAMES.fullmatch(folded(name))]
+    return list(filter(is_value_name, cells))
 
 
 def sniff_series_column(table: DatedTable, reading: Reading) -> list[Guess]:

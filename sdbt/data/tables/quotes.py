@@ -33,6 +33,10 @@ def is_quote_field(name: str) -> bool:
     return column_key(name) in _FIELDS
 
 
+def is_price_field(name: str) -> bool:
+    return column_key(name) in (*_PRICES, *_RANGE)
+
+
 def are_quote_fields(names: Iterable[str]) -> bool:
     """OPEN and LOW are tickers too, so they prove nothing without a price beside them."""
     keys = set(map(column_key, names))
@@ -138,15 +142,13 @@ def one_column_for_each_ticker(
     table: pd.DataFrame, selection: Selection, reading: Reading
 ) -> dict[int, str]:
     """By position, each ticker's column of prices, and the columns that are part of no history."""
+    pairs = fields_and_tickers(table, selection, reading)
     if table.columns.nlevels == 1:
-        pairs = _split_names(list(table.columns), selection)
         if not any(map(all, pairs.values())):
             raise reading.error(f"no column is named like AAA.Close. Check {option('layout')}.")
         others = [name for name, ticker in pairs.values() if name and not ticker]
         if others := [name for name in others if not is_date_name(name)]:
             reading.note(f"part of no price history, so series of their own: {listed(others)}.")
-    else:
-        pairs = _two_names(table, reading)
     # A column with one name only may hold the dates.
     pairs = {at: pair for at, pair in pairs.items() if not all(pair) or selection.takes(*pair)}
     fields = _chosen_fields(_fields_by_ticker(pairs.values()), selection, reading)
@@ -157,8 +159,16 @@ def one_column_for_each_ticker(
     }
 
 
-def _split_names(names: list[str], selection: Selection) -> dict[int, tuple[str, str]]:
+def fields_and_tickers(
+    table: pd.DataFrame, selection: Selection, reading: Reading
+) -> dict[int, tuple[str, str]]:
     """By position, each column's field and ticker. One that is of no history has no ticker."""
+    if table.columns.nlevels == 1:
+        return _split_names(list(map(to_label, table.columns)), selection)
+    return _two_names(table, reading)
+
+
+def _split_names(names: list[str], selection: Selection) -> dict[int, tuple[str, str]]:
     split = dict(enumerate(map(_field_and_ticker, names)))
     split = {at: pair for at, pair in split.items() if not (selection.drops(names[at]) and pair[1])}
     histories = _fields_by_ticker(split.values())

@@ -25,6 +25,8 @@ class Database:
     indexes: tuple[str, ...] = ()  # the market's returns, repeated on each security's row
     missing_returns: tuple[float, ...] = ()
     missing_letters: tuple[str, ...] = ()
+    shares_traded: tuple[str, ...] = ()
+    monthly_in_hundreds: tuple[str, ...] = ()  # among the shares traded
     signs_prices: bool = False  # a minus marks a mean of bid and ask, and zero is no price
 
 
@@ -39,6 +41,7 @@ class Vendor:
     vague_closes: tuple[str, ...] = ()  # a close only among the other columns of a history
     day_range: tuple[str, ...] = ()  # open, high and low
     volumes: tuple[str, ...] = ()
+    money_traded: tuple[str, ...] = ()  # volumes that are in money, and not in shares
     other_quotes: tuple[str, ...] = ()  # the remaining columns of a price history
     field_labels: tuple[str, ...] = ()  # in a header of two rows: the title of the row of fields
     rates: tuple[str, ...] = ()  # symbols of risk-free rates, as written
@@ -73,6 +76,7 @@ _NEW_RETURNS = ("dlyret", "mthret", "dlyretx", "mthretx")
 _CRSP = Vendor(
     dates=("dlycaldt", "mthcaldt", "caldt"),
     identifiers=("permno",),
+    money_traded=("dlyprcvol", "mthprcvol"),
     databases=(
         Database(
             "CRSP",
@@ -88,6 +92,8 @@ _CRSP = Vendor(
             indexes=("vwretd", "vwretx", "ewretd", "ewretx", "sprtrn"),
             missing_returns=(-44.0, -55.0, -66.0, -77.0, -88.0, -99.0),
             missing_letters=("a", "b", "c", "d", "e", "p", "s", "t"),
+            shares_traded=("dlyvol", "mthvol", "vol"),
+            monthly_in_hundreds=("vol",),
             signs_prices=True,
         ),
     ),
@@ -107,6 +113,7 @@ _COMPUSTAT = Vendor(
             in_percent=("trt1m",),
             split_factors=("ajexdi", "ajexm"),
             dividend_factors=("trfd", "trfm"),
+            shares_traded=("cshtrd", "cshtrm"),
         ),
     ),
 )
@@ -150,6 +157,7 @@ _TRANSLATIONS = Vendor(
         始値 高値 安値
     """),
     volumes=_keys("Volumen Volumi 成交量 出来高"),
+    money_traded=_keys("Dollar_Volume Money_Traded Value_Traded Traded_Value 成交额 売買代金"),
 )
 
 _VENDORS = (
@@ -192,7 +200,7 @@ _VENDORS = (
     # Alpha Vantage's time series, whose prices have Yahoo's names.
     Vendor(other_quotes=("dividendamount", "splitcoefficient")),
     # CoinGecko's price histories.
-    Vendor(volumes=("totalvolume",), other_quotes=("marketcap",)),
+    Vendor(volumes=("totalvolume",), money_traded=("totalvolume",), other_quotes=("marketcap",)),
     _TRANSLATIONS,
 )
 # A file does not say whose it is, so every vendor's names are tried, in this order.
