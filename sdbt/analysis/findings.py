@@ -18,6 +18,7 @@ from sdbt.analysis.periods import (
     has_only_whole_years,
     in_whole_years,
     is_dated,
+    reporting_scale,
     ruin_dates,
     survivors,
     without_the_ruined,
@@ -25,8 +26,10 @@ from sdbt.analysis.periods import (
 )
 from sdbt.analysis.realised import realised_non_dominance, yardstick
 from sdbt.analysis.results import Results
+from sdbt.analysis.tranches import by_tranche, final_shares, fund_break_even_bps, tranched
 from sdbt.dominance.bootstrap_test import FEWEST_PERIODS, DominanceTest, dominance_tests
 from sdbt.walkforward.manifest import RobustnessSpan
+from sdbt.walkforward.simulation import TOTAL_LOSS
 
 _RESAMPLES = 499  # enough for a verdict at 5%; these tests take most of a large report's time
 RECENT_YEARS = 10
@@ -142,8 +145,24 @@ def _compounding(run: Results, basis: Basis) -> tuple[Any, float]:
 
 
 def _break_even(run: Results, name: str, groups: Any) -> float:
+    if name in tranched(run):
+        return fund_break_even_bps(run, name, groups)
     to_beat = (1 + run.returns["benchmark"]).groupby(groups).prod().mean() - 1
     return break_even_bps(run.gross[name], run.turnover[name], to_beat, groups)
+
+
+def tranche_record(run: Results, name: str, basis: Basis) -> pd.DataFrame:
+    """By tranche of a strategy: its final share, and unless ruined its gain and tracking error."""
+    record = by_tranche(run, name)
+    is_alive = ((record["share"] > 0) & (record["return"] > TOTAL_LOSS)).all()
+    returns = record["return"].loc[:, is_alive]
+    leads = returns.sub(run.returns["benchmark"], axis=0)
+    columns = {
+        "gain": gains_of(run, returns, basis),
+        "tracking_error": leads.std() * reporting_scale(run)[0] ** 0.5,
+        "final_share": final_shares(record),
+    }
+    return pd.DataFrame(columns)
 
 
 def gains_by_part(run: Results, basis: Basis) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Performance measures. Each takes arrays of shape (periods,), and is NaN where undefined."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -143,7 +144,12 @@ def break_even_bps(
         np.multiply.at(net, group_of_trade, np.maximum(1 - cost * sizes, 0))
         return bool(net.mean() - 1 > benchmark_mean)
 
-    if not len(labels) or not gains_at(0) or gains_at(_HIGHEST_COST):
+    return highest_cost_bps(gains_at) if len(labels) else NAN
+
+
+def highest_cost_bps(gains_at: Callable[[float], bool]) -> float:
+    """Where `gains_at`, a test of a cost per unit traded, turns false. NaN if it never turns."""
+    if not gains_at(0) or gains_at(_HIGHEST_COST):
         return NAN
     low, high = 0.0, _HIGHEST_COST
     for _ in range(_BISECTIONS):  # by hand, as SciPy's root finders would add 0.2 s of imports

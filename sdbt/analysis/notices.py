@@ -15,6 +15,7 @@ from sdbt.solvers import CUT_SHORT
 from sdbt.text import counted, in_words
 from sdbt.version import __version__
 from sdbt.walkforward.ledger import Ledger
+from sdbt.walkforward.simulation import TOTAL_LOSS
 
 _SEE_UPGRADING = "The manual's page on upgrading lists what differs between releases."
 _MOST_NAMED = 4  # strategies with a sentence each
@@ -144,6 +145,14 @@ def ruin_sentences(ledger: Ledger) -> list[str]:
     ]
     if sentences:
         sentences.append("Nothing after a ruin counts, and no mean return is given for the ruined.")
+    if len(tranches := ledger.tranche_returns):
+        lost = tranches[(tranches["share"] == 0) | (tranches["return"] <= TOTAL_LOSS)]
+        for name, numbers in lost.groupby("strategy", sort=False)["tranche"]:
+            if name not in ruin_dates(ledger):
+                sentences.append(
+                    f"{name} lost everything in {counted(numbers.nunique(), 'tranche')}, and went "
+                    "on with the rest."
+                )
     return sentences
 
 

@@ -162,9 +162,13 @@ def returns_until_ruin(ledger: Ledger) -> pd.DataFrame:
 
 
 def rows_until_ruin(ledger: Ledger, table: pd.DataFrame) -> pd.DataFrame:
-    """A table by `date` and `strategy`, without the rows after each strategy's ruin."""
+    """A table by `date` and `strategy`, without the rows after a strategy's or a tranche's ruin."""
     for name, date in ruin_dates(ledger).items():
         table = table[(table["strategy"] != name) | (table["date"] <= date)]
+    if "tranche" in table and len(tranches := ledger.tranche_returns):
+        keys = ["date", "strategy", "tranche"]
+        ruined = pd.MultiIndex.from_frame(tranches.loc[tranches["share"] == 0, keys])
+        table = table[~pd.MultiIndex.from_frame(table[keys]).isin(ruined)]
     return table
 
 

@@ -8,6 +8,8 @@ that amount is averaged over the scenarios: 1 for the mean, 2 for the root mean 
 A period that a strategy spent in the benchmark, or after losing everything, has no SND and never
 counts as dominance. Nor does one spent in a nearest portfolio, which was not chosen as dominating,
 or in the benchmark's own weights: a tie is no dominance.
+
+A fund's tranches each have their own holding periods and returns, and those are counted together.
 """
 
 from collections.abc import Callable, Iterable
@@ -17,9 +19,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sdbt.analysis.periods import returns_until_ruin, rows_until_ruin, ruin_dates
+from sdbt.analysis.periods import rows_until_ruin, ruin_dates
 from sdbt.analysis.results import Results
-from sdbt.analysis.tables import holdings_count
+from sdbt.analysis.tables import assets_held
+from sdbt.analysis.tranches import own_returns, own_weights
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import first_order_snd, second_order_snds
@@ -28,6 +31,7 @@ from sdbt.problem.conditions import WEIGHT_TOLERANCE
 from sdbt.walkforward.manifest import StoredAllowance
 
 _ROUNDING = 1e-12
+_REBALANCE = ["date", "strategy", "tranche"]  # what tells one rebalance from another
 _TIE = 1e-5  # in the benchmark's standard deviations; a solver's tolerance is below it
 
 # For each power, a table of SND with a row for each holding period and a column for each strategy.
@@ -84,7 +88,9 @@ def further_yardstick(run: Results) -> pd.DataFrame:
 def non_dominance_table(run: Results, realised: RealisedSnd) -> pd.DataFrame:
     """Each strategy's mean SND, and how often it was within its epsilon (0 if it has none)."""
     rebalances = rows_until_ruin(run, run.solves)["strategy"].value_counts()
-    in_one_asset = (holdings_count(run) == 1).sum() / rebalances
+    counts = assets_held(run, own_weights(run)).groupby(_REBALANCE).size()
+    in_one_asset = (counts == 1).groupby("strategy").sum()
+    in_one_asset = in_one_asset.reindex(run.gross.columns, fill_value=0) / rebalances
     periods = _period_counts(run)
     rows = {}
     for name, traits in run.metadata.strategies.items():
@@ -140,7 +146,7 @@ def _is_tie(solves: pd.DataFrame) -> pd.Series:
 
 def _in_benchmark(run: Results, solves: pd.DataFrame) -> pd.Series:
     """For each row of `solves`, whether the strategy then held nothing but the benchmark."""
-    weights, keys = run.weights, ["date", "strategy"]
+    weights, keys = own_weights(run), _REBALANCE
     held = (weights["asset"] == BENCHMARK_AS_ASSET) & (weights["weight"] > 1 - WEIGHT_TOLERANCE)
     trades = pd.MultiIndex.from_frame(solves[keys])
     return pd.Series(trades.isin(pd.MultiIndex.from_frame(weights.loc[held, keys])), solves.index)
@@ -150,17 +156,30 @@ def _by_holding_period(run: Results, names: Iterable[str], measure: _Measure) ->
     """A table for each figure of `measure`, by the date of the rebalance and by strategy.
 
     A cell is empty where the period does not count, or where the strategy did not rebalance on that
-    date, as in a report on several runs.
+    date, as in a report on several runs. With tranches, the rows are by tranche and date.
     """
-    solves = _rebalances(run)
+    solves, names = _rebalances(run), list(names)
     solves = solves.assign(is_counted=_is_counted(run, solves))
-    is_counted = solves.pivot(index="date", columns="strategy", values="is_counted")[list(names)]
+    by_tranche = {}
+    for tranche, own in solves[solves["strategy"].isin(names)].groupby("tranche"):
+        is_counted = own.pivot(index="date", columns="strategy", values="is_counted")
+        tables = _measured(own_returns(run, tranche), is_counted, measure)
+        by_tranche[tranche] = [table.reindex(columns=names) for table in tables]
+    if run.tranche_returns.empty:
+        return by_tranche[1]
+    return [pd.concat(tables, keys=by_tranche) for tables in zip(*by_tranche.values(), strict=True)]
+
+
+def _measured(
+    returns: pd.DataFrame, is_counted: pd.DataFrame, measure: _Measure
+) -> list[pd.DataFrame]:
+    """One tranche's tables. `is_counted` is by date and strategy, and NaN with no rebalance."""
     # Strategies that rebalance on the same dates are measured together, which is much quicker.
     by_calendar: dict[tuple[bool, ...], list[str]] = {}
     for name, rebalances in is_counted.notna().items():
         by_calendar.setdefault(tuple(rebalances), []).append(name)
 
-    returns = returns_until_ruin(run).dropna(subset="benchmark")
+    returns = returns.dropna(subset="benchmark")
     parts = []
     for rebalances, group in by_calendar.items():
         dates = is_counted.index[list(rebalances)]

@@ -14,7 +14,7 @@ from sdbt.analysis import measures
 from sdbt.arrays import FloatArray, IntArray
 from sdbt.config.schema import BacktestSettings
 from sdbt.market.schedule import whole_years
-from sdbt.walkforward.choosing import simulations
+from sdbt.walkforward.fund import funds
 from sdbt.walkforward.simulation import TOTAL_LOSS
 from sdbt.walkforward.study import RobustnessGrid, Solve, SolveKey, Study
 
@@ -60,15 +60,15 @@ def _rows(
     year_starts = np.unique(years, return_index=True)[1]
     benchmark = _by_year(market.benchmark[annual], year_starts)
     levels = [replace(study.costs, bps=bps) for bps in grid.costs_bps]
-    for strategies in grid.variations:
-        simulated = simulations(study, strategies, solves, levels)
+    for tranches in grid.variations:
+        strategies = tranches[0]
         invested = slice(strategies[0].schedule.out_of_sample.start, rows.stop)
-        for costs, (_, paths, _) in zip(levels, simulated, strict=True):
-            returns = paths.net(costs)
+        for costs, fund in zip(levels, funds(study, tranches, solves, levels), strict=True):
+            returns = fund.net
             net, worst = returns[annual], returns[invested].min(axis=0)
             for k, strategy in enumerate(strategies):
                 yearly = _by_year(net[:, k], year_starts)
-                figures = _figures(returns[rows, k], yearly, paths.traded[annual, k], benchmark)
+                figures = _figures(returns[rows, k], yearly, fund.traded[annual, k], benchmark)
                 if worst[k] <= TOTAL_LOSS:
                     lost = -1 - measures.growth_rate(benchmark)
                     figures = dict.fromkeys(figures, np.nan) | {"ce_gain": lost, "max_drawdown": 1}

@@ -174,30 +174,37 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
         )
 
     def within(table: pd.DataFrame) -> pd.DataFrame:
+        if table.columns.empty:
+            return table
         kept = table["date"].between(first, last) & table["strategy"].isin(names)
         return table[kept].reset_index(drop=True)
 
-    if (solves := within(run.solves)).empty:
-        nearest = trades[np.abs(trades - first).argmin()]
+    solves, rules, contributions = within(run.solves), within(run.rules), run.contributions
+    # Beside a fund's tranches, a strategy that is not tranched has fewer rebalances.
+    if lacking := set(names).difference(solves["strategy"].unique()):
+        own = pd.Index(run.solves.loc[run.solves["strategy"].isin(lacking), "date"])
+        whose = label if solves.empty else f"{label}: {min(lacking)}"
         raise InputError(
-            f"{label} has no rebalance from {DateRange.of(span)}. Widen the span to hold one, "
-            f"such as that {during(nearest)}."
+            f"{whose} has no rebalance from {DateRange.of(span)}. Widen the span to hold one, "
+            f"such as that {during(own[np.abs(own - first).argmin()])}."
         )
-    contributions, rules = run.contributions, run.rules if run.rules.empty else within(run.rules)
     if len(contributions):  # `whole_years` decides which of its years count
         contributions = contributions[contributions["strategy"].isin(names)]
     outside = run.returns.index.difference(span)
     remarks = []
-    if solves["date"].iloc[0] > first and trades[0] < first:
+    if len(_held_across(run.solves, first)):
+        whose = "a tranche's" if len(run.tranche_returns) else "a"
         remarks.append(
-            "The span opens within a holding period. Its returns count, but its rebalance and "
-            "its dominance do not."
+            f"The span opens within {whose} holding period. Its returns count, but its rebalance "
+            "and its dominance do not."
         )
-    if len(later := outside[outside > last]) and later[0] not in trades:
-        cut_short = solves["date"] == solves["date"].iloc[-1]
+    if len(later := outside[outside > last]):
+        unfinished = _held_across(run.solves, later[0])
+        cut_short = solves.set_index(unfinished.names).index.isin(unfinished)
         solves.loc[cut_short, _OF_A_WHOLE_HOLDING_PERIOD] = np.nan
         if len(rules):
-            rules.loc[rules["date"] == solves["date"].iloc[-1], "peak"] = rules["level"]
+            is_cut = rules.set_index(unfinished.names).index.isin(unfinished)
+            rules.loc[is_cut, "peak"] = rules["level"]
         if solves.loc[cut_short, "missing_returns"].any():
             remarks.append("Missing returns are counted to the end of the last holding period.")
     successors = run.gross.columns[1:][run.gross.columns[:-1].isin(list(ruined))]
@@ -216,14 +223,22 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
         gross=run.gross.loc[span, names],
         turnover=run.turnover.loc[span, names],
         weights=within(run.weights),
-        trades=run.trades if run.trades.empty else within(run.trades),
+        trades=within(run.trades),
         contributions=contributions,
         rules=rules,
         solves=solves,
         factors=run.factors.reindex(span),
         also_dominate=run.also_dominate.reindex(span),
         equal_mix=run.equal_mix.reindex(span),
+        tranche_returns=within(run.tranche_returns),
+        tranche_weights=within(run.tranche_weights),
     )
+
+
+def _held_across(solves: pd.DataFrame, period: When) -> pd.MultiIndex:
+    """The tranche and date of each rebalance that came before `period`, and is still held in it."""
+    latest = solves[solves["date"] <= period].groupby("tranche")["date"].max()
+    return pd.MultiIndex.from_frame(latest[latest < period].reset_index())
 
 
 def _manifest_of_part(
@@ -290,6 +305,8 @@ def _merged(parts: Mapping[str, Results]) -> Results:
         trades=long("trades"),
         contributions=long("contributions"),
         rules=long("rules"),
+        tranche_returns=long("tranche_returns"),
+        tranche_weights=long("tranche_weights"),
         solves=solves,
         factors=parts[_with_factors(parts)].factors,
         also_dominate=pd.DataFrame(further),

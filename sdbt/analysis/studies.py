@@ -50,6 +50,7 @@ def in_sample_moments(run: Results) -> pd.DataFrame:
 def in_sample_annual(run: Results) -> pd.DataFrame:
     """Each January portfolio's return, at fixed weights, in the year that formed it."""
     solves = run.solves.dropna(subset="formation_year")
+    solves = solves.drop_duplicates(["formation_year", "strategy"])  # tranches share their first
     annual = solves.pivot(index="formation_year", columns="strategy", values="in_sample_return")
     by_year = solves.groupby("formation_year").first()
     common = {"benchmark": by_year["benchmark_return"], "risk_free": by_year["risk_free_return"]}
@@ -85,7 +86,8 @@ def worst_drawdowns(run: Results, count: int) -> pd.DataFrame:
 
 def latest_weights(run: Results) -> pd.DataFrame:
     """Each unruined strategy's positions after its last rebalance, the largest first."""
-    last = run.solves.groupby("strategy", sort=False)["date"].max()[survivors(run)]
+    last = rows_until_ruin(run, run.solves).groupby("strategy", sort=False)["date"].max()
+    last = last[last.index.isin(survivors(run))]
     weights = run.weights[run.weights["weight"].abs() >= SMALLEST_HOLDING]
     weights = weights.sort_values("weight", key=lambda w: -w.abs(), kind="stable")
     return last.reset_index().merge(weights).set_index(["strategy", "date", "asset"])
@@ -132,13 +134,15 @@ def choice_counts(ledger: Ledger) -> pd.DataFrame:
     counts = choices.groupby("strategy", sort=False)["candidate"].value_counts()
     counts = counts.loc[choices["strategy"].unique()]  # each strategy's rows together
     shares = counts / counts.groupby("strategy").transform("sum")
-    latest = counts.index.isin(list(choices.groupby("strategy")["candidate"].last().items()))
+    last = choices.groupby(["strategy", "tranche"])["candidate"].last().droplevel("tranche")
+    latest = counts.index.isin(list(last.items()))
     return pd.DataFrame({"rebalances": counts, "share": shares, "latest": latest})
 
 
 def eligible_assets(ledger: Ledger) -> pd.DataFrame:
     """How many assets were eligible at each rebalance. Duplicate strategy columns are dropped."""
-    counts = ledger.solves.pivot(index="date", columns="strategy", values="eligible")
+    solves = ledger.solves.drop_duplicates(["date", "strategy"])
+    counts = solves.pivot(index="date", columns="strategy", values="eligible")
     return counts[ledger.gross.columns].ffill().T.drop_duplicates().T
 
 
@@ -158,7 +162,7 @@ def scenario_record(ledger: Ledger) -> pd.DataFrame:
 
 
 def exposures(ledger: Ledger) -> pd.DataFrame:
-    """Each strategy's mean exposure after a rebalance, and its peaks between them.
+    """Each strategy's mean exposure after a rebalance, and its peaks between them, in any tranche.
 
     Empty unless some strategy sold short, held cash or borrowed.
     """

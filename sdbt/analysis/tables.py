@@ -20,6 +20,7 @@ from sdbt.analysis.periods import (
     without_the_ruined,
     years_covered,
 )
+from sdbt.analysis.tranches import fund_break_even_bps, tranched
 from sdbt.market.market import BENCHMARK_AS_ASSET
 from sdbt.walkforward.ledger import Ledger
 
@@ -38,13 +39,16 @@ def annual_returns(ledger: Ledger, returns: pd.DataFrame) -> pd.DataFrame:
     return (1 + returns).groupby(returns.index.year.rename("year")).prod(min_count=1) - 1
 
 
+def assets_held(ledger: Ledger, weights: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table of weights that count as holdings."""
+    weights = rows_until_ruin(ledger, weights)
+    is_asset = weights["asset"] != BENCHMARK_AS_ASSET
+    return weights[is_asset & (weights["weight"].abs() >= SMALLEST_HOLDING)]
+
+
 def holdings_count(ledger: Ledger) -> pd.DataFrame:
     """Assets held after each rebalance, by date and strategy. NaN while the benchmark is held."""
-    weights = rows_until_ruin(ledger, ledger.weights)
-    held = weights[
-        (weights["weight"].abs() >= SMALLEST_HOLDING) & (weights["asset"] != BENCHMARK_AS_ASSET)
-    ]
-    counts = held.groupby(["date", "strategy"]).size().unstack()
+    counts = assets_held(ledger, ledger.weights).groupby(["date", "strategy"]).size().unstack()
     return counts.reindex(index=ledger.solves["date"].unique(), columns=ledger.gross.columns)
 
 
@@ -132,14 +136,17 @@ def _trading(ledger: Ledger, annual: pd.DataFrame) -> pd.DataFrame:
         for frame in (ledger.gross, ledger.turnover)
     )
     benchmark_mean = measures.mean(annual["benchmark"].to_numpy())
+    break_even = {name: break_even_bps(gross[name], traded[name], benchmark_mean) for name in gross}
+    for name in tranched(ledger):
+        if (annual[name] - annual["benchmark"]).notna().any():
+            years = ledger.returns.index.year
+            break_even[name] = fund_break_even_bps(ledger, name, years, annual.index)
     return pd.DataFrame(
         {
             "holdings": holdings_count(ledger).mean(),
             "turnover": traded.groupby(traded.index.year).sum(min_count=1).mean(),
             "gross_mean": annual_returns(ledger, gross).mean() - annual["risk_free"].mean(),
-            "break_even_bps": {
-                name: break_even_bps(gross[name], traded[name], benchmark_mean) for name in gross
-            },
+            "break_even_bps": break_even,
         },
         dtype=float,
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 from rich.progress import Progress, TaskID
 
+from sdbt.analysis.findings import Basis, gains_of, tranche_record
 from sdbt.analysis.measures import too_thin
 from sdbt.analysis.notices import (
     caveats,
@@ -13,10 +14,19 @@ from sdbt.analysis.notices import (
     ruin_sentences,
     solve_counts_sentence,
 )
-from sdbt.analysis.periods import DateRange, is_dated, partial_years, reporting_scale, year_span
+from sdbt.analysis.periods import (
+    DateRange,
+    is_dated,
+    partial_years,
+    reporting_scale,
+    ruin_dates,
+    survivors,
+    year_span,
+)
 from sdbt.analysis.results import Results
 from sdbt.analysis.robustness import gain_ranges
 from sdbt.analysis.studies import EXPOSURES, exposures
+from sdbt.analysis.tranches import tranched
 from sdbt.cli.terminal import notice, number, print_table, say
 from sdbt.jobs.backtest import Observer
 from sdbt.text import counted, shell_word
@@ -63,8 +73,11 @@ class ShownProgress(Observer):
 def show_run(run: Results, folder: Path, said: tuple[str, ...]) -> None:
     """Print a finished run's tables and caveats, but for the caveats already `said`."""
     _show_measures(run)
+    _show_tranches(run)
     if len(table := exposures(run)):
         title = "Exposure, as a share of net wealth: after each rebalance, and its peak after drift"
+        if tranched(run):
+            title += ", in single tranches"
         _show_table(table, title, {key: (name, ",.1%") for key, name in EXPOSURES.items()})
     if study := run.metadata.robustness:
         _show_robustness(run, study, folder)
@@ -100,6 +113,20 @@ def _show_measures(run: Results) -> None:
         _show_table(
             run.summary, f"{whole_run}: returns per period{net}", _PER_PERIOD | _UNDATED_PATH
         )
+
+
+def _show_tranches(run: Results) -> None:
+    names = [name for name in tranched(run) if name in survivors(run)]
+    if not names or "benchmark" in ruin_dates(run):
+        return
+    basis: Basis = "annual" if run.metadata.whole_years else "total"
+    records = pd.concat({name: tranche_record(run, name, basis) for name in names})
+    gains = records["gain"].groupby(level=0, sort=False)
+    table = gains.agg(least="min", most="max").assign(fund=gains_of(run, run.returns[names], basis))
+    unit = "a year" if basis == "annual" else "in total return"
+    count = run.metadata.settings.backtest.tranches
+    title = f"Gain over the benchmark, {unit}: the fund, and the range of its {count} tranches"
+    _show_table(table, title, {key: (key, ".2%") for key in ("fund", "least", "most")})
 
 
 def _show_robustness(run: Results, study: RobustnessSpan, folder: Path) -> None:

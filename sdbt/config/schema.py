@@ -6,6 +6,7 @@ never instantiated, and go without methods, since making them would slow `--help
 """
 
 import datetime
+import math
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields
 from typing import Annotated, Literal
@@ -196,6 +197,9 @@ class BacktestSettings(TradeSettings):
     phase: Annotated[int, Meta(ge=0)] = setting(
         0, "Move every rebalance this many months, or rows, later."
     )
+    tranches: Annotated[int, Meta(ge=1)] = setting(
+        1, "Sub-accounts that start equal and are renewed in turn. It must divide the interval."
+    )
     expanding: bool = setting(
         False, "Keep the first window's start, so that windows grow.", label="Expanding window"
     )
@@ -215,11 +219,24 @@ class BacktestSettings(TradeSettings):
     def __post_init__(self) -> None:
         if self.phase >= self.interval:
             raise ValueError(f"phase must be below the rebalancing interval, {self.interval}")
+        if self.interval % self.tranches:
+            key = "rebalance_periods" if self.rebalance_periods else "rebalance_months"
+            multiple = math.ceil(self.interval / self.tranches) * self.tranches
+            raise ValueError(
+                f"{self.tranches} tranches cannot be renewed at even steps with {key} = "
+                f"{self.interval}; choose a number that divides {self.interval}, or set {key} to "
+                f"a multiple of {self.tranches}, such as {multiple}"
+            )
 
     @property
     def interval(self) -> int:
         """The distance between rebalances, in rows or else in months."""
         return self.rebalance_periods or self.rebalance_months
+
+    @property
+    def stagger(self) -> int:
+        """The distance from one tranche's rebalance to the next tranche's, in the same unit."""
+        return self.interval // self.tranches
 
 
 @dataclass(frozen=True)

@@ -230,6 +230,11 @@ class StrategySpec:
         return isinstance(self.strategy, Choose)
 
     @property
+    def is_tranched(self) -> bool:
+        """Whether `tranches` applies. Given weights and a column are held as they were given."""
+        return not isinstance(self.strategy, WeightsFile | Column)
+
+    @property
     def is_optimised(self) -> bool:
         return isinstance(self.strategy, TunedCriterion)
 

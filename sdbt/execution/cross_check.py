@@ -85,13 +85,15 @@ class CrossCheck:
 
 def windows_to_check(study: Study, checks: Checks) -> list[SolveKey]:
     """The solves to repeat: evenly spread rebalances of each reported, optimised strategy."""
-    total = len(study.schedule.rebalances)
-    count = total if checks == "all" else min(checks, total)
-    rebalances = ((np.arange(count) + 0.5) * total / max(count, 1)).astype(int).tolist()
-    optimised = [
-        index for index, strategy in enumerate(study.reported) if strategy.spec.has_both_engines
-    ]
-    return [(r, s) for r in rebalances for s in optimised]
+    chosen = []
+    for tranches in zip(*study.tranches, strict=True):
+        if tranches[0].spec.has_both_engines:
+            # Tranches may share their first solve.
+            keys = list(dict.fromkeys(key for each in tranches for key in study.solve_keys[each]))
+            count = len(keys) if checks == "all" else min(checks, len(keys))
+            places = ((np.arange(count) + 0.5) * len(keys) / max(count, 1)).astype(int)
+            chosen += [keys[place] for place in places]
+    return sorted(chosen)
 
 
 def remaining_checks(
@@ -105,9 +107,9 @@ def remaining_checks(
     for index in sorted({index for _, index in wanted}):
         strategy = study.strategies[index]
         drifted = all_in(CASH, study.market) if strategy.is_sequential else None
-        for rebalance in range(len(strategy.schedule.rebalances)):
-            first = solves[rebalance, index]
-            if first.key in wanted:
+        for key in study.solve_keys[strategy]:
+            first = solves[key]
+            if key in wanted and first.strategy == index:
                 yield CrossCheck(first, drifted)
             if drifted is not None:
                 drifted = carried_forward(strategy, first, drifted)

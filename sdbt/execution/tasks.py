@@ -100,7 +100,7 @@ def run_task(study: Study, task: Task) -> tuple[list[Solve], list[Task]]:
                 window = windows[identity]
             else:
                 window = windows[identity] = strategy.window(rebalance)
-            solves.append(_solve(strategy, key, window, warm_start, key[1] < len(study.reported)))
+            solves.append(_solve(strategy, key, window, warm_start, study.is_reported(key)))
             if drifted is not None:
                 drifted = carried_forward(strategy, solves[-1], drifted)
         if time.monotonic() > stop:
@@ -116,7 +116,7 @@ def _sweeps_by_window(study: Study, keys: list[SolveKey]) -> Iterator[Sweep]:
     rows = {(r, s): study.strategies[s].schedule.rebalances[r].window for r, s in keys}
     for key in sorted(keys, key=lambda key: (rows[key].stop, rows[key].start)):
         strategy = study.strategies[key[1]]
-        is_reported = key[1] < len(study.reported)  # a robustness study must not change those
+        is_reported = study.is_reported(key)  # a robustness study must not change those
         windows.setdefault((strategy.window_identity(key[0]), is_reported), {})[key] = strategy.spec
     for specs in windows.values():
         if study.settings.solver.engine == "cuts":

@@ -43,12 +43,14 @@ class _WindowEnd(NamedTuple):
     day: Day | None
 
 
-def make_schedules(market: Market, variants: Sequence[BacktestSettings]) -> list[Schedule]:
-    """A schedule for each of the settings. All start when the longest window has room."""
+def make_schedules(
+    market: Market, variants: Sequence[BacktestSettings], tranche: int = 0
+) -> list[Schedule]:
+    """A tranche's schedule for each of the settings. All start when the longest window has room."""
     for settings in variants:
         _require_room(market, settings)
     first = _first_shared_end(market, variants)
-    return [_schedule(market, settings, first) for settings in variants]
+    return [_schedule(market, settings, first, tranche) for settings in variants]
 
 
 def backtest_window_start(
@@ -60,11 +62,14 @@ def backtest_window_start(
     """
     if market.dates is None and not settings.window_periods:
         return 0
-    ends = _window_ends(market, settings, _first_shared_end(market, variants), stop + 1)
-    if ends and (settings.expanding or ends[-1].row == stop):
-        end = ends[0] if settings.expanding else ends[-1]
-    else:
-        end = _unscheduled_end(market, settings, stop)
+    first = _first_shared_end(market, variants)
+    ends = [
+        end
+        for tranche in range(settings.tranches)
+        for end in _window_ends(market, settings, first, stop + 1, tranche)
+        if settings.expanding or end.row == stop
+    ]
+    end = ends[0] if ends else _unscheduled_end(market, settings, stop)
     return max(_window_start(market, settings, end), 0)
 
 
@@ -84,12 +89,14 @@ def _last_day_to_trade(market: Market, row: int) -> Day:
     return day
 
 
-def _schedule(market: Market, settings: BacktestSettings, first: _WindowEnd) -> Schedule:
+def _schedule(
+    market: Market, settings: BacktestSettings, first: _WindowEnd, tranche: int
+) -> Schedule:
     stop = len(market.benchmark)
     if settings.end:
         market.require_in_range("end", last := np.datetime64(settings.end))
         stop = market.row_on_or_after(last + ONE_DAY)
-    ends = _traded_ends(market, settings, first, stop)
+    ends = _traded_ends(market, settings, first, stop, tranche)
     trades = [end.row + settings.lag for end in ends]
     rebalances = []
     for end, trade, until in zip(ends, trades, [*trades[1:], stop], strict=True):
@@ -179,23 +186,34 @@ def _first_window_end(market: Market, settings: BacktestSettings) -> _WindowEnd:
 
 
 def _window_ends(
-    market: Market, settings: BacktestSettings, first: _WindowEnd, stop: int
+    market: Market, settings: BacktestSettings, first: _WindowEnd, stop: int, tranche: int
 ) -> list[_WindowEnd]:
-    """The schedule's window ends, from `first` to the last whose row is below `stop`."""
+    """A tranche's window ends below row `stop`: the fund's first, then those of its own phase."""
+    ends = _ends_in_phase(market, settings, first, stop, settings.phase)
+    if not tranche or not ends:
+        return ends
+    own = _ends_in_phase(market, settings, first, stop, settings.phase + tranche * settings.stagger)
+    return [ends[0], *(end for end in own if end.row > ends[0].row)]
+
+
+def _ends_in_phase(
+    market: Market, settings: BacktestSettings, first: _WindowEnd, stop: int, phase: int
+) -> list[_WindowEnd]:
+    """The window ends from `first` on, each moved `phase` later, whose rows are below `stop`."""
     if settings.rebalance_periods or first.day is None:
-        rows = range(first.row + settings.phase, stop, settings.rebalance_periods or 1)
+        rows = range(first.row + phase, stop, settings.rebalance_periods or 1)
         return [_end_before_row(market, row) for row in rows]
     # Keyed by row, as data coarser than the interval has several such days before one row.
     day_of_row: dict[int, Day] = {}
     last = _last_day_to_trade(market, stop - 1)
     for day in _rebalance_days(first.day, last, settings.rebalance_months):
-        if (day := add_months(day, settings.phase)) <= last:
+        if (day := add_months(day, phase)) <= last:
             day_of_row.setdefault(market.row_on_or_after(day), day)
     return [_WindowEnd(*item) for item in day_of_row.items()]
 
 
 def _traded_ends(
-    market: Market, settings: BacktestSettings, first: _WindowEnd, stop: int
+    market: Market, settings: BacktestSettings, first: _WindowEnd, stop: int, tranche: int
 ) -> list[_WindowEnd]:
     """Those that leave a period to trade in. There must be one."""
     if not settings.rebalance_periods and first.day is not None:
@@ -205,7 +223,7 @@ def _traded_ends(
                 f"the backtest would start on {first.day}, after its end on {last}. "
                 f"Move start or end, or lower {_window_key(settings)}."
             )
-    ends = _window_ends(market, settings, first, stop)
+    ends = _window_ends(market, settings, first, stop, tranche)
     if not (ends := [end for end in ends if end.row + settings.lag < stop]):
         raise InputError(
             f"{market.source}: no period is left to trade in between the start and the end, "

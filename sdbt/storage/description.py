@@ -23,6 +23,7 @@ from sdbt.walkforward.manifest import (
     StrategyTraits,
 )
 from sdbt.walkforward.prepare import PreparedBacktest
+from sdbt.walkforward.scheduled_strategy import windows_of
 from sdbt.walkforward.study import Study
 
 FORMAT_VERSION = 4
@@ -87,7 +88,7 @@ def _versions() -> dict[str, str]:
 
 def _caveats(study: Study) -> list[str]:
     market = study.market
-    windows = [step.window_rows for step in study.schedule.rebalances]
+    windows = windows_of(strategies[0] for strategies in study.tranches)
     first = min(strategy.schedule.rebalances[0].window.start for strategy in study.reported)
     return [
         *uneven_rows(market, slice(first, study.schedule.out_of_sample.stop)),

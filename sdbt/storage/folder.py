@@ -33,7 +33,16 @@ from sdbt.walkforward.manifest import Manifest
 
 _MANIFEST = "run.json"
 _FRAMES = [field.name for field in fields(Ledger) if field.name != "manifest"]
-_OPTIONAL_FRAMES = ("robustness", "also_dominate", "equal_mix", "trades", "contributions", "rules")
+_OPTIONAL_FRAMES = (
+    "robustness",
+    "also_dominate",
+    "equal_mix",
+    "trades",
+    "contributions",
+    "rules",
+    "tranche_returns",
+    "tranche_weights",
+)
 _DESKTOP_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 

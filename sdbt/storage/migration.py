@@ -50,6 +50,7 @@ def migrated(ledger: Ledger) -> Ledger:
         "implied_failed": False,
         "forced_turnover": 0.0,
         "stale_trades": 0,
+        "tranche": 1,
         "conflict": "",
         "fallback_breaks": "",
         "fallback_unchecked": False,

@@ -15,18 +15,19 @@ from sdbt.market.window import FormationWindow, make_window
 from sdbt.problem.conditions import Reading, Weights
 from sdbt.strategies.base import TunedLimit
 from sdbt.trading.positions import CASH, allowed_turnover, hold, position_returns, turnover
+from sdbt.walkforward.fund import Tranche
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
-from sdbt.walkforward.simulation import SimulatedPaths, financing_of
-from sdbt.walkforward.study import Study
+from sdbt.walkforward.simulation import financing_of
 
 _NEAR = 1e-4  # of a limit: cutting planes stop a little short of one that is curved
 
 
-def rules_table(study: Study, paths: SimulatedPaths, dates: pd.Index) -> pd.DataFrame:
+def rules_table(tranche: Tranche) -> pd.DataFrame:
     """A row for each rebalance, strategy and end of a rule that could be measured there.
 
     Rules speak of assets, so none is measured while the benchmark or another column is held.
     """
+    study, paths, dates = tranche.study, tranche.paths, tranche.trade_dates
     market, path = study.market, BenchmarkPath.of(study.market)
     assets, rows = len(market.asset_names), []
     if not (bound := [k for k, each in enumerate(study.reported) if _has_rules(each)]):

@@ -18,7 +18,8 @@ from sdbt.market.benchmark_path import BenchmarkPath
 from sdbt.market.constituents import constituent_returns
 from sdbt.market.market import CASH_AS_ASSET, Market
 from sdbt.trading.positions import BENCHMARK, CASH, NO_CASH, hold, position_returns
-from sdbt.walkforward.simulation import SimulatedPaths, financing_of
+from sdbt.walkforward.fund import Fund, Tranche
+from sdbt.walkforward.simulation import financing_of
 from sdbt.walkforward.study import Study
 
 FIGURES = ["contribution", "allocation", "selection"]
@@ -30,12 +31,20 @@ _NO_WEIGHT = 1e-9  # a group that nets to this in the benchmark has no return of
 Sums = dict[tuple[str, str], FloatArray]
 
 
-def contributions_table(study: Study, paths: SimulatedPaths, net: FloatArray) -> pd.DataFrame:
-    """A row for each whole year, strategy and part. `net` is (the market's periods, strategies)."""
+def contributions_table(fund: Fund) -> pd.DataFrame:
+    """A row for each whole year, strategy and part. A tranche counts by its share of the fund."""
+    study = fund.tranches[0].study
     if not study.schedule.whole_years:
         return pd.DataFrame()
     attribution = _Attribution(study)
-    return attribution.table(attribution.sums(paths, attribution.links(net)))
+    links = attribution.links(fund.net)
+    parts = [
+        attribution.sums(tranche, links * shares)
+        for tranche, shares in zip(fund.tranches, fund.shares, strict=True)
+    ]
+    return attribution.table(
+        {key: np.sum([sums[key] for sums in parts], axis=0) for key in parts[0]}
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +60,9 @@ class _Attribution:
             links[rows] = ours.cumprod(axis=0) * theirs.cumprod()[::-1, None]
         return links
 
-    def sums(self, paths: SimulatedPaths, links: FloatArray) -> Sums:
-        """One account's parts. Those of a sub-account take `links` times its share of wealth."""
-        study, market = self.study, self.study.market
+    def sums(self, tranche: Tranche, links: FloatArray) -> Sums:
+        """One tranche's parts, given what its lead in each period counts for in the fund's."""
+        study, paths, market = tranche.study, tranche.paths, self.study.market
         backtest, financing = study.settings.backtest, financing_of(study.reported)
         # By period: until the first trade, which a lag delays, everything is in cash.
         cash, in_benchmark = np.ones(links.shape), np.zeros(links.shape)

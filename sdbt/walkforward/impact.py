@@ -45,7 +45,9 @@ class MarketImpact:
         known.require(is_charged.any(axis=(0, 1)))
         pressure = price_pressure(changes[..., :BENCHMARK], known.sd, known.volume)
         exempt = is_traded.sum(axis=(0, 2)) - is_charged.sum(axis=(0, 2))
-        return pressure.sum(axis=-1, where=is_charged), exempt
+        # A tranche has an equal share of the fund's capital, and impact grows with its root.
+        tranches = np.array([each.tranches for each in traders])
+        return pressure.sum(axis=-1, where=is_charged) / np.sqrt(tranches), exempt
 
     def notices(self) -> Iterator[str]:
         """A warning, before anything is solved, of assets in which a trade would stop the run."""

@@ -24,7 +24,6 @@ from sdbt.market.window import FormationWindow, ScenarioSettings, make_window
 from sdbt.problem.conditions import WEIGHT_TOLERANCE, EachWeight
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import checked_conditions
-from sdbt.trading.named_weights import position_names
 from sdbt.trading.positions import (
     BENCHMARK,
     CASH,
@@ -35,9 +34,16 @@ from sdbt.trading.positions import (
     scenario_returns,
     turnover,
 )
-from sdbt.walkforward.choosing import simulations
 from sdbt.walkforward.compliance import rules_table
 from sdbt.walkforward.contributions import contributions_table
+from sdbt.walkforward.fund import Tranche, funds
+from sdbt.walkforward.long_tables import (
+    by_tranche,
+    dates_and_names,
+    trades_table,
+    tranche_tables,
+    weights_table,
+)
 from sdbt.walkforward.manifest import Manifest
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
 from sdbt.walkforward.simulation import SimulatedPaths
@@ -50,7 +56,16 @@ _CEILING_SAMPLES = 200
 _ROUNDING = 1e-12
 _SLACK = 1e-9  # in a first sifting, which must never reject for rounding
 EXPOSURE_COLUMNS = ("gross_exposure", "net_exposure", "peak_gross_exposure", "peak_short")
-LONG_FRAMES = ("weights", "trades", "solves", "robustness", "contributions", "rules")
+LONG_FRAMES = (
+    "weights",
+    "trades",
+    "solves",
+    "robustness",
+    "contributions",
+    "rules",
+    "tranche_returns",
+    "tranche_weights",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +73,8 @@ class Ledger:
     """A finished backtest's data. `returns` are after costs, and `gross` before.
 
     The tables in `LONG_FRAMES` have a column for the strategy. The others are indexed by date, or
-    by row number from 1 if the data has no dates.
+    by row number from 1 if the data has no dates. With tranches, `solves` and `rules` are of each
+    tranche, and returns, turnover, `weights` and `trades` are the whole fund's.
     """
 
     manifest: dict[str, Any]  # run.json as users see it; sdbt itself reads `metadata`
@@ -74,6 +90,9 @@ class Ledger:
     contributions: pd.DataFrame = field(default_factory=pd.DataFrame)  # likewise; by whole year
     rules: pd.DataFrame = field(default_factory=pd.DataFrame)  # likewise, or with no mandate
     equal_mix: pd.DataFrame = field(default_factory=pd.DataFrame)  # of assets that may be survivors
+    # Each tranche's own, in shares of its own wealth. Empty without tranches.
+    tranche_returns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tranche_weights: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @cached_property
     def metadata(self) -> Manifest:
@@ -90,20 +109,18 @@ def make_ledger(
     study: Study, solves: Mapping[SolveKey, Solve], manifest: Manifest, factors: pd.DataFrame
 ) -> Ledger:
     """Simulate the solved portfolios through time, and tabulate the result."""
-    market, schedule = study.market, study.schedule
-    rows = schedule.out_of_sample
-    ((chosen, paths, choices),) = simulations(study, study.reported, solves, [study.costs])
+    market, rows = study.market, study.schedule.out_of_sample
+    (fund,) = funds(study, study.tranches, solves, [study.costs])
     dates = market.index(rows)
-    trade_dates = dates[[step.holding.start - rows.start for step in schedule.rebalances]]
+    trade_rows, before, after = fund.positions()
+    trade_dates = dates[trade_rows - rows.start]
 
     def by_date(values: FloatArray) -> pd.DataFrame:
         return pd.DataFrame(values[rows], index=dates, columns=study.names)
 
-    net = paths.net(study.costs)
-    returns = by_date(net)
+    returns = by_date(fund.net)
     returns.insert(0, "benchmark", market.benchmark[rows])
     returns.insert(1, "risk_free", market.risk_free[rows])
-    figures = _figures(study, paths, chosen)
     further = {
         name: strategy.market.further_benchmarks[label_of(name)][rows]
         for strategy in study.reported
@@ -115,16 +132,17 @@ def make_ledger(
     return Ledger(
         manifest=msgspec.to_builtins(manifest),
         returns=returns,
-        gross=by_date(paths.gross),
-        turnover=by_date(paths.traded),
-        weights=_weights_table(study, trade_dates, paths.after * paths.solvent[:, :, None]),
-        solves=_solves_table(study, trade_dates, chosen, figures, choices),
+        gross=by_date(fund.gross),
+        turnover=by_date(fund.traded),
+        weights=weights_table(study, trade_dates, after),
+        solves=by_tranche(fund, _solves_table),
         factors=factors.reindex(dates - 1 if market.dates is None else dates).set_axis(dates),
         also_dominate=pd.DataFrame(further, dates) if further else pd.DataFrame(),
         equal_mix=mix,
-        trades=_trades_table(study, trade_dates, paths),
-        contributions=contributions_table(study, paths, net),
-        rules=rules_table(study, paths, trade_dates),
+        trades=trades_table(study, trade_dates, before, after),
+        contributions=contributions_table(fund),
+        rules=by_tranche(fund, rules_table),
+        **tranche_tables(fund),
     )
 
 
@@ -276,40 +294,11 @@ def _equally_likely_samples(seed: int, periods: int, scenarios: int) -> IntArray
     return (_chances(seed, periods) * scenarios).astype(int)
 
 
-def _weights_table(study: Study, dates: pd.Index, positions: FloatArray) -> pd.DataFrame:
-    entries = positions[:, :, :CASH].nonzero()
-    return _labels(study, dates, entries).assign(weight=positions[entries])
-
-
-def _trades_table(study: Study, dates: pd.Index, paths: SimulatedPaths) -> pd.DataFrame:
-    """Each change of a weight at a rebalance, from the weight that drift had left."""
-    is_traded = (paths.after != paths.before) & paths.solvent[:, :, None]
-    entries = is_traded[:, :, :CASH].nonzero()
-    held, target = paths.before[entries], paths.after[entries]
-    return _labels(study, dates, entries).assign(held=held, target=target, trade=target - held)
-
-
-def _labels(study: Study, dates: pd.Index, entries: tuple[IntArray, ...]) -> pd.DataFrame:
-    """The date, strategy and asset of entries of an array of positions."""
-    rebalance, strategy, asset = entries
-    return pd.DataFrame(
-        {
-            "date": dates[rebalance],
-            "strategy": np.array(study.names, dtype=object)[strategy],
-            "asset": np.array(position_names(study.market), dtype=object)[asset],
-        }
-    )
-
-
-def _solves_table(
-    study: Study,
-    dates: pd.Index,
-    solves: list[list[Solve]],
-    figures: dict[str, Any],
-    choices: dict[str, list[str]],
-) -> pd.DataFrame:
-    ordered = list(chain(*solves))
-    columns = {"date": dates.repeat(len(study.names)), "strategy": study.names * len(dates)}
+def _solves_table(tranche: Tranche) -> pd.DataFrame:
+    study, dates, choices = tranche.study, tranche.trade_dates, tranche.choices
+    figures = _figures(study, tranche.paths, tranche.solves)
+    ordered = list(chain(*tranche.solves))
+    columns = dates_and_names(dates, study.names)
     columns |= {name: [getattr(solve, name) for solve in ordered] for name in _ANSWER_COLUMNS}
     columns["conflict"] = ["\n".join(solve.conflict) for solve in ordered]
     columns |= {name: values.ravel() for name, values in figures.items()}

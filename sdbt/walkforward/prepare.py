@@ -3,11 +3,13 @@
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
 from sdbt.config.strategies import Column, require_solvers
 from sdbt.data.panel import Panel
@@ -36,7 +38,12 @@ from sdbt.walkforward.own_weights import (
     own_sources,
 )
 from sdbt.walkforward.robustness_grid import make_grid
-from sdbt.walkforward.scheduled_strategy import ScheduledStrategy, schedule_strategies
+from sdbt.walkforward.scheduled_strategy import (
+    ScheduledStrategy,
+    Tranches,
+    schedule_tranches,
+    windows_of,
+)
 from sdbt.walkforward.simulation import management_fee
 from sdbt.walkforward.study import Solve, SolveKey, Study, nonzero_weights
 
@@ -77,20 +84,22 @@ def _prepared(config: Config) -> PreparedBacktest:
             f"{forecasts.source} has no dates, so in a backtest it would be hindsight. Add a "
             'column "date", with the day on which each forecast was known, or use it in solve.'
         )
-    strategies = schedule_strategies(config.strategies, config.settings, markets)
+    tranches = schedule_tranches(config.strategies, config.settings, markets)
+    strategies = tranches[0]
     candidates(strategies)  # a faulty chooser is refused before anything is solved
     management_fee(strategies[0])  # and so is a yearly fee on rows of unknown length
     own_bps, notes = asset_costs(config, market)
     costs = Costs.of(config.settings.backtest, own_bps)
     if market.volumes is not None:
-        notes += MarketImpact(strategies).notices()
+        lacking = (note for each in tranches for note in MarketImpact(each).notices())
+        notes += islice(lacking, 1)  # the other tranches' would be much the same
     notes += [note for t in strategies if t.name in own for note in _target_notes(t, own[t.name])]
-    warnings = tuple(dict.fromkeys([*loaded.warnings, *_warnings(strategies, own)]))
-    grid = make_grid(config, strategies, own, notes) if config.with_robustness else None
+    warnings = tuple(dict.fromkeys([*loaded.warnings, *_warnings(tranches, own)]))
+    grid = make_grid(config, tranches, own, notes) if config.with_robustness else None
     factors, _ = study_factors(loaded.panel, config, notes)
     return PreparedBacktest(
         config,
-        Study(config.settings, market, strategies, costs, grid),
+        Study(config.settings, market, strategies, costs, grid, tranches[1:]),
         own,
         factors,
         loaded.panel.provenance,
@@ -109,26 +118,23 @@ def _suspicions(panel: Panel, strategies: tuple[ScheduledStrategy, ...]) -> list
     return suspicious_values(replace(panel, frame=rows))
 
 
-def _warnings(
-    strategies: tuple[ScheduledStrategy, ...], own: dict[str, OwnSource]
-) -> Iterator[str]:
+def _warnings(tranches: Tranches, own: dict[str, OwnSource]) -> Iterator[str]:
     """Notices of data that the strategies could not use: too late, frozen or absent."""
+    strategies = tranches[0]
     market = strategies[0].market
     if market.dates is None:
         return
     # The strategies share their trades, and the longest window holds every other.
     longest = min(strategies, key=lambda strategy: strategy.schedule.rebalances[-1].window.start)
-    windows = [rebalance.window_rows for rebalance in longest.schedule.rebalances]
+    windows = windows_of(each[strategies.index(longest)] for each in tranches)
     for each in dict.fromkeys(strategy.market for strategy in strategies):
         yield from late_restrictions(each, windows)
-    for file in (
-        market.signals.forecasts,
-        market.constituents,
-        market.characteristics,
-        *(s for s in own.values() if isinstance(s, TargetWeights)),
-    ):
+    for file in (market.signals.forecasts, market.constituents, market.characteristics):
         if file and file.dates is not None:
             yield from late_rows(file.source, file.dates, market.clock, windows)
+    for targets in own.values():
+        if isinstance(targets, TargetWeights) and targets.dates is not None:
+            yield from late_rows(targets.source, targets.dates, market.clock, windows_of([longest]))
     for undated in (market.characteristics, market.constituents):
         if undated and undated.source and undated.dates is None:
             yield (
@@ -146,19 +152,27 @@ def _warnings(
 def own_solves(
     study: Study, sources: Mapping[str, OwnSource], keys: list[SolveKey]
 ) -> Iterator[Solve]:
-    """The own strategies' choices for `keys`, which are ordered by strategy, then date."""
-    drifted = all_in(CASH, study.market)
-    for rebalance, index in keys:
+    """The own strategies' choices for `keys`, made by strategy, then date."""
+
+    def in_order_of_date(key: SolveKey) -> tuple[int, int]:
+        """Across tranches too: a function that remembers must not have seen a later window."""
+        rebalance, index = key
+        account = index % len(study.reported) if study.is_reported(key) else index
+        return account, study.strategies[index].schedule.rebalances[rebalance].holding.start
+
+    positions: dict[int, FloatArray] = {}  # what each sequential strategy's last trade drifts to
+    for rebalance, index in sorted(keys, key=in_order_of_date):
+        drifted = positions.get(index, all_in(CASH, study.market))
         strategy, started = study.strategies[index], time.perf_counter()
         window_rows = strategy.schedule.rebalances[rebalance].window_rows
         source = sources[strategy.name]
         if isinstance(source, OwnCode) and strategy.is_sequential:
-            drifted = drifted if rebalance else all_in(CASH, study.market)
             source = replace(source, held=drifted)
         window = strategy.window(rebalance, drifted if strategy.spec.uses_holdings else None)
         position = own_position(strategy.name, source, strategy.market, window_rows, window)
         if strategy.is_sequential:
-            drifted = strategy.drift(strategy.position(rebalance, position, drifted), rebalance)
+            held = strategy.position(rebalance, position, drifted)
+            positions[index] = strategy.drift(held, rebalance)
         p, holdings, mean = window.problem.probabilities, None, None
         status: Status = "optimal"
         note = ""

@@ -6,6 +6,7 @@ The interval is the time between rebalances, and the phase shifts their dates wi
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from sdbt.config.schema import BacktestSettings, RobustnessSettings
 from sdbt.config.strategies import given
 from sdbt.errors import InputError
 from sdbt.market.schedule import whole_years
-from sdbt.text import counted
+from sdbt.text import counted, in_words
 from sdbt.walkforward.own_weights import OwnSource, TargetWeights
-from sdbt.walkforward.scheduled_strategy import ScheduledStrategy, schedule_strategies
+from sdbt.walkforward.scheduled_strategy import Tranches, schedule_tranches
 from sdbt.walkforward.study import RobustnessGrid
 
 _DEFAULTS = {"rebalance_months": (1, 3, 6), "cost_bps": (0, 10, 50)}
@@ -27,7 +28,7 @@ _MOST_COSTS = 200
 
 def make_grid(
     config: Config,
-    reported: tuple[ScheduledStrategy, ...],
+    reported: Tranches,
     own: Mapping[str, OwnSource],
     notes: list[str],
 ) -> RobustnessGrid:
@@ -43,14 +44,16 @@ def make_grid(
             f"robustness.cost_bps lists {len(costs):,} costs, and the limit is {_MOST_COSTS}. "
             "Shorten the list: a gain falls almost in a straight line as the cost rises."
         )
-    changes = sorted(_changes(values), key=lambda change: _precedence(change, backtest))
-    variations: dict[Hashable, tuple[ScheduledStrategy, ...]] = {}
+    if "rebalance_months" in values:
+        values["rebalance_months"] = _even_intervals(values["rebalance_months"], backtest, notes)
+    changes = sorted(_changes(values, backtest), key=lambda change: _precedence(change, backtest))
+    variations: dict[Hashable, Tranches] = {}
     faults = []
     for change in changes:
         try:
-            strategies = _varied_strategies(config, change, reported, own)
-            _common_rows([reported, strategies])
-            variations.setdefault(_rows_used(strategies), strategies)
+            tranches = _varied_strategies(config, change, reported, own)
+            _common_rows([reported, tranches])
+            variations.setdefault(_rows_used(tranches), tranches)
         except InputError as error:
             fault = ", ".join(f"{key} = {value}" for key, value in change.items()) + f": {error}"
             if given(listed) or all(getattr(backtest, key) == v for key, v in change.items()):
@@ -73,9 +76,9 @@ def _precedence(change: dict[str, int], own: BacktestSettings) -> tuple[int, ...
     return (*differences[:2], -interval, differences[2], phase)
 
 
-def _rows_used(strategies: tuple[ScheduledStrategy, ...]) -> Hashable:
+def _rows_used(tranches: Tranches) -> Hashable:
     """What tells variations apart. On quarterly rows, three monthly phases are one calendar."""
-    steps = (step for strategy in strategies for step in strategy.schedule.rebalances)
+    steps = (step for strategy in chain(*tranches) for step in strategy.schedule.rebalances)
     return tuple((step.window.start, step.holding.start) for step in steps)
 
 
@@ -99,7 +102,24 @@ def _values(listed: RobustnessSettings, own: BacktestSettings) -> dict[str, list
     return values
 
 
-def _changes(values: dict[str, list[int]]) -> list[dict[str, int]]:
+def _even_intervals(months: list[int], own: BacktestSettings, notes: list[str]) -> list[int]:
+    """Those in which the tranches can be renewed at even steps, or else the study's own."""
+    if uneven := [str(interval) for interval in months if interval % own.tranches]:
+        notes.append(
+            f"The robustness study leaves out rebalance_months = {in_words(uneven)}, which "
+            f"{own.tranches} tranches do not divide."
+        )
+    return [interval for interval in months if interval % own.tranches == 0] or [own.interval]
+
+
+def _phases(interval: int, own: BacktestSettings) -> range:
+    """One for each calendar, with the study's own. Any other only reorders the tranches."""
+    stagger = interval // own.tranches
+    first = own.phase // stagger * stagger if interval == own.interval else 0
+    return range(first, first + stagger)
+
+
+def _changes(values: dict[str, list[int]], own: BacktestSettings) -> list[dict[str, int]]:
     """The backtest settings to override in each variation."""
     (window_key, windows), (interval_key, intervals) = values.items()
     if (count := len(windows) * sum(intervals)) > _MOST_SCHEDULES:
@@ -111,38 +131,38 @@ def _changes(values: dict[str, list[int]]) -> list[dict[str, int]]:
         {window_key: window, interval_key: interval, "phase": phase}
         for window in windows
         for interval in intervals
-        for phase in range(interval)
+        for phase in _phases(interval, own)
     ]
 
 
 def _varied_strategies(
     config: Config,
     change: dict[str, Any],
-    reported: tuple[ScheduledStrategy, ...],
+    reported: Tranches,
     own: Mapping[str, OwnSource],
-) -> tuple[ScheduledStrategy, ...]:
+) -> Tranches:
     """The strategies under one variation, from the study's own `start` if possible."""
-    settings, markets = config.settings, {each.name: each.market for each in reported}
+    settings, markets = config.settings, {each.name: each.market for each in reported[0]}
 
-    def starting(start: Any) -> tuple[ScheduledStrategy, ...]:
+    def starting(start: Any) -> Tranches:
         changed = replace(settings, backtest=replace(settings.backtest, start=start, **change))
-        strategies = schedule_strategies(config.strategies, changed, markets)
+        tranches = schedule_tranches(config.strategies, changed, markets)
         for source in own.values():
             if isinstance(source, TargetWeights):
-                source.row_for(strategies[0].schedule.rebalances[0].window_rows)
-        return strategies
+                source.row_for(tranches[0][0].schedule.rebalances[0].window_rows)
+        return tranches
 
     with suppress(InputError):
         return starting(settings.backtest.start)
     # That fails if a longer window has no room, or a shorter one precedes the forecasts or targets.
-    day = reported[0].schedule.rebalances[0].window_rows.day
+    day = reported[0][0].schedule.rebalances[0].window_rows.day
     return starting(None if settings.backtest.start or day is None else day.item())
 
 
-def _common_rows(variations: list[tuple[ScheduledStrategy, ...]]) -> slice:
+def _common_rows(variations: list[Tranches]) -> slice:
     """The rows of the whole calendar years that all variations cover; undated, all shared rows."""
-    spans = [strategies[0].schedule.out_of_sample for strategies in variations]
-    market, rows = variations[0][0].market, slice(max(s.start for s in spans), spans[0].stop)
+    spans = [tranches[0][0].schedule.out_of_sample for tranches in variations]
+    market, rows = variations[0][0][0].market, slice(max(s.start for s in spans), spans[0].stop)
     if market.dates is None:
         return rows
     if not (years := whole_years(market, rows)):

@@ -1,8 +1,9 @@
 """A strategy on its rebalancing schedule: the windows that it solves, and what it then holds."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from sdbt.arrays import FloatArray
 from sdbt.config.schema import Settings
 from sdbt.config.strategies import Estimator, StrategySpec
 from sdbt.errors import InputError
+from sdbt.market.clock import WindowRows
 from sdbt.market.mandate import Mandate, mandate_of
 from sdbt.market.market import Market
 from sdbt.market.schedule import Schedule, make_schedules
@@ -22,6 +24,7 @@ from sdbt.market.window import (
     why_not_investable,
 )
 from sdbt.problem.problem import Financing
+from sdbt.spelling import option
 from sdbt.trading.costs import FREE, Costs
 from sdbt.trading.positions import (
     BENCHMARK,
@@ -56,6 +59,11 @@ class ScheduledStrategy:
         # A spread that is set for another strategy's loan must not touch this one's unpaid fees.
         may_borrow = self.mandate.limits.min_cash < 0 or self.spec.is_chooser
         return Financing(0.0, short_fee, spread if may_borrow else 0.0)
+
+    @property
+    def tranches(self) -> int:
+        """How many tranches share its capital."""
+        return self.settings.backtest.tranches if self.spec.is_tranched else 1
 
     @property
     def is_sequential(self) -> bool:
@@ -107,14 +115,46 @@ class ScheduledStrategy:
         return hold(position[None], returns, self.settings.backtest.hold, self.financing).drifted[0]
 
 
-def schedule_strategies(
+# The strategies on each tranche's schedule. One that is not tranched is on all of them too, since
+# `choose` may copy it there, but it has money only in the first.
+Tranches = tuple[tuple[ScheduledStrategy, ...], ...]
+
+
+def schedule_tranches(
     specs: Mapping[str, StrategySpec], settings: Settings, markets: Mapping[str, Market]
+) -> Tranches:
+    count = settings.backtest.tranches if any(spec.is_tranched for spec in specs.values()) else 1
+    tranches = tuple(_schedule_strategies(specs, settings, markets, k) for k in range(count))
+    renewals = [
+        [step.holding.start for step in strategies[0].schedule.rebalances[1:]]
+        for strategies in tranches
+    ]
+    if any(rows and rows == next_rows for rows, next_rows in pairwise(renewals)):
+        raise InputError(
+            f"{tranches[0][0].market.source}: its rows are too far apart for {count} tranches, as "
+            f"two would always be renewed on the same rows. Lower {option('tranches')}, or "
+            f"raise {option('rebalance_months')}."
+        )
+    return tranches
+
+
+def windows_of(strategies: Iterable[ScheduledStrategy]) -> list[WindowRows]:
+    """Their distinct windows, in order of date."""
+    steps = (step for strategy in strategies for step in strategy.schedule.rebalances)
+    return sorted(dict.fromkeys(step.window_rows for step in steps), key=lambda rows: rows.stop)
+
+
+def _schedule_strategies(
+    specs: Mapping[str, StrategySpec],
+    settings: Settings,
+    markets: Mapping[str, Market],
+    tranche: int,
 ) -> tuple[ScheduledStrategy, ...]:
     """Put all strategies on one out-of-sample span, and refuse any that could never be solved."""
     variants = {spec.overrides: spec.overrides.over(settings) for spec in specs.values()}
     backtests = [each.backtest for each in variants.values()]
     schedules = dict(
-        zip(variants, make_schedules(markets[next(iter(specs))], backtests), strict=True)
+        zip(variants, make_schedules(markets[next(iter(specs))], backtests, tranche), strict=True)
     )
     mandates: dict[Hashable, Mandate] = {}
     strategies = []

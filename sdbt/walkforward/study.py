@@ -18,7 +18,7 @@ from sdbt.solvers.outcome import Status
 from sdbt.trading.costs import FREE, Costs
 from sdbt.trading.positions import empty_position
 from sdbt.version import __version__
-from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
+from sdbt.walkforward.scheduled_strategy import ScheduledStrategy, Tranches
 
 SolveKey = tuple[int, int]  # indices of a rebalance, and of a strategy in `Study.strategies`
 _ROWS_PER_COPY = 256  # hashing a large panel whole would copy it
@@ -74,7 +74,7 @@ def carried_forward(strategy: ScheduledStrategy, solve: Solve, drifted: FloatArr
 class RobustnessGrid:
     """A robustness study: the strategies on each varied schedule, the costs, and shared rows."""
 
-    variations: tuple[tuple[ScheduledStrategy, ...], ...]
+    variations: tuple[Tranches, ...]
     costs_bps: tuple[float, ...]
     rows: slice
 
@@ -85,14 +85,20 @@ class Study:
 
     settings: Settings
     market: Market
-    reported: tuple[ScheduledStrategy, ...]  # the strategies as configured
+    reported: tuple[ScheduledStrategy, ...]  # the strategies as configured, in the first tranche
     costs: Costs = FREE
     grid: RobustnessGrid | None = None
+    later_tranches: Tranches = ()
+
+    @property
+    def tranches(self) -> Tranches:
+        return (self.reported, *self.later_tranches)
 
     @cached_property
     def strategies(self) -> tuple[ScheduledStrategy, ...]:
-        """All strategies to solve: the reported ones, then the robustness study's variations."""
-        return (*self.reported, *chain(*(self.grid.variations if self.grid else ())))
+        """All strategies to solve: each tranche's, then those of the robustness study."""
+        varied = chain(*self.grid.variations) if self.grid else ()
+        return tuple(chain(*self.tranches, *varied))
 
     @property
     def names(self) -> list[str]:
@@ -100,7 +106,7 @@ class Study:
 
     @property
     def schedule(self) -> Schedule:
-        """The first strategy's schedule, whose trading days all reported strategies share."""
+        """The first strategy's schedule, whose trading days all in the first tranche share."""
         return self.strategies[0].schedule
 
     def keys(self, *, own: bool) -> list[SolveKey]:
@@ -109,9 +115,13 @@ class Study:
             key
             for index, strategy in enumerate(self.strategies)
             if strategy.spec.is_own == own and not strategy.spec.is_chooser
-            for key in self._solve_keys[strategy]
+            for key in self.solve_keys[strategy]
             if key[1] == index
         ]
+
+    def is_reported(self, key: SolveKey) -> bool:
+        """Whether a solve is of the run itself, and not only of its robustness study."""
+        return key[1] < len(self.reported) * len(self.tranches)
 
     def is_resumable(self, key: SolveKey) -> bool:
         """Whether a solve is kept for a resume. By then a user's class may have been edited."""
@@ -121,12 +131,12 @@ class Study:
         self, strategies: Sequence[ScheduledStrategy], solves: Mapping[SolveKey, Solve]
     ) -> list[list[Solve]]:
         """The solves of these strategies, by rebalance, then strategy."""
-        keys = zip(*(self._solve_keys[strategy] for strategy in strategies), strict=True)
+        keys = zip(*(self.solve_keys[strategy] for strategy in strategies), strict=True)
         return [[solves[key] for key in at_once] for at_once in keys]
 
     @cached_property
-    def _solve_keys(self) -> dict[ScheduledStrategy, list[SolveKey]]:
-        """The solve that each rebalance uses. Variations share one if holdings do not matter."""
+    def solve_keys(self) -> dict[ScheduledStrategy, list[SolveKey]]:
+        """The solve that each rebalance uses. Schedules share one if holdings do not matter."""
         first: dict[Hashable, SolveKey] = {}
         return {
             strategy: [

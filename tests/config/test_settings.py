@@ -21,6 +21,7 @@ NEEDS = {
     "borrow_spread_bps": {"min_cash": -0.3},
     "capital": {"volumes": "volumes.csv"},
     "impact": {"volumes": "volumes.csv"},
+    "tranches": {"rebalance_months": 2},
     "max_group": {"groups": "groups.csv"},
     "max_active_weight": {"benchmark": "equal"},
     "max_active_group": {"benchmark": "equal", "groups": "groups.csv"},

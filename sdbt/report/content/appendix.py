@@ -153,6 +153,7 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
         "risk_free": settings.data.risk_free or "none",
         "phase": counted(backtest.phase, "period" if backtest.rebalance_periods else "month")
         + " later",
+        "tranches": backtest.tranches if backtest.tranches > 1 else None,
         "returns": manifest.optimised_returns,
     }
     if not (backtest.capital or settings.data.volumes):

@@ -52,6 +52,8 @@ def mandate_section(run: Results) -> Iterator[Block]:
         )
         if run._selection:
             text += " So is the drift in a holding period that the span cuts."
+        if len(run.tranche_returns):
+            text += " The rules apply to each tranche alone, so these are the tranches' figures."
         yield Paragraph(text)
         yield _rules_table(rules)
     if len(tracking):

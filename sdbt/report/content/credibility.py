@@ -108,6 +108,11 @@ def robustness_section(run: Results) -> Iterator[Block]:
     )
     if run.metadata.settings.backtest.costs:
         text += " Assets with a cost of their own keep it in every set-up."
+    if (count := run.metadata.settings.backtest.tranches) > 1:
+        text += (
+            f" Each is a fund of {count} tranches, so its interval is a multiple of {count}, and "
+            "phases that only reorder the tranches count once."
+        )
     yield Paragraph(text)
     caption = (
         f"Gain {per}: a dot for each set-up, in a lane for each cost. The diamond is the reported "
@@ -229,6 +234,11 @@ def dominance_section(evidence: Evidence) -> Iterator[Block]:
         yield from pictures("dominance-curves", caption, draw, names)
         yield from _tests(evidence)
     yield SectionHeading("In each holding period", level=3)
+    if len(run.tranche_returns):
+        yield Paragraph(
+            "Each tranche is measured on its own returns, from one of its rebalances to the next. "
+            "The tranches' periods overlap, so they are not independent trials."
+        )
     yield from _yardstick(evidence)
     yield from _further_yardstick(run)
     table, columns = non_dominance_table(run, evidence.non_dominance), dict(_NON_DOMINANCE)

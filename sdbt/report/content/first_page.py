@@ -22,6 +22,7 @@ from sdbt.analysis.findings import (
     phase_range,
     reported_gains,
     setup_range,
+    tranche_record,
 )
 from sdbt.analysis.inference import LEVEL, Inference, Untested
 from sdbt.analysis.measures import FEWEST_FOR_T, deepest_falls, t_statistic
@@ -44,6 +45,7 @@ from sdbt.analysis.periods import (
 )
 from sdbt.analysis.results import Results, merged_runs, selection_notices
 from sdbt.analysis.studies import optimised_solves
+from sdbt.analysis.tranches import tranched
 from sdbt.dominance import bootstrap_test
 from sdbt.report.content.appendix import costs_charged
 from sdbt.report.content.attribution import attribution_sentence
@@ -51,9 +53,11 @@ from sdbt.report.content.compliance import tracking_remark
 from sdbt.report.content.credibility import robustness_span
 from sdbt.report.content.names import descriptions
 from sdbt.report.content.overview import overview, shown_strategies, study_in_words
+from sdbt.report.content.tranches import tranches_sentence
 from sdbt.report.document import Block, Paragraph, Picture, whole_years
 from sdbt.report.figures.time_series import WealthSeries, relative_wealth
 from sdbt.text import counted, in_words
+from sdbt.walkforward.manifest import RobustnessSpan
 
 _EARLY = 0.8  # of the run: a lead that is complete by then has stalled
 _FEWEST_SCENARIOS = 20  # with fewer, not one row stands for the worst 5%
@@ -82,7 +86,7 @@ def findings(evidence: Evidence) -> Iterator[Paragraph]:
     if best := evidence.best:
         yield from _paragraph("Result.", _result(evidence, best))
         yield from _paragraph("Survival.", _survival(run, best))
-        yield from _paragraph("When.", [*_when(run, best), _other_setups(run, best)])
+        yield from _paragraph("When.", [*_when(run, best), *_timing(run, best)])
         # Only whole years are attributed, and their total would pass for a second gain.
         holdings = attribution_sentence(run, best.name, with_total=best.basis == "annual")
         yield from _paragraph("Source.", [holdings, *_factors(evidence, best)])
@@ -300,12 +304,21 @@ def _factors(evidence: Evidence, best: Leader) -> Iterator[str]:
     )
 
 
-def _other_setups(run: Results, best: Leader) -> str:
-    if not (study := run.metadata.robustness):
+def _timing(run: Results, best: Leader) -> Iterator[str]:
+    """What is known of luck in the rebalancing dates."""
+    if is_tranched := best.name in tranched(run):
+        record = tranche_record(run, best.name, best.basis)
+        yield tranches_sentence(record, partial(_points, run), _unit(run, best))
+    if study := run.metadata.robustness:
+        yield _other_setups(run, best, study)
+    elif not is_tranched:
         remedy = "--robustness measures it"
         if selection_notices(run):
             remedy = "--robustness shows it only in the report of one whole run"
-        return f"Luck in the rebalancing dates is unmeasured; {remedy}."
+        yield f"Luck in the rebalancing dates is unmeasured; {remedy}."
+
+
+def _other_setups(run: Results, best: Leader, study: RobustnessSpan) -> str:
     every, phases = setup_range(run, best.name), phase_range(run, best.name)
     if every.ruined == every.count == 1:
         return "It was ruined in the robustness study's one set-up."
@@ -340,12 +353,15 @@ def _dominance(evidence: Evidence, best: Leader) -> Iterator[str]:
     if own["ties"] == own["periods"]:
         yield "A tie with the benchmark is no dominance, so no holding period counts."
         return
+    subject, whose = "It", "its"
+    if best.name in tranched(evidence.run):
+        subject, whose = "Its tranches", "their"
     sentence = (
-        f"It dominated the benchmark at second order in {own['dominated']:,.0f} of "
+        f"{subject} dominated the benchmark at second order in {own['dominated']:,.0f} of "
         f"{counted(int(own['periods']), 'holding period')} ({own['rate']:.0%})"
     )
     if math.isfinite(own["ceiling"]):
-        sentence += f", against {own['ceiling']:.0%} expected from its windows"
+        sentence += f", against {own['ceiling']:.0%} expected from {whose} windows"
     yield f"{sentence}."
     if not (tests := evidence.dominance_tests.get(best.name)):
         return

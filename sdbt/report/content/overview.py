@@ -7,10 +7,11 @@ from sdbt.analysis.inference import Inference
 from sdbt.analysis.periods import DateRange, is_dated
 from sdbt.analysis.results import Results, merged_runs
 from sdbt.analysis.studies import eligible_range
+from sdbt.analysis.tranches import tranched
 from sdbt.report.content.appendix import limits_in_words
 from sdbt.report.content.performance import ruin_labels, with_total
 from sdbt.report.document import Table, table_of
-from sdbt.text import counted
+from sdbt.text import counted, in_words
 
 _MOST_ROWS = 10
 _ANNUAL = {
@@ -62,9 +63,17 @@ def _schedule(run: Results) -> str:
     window = f"a growing window, at first {window}" if own.expanding else f"a window of {window}"
     if any({"window_months", "window_periods"} & set(x) for x in run.metadata.strategy_tables):
         window += ", unless a strategy has its own"
+    every = length(own.rebalance_periods, own.rebalance_months)
+    rebalances = counted(run.solves["date"].nunique(), "rebalance")
+    if not (funds := tranched(run)):
+        return f"Weights are set every {every} ({rebalances}), on {window}."
+    whole = [name for name in run.gross if name not in funds]
+    subject = f"Each strategy but {in_words(whole)}" if whole else "Each strategy"
+    if len(funds) == 1:
+        subject = funds[0]
     return (
-        f"Weights are set every {length(own.rebalance_periods, own.rebalance_months)} "
-        f"({counted(run.solves['date'].nunique(), 'rebalance')}), on {window}."
+        f"{subject} is a fund of {own.tranches} tranches, renewed in turn. A tranche's weights are "
+        f"set every {every} ({rebalances} in all), on {window}."
     )
 
 

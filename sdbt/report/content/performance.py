@@ -145,17 +145,22 @@ def holdings_section(run: Results) -> Iterator[Block]:
     if held.has_shorts:
         caption += " Short sales are red."
     yield SectionHeading("Holdings")
+    if len(run.tranche_returns):
+        yield Paragraph("Weights and counts of holdings are the whole fund's, with every tranche.")
     yield from pictures("holdings", caption, partial(heat_maps.holdings, held), run.gross)
     if len(weights := studies.latest_weights(run)):
         yield SectionHeading("The latest weights", level=3)
         yield _weights_table(weights)
     if len(table := studies.exposures(run)):
         yield SectionHeading("Exposure", level=3)
-        yield Paragraph(
+        text = (
             "Shares of net wealth. Gross is longs plus shorts, net is longs less shorts, and the "
             "rest of 100% is cash. The means are just after rebalances, where the limits bind. The "
             "peaks are the most that drift led to in any period, before any ruin."
         )
+        if len(run.tranche_returns):
+            text += " They are of single tranches, and the whole fund's peaks are no higher."
+        yield Paragraph(text)
         yield table_of(
             "exposure",
             table,

@@ -18,6 +18,10 @@ _MOST_ROWS = 100_000
 def records_section(run: Results) -> Iterator[Block]:
     yield SectionHeading("Returns, weights and trades")
     yield from _returns(run)
+    if len(run.tranche_returns):
+        yield Paragraph(
+            "Weights and trades are the whole fund's, on each day that a tranche is renewed."
+        )
     yield Paragraph("The weights after each rebalance. Cash is 100% less their sum.")
     yield from _positions(run, "weights", run.weights)
     recorded = set(run.trades.get("strategy", ()))

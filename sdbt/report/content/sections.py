@@ -14,6 +14,7 @@ from sdbt.report.content.comparisons import comparisons_section
 from sdbt.report.content.compliance import mandate_section
 from sdbt.report.content.first_page import first_page
 from sdbt.report.content.names import plain_names, renamed, with_keys, with_true_counts
+from sdbt.report.content.tranches import tranches_section
 from sdbt.report.document import Block, Contents, Paragraph, Picture, SectionHeading, Table
 
 
@@ -46,6 +47,7 @@ def report_pictures(run: Results) -> Iterator[Picture]:
 def _body(evidence: Evidence, names: Mapping[str, str]) -> Iterator[Block]:
     run = evidence.run
     yield from performance.summary_section(run)
+    yield from tranches_section(evidence)
     yield from performance.growth_section(run)
     yield from performance.holdings_section(run)
     yield from attribution_section(run, evidence.best.name if evidence.best else None)

@@ -1,0 +1,76 @@
+"""The report's section on a fund's tranches, and its first page's sentence."""
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+from sdbt.analysis.findings import Evidence, tranche_record
+from sdbt.analysis.periods import is_dated, reporting_scale
+from sdbt.analysis.tranches import tranched
+from sdbt.report.document import Block, Paragraph, SectionHeading, Table, formatted
+from sdbt.text import in_words
+
+_MOST_LISTED = 6  # shares; of more tranches, only the range is given
+
+
+def tranches_sentence(record: pd.DataFrame, points: Callable[[float], str], unit: str) -> str:
+    """What the tranches of one strategy gained, and their final shares. `record` is by tranche."""
+    gains, shares = record["gain"].dropna(), record["final_share"]
+    ruined = " unless ruined" if len(gains) < len(record) else ""
+    ended = _range(shares, ".0%") if len(shares) > _MOST_LISTED else in_words(_listed(shares))
+    low, high = points(gains.min()), points(gains.max())
+    gained = low if low == high else f"from {low} to {high}"
+    return (
+        f"Its {len(record)} tranches gained {gained} points {unit}{ruined}, and ended as "
+        f"{ended} of the fund."
+    )
+
+
+def tranches_section(evidence: Evidence) -> Iterator[Block]:
+    run, best = evidence.run, evidence.best
+    if not best or not (names := [name for name in tranched(run) if name in best.gains]):
+        return
+    spec = ".2%" if is_dated(run) else ".3%"
+    unit = "in total return" if best.basis == "total" else reporting_scale(run)[1]
+    records = {name: tranche_record(run, name, best.basis) for name in names}
+    data = pd.concat(records, names=["strategy"])
+    risk = run.summary["tracking_error" if is_dated(run) else "period_tracking_error"]
+    funds = pd.DataFrame({"fund_gain": best.gains, "fund_tracking_error": risk})
+    rows = []
+    for name, record in records.items():
+        gains, shares = record["gain"], record["final_share"]
+        cells = [name, formatted(best.gains[name], spec), _range(gains, spec)]
+        cells += [formatted(risk[name], spec), _range(record["tracking_error"], spec)]
+        cells += [
+            _range(shares, ".0%") if len(shares) > _MOST_LISTED else ", ".join(_listed(shares))
+        ]
+        rows.append(cells)
+    text = (
+        "The tranches start equal, buy the same first portfolio, and are then renewed in turn. No "
+        "money moves between them, so their shares of the fund drift. They differ only in their "
+        "dates, so their range shows the luck in timing. "
+        f"Each gain is over the benchmark, {unit}."
+    )
+    if data["gain"].hasnans:
+        text += " A ruined tranche is in no range."
+    yield SectionHeading("The fund and its tranches")
+    yield Paragraph(text)
+    columns = {
+        "gain": ("Gain", spec),
+        "tracking_error": ("Tracking error", spec),
+        "final_share": ("Final share", ".1%"),
+        "fund_gain": ("Fund's gain", spec),
+        "fund_tracking_error": ("Fund's tracking error", spec),
+    }
+    header = ["Strategy", "Fund's gain", "Tranches' gains", "Fund's tracking error"]
+    header += ["Tranches' tracking errors", "Final shares"]
+    yield Table("tranches", data.join(funds, on="strategy"), columns, header, rows)
+
+
+def _range(figures: pd.Series, spec: str) -> str:
+    ends = (formatted(end, spec) for end in (figures.min(), figures.max()))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _listed(shares: pd.Series) -> list[str]:
+    return [f"{share:.0%}" for share in shares]
