@@ -21,7 +21,6 @@ NEEDS = {
     "borrow_spread_bps": {"min_cash": -0.3},
     "capital": {"volumes": "volumes.csv"},
     "impact": {"volumes": "volumes.csv"},
-    "tranches": {"rebalance_months": 2},
     "max_group": {"groups": "groups.csv"},
     "max_active_weight": {"benchmark": "equal"},
     "max_active_group": {"benchmark": "equal", "groups": "groups.csv"},
@@ -40,6 +39,8 @@ def other_value(key):
         return f"{key}.csv"
     if key == "also_dominate":
         return ["equal"]
+    if key == "tranches":
+        return 3  # it must divide the interval
     if kind is int:
         return 6 if declared.default is None else declared.default + 1
     return {bool: not declared.default, float: 0.5, datetime.date: "2001-08-01"}[kind]
