@@ -175,6 +175,7 @@ def assert_between_differences(key, eased_by, step):
     assert looser.objective - given.objective > 5 * error
     assert looser.objective - given.objective - error <= gain
     assert gain <= given.objective - tighter.objective + error
+    assert "_" not in text(given)  # a committee reads no config keys
 
 
 RULES = {
@@ -232,6 +233,34 @@ def test_a_further_benchmark_is_priced_by_its_level_and_kept_out_of_marginal_uti
 
     assert_between_differences("also_dominate", lowered, 2e-5)
     assert lowered(0).explanation.marginal_utility == pytest.approx(np.ones(80))
+
+
+def test_a_groups_benchmark_is_priced_by_its_level_times_the_groups_weight(tmp_path):
+    groups = pd.Series(["Odd", "Even"] * 5, ASSETS, name="group").rename_axis("asset")
+    groups.to_csv(tmp_path / "g.csv")
+    rules = {"groups": str(tmp_path / "g.csv"), "group_benchmarks": "columns", "max_group": 0.7}
+    returns = frame().join(frame()[ASSETS].T.groupby(groups).mean().T - 1e-4)
+    returns["Mkt"] -= 5e-4
+    given, step = solved(returns, rules=rules), 5e-6
+    for name in ("Odd", "Even"):
+        price = given.explanation.shadow_prices[f'group_benchmarks for "{name}"']
+        weight = pd.Series(given.weights).groupby(groups).sum()[name]
+        for by in (-step, step):
+            moved = solved(returns.assign(**{name: returns[name] - by}), rules=rules, explain=False)
+            assert moved.objective - given.objective == pytest.approx(price * weight * by, rel=0.01)
+        assert f'The criterion for group "{name}" binds' in text(given)
+
+
+def test_a_portfolio_a_little_way_along_a_nearly_flat_edge_is_explained():
+    X, y = seeded(31, scenarios=120, assets=49)
+
+    def eased_by(by):
+        return sdbt.solve(X, "ssd:objective=tails", benchmark=y, max_weight=0.1 + by, explain=True)
+
+    found = eased_by(0)
+    assert not found.explanation.reason
+    gain = 0.01 * found.explanation.shadow_prices.get("max_weight", 0)
+    assert eased_by(0.01).objective - found.objective <= gain + 1e-5 * y.std()
 
 
 def test_a_cap_that_every_holding_meets_is_priced_by_the_trade_that_it_allows():

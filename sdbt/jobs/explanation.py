@@ -91,17 +91,17 @@ class _Words:
         self.is_score = spec.objective.uses_forecast and config.value("forecast_span") == "score"
 
     def sentences(self, found: Multipliers, hurdles: dict[str, float]) -> Iterator[str]:
-        if found.chosen_by:
+        if found.is_chosen:
             yield (
-                f"Under {in_words(found.chosen_by)}, all that follows takes the choice of assets "
-                "as given. Another choice could gain more."
+                "As the number or size of positions is limited, all that follows takes the choice "
+                "of assets as given. Another choice could gain more."
             )
         yield from self._on_criterion(found)
         for rule, price in found.shadow_prices.values():
             assert rule.easing
             step, change = rule.easing
-            yield f"{rule.words} binds: in this window, {change} would {self._add(price * step)}."
-        yield from self._on_hurdles(hurdles, found.chosen_by)
+            yield f"{rule.title} binds: in this window, {change} would {self._add(price * step)}."
+        yield from self._on_hurdles(hurdles, found.is_chosen)
 
     def _on_criterion(self, found: Multipliers) -> Iterator[str]:
         if found.thresholds is None:
@@ -150,17 +150,17 @@ class _Words:
         figure = _two_digits(100 * rate * (self.periods_a_year or 1), rounding)
         return f"{figure} {'point' if figure == '1' else 'points'} a {span}"
 
-    def _on_hurdles(self, hurdles: dict[str, float], chosen_by: tuple[str, ...]) -> Iterator[str]:
+    def _on_hurdles(self, hurdles: dict[str, float], is_chosen: bool) -> Iterator[str]:
         what = "forecast" if self.objective.uses_forecast else "return"
         if wanted := [name for name, hurdle in hurdles.items() if hurdle < 0]:
-            yield f"But for {in_words(chosen_by)}, it may pay to buy some {in_words(wanted)}."
+            yield f"But for that limit, it may pay to buy some {in_words(wanted)}."
         nearest = [
             f"{name} ({self._rise(hurdle)})"
             for name, hurdle in hurdles.items()
             if 0 <= hurdle < math.inf
         ]
         listed = in_words(nearest[:_NEAREST])
-        if nearest and chosen_by:
+        if nearest and is_chosen:
             yield (
                 f"A small purchase cannot pay unless the asset's {what} rises by its hurdle, "
                 f"though a swap may. The least are those of {listed}."
@@ -168,7 +168,7 @@ class _Words:
         elif nearest:
             meaning = f"the rise in {what} below which each stays out"
             yield f"Nearest to entering, with {meaning}: {listed}."
-        elif hurdles and not chosen_by:
+        elif hurdles and not is_chosen:
             yield f"No other asset would enter on a steady rise in its {what}."
 
     def _rise(self, hurdle: float) -> str:

@@ -45,7 +45,8 @@ class MaxActiveWeight(TunedLimit):
     def conditions_in(self, window: Any) -> list[Condition]:
         centre = _benchmarks_weights(window, self.kind)[window._eligible]
         text, each = f"{self.kind} = {self.cap:g}", np.ones(len(centre), dtype=bool)
-        return [EachWeight(self.kind, text, each, -self.cap, self.cap, centre)]
+        subject = "each asset's distance from its benchmark weight"
+        return [EachWeight(self.kind, text, each, -self.cap, self.cap, centre, subject=subject)]
 
     def readings(self, problem: Problem, weights: FloatArray, theirs: Weights) -> list[Reading]:
         active = weights - theirs()[:, problem.window._eligible]
@@ -71,7 +72,8 @@ class MaxActiveGroup(TunedLimit):
         members = window._market.group_members
         centre = members @ _benchmarks_weights(window, self.kind)
         text, held = f"{self.kind} = {self.cap:g}", members[:, window._eligible]
-        return [Totals(self.kind, text, held, -self.cap, self.cap, centre)]
+        subject = "each group's distance from its benchmark weight"
+        return [Totals(self.kind, text, held, -self.cap, self.cap, centre, subject=subject)]
 
     def readings(self, problem: Problem, weights: FloatArray, theirs: Weights) -> list[Reading]:
         members = problem.window._market.group_members.T
@@ -131,7 +133,8 @@ class _Measures:
                     f'it is {own:.3g} {self._when}. Use relative = "difference".'
                 )
             exposures = exposures / own
-        return Totals.scaled(bound.key, f"{bound.of} {bound.range_in_words}", exposures, low, high)
+        text, subject = f"{bound.of} {bound.range_in_words}", f"exposure to {bound.of}"
+        return Totals.scaled(bound.key, text, exposures, low, high, subject=subject)
 
     def reading(self, bound: Exposure, weights: FloatArray, theirs: Weights) -> Reading:
         exposures, own = self._exposures(bound, theirs)

@@ -20,7 +20,9 @@ def label_of(name: str) -> str:
 def further_benchmarks(rules: Constraints, market: Market) -> list[FurtherBenchmark]:
     """Those that the rules ask for. A group with none of the market's assets needs none."""
     found = [
-        FurtherBenchmark(label_of(name), f'also_dominate "{name}"', name)
+        FurtherBenchmark(
+            label_of(name), f'also_dominate "{name}"', f'The criterion against "{name}"', name
+        )
         for name in rules.further_benchmarks
     ]
     for group in sorted(market.groups) if rules.group_benchmarks else ():
@@ -28,8 +30,8 @@ def further_benchmarks(rules: Constraints, market: Market) -> list[FurtherBenchm
         column = group if rules.group_benchmarks == "columns" else None
         label = label_of(column or f"equal in {group}")
         if len(members):
-            words = f'group_benchmarks for "{group}"'
-            found.append(FurtherBenchmark(label, words, column, tuple(members.tolist())))
+            words, title = f'group_benchmarks for "{group}"', f'The criterion for group "{group}"'
+            found.append(FurtherBenchmark(label, words, title, column, tuple(members.tolist())))
     return found
 
 

@@ -185,24 +185,41 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
             )
         return np.isin(names, list(columns.values()))
 
-    def add(key: str, label: str, among: BoolArray, *, on_each: bool, **end: Any) -> None:
+    def add(key: str, label: str, among: BoolArray, of: str, *, on_each: bool, **end: Any) -> None:
         (level,) = end.values()
         if level is None:
             return
-        text = f"{label} = {level:g}"
+        text, subject = f"{label} = {level:g}", f"the weight of {of}"
         if on_each:
-            rules.append(EachWeight(key, text, among, **end))
+            rules.append(EachWeight(key, text, among, subject=subject, **end))
         else:
-            rules.append(Totals(key, text, np.atleast_2d(among).astype(float), **end))
+            rules.append(
+                Totals(key, text, np.atleast_2d(among).astype(float), subject=subject, **end)
+            )
 
-    add("min_weight", "min_weight", everything, on_each=True, low=constraints.min_weight)
-    add("max_weight", "max_weight", everything, on_each=True, high=constraints.max_weight)
+    add(
+        "min_weight",
+        "min_weight",
+        everything,
+        "each asset",
+        on_each=True,
+        low=constraints.min_weight,
+    )
+    add(
+        "max_weight",
+        "max_weight",
+        everything,
+        "each asset",
+        on_each=True,
+        high=constraints.max_weight,
+    )
     for name, bounds in constraints.bounds.items():
         asset = members([name], "constraints.bounds: the list of assets")
         key, label = f"bounds.{name}", f'asset "{name}"'
         # As a total, a floor above 0 still applies in a window where the asset is not eligible.
-        add(f"{key}.min", f"{label} min", asset, on_each=(bounds.min or 0) <= 0, low=bounds.min)
-        add(f"{key}.max", f"{label} max", asset, on_each=True, high=bounds.max)
+        on_each = (bounds.min or 0) <= 0
+        add(f"{key}.min", f"{label} min", asset, name, on_each=on_each, low=bounds.min)
+        add(f"{key}.max", f"{label} max", asset, name, on_each=True, high=bounds.max)
     for group in constraints.group:
         label, key = f'group "{group.name}"', folded(group.name)
         if not group.assets and key not in filed:
@@ -213,13 +230,20 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
         among = (
             members(group.assets, f"{label}: the list of assets") if group.assets else filed[key]
         )
-        add("group_min", f"{label} min", among, on_each=False, low=group.min)
-        add("group_max", f"{label} max", among, on_each=False, high=group.max)
+        add("group_min", f"{label} min", among, label, on_each=False, low=group.min)
+        add("group_max", f"{label} max", among, label, on_each=False, high=group.max)
         if not group.assets and group.max is not None:
             capped.pop(key, None)
     if capped:
         groups = np.array([*capped.values()])
-        add("max_group", "max_group", groups, on_each=False, high=constraints.max_group)
+        add(
+            "max_group",
+            "max_group",
+            groups,
+            "each group",
+            on_each=False,
+            high=constraints.max_group,
+        )
     return rules
 
 

@@ -7,7 +7,7 @@ Conditions that need the returns, or cutting planes, are in `strategies`.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -63,6 +63,11 @@ class Condition(ABC):
         return self.name
 
     @property
+    def title(self) -> str:
+        """How a committee's sentence opens with it, such as "The limit on short sales"."""
+        return f"The rule {self.words}"
+
+    @property
     def easing(self) -> Easing | None:
         """The change by which to tell its shadow price. None if the user set no level to ease."""
         return None
@@ -111,6 +116,7 @@ class Range(WeightRule):
     low: float = -np.inf
     high: float = np.inf
     centre: FloatArray | float = 0.0  # from which each level is measured, such as the benchmark's
+    subject: str = field(default="weights", kw_only=True)  # what it limits, in plain words
 
     @property
     def name(self) -> str:
@@ -119,6 +125,10 @@ class Range(WeightRule):
     @property
     def words(self) -> str:
         return self.text
+
+    @property
+    def title(self) -> str:
+        return f"The limit on {self.subject}"
 
     def among(self, assets: IntArray) -> Self:
         return replace(self, exposures=self.exposures[..., assets])
@@ -169,11 +179,15 @@ class Totals(Range):
     is_share: bool = True  # of wealth, as a group's weight is and a beta is not
 
     @classmethod
-    def scaled(cls, key: str, text: str, exposures: FloatArray, low: float, high: float) -> Self:
+    def scaled(
+        cls, key: str, text: str, exposures: FloatArray, low: float, high: float, *, subject: str
+    ) -> Self:
         """With the largest exposure as the unit, so that the tolerance on weights suits it."""
         unit = float(np.abs(exposures).max(initial=0)) or 1.0
         rows = np.atleast_2d(exposures) / unit
-        return cls(key, text, rows, low / unit, high / unit, unit=unit, is_share=False)
+        return cls(
+            key, text, rows, low / unit, high / unit, unit=unit, is_share=False, subject=subject
+        )
 
     @property
     def easing(self) -> Easing | None:
@@ -235,6 +249,7 @@ class _Term(WeightRule):
 
 class MaxShort(_Term):
     key = "max_short"
+    title = "The limit on short sales"
 
     def excess(self, weights: FloatArray) -> FloatArray:
         return np.maximum(-weights, 0).sum(axis=-1) - self.level
@@ -242,6 +257,7 @@ class MaxShort(_Term):
 
 class MinCash(_Term):
     key = "min_cash"
+    title = "The limit on cash"
     is_cap = False
 
     def excess(self, weights: FloatArray) -> FloatArray:
@@ -250,6 +266,7 @@ class MinCash(_Term):
 
 class MaxCash(_Term):
     key = "max_cash"
+    title = "The limit on cash"
 
     def excess(self, weights: FloatArray) -> FloatArray:
         return 1 - weights.sum(axis=-1) - self.level
@@ -280,9 +297,10 @@ class MinPosition(_Term):
         return [Reading(self.words, np.where(weights, np.abs(weights), np.inf), low=self.level)]
 
     def for_chosen(self, weights: FloatArray) -> tuple[WeightRule, ...]:
+        subject = "the smallest position"
         return (
-            EachWeight(self.name, self.words, weights > 0, low=self.level),
-            EachWeight(self.name, self.words, weights < 0, high=-self.level),
+            EachWeight(self.name, self.words, weights > 0, low=self.level, subject=subject),
+            EachWeight(self.name, self.words, weights < 0, high=-self.level, subject=subject),
             NotChosen(self.name, self.words, weights == 0, 0, 0),
         )
 
@@ -293,6 +311,8 @@ class TurnoverCap(WeightRule):
 
     held: FloatArray  # their drifted weights
     cap: float
+
+    title = "The limit on turnover"
 
     @property
     def name(self) -> str:

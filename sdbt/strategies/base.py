@@ -91,8 +91,13 @@ class ConvexCondition(CheckedCondition):
         """The generator of its cutting planes, in a standardised problem."""
 
     @property
+    def title(self) -> str:
+        return f"The further condition “{self.plain_name}”"
+
+    @property
     def easing(self) -> Easing:
-        return Easing(1e-4, "allowing it a violation of 0.01%")
+        # A group's breach is weighted by its share, so this is of the whole portfolio there too.
+        return Easing(1e-4, "letting it be missed by 0.01% of total wealth a period")
 
     def stated_units(self, separator: Any, cuts: Cuts, problem: Problem) -> FloatArray | float:
         """A breach of 1 in each of its separator's cuts, in the units of its `easing`."""

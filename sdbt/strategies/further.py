@@ -27,6 +27,7 @@ _EMPTY = 1e-8  # a group's weight below which x / W is rounding, and any breach 
 class FurtherBenchmark:
     label: str  # of its returns, in `Problem.further`
     words: str
+    title: str
     column: str | None  # as the config names it; None for equal weights on a group
     members: tuple[int, ...] | None = None  # a group's positions among the market's assets
 
@@ -43,6 +44,10 @@ class AlsoDominates(ConvexCriterion):
     @property
     def words(self) -> str:
         return self.benchmark.words
+
+    @property
+    def title(self) -> str:
+        return self.benchmark.title
 
     def confirm(self) -> None:
         self.criterion.confirm()

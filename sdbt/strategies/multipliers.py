@@ -47,7 +47,7 @@ class Multipliers:
     thresholds: Thresholds | None  # None where the criterion does not bind
     shadow_prices: dict[str, ShadowPrice]  # of the rules that bind
     hurdles: dict[int, float]  # of each asset that is not held; infinite if no rise would serve
-    chosen_by: tuple[str, ...]  # the rules for whose sake the choice of assets was taken as given
+    is_chosen: bool  # the choice of assets was taken as given
 
 
 def multipliers_of(
@@ -68,14 +68,13 @@ def multipliers_of(
     for part in (criterion, objective, *others):
         part.confirm()
     m, x = proof.marginal_utility(), problem.returns(weights)
-    chosen_by = tuple(each.name for each in problem.conditions if isinstance(each, NotChosen))
     return Multipliers(
         m,
         _is_falling(m, x / problem.scale, problem.probabilities),
         proof.thresholds(),
         proof.shadow_prices(),
         proof.hurdles(),
-        chosen_by,
+        any(isinstance(each, NotChosen) for each in problem.conditions),
     )
 
 
@@ -102,7 +101,11 @@ class _Proof:
         values = columns.split(weights, 1 - weights.sum()) if columns else weights
         multipliers = relaxation.normalised(optimum.multipliers)
         if relaxation.mispricing(values, multipliers, _NEAR).max() > OPTIMALITY_TOLERANCE:
-            multipliers = _refitted(relaxation, values, deadline)
+            refitted = _refitted(relaxation, values, deadline)
+            if relaxation.mispricing(values, refitted, _NEAR).max() <= OPTIMALITY_TOLERANCE:
+                multipliers = refitted
+            else:  # the objective is nearly flat here, and only its exact optimum is priced alike
+                values = relaxation.weights(optimum.point)
         self._verify(relaxation, values, multipliers)
         self.cuts = relaxation.cuts_in_proof(multipliers)
 

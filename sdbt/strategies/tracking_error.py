@@ -45,6 +45,7 @@ class MaxTrackingError(TunedLimit):
 @dataclass(frozen=True)
 class TrackingError(ConvexCondition):
     kind = MaxTrackingError.kind
+    title = "The limit on tracking error"
     limit: float  # for one period
     periods_a_year: float = 1
 

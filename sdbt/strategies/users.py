@@ -269,7 +269,8 @@ class UsersLimit(_Wrapper, TunedLimit):
                 "window.returns, and numbers or None as low and high.",
             ) from None
         code.require_finite("rows", exposures=figures, limits=[max(low, 0), min(high, 0)])
-        return Totals.scaled(str(row.name), f'"{row.name}" of {self.kind}', figures, low, high)
+        name, text = str(row.name), f'"{row.name}" of {self.kind}'
+        return Totals.scaled(name, text, figures, low, high, subject=name)
 
 
 class _ConvexLimit(_ByGradients):

@@ -57,5 +57,7 @@ def test_turnover_beyond_the_cap_is_a_breach(held, breach):
     ],
 )
 def test_a_total_of_any_sign_is_out_of_reach_only_if_it_is(exposures, low, high, is_out_of_reach):
-    rule = Totals.scaled("beta", "beta", np.array(exposures, dtype=float), low, high)
+    rule = Totals.scaled(
+        "beta", "beta", np.array(exposures, dtype=float), low, high, subject="beta"
+    )
     assert FOUR.under(rule).limits.are_out_of_reach == is_out_of_reach
