@@ -18,7 +18,7 @@ from sdbt.spelling import option
 from sdbt.trading.costs import Costs
 from sdbt.walkforward.impact import MarketImpact
 from sdbt.walkforward.scheduled_strategy import ScheduledStrategy
-from sdbt.walkforward.simulation import TOTAL_LOSS, SimulatedPaths, simulate
+from sdbt.walkforward.simulation import TOTAL_LOSS, SimulatedPaths, side_by_side, simulate
 from sdbt.walkforward.study import Solve, SolveKey, Study, nonzero_weights
 
 _TIE = 1e-10  # two strategies with one portfolio differ by the solver's noise
@@ -83,19 +83,25 @@ def simulations(
     solved = study.chosen(plain, solves)
     impact = None if study.market.volumes is None else MarketImpact(strategies)
     paths = simulate(plain, solved, study.costs, impact)
+    choosers = [each for each in strategies if each.name in among]
+    order = [[*plain, *choosers].index(each) for each in strategies]
+    choices: dict[str, list[str]] = {}
+    own_paths: dict[str, SimulatedPaths] = {}
     for costs in levels:
         if not among:
             yield Simulation(solved, paths, {})
             continue
-        records, choices = _records(plain, solved, paths, costs), {}
-        for chooser in (each for each in strategies if each.name in among):
+        records, earlier, choices = _records(plain, solved, paths, costs), choices, {}
+        for chooser in choosers:
             taken = _choices(chooser, {name: records[name] for name in among[chooser.name]})
             own = [[_copied(records[name], r)] for r, name in enumerate(taken)]
-            own_paths = simulate([chooser], own, study.costs, impact)
-            records |= _records([chooser], own, own_paths, costs)
             choices[chooser.name] = taken
+            # A candidate may be a chooser too, so all choices so far must be as they were.
+            if any(earlier.get(name) != choices[name] for name in choices):
+                own_paths[chooser.name] = simulate([chooser], own, study.costs, impact)
+            records |= _records([chooser], own, own_paths[chooser.name], costs)
         every = [[records[each.name].solves[r] for each in strategies] for r in range(len(solved))]
-        yield Simulation(every, simulate(strategies, every, study.costs, impact), choices)
+        yield Simulation(every, side_by_side([paths, *own_paths.values()], order), choices)
 
 
 def _records(
@@ -123,6 +129,7 @@ def _choices(chooser: ScheduledStrategy, records: Mapping[str, _Record]) -> list
     )
     assert isinstance(rule, Choose)
     names, net = list(records), np.column_stack([record.net for record in records.values()])
+    has_been_ruined = np.logical_or.accumulate(net[first:] <= TOTAL_LOSS)
     taken = []
     for rebalance in chooser.schedule.rebalances:
         day, stop = rebalance.window_rows.day, rebalance.window.stop
@@ -133,7 +140,7 @@ def _choices(chooser: ScheduledStrategy, records: Mapping[str, _Record]) -> list
             rows = slice(max(first, min(start, stop - 1)), stop)
             scores = _scores(net[rows], market.risk_free[rows], rule.by)
             # After ruin its returns are 0, which could pass for the best.
-            scores[net[first:stop].min(axis=0) <= TOTAL_LOSS] = -np.inf
+            scores[has_been_ruined[stop - first - 1]] = -np.inf
         taken.append(names[int(np.argmax(scores >= scores.max() - _TIE))])
     return taken
 

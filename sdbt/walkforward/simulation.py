@@ -1,7 +1,7 @@
 """Simulating a backtest: what the chosen portfolios earn, and what trading into them costs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -45,6 +45,12 @@ class SimulatedPaths:
         if (bps >= 10_000).any():  # close to ruin, a trade can cost more than is left
             net = np.where(_after_ruin(net, 0), 0, np.maximum(net, -1))
         return net
+
+
+def side_by_side(parts: Sequence[SimulatedPaths], order: Sequence[int]) -> SimulatedPaths:
+    """The strategies of several simulations on one schedule, rearranged into this `order`."""
+    arrays = ([getattr(part, field.name) for part in parts] for field in fields(SimulatedPaths))
+    return SimulatedPaths(*(np.concatenate(each, axis=1).take(order, axis=1) for each in arrays))
 
 
 def simulate(
