@@ -17,6 +17,7 @@ import sdbt
 from benchmarks import against_release, mandates
 from benchmarks import baselines as peers
 from benchmarks.arrays import arrays_in_a_loop
+from benchmarks.capacity import capacity
 from benchmarks.dominance_tests import dominance_test_rates, dominance_test_speed
 from benchmarks.efficiency import efficiency_test_rates, efficiency_test_speed
 from benchmarks.holdings import holdings
@@ -137,6 +138,7 @@ PARTS = {
     "holdings": holdings,
     "scip": scip,
     "robustness": robustness,
+    "capacity": capacity,
     "dominance": lambda: (dominance_test_speed(), dominance_test_rates()),
     "efficiency": lambda: (efficiency_test_speed(), efficiency_test_rates()),
     "starts": against_release.starts,

@@ -58,6 +58,15 @@ def in_words(names: Sequence[str], most: int = _MOST_LISTED) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def money(amount: float, digits: int = 2) -> str:
+    """An amount to so many significant digits: "450,000", or "1.2 billion"."""
+    rounded = Decimal(f"{amount:.{digits}g}")
+    for power, word in ((12, " trillion"), (9, " billion"), (6, " million")):
+        if rounded >= 10**power:
+            return f"{rounded.scaleb(-power).normalize():,f}{word}"
+    return f"{rounded:,f}"
+
+
 def plain_number(value: float) -> str:
     """Without an exponent or trailing zeros: 0.000025, not 2.5e-05."""
     return f"{Decimal(f'{value:.12g}'):f}"

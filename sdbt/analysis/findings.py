@@ -12,7 +12,7 @@ import pandas as pd
 
 from sdbt.analysis.factors import FactorFit, NoFit, factor_regressions
 from sdbt.analysis.inference import Inference, Untested, infer, months_of, returns_to_resample
-from sdbt.analysis.measures import break_even_bps
+from sdbt.analysis.measures import NO_GAIN, break_even_bps
 from sdbt.analysis.periods import (
     DateRange,
     has_only_whole_years,
@@ -26,6 +26,7 @@ from sdbt.analysis.periods import (
 )
 from sdbt.analysis.realised import realised_non_dominance, yardstick
 from sdbt.analysis.results import Results
+from sdbt.analysis.robustness import SETUP_TITLES
 from sdbt.analysis.tranches import by_tranche, final_shares, fund_break_even_bps, tranched
 from sdbt.dominance.bootstrap_test import FEWEST_PERIODS, DominanceTest, dominance_tests
 from sdbt.walkforward.manifest import RobustnessSpan
@@ -33,8 +34,6 @@ from sdbt.walkforward.simulation import TOTAL_LOSS
 
 _RESAMPLES = 499  # enough for a verdict at 5%; these tests take most of a large report's time
 RECENT_YEARS = 10
-NO_GAIN = 1e-12
-_SETUP = ["window_months", "window_periods", "rebalance_months", "rebalance_periods", "cost_bps"]
 # What a gain is measured in: mean annual return, mean return per tested period, or total return.
 Basis = Literal["annual", "periodic", "total"]
 
@@ -212,7 +211,7 @@ def close_rivals(run: Results, best: Leader, inference: Inference | Untested) ->
 
 def _ever_ahead_of(run: Results, best: str, names: list[str]) -> list[str]:
     table = run.robustness
-    keys = [key for key in (*_SETUP, "phase") if key in table]
+    keys = [key for key in (*SETUP_TITLES, "phase") if key in table]
     both = table.merge(table[table["strategy"] == best], on=keys, suffixes=("", "_best"))
     ahead = both.loc[both["gain"].notna() & ~(both["gain"] < both["gain_best"]), "strategy"]
     return [name for name in names if name in set(ahead)]
@@ -236,7 +235,7 @@ def phase_range(run: Results, name: str) -> GainRange | None:
     settings, rows = run.metadata.settings, run.robustness
     own = next(entry for entry in run.metadata.strategy_tables if entry["name"] == name)
     rows = rows[rows["strategy"] == name]
-    for key in _SETUP:
+    for key in SETUP_TITLES:
         # A strategy's own window is the only one that its rows have.
         varied = not (key.startswith("window") and {"window_months", "window_periods"} & set(own))
         if varied and key in rows and rows[key].notna().any():

@@ -10,6 +10,7 @@ from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 
 NAN = float("nan")
+NO_GAIN = 1e-12
 _NOISE = 1e-12  # a spread this small is rounding, and no ratio should be built on it
 _HIGHEST_COST = 0.5  # at a turnover of 2, one trade would then take everything
 _BISECTIONS = 45

@@ -35,25 +35,6 @@ def has_rate(ledger: Ledger) -> bool:
     return bool(ledger.metadata.settings.data.risk_free)
 
 
-def has_costs(run: Results) -> bool:
-    backtests = (each.metadata.settings.backtest for each in merged_runs(run).values() or [run])
-    return any(backtest.cost_bps or backtest.costs for backtest in backtests)
-
-
-def has_fees(run: Results) -> bool:
-    return any(map(fees_charged, merged_runs(run).values() or [run]))
-
-
-def fees_charged(ledger: Ledger) -> str:
-    """The fees on short sales and borrowing in words, or "" if there are none."""
-    backtest = ledger.metadata.settings.backtest
-    rates = {"short sales": backtest.short_fee_bps, "borrowing": backtest.borrow_spread_bps}
-    fees = [f"{rate:g} bps on {what}" for what, rate in rates.items() if rate]
-    if not fees:
-        return ""
-    return f"{'yearly fees' if len(fees) > 1 else 'a yearly fee'} of {' and '.join(fees)}"
-
-
 def excess_or_total(ledger: Ledger) -> str:
     """What to call returns less the risk-free rate, which is 0 if the run names none."""
     return "excess" if has_rate(ledger) else "total"
@@ -244,6 +225,11 @@ def _fallback_notices(ledger: Ledger) -> list[str]:
         sentences.append(
             f"At rebalances, {counted(stale, 'trade')} in an asset with no current price took its "
             "next price if it was halted, and otherwise its last."
+        )
+    if "exempt_trades" in solves and (exempt := int(solves["exempt_trades"].sum())):
+        sentences.append(
+            f"No market impact is counted for {counted(exempt, 'trade')} in the benchmark, a "
+            "column strategy's series or an asset that had left the data."
         )
     return sentences
 

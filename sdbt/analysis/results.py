@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdbt.analysis.attribution import attribution_table
+from sdbt.analysis.capacity import capacity_table
 from sdbt.analysis.periods import DateRange, returns_until_ruin, without_the_ruined
 from sdbt.analysis.tables import annual_returns, spreads_table, summary_table
 from sdbt.text import counted
@@ -61,6 +62,11 @@ class Results(Ledger):
     def attribution(self) -> pd.DataFrame:
         """Each strategy's `gain` by asset, by group and otherwise. Empty before run format 4."""
         return attribution_table(self, self.summary["gain"])
+
+    @cached_property
+    def capacity(self) -> pd.DataFrame:
+        """Each strategy's `gain` at each `capital`. Empty without volumes."""
+        return capacity_table(self)
 
     @cached_property
     def _recomputed(self) -> "Results":

@@ -18,6 +18,15 @@ from sdbt.walkforward.fund import funds
 from sdbt.walkforward.simulation import TOTAL_LOSS
 from sdbt.walkforward.study import RobustnessGrid, Solve, SolveKey, Study
 
+# The settings that vary, beside the phase.
+SETUP_TITLES = {
+    "window_months": "Window {:g} months",
+    "window_periods": "Window {:g} periods",
+    "rebalance_months": "Every {:g} months",
+    "rebalance_periods": "Every {:g} periods",
+    "cost_bps": "Cost {:g} bps",
+}
+
 
 def robustness_table(
     study: Study, grid: RobustnessGrid, solves: Mapping[SolveKey, Solve]

@@ -190,6 +190,8 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
         )
     if len(contributions):  # `whole_years` decides which of its years count
         contributions = contributions[contributions["strategy"].isin(names)]
+    if len(by_size := run.gains_by_size):
+        by_size = by_size[by_size["strategy"].isin(names)]
     outside = run.returns.index.difference(span)
     remarks = []
     if len(_held_across(run.solves, first)):
@@ -225,6 +227,7 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
         weights=within(run.weights),
         trades=within(run.trades),
         contributions=contributions,
+        gains_by_size=by_size,
         rules=rules,
         solves=solves,
         factors=run.factors.reindex(span),
@@ -304,6 +307,7 @@ def _merged(parts: Mapping[str, Results]) -> Results:
         weights=long("weights"),
         trades=long("trades"),
         contributions=long("contributions"),
+        gains_by_size=long("gains_by_size"),
         rules=long("rules"),
         tranche_returns=long("tranche_returns"),
         tranche_weights=long("tranche_weights"),

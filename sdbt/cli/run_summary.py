@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 from rich.progress import Progress, TaskID
 
+from sdbt.analysis.charges import net_of
 from sdbt.analysis.findings import Basis, gains_of, tranche_record
 from sdbt.analysis.measures import too_thin
 from sdbt.analysis.notices import (
@@ -96,11 +97,7 @@ def show_run(run: Results, folder: Path, said: tuple[str, ...]) -> None:
 
 def _show_measures(run: Results) -> None:
     """Print a table for the whole calendar years, and one for all periods if those differ."""
-    years, settings = run.metadata.whole_years, run.metadata.settings
-    cost = settings.backtest.cost_bps
-    net = f", net of {cost:g} bps a trade" if cost else ""
-    if settings.backtest.costs:
-        net = ", net of each asset's costs"
+    years, net = run.metadata.whole_years, net_of(run)
     if years:
         span = year_span(years[0], years[-1])
         title = f"Out of sample, {span}: annual {excess_or_total(run)} returns{net}"

@@ -42,7 +42,9 @@ _OPTIONAL_FRAMES = (
     "rules",
     "tranche_returns",
     "tranche_weights",
+    "gains_by_size",
 )
+_TABLE_FROM = {"gains_by_size": "capacity"}  # where an optional frame and its table differ in name
 _DESKTOP_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
@@ -81,6 +83,8 @@ class RunFolder:
         tables = {name: getattr(run, name) for name in (*TABLES, "attribution")}
         if len(run.robustness):
             tables["robustness"] = run.robustness.set_index("strategy")
+        if len(run.gains_by_size):
+            tables["capacity"] = run.capacity
         files = {
             f"{name}.parquet": getattr(run, name)
             .reset_index(drop=name in LONG_FRAMES)
@@ -189,7 +193,7 @@ class RunFolder:
             stored = self._stored_manifest().get("checksums", {})
             for name in (name for name in _OPTIONAL_FRAMES if f"{name}.parquet" not in stored):
                 (self.path / f"{name}.parquet").unlink(missing_ok=True)
-                (self.path / f"tables/{name}.csv").unlink(missing_ok=True)
+                (self.path / f"tables/{_TABLE_FROM.get(name, name)}.csv").unlink(missing_ok=True)
             files = [file for file in self._finished.rglob("*") if file.is_file()]
             for file in sorted(files, key=lambda file: file.name == _MANIFEST):
                 target = self.path / file.relative_to(self._finished)

@@ -34,6 +34,7 @@ from sdbt.trading.positions import (
     scenario_returns,
     turnover,
 )
+from sdbt.walkforward.capacity import costs_by_size, gains_by_size
 from sdbt.walkforward.compliance import rules_table
 from sdbt.walkforward.contributions import contributions_table
 from sdbt.walkforward.fund import Tranche, funds
@@ -65,6 +66,7 @@ LONG_FRAMES = (
     "rules",
     "tranche_returns",
     "tranche_weights",
+    "gains_by_size",
 )
 
 
@@ -90,6 +92,7 @@ class Ledger:
     contributions: pd.DataFrame = field(default_factory=pd.DataFrame)  # likewise; by whole year
     rules: pd.DataFrame = field(default_factory=pd.DataFrame)  # likewise, or with no mandate
     equal_mix: pd.DataFrame = field(default_factory=pd.DataFrame)  # of assets that may be survivors
+    gains_by_size: pd.DataFrame = field(default_factory=pd.DataFrame)  # empty without volumes
     # Each tranche's own, in shares of its own wealth. Empty without tranches.
     tranche_returns: pd.DataFrame = field(default_factory=pd.DataFrame)
     tranche_weights: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -110,7 +113,9 @@ def make_ledger(
 ) -> Ledger:
     """Simulate the solved portfolios through time, and tabulate the result."""
     market, rows = study.market, study.schedule.out_of_sample
-    (fund,) = funds(study, study.tranches, solves, [study.costs])
+    # Together, so that the other sizes share this fund's simulation.
+    simulated = funds(study, study.tranches, solves, [study.costs, *costs_by_size(study)])
+    fund = next(simulated)
     dates = market.index(rows)
     trade_rows, before, after = fund.positions()
     trade_dates = dates[trade_rows - rows.start]
@@ -142,6 +147,7 @@ def make_ledger(
         trades=trades_table(study, trade_dates, before, after),
         contributions=contributions_table(fund),
         rules=by_tranche(fund, rules_table),
+        gains_by_size=gains_by_size(study, (each.net for each in simulated)),
         **tranche_tables(fund),
     )
 

@@ -15,6 +15,7 @@ from scipy import optimize, stats
 import sdbt
 from sdbt.dominance.bootstrap_test import dominance_tests
 from sdbt.report.content.sections import report_blocks
+from tests.support import made_up_volumes
 
 FIGURE = r"(?<![\w.])-?\d(?:[\d,.-]*\d)?%?"
 
@@ -28,12 +29,16 @@ def made_up(rows, freq, edge, spread):
 
 ANNUAL = made_up(52, "YE", 0.03, 0.15)
 LOSING = made_up(120, "ME", -0.01, 0.04)
+WINNING = made_up(120, "ME", 0.01, 0.04)
+VOLUMES = made_up_volumes(WINNING)
+CHARGES = {"cost_bps": 20, "capital": 3e6, "impact": 0.8, "management_fee_bps": 60}
 SPECS = ["top:n=2", "free", "equal"]
 STUDIES = {
     "default": (None, (), {}),
     "short default": (None, (), {"start": "2019"}),
     "annual": (ANNUAL, SPECS, {"window_months": 144, "rebalance_months": 12}),
     "losing": (LOSING, SPECS, {"window_months": 24, "cost_bps": 20, "max_tracking_error": 0.05}),
+    "sized": (WINNING, SPECS[:2], {"window_months": 24, "volumes": VOLUMES} | CHARGES),
 }
 
 
@@ -48,6 +53,7 @@ class Files:
         self.config = self.manifest["config"]
         self.gross, self.traded, self.solves = map(read, ("gross", "turnover", "solves"))
         self.returns, self.factors = read("returns").drop(columns="risk_free"), read("factors")
+        self.trades = read("trades")
         self.attribution = pd.read_csv(folder / "tables" / "attribution.csv")
         self.names, self.year = list(self.gross), self.returns.index.year
         self.a_year = len(self.returns) / self.year.nunique()
@@ -105,11 +111,14 @@ def falls(wealth):
 
 
 def result(run):
-    cost, count = run.config["backtest"]["cost_bps"], len(run.names)
-    figures = [f"{cost:g}"] if cost else []
+    backtest, count = run.config["backtest"], len(run.names)
+    figures = [f"{backtest['cost_bps']:g}"] if backtest["cost_bps"] else []
+    if capital := backtest["capital"]:
+        figures += [backtest["impact"], size(capital), f"{backtest['management_fee_bps']:g}"]
     figures += [points(abs(run.gain)), "95%", *map(points, run.interval)]
     if run.gain > 0:
-        figures += [count, "5%", f"{max(run.p[run.best], 0.001):.2g}"]
+        least = 1 / run.config["inference"]["resamples"]
+        figures += [count, "5%", f"{max(run.p[run.best], least):.2g}"]
         if 0 < (others := (run.p.drop(run.best) <= 0.05).sum()) < count - 1:
             figures += [count - 1, others]
 
@@ -119,6 +128,27 @@ def result(run):
 
         figures.append(f"{optimize.brentq(gain_at, 0, 4000):,.0f}")
     return figures
+
+
+def size(money):
+    return f"{float(f'{money:.2g}') / 1000 ** (np.log10(money) // 3):g}"
+
+
+def capacity(run):
+    backtest, trades = run.config["backtest"], run.trades[run.trades["strategy"] == run.best]
+    changes = trades.pivot(columns="asset", values="trade").abs()
+    sd, volume = WINNING.rolling(12).std().shift(), VOLUMES.rolling(12).mean().shift()
+    pressure = (sd * changes**1.5 / volume**0.5).sum(axis=1)[run.gross.index]
+
+    def gain_at(root):
+        paid = backtest["cost_bps"] / 1e4 * run.traded[run.best]
+        paid += backtest["impact"] * root * pressure
+        return run.annual_gains((1 + run.gross[run.best]) * (1 - paid) - 1).mean()
+
+    whole, most = gain_at(0), 0.9 / pressure.max()
+    halved = optimize.brentq(lambda root: gain_at(root) - whole / 2, 0, most)
+    gone = optimize.brentq(gain_at, 0, most)
+    return [points(whole), size(halved**2), size(gone**2), backtest["impact"]]
 
 
 def when(run):
@@ -198,7 +228,8 @@ def table_row(run, name):
 
 
 @pytest.mark.parametrize(
-    "key", [pytest.param("default", marks=pytest.mark.slow), "short default", "annual", "losing"]
+    "key",
+    [pytest.param("default", marks=pytest.mark.slow), "short default", "annual", "losing", "sized"],
 )
 def test_every_figure(key, tmp_path):
     returns, specs, options = STUDIES[key]
@@ -213,6 +244,8 @@ def test_every_figure(key, tmp_path):
     if returns is not None:
         mix = returns.drop(columns="Mkt").mean(axis=1)[run.returns.index]
         expected["Survival."] = [points(abs(run.annual_gains(mix).mean()))]
+    if key == "sized":
+        expected["Capacity."] = capacity(run)
     if key == "annual":
         expected["Warnings."] = [run.solves["scenarios"].min()]
     if key == "losing":

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sdbt.analysis.notices import fees_charged, has_rate, solver_names
+from sdbt.analysis.notices import has_rate, solver_names
 from sdbt.analysis.periods import is_dated
 from sdbt.analysis.results import Results, merged_runs
 from sdbt.analysis.studies import optimised_solves
@@ -45,8 +45,8 @@ _DEFINITIONS = {
     "Holdings": "The mean number of assets with at least 0.01% after a rebalance.",
     "Turnover": "Purchases plus sales in a year, over wealth. Replacing everything once is 200%.",
     "Break-even": "The one cost per unit traded, in every asset, at which the mean annual "
-    "return equals the benchmark's; n/a where there is no gain before costs. The benchmark bears "
-    "no costs.",
+    "return equals the benchmark's; n/a where there is no gain before costs. Any market impact is "
+    "part of that cost, and any fees are paid besides. The benchmark bears none of them.",
     "SND": "Stochastic non-dominance: the least Wasserstein distance from the returns to returns "
     "that dominate the benchmark's. Zero is dominance.",
     "Optimal, feasible": "The portfolio passed the check from its weights. Optimal also means "
@@ -128,18 +128,6 @@ def _definitions(run: Results) -> Iterator[tuple[str, str]]:
     for term, meaning in _DEFINITIONS.items():
         if term not in unused:
             yield term, meaning.format(**words)
-
-
-def costs_charged(run: Results) -> str:
-    by_run = {label: costs_charged(each) for label, each in merged_runs(run).items()}
-    if len(set(by_run.values())) > 1:
-        return "; ".join(f"in {label}, {costs}" for label, costs in by_run.items())
-    backtest = run.metadata.settings.backtest
-    general = f"{backtest.cost_bps:g} bps of each purchase and sale"
-    if backtest.costs:
-        general = f"each asset's own, from {in_words(backtest.costs)}, and for any other {general}"
-    trading = general if backtest.costs or backtest.cost_bps else ""
-    return ", and ".join(filter(None, [trading, fees_charged(run)])) or "none"
 
 
 def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:

@@ -10,6 +10,7 @@ from functools import partial
 
 import pandas as pd
 
+from sdbt.analysis.charges import has_impact
 from sdbt.analysis.factors import ExclusionReason, FactorFit, NoFit
 from sdbt.analysis.findings import Evidence, reported_gains
 from sdbt.analysis.inference import LEVEL, Inference, block_length
@@ -24,7 +25,7 @@ from sdbt.analysis.periods import (
 )
 from sdbt.analysis.realised import excess_non_dominance, further_yardstick, non_dominance_table
 from sdbt.analysis.results import Results
-from sdbt.analysis.robustness import gain_ranges
+from sdbt.analysis.robustness import SETUP_TITLES, gain_ranges
 from sdbt.data.names import listed
 from sdbt.dominance import bootstrap_test
 from sdbt.dominance.bootstrap_test import FEWEST_PERIODS, NULLS, ORDERS, verdict_in_words
@@ -43,13 +44,6 @@ from sdbt.report.figures.sensitivity import robustness_figure
 from sdbt.text import counted
 from sdbt.walkforward.manifest import RobustnessSpan
 
-_SETTINGS = {
-    "window_months": "Window {:g} months",
-    "window_periods": "Window {:g} periods",
-    "rebalance_months": "Every {:g} months",
-    "rebalance_periods": "Every {:g} periods",
-    "cost_bps": "Cost {:g} bps",
-}
 _LEFT_OUT_FOR: dict[ExclusionReason, str] = {
     "no_overlap": "having no value on any date of the run",
     "rate": "being a risk-free rate, or hardly ever negative as such a rate is",
@@ -108,6 +102,8 @@ def robustness_section(run: Results) -> Iterator[Block]:
     )
     if run.metadata.settings.backtest.costs:
         text += " Assets with a cost of their own keep it in every set-up."
+    if has_impact(run):
+        text += " Market impact comes on top of each cost."
     if (count := run.metadata.settings.backtest.tranches) > 1:
         text += (
             f" Each is a fund of {count} tranches, so its interval is a multiple of {count}, and "
@@ -136,7 +132,7 @@ def robustness_section(run: Results) -> Iterator[Block]:
 def _medians(setups: pd.DataFrame) -> pd.DataFrame:
     """Each strategy's median gain, with a column for each value of each setting that varies."""
     columns = {}
-    for key, title in _SETTINGS.items():
+    for key, title in SETUP_TITLES.items():
         if key in setups and setups[key].nunique() > 1:
             for value, rows in setups.groupby(key):
                 heading = re.sub(r"\b(1 month|1 period)s", r"\1", title.format(value))

@@ -9,9 +9,9 @@ from functools import partial
 
 import pandas as pd
 
+from sdbt.analysis.charges import after_charges, has_impact
 from sdbt.analysis.factors import NoFit
 from sdbt.analysis.findings import (
-    NO_GAIN,
     RECENT_YEARS,
     Evidence,
     GainRange,
@@ -25,12 +25,11 @@ from sdbt.analysis.findings import (
     tranche_record,
 )
 from sdbt.analysis.inference import LEVEL, Inference, Untested
-from sdbt.analysis.measures import FEWEST_FOR_T, deepest_falls, t_statistic
+from sdbt.analysis.measures import FEWEST_FOR_T, NO_GAIN, deepest_falls, t_statistic
 from sdbt.analysis.notices import (
     broke_mandate,
     caveats,
     cross_check_sentence,
-    fees_charged,
     limits_anything,
     ruin_sentences,
     solve_counts_sentence,
@@ -47,8 +46,8 @@ from sdbt.analysis.results import Results, merged_runs, selection_notices
 from sdbt.analysis.studies import optimised_solves
 from sdbt.analysis.tranches import tranched
 from sdbt.dominance import bootstrap_test
-from sdbt.report.content.appendix import costs_charged
 from sdbt.report.content.attribution import attribution_sentence
+from sdbt.report.content.capacity import capacity_sentences
 from sdbt.report.content.compliance import tracking_remark
 from sdbt.report.content.credibility import robustness_span
 from sdbt.report.content.names import descriptions
@@ -85,6 +84,7 @@ def findings(evidence: Evidence) -> Iterator[Paragraph]:
     yield from _paragraph("Ruin.", ruin_sentences(run))
     if best := evidence.best:
         yield from _paragraph("Result.", _result(evidence, best))
+        yield from _paragraph("Capacity.", capacity_sentences(run, best))
         yield from _paragraph("Survival.", _survival(run, best))
         yield from _paragraph("When.", [*_when(run, best), *_timing(run, best)])
         # Only whole years are attributed, and their total would pass for a second gain.
@@ -108,7 +108,7 @@ def _result(evidence: Evidence, best: Leader) -> Iterator[str]:
     chose = f"chose the benchmark's own weights in {ties:,} of {counted(windows, 'window')}"
     if ties == windows:
         gain = f"{_points(run, best.gain)} points {_unit(run, best)}"
-        rest = f"{_terms(run)}, its gain of {gain} is only what drift and trading left."
+        rest = f"{after_charges(run)}, its gain of {gain} is only what drift and trading left."
         yield f"{best.name} {chose}. {rest}"
         if run.gross.shape[1] > 1:
             yield "No other strategy gained more."
@@ -121,14 +121,14 @@ def _result(evidence: Evidence, best: Leader) -> Iterator[str]:
     else:
         yield from _significance(run, best, inference)
     yield from _ranking(run, best, inference)
-    yield from _costs(best)
+    yield from _costs(run, best)
     breaches = broke_mandate(run.solves[run.solves["strategy"] == best.name])
     if breaches.any() and limits_anything(run.metadata.mandates[best.name]):
         yield "It did not always keep to the limits: see the warnings."
 
 
 def _lead(run: Results, best: Leader, inference: Inference | Untested) -> str:
-    terms, years, doubt = _terms(run), run.metadata.whole_years, ""
+    terms, years, doubt = after_charges(run), run.metadata.whole_years, ""
     if best.span != DateRange.of(run.returns.index):
         terms += f", over {whole_years(years[0], years[-1])}"
     margin = f"{_points(run, abs(best.gain))} points {_unit(run, best)}"
@@ -149,19 +149,6 @@ def _lead(run: Results, best: Leader, inference: Inference | Untested) -> str:
 
 def _unit(run: Results, best: Leader) -> str:
     return "in total return" if best.basis == "total" else reporting_scale(run)[1]
-
-
-def _terms(run: Results) -> str:
-    if len(set(map(_terms, merged_runs(run).values()))) > 1:
-        return f"After each run's own costs ({costs_charged(run)})"
-    backtest = run.metadata.settings.backtest
-    cost, fees = backtest.cost_bps, fees_charged(run)
-    if not (cost or backtest.costs):
-        return f"Before trading costs, but after {fees}" if fees else "Before trading costs"
-    trading = (
-        "each asset's own trading costs" if backtest.costs else f"costs of {cost:g} bps a trade"
-    )
-    return f"After {trading} and {fees}" if fees else f"After {trading}"
 
 
 def _why_untested(untested: Untested) -> str:
@@ -224,10 +211,12 @@ def _survival(run: Results, best: Leader) -> Iterator[str]:
     )
 
 
-def _costs(best: Leader) -> Iterator[str]:
+def _costs(run: Results, best: Leader) -> Iterator[str]:
     if not math.isfinite(best.break_even_bps):
         return
     cost = f"{best.break_even_bps:,.0f} bps a trade" if best.break_even_bps >= 1 else "under 1 bp"
+    if has_impact(run):
+        cost += ", market impact included"
     if best.gain > NO_GAIN:
         yield f"Its gain vanishes at a cost of {cost}."
     else:

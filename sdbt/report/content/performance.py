@@ -7,12 +7,12 @@ from functools import partial
 import pandas as pd
 
 from sdbt.analysis import studies
+from sdbt.analysis.charges import costs_charged, has_costs, has_fees
 from sdbt.analysis.findings import gains_by_part
 from sdbt.analysis.measures import too_thin
-from sdbt.analysis.notices import has_costs, has_fees, has_rate
+from sdbt.analysis.notices import has_rate
 from sdbt.analysis.periods import DateRange, format_period, is_dated, ruin_dates
 from sdbt.analysis.results import Results
-from sdbt.report.content.appendix import costs_charged
 from sdbt.report.document import (
     Block,
     Paragraph,
@@ -85,7 +85,7 @@ def summary_section(run: Results) -> Iterator[Block]:
         notes = [f"By calendar year, over {whole_years(years[0], years[-1])}."]
         if rate:
             notes.append("The mean and CE are of excess returns.")
-        if has_costs(run):
+        if has_costs(run) or has_fees(run):
             notes.append(f"Costs: {costs_charged(run)}.")
         if has_costs(run) and has_fees(run):
             notes.append("Returns before costs are still after fees.")

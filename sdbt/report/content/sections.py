@@ -10,6 +10,7 @@ from sdbt.analysis.results import Results, computed_anew, selection_notices
 from sdbt.report.content import credibility, in_sample, performance
 from sdbt.report.content.appendix import appendix, strategies_section
 from sdbt.report.content.attribution import attribution_section
+from sdbt.report.content.capacity import capacity_section
 from sdbt.report.content.comparisons import comparisons_section
 from sdbt.report.content.compliance import mandate_section
 from sdbt.report.content.first_page import first_page
@@ -51,6 +52,7 @@ def _body(evidence: Evidence, names: Mapping[str, str]) -> Iterator[Block]:
     yield from performance.growth_section(run)
     yield from performance.holdings_section(run)
     yield from attribution_section(run, evidence.best.name if evidence.best else None)
+    yield from capacity_section(run)
     yield from mandate_section(run)
     yield from in_sample.choices_section(run)
     if isinstance(evidence.inference, Inference):
