@@ -84,11 +84,13 @@ def _prepared(config: Config) -> PreparedBacktest:
             f"{forecasts.source} has no dates, so in a backtest it would be hindsight. Add a "
             'column "date", with the day on which each forecast was known, or use it in solve.'
         )
+    config, notes = _with_tranches_in_use(config)
     tranches = schedule_tranches(config.strategies, config.settings, markets)
     strategies = tranches[0]
     candidates(strategies)  # a faulty chooser is refused before anything is solved
     management_fee(strategies[0])  # and so is a yearly fee on rows of unknown length
-    own_bps, notes = asset_costs(config, market)
+    own_bps, cost_notes = asset_costs(config, market)
+    notes += cost_notes
     costs = Costs.of(config.settings.backtest, own_bps)
     if market.volumes is not None:
         lacking = (note for each in tranches for note in MarketImpact(each).notices())
@@ -107,6 +109,16 @@ def _prepared(config: Config) -> PreparedBacktest:
         warnings,
         _suspicions(loaded.panel, strategies),
     )
+
+
+def _with_tranches_in_use(config: Config) -> tuple[Config, list[str]]:
+    """The config, with one tranche and a notice if none of its strategies can have more."""
+    settings, specs = config.settings, config.strategies.values()
+    if settings.backtest.tranches == 1 or any(spec.is_tranched for spec in specs):
+        return config, []
+    settings = replace(settings, backtest=replace(settings.backtest, tranches=1))
+    notice = "Given weights and columns are not tranched, so this run has no tranches."
+    return replace(config, settings=settings), [notice]
 
 
 def _suspicions(panel: Panel, strategies: tuple[ScheduledStrategy, ...]) -> list[Suspicion]:

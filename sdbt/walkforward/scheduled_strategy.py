@@ -123,7 +123,7 @@ Tranches = tuple[tuple[ScheduledStrategy, ...], ...]
 def schedule_tranches(
     specs: Mapping[str, StrategySpec], settings: Settings, markets: Mapping[str, Market]
 ) -> Tranches:
-    count = settings.backtest.tranches if any(spec.is_tranched for spec in specs.values()) else 1
+    count = settings.backtest.tranches
     tranches = tuple(_schedule_strategies(specs, settings, markets, k) for k in range(count))
     renewals = [
         [step.holding.start for step in strategies[0].schedule.rebalances[1:]]

@@ -112,7 +112,8 @@ def test_given_weights_are_not_tranched_but_can_be_chosen(tmp_path):
     (file := tmp_path / "mix.csv").write_text("asset,weight\nA,0.6\nE,0.4\n")
     given = {"mix": f"weights:file={file}", "rival": "column:column=B"}
     run = backtest(given | {"copy": "choose:among=mix"}, tranches=3, cost_bps=20)
-    alone = backtest(given, cost_bps=20)
+    alone = backtest(given, tranches=3, cost_bps=20)
+    assert alone.metadata.settings.backtest.tranches == 1
     for table in ("returns", "turnover"):
         pd.testing.assert_frame_equal(
             getattr(run, table).drop(columns="copy"), getattr(alone, table)

@@ -64,16 +64,16 @@ def _schedule(run: Results) -> str:
     if any({"window_months", "window_periods"} & set(x) for x in run.metadata.strategy_tables):
         window += ", unless a strategy has its own"
     every = length(own.rebalance_periods, own.rebalance_months)
-    rebalances = counted(run.solves["date"].nunique(), "rebalance")
+    dates = run.solves["date"].nunique()
     if not (funds := tranched(run)):
-        return f"Weights are set every {every} ({rebalances}), on {window}."
+        return f"Weights are set every {every} ({counted(dates, 'rebalance')}), on {window}."
     whole = [name for name in run.gross if name not in funds]
     subject = f"Each strategy but {in_words(whole)}" if whole else "Each strategy"
     if len(funds) == 1:
         subject = funds[0]
     return (
         f"{subject} is a fund of {own.tranches} tranches, renewed in turn. A tranche's weights are "
-        f"set every {every} ({rebalances} in all), on {window}."
+        f"set every {every} ({counted(dates, 'date')} in all), on {window}."
     )
 
 
