@@ -187,6 +187,10 @@ class _Groups:
             for asset in set(market.groups[group]):
                 memberships[asset].append(group)
         assets = [*market.holdable_names, *market.constituent_names]
+        known = market.constituents
+        is_fixed_mix = known is not None and known.weights is not None and known.dates is None
+        if is_fixed_mix and not market.groups:  # a policy's asset classes are its groups
+            memberships.update({asset: [asset] for asset in assets if asset != CASH_AS_ASSET})
         labels = [" + ".join(memberships[asset]) or UNGROUPED for asset in assets]
         positions, names = pd.factorize(pd.Index(labels), sort=True)
         count = len(market.holdable_names)

@@ -197,6 +197,19 @@ def test_a_strategy_that_only_holds_the_benchmark_has_a_report_and_no_parts():
     assert figure.as_bytes()
 
 
+def test_against_a_policy_mix_only_departures_from_it_are_credited():
+    returns, mix = monthly(), {"A": 0.5, "B": 0.3, "C": 0.2}
+    pd.DataFrame({"asset": list(mix), "weight": [0.5, 0.4, 0.1]}).to_csv("targets.csv", index=False)
+    run = backtest(returns, rules={"max_weight": 1}, benchmark=mix, hold="fixed", cost_bps=0)
+    groups = run.attribution.query("kind == 'group'").set_index("name")
+    assert groups.at["A", "contribution"] != pytest.approx(0, abs=1e-4)
+    assert groups.at["A", "allocation"] == pytest.approx(0, abs=1e-12)
+    assert_adds_up(run)
+    sentence = attribution_sentence(run, "own")
+    assert "A gave" not in sentence
+    assert f"C gave {100 * groups.at['C', 'allocation']:.2f}" in sentence
+
+
 def test_the_figures_of_the_sentence_add_up():
     run = backtest(monthly())
     words = attribution_sentence(run, "own").replace(",", "").rstrip(".").split()

@@ -31,17 +31,21 @@ def attribution_sentence(run: Results, name: str, with_total: bool = True) -> st
     if name not in run.attribution.index:
         return ""
     parts, gain = main_parts(run.attribution, name), run.summary.at[name, "gain"]
-    sizes = parts["contribution"].abs()
-    largest = parts["contribution"][sizes[sizes >= _UNSEEN].nlargest(_NAMED).index]
+    figures = _credited(parts)
+    sizes = figures.abs()
+    largest = figures[sizes[sizes >= _UNSEEN].nlargest(_NAMED).index]
     if largest.empty:
         return ""
     named = [f"{part} gave {points:z.2f}" for part, points in _points(largest).items()]
+    ending = ", by departures from the benchmark's weights." if _is_split(parts) else "."
     if not with_total:
         years = run.metadata.whole_years
-        return f"In points a year over {whole_years(years[0], years[-1])}, {in_words(named)}."
+        return (
+            f"In points a year over {whole_years(years[0], years[-1])}, {in_words(named)}{ending}"
+        )
     if rest := round(_points(gain) - _points(largest).sum(), 2):
         named.append(f"all else {rest:.2f}")
-    return f"Of its {_points(gain):z.2f} points a year, {in_words(named)}."
+    return f"Of its {_points(gain):z.2f} points a year, {in_words(named)}{ending}"
 
 
 def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
@@ -60,8 +64,8 @@ def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
         return
     gains = gains.drop(lacking)
     text = (
-        "A holding adds its weight times its lead over the benchmark, even at the benchmark's own "
-        "weight. Figures are a year."
+        "A holding contributes its weight times its lead over the benchmark, even at the "
+        "benchmark's own weight. Figures are a year."
     )
     main = {name: main_parts(table, name) for name in gains.index}
     # NaN where the benchmark's weights are unknown, or there is only one group.
@@ -69,8 +73,8 @@ def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
     if has_split := split.notna().any(axis=None):
         text += (
             " Allocation comes from weighting groups otherwise than the benchmark does, and "
-            "selection from the choice within them. The rest is cash, costs, and the benchmark's "
-            "departure from its own weights."
+            "selection from the choice within them. The table ranks groups by their sum. The rest "
+            "is cash, costs, and the benchmark's departure from its own weights."
         )
         split = split.assign(rest=gains - split.sum(axis=1, skipna=False))
     elif table.loc[table["kind"] == "group", "allocation"].notna().any():
@@ -84,6 +88,15 @@ def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
     yield Picture("attribution", caption, partial(gain_bars, _bars(table, name)))
 
 
+def _is_split(parts: pd.DataFrame) -> bool:
+    return bool(parts[_SPLIT].notna().all(axis=None))
+
+
+def _credited(parts: pd.DataFrame) -> pd.Series:
+    """What is held at the benchmark's own weight makes no gain, so it is left out where known."""
+    return parts[_SPLIT].sum(axis=1) if _is_split(parts) else parts["contribution"]
+
+
 def _points(figures: pd.Series) -> pd.Series:
     return (100 * figures).round(2)
 
@@ -92,10 +105,8 @@ def _table(table: pd.DataFrame, main: dict[str, pd.DataFrame], totals: pd.DataFr
     """The data have a row for each part, and the page one for each strategy."""
     rows = []
     for name, figures in totals.iterrows():
-        frames = main[name], parts_of(table, name, "other")
-        parts = sorted(
-            (size, part) for each in frames for part, size in each["contribution"].items()
-        )
+        sizes = pd.concat([_credited(main[name]), parts_of(table, name, "other")["contribution"]])
+        parts = sorted((size, part) for part, size in sizes.items())
         added = [f"{part} {size:.2%}" for size, part in parts[::-1][:_NAMED] if size >= _UNSEEN]
         lost = [f"{part} {size:.2%}" for size, part in parts[:_NAMED] if size <= -_UNSEEN]
         cells = ", ".join(added), ", ".join(lost)

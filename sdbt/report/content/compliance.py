@@ -14,7 +14,7 @@ _MOST_ROWS = 15  # more are folded away
 
 
 def tracking_remark(run: Results, name: str | None = None) -> str:
-    """Says so if realised tracking error passed its cap: that of `name`, or else the worst."""
+    """Says so if realised tracking error exceeded its cap: that of `name`, or else the worst."""
     record, traits = tracking_record(run), run.metadata.strategies
     record = record.loc[
         [key for key in record.index if traits[key].optimised or traits[key].chooses]
@@ -34,7 +34,7 @@ def tracking_remark(run: Results, name: str | None = None) -> str:
         f"{100 * cap:g}% that holds only in the window."
     )
     if others := len(record) - 1:
-        remark += f" {counted(others, 'other strategy', 'other strategies')} passed a cap too."
+        remark += f" {counted(others, 'other strategy', 'other strategies')} exceeded a cap too."
     return remark
 
 
