@@ -20,11 +20,14 @@ from sdbt.market.panels import read_panel
 from sdbt.market.side_files import ANY_OPTION, columns_of, read_named, require_one_name_each
 from sdbt.spelling import option
 
-_USUAL_SHARES = 1e7  # a day; few stocks trade more, and few that a fund buys trade less money
+_USUAL_SHARES = 1e7  # a day: few stocks trade more shares, and most of a fund's trade more money
 _LITTLE_MONEY = 1e4  # a day
-_MOST_DAYS = 1e4  # of such volumes, that a fund of the same unit could be worth
+_MOST_DAYS = 1e4  # a capital of more days' volume than this must be in another unit
 _IN_SHARES = re.compile("share|quantity|qty")
-_IN_MONEY = re.compile(f"money|dollar|value|turnover|amount|notional|prcvol|{CURRENCY_CODES}")
+# A bare "value" says nothing: pandas gives that name to any melted table.
+_IN_MONEY = re.compile(
+    f"money|dollar|.value|value.|turnover|amount|notional|prcvol|{CURRENCY_CODES}"
+)
 _IN_THOUSANDS = re.compile("000|thousand|million|lakh|crore")
 _IN_LONDON = re.compile(r".*(\.l|\.uk| ln equity)", re.IGNORECASE)
 _CRYPTO = re.compile(rf"\w+-({CURRENCY_CODES})", re.IGNORECASE)
@@ -59,14 +62,14 @@ def with_volumes(
             raise InputError(f"{file.source}: {doubt}")
     money = on_rows_of(panel, (each.file for each in files))
     if market.dates is not None:
-        money = money.iloc[money.index.searchsorted(market.dates[0]) :].iloc[: len(market.dates)]
+        money = money.loc[market.dates[0] : market.dates[-1]]
     money = money.reindex(columns=market.holdable_names) * (scale or 1)
     if not (money > 0).any(axis=None):
         raise InputError(
             f"{files[0].file.source}: no asset has a volume in the returns' rows, "
             f"{span(money.index)}. Give volumes for those."
         )
-    notes.append(f"Volumes: the median asset trades {_typical(money):,.0f} in money a row.")
+    notes.append(f"Volumes: the median asset trades {_typical(money):,.0f} a row, in money.")
     market = replace(market, volumes=_with_idle_rows(money.to_numpy(), market.holdable))
     return market, () if scale else tuple(_too_little(money, config))
 
@@ -111,7 +114,7 @@ def _require_no_longer_rows(file: Panel, panel: Panel) -> None:
 def _doubt_of_unit(file: Panel, header: str) -> str | None:
     """Why a file's volumes may not be plain money, with the remedy."""
     as_it_is = option("volume_scale", 1)
-    if file.priced:
+    if file.priced:  # the reader made money of them
         if london := list(filter(_IN_LONDON.fullmatch, file.frame)):
             return (
                 f"London quotes most shares in pence, and so perhaps {listed(london, 3)}. To turn "
@@ -139,12 +142,12 @@ def _evidence_of_shares(file: Panel, header: str) -> str | None:
         return None
     if _IN_SHARES.search(header):
         return "their column is named so"
-    values = file.frame.to_numpy()
-    values = values[values > 0]
     if not _are_counts(file.frame):
         return None
     if header in (*ANY_VENDOR.volumes, "vol"):
         return "they are whole numbers, under a vendor's name for shares"
+    values = file.frame.to_numpy()
+    values = values[values > 0]
     if np.mean(values % 100 == 0) > 0.9 and np.mean(values % 1000 == 0) < 0.5:
         return "they come in round lots of 100"
     if _typical(file.frame) < _USUAL_SHARES * _weekdays_a_row(file.frame.index):
@@ -183,7 +186,7 @@ def _too_little(money: pd.DataFrame, config: Config) -> Iterator[str]:
         return
     doubt = (
         f"The median asset trades only {a_day:,.0f} a day. Check that the volumes are money, and "
-        f"not prices. If they are in thousands, add {option('volume_scale', 1000)}"
+        f"not prices. State any other unit, as for thousands with {option('volume_scale', 1000)}"
     )
     if (config.settings.backtest.capital or 0) > _MOST_DAYS * a_day:
         raise InputError(doubt)

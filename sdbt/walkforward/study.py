@@ -150,6 +150,14 @@ class Study:
 
     @cached_property
     def data_hash(self) -> str:
+        if self.market.volumes is None:
+            return self._hash_for_solves
+        series = self._hash_for_solves.encode() + self.market.volumes.tobytes()
+        return hashlib.sha256(series).hexdigest()
+
+    @cached_property
+    def _hash_for_solves(self) -> str:
+        """Of all the series but the volumes, which only the ledger uses."""
         return _hash_of(self.market)
 
     @cached_property
@@ -159,7 +167,7 @@ class Study:
         markets = dict.fromkeys(strategy.market for strategy in self.reported)
         identity = (
             __version__,
-            self.data_hash,
+            self._hash_for_solves,
             [_hash_of_exposures(market) for market in markets],
             [_hash_of(market) for market in markets if market is not self.market],
             self.costs.own_bps,  # they enter the trade penalty

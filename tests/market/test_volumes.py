@@ -219,7 +219,7 @@ def test_names_go_through_aliases_and_an_unused_series_may_be_faulty():
 
 DOUBTS = {
     "in round lots": lambda: file(100 * SHARES + 100 * np.arange(len(DAYS))[:, None]),
-    "usual size for shares": lambda: file(SHARES + 1),
+    "usual size for shares": lambda: file(long({"value": SHARES + 1})),
     "vendor's name for shares": lambda: file(long({"Volume": 1000 * SHARES})),
     "column is named so": lambda: file(long({"shares traded": SHARES / 3})),
     "names a unit": lambda: file(long({"USD (000s)": MONEY})),
@@ -246,7 +246,7 @@ def test_prices_in_pence_and_volumes_of_coins_are_in_doubt(name, finding):
 def test_rounded_or_constant_money_is_ordinary_and_very_little_is_warned_of():
     for money in (MONEY.round(), 0 * SHARES + 500_000):
         assert not loaded(volumes=file(money)).warnings
-    assert "in thousands" in loaded(volumes=file(MONEY / 1e6)).warnings[0]
+    assert "for thousands" in loaded(volumes=file(MONEY / 1e6)).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -257,6 +257,7 @@ def test_rounded_or_constant_money_is_ordinary_and_very_little_is_warned_of():
         (lambda: file(MONEY.shift(400, freq="B")), "no asset has a volume"),
         (lambda: file(MONEY.add_prefix("X")), "none of its names"),
         (lambda: folder({"Close": CLOSE, "Adj Close": ADJUSTED}), "v has no volumes"),
+        (lambda: folder(YAHOO | {"Volume": np.nan * SHARES}), "v has no volumes"),
         (lambda: file(CLOSE), "money, and not prices"),
     ],
 )
@@ -272,6 +273,7 @@ def test_a_run_records_the_file_and_hashes_the_volumes():
 
     by_file = manifest(file(long({"turnover": MONEY.round()})))
     assert by_file["plans"]["volumes"][0]["value_column"] == "turnover"
+    assert manifest(MONEY.round())["hash"] == by_file["hash"] != manifest(2 * MONEY)["hash"]
 
 
 @pytest.mark.parametrize(

@@ -35,9 +35,9 @@ def _volumes(figures: Figures, reading: Reading, purpose: Purpose) -> tuple[Volu
     has_prices = figures.are_quotes or reading.chosen.layout in DATABASES
     is_alone = purpose.volumes == "alone"
     is_chosen = is_alone and _may_be_volumes(header, reading)
-    money = None if is_chosen else figures.money_traded()
-    if money is not None:
-        money = money.reindex(columns=figures.frame.columns).dropna(axis="columns", how="all")
+    computed = None if is_chosen else figures.money_traded()
+    if computed is not None:
+        money = computed.reindex(columns=figures.frame.columns).dropna(axis="columns", how="all")
         header = ""
     elif is_chosen or (is_alone and not has_prices):
         money = figures.frame
@@ -45,10 +45,11 @@ def _volumes(figures: Figures, reading: Reading, purpose: Purpose) -> tuple[Volu
             header, money = money.columns[0], money.set_axis([file_stem(reading.source)], axis=1)
     else:
         return ()
-    is_computed = money is not figures.frame and not header
+    if money.columns.empty:
+        return ()
     money, days = dated_as(money.sort_index(), reading.options.dated)
     money = _without_negative(one_row_a_period(money), reading, purpose)
-    priced = tuple(money) if is_computed else ()
+    priced = () if computed is None else tuple(money)
     return (Volumes(Panel(money, reading.source, priced=priced, days=days), header),)
 
 
