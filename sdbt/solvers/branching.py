@@ -1,11 +1,15 @@
-"""The search under a cap on the number of holdings, or a least position.
+"""The best portfolio under a cap on the number of holdings, or a least position: branch and bound.
 
-Branch and bound gives the proofs, and `swaps` gives it a good portfolio to beat. A node fixes some
-assets in or out. That only changes bounds, and cuts hold at every node, so one warm LP serves the
-whole tree. Tangents close in on a smooth function too slowly, so there QPs come first. A node is
-closed by a bound from multipliers or by a checked ray, never by a solver's word alone.
+A node gives each asset a side: undecided, out, or held (long, short or either). That only changes
+the bounds of the columns, which are the assets' weights or parts of them. The other conditions are
+convex, and each has a separator, which makes linear cuts of it. Cuts hold at every node, so one
+warm linear programme (LP) serves the whole tree.
 
-Effort is counted in steps, so the answer does not depend on the machine's load.
+Cuts close in on a smooth function, such as a variance, too slowly. There a node is first solved by
+quadratic programmes (QPs). A local search, `Swaps`, gives the tree a good portfolio to beat.
+
+A node is closed only on a bound or a proof of infeasibility that is recomputed from multipliers.
+Effort is counted in steps, each an LP or a QP, so the answer does not depend on the machine's load.
 """
 
 import heapq
@@ -31,10 +35,11 @@ from sdbt.solvers.relaxation import FEASIBILITY, Relaxation
 from sdbt.solvers.swaps import Swaps
 
 _EXCESS = 1e-6  # the most by which the LP's value may exceed the true objective
-_ROUGH = 2e-2  # a node that must branch anyway does so once no cut is broken by more than this
+_CLOSE_ENOUGH = 2e-2  # a node that must branch anyway does so once no cut is broken by more
 _SPARE_ROWS = 40  # slack cuts are dropped once this many rows have been added
-_BRIEF = 400  # steps of the tree before each attempt at a better portfolio; most windows end there
-_SWAP_STEPS, _PATIENCE = 4500, 100
+_FIRST_STEPS = 400  # of the tree, before each local search; most windows end there
+_SWAP_STEPS = 4500
+_PATIENCE = 100  # the most turns of swaps without a better portfolio
 _EFFORT_BY_QP, _EFFORT_BY_LP = 6500, 20_000  # all the steps of a search
 _MANY_COLUMNS = 400  # beyond these a step costs more, so there are fewer
 
@@ -43,7 +48,7 @@ class _Node(NamedTuple):
     """The portfolios whose assets are on these `sides`. The best bound sorts first."""
 
     negated_bound: float
-    order: int
+    order: int  # of creation, which settles ties
     sides: IntArray
     start: Point | None = None  # where its parent's QPs ended
 
@@ -52,16 +57,17 @@ class _Solved(NamedTuple):
     """A node's bound, and its solution if it must branch."""
 
     bound: float
-    values: FloatArray | None = None
-    at: Point | None = None
-    is_unfinished: bool = False
+    values: FloatArray | None = None  # of the columns
+    at: Point | None = None  # where its QPs ended
+    is_unfinished: bool = False  # the steps ran out
 
 
 def branch_and_bound(
     problem: Problem, objective: CutsObjective, separators: Sequence[Separator], deadline: Deadline
 ) -> Candidate:
     """The best weights under the separators' conditions and the mandate's discrete rules."""
-    search, note = _Search(problem, objective, separators, deadline), ""
+    search = _Search(problem, objective, separators, deadline)
+    note = ""
     try:
         search.run()
     except OutOfTime:
@@ -72,7 +78,7 @@ def branch_and_bound(
 
 
 class _Search:
-    """The nodes that are `waiting`, and the highest bound of those that are `closed`."""
+    """The current `node`, a heap of those `waiting`, and the highest bound of the closed ones."""
 
     def __init__(
         self,
@@ -82,18 +88,21 @@ class _Search:
         deadline: Deadline,
     ) -> None:
         assert problem.columns
-        self.task, self.deadline = (problem, objective, separators), deadline
-        self.positions, self.progress = Positions(problem.columns), Progress()
+        self.task = problem, objective, separators
+        self.deadline = deadline
+        self.positions = Positions(problem.columns)
+        self.progress = Progress()
         self.is_smooth = any(each and each.is_smooth for each in (*separators, objective.concave))
         effort = _EFFORT_BY_QP if self.is_smooth else _EFFORT_BY_LP
         self.effort = effort * _MANY_COLUMNS // max(_MANY_COLUMNS, problem.assets.shape[1])
         self.relaxation = relaxation = Relaxation(*self.task)
         self.programme = LinearProgramme(relaxation.coefficients, relaxation.polytope, deadline)
-        self.known = self.rows_kept = len(relaxation.polytope.floors)  # rows that the LP has
-        self.order, self.closed = count(), -np.inf
+        self.rows_in_lp = self.rows_kept = len(relaxation.polytope.floors)
+        self.order = count()
+        self.closed_bound = -np.inf
         self.convex_bound = np.inf  # without the discrete rules
         self.waiting: list[_Node] = []
-        self.node: _Node | None = _Node(-np.inf, next(self.order), self.positions.at_first)
+        self.node: _Node | None = _Node(-np.inf, next(self.order), self.positions.first_sides)
 
     @cached_property
     def quadratic(self) -> QuadraticSteps:
@@ -102,13 +111,13 @@ class _Search:
     @property
     def bound(self) -> float:
         """On the objective of every portfolio."""
-        nodes = filter(None, [self.node, *self.waiting[:1]])
-        return min(self.convex_bound, max([self.closed, *(-each.negated_bound for each in nodes)]))
+        open_bounds = [-node.negated_bound for node in (self.node, *self.waiting[:1]) if node]
+        return min(self.convex_bound, max([self.closed_bound, *open_bounds]))
 
     def run(self) -> None:
         """Go from the cheapest means to the dearest, until a proof or the end of the effort."""
         progress, positions = self.progress, self.positions
-        if not self.is_smooth and self._explore(_BRIEF):
+        if not self.is_smooth and self._explore(_FIRST_STEPS):
             return
         if (root := self._without_discrete_rules()) is None:
             self.convex_bound = -np.inf
@@ -117,24 +126,24 @@ class _Search:
         if self.bound <= progress.value + GAP:
             return
         if self.is_smooth:
-            self.node = _Node(-self.convex_bound, next(self.order), positions.at_first, root)
+            self.node = _Node(-self.convex_bound, next(self.order), positions.first_sides, root)
         swaps = Swaps(self.quadratic, root)
         swaps.dive()
-        if progress.best is None or not self._explore(progress.steps + _BRIEF):
-            patience = min(_PATIENCE, 3 * positions.most + len(positions.lower) // 5)
+        if progress.best is None or not self._explore(progress.steps + _FIRST_STEPS):
+            patience = min(_PATIENCE, 3 * positions.max_holdings + len(positions.lower) // 5)
             swaps.improve(progress.steps + min(_SWAP_STEPS, self.effort), patience)
             self._explore(self.effort)
 
     def _without_discrete_rules(self) -> Point | None:
         """The convex problem's solution, or None on a proof that it has none."""
-        quadratic, sides = self.quadratic, self.positions.at_first
+        quadratic, sides = self.quadratic, self.positions.first_sides
         problem, objective, _ = self.task
         linear = maximise(problem, CutsObjective(objective.linear), [], self.deadline)
         if linear.weights is None:
             return None
         root = quadratic.solve(sides, quadratic.start_at(linear.weights))
         self.convex_bound = root.bound
-        if root.slack <= ZERO and root.bound <= root.merit + _ROUGH:
+        if root.slack <= ZERO and root.bound <= root.merit + _CLOSE_ENOUGH:
             return root
         # Cutting planes can prove infeasibility, and move any number of columns.
         convex = maximise(*self.task, self.deadline)
@@ -144,16 +153,17 @@ class _Search:
         return quadratic.solve(sides, quadratic.start_at(convex.weights))
 
     def _explore(self, until: int) -> bool:
-        """Dive with assets in, and then resume at the best bound. True if the tree is finished."""
+        """Go deeper until a node closes, then resume at the best bound. True once all is proved."""
         while self.node and self.progress.steps < until:
-            node, solved = self.node, _Solved(-self.node.negated_bound)
+            node = self.node
+            solved = _Solved(-node.negated_bound)
             if solved.bound > self.progress.value + GAP:
                 solved = self._solve(node, until)
             bound = min(solved.bound, -node.negated_bound)
             if solved.is_unfinished:
                 self.node = node._replace(negated_bound=-bound)
             elif solved.values is None:
-                self.closed = max(self.closed, bound)
+                self.closed_bound = max(self.closed_bound, bound)
                 self.node = heapq.heappop(self.waiting) if self.waiting else None
             else:
                 self.node, *others = self._children(node.sides, solved.values, solved.at, bound)
@@ -164,20 +174,23 @@ class _Search:
         return self.bound <= self.progress.value + GAP
 
     def _undecided(self, sides: IntArray, values: FloatArray) -> FloatArray:
-        return np.where(sides == UNDECIDED, self.positions.at_fault(values), 0)
+        """The weights of the undecided assets that break a discrete rule, and 0 for the rest."""
+        return np.where(sides == UNDECIDED, self.positions.offending_weights(values), 0)
 
     def _children(
         self, sides: IntArray, values: FloatArray, at: Point | None, bound: float
     ) -> list[_Node]:
         """Branch on the largest undecided weight."""
-        weights, children = self._undecided(sides, values), []
+        weights = self._undecided(sides, values)
         asset = int(np.abs(weights).argmax())
+        children = []
         for side in self.positions.sides_for(asset, weights[asset]):
             children.append(_Node(-bound, next(self.order), sides.copy(), at))
             children[-1].sides[asset] = side
         return children
 
     def _solve(self, node: _Node, until: int) -> _Solved:
+        """By QPs if its parent was solved so, and by cuts where those do not settle it."""
         if (bounds := self.positions.bounds(node.sides)) is None:
             return _Solved(-np.inf)
         if at := node.start:
@@ -209,7 +222,7 @@ class _Search:
             excess = relaxation.add_objective_cuts(vertex.point, _EXCESS / 2)
             values = relaxation.weights(vertex.point).clip(floor, ceiling)
             if self._undecided(node.sides, values).any():
-                if max(breach, excess) <= _ROUGH:
+                if max(breach, excess) <= _CLOSE_ENOUGH:
                     return _Solved(bound, values)
             elif breach <= FEASIBILITY and excess <= _EXCESS:
                 progress.offer(values, relaxation.value(vertex.point) - excess)
@@ -218,16 +231,18 @@ class _Search:
 
     def _vertex(self) -> Vertex | None:
         relaxation = self.relaxation
-        if self.known < len(relaxation.floors):
-            self.programme.add_rows(relaxation.rows[self.known :], relaxation.floors[self.known :])
-            self.known = len(relaxation.floors)
+        if self.rows_in_lp < len(relaxation.floors):
+            self.programme.add_rows(
+                relaxation.rows[self.rows_in_lp :], relaxation.floors[self.rows_in_lp :]
+            )
+            self.rows_in_lp = len(relaxation.floors)
         return relaxation.solved_by(self.programme)
 
     def _drop_slack_cuts(self, vertex: Vertex) -> None:
         relaxation = self.relaxation
-        if self.known > self.rows_kept + _SPARE_ROWS:
+        if self.rows_in_lp > self.rows_kept + _SPARE_ROWS:
             slack = relaxation.rows @ vertex.point - relaxation.floors > 1e-6
             slack[: len(relaxation.polytope.floors)] = False
             self.programme.drop_rows(slack.nonzero()[0])
             relaxation.drop(slack)
-            self.known = self.rows_kept = len(relaxation.floors)
+            self.rows_in_lp = self.rows_kept = len(relaxation.floors)

@@ -1,8 +1,12 @@
 """The cutting-plane method: solve an LP, add the inequalities that it violates, and repeat.
 
-Every convex criterion is a maximum of linear functions of the weights, and an optimum holds
-few assets, so a small LP with a few dozen cuts replaces the published programmes' T² variables.
-A concave objective is a minimum of linear functions, and takes one more column.
+Every convex criterion is a maximum of linear functions of the weights, and an optimum holds few
+assets. So a small linear programme (LP) with a few dozen cuts replaces the published programmes'
+T² variables, for T scenarios. A concave objective is a minimum of linear functions, and takes one
+more variable.
+
+A separator makes one condition's cuts at a point. The `Relaxation` holds the mandate's rows and the
+cuts so far. A `Vertex` is a solution with its rows' multipliers, which prove a bound.
 """
 
 from collections.abc import Sequence
@@ -42,11 +46,11 @@ class WarmStart:
         """The last optimum and its nearest cuts, adapted to `separator`; None to start cold."""
         if not self._last or objective.concave or self._last[0].problem is not problem:
             return None
-        before, (point, known) = self._last
-        mandate = len(before.polytope.floors)
+        before, optimum = self._last
+        mandate = len(before.polytope.floors)  # its rows come before the cuts
         multipliers = np.zeros(len(before.floors))
-        multipliers[: len(known)] = known
-        slacks = before.rows[mandate:] @ point - before.floors[mandate:]
+        multipliers[: len(optimum.multipliers)] = optimum.multipliers
+        slacks = before.rows[mandate:] @ optimum.point - before.floors[mandate:]
         chosen = multipliers[mandate:] > 0
         chosen[slacks.argsort()[: np.count_nonzero(chosen) + _SPARE_CUTS]] = True
         relaxation = Relaxation(problem, objective, [separator])
@@ -56,13 +60,14 @@ class WarmStart:
                 return None
             relaxation.keep(separator, cuts)
         multipliers = np.concatenate([multipliers[:mandate], multipliers[mandate:][chosen]])
-        return relaxation, Vertex(point, multipliers)
+        return relaxation, Vertex(optimum.point, multipliers)
 
 
 _ROUNDS_BEFORE_NEWTON = 2
 _MOST_ROUNDS = 3000
 _EXCESS = 1e-6  # the most by which the LP's value may exceed the true objective
-_MOST_SETTLING, _SETTLED = 50, 1e-8
+_MOST_SETTLING = 50  # Newton searches
+_SETTLED = 1e-8  # the most that a weight may still gain by moving
 
 
 def maximise(
@@ -128,36 +133,36 @@ def _solve_exactly(relaxation: Relaxation, form: ExactForm) -> Vertex | None:
         if found is None:
             return None
         (columns, of_conditions), cut = found
-        known = len(relaxation.floors)
-        point = np.append(columns, 0)
+        rows_so_far = len(relaxation.floors)
+        point = np.append(columns, 0)  # the last variable is the objective's value, set below
         if relaxation.add_cuts(point) <= FEASIBILITY:
             multipliers = np.zeros(len(relaxation.floors) + 1)
-            multipliers[np.flatnonzero(~relaxation.objective_rows(known))] = of_conditions
-            multipliers[-1] = 1
+            multipliers[np.flatnonzero(~relaxation.objective_rows(rows_so_far))] = of_conditions
+            multipliers[-1] = 1  # of the objective's one cut
             relaxation.keep(relaxation.concave, cut)
             point[-1] = relaxation.rows[-1] @ point - relaxation.floors[-1]
             is_proven = relaxation.bound(multipliers) - relaxation.value(point) <= _EXCESS
             return Vertex(point, multipliers) if is_proven else None
-        if are_tangents(relaxation.labels[known:]).any():  # they need Newton steps
+        if are_tangents(relaxation.labels[rows_so_far:]).any():  # they need Newton steps
             return None
-        form.add_rows(relaxation.rows[known:, :-1], relaxation.floors[known:])
+        form.add_rows(relaxation.rows[rows_so_far:, :-1], relaxation.floors[rows_so_far:])
     return None
 
 
 def _solve_from_cold(relaxation: Relaxation, deadline: Deadline) -> Vertex | None:
     """The optimum, or None where there is a proof that no portfolio meets the criterion."""
     programme = LinearProgramme(relaxation.coefficients, relaxation.polytope, deadline)
-    known = len(relaxation.polytope.floors)
+    rows_so_far = len(relaxation.polytope.floors)
     first_round = 0
     if (best_asset := relaxation.obvious_start()) is not None:
         relaxation.add_cuts(best_asset)
         first_round = 1
     for round_number in range(first_round, _MOST_ROUNDS):
-        if known < len(relaxation.floors):
-            programme.add_rows(relaxation.rows[known:], relaxation.floors[known:])
+        if rows_so_far < len(relaxation.floors):
+            programme.add_rows(relaxation.rows[rows_so_far:], relaxation.floors[rows_so_far:])
         if (vertex := relaxation.solved_by(programme)) is None:
             return None
-        known = len(relaxation.floors)
+        rows_so_far = len(relaxation.floors)
         breach = relaxation.add_cuts(vertex.point)
         excess = relaxation.add_objective_cuts(vertex.point)
         if breach <= FEASIBILITY and excess <= _EXCESS:

@@ -44,9 +44,11 @@ def minimise_quadratic(
     """
     budget = len(costs)  # DAQP counts the variables' bounds first, and then the rows
     lower = np.concatenate([bounds[0], floors])
-    upper, senses = np.empty(len(lower)), np.zeros(len(lower), dtype=np.intc)
-    upper[:budget], upper[budget:] = bounds[1], UNBOUNDED
-    upper[budget], senses[budget] = floors[0], _EQUALITY
+    upper = np.full(len(lower), UNBOUNDED)
+    upper[:budget] = bounds[1]
+    upper[budget] = floors[0]
+    senses = np.zeros(len(lower), dtype=np.intc)
+    senses[budget] = _EQUALITY
     record_call("cuts", "daqp", package_version("daqp"))
     point, value, flag, info = daqp.solve(
         hessian, costs, rows, upper, lower, senses, primal_tol=1e-10, **settings

@@ -1,12 +1,17 @@
-"""A search for portfolios that dominate at first order, for equally likely scenarios.
+"""A heuristic search for portfolios that dominate at first order, for equally likely scenarios.
 
-A point lists returns, weights and the totals of the mandate's groups. Douglas-Rachford steps seek
-one that lies in two sets. In the first, the returns dominate and the rest keep their limits. In the
-second, the parts belong to one fully invested portfolio with a prescribed objective. The nearest
-point of the first takes a sort, and that of the second is a fixed linear map.
+Returns dominate if, once sorted, none is below the benchmark's quantile of the same rank. A relaxed
+criterion first adds a lift, 0 or more, to each return, within `search.budget`.
 
-Several runs, each with its own objective, are the rows of one matrix. Single precision is enough,
-since they only propose rankings to `RankingSearch`.
+A point lists the returns by scenario, and then the totals: each weight and each group's sum. The
+Douglas-Rachford method seeks a point that lies in two sets, by reflecting it in each by turns:
+
+A. The returns dominate, and the totals keep their limits. The nearest point takes a sort.
+B. All parts belong to one fully invested portfolio, whose objective has a prescribed level. The
+   nearest point is a fixed linear map.
+
+Several runs, each with its own level, are the rows of one matrix. Single precision is enough: they
+only propose rankings of the scenarios, from which `RankingSearch` finds exact portfolios.
 """
 
 import numpy as np
@@ -27,7 +32,9 @@ class DouglasRachford:
     def __init__(self, search: RankingSearch, relaxed: FloatArray) -> None:
         problem, limits = search.problem, search.problem.limits
         scenarios, columns = problem.assets.shape
-        self.search, self.random, self.rounds = search, np.random.default_rng(0), 0
+        self.search = search
+        self.random = np.random.default_rng(0)
+        self.rounds = 0
         self.quantiles = np.sort(problem.benchmark).astype(np.float32)
         scale = np.sqrt(_WEIGHT_IMPORTANCE * scenarios)
         lengths = np.linalg.norm(limits.groups, axis=1).clip(min=1)
@@ -36,7 +43,8 @@ class DouglasRachford:
         parts = np.vstack([problem.assets, scales[:, None] * totals])
         self.lower = (scales * np.append(limits.lower, limits.group_lower)).astype(np.float32)
         self.upper = (scales * np.append(limits.upper, limits.group_upper)).astype(np.float32)
-        # Least squares under two equalities: the budget, and the objective's level.
+        # The nearest point of B is least squares under two equalities: the budget and the level.
+        # Its weights are point @ to_weights + offsets[0] + level * offsets[1].
         inverse = np.linalg.inv(parts.T @ parts)
         equalities = np.vstack([np.ones(columns), search.slopes])
         self.offsets = np.linalg.pinv(equalities @ inverse @ equalities.T) @ equalities @ inverse
@@ -49,7 +57,10 @@ class DouglasRachford:
         self.ambitions = self.random.permutation((np.arange(_RUNS) + 0.5) / _RUNS)
 
     def run_round(self, least: float, bound: float, guides: list[FloatArray]) -> None:
-        """Step all runs, and descend from the best. The worst start afresh towards `guides`."""
+        """Step all runs at levels from `least` to `bound`, and hand the best to the search.
+
+        The worst start afresh, between the best portfolio and one of the weights in `guides`.
+        """
         search, random, points = self.search, self.random, self.points
         found = search.best is not None
         self.rounds += 1
@@ -80,10 +91,12 @@ class DouglasRachford:
         from_returns, from_totals = np.split(self.to_weights, [count])
         to_returns, to_totals = map(np.ascontiguousarray, np.split(self.to_point, [count], axis=1))
         lower, upper = (np.tile(bounds, (_RUNS, 1)) for bounds in (self.lower, self.upper))
-        ranker, dominating = _Ranker(self.quantiles, returns), np.empty_like(returns)
+        ranker = _Ranker(self.quantiles, returns)
+        dominating = np.empty_like(returns)
         best, best_scores = np.zeros(offsets.shape), np.full(_RUNS, -np.inf)
         weights = points @ self.to_weights + offsets
         for step in range(1, _STEPS_PER_ROUND + 1):
+            # (dominating, bounded) is the nearest point of A. The reflection lies as far beyond.
             np.maximum(returns, ranker.targets(returns), out=dominating)
             if not search.budget.is_zero:
                 dominating -= self._affordable(dominating - returns, weights)
@@ -124,14 +137,14 @@ class DouglasRachford:
         search, limits, count = self.search, self.search.problem.limits, len(self.quantiles)
         weights = np.minimum(np.maximum(weights, limits.lower), limits.upper)
         sizes = np.abs(weights) + 1e-12
-        weights += sizes * ((1 - weights.sum(axis=1)) / sizes.sum(axis=1))[:, None]
+        weights += sizes * ((1 - weights.sum(axis=1)) / sizes.sum(axis=1))[:, None]  # to sum to 1
         points = weights.astype(np.float32) @ self.to_point
         lifts = np.maximum(self.quantiles - np.sort(points[:, :count], axis=1), 0)
         if not search.budget.is_zero:
             lifts -= self._affordable(lifts, weights)
         totals = points[:, count:]
         breaches = np.maximum(np.maximum(self.lower - totals, totals - self.upper), 0)
-        if search.best is None:
+        if search.best is None:  # until a portfolio is known, only the distance from A counts
             return weights, -(lifts**2).sum(axis=1) - (breaches**2).sum(axis=1)
         return weights, weights @ search.slopes - lifts.max(axis=1) - breaches.max(axis=1)
 

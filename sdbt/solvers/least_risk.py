@@ -1,9 +1,11 @@
-"""Least CVaR as a linear programme, and least variance as a quadratic one.
+"""Least CVaR as a linear programme (LP), and least variance as a quadratic one.
 
-Cuts on these objectives need many rounds to learn what one programme states at once. Each
-programme gives its optimum with one cut of the objective, from which the relaxation proves the
-bound as it does for any other. Where a programme finds nothing, the general method takes over, so
-only that ever proves infeasibility.
+The general method learns an objective from cuts, which are linear upper bounds on it, and needs
+many rounds for what one of these programmes states at once. Each gives its optimum, the multipliers
+of its rows, and one cut of the objective, from which the caller proves the optimum. Where one finds
+nothing the general method takes over, so only that ever proves infeasibility.
+
+The columns are the assets' weights or parts of them. A row is `row @ columns >= floor`.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +13,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from sdbt.arrays import FloatArray, IntArray
-from sdbt.problem.cuts import Cuts
+from sdbt.problem.cuts import Cuts, are_tangents
 from sdbt.problem.limits import Polytope
 from sdbt.problem.problem import Problem
 from sdbt.solvers.daqp import minimise_quadratic
@@ -31,7 +33,7 @@ class _LeastCvar(ExactForm, ABC):
         self, tail: float, problem: Problem, objective: CutsObjective, deadline: Deadline
     ) -> None:
         self.problem, self.limits = problem, problem.limits.polytope
-        self.gains, _ = problem.objective_coefficients(objective.linear)
+        self.gains, _ = problem.objective_coefficients(objective.linear)  # any penalty on trades
         self.caps = self.problem.probabilities / tail  # on each scenario's weight in the tail mean
         self.stated = np.zeros(len(self.caps), dtype=bool)
         # What each multiplier belongs to: a scenario, or else a row.
@@ -47,7 +49,8 @@ class _LeastCvar(ExactForm, ABC):
     def solve(self) -> tuple[Vertex, Cuts] | None:
         while (vertex := self._optimum()) is not None:
             if not self._include_worst(self.problem.assets @ vertex.point, 1):
-                is_scenario, weights = np.array(self.is_scenario), np.zeros(len(self.caps))
+                is_scenario = np.array(self.is_scenario)
+                weights = np.zeros(len(self.caps))  # of the scenarios, in the tail mean
                 weights[self.scenarios] = vertex.multipliers[is_scenario]
                 return Vertex(vertex.point, vertex.multipliers[~is_scenario]), self._cut(weights)
         return None
@@ -99,7 +102,9 @@ class PrimalCvar(_LeastCvar):
         self.programme.add_rows(rows, floors)
 
     def _state_scenarios(self, new: IntArray) -> None:
-        ones, rows = np.ones((len(new), 1)), len(self.is_scenario) + np.arange(len(new))
+        """Require return - value at risk + shortfall >= 0 in each."""
+        ones = np.ones((len(new), 1))
+        rows = len(self.is_scenario) + np.arange(len(new))
         self.programme.add_rows(np.hstack([self.problem.assets[new], -ones]), np.zeros(len(new)))
         self.programme.add_columns(rows[:, None], ones, -self.caps[new])
 
@@ -134,6 +139,7 @@ class DualCvar(_LeastCvar):
     def _add_multipliers(
         self, rows: FloatArray, floors: FloatArray | float, mass: float, caps: FloatArray | float
     ) -> None:
+        """A variable for each of the primal's rows. `mass` is its entry in the first row."""
         values = np.column_stack([np.full(len(rows), mass), -rows])
         gains = floors - rows @ self.limits.lower
         self.programme.add_columns(np.indices(values.shape)[1], values, gains, caps)
@@ -163,7 +169,7 @@ class LeastVariance(ExactForm):
         p = problem.probabilities
         scaled = (self.assets - p @ self.assets) * np.sqrt(p)[:, None]
         self.covariance = scaled.T @ scaled
-        self.covariance.ravel()[:: len(self.covariance) + 1] += _RIDGE
+        self.covariance.ravel()[:: len(self.covariance) + 1] += _RIDGE  # on the diagonal
 
     def add_rows(self, rows: FloatArray, floors: FloatArray) -> None:
         self.rows, self.floors = np.vstack([self.rows, rows]), np.append(self.floors, floors)
@@ -175,5 +181,6 @@ class LeastVariance(ExactForm):
         if not found.is_solved or found.value <= 0:
             return None
         multipliers = found.multipliers / (2 * found.value) ** 0.5  # per unit of sd
-        tangent = self.tangents.cuts(self.assets @ found.point).where(np.array([True, False]))
+        cuts = self.tangents.cuts(self.assets @ found.point)
+        tangent = cuts.where(are_tangents(cuts.labels))
         return Vertex(found.point, multipliers), tangent

@@ -1,8 +1,11 @@
 """Newton steps that speed up the cutting-plane method.
 
-Tangents alone close in on a curved boundary slowly. Each step here is a quadratic programme: the
-same rows, with the constraint's curvature in the objective, over the few assets that are held or
-nearly worth holding. The QP solver DAQP takes a fifth of the time of a warm LP on it.
+That method maximises over a `Relaxation`: the mandate's rows, and the linear cuts found so far.
+Tangent cuts alone close in on a curved boundary slowly. Each step here is a quadratic programme
+(QP): the same rows, with the constraints' curvature in the objective, over the few free columns,
+which are the weights that are held or nearly worth holding. The QP solver DAQP takes a fifth of the
+time of a warm LP on it. A point is optimal once it breaks no new cut and meets the bound that its
+multipliers prove. A sweep is a series of solves of one problem, at rising epsilons.
 """
 
 import numpy as np
@@ -36,25 +39,28 @@ class _Stalled(Exception):
 
 def newton_search(relaxation: Relaxation, start: Vertex, deadline: Deadline) -> Vertex | None:
     """Step from `start` to a proven optimum, or return None. New cuts stay in `relaxation`."""
-    at, optimum, damping = start, None, _DAMPING
+    at = start
+    optimum = None
+    damping = _DAMPING
     lowest, highest = relaxation.polytope.lower + 1e-9, relaxation.polytope.upper - 1e-9
+    # A variable after the columns is a concave objective's value, and is always free.
     free = np.arange(len(at.point)) >= relaxation.assets.shape[1]
     # Steps free a few columns at a time, and an LP is quicker to move many.
-    far_off = _MOST_FREE if relaxation.problem.trade_penalty else np.inf
+    most_waiting = _MOST_FREE if relaxation.problem.trade_penalty else np.inf
     for number in range(_STEPS):
         deadline.require()
-        reduced = relaxation.reduced_costs(at.multipliers)
+        gains = relaxation.reduced_costs(at.multipliers)
         if relaxation.problem.columns:  # holdings that are kept, and unused shorts, rest at a cap
             capped = at.point >= highest
             free |= (at.point > lowest) & ~capped
-            reduced[capped] *= -1  # what a move away from the cap would gain
-            if free.sum() > _MOST_FREE or np.count_nonzero(reduced[~free] > 1e-9) > far_off:
+            gains[capped] *= -1  # what a move away from the cap would gain
+            if free.sum() > _MOST_FREE or np.count_nonzero(gains[~free] > 1e-9) > most_waiting:
                 break
         else:
             free |= at.point > lowest
-        reduced[free] = -np.inf
-        ranking = reduced.argsort()
-        if reduced[ranking[-1]] > -1e-9:
+        gains[free] = -np.inf
+        ranking = gains.argsort()
+        if gains[ranking[-1]] > -1e-9:
             free[ranking[-_CANDIDATE_ASSETS:]] = True
         # The steps can creep along an old tangent, as newer ones are met within DAQP's tolerance.
         is_creeping = number >= _STEPS // 2 and len(relaxation.separators) > 1
@@ -68,7 +74,8 @@ def newton_search(relaxation: Relaxation, start: Vertex, deadline: Deadline) -> 
             free[ranking[-2 * _CANDIDATE_ASSETS :]] = True
             continue
         at = step
-        breach, excess = relaxation.add_cuts(at.point), relaxation.add_objective_cuts(at.point)
+        breach = relaxation.add_cuts(at.point)
+        excess = relaxation.add_objective_cuts(at.point)  # by which the objective was overstated
         if breach > FEASIBILITY or excess > _OPTIMALITY:
             continue
         gap = relaxation.bound(at.multipliers) - relaxation.value(at.point) + excess
@@ -86,21 +93,23 @@ def _step(
     """The next point, moving only the `free` variables; None if DAQP finds none."""
     point = start.point
     columns = free.nonzero()[0]
-    polytope, at = relaxation.polytope, point[columns]
-    needs = relaxation.floors - relaxation.rows @ point
+    polytope = relaxation.polytope
+    at = point[columns]
+    shortfalls = relaxation.floors - relaxation.rows @ point
     hessian = _hessian(relaxation, start, columns, damping)
     # Older tangents say nothing that the curvature does not, and slow the last steps down.
+    # A shortfall of -UNBOUNDED switches a row off.
     if relaxation.concave and relaxation.concave.is_smooth:
-        older = relaxation.objective_rows(len(needs)) & are_tangents(relaxation.labels)
-        needs[older.nonzero()[0][:-1]] = -UNBOUNDED
-    elif relaxation.in_sweep and not relaxation.concave and abs(needs[-1]) < _CLOSING_IN:
-        needs[are_tangents(relaxation.labels).nonzero()[0][:-1]] = -UNBOUNDED
+        older = relaxation.objective_rows(len(shortfalls)) & are_tangents(relaxation.labels)
+        shortfalls[older.nonzero()[0][:-1]] = -UNBOUNDED
+    elif relaxation.in_sweep and not relaxation.concave and abs(shortfalls[-1]) < _CLOSING_IN:
+        shortfalls[are_tangents(relaxation.labels).nonzero()[0][:-1]] = -UNBOUNDED
     elif is_creeping:
-        needs[relaxation.older_tangents()] = -UNBOUNDED
+        shortfalls[relaxation.older_tangents()] = -UNBOUNDED
     bounds = polytope.lower[columns] - at, polytope.upper[columns] - at
     costs, rows = -relaxation.coefficients[columns], relaxation.rows.take(columns, axis=1)
-    pivots = _PIVOTS_PER_ROW * (len(columns) + len(needs))
-    found = minimise_quadratic(hessian, costs, bounds, rows, needs, iter_limit=pivots)
+    pivots = _PIVOTS_PER_ROW * (len(columns) + len(shortfalls))
+    found = minimise_quadratic(hessian, costs, bounds, rows, shortfalls, iter_limit=pivots)
     if found.is_stalled:
         raise _Stalled
     if not found.is_solved:
@@ -120,7 +129,7 @@ def _hessian(relaxation: Relaxation, at: Vertex, columns: IntArray, damping: flo
     else:
         # With many scenarios, a polyhedral boundary has so many facets that it too is curved.
         damping *= min(max(scenarios / _SCENARIOS_PER_DAMPING, 1), 30)
-    hessian.ravel()[:: len(columns) + 1] += damping
+    hessian.ravel()[:: len(columns) + 1] += damping  # on the diagonal
     if relaxation.concave:
         hessian[-1, -1] = _CONCAVE_DAMPING
     return hessian

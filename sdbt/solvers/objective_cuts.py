@@ -1,6 +1,9 @@
-"""Objectives in the cutting-plane engine's form, and their cuts.
+"""Concave objectives for the cutting-plane method: minus the sd, ranked means, and leads in tails.
 
-Throughout, x is a portfolio's return in each scenario and p the scenarios' probabilities.
+Throughout, x is a portfolio's return in each scenario and p the scenarios' probabilities. A cut is
+a linear upper bound on an objective, `weights @ x - floor`. An objective's `Separator` makes cuts
+that are exact at a given x. Its `curvature` is a rough Hessian in the weights of `assets`
+(scenarios, assets), scaled by the cuts' multipliers, and only steers the search.
 """
 
 from abc import ABC, abstractmethod
@@ -62,7 +65,7 @@ class DeviationCuts(Separator):
 
     def __init__(self, p: FloatArray) -> None:
         self.p = p
-        self.other_row: FloatArray = np.zeros(len(p))
+        self.linear_row: FloatArray = np.zeros(len(p))  # the second cut, which a subclass may set
         self.floors = np.zeros(2)
         self.labels = np.array([0, LINEAR])
 
@@ -70,7 +73,7 @@ class DeviationCuts(Separator):
         deviations, sd = self._deviations_and_sd(x)
         # Centred once more: where x is almost constant, rounding is all that is left of it.
         direction = (deviations - self.p @ deviations) / sd
-        return Cuts(np.array([-self.p * direction, self.other_row]), self.floors, self.labels)
+        return Cuts(np.array([-self.p * direction, self.linear_row]), self.floors, self.labels)
 
     def curvature(
         self, x: FloatArray, assets: FloatArray, labels: FloatArray, multipliers: FloatArray
@@ -96,7 +99,8 @@ class RankedMean(Separator):
 
     def __init__(self, p: FloatArray, levels: FloatArray, masses: FloatArray) -> None:
         self.p, self.levels, self.masses = p, levels, masses
-        self._fixed = self._by_rank(p) if (p == p[0]).all() else None
+        # With equal probabilities, each rank has the same weight whatever the ranking.
+        self._fixed_weights = self._by_rank(p) if (p == p[0]).all() else None
         self._latest: tuple[FloatArray, FloatArray] | None = None
 
     @classmethod
@@ -114,17 +118,15 @@ class RankedMean(Separator):
         centred, mean = assets - self.p @ assets, float(self.p @ x)
         variance = max(float(self.p @ (x - mean) ** 2), _LEAST_VARIANCE)
         risk = max(mean - float(self._weights(x) @ x), 0)
-        return (
-            (centred.T * self.p)
-            @ centred
-            * (_CURVATURE_SHARE * multipliers.sum() * risk / variance)
-        )
+        covariance = (centred.T * self.p) @ centred
+        return covariance * (_CURVATURE_SHARE * multipliers.sum() * risk / variance)
 
     def _weights(self, x: FloatArray) -> FloatArray:
         """Each scenario's weight at its rank in `x`. Cached, as a Newton step asks twice."""
         if self._latest is None or self._latest[0] is not x:
-            order, weights = x.argsort(), np.empty(len(x))
-            weights[order] = self._by_rank(self.p[order]) if self._fixed is None else self._fixed
+            order, fixed = x.argsort(), self._fixed_weights
+            weights = np.empty(len(x))
+            weights[order] = self._by_rank(self.p[order]) if fixed is None else fixed
             self._latest = x, weights
         return self._latest[1]
 
@@ -133,10 +135,14 @@ class RankedMean(Separator):
 
 
 class TailGaps(Separator):
-    """The least lead over the benchmark's tail sums, or if `scaled` over its tail means."""
+    """The least lead over the benchmark's tail sums, or if `scaled` over its tail means.
+
+    The tail sum at level a is the sum of p x over the worst share a of the probability.
+    """
 
     def __init__(self, problem: Problem, *, scaled: bool) -> None:
-        self.p, y, self.scaled = problem.probabilities, problem.target, scaled
+        self.p, self.scaled = problem.probabilities, scaled
+        y = problem.target
         self.levels, self.sums = y.levels, np.append(0, y.probabilities * y.outcomes).cumsum()
         self.bands = rank_bands(len(self.p))
         self.positions = np.arange(len(self.p))

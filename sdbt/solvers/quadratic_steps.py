@@ -1,8 +1,14 @@
-"""The convex problem within given bounds, by a few small quadratic programmes (QPs).
+"""The best weights for one choice of holdings, by sequential quadratic programming (QP).
 
-Each QP has the cuts that last bound, new cuts, and the separators' curvature. Unlike a Newton step
-it may breach its rows, at a price. So even assets that allow no portfolio have a merit, which leads
-a search towards those that do. Bounds come from the multipliers, and hold however the steps end.
+The search over holdings gives each asset a side (undecided, out or held). That bounds the columns
+v, which are the assets' weights or parts of them, and leaves a convex problem. Each convex
+condition, and any concave part of the objective, has a separator, which gives linear cuts of it at
+a point, and its curvature there.
+
+Each step is a small QP in a few free columns: the cuts that last bound, new cuts, and that
+curvature. It may breach its rows, at a price. So even holdings that allow no portfolio have a
+merit, which leads the search towards those that do. Bounds on the objective come from the
+multipliers, by weak duality, and hold however the steps end.
 """
 
 from collections.abc import Sequence
@@ -22,7 +28,7 @@ from sdbt.solvers.relaxation import FEASIBILITY
 _MOST_STEPS = 60
 _ROUGH = 1e-4  # the gap that is left where the weights cannot become the best portfolio
 _PRICE, _HIGHEST_PRICE = 20.0, 1e5  # of a breach, in units of the objective
-_FIRST_PULL = 0.3  # a guess at a smooth function's multiplier
+_FIRST_MULTIPLIER = 0.3  # a guess at a smooth function's multiplier
 _CANDIDATES = 8  # columns that a step frees from their bounds, and one more in each later step
 _MOST_FREE = 600  # a step's time grows with the cube of its columns
 _DAMPING, _FLAT_DAMPING, _OBJECTIVE_DAMPING = 1e-3, 1e-2, 0.3
@@ -34,12 +40,12 @@ class Rows(NamedTuple):
 
     slopes: FloatArray
     floors: FloatArray
-    labels: FloatArray
-    makers: IntArray  # each row's separator, by number
+    labels: FloatArray  # by which a separator knows its own cuts
+    sources: IntArray  # each row's separator, by number
 
     def where(self, chosen: BoolArray) -> "Rows":
         return Rows(
-            self.slopes[chosen], self.floors[chosen], self.labels[chosen], self.makers[chosen]
+            self.slopes[chosen], self.floors[chosen], self.labels[chosen], self.sources[chosen]
         )
 
 
@@ -47,13 +53,13 @@ class Point(NamedTuple):
     """Where some steps ended, and what the next need to go on from there."""
 
     values: FloatArray  # of the columns
-    reduced: FloatArray  # their reduced costs
+    reduced_costs: FloatArray
     binding: Rows
     multipliers: FloatArray  # of the binding rows
-    pulls: FloatArray  # for each separator, its recent multiplier; used if it is smooth
+    smooth_multipliers: FloatArray  # a recent one for each separator, used if that is smooth
     merit: float = -np.inf  # the objective, less the price of the worst breach
     bound: float = np.inf
-    bend: float = 0.0  # the Lagrangian's Hessian, as a multiple of the covariance
+    risk_aversion: float = 0.0  # the Lagrangian's Hessian, as a multiple of the covariance
     slack: float = 0.0  # the breach that the last QP chose
 
 
@@ -71,14 +77,16 @@ class QuadraticSteps:
     ) -> None:
         self.positions, self.progress, self.deadline = positions, progress, deadline
         self.coefficients, self.constant = problem.objective_coefficients(objective.linear)
-        self.makers = [*separators, objective.concave] if objective.concave else list(separators)
+        self.separators = [*separators, objective.concave] if objective.concave else [*separators]
         self.objective_number = len(separators)
         self.is_concave = objective.concave is not None
         by_column = np.asfortranarray(problem.assets)  # every step picks out a few columns
-        bases = (maker.basis(problem) for maker in self.makers)
+        # A separator sees x = basis @ v: as a rule, the portfolio's return in each scenario.
+        bases = (separator.basis(problem) for separator in self.separators)
         self.bases = [by_column if basis is problem.assets else basis for basis in bases]
         # A smooth function's older tangents say nothing that its curvature does not.
-        self.is_carried = np.array([*(not maker.is_smooth for maker in self.makers), False])
+        # The last entry is for _MANDATE, whose rows every step has anyway.
+        self.is_carried = np.array([*(not each.is_smooth for each in self.separators), False])
         polytope, p = problem.limits.polytope, problem.probabilities
         count = len(polytope.floors)
         self.mandate = Rows(
@@ -89,8 +97,8 @@ class QuadraticSteps:
 
     def start_at(self, values: FloatArray) -> Point:
         none = self.mandate.where(np.zeros(len(self.mandate.floors), dtype=bool))
-        pulls = np.full(len(self.makers), _FIRST_PULL)
-        return Point(values, np.zeros(len(values)), none, np.empty(0), pulls)
+        smooth_multipliers = np.full(len(self.separators), _FIRST_MULTIPLIER)
+        return Point(values, np.zeros(len(values)), none, np.empty(0), smooth_multipliers)
 
     def solve(
         self, sides: IntArray, start: Point, cutoff: float = -np.inf, *, to_prove: bool = False
@@ -102,20 +110,22 @@ class QuadraticSteps:
         if (bounds := self.positions.bounds(sides)) is None:
             return start._replace(merit=-np.inf, bound=-np.inf)
         at = start._replace(values=start.values.clip(*bounds), merit=-np.inf, bound=np.inf)
-        free, price = np.zeros(len(at.values), dtype=bool), _PRICE
+        free = np.zeros(len(at.values), dtype=bool)
+        price = _PRICE
         for number in range(_MOST_STEPS + 1):
             self.deadline.require()
-            rows, seen = self._rows_at(at)
-            needs, value = self._needs_and_value(rows, at.values)
+            rows, xs = self._rows_at(at)
+            shortfalls, value = self._shortfalls_and_value(rows, at.values)
             if number:
-                breach = max(needs.max(), -needs[0])
+                breach = max(shortfalls.max(), -shortfalls[0])  # row 0, the budget, is an equality
                 at = at._replace(merit=value - _PRICE * breach)
-                is_whole = not self.positions.at_fault(at.values).any()
-                if is_whole and breach <= FEASIBILITY:
+                keeps_discrete_rules = not self.positions.offending_weights(at.values).any()
+                if keeps_discrete_rules and breach <= FEASIBILITY:
                     self.progress.offer(at.values, value)
-                if is_whole and at.slack > ZERO and to_prove and price < _HIGHEST_PRICE:
+                must_be_exact = to_prove or at.bound > self.progress.value
+                if keeps_discrete_rules and at.slack > ZERO and to_prove and price < _HIGHEST_PRICE:
                     price *= 10
-                elif is_whole and at.slack <= ZERO and (to_prove or at.bound > self.progress.value):
+                elif keeps_discrete_rules and at.slack <= ZERO and must_be_exact:
                     if at.bound <= self.progress.value + GAP / 3:
                         break
                 elif at.bound - at.merit <= _ROUGH:
@@ -123,9 +133,9 @@ class QuadraticSteps:
             if number == _MOST_STEPS:
                 break
             free = _freed(free, at, *bounds, _CANDIDATES + number)
-            step = self._step(at, rows, needs, seen, free, bounds, price)
+            step = self._step(at, rows, shortfalls, xs, free, bounds, price)
             if step is None:  # the budget may need more columns
-                step = self._step(at, rows, needs, seen, bounds[0] < bounds[1], bounds, price)
+                step = self._step(at, rows, shortfalls, xs, bounds[0] < bounds[1], bounds, price)
             if step is None:
                 break
             at = step
@@ -135,35 +145,36 @@ class QuadraticSteps:
 
     def _rows_at(self, at: Point) -> tuple[Rows, list[FloatArray]]:
         """The next step's rows, and the x that each separator sees."""
-        parts, seen = [self.mandate, at.binding.where(self.is_carried[at.binding.makers])], []
+        parts = [self.mandate, at.binding.where(self.is_carried[at.binding.sources])]
+        xs = []
         by_basis: dict[int, FloatArray] = {}
         held = at.values.nonzero()[0]
-        for number, (maker, basis) in enumerate(zip(self.makers, self.bases, strict=True)):
+        for number, (separator, basis) in enumerate(zip(self.separators, self.bases, strict=True)):
             if id(basis) not in by_basis:
                 by_basis[id(basis)] = basis[:, held] @ at.values[held]
-            seen.append(by_basis[id(basis)])
-            weights, floors, labels = maker.cuts(seen[-1])
+            xs.append(by_basis[id(basis)])
+            weights, floors, labels = separator.cuts(xs[-1])
             if len(floors):
                 parts.append(Rows(weights @ basis, floors, labels, np.full(len(floors), number)))
-        return Rows(*map(np.concatenate, zip(*parts, strict=True))), seen
+        return Rows(*map(np.concatenate, zip(*parts, strict=True))), xs
 
-    def _needs_and_value(self, rows: Rows, values: FloatArray) -> tuple[FloatArray, float]:
+    def _shortfalls_and_value(self, rows: Rows, values: FloatArray) -> tuple[FloatArray, float]:
         """What each row lacks at these values, and the objective there."""
-        needs = rows.floors - rows.slopes @ values
+        shortfalls = rows.floors - rows.slopes @ values
         value = float(self.coefficients @ values) + self.constant
         if self.is_concave:
-            of_objective = rows.makers == self.objective_number
-            concave = -needs[of_objective].max()
-            needs[of_objective] += concave
+            of_objective = rows.sources == self.objective_number
+            concave = -shortfalls[of_objective].max()
+            shortfalls[of_objective] += concave
             value += concave
-        return needs, value
+        return shortfalls, value
 
     def _step(
         self,
         at: Point,
         rows: Rows,
-        needs: FloatArray,
-        seen: list[FloatArray],
+        shortfalls: FloatArray,
+        xs: list[FloatArray],
         free: BoolArray,
         bounds: tuple[FloatArray, FloatArray],
         price: float,
@@ -178,63 +189,69 @@ class QuadraticSteps:
             return None
         floor, ceiling, now = bounds[0][columns], bounds[1][columns], at.values[columns]
         hessian = np.zeros((count + 2, count + 2))
-        self._add_curvature(hessian[:count, :count], at, seen, columns)
-        bend = hessian.trace() / max(self.variances[columns].sum(), ZERO)
-        hessian.ravel()[:: count + 3] += _DAMPING if bend else _FLAT_DAMPING
+        self._add_curvature(hessian[:count, :count], at, xs, columns)
+        risk_aversion = hessian.trace() / max(self.variances[columns].sum(), ZERO)
+        hessian.ravel()[:: count + 3] += _DAMPING if risk_aversion else _FLAT_DAMPING  # diagonal
         hessian[-2, -2], hessian[-1, -1] = 1, _OBJECTIVE_DAMPING
-        of_objective = rows.makers == self.objective_number
-        matrix = np.empty((len(needs), count + 2))
-        matrix[:, :count], matrix[:, -2] = rows.slopes[:, columns], ~of_objective
-        matrix[:, -1], matrix[0, -2] = -1.0 * of_objective, 0  # the budget cannot be breached
+        of_objective = rows.sources == self.objective_number
+        matrix = np.empty((len(shortfalls), count + 2))
+        matrix[:, :count] = rows.slopes[:, columns]
+        matrix[:, -2] = ~of_objective  # the breach eases every constraint
+        matrix[0, -2] = 0  # but the budget
+        matrix[:, -1] = -1.0 * of_objective
         costs = np.concatenate([-self.coefficients[columns], [price, -float(self.is_concave)]])
         lower = np.concatenate([floor - now, [0, -UNBOUNDED]])
         upper = np.concatenate([ceiling - now, [UNBOUNDED, UNBOUNDED]])
-        found = minimise_quadratic(hessian, costs, (lower, upper), matrix, needs)
+        found = minimise_quadratic(hessian, costs, (lower, upper), matrix, shortfalls)
         if not found.is_solved:
             return None
-        values, move, multipliers = at.values.copy(), found.point, found.multipliers
-        values[columns] = (now + move[:count]).clip(floor, ceiling)
-        binds = multipliers > 0
+        values = at.values.copy()
+        values[columns] = (now + found.point[:count]).clip(floor, ceiling)
+        slack = float(found.point[-2])
+        binds = found.multipliers > 0
         binds[0] = True  # the budget is an equality
-        rows, multipliers, slack = rows.where(binds), multipliers[binds], float(move[-2])
-        reduced, bound = self._reduced_costs_and_bound(rows, multipliers, bounds)
+        rows, multipliers = rows.where(binds), found.multipliers[binds]
+        reduced_costs, bound = self._reduced_costs_and_bound(rows, multipliers, bounds)
         if price > _PRICE and slack > ZERO and self._is_refuted(rows, multipliers, bounds):
             bound = -np.inf
-        totals = np.bincount(rows.makers - _MANDATE, multipliers, len(self.makers) + 1)[1:]
-        pulls, bound = np.maximum(totals, at.pulls / 4), min(at.bound, bound)
-        return Point(values, reduced, rows, multipliers, pulls, -np.inf, bound, bend, slack)
+        totals = np.bincount(rows.sources - _MANDATE, multipliers, len(self.separators) + 1)[1:]
+        smooth = np.maximum(totals, at.smooth_multipliers / 4)  # so that curvature fades slowly
+        bound = min(at.bound, bound)
+        return Point(
+            values, reduced_costs, rows, multipliers, smooth, -np.inf, bound, risk_aversion, slack
+        )
 
     def _add_curvature(
-        self, hessian: FloatArray, at: Point, seen: list[FloatArray], columns: IntArray
+        self, hessian: FloatArray, at: Point, xs: list[FloatArray], columns: IntArray
     ) -> None:
         is_tangent = are_tangents(at.binding.labels)
-        for number, maker in enumerate(self.makers):
-            if maker.is_smooth:
-                labels, multipliers = np.zeros(1), at.pulls[number : number + 1]
+        for number, separator in enumerate(self.separators):
+            if separator.is_smooth:
+                labels, multipliers = np.zeros(1), at.smooth_multipliers[number : number + 1]
             else:
-                own = is_tangent & (at.binding.makers == number)
+                own = is_tangent & (at.binding.sources == number)
                 labels, multipliers = at.binding.labels[own], at.multipliers[own]
             if len(labels):
                 basis = self.bases[number][:, columns]
-                hessian += maker.curvature(seen[number], basis, labels, multipliers)
+                hessian += separator.curvature(xs[number], basis, labels, multipliers)
 
     def _reduced_costs_and_bound(
         self, rows: Rows, multipliers: FloatArray, bounds: tuple[FloatArray, FloatArray]
     ) -> tuple[FloatArray, float]:
         """By weak duality, for which the multipliers of the objective's cuts must sum to 1."""
-        total = multipliers[rows.makers == self.objective_number].sum() if self.is_concave else 1
+        total = multipliers[rows.sources == self.objective_number].sum() if self.is_concave else 1
         if total <= 0:
             return self.coefficients, np.inf
         multipliers = multipliers / total
-        reduced = self.coefficients + multipliers @ rows.slopes
-        bound = _highest(reduced, *bounds) - float(multipliers @ rows.floors) + self.constant
-        return reduced, bound
+        reduced_costs = self.coefficients + multipliers @ rows.slopes
+        bound = _highest(reduced_costs, *bounds) - float(multipliers @ rows.floors) + self.constant
+        return reduced_costs, bound
 
     def _is_refuted(
         self, rows: Rows, multipliers: FloatArray, bounds: tuple[FloatArray, FloatArray]
     ) -> bool:
         """Whether the multipliers combine the constraints into one that nothing in bounds meets."""
-        ray = np.where(rows.makers == self.objective_number, 0, multipliers)
+        ray = np.where(rows.sources == self.objective_number, 0, multipliers)
         margin = ZERO * np.abs(ray).sum()
         return bool(_highest(ray @ rows.slopes, *bounds) < ray @ rows.floors - margin)
 
@@ -249,7 +266,7 @@ def _freed(
     """The `free` columns, those inside their bounds, and `more` that gain most by leaving one."""
     at_floor, movable = at.values <= floor + ZERO, floor < ceiling
     free = free | (~at_floor & (at.values < ceiling - ZERO))
-    gains = np.where(at_floor, at.reduced, -at.reduced)
+    gains = np.where(at_floor, at.reduced_costs, -at.reduced_costs)
     waiting = (movable & ~free).nonzero()[0]
     free[waiting[gains[waiting].argsort(kind="stable")[-more:]]] = True
     return free

@@ -1,13 +1,18 @@
 """Branch and bound on the ranks of equally likely scenarios, for first-order dominance.
 
-Let y[0] <= y[1] <= ... be the benchmark's outcomes. If the returns fail at rank k, then k + 1
-scenarios lie below y[k] where only k may, and the tree branches on which of them rises. So a node
-gives each scenario a floor and a last rank. Its relaxation strikes out some scenarios together with
-the highest ranks that they can take, and asks second-order dominance of the rest. A surplus in the
+Let y[0] <= y[1] <= ... be the benchmark's outcomes. Returns x dominate if, once sorted, each is at
+least the y of its rank. If they fail at rank k, then k + 1 scenarios lie below y[k] where only k
+may, and the tree branches on which of them rises to y[k]. So a node gives each scenario a floor on
+its return, and a last rank, which is the highest that it may take.
+
+A node's bound comes from a linear relaxation. It strikes out some scenarios together with the
+highest ranks that they can take, and asks second-order dominance of the rest. A surplus in the
 worst scenarios then no longer pays for a shortfall further up.
 
-Nodes differ by a few rows out of very many, so a dense dual simplex solves them, and finds its rows
-as it goes. A node is dropped only on a bound that is recomputed from multipliers.
+The variables v are the weights and, if the criterion is relaxed, a lift for each scenario: an
+amount added to its return, within `search.budget`. Nodes differ by a few rows out of very many, so
+a dense dual simplex method solves each from its parent's basis, and finds broken rows as it goes. A
+node is dropped only on a bound that is recomputed from multipliers.
 """
 
 import heapq
@@ -40,7 +45,7 @@ class _Basis(NamedTuple):
     """A node's basis as arrays. Open nodes keep only the list, whose rows they share."""
 
     rows: list[Row]
-    terms: FloatArray
+    terms: FloatArray  # (variables, variables): each row's a
     floors: FloatArray
     inverse: FloatArray  # of `terms`
 
@@ -61,7 +66,8 @@ class RankTree:
     """
 
     def __init__(self, search: RankingSearch, least: float, most_pivots: int) -> None:
-        problem, budget, polytope = search.problem, search.budget, search.problem.limits.polytope
+        problem, budget = search.problem, search.budget
+        polytope = problem.limits.polytope  # bounds and rows on weights; the first is sum(w) = 1
         self.search, self.least, self.most_pivots = search, least, most_pivots
         self.y = np.sort(problem.benchmark)
         count, self.columns = problem.assets.shape
@@ -72,36 +78,38 @@ class RankTree:
         highest = _highest_returns(problem.assets, lower, upper)
         self.lower = np.append(lower, np.zeros(lifts))
         self.upper = np.append(upper, np.maximum(self.y[-1] - lowest, 0)[:lifts])
-        self.returns = np.hstack([problem.assets, np.eye(count, lifts)])
-        self.slopes = np.append(search.slopes, np.zeros(lifts))
+        self.returns = np.hstack([problem.assets, np.eye(count, lifts)])  # x = returns @ v
+        self.slopes = np.append(search.slopes, np.zeros(lifts))  # of the objective
         rows, floors = np.pad(polytope.rows, ((0, 0), (0, lifts))), polytope.floors
         if lifts and budget.power == 1:
-            rows = np.vstack(
-                [rows, np.append(budget.share * problem.means, -problem.probabilities)]
-            )
+            cap_on_lifts = np.append(budget.share * problem.means, -problem.probabilities)
+            rows = np.vstack([rows, cap_on_lifts])
             floors = np.append(floors, budget.share * problem.target.mean - budget.epsilon)
         unit = np.eye(len(self.lower))
         self.limit_rows = np.vstack([unit, -unit, rows[1:]])
         self.limit_floors = np.concatenate([self.lower, -self.upper, floors[1:]])
-        self.tail_sums, self.tail_scales = self.y.cumsum(), np.arange(1, count + 1) ** -0.5
+        self.tail_sums = self.y.cumsum()
+        self.tail_scales = np.arange(1, count + 1) ** -0.5  # make their breaches comparable
         self.next_outcomes = np.append(self.y[1:], np.inf)
         highest += np.inf if lifts else _BREACH
         self.reachable_ranks = self.y.searchsorted(highest, side="right") - 1
         self.pivots = self.nodes = 0
         self.unsolved_bound = -np.inf
-        self.open: list[tuple[float, int, _Node]] = []
-
-        # The first basis is the optimum under the bounds alone, which fills the best columns first.
-        order = np.argsort(-search.slopes, kind="stable")
-        filled = np.count_nonzero((upper - lower)[order[:-1]].cumsum() < 1 - lower.sum())
-        at_upper, marginal = np.isin(np.arange(len(unit)), order[:filled]), order[filled]
-        tight = np.delete(np.arange(len(unit)) + len(unit) * at_upper, marginal)
-        basis = [(rows[0], 1.0), *((self.limit_rows[i], self.limit_floors[i]) for i in tight)]
+        self.open: list[tuple[float, int, _Node]] = []  # a heap, by negated bound and then by age
+        basis = _Basis.of([(rows[0], 1.0), *self._first_bounds(lower, upper)])
         try:
-            start = np.full(count, self.y[0]), np.full(count, count - 1)
-            self._open_node(_Basis.of(basis), *start)
+            self._open_node(basis, np.full(count, self.y[0]), np.full(count, count - 1))
         except _Unsolved:
             self.unsolved_bound = np.inf
+
+    def _first_bounds(self, lower: FloatArray, upper: FloatArray) -> list[Row]:
+        """The bounds that bind if nothing else does: the best assets are filled in turn."""
+        order = np.argsort(-self.search.slopes, kind="stable")
+        filled = np.count_nonzero((upper - lower)[order[:-1]].cumsum() < 1 - lower.sum())
+        tight = np.arange(len(self.lower))  # in `limit_rows`: all lower bounds, then all upper ones
+        tight[order[:filled]] += len(tight)
+        tight = np.delete(tight, order[filled])  # that asset takes what is left
+        return [(self.limit_rows[i], self.limit_floors[i]) for i in tight]
 
     @property
     def bound(self) -> float:
@@ -130,11 +138,12 @@ class RankTree:
 
     def _branch(self, node: _Node) -> None:
         """Child i raises the i-th scenario below y[k], and keeps those before it below."""
-        y, ranks, x = self.y, np.arange(len(self.y)), self.returns @ node.point
+        x, y = self.returns @ node.point, self.y
+        ranks = np.arange(len(y))
         order = x.argsort()
         shortfalls = y - x[order]
         fails = shortfalls >= SHORTFALL_TOLERANCE / 2
-        if not (fails.any() and self.search.budget.is_zero):
+        if not fails.any() or not self.search.budget.is_zero:  # other lifts may serve these weights
             self.search.offer(node.point.clip(self.lower, self.upper)[: self.columns])
         if node.bound <= self._cutoff:
             return
@@ -164,7 +173,8 @@ class RankTree:
         """Solve a relaxation from its parent's basis, and keep it unless it is proven useless."""
         inverse = parent.inverse.copy(order="F")  # the order in which `dger` updates in place
         basis = _Basis(parent.rows.copy(), parent.terms.copy(), parent.floors.copy(), inverse)
-        slopes, cutoff = self.slopes, self._cutoff - self.search.constant
+        slopes = self.slopes
+        cutoff = self._cutoff - self.search.constant
         multipliers, point = -slopes @ inverse, inverse @ basis.floors
         ceilings = self.next_outcomes[last]
         near = np.where(last < len(last) - 1, self.y[np.maximum(last - _NEAR_RANKS, 0)], np.inf)
@@ -173,18 +183,19 @@ class RankTree:
             is_cut_off = slopes @ point < cutoff - _BREACH
             row = None if is_cut_off else self._broken_row(point, floors, ceilings, last, near)
             if row is None:
-                bound = self._proven_most(slopes, multipliers, basis)
+                bound = self._upper_bound(slopes, multipliers, basis)
                 if bound >= cutoff:
                     if is_cut_off:
                         break
                     node = _Node(bound + self.search.constant, point, basis.rows, floors, last)
                     heapq.heappush(self.open, (-node.bound, self.nodes, node))
                 return
+            # A pivot: the broken row enters the basis, and the ratio test picks one to leave.
             terms, floor = row
             in_basis = terms @ inverse
             can_leave = (in_basis[1:] > 1e-9).nonzero()[0] + 1
-            if not len(can_leave):
-                if self._proven_most(terms, -in_basis, basis) < floor:
+            if not len(can_leave):  # the node is infeasible, if the proof holds
+                if self._upper_bound(terms, -in_basis, basis) < floor:
                     return
                 break
             # The small term settles ties in favour of the largest pivot.
@@ -193,13 +204,13 @@ class RankTree:
             direction = inverse[:, leaving] / in_basis[leaving]
             multipliers -= step * in_basis
             point = point + direction * (floor - terms @ point)
-            inverse = dger(-1.0, direction, in_basis, a=inverse, overwrite_a=1)
+            inverse = dger(-1.0, direction, in_basis, a=inverse, overwrite_a=1)  # a rank-one update
             multipliers[leaving], inverse[:, leaving] = step, direction
             basis.rows[leaving], basis.terms[leaving], basis.floors[leaving] = row, terms, floor
             self.pivots += 1
         raise _Unsolved
 
-    def _proven_most(self, terms: FloatArray, multipliers: FloatArray, basis: _Basis) -> float:
+    def _upper_bound(self, terms: FloatArray, multipliers: FloatArray, basis: _Basis) -> float:
         """A bound on `terms @ v` under the basis's rows. It holds whatever the multipliers."""
         signed = np.maximum(multipliers, 0)
         signed[0] = multipliers[0]  # the budget is an equality
@@ -217,7 +228,11 @@ class RankTree:
         last: IntArray,
         near: FloatArray,
     ) -> Row | None:
-        """The row of the node's relaxation that the point breaks most, if any."""
+        """The row of the node's relaxation that the point breaks most, if any.
+
+        In turn: the limits on weights, each return's floor and ceiling, the norm of the lifts, and
+        the tail sums. A scenario whose return reaches `near` is tried for striking out.
+        """
         breaches = self.limit_floors - self.limit_rows @ point
         i = breaches.argmax()
         worst, row = _WEIGHT_BREACH * breaches[i], (self.limit_rows[i], self.limit_floors[i])

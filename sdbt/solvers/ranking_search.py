@@ -1,7 +1,11 @@
-"""Portfolios that dominate at first order, found by fixing the ranking of the scenarios.
+"""A local search for portfolios that dominate at first order, by fixing the scenarios' ranking.
 
-Under a fixed ranking each scenario has a benchmark quantile to reach, and the problem is convex.
-Its solution ranks the scenarios anew, so the step can be repeated until it gains nothing.
+Under a fixed ranking each scenario has a benchmark quantile to reach, and the problem is convex:
+mostly a linear programme (LP). Its solution ranks the scenarios anew, so the step can be repeated
+until it gains nothing. The LP may fall short of the quantiles by an overrun, at a penalty, so that
+a ranking that allows no portfolio still leads to a better one.
+
+Returns x are by scenario, in standard deviations of the benchmark. p are their probabilities.
 """
 
 from contextlib import suppress
@@ -55,7 +59,8 @@ class LiftBudget:
 class RankingSearch:
     """The best portfolio so far, the nearest miss, and the step from a ranking to a portfolio.
 
-    The problem is standardised, and weights are those of its columns.
+    It maximises `coefficients @ weights` less any penalty on trades, which together are
+    `slopes @ weights + constant`.
     """
 
     def __init__(
@@ -70,9 +75,9 @@ class RankingSearch:
         self._least_overrun = np.inf
         self._steps = 0
         # One shortfall for all scenarios makes a smaller LP than a lift for each.
-        self._shared = budget.is_zero and problem.target.equally_likely
+        self._one_shortfall = budget.is_zero and problem.target.equally_likely
         self._tolerance = 2 * SHORTFALL_TOLERANCE
-        if budget.is_zero and not self._shared:  # a mean must reveal the rarest scenario's lack
+        if budget.is_zero and not self._one_shortfall:  # a mean must reveal the rarest one's lack
             self._tolerance = SHORTFALL_TOLERANCE * problem.probabilities.min()
         self._build_programme()
 
@@ -80,11 +85,11 @@ class RankingSearch:
         """The LP for a ranking. Variables: the weights, any lifts, and last the overrun."""
         problem, budget, polytope = self.problem, self.budget, self.problem.limits.polytope
         count = len(problem.benchmark)
-        self._rows = len(polytope.floors) + np.arange(count)
+        self._rows = len(polytope.floors) + np.arange(count)  # return + lift >= quantile
         self._lp = lp = LinearProgramme(self.slopes, polytope, self.deadline)
         self._floors: FloatArray = np.zeros(count)
         lp.add_rows(problem.assets, self._floors)
-        if self._shared:
+        if self._one_shortfall:
             lp.add_columns(self._rows[None], np.ones((1, count)))
         else:
             # At higher powers the LP only has to reach a ranking that can meet the budget.
@@ -97,7 +102,7 @@ class RankingSearch:
                 np.column_stack([np.ones(count), -count * problem.probabilities]),
             )
             lp.add_columns(budget_row[:1, None], np.full((1, 1), float(count)))
-        self._costs = np.append(self.slopes, np.zeros(1 if self._shared else count + 1))
+        self._costs = np.append(self.slopes, np.zeros(1 if self._one_shortfall else count + 1))
 
     def value(self, weights: FloatArray) -> float:
         """The objective, less any penalty on trades."""
@@ -111,7 +116,7 @@ class RankingSearch:
         problem, budget, p = self.problem, self.budget, self.problem.probabilities
         x = problem.assets @ weights
         lift = self._targets(x) - x
-        needed = lift.max() if self._shared else budget.norm_and_gradient(lift, p)[0]
+        needed = lift.max() if self._one_shortfall else budget.norm_and_gradient(lift, p)[0]
         overrun = float(needed - budget.epsilon - budget.share * (p @ x - problem.target.mean))
         polytope = problem.limits.polytope
         if (polytope.floors - polytope.rows @ weights).max() <= WEIGHT_TOLERANCE / 2:
@@ -148,18 +153,18 @@ class RankingSearch:
         if problem.trade_penalty and problem.trade_penalty.held.any():
             self.descend(problem.assets @ problem.trade_penalty.held, _RISING_PENALTIES[-1:])
         self.descend(problem.benchmark, _RISING_PENALTIES[-1:])
-        penalties = _STIFF_PENALTIES if self._shared else _RISING_PENALTIES
+        penalties = _STIFF_PENALTIES if self._one_shortfall else _RISING_PENALTIES
         self.descend(problem.assets @ relaxed, penalties)
 
     def restart_until(self, bound: float) -> None:
         """Descend from random rankings near the best, until `bound` is met or the steps run out."""
-        random, count = np.random.default_rng(0), len(self.problem.benchmark)
+        random = np.random.default_rng(0)
+        count = len(self.problem.benchmark)
         last = self._steps + min(_MOST_RESTART_STEPS, 4 * count)
         while self._steps < last and self.best_value + CLOSED_GAP < bound:
             noise = _RESTART_NOISE * random.random() * random.standard_normal(count)
-            self.descend(
-                self.problem.assets @ self.leader + noise, _RISING_PENALTIES[random.integers(3) :]
-            )
+            penalties = _RISING_PENALTIES[random.integers(3) :]
+            self.descend(self.problem.assets @ self.leader + noise, penalties)
 
     @property
     def leader(self) -> FloatArray:
@@ -176,6 +181,7 @@ class RankingSearch:
         return targets
 
     def _step(self, x: FloatArray, penalty: float) -> FloatArray | None:
+        """The best weights under the ranking of `x`, or None if the limits allow none."""
         self._steps += 1
         problem, targets = self.problem, self._targets(x)
         if self.budget.power > 1:

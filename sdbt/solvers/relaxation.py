@@ -1,4 +1,12 @@
-"""The LP relaxation of the cutting-plane method: the cuts so far, and the bounds they prove."""
+"""The LP relaxation of the cutting-plane method: the cuts so far, and the bounds that they prove.
+
+Each convex condition has a separator, which makes cuts at a point: linear inequalities that every
+acceptable portfolio meets. They are in x = basis @ v, which as a rule is the return in each
+scenario, and are kept here as rows in v. A cut that is a tangent of a curved function has a label.
+
+Any multipliers of the rows give an upper bound on the objective by weak duality, or else prove that
+no portfolio exists. Both are worked out here, so that no solver's word is taken for them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,9 +29,9 @@ _FAR_FROM_BINDING = -1e-2
 class Relaxation:
     """Rows `rows @ v >= floors` that every acceptable portfolio meets, the mandate's first.
 
-    v is the problem's columns. If the objective has a concave part, a last variable t is its value,
-    which the objective's cuts bound from above. `separators` make the cuts of the conditions that
-    cannot be stated at once.
+    v is the problem's columns: the assets' weights, or parts of them. Row 0 is the budget, an
+    equality. If the objective has a `concave` part, a last variable t is its value, which that
+    part's cuts bound from above.
     """
 
     def __init__(
@@ -39,11 +47,11 @@ class Relaxation:
         self.rows, self.floors = self.polytope.rows, polytope.floors
         self.labels = np.full(len(polytope.floors), LINEAR)
         self.owners: list[Any] = list(polytope.owners)  # each row's condition, or the objective
-        self._makers: list[Separator | None] = [None] * len(polytope.floors)
-        makers = [*separators, self.concave] if self.concave else separators
-        self._bases = {maker: maker.basis(problem) for maker in makers}
-        self._point: FloatArray | None = None
-        self._seen: dict[int, FloatArray] = {}
+        self._sources: list[Separator | None] = [None] * len(polytope.floors)  # of each row
+        every = [*separators, self.concave] if self.concave else separators
+        self._bases = {separator: separator.basis(problem) for separator in every}
+        self._point: FloatArray | None = None  # the latest, for which x is remembered
+        self._x_by_basis: dict[int, FloatArray] = {}
         if self.concave:
             self.coefficients = np.append(self.coefficients, 1)
             # Any cut bounds the first LP, and a good portfolio tends to move with the benchmark.
@@ -65,24 +73,25 @@ class Relaxation:
         point[best] = 1
         return point
 
-    def keep(self, maker: Separator, cuts: Cuts) -> None:
+    def keep(self, separator: Separator, cuts: Cuts) -> None:
         """Append a separator's cuts as rows."""
         self.cuts.append(cuts)
-        rows = cuts.weights @ self._bases[maker]
+        rows = cuts.weights @ self._bases[separator]
         if self.concave:
-            rows = np.column_stack([rows, np.full(len(rows), -1 if maker is self.concave else 0)])
+            slope_in_t = -1 if separator is self.concave else 0
+            rows = np.column_stack([rows, np.full(len(rows), slope_in_t)])
         self.rows = np.concatenate([self.rows, rows])
         self.floors = np.concatenate([self.floors, cuts.floors])
         self.labels = np.concatenate([self.labels, cuts.labels])
-        self.owners += [maker.owner] * len(rows)
-        self._makers += [maker] * len(rows)
+        self.owners += [separator.owner] * len(rows)
+        self._sources += [separator] * len(rows)
 
     def drop(self, rows: BoolArray) -> None:
         """Forget these rows. No warm start can resume from the rest."""
         self.rows, self.floors = self.rows[~rows], self.floors[~rows]
         self.labels, self.cuts = self.labels[~rows], []
         self.owners = list(compress(self.owners, ~rows))
-        self._makers = list(compress(self._makers, ~rows))
+        self._sources = list(compress(self._sources, ~rows))
 
     def narrow(self, lower: FloatArray, upper: FloatArray) -> None:
         """Let bounds and refutations from now on speak of columns within these limits."""
@@ -96,51 +105,55 @@ class Relaxation:
         """Bound t by cuts at `point`, and return by how much that overstates it."""
         return self._add(self.concave, point, point[-1], above) if self.concave else 0.0
 
-    def _add(self, maker: Separator, point: FloatArray, claimed: float, above: float) -> float:
-        x = self._seen_by(maker, point)
-        cuts = maker.cuts(x)
+    def _add(self, separator: Separator, point: FloatArray, claimed: float, above: float) -> float:
+        """`claimed` is what each cut's surplus must reach: t for the objective, and else 0."""
+        x = self._x_of(separator, point)
+        cuts = separator.cuts(x)
         if not len(cuts.floors):
             return 0.0
         floors = claimed + cuts.floors if claimed else cuts.floors
         breaches = floors - cuts.weights @ x
-        self.keep(maker, cuts.where(breaches > above))
+        self.keep(separator, cuts.where(breaches > above))
         return float(breaches[breaches.argmax()])
 
-    def _seen_by(self, maker: Separator, point: FloatArray) -> FloatArray:
+    def _x_of(self, separator: Separator, point: FloatArray) -> FloatArray:
         """The x that a separator sees. It is the same array each time, which some remember."""
         if point is not self._point:
-            self._point, self._seen = point, {}
-        basis = self._bases[maker]
-        if (x := self._seen.get(id(basis))) is None:
-            x = self._seen[id(basis)] = basis @ self.weights(point)
+            self._point, self._x_by_basis = point, {}
+        basis = self._bases[separator]
+        if (x := self._x_by_basis.get(id(basis))) is None:
+            x = self._x_by_basis[id(basis)] = basis @ self.weights(point)
         return x
 
     def curvature(self, at: Vertex, columns: IntArray) -> FloatArray | None:
         """The Hessian of the Lagrangian in these of the problem's columns. None if it is linear."""
         point, multipliers = at
         is_curved = (multipliers > 0) & are_tangents(self.labels[: len(multipliers)])
-        curved, hessian = is_curved.nonzero()[0], None
-        for maker, basis in self._bases.items():
+        curved = is_curved.nonzero()[0]
+        hessian = None
+        for separator, basis in self._bases.items():
             rows = curved
             if len(self._bases) > 1:
-                rows = curved[[self._makers[row] is maker for row in curved.tolist()]]
+                rows = curved[[self._sources[row] is separator for row in curved.tolist()]]
             if len(rows):
-                x = self._seen_by(maker, point)
-                term = maker.curvature(x, basis[:, columns], self.labels[rows], multipliers[rows])
+                x = self._x_of(separator, point)
+                term = separator.curvature(
+                    x, basis[:, columns], self.labels[rows], multipliers[rows]
+                )
                 hessian = term if hessian is None else hessian + term
         return hessian
 
     def older_tangents(self) -> list[int]:
         """The rows of curved functions that have since been cut again."""
         curved = np.flatnonzero(are_tangents(self.labels)).tolist()
-        latest = {(self._makers[row], self.labels[row]): row for row in curved}
+        latest = {(self._sources[row], self.labels[row]): row for row in curved}
         return sorted(set(curved) - set(latest.values()))
 
     def binding_cuts(self, multipliers: FloatArray) -> tuple[BindingCut, ...]:
         return tuple(
             BindingCut(self.owners[row], self.weights(self.rows[row]), self.floors[row])
             for row in (multipliers > 0).nonzero()[0].tolist()
-            if self._makers[row]
+            if self._sources[row]
         )
 
     def normalised(self, multipliers: FloatArray) -> FloatArray:
@@ -155,12 +168,12 @@ class Relaxation:
         row = len(self.polytope.floors)
         for cuts in self.cuts:
             own = every[row : row + len(cuts.floors)]
-            if (own > 0).any() and (maker := self._makers[row]):
-                parts.setdefault(maker, []).append((cuts.where(own > 0), own[own > 0]))
+            if (own > 0).any() and (separator := self._sources[row]):
+                parts.setdefault(separator, []).append((cuts.where(own > 0), own[own > 0]))
             row += len(own)
         return {
-            maker: (Cuts.join(*(c for c, _ in found)), np.concatenate([m for _, m in found]))
-            for maker, found in parts.items()
+            separator: (Cuts.join(*(c for c, _ in found)), np.concatenate([m for _, m in found]))
+            for separator, found in parts.items()
         }
 
     def mispricing(self, values: FloatArray, multipliers: FloatArray, near: float) -> FloatArray:
@@ -198,6 +211,7 @@ class Relaxation:
         return self._lagrangian(np.zeros_like(self.coefficients), of_constraints) < 0
 
     def _lagrangian(self, coefficients: FloatArray, multipliers: FloatArray) -> float:
+        """The highest `coefficients @ v + multipliers @ (rows @ v - floors)` within the bounds."""
         signed = np.maximum(multipliers, 0)
         signed[0] = multipliers[0]  # the budget is an equality
         reduced = (coefficients + signed @ self.rows[: len(signed)])[: len(self.limits.lower)]

@@ -1,8 +1,12 @@
-"""A good choice of few holdings, without proof: drop the cheapest, and then swap one at a time.
+"""A local search for a good choice of few holdings: drop the cheapest, then swap one at a time.
 
-A quadratic model of the Lagrangian prices every drop and swap, and only the best few are solved.
+It starts from the optimum with no cap on holdings, and proves nothing. A choice gives each asset a
+side: out, or held (long, short or either). `QuadraticSteps` solves for a choice's best weights and
+their merit, which is the objective less a penalty on any breach. That is too slow to try on every
+drop and swap, so a quadratic model of the Lagrangian prices them all, and the best few are solved.
 """
 
+import math
 from itertools import count
 
 import numpy as np
@@ -13,7 +17,7 @@ from sdbt.solvers.quadratic_steps import Point, QuadraticSteps
 
 _MOST_PRICED = 400  # pricing inverts a matrix of the holdings; of more, the smallest are dropped
 _TRIES = 4  # swaps that are solved in each turn
-_LEAST_BEND = 1e-2
+_LEAST_RISK_AVERSION = 1e-2
 _STIFF, _SOFT = 1e4, 0.3  # how firmly the model keeps to the budget, and to other binding rows
 
 _Move = list[tuple[int, int]]  # assets, and their new sides
@@ -23,17 +27,17 @@ class Swaps:
     """A choice of `sides`, with none undecided after the `dive`, and its solution `at`."""
 
     def __init__(self, steps: QuadraticSteps, root: Point) -> None:
-        self.steps, self.at, self.positions = steps, root, steps.positions
-        self.sides = self.positions.at_first
+        self.steps, self.positions = steps, steps.positions
+        self.at = root
+        self.sides = self.positions.first_sides
         columns = self.positions.columns
-        # In the model, a column that touches zero stands for its asset on that side.
-        self.entries = (
-            ((columns.starts == 0) | (columns.stops == 0)) & ~columns.is_cash
-        ).nonzero()[0]
+        # A weight is a sum of columns. Those that touch zero are where it enters, long or short.
+        touches_zero = (columns.starts == 0) | (columns.stops == 0)
+        self.entries = np.flatnonzero(touches_zero & ~columns.is_cash)
         self.owners, self.is_short = columns.owners[self.entries], columns.is_negative[self.entries]
         lower, upper = self.positions.lower[self.owners], self.positions.upper[self.owners]
-        self.smallest = np.where(self.is_short, lower, self.positions.least)
-        self.largest = np.where(self.is_short, -self.positions.least, upper)
+        self.smallest = np.where(self.is_short, lower, self.positions.min_position)
+        self.largest = np.where(self.is_short, -self.positions.min_position, upper)
         self.can_enter = np.where(self.is_short, lower < 0, upper > 0)
         self.deviations = steps.deviations[:, self.entries]
 
@@ -44,17 +48,17 @@ class Swaps:
             weights = positions.weights(self.at.values) * (self.sides != OUT)
             held = ((weights != 0) | positions.forced).nonzero()[0]
             sizes = np.abs(weights)
-            excess = len(held) - positions.most
+            excess = len(held) - positions.max_holdings
             if excess > 0 and len(held) <= _MOST_PRICED:
                 gains = self._gains(held, weights > 0)[0]
             else:
                 gains = np.where(positions.forced[held], -np.inf, -sizes[held])
             # Lifting every position to the least size should not take much of the budget.
-            lifts = (positions.least - sizes[held]).clip(min=0)
-            excess = max(excess, int(np.count_nonzero(lifts > positions.least / 4)))
+            too_small = positions.min_position - sizes[held] > positions.min_position / 4
+            excess = max(excess, int(np.count_nonzero(too_small)))
             if excess <= 0 or gains.max() == -np.inf:
                 break
-            kept = np.delete(held, np.argsort(-gains, kind="stable")[: -(-excess // 5)])
+            kept = np.delete(held, np.argsort(-gains, kind="stable")[: math.ceil(excess / 5)])
             self.sides = np.where(positions.forced, EITHER, OUT)
             self.sides[kept[~positions.forced[kept]]] = UNDECIDED
             self.at = self.steps.solve(self.sides, self.at)
@@ -67,7 +71,8 @@ class Swaps:
 
         It ends at `until` steps, or after `patience` turns without a new record.
         """
-        frozen_until, record, last_record = np.zeros(len(self.sides)), self.at.merit, 0
+        frozen_until = np.zeros(len(self.sides))  # the last turn in which each asset may not move
+        record, last_record = self.at.merit, 0
         for turn in count(1):
             if self.steps.progress.steps >= until or turn - last_record > patience:
                 return
@@ -96,45 +101,49 @@ class Swaps:
         if not 0 < len(held) <= _MOST_PRICED:
             return []
         drops, swaps = self._gains(held, positions.weights(self.at.values) >= 0)
-        drops[is_frozen[held]], swaps[is_frozen[held]], swaps[:, ~is_open] = (-np.inf,) * 3
+        drops[is_frozen[held]] = swaps[is_frozen[held]] = swaps[:, ~is_open] = -np.inf
         partners, gains = swaps.argmax(axis=1), swaps.max(axis=1)
         moves = [
             [(held[i], OUT), self._entry(partners[i])]
             for i in np.argsort(-gains, kind="stable")[:_TRIES]
             if gains[i] > -np.inf
         ]
-        if len(held) < positions.most and is_open.any():
-            slopes = self.at.reduced[self.entries] * np.where(self.is_short, -1, 1)
+        if len(held) < positions.max_holdings and is_open.any():
+            slopes = self.at.reduced_costs[self.entries] * np.where(self.is_short, -1, 1)
             moves.append([self._entry(np.where(is_open, slopes, -np.inf).argmax())])
-        if positions.least and drops.max() > 0:
+        if positions.min_position and drops.max() > 0:
             moves.append([(held[drops.argmax()], OUT)])
         return moves
 
     def _entry(self, entry: int | np.integer) -> tuple[int, int]:
         side = SHORT if self.is_short[entry] else LONG
-        return self.owners[entry], side if self.positions.least else EITHER
+        return self.owners[entry], side if self.positions.min_position else EITHER
 
     def _gains(self, held: IntArray, is_long: BoolArray) -> tuple[FloatArray, FloatArray]:
         """What dropping each held asset gains, and swapping it for each of the `entries`.
 
-        The other holdings adjust, as in a regression of the asset on them.
+        Shapes (held,) and (held, entries). The other holdings adjust, as in a regression of the
+        asset on them. The model's Hessian is the covariance, plus penalties on the binding rows.
         """
         at, positions, columns = self.at, self.positions, self.positions.columns
         first, last = self.owners.searchsorted(held), self.owners.searchsorted(held, "right") - 1
         own = np.where(is_long[held], last, first)  # an asset's short column precedes its long one
         rows = at.binding.slopes[:, self.entries]
         rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(min=ZERO)
-        stiffness, bend = np.full(len(rows), _SOFT), max(at.bend, _LEAST_BEND)
+        stiffness = np.full(len(rows), _SOFT)
         stiffness[:1] = _STIFF
+        risk_aversion = max(at.risk_aversion, _LEAST_RISK_AVERSION)
         covariances = self.deviations[:, own].T @ self.deviations
-        hessian = bend * (covariances + (rows[:, own].T * stiffness) @ rows)
-        diagonal = bend * (self.steps.variances[self.entries] + stiffness @ rows**2)
+        hessian = risk_aversion * (covariances + (rows[:, own].T * stiffness) @ rows)
+        diagonal = risk_aversion * (self.steps.variances[self.entries] + stiffness @ rows**2)
         inverse = np.linalg.inv(hessian[:, own] + 1e-6 * np.eye(len(own)))
         betas, pivots = inverse @ hessian, inverse.diagonal()[:, None]
         weights = columns.weights(at.values)[held, None]
-        drops = -columns.weights(at.reduced * at.values)[held, None] - weights**2 / (2 * pivots)
+        earnings = columns.weights(at.reduced_costs * at.values)[held, None]
+        drops = -earnings - weights**2 / (2 * pivots)
         drops[positions.forced[held]] = -np.inf
-        slopes = at.reduced[self.entries] + weights * betas / pivots
+        # After a drop, the gain is a parabola in the size of the entry. Take its top within bounds.
+        slopes = at.reduced_costs[self.entries] + weights * betas / pivots
         curves = (diagonal - (hessian * betas).sum(axis=0)).clip(min=ZERO) + betas**2 / pivots
         sizes = (slopes / curves).clip(self.smallest, self.largest)
         return drops[:, 0], drops + sizes * (slopes - sizes * curves / 2)

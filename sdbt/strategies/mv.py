@@ -8,7 +8,7 @@ import numpy as np
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import mean_variance_gap
 from sdbt.kinds import register
-from sdbt.problem.cuts import Cuts, Separator, Thresholds
+from sdbt.problem.cuts import Cuts, Separator, Thresholds, are_tangents
 from sdbt.problem.problem import Problem
 from sdbt.solvers.objective_cuts import DeviationCuts
 from sdbt.strategies.base import ConvexCriterion
@@ -44,15 +44,14 @@ class MeanVariance(ConvexCriterion):
 
 
 class VarianceCuts(DeviationCuts):
-    """Its cutting planes: a tangent of the standard deviation, and a floor on the mean."""
+    """Its two cuts `weights @ returns >= floor`: a tangent of minus the sd, and the mean."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.probabilities)
-        self.other_row = self.p
+        self.linear_row = self.p
         self.floors = np.array([-problem.target.sd, problem.target.mean])
 
     def where_binding(self, cuts: Cuts) -> Thresholds:
-        on_mean = np.isnan(cuts.labels)
-        return Thresholds(
-            [1] if on_mean.any() else [], [], [] if on_mean.all() else ["the variance"]
-        )
+        on_variance = are_tangents(cuts.labels)
+        tails = [] if on_variance.all() else [1]  # the tail of probability 1 is the mean
+        return Thresholds(tails, others=["the variance"] if on_variance.any() else [])

@@ -45,8 +45,8 @@ def test_small_mandates_agree_with_enumeration(seed, monkeypatch):
     problem = limited(problem, max_holdings=2 if many else problem.limits.max_holdings or 3)
     spec = random_spec(seed, problem)
     best = enumerated(spec, problem)
-    for brief in (branching._BRIEF, 0):  # with 0, the swaps run before any tree
-        monkeypatch.setattr(branching, "_BRIEF", brief)
+    for steps in (branching._FIRST_STEPS, 0):  # with 0, the swaps run before any tree
+        monkeypatch.setattr(branching, "_FIRST_STEPS", steps)
         found = answer(spec, problem)
         assert found.status == ("infeasible" if best is None else "optimal"), (spec, found.note)
         unit = gap_unit(plan(spec).objective, problem)
