@@ -30,7 +30,7 @@ def solve_first_order(
     model = portfolio_model(problem, PyomoLinear(coefficients))
     add_returns(model, problem, range(len(p)))
     mean = dot(problem.means, model.w.values())
-    model.v = pyo.Var(range(len(p)), bounds=(0, None))
+    model.v = pyo.Var(range(len(p)), bounds=(0, None))  # the lifts
     model.lift = pyo.Constraint(
         expr=dot(p, model.v.values()) <= budget.epsilon + budget.share * (mean - y.mean)
     )
@@ -85,7 +85,9 @@ def _add_reaches(model: Model, p: np.ndarray, y: Distribution) -> list[list[Any]
     model.ranking = pyo.ConstraintList()
     for s, chance in zip(steps, 1 - y.cdf(outcomes[:-1]), strict=True):
         reaching = [model.reaches[t, s] for t in scenarios]
+        # It is reached at least as often as y reaches it. The factor keeps coefficients near 1.
         model.ranking.add(dot(len(p) * p, reaching) >= len(p) * chance - 1e-11)
-        for t in scenarios if s else ():
-            model.ranking.add(model.reaches[t, s] <= model.reaches[t, s - 1])
+        if s > 0:
+            for t in scenarios:
+                model.ranking.add(model.reaches[t, s] <= model.reaches[t, s - 1])
     return [[model.reaches[t, s] for s in steps] for t in scenarios]

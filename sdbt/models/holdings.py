@@ -1,9 +1,10 @@
 """A cap on the number of holdings, and a least position, as a mixed-integer linear programme.
 
 Binaries say which assets are long and which are short. No solver here takes binaries beside
-nonlinear rows, so the convex conditions and a concave objective enter by their cuts.
-Each integer solve gives a bound and a choice of assets. LPs on that choice then add cuts until
-they reach its best portfolio, or rule it out (outer approximation).
+nonlinear rows, so the convex conditions and a concave objective enter by linear cuts, which their
+separators make at each solution. Each integer solve gives a bound and a choice of assets. LPs on
+that choice then add cuts until they reach its best portfolio, or rule it out (outer approximation).
+The first choice is that of the `seed`, the other engine's answer, if there is one.
 """
 
 from collections.abc import Sequence
@@ -46,7 +47,9 @@ def solve_with_binaries(
 ) -> Candidate:
     """The best weights under the separators' conditions and the mandate's discrete rules."""
     programme = _Programme(problem, objective, separators)
-    model, best, value, bound = programme.model, None, -np.inf, np.inf
+    model = programme.model
+    best, value = None, -np.inf
+    bound = np.inf
     with suppress(OutOfTime):
         for _ in range(_FIRST_ROUNDS):
             if not solve_linear(model, deadline):

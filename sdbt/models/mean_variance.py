@@ -1,4 +1,8 @@
-"""Caps on a standard deviation in Pyomo: that of the returns, and that of the tracking error."""
+"""Caps on a standard deviation in Pyomo: that of the returns, and that of the tracking error.
+
+With R a root of the covariance matrix, the variance of weights w is the sum of squares of `risk`,
+which is R w.
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,8 @@
-"""What every Pyomo portfolio programme shares: weights, returns, the mandate, the objective.
+"""What every Pyomo portfolio programme shares: weights `w`, returns `x`, mandate and objective.
 
-The objective and each condition are parts of the programme. They start with few rows, and it is
-solved again with the rows that the solution violates.
+The objective and each condition are parts of the programme, each on a Pyomo block of its own. They
+start with few rows, and it is solved again with the rows that the solution violates (row
+generation). Returns are in standard deviations of the benchmark, whose distribution is `target`.
 """
 
 from abc import ABC, abstractmethod

@@ -1,7 +1,8 @@
 """The published programmes in whole, with every row, for other software to read.
 
-The engine solves reduced forms of these. Rows are in standard deviations of the benchmark, from its
-mean. Index t is a scenario, s a threshold, and x the portfolio's return. Lifts are as in `snd`.
+The engine solves reduced forms of these. Returns are in standard deviations of the benchmark, from
+its mean. Index t is a scenario and s a threshold. x is the portfolio's return, y the benchmark's
+and p the probability. A lift is an amount, 0 or more, added to a return before it must dominate.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,12 @@
 """The objectives that are not linear, in Pyomo's form. Each joins any criterion's model.
 
-Throughout, x is the portfolio's return in each scenario, and a seed is a near-optimal portfolio.
+Throughout, x is the portfolio's return in each scenario, and p the probabilities. All are
+maximised, and most start with only some of their rows:
+
+- `start_from` chooses the first rows from the returns of a seed, a near-optimal portfolio.
+- `add_to` puts the rows so far on a block, and returns the expression to maximise.
+- `refine` notes the rows that the solution breaks. If it returns True, the model is solved again.
+- `add_whole` states every row at once, for export.
 """
 
 from abc import abstractmethod
@@ -96,6 +102,7 @@ class PyomoPenalisedMean(PyomoObjective):
 
     def __init__(self, problem: Problem, reward: float, penalty: float) -> None:
         self.problem, self.reward, self.penalty = problem, reward, penalty
+        # The intercept and slope, by scenario and by the rounded return at which they touch.
         self.tangents: dict[tuple[int, int], tuple[float, float]] = {}
         self._add_tangents(problem.benchmark, np.full(len(problem.benchmark), -np.inf))
 
@@ -126,7 +133,8 @@ class PyomoPenalisedMean(PyomoObjective):
 
     def _add_tangents(self, x: FloatArray, claimed: FloatArray) -> float:
         """Add tangents where the `claimed` losses are too low, and return by how much they are."""
-        p, missed = self.problem.probabilities, 0.0
+        p = self.problem.probabilities
+        missed = 0.0
         for t, at in enumerate(x.tolist()):
             shortfalls = np.maximum(self.problem.benchmark - at, 0)
             loss, slope = self.penalty * p @ shortfalls**2, -2 * self.penalty * p @ shortfalls
@@ -206,6 +214,8 @@ _SAME_LEVEL = 13  # decimals; sums of the same probabilities in another order di
 
 @dataclass
 class _Tail:
+    """A probability `level`, and on which sides of its quantile each scenario has been seen."""
+
     level: float
     offset: float
     divisor: float
@@ -241,8 +251,10 @@ class _LeastTail(PyomoObjective):
         block.theta = pyo.VarList(bounds=(0, None))
         block.rows = pyo.ConstraintList()
         for tail in self.tails.values():
-            z, shares = block.z.add(), self.p / tail.level
-            deep, near = tail.seen_below & ~tail.seen_above, tail.seen_below & tail.seen_above
+            z = block.z.add()
+            shares = self.p / tail.level
+            deep = tail.seen_below & ~tail.seen_above  # their shortfall is taken to be z - x
+            near = tail.seen_below & tail.seen_above  # theirs is a variable, theta
             thetas = [block.theta.add() for _ in range(near.sum())]
             for t, theta in zip(near.nonzero()[0].tolist(), thetas, strict=True):
                 block.rows.add(theta >= z - block.x[t])

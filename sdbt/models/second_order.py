@@ -3,8 +3,13 @@
 Returns x plus a lift v >= 0, with E v^power <= epsilon^power, must dominate the benchmark y: at
 each outcome z of y, E max(z - x - v, 0) <= E max(z - y, 0). At power 1 or epsilon 0 this is an LP.
 
-With contamination c, and no lift, the left side gains m c / (1 - c). Here m is the most by which
-one scenario's shortfall exceeds the benchmark's: m >= 0, and m >= min(z, y) - x in every scenario.
+With contamination, a share c of the probability may move to any one scenario, and there is no lift.
+The left side then gains m c / (1 - c). Here m is the most by which one scenario's shortfall exceeds
+the benchmark's: m >= 0, and m >= min(z, y) - x in every scenario.
+
+Rows are generated as needed: `refine` adds the thresholds z that a solution breaks, and `add_to`
+states those so far. The first are those that bind at the `seed`, the other engine's answer. Only a
+scenario that has been near a threshold gets a variable, theta, for its shortfall there.
 """
 
 from typing import Any
@@ -95,9 +100,11 @@ class SecondOrderRows(PyomoPart):
         return bool(len(broken))
 
     def _add(self, chosen: IntArray, x: FloatArray, lifted: FloatArray, near: float) -> None:
-        levels, suspects = self.levels[chosen], []
-        for z in levels if self.odds else ():
-            suspects += self._excess(z, x).argsort()[-_CONTAMINATING:].tolist()
+        levels = self.levels[chosen]
+        suspects = []  # the scenarios that may set m
+        if self.odds:
+            for z in levels:
+                suspects += self._excess(z, x).argsort()[-_CONTAMINATING:].tolist()
         self.thresholds.add(levels, self.bounds[chosen], lifted, near, suspects)
 
     def _excess(self, level: float, x: FloatArray) -> FloatArray:

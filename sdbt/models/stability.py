@@ -29,7 +29,10 @@ def shrink_perturbation(
     start: tuple[FloatArray, FloatArray],
     deadline: Deadline,
 ) -> tuple[FloatArray, FloatArray] | None:
-    """Locally optimal weights and changes to `rows`, from `start`. The caller verifies them."""
+    """Locally optimal w and U, from those in `start`. The caller verifies them.
+
+    `returns` is X, of shape (scenarios, assets), and `portfolio` is tau. Only `rows` may change.
+    """
     weights, shifts = start
     ranking = ((returns + shifts) @ portfolio).argsort()
     model = _programme(returns, portfolio, delta, rows, start)

@@ -1,4 +1,9 @@
-"""A condition or an objective with no finite programme, stated by its cuts as they are needed."""
+"""A condition or an objective with no finite programme, stated in Pyomo by cuts as they are needed.
+
+Its separator makes cuts at a point: linear inequalities in x = basis @ w, which as a rule is the
+portfolio's return in each scenario. `refine` adds those that a solution breaks, and returns True if
+the model must be solved again. A `seed` is the cuts engine's answer to the same problem.
+"""
 
 from typing import Any, Self
 

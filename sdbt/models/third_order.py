@@ -3,6 +3,10 @@
 A convex programme with quadratic constraints on the returns x. At each threshold z with
 semivariance bound b: theta_t >= z - x_t, theta >= 0, and E theta² <= b. Exact dominance has a
 threshold wherever the portfolio's semivariance S_x passes the benchmark's, S_y.
+
+Rows are generated as needed: `refine` adds the thresholds that a solution breaks, and `add_to`
+states those so far, each for only the scenarios that have been below or near it. The first are
+those that bind at the `seed`, the other engine's answer.
 """
 
 from typing import Any
@@ -97,4 +101,5 @@ def _turning_points(x: FloatArray, y: FloatArray, p: FloatArray) -> tuple[FloatA
 
 
 def _moments(levels: FloatArray, x: FloatArray, p: FloatArray, power: int) -> FloatArray:
+    """The expected shortfall (power 1) or the semivariance (power 2) below each level."""
     return np.array([p @ np.maximum(level - x, 0) ** power for level in levels])

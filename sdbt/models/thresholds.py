@@ -77,7 +77,10 @@ def tightest(breaches: FloatArray, most: int, within: float = NEAR_A_SEED) -> In
 
 
 def worst_of_each_band(breaches: FloatArray, bands: int) -> IntArray:
-    """The index of the most violated row in each band, since neighbouring rows say the same."""
+    """The index of the most violated row in each band, since neighbouring rows say the same.
+
+    The bands are narrowest at the lowest thresholds. One in which nothing is violated gives none.
+    """
     edges = (len(breaches) * np.linspace(0, 1, bands + 1) ** 2).astype(int)[1:-1]
     parts = [part for part in np.split(np.arange(len(breaches)), edges) if len(part)]
     worst = np.array([part[breaches[part].argmax()] for part in parts], dtype=np.intp)

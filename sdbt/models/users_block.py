@@ -1,4 +1,7 @@
-"""A criterion that a user writes in Pyomo, over the portfolio's returns in real units."""
+"""A criterion that a user writes in Pyomo, over the portfolio's returns in real units.
+
+The rest of the programme has standardised returns z, which stand for `origin + unit * z`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +20,7 @@ _CONTINUOUS_SOLVERS = ("auto", "ipopt", "pounce")  # they would ignore that a va
 class UsersBlock(PyomoPart):
     problem: Problem
     add_components: Callable[[pyo.Block], None]  # the user's code
-    fault: Callable[[str], Exception]
+    fault: Callable[[str], Exception]  # makes the error that names the user's class and line
     beside_nonlinear: bool  # whether the rest of the programme is nonlinear
 
     def constrain(self, parent: pyo.Block) -> pyo.Block:

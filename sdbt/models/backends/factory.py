@@ -58,7 +58,8 @@ def solve_in_factory(
 ) -> SolverResult:
     """`usual` are the solvers to offer for such a model, if the name is unknown."""
     record_call("pyomo", name, _version(name, usual))
-    solver, seconds = pyo.SolverFactory(name), math.ceil(min(deadline.require(), 1e6))
+    solver = pyo.SolverFactory(name)
+    seconds = math.ceil(min(deadline.require(), 1e6))
     for word in name.split("_"):
         for option, value in _OPTIONS.get(word, {}).items():
             solver.options[option] = value

@@ -32,7 +32,8 @@ def call_library(
     library: Library, model: pyo.ConcreteModel, deadline: Deadline, options: dict[str, Any]
 ) -> bool:
     """True once the variables hold a local optimum; False where the constraints cannot be met."""
-    matrices, (threads, version) = matrices_of(model), _loaded(library)
+    matrices = matrices_of(model)
+    threads, version = _loaded(library)
     start = np.array([variable.value or 0 for variable in matrices.variables], dtype=float)
     options = {k: float(v) if k.endswith(("factor", "tol")) else v for k, v in options.items()}
     deadline.require()
@@ -113,7 +114,10 @@ def _run_pounce(
 
 
 class _Callbacks:
-    """The model's values and derivatives, named as POUNCE asks. IPOPT sums repeated entries."""
+    """The model's values and derivatives, named as POUNCE asks. IPOPT sums repeated entries.
+
+    A nonlinear term's `places` are its row, and then each variable by which it was differentiated.
+    """
 
     def __init__(self, matrices: Matrices, deadline: Deadline, signals: list[int]) -> None:
         self._cost, self._rows = matrices.cost, matrices.rows

@@ -153,6 +153,7 @@ def _read_values(lines: list[str], binary: bytes) -> dict[str, float]:
     """
     if len(binary) < _HEADER_BYTES:
         raise cut_short("CBC")
+    # After the header come the rows' values and duals, then the columns' values and reduced costs.
     rows, columns = np.frombuffer(binary, np.intc, count=2).tolist()
     if len(lines) < rows + columns or len(binary) < _HEADER_BYTES + 16 * (rows + columns):
         raise cut_short("CBC")

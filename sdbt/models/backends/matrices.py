@@ -1,4 +1,8 @@
-"""A Pyomo model as arrays, for the solvers that run in this process."""
+"""A Pyomo model as arrays, for the solvers that run in this process.
+
+Each expression is multiplied out into a constant, linear terms, and products of at most two powers
+of variables. That covers sdbt's programmes, and gives exact derivatives with no further library.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -119,7 +123,7 @@ class _Reader:
             counts.append(len(linear))
             columns += list(linear)
             coefficients += list(linear.values())
-        table = np.array(nonlinear, dtype=float).reshape(-1, 6)
+        table = np.array(nonlinear, dtype=float).reshape(-1, 6)  # laid out by `_padded`
         return Rows(
             np.array(constants, dtype=float),
             np.repeat(np.arange(len(expressions)), counts),
@@ -183,5 +187,6 @@ def _raised(coefficient: float, factors: _Factors, power: float) -> _Products:
 
 
 def _padded(row: int, coefficient: float, factors: _Factors) -> tuple[float, ...]:
+    """The row, the coefficient, and two pairs of a column and its power. A power of 0 pads."""
     first, second = factors if len(factors) > 1 else (*factors, (0, 0))
     return row, coefficient, *first, *second
