@@ -4,6 +4,9 @@ The null is that some risk averter prefers the portfolio to every mix of it and 
 averter's marginal utility is a weighted sum of steps, here at the portfolio's deciles. So under the
 null, for some such weights, no asset leads the portfolio. The statistic follows Post (2003); the
 recentring of the resamples is our own, and rests on simulation.
+
+An asset's lead at a decile is its mean return less the portfolio's, in standard errors, over the
+rows in which the portfolio is at or below that decile.
 """
 
 import math
@@ -40,14 +43,16 @@ def inefficiency(
     assets: FloatArray, y: FloatArray, resamples: Iterable[ExcessCounts]
 ) -> Inefficiency:
     """Tests returns `y` against `assets`, of shape (periods, assets), with rows in time order."""
-    periods, size = len(y), max(np.abs(assets).max(), np.abs(y).max())
+    periods = len(y)
+    size = max(np.abs(assets).max(), np.abs(y).max())
     differences = assets - y[:, None]
     rivals = np.abs(differences).max(axis=0) > _ROUNDING * size
     if not rivals.any():
         return Inefficiency(0.0, 1.0, None)
     sd = np.maximum(differences[:, rivals].std(axis=0), _LEAST_SD * size)
     scaled = math.sqrt(periods) * differences[:, rivals] / sd
-    deciles = np.sort(y)[-(-periods * np.arange(1, _STEPS + 1) // _STEPS) - 1]
+    ranks = np.ceil(periods * np.arange(1, _STEPS + 1) / _STEPS).astype(int)
+    deciles = np.sort(y)[ranks - 1]
     steps = deciles.searchsorted(y)  # each row's lowest decile at or above it
     leads = _leads(scaled, steps, np.ones((periods, 1)))[0]
     statistic, utility, duals = _least_greatest_lead(leads)
@@ -80,11 +85,13 @@ def _leads(scaled: FloatArray, steps: np.ndarray, counts: np.ndarray) -> FloatAr
 
 def _least_greatest_lead(leads: FloatArray) -> tuple[float, FloatArray, FloatArray]:
     """The least `max(v @ leads)` over weights v on the deciles, that v, and the assets' duals."""
-    assets, free = leads.shape[1], np.full(_STEPS + 1, np.inf)
+    # The variables are v, which sums to 1, and then a ceiling on each asset's lead.
+    assets = leads.shape[1]
+    lower, upper = np.append(np.zeros(_STEPS), -np.inf), np.full(_STEPS + 1, np.inf)
     rows = np.vstack([np.append(np.ones(_STEPS), 0), np.column_stack([-leads.T, np.ones(assets)])])
-    lower, floors = np.append(np.zeros(_STEPS), -np.inf), np.append(1.0, np.zeros(assets))
-    cost = np.append(np.zeros(_STEPS), -1)
-    if not (vertex := LinearProgramme(cost, Polytope(lower, free, rows, floors)).solve()):
+    floors = np.append(1.0, np.zeros(assets))
+    minus_ceiling = np.append(np.zeros(_STEPS), -1)
+    if not (vertex := LinearProgramme(minus_ceiling, Polytope(lower, upper, rows, floors)).solve()):
         raise SolverError("the efficiency test's linear programme has no solution")
     return float(vertex.point[-1]), vertex.point[:-1], vertex.multipliers[1:]
 

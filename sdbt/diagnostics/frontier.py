@@ -24,7 +24,7 @@ from sdbt.strategies.verified import solve_verified
 
 CLOSE_UP_KINDS = ("mv", "ssd", "tsd", "dara")
 CVAR_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
-_MIXES = [tenths / 10 for tenths in range(1, 11)]
+_MIXES = [tenths / 10 for tenths in range(-10, 11)]
 _PUBLISHED_EPSILONS = (0, 2.5e-5, 1e-4, 2.5e-4, 5e-4, 7.5e-4, 1e-3, 2.5e-3, 0.06)
 _CVAR_POINTS = 25
 _TAIL = 0.1
@@ -62,8 +62,8 @@ class Frontiers:
         """
         problem = self.problem
         min_variance, max_mean = self._best(MinVariance()), self._best(MEAN)
-        ends = [(-share, min_variance) for share in _MIXES[::-1]] + [(0.0, min_variance)]
-        for mix, weights in ends + [(share, max_mean) for share in _MIXES]:
+        for mix in _MIXES:
+            weights = max_mean if mix > 0 else min_variance
             benchmark = (1 - abs(mix)) * problem.benchmark + abs(mix) * problem.returns(weights)
             mixed = replace(problem, benchmark=benchmark)
             labels = {"panel": "close-up", "mix": mix}

@@ -144,7 +144,8 @@ class CurveGaps:
         """Each resample's gaps less the sample's. Shape (orders, thresholds, resamples)."""
         sums = self._sums_by_step(self.x, counts) - self._sums_by_step(self.y, counts)
         widths = np.diff(self.grid)[:, None] / self.span
-        first, second, third = gaps = sums / len(self.y)
+        gaps = sums / len(self.y)
+        first, second, third = gaps  # views: each curve is the integral of the one before
         first.cumsum(axis=0, out=first)
         second[1:] += widths * first[:-1]
         second.cumsum(axis=0, out=second)
@@ -258,6 +259,7 @@ def _p_values(pair: CurveGaps, resampled: FloatArray, factors: FloatArray) -> Fl
     kept = pair.outcomes_below() >= max(_FEWEST_BELOW, _LEAST_SHARE_BELOW * 2 * len(pair.y))
     # A CDF's noise does not grow with the threshold, and its standard errors are too erratic.
     orders = gaps[0], np.vstack([shortfall[kept], mean]), np.vstack([semivariance[kept], mean])
+    # The worst breach each way, (orders, nulls, resamples), and how often it reaches the sample's.
     peaks = np.array([[each.max(axis=0), -each.min(axis=0)] for each in orders]).clip(0)
     shares: FloatArray = (peaks >= peaks[..., :1] * (1 - 1e-6)).mean(axis=-1)
     return shares

@@ -36,13 +36,16 @@ def second_order_snds(xs: FloatArray, y: FloatArray, powers: Sequence[float]) ->
     Shape (powers, columns). The lift is the slope of the least concave curve over the deficits in
     the tail sums, which is traced corner by corner for all columns at once, up to its top.
     """
-    count, columns = len(y), np.arange(xs.shape[1])
+    count = len(y)
+    columns = np.arange(xs.shape[1])
     deficits = np.zeros((count + 1, len(columns)))
     (np.sort(y)[:, None] - np.sort(xs, axis=0)).cumsum(axis=0, out=deficits[1:])
-    known = ~np.isnan(deficits[-1])
+    known = ~np.isnan(deficits[-1])  # a column with a missing return has no distance
     deficits[:, ~known] = 0
-    exponents, ranks = np.array(powers, dtype=float)[:, None], np.arange(count + 1)[:, None]
-    corner, sums = np.zeros(len(columns), dtype=int), np.zeros((len(powers), len(columns)))
+    exponents = np.array(powers, dtype=float)[:, None]
+    ranks = np.arange(count + 1)[:, None]
+    corner = np.zeros(len(columns), dtype=int)  # the rank that each column's curve has reached
+    sums = np.zeros((len(powers), len(columns)))
     while True:
         runs = ranks - corner
         slopes = np.where(runs > 0, (deficits - deficits[corner, columns]) / runs.clip(min=1), 0)
@@ -90,7 +93,7 @@ def _least_lift_over_orderings(x: Distribution, y: Distribution, power: float) -
     members = (np.arange(2 ** len(bits))[:, None] & bits) > 0
     target = y.quantile(members @ x.probabilities)
     sizes = members.sum(axis=1)
-    cost = np.zeros(len(members))
+    cost = np.zeros(len(members))  # of each subset, as a bit mask, if it takes the lowest ranks
     for size in range(1, len(bits) + 1):
         sets = np.flatnonzero(sizes == size)
         on_top = x.probabilities * np.maximum(target[sets, None] - x.outcomes, 0) ** power

@@ -136,6 +136,7 @@ def dara_gap(x: Distribution, y: Distribution) -> float:
 def _expected_utility(
     x: Distribution, aversion: float, knots: FloatArray, origin: float
 ) -> tuple[FloatArray, FloatArray]:
+    """E u and E u' for each knot, where u' is 1 at the `origin`."""
     marginal = np.exp(-aversion * (np.minimum(x.outcomes, knots) - origin))
     utility = marginal * (np.maximum(x.outcomes - knots, 0) - 1 / aversion)
     return utility @ x.probabilities, marginal @ x.probabilities

@@ -108,7 +108,7 @@ class WeightRule(Condition):
 
 @dataclass(frozen=True, eq=False)
 class Range(WeightRule):
-    """A floor, a ceiling or both, under the `key` and the `text` that its owner gave it."""
+    """A floor, a ceiling or both. `key` is its `name`, and `text` its `words`."""
 
     key: str
     text: str

@@ -1,4 +1,8 @@
-"""Cutting planes (cuts): linear inequalities on a portfolio's scenario returns x."""
+"""Cutting planes (cuts): linear inequalities on a portfolio's return x in each scenario.
+
+A convex criterion is the intersection of very many cuts. The solver asks its `Separator` for those
+that a trial portfolio breaks, adds them to a linear programme, and solves again.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

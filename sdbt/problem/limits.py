@@ -63,7 +63,7 @@ class Limits:
     def _gathered(cls, rules: tuple[WeightRule, ...], assets: int) -> Self:
         terms = {key: level for rule in rules for key, level in rule.terms.items()}
         lower = np.zeros(assets) - terms["max_short"]
-        upper = np.full(assets, 1.0 + terms["max_short"] - terms["min_cash"])
+        upper = np.full(assets, 1.0 + terms["max_short"] - terms["min_cash"])  # all that is raised
         rows: list[FloatArray] = []
         centres: list[float] = []
         owners: list[Totals] = []

@@ -39,11 +39,14 @@ def conditioned(
     `openings` holds a state variable at each scenario's start. The kernel is normal, with sd
     `width`.
     """
-    distances = np.where(probabilities > 0, ((openings - today) / width) ** 2, np.nan)
-    if np.isnan(distances).all():
+    distances = ((openings - today) / width) ** 2
+    is_weighed = (probabilities > 0) & ~np.isnan(distances)  # a state may be unknown
+    if not is_weighed.any():
         return probabilities
     # Measured from the nearest, so that a narrow kernel cannot underflow everywhere.
-    return probabilities * np.nan_to_num(np.exp((np.nanmin(distances) - distances) / 2))
+    kernel = np.zeros(len(distances))
+    kernel[is_weighed] = np.exp((distances[is_weighed].min() - distances[is_weighed]) / 2)
+    return probabilities * np.nan_to_num(kernel)
 
 
 def implied_probabilities(

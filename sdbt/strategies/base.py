@@ -1,7 +1,12 @@
 """The base classes of strategies and limits, in the form that the solvers use.
 
-A strategy's dataclass fields are its options. Either of two engines solves a criterion: `cuts`
-(cutting planes, in `solvers`) or `pyomo` (the published programmes, in `models`).
+A strategy is a `Rule`, which gives weights by a formula, or a criterion, under which an objective
+is maximised. "Tuned" marks the solvers' form, as against the simpler classes that users write. A
+class's dataclass fields are its options, and its `kind` is the name by which a user asks for it.
+
+Either of two engines solves a criterion: `cuts` (cutting planes, in `solvers`) or `pyomo` (the
+published programmes, in `models`). Both get a standardised problem, whose returns are in standard
+deviations of the benchmark. A `breach` or `violation` checks their answers, in real returns.
 """
 
 from abc import ABC, abstractmethod

@@ -1,7 +1,8 @@
 """Which rules of an infeasible problem cannot hold together.
 
-A rule is all the conditions that have the same words. The rules that allow short sales and cash
-are the ground on which the others stand, and are never named unless they force cash or a loan.
+Rules are dropped and the problem solved again, for as long as it stays infeasible. A rule is known
+by its `words`, such as "max_weight = 0.2", and is all the conditions that have them. Those that
+allow short sales and cash are always kept, and are never named unless they force cash or a loan.
 """
 
 from collections.abc import Sequence
@@ -25,7 +26,8 @@ def with_conflict(
     infeasible: Answer, criterion: TunedCriterion, problem: Problem, time_limit: float
 ) -> Answer:
     """The answer with rules that are proved to collide: the mandate's alone, if those suffice."""
-    deadline, undecided = Deadline.after(time_limit), False
+    deadline = Deadline.after(time_limit)
+    undecided = False  # whether some trial found neither a portfolio nor a proof
 
     @cache
     def collide(rules: tuple[str, ...]) -> bool:
@@ -34,7 +36,7 @@ def with_conflict(
         undecided |= answer.weights is None and answer.status != "infeasible"
         return answer.status == "infeasible"
 
-    rules = tuple(dict.fromkeys(each.words for each in problem.conditions if _binds(each)))
+    rules = tuple(dict.fromkeys(each.words for each in problem.conditions if _restricts(each)))
     if not (rules and collide(rules)):
         rules = tuple(dict.fromkeys([criterion.words, *rules]))
         if infeasible.engine != "cuts" and not collide(rules):  # Pyomo's solvers only claim it
@@ -49,9 +51,9 @@ def only(
 ) -> tuple[TunedCriterion, Problem]:
     """The criterion and the problem, with none but these rules."""
     limits = problem.limits
-    ground = financing_rules(limits.max_short, min(limits.min_cash, 0), max(limits.max_cash, 0))
-    kept = (each for each in problem.conditions if _binds(each) and each.words in rules)
-    problem = replace(problem, conditions=(*ground, *kept))
+    financing = financing_rules(limits.max_short, min(limits.min_cash, 0), max(limits.max_cash, 0))
+    kept = (each for each in problem.conditions if _restricts(each) and each.words in rules)
+    problem = replace(problem, conditions=(*financing, *kept))
     return criterion if criterion.words in rules else Free(), problem
 
 
@@ -73,7 +75,7 @@ def indifferent(problem: Problem) -> Problem:
     return replace(problem, forecast=np.zeros(problem.assets.shape[1]), cash_forecast=None)
 
 
-def _binds(condition: Condition) -> bool:
+def _restricts(condition: Condition) -> bool:
     """Whether it asks for more than a portfolio that is fully invested and has no short sales."""
     if isinstance(condition, MinCash):
         return condition.level > 0

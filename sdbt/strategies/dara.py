@@ -1,7 +1,11 @@
 """Dominance for every investor with decreasing absolute risk aversion (DARA).
 
-A utility is a vector a >= 0, with log u'(z) = -sum_k a_k min(z, knot_k). A local search looks for
-utilities that prefer the benchmark, so an answer is `approximate`: it may have missed one.
+A utility u is a vector a >= 0, with log u'(z) = -sum_k a_k min(z, knot_k). Its risk aversion at z
+is then the sum of a over the knots above z. The knots are quantiles of the benchmark y.
+
+Each utility asks that E u(x) >= E u(y), for the portfolio's returns x with probabilities p. That is
+convex, and the solver is given its tangents as cuts, `weights @ x >= floor`. A local search looks
+for utilities that prefer the benchmark, so an answer is `approximate`: it may have missed one.
 """
 
 from dataclasses import dataclass
@@ -13,7 +17,7 @@ from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import AVERSIONS, dara_gap, utility_knots
 from sdbt.kinds import register
-from sdbt.problem.cuts import Cuts, Separator, Thresholds
+from sdbt.problem.cuts import Cuts, Separator, Thresholds, are_tangents
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import ConvexCriterion, ObjectiveClass
 from sdbt.strategies.tsd import worst_and_mean_cuts
@@ -50,6 +54,7 @@ class UtilityCuts(Separator):
         self.p, self.y = problem.probabilities, problem.target
         self.knots = utility_knots(self.y)
         aversions = AVERSIONS / max(self.y.sd, 1e-4)
+        # (utilities, knots). At first, each aversion at each knot alone.
         self.known = np.kron(aversions[:, None], np.eye(len(self.knots)))
         self.starts = aversions[1::2, None] * np.full(len(self.knots), 1 / len(self.knots))
 
@@ -69,7 +74,7 @@ class UtilityCuts(Separator):
         return Cuts.join(limits, Cuts(weights, weights @ x + gaps[worst], worst.astype(float)))
 
     def where_binding(self, cuts: Cuts) -> Thresholds:
-        is_linear = np.isnan(cuts.labels)
+        is_linear = ~are_tangents(cuts.labels)
         tails = Thresholds.of_tails(cuts.where(is_linear), self.p).tails
         return Thresholds(tails, others=[] if is_linear.all() else ["an investor's utility"])
 
@@ -95,7 +100,7 @@ class _UtilityGap:
 
     def __init__(self, x: Distribution, y: Distribution, knots: FloatArray) -> None:
         grid = np.union1d(x.outcomes, y.outcomes)
-        self.basis = np.minimum(grid, knots[:, None]) - grid[0]
+        self.basis = np.minimum(grid, knots[:, None]) - grid[0]  # log u' = -utility @ basis
         self.rises = np.diff(self.basis, axis=1)
         self.areas = (x.cdf(grid) - y.cdf(grid))[:-1] * np.diff(grid)
         self.mass_x, self.mass_y = (np.diff(d.cdf(grid), prepend=0) for d in (x, y))
@@ -115,7 +120,9 @@ class _UtilityGap:
         return minimize(self._loss, start, jac=True, bounds=bounds, options=options).x
 
     def _loss(self, utility: FloatArray) -> tuple[float, FloatArray]:
-        marginals, decays = np.exp(-utility @ self.basis), np.clip(utility @ self.rises, 1e-6, 500)
+        """Minus the utility's preference for y, and the gradient of that."""
+        marginals = np.exp(-utility @ self.basis)
+        decays = np.clip(utility @ self.rises, 1e-6, 500)  # the fall in log u' over each interval
         parts = marginals[:-1] * _mean_decay(decays) * self.areas
         centres = 1 / decays - 1 / np.expm1(decays)  # of u' within each interval, from 0 to 1
         slopes = -self.basis[:, :-1] @ parts - self.rises @ (parts * centres)

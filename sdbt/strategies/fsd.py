@@ -1,9 +1,12 @@
-"""First-order stochastic dominance (FSD), and almost FSD.
+"""First-order stochastic dominance (FSD) of returns x over the benchmark y, and almost FSD.
 
-The constraint is not convex. The second-order optimum bounds the objective, and a local search
-finds a portfolio. With equal probabilities a tree on the scenarios' ranks narrows the gap between
-them; with unequal ones an integer programme does, on small problems. Searches and tree count their
-effort in steps, so their answer does not depend on the machine's load.
+The constraint is not convex. The second-order optimum bounds the objective, and local searches find
+a portfolio. With equal probabilities, branch and bound on the scenarios' ranks (the tree) narrows
+the gap between the two; with unequal ones an integer programme does, on small problems. Searches
+and tree count their effort in steps, so their answer does not depend on the machine's load.
+
+A lift is an amount, 0 or more, added to each return before it must dominate. Stochastic
+non-dominance (SND) is the mean of the least lift that serves.
 """
 
 from contextlib import suppress
@@ -79,7 +82,7 @@ class FirstOrder(TunedCriterion):
             return relaxed
         budget, bound = self.lift_budget(problem), relaxed.bound
         search = RankingSearch(problem, objective.for_cuts(problem).linear, budget, deadline)
-        least = -np.inf
+        least = -np.inf  # no acceptable portfolio has a lower objective
         if objective == MEAN and not problem.trade_penalty:
             # No relaxation lets the mean fall further than the lift can make up.
             least = problem.target.mean - budget.epsilon
@@ -133,7 +136,8 @@ def _search_and_bound(
     # Lifts make the tree so wide that it only pays on small problems.
     has_tree = columns <= _MOST_COLUMNS_FOR_A_TREE and (is_small or search.budget.is_zero)
     tree = RankTree(search, least, 2 * pivots) if has_tree else None
-    runs, rounds = DouglasRachford(search, relaxed), 0.0
+    runs = DouglasRachford(search, relaxed)
+    rounds = 0.0
     with suppress(OutOfTime):
         while rounds < _ROUNDS:
             guides = [relaxed]
@@ -212,9 +216,8 @@ class AlmostTailCuts(Separator):
 
     def cuts(self, x: FloatArray) -> Cuts:
         p = self.problem.probabilities
-        tails = TailCuts(self.problem, self.share * (float(p @ x) - self.problem.target.mean)).cuts(
-            x
-        )
+        allowance = self.share * (float(p @ x) - self.problem.target.mean)
+        tails = TailCuts(self.problem, allowance).cuts(x)
         # Those floors hold the allowance at x. Add to each cut how the allowance moves from there.
         slopes = self.share / ((tails.weights > 0) @ p)
         return Cuts.linear(tails.weights + slopes[:, None] * p, tails.floors + slopes * (p @ x))

@@ -1,8 +1,10 @@
 """A strategy's convex criterion again: against a further benchmark, or for one group's holdings.
 
-With W the group's weight and x its holdings' return, x / W must meet the criterion. So a cut
-a x >= b becomes a x >= b W, which is linear in the weights and holds at W = 0. After Valle, Beasley
-and Meade (2024, arXiv 2404.16777), as a constraint, and no replication of their model.
+The solver knows a criterion by the cuts that its separator makes: inequalities a x >= b in the
+returns x by scenario. With W a group's weight and x its holdings' return, x / W must meet the
+criterion. So the cut becomes a x >= b W, which is linear in the weights and holds at W = 0. After
+Valle, Beasley and Meade (2024, arXiv 2404.16777), as a constraint, and no replication of their
+model.
 """
 
 from dataclasses import dataclass, replace

@@ -1,9 +1,14 @@
 """Why a portfolio is best: marginal utilities, shadow prices and hurdles, from multipliers.
 
-The multipliers of the cuts put a price on each column: its part in the objective, and in meeting
-every convex condition. At those prices, what remains is a linear programme (LP) over the rules on
-weights, whose value bounds the objective. Easing a rule in that LP gives its shadow price, wherever
-the rule sits among the bounds and rows, and forcing a little of an asset in gives its hurdle.
+- The marginal utility m, by scenario, is that of an investor who would choose this portfolio.
+- A rule's shadow price is what the objective would gain if the rule were eased.
+- An asset's hurdle is the rise in its return, or forecast, at which it would be bought.
+
+The problem is solved once more by cutting planes. The multipliers of the cuts put a price on each
+column (a weight, or a part of one): its part in the objective, and in meeting every convex
+condition. At those prices, what remains is a linear programme (LP) over the rules on weights, whose
+value bounds the objective. Easing a rule in that LP gives its shadow price, and forcing a little of
+an asset in gives its hurdle. `scaled` is the problem in the solvers' units.
 
 After Dentcheva and Ruszczyński (2003), "Optimization with stochastic dominance constraints".
 """
@@ -43,7 +48,7 @@ class Multipliers:
     """What a solve's multipliers say, in the units of returns and of the objective."""
 
     marginal_utility: FloatArray  # by scenario
-    is_falling: bool
+    is_falling: bool  # whether it falls as the portfolio's return rises, as a risk averter's does
     thresholds: Thresholds | None  # None where the criterion does not bind
     shadow_prices: dict[str, ShadowPrice]  # of the rules that bind
     hurdles: dict[int, float]  # of each asset that is not held; infinite if no rise would serve
@@ -91,7 +96,8 @@ class _Proof:
     ) -> None:
         self.problem, self.objective, self.weights = problem, objective, weights
         self.origin, self.unit = objective.units(problem)
-        self.deadline, self.scaled = deadline, problem.for_solvers(self.unit)
+        self.deadline = deadline
+        self.scaled = problem.for_solvers(self.unit)
         aim = objective.for_cuts(self.scaled)
         self.concave, self.separators = aim.concave, separators_of(self.scaled, conditions)
         relaxation = Relaxation(self.scaled, aim, self.separators)
@@ -124,9 +130,10 @@ class _Proof:
     def marginal_utility(self) -> FloatArray:
         """A forecast does not depend on the scenarios, and so has no part in it."""
         p = self.problem.probabilities
-        slopes = p * float(self.objective.is_linear and not self.objective.uses_forecast)
-        for maker, (cuts, multipliers) in self.cuts.items():
-            if maker in (self.separators[0], self.concave):
+        is_mean = self.objective.is_linear and not self.objective.uses_forecast
+        slopes = p.copy() if is_mean else np.zeros(len(p))
+        for separator, (cuts, multipliers) in self.cuts.items():
+            if separator in (self.separators[0], self.concave):
                 slopes += multipliers @ cuts.weights
         m: FloatArray = slopes / p * (self.unit / self.problem.scale)
         return m
@@ -138,18 +145,20 @@ class _Proof:
         levels = [self.scaled.origin + self.scaled.unit * level for level in found.levels]
         return replace(found, levels=levels)
 
-    def _binding(self, maker: Separator) -> Cuts | None:
-        if maker not in self.cuts:
+    def _binding(self, separator: Separator) -> Cuts | None:
+        if separator not in self.cuts:
             return None
-        cuts, multipliers = self.cuts[maker]
+        cuts, multipliers = self.cuts[separator]
         return cuts.where(multipliers > _NEGLIGIBLE) if multipliers.max() > _NEGLIGIBLE else None
 
     def shadow_prices(self) -> dict[str, ShadowPrice]:
         """By name, or by words where rules share a name. Those with the same words are one."""
         rules: dict[str, list[Condition]] = {}
-        for each in filter(lambda condition: condition.easing, self.problem.conditions):
-            rules.setdefault(each.words, []).append(each)
-        names, found = Counter(first.name for first, *_ in rules.values()), {}
+        for each in self.problem.conditions:
+            if each.easing:
+                rules.setdefault(each.words, []).append(each)
+        names = Counter(parts[0].name for parts in rules.values())
+        found = {}
         for words, parts in rules.items():
             on_weights = [each for each in parts if isinstance(each, WeightRule)]
             price = self._gain_by_easing(on_weights) if on_weights else self._gain_of_cuts(parts)
@@ -160,10 +169,12 @@ class _Proof:
 
     def _gain_of_cuts(self, conditions: list[Condition]) -> float:
         gain = 0.0
-        for maker in self.separators[1:]:
-            if any(maker.owner is each for each in conditions) and self._binding(maker):
-                cuts, multipliers = self.cuts[maker]
-                gain += (multipliers / maker.owner.stated_units(maker, cuts, self.scaled)).sum()
+        for separator in self.separators[1:]:
+            if any(separator.owner is each for each in conditions) and self._binding(separator):
+                cuts, multipliers = self.cuts[separator]
+                gain += (
+                    multipliers / separator.owner.stated_units(separator, cuts, self.scaled)
+                ).sum()
         return float(gain)
 
     def _gain_by_easing(self, rules: list[WeightRule]) -> float:
@@ -184,16 +195,18 @@ class _Proof:
     def _prices(self, scaled: Problem) -> tuple[FloatArray, float]:
         """The Lagrangian of the cuts: its slope in each column, and the part that they shift."""
         prices, constant = scaled.objective_coefficients(self.objective.for_cuts(scaled).linear)
-        for maker, (cuts, multipliers) in self.cuts.items():
-            prices = prices + (multipliers @ cuts.weights) @ maker.basis(scaled)
+        for separator, (cuts, multipliers) in self.cuts.items():
+            prices = prices + (multipliers @ cuts.weights) @ separator.basis(scaled)
         return prices, constant
 
     def hurdles(self) -> dict[int, float]:
         """The loss on a first small purchase of each asset, over the gain from a rise in it."""
         kept = tuple(each for each in self.problem.conditions if not isinstance(each, NotChosen))
+        # Under a cap on holdings, the other assets that the search left out must stay out.
         is_chosen_first = len(kept) < len(self.problem.conditions)
         scaled = replace(self.problem, conditions=kept).for_solvers(self.unit)
-        prices, polytope, columns = self._prices(scaled)[0], scaled.limits.polytope, scaled.columns
+        prices, _ = self._prices(scaled)
+        polytope, columns = scaled.limits.polytope, scaled.columns
         if self.objective.uses_forecast:
             gains, unit = np.ones(len(prices)), self.unit
         else:  # E m, and what a rise is worth against any further benchmark
@@ -209,7 +222,8 @@ class _Proof:
             is_own = owners == asset
             if not len(long := np.flatnonzero(is_own & (polytope.upper > 0))):
                 continue
-            column, lower, upper = long[0], floors * ~is_own, ceilings * ~is_own
+            column = long[0]
+            lower, upper = floors * ~is_own, ceilings * ~is_own
             lower[column] = upper[column] = min(_NUDGE, polytope.upper[column])
             programme.set_bounds(lower, upper)
             if gains[column] > _NEGLIGIBLE and (vertex := programme.solve()):
@@ -229,7 +243,10 @@ def _refitted(relaxation: Relaxation, values: FloatArray, deadline: Deadline) ->
     programme = LinearProgramme(relaxation.coefficients, relaxation.polytope, deadline)
     mandate = len(relaxation.polytope.floors)
     programme.add_rows(relaxation.rows[mandate:], relaxation.floors[mandate:])
-    programme.set_bounds(lower - (values > lower + _NEAR), upper + (values < upper - _NEAR))
+    # A bound that is moved far away cannot bind.
+    lower = np.where(values > lower + _NEAR, lower - 1, lower)
+    upper = np.where(values < upper - _NEAR, upper + 1, upper)
+    programme.set_bounds(lower, upper)
     return relaxation.normalised(_solved(programme).multipliers)
 
 

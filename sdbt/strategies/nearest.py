@@ -1,8 +1,11 @@
-"""The nearest portfolio: it keeps the mandate, and needs the least constant to meet the criteria.
+"""The portfolio to hold where none meets the criteria: the nearest one that keeps the mandate.
 
-The constant c is added to every scenario's return x. A criterion's cut a x >= b then reads
-c >= (b - a x) / sum(a), which is a cut of a concave objective, -c. A cut whose weights sum to 0, as
-on a variance, is helped by no constant, and stays a constraint.
+It needs the least constant c, added to every scenario's return x, to meet the criteria. The solver
+knows a criterion by its cuts, a x >= b. With the constant, a cut reads c >= (b - a x) / sum(a),
+which bounds a concave objective, -c. A cut whose weights sum to 0, as on a variance, is helped by
+no constant, and stays a constraint.
+
+If the cap on turnover puts the mandate itself out of reach, that cap is first raised just enough.
 """
 
 from collections.abc import Sequence
@@ -48,14 +51,16 @@ def nearest(
     fall_back: bool = True,
 ) -> Answer:
     """The `infeasible` answer with the nearest portfolio, or with a note of why there is none."""
-    criterion, notes = criterion.prepared(problem.window), [infeasible.note]
+    notes = [infeasible.note]
+    criterion = criterion.prepared(problem.window)
     main = criterion.relaxation()
     assert isinstance(main, ConvexCriterion)
     criteria = [each for each in problem.conditions if isinstance(each, ConvexCriterion)]
     # One on something other than the whole portfolio's returns, as on a group's, is kept in full.
     scaled = problem.standardised
     others = [each for each in criteria if each.separator(scaled).basis(scaled) is scaled.assets]
-    mandate, aim = _without(problem, others), _LeastConstant((main, *others))
+    mandate = _without(problem, others)
+    aim = _LeastConstant((main, *others))
 
     def solve(criterion: TunedCriterion, problem: Problem, objective: TunedObjective) -> Answer:
         return solve_verified(
@@ -96,6 +101,7 @@ def _without(problem: Problem, conditions: Sequence[Condition]) -> Problem:
 
 def _least_cap(mandate: Problem, cap: TurnoverCap, time_limit: float) -> TurnoverCap | None:
     """The least cap under which the mandate is within reach, if this one is too low for that."""
+    # With forecasts of 0 and a penalty of 1 on each unit traded, the objective is minus turnover.
     trading = replace(_without(mandate, [cap]), trade_penalty=TradePenalty(cap.held, 1.0))
     least = solve_verified(
         Free(), indifferent(trading), time_limit=time_limit, objective=Forecast()
@@ -143,7 +149,8 @@ class _ConstantCuts(Separator):
 
     def cuts(self, x: FloatArray) -> Cuts:
         """Newton's method: raise the constant to what the cuts demand, and cut again there."""
-        found, constant = [Cuts.linear(np.zeros((1, len(x))), np.zeros(1))], 0.0
+        found = [Cuts.linear(np.zeros((1, len(x))), np.zeros(1))]  # c >= 0
+        constant = 0.0
         for _ in range(_MOST_STEPS):
             cuts = Cuts.join(*(each.cuts(x + constant) for each in self.separators))
             cuts = cuts.where(cuts.weights.sum(axis=1) > _ROUNDING)

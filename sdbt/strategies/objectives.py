@@ -1,7 +1,9 @@
 """What a strategy can maximise: the mean, a forecast, a tail measure or minus a risk.
 
-Each objective is stated three times, independently: for verification, and for each engine. Its
-dataclass fields are its options.
+Each objective is stated three times, independently: as a `value` that verifies an answer, for the
+cutting-plane engine, and for the Pyomo engine. The engines get a standardised problem, whose
+returns are in standard deviations of the benchmark. An objective's dataclass fields are its
+options. x is the portfolio's returns, and y the benchmark's (the problem's `target`).
 """
 
 from abc import ABC, abstractmethod
@@ -274,6 +276,7 @@ class _PenalisedTangent(Separator):
         self.p, self.outcomes = problem.probabilities, problem.target.outcomes
         self.reward, self.penalty = reward, penalty
         terms = problem.target.probabilities * self.outcomes ** np.arange(3)[:, None]
+        # The sums of p, p y and p y² over the benchmark's outcomes from each one up.
         self.moments_above = np.zeros((3, len(self.outcomes) + 1))
         self.moments_above[:, :-1] = terms[:, ::-1].cumsum(axis=1)[:, ::-1]
 
@@ -333,7 +336,8 @@ class MinCvar(TunedObjective):
         return -problem.distribution(weights).cvar(1 - self.level)
 
     def for_cuts(self, problem: Problem) -> CutsObjective:
-        tail, (scenarios, columns) = 1 - self.level, problem.assets.shape
+        tail = 1 - self.level
+        scenarios, columns = problem.assets.shape
         form = DualCvar if 2 * columns < scenarios else PrimalCvar  # whichever is quicker
         cuts = RankedMean.of_tail(problem.probabilities, tail)
         return CutsObjective.of(problem, cuts, partial(form, tail))

@@ -1,7 +1,10 @@
 """Dominance relaxed by stochastic non-dominance, SND (Junová, Kopa and Vitali, 2024).
 
-A lift is an amount, 0 or more, added to each scenario's return. SND is the norm of the least lift
-that makes the portfolio dominate the benchmark.
+A lift is an amount, 0 or more, added to each scenario's return x. SND is the norm of the least lift
+that makes the portfolio dominate the benchmark y. At second order that lift is a falling isotonic
+regression of the amounts by which x's quantiles fall short of y's.
+
+`violation` verifies an answer. A `separator` gives the solver cuts, `weights @ x >= floor`.
 """
 
 from dataclasses import dataclass
@@ -165,6 +168,7 @@ class LiftCuts(TailCuts):
         lift = self._lift(x)
         if lift.norm == 0:
             return self.cuts_in_order(x, lift.order)
+        # The norm falls with each raised return at the rate p * density.
         density = (lift.relative ** (self.power - 1)).repeat(lift.edges[1:] - lift.edges[:-1])
         weights = np.zeros((1, len(x)))
         weights[0][lift.order[: len(density)]] = density
@@ -188,7 +192,7 @@ class LiftCuts(TailCuts):
         if self._latest is not None and self._latest.x is x:
             return self._latest
         order = x.argsort()
-        if self.fixed_tails:
+        if self.y.equally_likely:
             fit = self._isotonic(self.y.outcomes - x[order], increasing=False)
             masses = fit["weights"] * self.p[0]
         else:

@@ -1,4 +1,9 @@
-"""Second-order stochastic dominance (SSD): every risk-averse investor prefers the portfolio."""
+"""Second-order stochastic dominance (SSD): every risk-averse investor prefers the portfolio.
+
+x is the portfolio's return by scenario, y the benchmark's and p the probability. `violation`
+verifies an answer. A separator gives the solver the cuts, `weights @ x >= floor`, that a trial x
+breaks: one from each band of neighbouring ranks. Pyomo has a programme of its own.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
@@ -134,15 +139,18 @@ class ContaminatedCuts(Separator):
     """
 
     def __init__(self, problem: Problem, share: float) -> None:
-        self.share, self.order = share, problem.benchmark.argsort()
-        self.y, self.kept = problem.benchmark[self.order], (1 - share) * problem.probabilities
+        self.share = share
+        self.order = problem.benchmark.argsort()
+        self.y = problem.benchmark[self.order]
+        self.kept = (1 - share) * problem.probabilities  # what cannot move, in the scenarios' order
         self.bands = rank_bands(len(self.y))
         kept = self.kept[self.order]
-        self.bounds = self.y * kept.cumsum() - (kept * self.y).cumsum()
+        self.bounds = self.y * kept.cumsum() - (kept * self.y).cumsum()  # y's own shortfalls
 
     def cuts(self, x: FloatArray) -> Cuts:
         """The most violated cut in each band of thresholds."""
-        z, paired, ranked = self.y, x[self.order], x.argsort()
+        z, paired = self.y, x[self.order]
+        ranked = x.argsort()
         below = x[ranked].searchsorted(z)
         mass = np.append(0, self.kept[ranked].cumsum())[below]
         shortfalls = z * mass - np.append(0, (self.kept * x)[ranked].cumsum())[below]
@@ -154,6 +162,7 @@ class ContaminatedCuts(Separator):
         worst = self.bands[:, 0] + breaches.take(self.bands).argmax(axis=1)
         worst = worst[(breaches[worst] > 0) & (below[worst] > 0)]
 
+        # Each cut is a floor on the mean of x below its level, with the share on the worst excess.
         levels = z[worst, None]
         scenarios = (np.minimum(levels, z) - paired).argmax(axis=1)
         weights = np.tile(self.kept, (len(worst), 1))

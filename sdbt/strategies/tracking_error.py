@@ -1,4 +1,8 @@
-"""The mandate's cap on tracking error: the sd of the portfolio's return less the benchmark's."""
+"""The mandate's cap on tracking error: the sd of the portfolio's return less the benchmark's.
+
+`MaxTrackingError` is the yearly cap as the user set it. In each window it gives a `TrackingError`,
+the convex condition for one period, which the solvers meet by tangent cuts or by a quadratic row.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
@@ -34,7 +38,9 @@ class MaxTrackingError(TunedLimit):
         return [TrackingError(self.cap / window.periods_a_year**0.5, window.periods_a_year)]
 
     def readings(self, problem: Problem, weights: FloatArray, theirs: Weights) -> list[Reading]:
-        p, root = problem.probabilities, problem.window.periods_a_year**0.5
+        """The yearly tracking error of each row of `weights`, beside the cap."""
+        p = problem.probabilities
+        root = problem.window.periods_a_year**0.5
         cash = np.outer(1 - weights.sum(axis=1), problem.financing.cash)
         leads = weights @ problem.assets.T + cash - problem.benchmark
         levels = root * np.sqrt((leads - (leads @ p)[:, None]) ** 2 @ p)[:, None]

@@ -2,6 +2,10 @@
 
 Returns x dominate the benchmark y if their mean is no lower, and their semivariance S_x(z) is at
 most S_y(z) at every threshold z.
+
+`violation` verifies an answer. A separator gives the solver cuts, `weights @ x >= floor`, at a
+trial x whose scenarios have the probabilities p. Its `curvature`, a rough Hessian in the assets'
+weights, only steers the search.
 """
 
 from dataclasses import dataclass
@@ -14,7 +18,7 @@ from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.relations import super_convex_gap, third_order_gap
 from sdbt.kinds import register
-from sdbt.problem.cuts import TINY, Cuts, Separator, Thresholds
+from sdbt.problem.cuts import TINY, Cuts, Separator, Thresholds, are_tangents
 from sdbt.problem.problem import Problem
 from sdbt.strategies.base import ConvexCriterion
 
@@ -62,7 +66,7 @@ class SemivarianceCuts(Separator):
         return Cuts.join(tangents, worst_and_mean_cuts(x, self.p, self.y))
 
     def where_binding(self, cuts: Cuts) -> Thresholds:
-        is_linear = np.isnan(cuts.labels)
+        is_linear = ~are_tangents(cuts.labels)
         tails = Thresholds.of_tails(cuts.where(is_linear), self.p).tails
         return Thresholds(tails, cuts.labels[~is_linear].tolist())
 
@@ -72,7 +76,8 @@ class SemivarianceCuts(Separator):
         order = outcomes.argsort()
         knots = outcomes[order]
         cdf_gap = self.signed_p[order].cumsum()
-        slope = (cdf_gap[:-1] * (knots[1:] - knots[:-1])).cumsum()  # E_x - E_y at knots[1:]
+        # Half the slope of S_x - S_y at knots[1:]: the difference of the expected shortfalls.
+        slope = (cdf_gap[:-1] * (knots[1:] - knots[:-1])).cumsum()
         before = ((slope[:-1] > 0) & (slope[1:] <= 0)).nonzero()[0]
         peaks = knots[before + 1] - slope[before] / cdf_gap[before + 1]
         if slope[-1] > 0:  # with no lead in the mean, the gap still rises at the last outcome
@@ -102,7 +107,8 @@ class SemivarianceCuts(Separator):
 def worst_and_mean_cuts(x: FloatArray, p: FloatArray, y: Distribution) -> Cuts:
     """Two cuts: no outcome below the benchmark's worst, and no lower mean than its mean."""
     weights = np.zeros((2, len(x)))
-    weights[0, x.argmin()], weights[1] = 1, p
+    weights[0, x.argmin()] = 1
+    weights[1] = p
     return Cuts.linear(weights, np.array([y.worst, y.mean]))
 
 
@@ -121,13 +127,12 @@ class SuperConvex(ConvexCriterion):
     kind = "sctsd"
     plain_name = "SCTSD"
     description = "under a cautious approximation of third-order dominance"
+    relaxes = "ssd"
     grid: Annotated[int, Meta(ge=0, le=100_000)] = 100
 
     def __post_init__(self) -> None:
         if self.grid == 1:
             raise ValueError("grid must be 2 or more, or 0 for the benchmark's own outcomes")
-
-    relaxes = "ssd"
 
     def violation(self, x: Distribution, y: Distribution) -> float:
         return max(super_convex_gap(x, y, self.grid).size, third_order_gap(x, y).size)

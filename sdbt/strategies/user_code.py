@@ -1,8 +1,10 @@
 """Calling a user's class, so that no slip in it can become a result.
 
-A wrong gradient, or a function that is not convex, gives cuts that remove good portfolios, and the
-answer would be falsely optimal or infeasible. So every cut is tested at every point that the solve
-has visited. That catches slips, and is no proof of convexity.
+A user's method gives the values and gradients of convex functions. Their tangents are the cuts,
+`weights @ x >= floor`, by which the solver knows them. A wrong gradient, or a function that is not
+convex, gives cuts that remove good portfolios, and the answer would be falsely optimal or
+infeasible. So every cut is tested at every point that the solve has visited. That catches slips,
+and is no proof of convexity.
 """
 
 import inspect
@@ -28,7 +30,7 @@ _MOST_POINTS = 500  # are tested together, since the work grows with their squar
 _SLIP = 1e-7  # the most by which a cut may overstate its function
 _STEP = 1e-3  # from the last point, to test the cuts there
 _NUDGE = 1e-5  # to see how the gradients change
-_PROBED_ROUNDS = (0, 50)
+_PROBED_ROUNDS = (0, 50)  # in which to see whether the function is curved
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +133,8 @@ class UsersCuts(Separator):
     ) -> None:
         self.code, self.method, self.others = code, method, others
         self.origin, self.unit = origin, unit
-        self.is_curved, self.rounds = False, 0
+        self.is_curved = False
+        self.rounds = 0
         self.points: list[FloatArray] = []
         self.values: list[FloatArray] = []  # at each point
         self.made: list[tuple[FloatArray, FloatArray]] = []  # gradients, and values at z = 0
@@ -183,10 +186,10 @@ class UsersCuts(Separator):
                 change[:] = shares @ (moved - gradients) / _NUDGE
         hessian = np.nan_to_num(changes, posinf=0, neginf=0) @ directions
         sizes, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-        return (axes * sizes.clip(min=0)) @ axes.T
+        return (axes * sizes.clip(min=0)) @ axes.T  # the nearest positive semidefinite matrix
 
     def steps(self, point: FloatArray) -> FloatArray:
-        """Two directions from the point, of about one `unit` in each entry."""
+        """Two fixed but irregular directions from the point, of about one `unit` in each entry."""
         return self.unit * np.sin(np.outer([1.0, 2.3], np.arange(1, len(point) + 1) ** 1.5))
 
     def confirm(self, further: list[FloatArray]) -> None:

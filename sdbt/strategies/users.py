@@ -1,4 +1,10 @@
-"""Users' classes from `sdbt.extend`, wrapped in the form that the solvers use."""
+"""Users' classes from `sdbt.extend`, wrapped in the form that the solvers use, called "tuned".
+
+A user's criterion, objective or limit gives values and gradients in real returns or weights. The
+solvers want cuts in standardised returns, and the check wants a breach. Each wrapper converts for
+one kind of class, and refuses a malformed result. After a solve, `confirm` tests the user's
+gradients against their values.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -63,6 +69,7 @@ class _Wrapper(Tuned):
         self._declared = declared
         self.code = code or UsersCode(declared)
         self.uses_holdings = bool(declared.uses_holdings)
+        # Past the type checker: for sdbt's own classes, `kind` is a class variable.
         vars(self)["kind"] = getattr(declared, "kind", type(declared).__name__)
         # The cuts made so far, each with the points of ours at which to test it too.
         self._to_confirm: dict[UsersCuts, list[FloatArray]] = {}

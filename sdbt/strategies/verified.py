@@ -1,6 +1,8 @@
 """Solve one problem, verify the answer from its weights, and fall back on the other engine.
 
-The engines are `cuts` (cutting planes) and `pyomo` (the published programmes).
+The engines are `cuts` (cutting planes) and `pyomo` (the published programmes). Each gives a
+`Candidate`: weights, and a bound on the objective. It becomes an `Answer` only if the weights keep
+every limit, meet the criterion and, where they are called optimal, attain the bound.
 """
 
 import time
@@ -196,17 +198,17 @@ def _checked(
     for weights in choices:
         x = problem.returns(weights)
         if breaches := broken(problem, weights, x):
-            rules, most = ", ".join(each.name for each in breaches), max(breaches.values())
-            complaint = f"the weights break their limits by {most:.2g} ({rules})"
-        elif not (violation := criterion.breach(problem, weights, x)) <= criterion.tolerance(
-            problem
-        ):
+            rules = ", ".join(each.name for each in breaches)
+            complaint = f"the weights break their limits by {max(breaches.values()):.2g} ({rules})"
+            continue
+        violation = criterion.breach(problem, weights, x)
+        if not violation <= criterion.tolerance(problem):
             complaint = f"the portfolio fails the check by {violation:.2g}"
-        else:
-            value = objective.value(problem, weights) - problem.penalty_on(weights)
-            if candidate.status != "optimal" or _meets(bound, value, gap_unit(objective, problem)):
-                break
-            complaint = "the portfolio's objective does not meet its bound"
+            continue
+        value = objective.value(problem, weights) - problem.penalty_on(weights)
+        if candidate.status != "optimal" or _meets(bound, value, gap_unit(objective, problem)):
+            break
+        complaint = "the portfolio's objective does not meet its bound"
     else:
         raise SolverError(complaint)
     bound = None if bound is None else max(bound, value)
