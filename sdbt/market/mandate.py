@@ -201,7 +201,7 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
         "min_weight",
         "min_weight",
         everything,
-        "each asset",
+        "any asset",
         on_each=True,
         low=constraints.min_weight,
     )
@@ -209,7 +209,7 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
         "max_weight",
         "max_weight",
         everything,
-        "each asset",
+        "any asset",
         on_each=True,
         high=constraints.max_weight,
     )
@@ -240,7 +240,7 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
             "max_group",
             "max_group",
             groups,
-            "each group",
+            "any group",
             on_each=False,
             high=constraints.max_group,
         )

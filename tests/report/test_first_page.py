@@ -110,6 +110,7 @@ def test_a_strategy_has_one_gain_on_the_page(rows):
         cell for title, cell in zip(table.header, table.rows[1], strict=True) if "Gain" in title
     ]
     assert cells == [f"{gain:.2f}%"]
+    text = re.sub(r"Whole years\. .*", "", text)  # which sets the tables' gain apart
     assert set(re.findall(r"its (\S+) points", text)) <= {f"{gain:.2f}"}
     assert (gain == round(100 * run.summary.at["A", "gain"], 2)) == (rows == 72)
 

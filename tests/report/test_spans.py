@@ -33,6 +33,25 @@ def test_partial_years_count_in_the_path_and_the_headline_keeps_to_one_span(sdbt
     assert "That gain is significant" in findings(run)
 
 
+def test_the_first_page_says_which_gain_the_tables_by_year_have():
+    run = run_on(made_up_returns(end="2004-07-31", freq="ME"))
+    years = (1 + run.returns[:"2003"]).resample("YE").prod()
+    in_years = 100 * (years["equal"] - years["benchmark"]).mean()
+    in_all = 1200 * (run.returns["equal"] - run.returns["benchmark"]).mean()
+    page = {line.partition(". ")[0]: line for line in findings(run).splitlines()}
+    assert f"{abs(in_all):.2f} points" in page["Result"]
+    assert f"2001 to 2003, in which equal gained {in_years:.2f} points" in page.pop("Whole years")
+    assert f"{abs(in_years):.2f}" not in " ".join(page.values())
+
+
+def test_a_lower_mean_that_compounds_to_more_wealth_is_told():
+    dates = pd.date_range("2000", periods=21, freq="YE")
+    run = run_on(pd.DataFrame({"A": 0.04, "Mkt": [0.35, -0.25] * 10 + [0.35]}, dates), 24)
+    richer = 1.04**19 / (1.35**10 * 0.75**9) - 1
+    assert "did not beat" in findings(run)
+    assert f"ended the run {richer:.1%} richer" in findings(run)
+
+
 def test_a_run_of_three_months_has_its_path_measures(sdbt_cli):
     returns = made_up_returns(end="2001-03-31", freq="ME")
     returns.loc["2001", "Mkt"] = [0.1, -0.2, 0.25]

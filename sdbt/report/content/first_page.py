@@ -87,9 +87,12 @@ def findings(evidence: Evidence) -> Iterator[Paragraph]:
         yield from _paragraph("Capacity.", capacity_sentences(run, best))
         yield from _paragraph("Survival.", _survival(run, best))
         yield from _paragraph("When.", [*_when(run, best), *_timing(run, best)])
-        # Only whole years are attributed, and their total would pass for a second gain.
-        holdings = attribution_sentence(run, best.name, with_total=best.basis == "annual")
-        yield from _paragraph("Source.", [holdings, *_factors(evidence, best)])
+        holdings, factors = attribution_sentence(run, best.name), _factors(evidence, best)
+        if best.basis == "annual" or not run.metadata.whole_years:
+            yield from _paragraph("Source.", [holdings, *factors])
+        else:  # only whole years are attributed, so their gain must not pass for the run's
+            yield from _paragraph("Source.", factors)
+            yield from _paragraph("Whole years.", [_gain_in_tables(run, best.name), holdings])
         yield from _paragraph("Risk.", [*_risk(run, best), tracking_remark(run, best.name)])
         yield from _paragraph("Dominance.", _dominance(evidence, best))
     elif isinstance(inference, Untested):
@@ -147,6 +150,14 @@ def _lead(run: Results, best: Leader, inference: Inference | Untested) -> str:
     return f"{terms}, no strategy beat the benchmark: the closest, {best.name}, {result}."
 
 
+def _gain_in_tables(run: Results, name: str) -> str:
+    years, gain = run.metadata.whole_years, _points(run, run.summary.at[name, "gain"])
+    return (
+        "The gains above are of the whole run. Tables by year cover only "
+        f"{whole_years(years[0], years[-1])}, in which {name} gained {gain} points a year."
+    )
+
+
 def _unit(run: Results, best: Leader) -> str:
     return "in total return" if best.basis == "total" else reporting_scale(run)[1]
 
@@ -202,8 +213,9 @@ def _survival(run: Results, best: Leader) -> Iterator[str]:
     gain = 0.0 if run.equal_mix.empty else gains_of(run, run.equal_mix, best.basis).item()
     if abs(gain) > NO_GAIN:  # or it is the benchmark
         yield (
-            f"An equal mix of the same assets, free of costs, {'beat' if gain > 0 else 'trailed'} "
-            f"the benchmark by {_points(run, abs(gain))} points {_unit(run, best)}."
+            "An equal mix of the same assets, restored each period at no cost, "
+            f"{'beat' if gain > 0 else 'trailed'} the benchmark by {_points(run, abs(gain))} "
+            f"points {_unit(run, best)}."
         )
     yield (
         "No membership file says which assets were on offer when. If they were picked knowing that "
@@ -237,8 +249,9 @@ def _when(run: Results, best: Leader) -> Iterator[str]:
     lead = (1 + _relative_returns(run, best)).cumprod()
     reached = int((lead >= lead.iloc[-1]).argmax())
     if best.gain <= NO_GAIN:
-        return
-    if lead.iloc[-1] < 1:
+        if best.gain < -NO_GAIN and lead.iloc[-1] > 1.0005:  # or it would print as 0.0%
+            yield f"Yet it ended the run {lead.iloc[-1] - 1:.1%} richer than the benchmark."
+    elif lead.iloc[-1] < 1:
         yield f"Yet it ended the run with {1 - lead.iloc[-1]:.1%} less wealth than the benchmark."
     elif best.basis != "total" and reached + 1 < _EARLY * len(lead):
         since = lead.index[reached]

@@ -110,7 +110,7 @@ def overview(evidence: Evidence, shown: list[str]) -> Table:
         data_only.append("information_ratio")
     if best and best.basis != "annual" and (is_dated(run) or best.basis == "total"):
         summary = summary.assign(whole_run_gain=best.gains)
-        title = "Gain in total return" if best.basis == "total" else "Gain a year"
+        title = "Gain in total return" if best.basis == "total" else "Gain a year, whole run"
         columns.insert(1, ("whole_run_gain", (title, ".2%" if is_dated(run) else ".3%")))
         data_only += ["gain", "period_gain"]
     labels = ruin_labels(run)
