@@ -197,22 +197,9 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
                 Totals(key, text, np.atleast_2d(among).astype(float), subject=subject, **end)
             )
 
-    add(
-        "min_weight",
-        "min_weight",
-        everything,
-        "any asset",
-        on_each=True,
-        low=constraints.min_weight,
-    )
-    add(
-        "max_weight",
-        "max_weight",
-        everything,
-        "any asset",
-        on_each=True,
-        high=constraints.max_weight,
-    )
+    least, most = constraints.min_weight, constraints.max_weight
+    add("min_weight", "min_weight", everything, "any asset", on_each=True, low=least)
+    add("max_weight", "max_weight", everything, "any asset", on_each=True, high=most)
     for name, bounds in constraints.bounds.items():
         asset = members([name], "constraints.bounds: the list of assets")
         key, label = f"bounds.{name}", f'asset "{name}"'
@@ -235,15 +222,8 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
         if not group.assets and group.max is not None:
             capped.pop(key, None)
     if capped:
-        groups = np.array([*capped.values()])
-        add(
-            "max_group",
-            "max_group",
-            groups,
-            "any group",
-            on_each=False,
-            high=constraints.max_group,
-        )
+        groups, cap = np.array([*capped.values()]), constraints.max_group
+        add("max_group", "max_group", groups, "any group", on_each=False, high=cap)
     return rules
 
 

@@ -170,7 +170,8 @@ def test_a_stored_run_follows_any_span_and_sits_beside_another():
     assert part.metadata.whole_years == [2002]
     assert_adds_up(part)
     assert part.tables()["attribution"].index.names == ["strategy", "kind", "name"]
-    assert not list(attribution_section(run.select(start="2001-03", end="2002-03"), None))
+    _, why = attribution_section(run.select(start="2001-03", end="2002-03"), None)
+    assert "whole calendar years" in why.text
 
 
 def test_allocation_is_given_only_for_years_whose_index_weights_are_known():

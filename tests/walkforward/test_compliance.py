@@ -11,6 +11,7 @@ import sdbt
 from sdbt.analysis.compliance import rules_record, tracking_record
 from sdbt.extend import Limit, Row, register
 from sdbt.report.content.compliance import mandate_section, tracking_remark
+from tests.report.wording import text_of
 from tests.support import made_up_returns
 
 ASSETS = list("ABCDEF")
@@ -135,6 +136,29 @@ def test_counts_turnover_and_a_rule_that_ignores_the_mandate():
     # A span has no drift from after its end.
     part = rules_record(run.select(start="2002-01", end="2002-01-20"))
     assert part.loc["free", "max_weight = 0.45"]["peak"] <= 0.45 + 1e-9
+
+
+def test_the_section_counts_the_breaches_of_a_fallback_that_its_table_leaves_out():
+    run = backtest({"bounds": {"F": {"min": 0.3}}}, ["ssd"], benchmark="A=0.5,B=0.5")
+    unsolved = (run.solves["status"] == "infeasible").sum()
+    assert unsolved
+    assert f"broken by ssd at {unsolved} of 12 rebalances" in text_of(mandate_section(run))
+    assert "broken" not in text_of(mandate_section(backtest({"max_weight": 0.4})))
+
+
+@pytest.mark.parametrize(
+    ("rules", "spec", "words"),
+    [
+        ({"restricted": "barred.csv"}, "free", "the restricted list"),
+        ({"also_dominate": "equal"}, "ssd", "each further benchmark"),
+        ({"groups": "groups.csv", "group_benchmarks": "equal"}, "ssd", "each group"),
+        ({}, "free:also=mv", "further criterion"),
+    ],
+)
+def test_the_section_names_the_rules_that_it_does_not_measure(rules, spec, words):
+    Path("barred.csv").write_text("asset\nF\n")
+    text = text_of(mandate_section(backtest(rules, [spec], start="2003-07")))
+    assert words in text and "not measured" in text
 
 
 def test_realised_tracking_error_is_set_beside_its_cap():

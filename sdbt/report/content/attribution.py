@@ -7,15 +7,7 @@ import pandas as pd
 
 from sdbt.analysis.attribution import main_parts, parts_of
 from sdbt.analysis.results import Results
-from sdbt.report.document import (
-    Block,
-    Paragraph,
-    Picture,
-    SectionHeading,
-    Table,
-    formatted,
-    whole_years,
-)
+from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, Table, formatted
 from sdbt.report.figures.attribution import gain_bars
 from sdbt.text import counted, in_words
 from sdbt.walkforward.contributions import FIGURES
@@ -26,8 +18,8 @@ _UNSEEN = 5e-5  # prints as 0.00%
 _SPLIT = ["allocation", "selection"]
 
 
-def attribution_sentence(run: Results, name: str, with_total: bool = True) -> str:
-    """The largest parts of a strategy's gain, which add up to any total. Empty if it has none."""
+def attribution_sentence(run: Results, name: str) -> str:
+    """The largest parts of a strategy's gain, which add up to it. Empty if it has none."""
     if name not in run.attribution.index:
         return ""
     parts, gain = main_parts(run.attribution, name), run.summary.at[name, "gain"]
@@ -38,11 +30,6 @@ def attribution_sentence(run: Results, name: str, with_total: bool = True) -> st
         return ""
     named = [f"{part} gave {points:z.2f}" for part, points in _points(largest).items()]
     ending = ", by departures from the benchmark's weights." if _is_split(parts) else "."
-    if not with_total:
-        years = run.metadata.whole_years
-        return (
-            f"In points a year over {whole_years(years[0], years[-1])}, {in_words(named)}{ending}"
-        )
     if rest := round(_points(gain) - _points(largest).sum(), 2):
         named.append(f"all else {rest:.2f}")
     return f"Of its {_points(gain):z.2f} points a year, {in_words(named)}{ending}"
@@ -51,9 +38,11 @@ def attribution_sentence(run: Results, name: str, with_total: bool = True) -> st
 def attribution_section(run: Results, leader: str | None) -> Iterator[Block]:
     """A table of all strategies, and a figure of the `leader`, or else of the highest gain."""
     table, gains = run.attribution, run.summary["gain"].drop("benchmark").dropna()
-    if gains.empty:
+    if gains.empty and run.metadata.whole_years:
         return
     yield SectionHeading("Where the gain came from")
+    if gains.empty:
+        yield Paragraph("The gain is attributed by whole calendar years, and this run has none.")
     if lacking := [name for name in gains.index if name not in table.index]:
         whose = "This run was" if table.empty else f"The run of {in_words(lacking)} was"
         yield Paragraph(

@@ -6,11 +6,18 @@ from dataclasses import replace
 import pandas as pd
 
 from sdbt.analysis.compliance import rules_record, tracking_record
+from sdbt.analysis.notices import broke_mandate, limits_anything
 from sdbt.analysis.results import Results
 from sdbt.report.document import Block, Paragraph, SectionHeading, Table, formatted, table_of
-from sdbt.text import counted
+from sdbt.text import counted, in_words
 
 _MOST_ROWS = 15  # more are folded away
+_MOST_NAMED = 5
+_UNMEASURED = {
+    "restricted": "the restricted list",
+    "also_dominate": "the criterion against each further benchmark",
+    "group_benchmarks": "the criterion for each group",
+}
 
 
 def tracking_remark(run: Results, name: str | None = None) -> str:
@@ -39,16 +46,21 @@ def tracking_remark(run: Results, name: str | None = None) -> str:
 
 
 def mandate_section(run: Results) -> Iterator[Block]:
-    """Nothing unless some strategy has a rule that can be measured."""
+    """Nothing unless some strategy has a rule."""
     rules, tracking = rules_record(run), tracking_record(run)
-    if rules.empty and tracking.empty:
+    breaches, unmeasured = _breaches(run), _unmeasured(run)
+    if rules.empty and tracking.empty and not (breaches or unmeasured):
         return
     yield SectionHeading("Was the mandate kept?")
+    if breaches:
+        yield Paragraph(f"Not always. It was broken by {in_words(breaches, _MOST_NAMED)}.")
+    if unmeasured:
+        yield Paragraph(f"How often a rule bound is not measured for {in_words(unmeasured)}.")
     if len(rules):
         text = (
             "A rule bound if a trade ended at its limit. Its peak is the furthest that trades and "
             "drift then took it, which for a floor is the lowest. Rebalances into the benchmark "
-            "are left out."
+            "are left out of this table."
         )
         if run._selection:
             text += " So is the drift in a holding period that the span cuts."
@@ -62,6 +74,25 @@ def mandate_section(run: Results) -> Iterator[Block]:
         if tracking["worst"].notna().any():
             columns |= {"worst": ("In the worst year", ".2%"), "year": ("That year", ".0f")}
         yield table_of("tracking-error", tracking, columns)
+
+
+def _breaches(run: Results) -> list[str]:
+    """Each strategy that broke its mandate, counting the rebalances into the benchmark too."""
+    counts = broke_mandate(run.solves).groupby(run.solves["strategy"], sort=False)
+    return [
+        f"{name} at {broken.sum():,} of {counted(len(broken), 'rebalance')}"
+        for name, broken in counts
+        if broken.any() and limits_anything(run.metadata.mandates[name])
+    ]
+
+
+def _unmeasured(run: Results) -> list[str]:
+    """The rules in force that have no level to set beside a limit."""
+    mandates = run.metadata.mandates.values()
+    found = [words for key, words in _UNMEASURED.items() if any(getattr(m, key) for m in mandates)]
+    if any("also" in entry for entry in run.metadata.strategy_tables):
+        found.append("any further criterion that a strategy adds")
+    return found
 
 
 def _rules_table(rules: pd.DataFrame) -> Table:
