@@ -209,6 +209,10 @@ def test_against_a_policy_mix_only_departures_from_it_are_credited():
     sentence = attribution_sentence(run, "own")
     assert "A gave" not in sentence
     assert f"C gave {100 * groups.at['C', 'allocation']:.2f}" in sentence
+    *_, picture = attribution_section(run, "own")
+    bars = picture.draw.args[0].iloc[:, 0]
+    assert bars[list("AC")].tolist() == pytest.approx([0, groups.at["C", "allocation"]])
+    assert bars.sum() == pytest.approx(run.summary.at["own", "gain"])
 
 
 def test_the_figures_of_the_sentence_add_up():

@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from sdbt.analysis.attribution import main_parts, parts_of
+from sdbt.analysis.findings import NO_GAIN
 from sdbt.analysis.results import Results
 from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, Table, formatted
 from sdbt.report.figures.attribution import gain_bars
@@ -108,11 +109,16 @@ def _table(table: pd.DataFrame, main: dict[str, pd.DataFrame], totals: pd.DataFr
 
 def _bars(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """The largest parts in order, the sum of the smaller ones, and any that are no holdings."""
-    parts, others = main_parts(table, name), parts_of(table, name, "other")[["contribution"]]
-    parts = parts[["contribution", *parts[_SPLIT].dropna(axis=1, how="all")]]
+    parts, others = main_parts(table, name), parts_of(table, name, "other")
+    if _is_split(parts):  # the first plot then has the sums that the table and the first page name
+        parts = pd.concat([_credited(parts).rename("gain"), parts[_SPLIT]], axis=1)
+        others = others.sum(axis=1).to_frame("gain")
+    else:
+        parts, others = parts[["contribution"]], others[["contribution"]]
+    parts = parts.sort_values(parts.columns[0], ascending=False)
     if len(parts) > _MOST_BARS + 1:
         is_shown = parts.abs().max(axis=1).rank(method="first", ascending=False) <= _MOST_BARS
         rest = parts[~is_shown].sum().rename(counted(int((~is_shown).sum()), "other"))
         parts = pd.concat([parts[is_shown], rest.to_frame().T])
-    others = others[(others["contribution"] != 0) | parts.empty]
+    others = others[(others.iloc[:, 0].abs() > NO_GAIN) | parts.empty]
     return pd.concat([parts, others])

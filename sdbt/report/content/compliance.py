@@ -54,8 +54,6 @@ def mandate_section(run: Results) -> Iterator[Block]:
     yield SectionHeading("Was the mandate kept?")
     if breaches:
         yield Paragraph(f"Not always. It was broken by {in_words(breaches, _MOST_NAMED)}.")
-    if unmeasured:
-        yield Paragraph(f"How often a rule bound is not measured for {in_words(unmeasured)}.")
     if len(rules):
         text = (
             "A rule bound if a trade ended at its limit. Its peak is the furthest that trades and "
@@ -68,6 +66,8 @@ def mandate_section(run: Results) -> Iterator[Block]:
             text += " The rules apply to each tranche alone, so these are the tranches' figures."
         yield Paragraph(text)
         yield _rules_table(rules)
+    if unmeasured:
+        yield Paragraph(f"It is not measured how often these bound: {in_words(unmeasured)}.")
     if len(tracking):
         yield Paragraph(tracking_remark(run) or "A cap on tracking error holds only in the window.")
         columns = {"cap": ("Cap", ".2%"), "realised": ("Realised tracking error", ".2%")}
