@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from sdbt.models.portfolio import ROW_TOLERANCE, PyomoPart, covariance_root, linear
+from sdbt.models.portfolio import ROW_TOLERANCE, PyomoPart, add_variance, covariance_root
 from sdbt.problem.problem import Problem
 
 
@@ -23,15 +23,11 @@ class VarianceRows(PyomoPart):
         self.root, self.sd = covariance_root(problem), problem.target.sd
 
     def add_to(self, block: pyo.Block, weights: list[Any]) -> None:
-        # Against cash the variance row has no interior, so its terms are bounded one by one.
-        is_cash = self.sd < ROW_TOLERANCE
-        terms = range(len(self.root))
-        block.risk = pyo.Var(terms, bounds=(-1e-9, 1e-9) if is_cash else None, initialize=0)
-        block.risks = pyo.Constraint(
-            terms, rule=lambda b, j: b.risk[j] == linear(self.root[j], weights)
-        )
-        if not is_cash:
-            variance = sum(risk**2 for risk in block.risk.values())
+        variance = add_variance(block, self.root, weights)
+        if self.sd < ROW_TOLERANCE:  # against cash the row has no interior, so bound each term
+            block.risk.setlb(-1e-9)
+            block.risk.setub(1e-9)
+        else:
             block.variance = pyo.Constraint(expr=variance / self.sd**2 <= 1)
 
 
@@ -46,9 +42,4 @@ class TrackingErrorRows(PyomoPart):
         self.root, self.limit = covariance_root(replace(problem, assets=active)), limit
 
     def add_to(self, block: pyo.Block, weights: list[Any]) -> None:
-        terms = range(len(self.root))
-        block.risk = pyo.Var(terms, initialize=0)  # in units of the limit
-        block.risks = pyo.Constraint(
-            terms, rule=lambda b, j: self.limit * b.risk[j] == linear(self.root[j], weights)
-        )
-        block.cap = pyo.Constraint(expr=sum(risk**2 for risk in block.risk.values()) <= 1)
+        block.cap = pyo.Constraint(expr=add_variance(block, self.root, weights, self.limit) <= 1)

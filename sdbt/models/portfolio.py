@@ -218,6 +218,16 @@ def _add_mandate(model: Model, problem: Problem) -> None:
             model.mandate.add((low, dot(members, model.w.values()), high))
 
 
+def add_variance(block: pyo.Block, root: FloatArray, weights: list[Any], unit: float = 1) -> Any:
+    """Add the variables `risk` = root @ weights / unit, and return the sum of their squares."""
+    terms = range(len(root))
+    block.risk = pyo.Var(terms, initialize=0)
+    block.risks = pyo.Constraint(
+        terms, rule=lambda b, j: unit * b.risk[j] == linear(root[j], weights)
+    )
+    return sum(risk**2 for risk in block.risk.values())
+
+
 def covariance_root(problem: Problem) -> FloatArray:
     """A triangular R for which the variance of weights w is |Rw|², with at most a row an asset."""
     deviations = np.sqrt(problem.probabilities)[:, None] * (problem.assets - problem.means)

@@ -21,6 +21,7 @@ from sdbt.models.portfolio import (
     ROW_TOLERANCE,
     PyomoObjective,
     add_returns,
+    add_variance,
     covariance_root,
     dot,
     linear,
@@ -56,12 +57,7 @@ class PyomoVariance(PyomoObjective):
         return PyomoDeviation(self.problem).add_to(block, weights)
 
     def add_to(self, block: pyo.Block, weights: list[Any]) -> Any:
-        block.risk = pyo.Var(range(len(self.root)), initialize=0)
-        block.risks = pyo.Constraint(
-            block.risk.index_set(),
-            rule=lambda b, j: self.sd**0.5 * b.risk[j] == linear(self.root[j], weights),
-        )
-        return -(sum(risk**2 for risk in block.risk.values()) + self.sd) / 2
+        return -(add_variance(block, self.root, weights, self.sd**0.5) + self.sd) / 2
 
     def start_from(self, x: FloatArray) -> None:
         self.sd = max(float(self.p @ (x - self.p @ x) ** 2) ** 0.5, ROW_TOLERANCE)
@@ -82,11 +78,7 @@ class PyomoDeviation(PyomoObjective):
 
     def add_to(self, block: pyo.Block, weights: list[Any]) -> Any:
         block.sd = pyo.Var(bounds=(ROW_TOLERANCE, None), initialize=1)
-        block.risk = pyo.Var(range(len(self.root)), initialize=0)
-        block.risks = pyo.Constraint(
-            block.risk.index_set(), rule=lambda b, j: b.risk[j] == linear(self.root[j], weights)
-        )
-        return -(sum(risk**2 for risk in block.risk.values()) / block.sd + block.sd) / 2
+        return -(add_variance(block, self.root, weights) / block.sd + block.sd) / 2
 
 
 _SPACING = 1e-4  # in standard deviations: tangents closer than this say the same
