@@ -1,4 +1,8 @@
-"""Figures of whether the strategies stochastically dominated the benchmark out of sample."""
+"""Figures of whether the strategies stochastically dominated the benchmark out of sample.
+
+Each order has a curve: the CDF, the expected shortfall or the semivariance below a threshold. A
+strategy dominates if its curve less the benchmark's is nowhere above 0. Lengths are in inches.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,7 +23,7 @@ from sdbt.report.figures.canvas import (
     PALE_BEHIND,
     Plot,
 )
-from sdbt.report.figures.layouts import FEW, named_rows
+from sdbt.report.figures.layouts import FEW, by_count, named_rows
 from sdbt.report.figures.scales import linear_scale, percent
 from sdbt.report.figures.text import LINE_HEIGHT, widest
 
@@ -51,7 +55,7 @@ def dominance_differences(returns: pd.DataFrame, names: list[str]) -> Figure:
     z, differences = curve_differences(returns, names)
     few = len(names) <= FEW
     x = linear_scale(z, 3, from_zero=False)
-    height = 1.6 if len(names) == 1 else 0.72 if few else 0.36
+    height = by_count(len(names), one=1.6, few=0.72, many=0.36)
     canvas, columns = named_rows(names, [x] * 3, height, above=LINE_HEIGHT, below=LINE_HEIGHT)
     for order, (column, (title, format_tick)) in enumerate(
         zip(columns, _ORDERS.items(), strict=True)
@@ -64,9 +68,11 @@ def dominance_differences(returns: pd.DataFrame, names: list[str]) -> Figure:
         column.frame()
         column.guide_lines(ys=np.arange(1, len(names)) - 0.5, colour=PALE)
         canvas.write(column.left + column.width, column.top - GAP, title, "right", va="bottom")
-        down = column.height / len(names)
+        row_height = column.height / len(names)
         for row, curve in enumerate(differences[:, order]):
-            plot = replace(column, top=column.top + row * down + GAP, height=down - 2 * GAP, y=y)
+            plot = replace(
+                column, top=column.top + row * row_height + GAP, height=row_height - 2 * GAP, y=y
+            )
             if few or row == 0:
                 plot.label_y(y.ticks, color=MUTED, size=7.5)
             _difference(plot, z, curve)

@@ -1,4 +1,8 @@
-"""Heat maps of each strategy's holdings, and of its annual gains over the benchmark."""
+"""Heat maps of each strategy's holdings, and of its annual gains over the benchmark.
+
+Lengths are in inches. A `Plot` is a rectangle of the canvas: its left, top, width and height, and
+then its x and y scales. A strategy is ruined once it has lost all its wealth.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +19,7 @@ from sdbt.analysis.results import Results
 from sdbt.arrays import FloatArray
 from sdbt.market.market import BENCHMARK_AS_ASSET
 from sdbt.report.figures.canvas import GAP, INK, MARGIN, WIDTH, Canvas, Plot
-from sdbt.report.figures.layouts import BAR_ROOM, FEW, TICK_ROOM, colour_bar
+from sdbt.report.figures.layouts import BAR_ROOM, FEW, TICK_ROOM, by_count, colour_bar
 from sdbt.report.figures.scales import Scale, percent, positions, row_scale, time_scale
 from sdbt.report.figures.text import LINE_HEIGHT, label, shortened, tallest, widest
 
@@ -97,20 +101,21 @@ class AverageWeights:
 
 
 def holdings(held: AverageWeights, names: list[str]) -> Figure:
-    count = 20 if len(names) == 1 else 10 if len(names) <= FEW else 5
+    """A map for each strategy, with a row for each of its largest positions, against time."""
+    count = by_count(len(names), one=20, few=10, many=5)
     tables = [held.most_held(name, count) for name in names]
     # A spell in the benchmark would wash out the weights of a capped fund.
     named = (table[:count].drop(BENCHMARK_AS_ASSET, errors="ignore") for table in tables)
     largest = max(np.nanmax(np.abs(table.to_numpy()), initial=0.01) for table in named)
-    reach = math.ceil(round(100 * largest, 4)) / 100  # the weight that has the deepest colour
+    deepest = math.ceil(round(100 * largest, 4)) / 100  # the weight that has the deepest colour
     room = 2.6 if len(names) == 1 else 1.5
     assets = [[shortened(asset, room) for asset in table.index] for table in tables]
     indent = max(map(widest, assets)) + GAP
     columns = min(len(names), 2 if len(names) <= FEW or indent > 0.9 else 3)
-    across = (WIDTH - MARGIN) / columns
-    wide = across - indent - MARGIN
+    across = (WIDTH - MARGIN) / columns  # from one map to the next, as is `down`
+    map_width = across - indent - MARGIN
     notes = ["ruined" if name in held.ruined else "" for name in names]
-    titles = [label(name, wide - widest(notes)) for name in names]
+    titles = [label(name, map_width - widest(notes)) for name in names]
     above = tallest(titles) + 0.15
     down = above + LINE_HEIGHT * max(map(len, assets))
     bottom = down * math.ceil(len(names) / columns) + TICK_ROOM
@@ -120,17 +125,18 @@ def holdings(held: AverageWeights, names: list[str]) -> Figure:
     edges = np.append(positions(times[:-1]), x.high)
     for index, table in enumerate(tables):
         row, column = divmod(index, columns)
-        corner, rows = (MARGIN + indent + column * across, row * down + above), max(len(table), 1)
-        plot = Plot(canvas, *corner, wide, LINE_HEIGHT * rows, x, row_scale(rows))
+        left, top = MARGIN + indent + column * across, row * down + above
+        rows = max(len(table), 1)
+        plot = Plot(canvas, left, top, map_width, LINE_HEIGHT * rows, x, row_scale(rows))
         plot.title(titles[index], notes[index])
         plot.label_y(dict(enumerate(assets[index])), size=7.5)
         if index + columns >= len(names):
             plot.label_x()
-        _shade(plot, edges, table, reach, named=count)
+        _shade(plot, edges, table, deepest, named=count)
     shares = (-1, -0.25, 0, 0.25, 1) if held.has_shorts else (0, 0.25, 0.5, 1)
-    ticks = {share * reach: percent(share * reach) for share in shares}
+    ticks = {share * deepest: percent(share * deepest) for share in shares}
     colours = ListedColormap(_colours(np.linspace(shares[0], 1, 255)))
-    colour_bar(canvas, "Weight", colours, FuncNorm(_SIGNED_ROOT, min(ticks), reach), ticks)
+    colour_bar(canvas, "Weight", colours, FuncNorm(_SIGNED_ROOT, min(ticks), deepest), ticks)
     return canvas.figure
 
 
@@ -140,34 +146,42 @@ def _colours(depth: FloatArray) -> FloatArray:
     return np.where(is_short, colormaps["Reds"](-depth), colormaps["Blues"](depth))
 
 
-def _shade(plot: Plot, edges: FloatArray, weights: pd.DataFrame, reach: float, named: int) -> None:
-    """Draw the first `named` rows in colour up to `reach`, and the others' sums in grey to 100%."""
+def _shade(
+    plot: Plot, edges: FloatArray, weights: pd.DataFrame, deepest: float, named: int
+) -> None:
+    """Draw the first `named` rows in colour up to `deepest`, and the rest in grey up to 100%."""
     if len(weights):
         values = np.ma.masked_invalid(weights.to_numpy().clip(-1, 1))
         depth = np.sign(values) * np.abs(values) ** _GAMMA
-        colours = _colours(depth / reach**_GAMMA)
+        colours = _colours(depth / deepest**_GAMMA)
         colours[named:] = colormaps["Greys"](0.6 * np.abs(depth[named:]))
         plot.cells(edges, colours)
         plot.guide_lines(ys=np.arange(1, len(weights)) - 0.5, colour="white")
 
 
 def annual_gains(annual: pd.DataFrame, names: list[str]) -> Figure:
+    """A cell for each strategy and year, with the gain in percent. Many years wrap into bands."""
     years = np.arange(annual.index[0], annual.index[-1] + 1)
     gains = annual[names].sub(annual["benchmark"], axis=0).reindex(years).to_numpy().T
     sizes = np.abs(gains[np.isfinite(gains)])
-    reach = np.quantile(sizes, 0.97) if len(sizes) else 0  # ignore an outlying year
-    reach = float(f"{max(reach, 1e-4):.2g}")
-    colours, norm = colormaps["RdBu"], Normalize(-reach, reach)
+    deepest = np.quantile(sizes, 0.97) if len(sizes) else 0  # ignore an outlying year
+    deepest = float(f"{max(deepest, 1e-4):.2g}")
+    colours, norm = colormaps["RdBu"], Normalize(-deepest, deepest)
     bands = np.array_split(np.arange(len(years)), math.ceil(len(years) / _YEARS_ACROSS))
     across = len(bands[0])
-    decimals = 2 if reach < 0.005 else int(across <= 15 or reach < 0.05)
+    has_wide_cells = across <= 15
+    decimals = 1 if has_wide_cells or deepest < 0.05 else 0
+    if deepest < 0.005:
+        decimals = 2
     labels = [label(name, 1.7) for name in names]
-    left, height = MARGIN + widest(labels) + GAP, len(names) * (tallest(labels) + 0.03)
+    left = MARGIN + widest(labels) + GAP
+    height = len(names) * (tallest(labels) + 0.03)
     canvas = Canvas(MARGIN + len(bands) * (height + TICK_ROOM) + BAR_ROOM)
     for k, band in enumerate(bands):
         edges = years[band[0]] - 0.5 + np.arange(len(band) + 1)
         dates = {year: str(year) for year in years[band] if across <= 13 or year % 2 == 0}
-        x, top = Scale(edges[0], edges[0] + across, dates), MARGIN + k * (height + TICK_ROOM)
+        x = Scale(edges[0], edges[0] + across, dates)
+        top = MARGIN + k * (height + TICK_ROOM)
         plot = Plot(canvas, left, top, WIDTH - MARGIN - left, height, x, row_scale(len(names)))
         plot.cells(edges, colours(norm(np.ma.masked_invalid(gains[:, band]))))
         plot.guide_lines(edges, np.arange(1, len(names)) - 0.5, "white")
@@ -175,9 +189,10 @@ def annual_gains(annual: pd.DataFrame, names: list[str]) -> Figure:
         plot.label_x()
         for (row, column), gain in np.ndenumerate(gains[:, band]):
             if np.isfinite(gain):
-                ink = "white" if abs(gain) > 0.6 * reach else INK
-                text = f"{100 * gain:z.{decimals if abs(gain) < 0.1 or across <= 15 else 0}f}"
+                ink = "white" if abs(gain) > 0.6 * deepest else INK
+                shown = decimals if abs(gain) < 0.1 or has_wide_cells else 0
+                text = f"{100 * gain:z.{shown}f}"
                 plot.write(edges[column] + 0.5, row, text, color=ink, size=6.5)
-    ticks = {-reach: f"≤ {percent(-reach)}", 0: "0%", reach: f"≥ {percent(reach)}"}
+    ticks = {-deepest: f"≤ {percent(-deepest)}", 0: "0%", deepest: f"≥ {percent(deepest)}"}
     colour_bar(canvas, "Gain", colours, norm, ticks)
     return canvas.figure

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.colors import Colormap, Normalize
@@ -12,6 +12,7 @@ from sdbt.report.figures.canvas import GAP, MARGIN, MUTED, WIDTH, Canvas, Plot
 from sdbt.report.figures.scales import Scale, row_scale
 from sdbt.report.figures.text import LINE_HEIGHT, label, shortened, tallest, widest, width
 
+Size = TypeVar("Size")
 FEW = 8  # more strategies than this get less room each
 TICK_ROOM = 0.25  # below a plot, for its labels
 _GUTTER = 0.2
@@ -19,6 +20,13 @@ _NAME_ROOM = 2.1  # beside one plot; more plots leave less
 BAR_ROOM = 0.4
 _BAR_WIDTH = 2.6
 _SYMBOL_WIDTH = 0.3  # the inches before a key's text
+
+
+def by_count(strategies: int, one: Size, few: Size, many: Size) -> Size:
+    """The size that suits this many strategies."""
+    if strategies == 1:
+        return one
+    return few if strategies <= FEW else many
 
 
 @dataclass(frozen=True)
@@ -32,9 +40,7 @@ class GridShape:
 
     @classmethod
     def of(cls, plots: int) -> "GridShape":
-        if plots == 1:
-            return cls(1, 2.4, 8, 6)
-        return cls(2, 1.05, 5, 4) if plots <= FEW else cls(3, 0.62, 3, 3)
+        return by_count(plots, cls(1, 2.4, 8, 6), cls(2, 1.05, 5, 4), cls(3, 0.62, 3, 3))
 
 
 def small_multiples(
@@ -46,7 +52,8 @@ def small_multiples(
     across = (WIDTH - MARGIN - left + _GUTTER) / shape.columns
     titles = [label(name, across - _GUTTER - widest(notes) - GAP) for name in names]
     down = shape.height + tallest(titles) + 0.15
-    canvas, plots = Canvas(down * math.ceil(len(names) / shape.columns) + TICK_ROOM), []
+    canvas = Canvas(down * math.ceil(len(names) / shape.columns) + TICK_ROOM)
+    plots = []
     for index, (title, note) in enumerate(zip(titles, notes, strict=True)):
         row, column = divmod(index, shape.columns)
         is_lowest = index + shape.columns >= len(names)
@@ -66,11 +73,11 @@ def named_rows(
     labels = [label(name, _NAME_ROOM - 0.3 * (len(scales) - 1)) for name in names]
     left, top = MARGIN + widest(labels) + GAP, MARGIN + above
     across = (WIDTH - MARGIN - left + _GUTTER) / len(scales)
-    down, rows = len(names) * max(height, tallest(labels) + GAP), row_scale(len(names))
+    down = len(names) * max(height, tallest(labels) + GAP)
     canvas = Canvas(top + down + TICK_ROOM + below)
     plots = [
-        Plot(canvas, left + column * across, top, across - _GUTTER, down, scale, rows)
-        for column, scale in enumerate(scales)
+        Plot(canvas, left + column * across, top, across - _GUTTER, down, x, row_scale(len(names)))
+        for column, x in enumerate(scales)
     ]
     plots[0].label_y(dict(enumerate(labels)))
     return canvas, plots

@@ -63,6 +63,11 @@ def dominance_curves(problem: Problem, names: tuple[str, str]) -> Figure:
 
 @matplotlib.rc_context(_STYLE)
 def frontier_figure(table: pd.DataFrame, title: str) -> Figure:
+    """`table` has a row for each solved portfolio, with its `panel`, `series` and statistics.
+
+    Above are the optima against nearby benchmarks, and the optima as second-order dominance is
+    relaxed by a distance epsilon (SND). Below is what the latter take off the benchmark's CVaR.
+    """
     figure = Figure(figsize=(_WIDTH, 9))
     axes = figure.subplot_mosaic([["close-up", "sweep"], ["1", "2"]], height_ratios=(6, 5))
     figure.suptitle(title)

@@ -31,7 +31,11 @@ _ROW_HEIGHT = 2.2  # inches for a row of plots
 def sweep_figure(
     summary: pd.DataFrame, families: dict[str, pd.Series], baselines: list[str]
 ) -> Figure:
-    """Performance against epsilon, the allowed distance from dominance, a line for each family."""
+    """Performance against epsilon, the allowed distance from dominance, a line for each family.
+
+    `summary` has the measures by strategy. A family is the epsilons, by name, of strategies that
+    differ in nothing else. The `baselines`, which dominate exactly, are drawn as level lines.
+    """
     lines: dict[str, dict[str, Any]] = {
         name: {"colour": colour(i), "marker": "o", "ms": 3} for i, name in enumerate(families)
     }

@@ -1,4 +1,8 @@
-"""Figures against time: wealth, rolling gain, drawdown and the number of eligible assets."""
+"""Figures against time: wealth, rolling gain, drawdown and the number of eligible assets.
+
+Most have a small plot for each strategy, with a note beside its title. Lengths are in inches. A
+`Plot` is a rectangle of the canvas: its left, top, width and height, and then its x and y scales.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -57,7 +61,8 @@ class WealthSeries:
         periods = returns.index
         one = pd.Timedelta(days=1) if isinstance(periods, pd.DatetimeIndex) else 1
         start = periods[0] - (periods[1] - periods[0] if len(periods) > 1 else one)
-        if (holes := holes_before(self.run)[:2]).any():  # only the first row's hole lies before it
+        # A hole is a long run of days with no row. Only the first row's own lies before it.
+        if (holes := holes_before(self.run)[:2]).any():
             start -= pd.Timedelta(days=holes[0] - holes[1:].sum())
         growth = np.vstack([np.ones(returns.shape[1]), 1 + returns.to_numpy()])
         return pd.DataFrame(growth.cumprod(axis=0), periods.insert(0, start), returns.columns)
@@ -132,9 +137,9 @@ def relative_wealth(series: WealthSeries) -> Figure:
     named = finals if len(finals) <= _MOST_NAMED else finals.iloc[[0, -1]]
     notes = _notes(series, named.map(multiple))
     labels = {name: f"{note}  {shortened(name, 2.2)}" for name, note in notes.items()}
-    y, right = wealth_scale(wealth.to_numpy(), 6), widest(labels.values()) + 0.3
-    left, canvas = MARGIN + widest(y.ticks.values()) + GAP, Canvas(MARGIN + _HEIGHT + TICK_ROOM)
-    x = time_scale(wealth.index, 6)
+    x, y = time_scale(wealth.index, 6), wealth_scale(wealth.to_numpy(), 6)
+    left, right = MARGIN + widest(y.ticks.values()) + GAP, widest(labels.values()) + 0.3
+    canvas = Canvas(MARGIN + _HEIGHT + TICK_ROOM)
     plot = Plot(canvas, left, MARGIN, WIDTH - MARGIN - left - right, _HEIGHT, x, y)
     plot.frame()
     plot.guide_lines(ys=[1], colour=INK)
@@ -183,7 +188,10 @@ def drawdowns(series: WealthSeries, names: list[str]) -> Figure:
 
 
 def multiple(value: float) -> str:
-    return f"{value:,.{0 if value >= 100 else 2}f}" if 0.01 <= value < 1e9 else f"{value:.2g}"
+    """A multiple of wealth, as text."""
+    if not 0.01 <= value < 1e9:
+        return f"{value:.2g}"
+    return f"{value:,.0f}" if value >= 100 else f"{value:,.2f}"
 
 
 def _notes(series: WealthSeries, notes: pd.Series) -> dict[str, str]:
@@ -217,7 +225,8 @@ def eligible_figure(counts: pd.DataFrame, end: pd.Index) -> Figure:
     counts = counts.reindex(counts.index.union(end), method="ffill")
     styles = {name: {"colour": colour(i), "linewidth": 1.2} for i, name in enumerate(counts)}
     keys = styles if len(styles) > 1 else {}
-    top, y = legend_room(keys), linear_scale(counts, 4, lambda n: "" if n % 1 else f"{n:,.0f}")
+    y = linear_scale(counts, 4, lambda n: "" if n % 1 else f"{n:,.0f}")
+    top = legend_room(keys)
     canvas = Canvas(top + 1.8 + TICK_ROOM)
     plot = Plot(canvas, 0.6, top, WIDTH - 0.6 - MARGIN, 1.8, time_scale(counts.index, 8), y)
     plot.frame()

@@ -21,9 +21,14 @@ def _integral(x: FloatArray, m: FloatArray) -> tuple[FloatArray, FloatArray]:
 def utility_figure(
     x: FloatArray, y: FloatArray, p: FloatArray, m: FloatArray | None, has_utility: bool, row: str
 ) -> Figure:
-    """The CDFs of `x` and `y`, any marginal utilities `m`, and their integral, if a utility."""
+    """The CDFs of the portfolio's returns `x` and the benchmark's `y`, with probabilities `p`.
+
+    Beside them go any marginal utilities `m`, by scenario, and if those are a utility's, their
+    integral. `row` names the period of a return, such as "day".
+    """
     panels = 1 + (m is not None) + has_utility
-    canvas, room = Canvas(_HEIGHT), (WIDTH - MARGIN) / panels
+    canvas = Canvas(_HEIGHT)
+    room = (WIDTH - MARGIN) / panels
     returns = linear_scale([x, y], 4, from_zero=False)
 
     def plot(place: int, title: str, scale: Scale) -> Plot:

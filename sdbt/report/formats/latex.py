@@ -3,11 +3,12 @@
 Text is written in ASCII, so that pdflatex needs no font or package beyond the standard ones.
 """
 
+import math
 import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from sdbt.report.document import Block, Contents, Paragraph, SectionHeading, Table
 from sdbt.report.output import MARK
@@ -126,9 +127,10 @@ def table_to_latex(table: Table) -> str:
 
 
 def _even_slices(start: int, stop: int, most: int) -> list[slice]:
-    count = -(-(stop - start) // most) or 1
-    ends = [start - (start - stop) * part // count for part in range(count + 1)]
-    return list(map(slice, ends, ends[1:]))
+    """The range in as few slices as hold at `most` so many, of nearly equal lengths."""
+    count = max(math.ceil((stop - start) / most), 1)
+    ends = [start + math.ceil((stop - start) * part / count) for part in range(count + 1)]
+    return [slice(first, end) for first, end in pairwise(ends)]
 
 
 def _tabular(cells: list[list[str]], labels: int) -> str:

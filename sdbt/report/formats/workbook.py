@@ -38,16 +38,18 @@ def to_workbook(blocks: Sequence[Block]) -> bytes:
         if sheet.max_row <= _MOST_ROWS_LAID_OUT:
             _fit_rows(sheet)
         sheet.sheet_properties.pageSetUpPr.fitToPage = True
-        sheet.page_setup.fitToHeight, sheet.page_setup.orientation = 0, "landscape"
-    # Uncompressed, the mark can be seen. A spreadsheet compresses what it saves, so a workbook
-    # that the user has edited is no longer taken for sdbt's.
+        sheet.page_setup.fitToHeight = 0  # as many pages as it takes
+        sheet.page_setup.orientation = "landscape"
+    # MARK tells sdbt that it may replace the file, and is seen only if uncompressed. A spreadsheet
+    # compresses what it saves, so a workbook that the user has edited is safe.
     ExcelWriter(book, ZipFile(buffer := io.BytesIO(), "w")).save()
     return buffer.getvalue()
 
 
 def _write_text(sheet: Any, blocks: Sequence[Block]) -> None:
     """The headings and paragraphs, which say what the tables measure, and a link to each table."""
-    sheet.title, sheet.column_dimensions["A"].width = "Read me", _WIDEST
+    sheet.title = "Read me"
+    sheet.column_dimensions["A"].width = _WIDEST
     shown: list[SectionHeading | Paragraph | Table] = []
     for block in blocks:
         if isinstance(block, SectionHeading) and shown:
@@ -99,7 +101,8 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, spec: str = "text
     if isinstance(value, str):
         cell.value = _CODE_IN_EXCEL.sub("_x005F_", re.sub("[\ufffe\uffff]", "?", printable(value)))
         # openpyxl would take "=1+1" for a formula, and so would Excel once the cell is edited.
-        cell.data_type, cell.quotePrefix = "s", value.startswith(("=", "+", "-", "@"))
+        cell.data_type = "s"
+        cell.quotePrefix = value.startswith(("=", "+", "-", "@"))
     elif pd.isna(value):
         pass
     elif isinstance(value, date):
@@ -109,7 +112,8 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, spec: str = "text
     elif spec == "yes/no":
         cell.value = formatted(value, spec)
     elif math.isfinite(value):
-        cell.value, cell.number_format = value + 0, _number_format(spec)
+        cell.value = value + 0  # which turns -0.0 and a bool into plain numbers
+        cell.number_format = _number_format(spec)
     return cell
 
 
