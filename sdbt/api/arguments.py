@@ -1,4 +1,9 @@
-"""Python keywords made from the declarations of settings, and the config that a call adds up to."""
+"""Python keywords made from the declarations of settings, and the config that a call adds up to.
+
+A public function such as `sdbt.solve` takes a config's keys as keywords. `signature_of` gives it
+those, and `configured` lays them over a config. Where a key would name a file, Python may pass a
+DataFrame: that is kept in `Config.frames`, and the returns themselves under the key "path".
+"""
 
 import datetime
 import inspect
@@ -74,18 +79,18 @@ def signature_of(
         def function(*args: Any, **keywords: Any) -> Result:
             args = tuple(map(_in_pandas, args))
             keywords = {key: _in_pandas(value) for key, value in keywords.items()}
+            given = {key: keywords.pop(key) for key in [*keywords] if key not in own}
             # `returns` is both the first argument and a setting.
             basis = keywords.get("returns")
-            is_basis = isinstance(basis, str) and basis in ("excess", "total")
-            given = {key: keywords.pop(key) for key in [*keywords] if key not in own}
-            given |= {"returns": keywords.pop("returns")} if is_basis else {}
+            if isinstance(basis, str) and basis in ("excess", "total"):
+                given["returns"] = keywords.pop("returns")
             for key in given:
                 if key not in parameters:
                     advice = (
                         "It does not apply here." if key in DECLARED else suggest(key, parameters)
                     )
                     raise InputError(f'{body.__name__} has no option "{key}". {advice}')
-            own_signature.bind(*args, **keywords)
+            own_signature.bind(*args, **keywords)  # for Python's usual TypeError
             with spelling.asked_by(spelling.Keywords()):
                 return body(call_type(*args, **keywords), given)
 
@@ -116,7 +121,7 @@ def configured(
 ) -> Config:
     """`config` with a call's returns, settings and strategies laid over it.
 
-    Unless the returns must be a history, they may be a resample.
+    Unless the returns must be a history, they may be a resample: rows drawn with repeats.
     """
     if not (isinstance(returns, pd.DataFrame | None) or is_array(returns)):
         raise InputError(
@@ -183,9 +188,8 @@ def _as_read(returns: pd.DataFrame, data: DataSettings, keys: dict[str, Any]) ->
     for role, column in origin.roles.items():
         keys[role] = keys.get(role) or getattr(data, role) or column
     is_undated = isinstance(returns.index, pd.RangeIndex)
-    if (is_undated and (keys.get("first_date") or data.first_date)) or not origin.vouches_for(
-        returns
-    ):
+    needs_dating = is_undated and (keys.get("first_date") or data.first_date)
+    if needs_dating or not origin.vouches_for(returns):
         return returns
     if origin.said_decimal:
         keys["units"] = keys.get("units") or data.units or "decimal"

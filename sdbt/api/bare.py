@@ -1,4 +1,8 @@
-"""Calls on bare arrays: the keywords that they take, and their weights by column."""
+"""Calls on bare NumPy arrays, such as `sdbt.solve(X, benchmark=y)`: keywords in, and weights out.
+
+An array has a row for each scenario, and no dates or names. Its columns are named "0", "1" and so
+on, and a series that is passed as a keyword becomes one more column, named after that keyword.
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,8 @@
-"""A whole config: reading it from TOML, and laying flags or keywords over it."""
+"""A whole config: reading it from TOML, and laying flags or keywords over it.
+
+`Settings` has a field for each TOML table, and `TABLE_OF` gives each key's table. A SPEC is a
+strategy as text, such as `ssd:objective=min_cvar`. A `place` says where a fault lies, for messages.
+"""
 
 import datetime
 import logging
@@ -24,6 +28,7 @@ from sdbt.files import CONFIGS
 from sdbt.kinds import built_in
 from sdbt.strategies.base import Free
 
+# Pairs of keys for one thing, as window_periods replaces window_months.
 _REPLACES = {key: each.replaces for key, each in DECLARED.items() if each.replaces}
 _log = logging.getLogger("sdbt")
 
@@ -118,11 +123,11 @@ class Config:
 
     def _fault_of(self, spec: StrategySpec) -> str | None:
         curved = [key for key, limit in built_in("limit").items() if not limit.is_linear]
-        beyond = filter(self.has, (*curved, "max_holdings", "min_position"))
-        if spec.needs_linear_limits and (key := next(beyond, None)):
+        nonlinear = [key for key in (*curved, "max_holdings", "min_position") if self.has(key)]
+        if spec.needs_linear_limits and nonlinear:
             search = spec.strategy.kind if spec.strategy.is_users else "a first-order search"
             return (
-                f"{search} cannot keep to {key}. Remove that limit, "
+                f"{search} cannot keep to {nonlinear[0]}. Remove that limit, "
                 "or use a criterion such as ssd or tsd."
             )
         if spec.objective.uses_forecast and not self.has("forecasts"):
@@ -148,7 +153,7 @@ class Config:
             "implied": spec.scenarios.implied,
             "bandwidth": spec.scenarios.bandwidth,
         }
-        cause = next(filter(weighing.get, weighing), None)
+        cause = next((key for key, value in weighing.items() if value), None)
         if cause and spec.objective.needs_equal_probabilities:
             return (
                 f"the objective {spec.objective.kind} needs equal probabilities, and {cause} "

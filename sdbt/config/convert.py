@@ -38,6 +38,7 @@ def as_builtins(value: Any) -> Any:
 
 
 def _check_keys(value: Any, expected: inspect.Type, root: Any, place: str, path: str) -> None:
+    """Refuses unknown keys and choices, which msgspec would ignore or word badly."""
     if isinstance(expected, inspect.DataclassType):
         known = {field.name: field.type for field in expected.fields}
         if not isinstance(value, Mapping):

@@ -1,4 +1,10 @@
-"""Reading strategies from SPECs such as `snd:power=2,epsilon=0.0001`, TOML tables and objects."""
+"""Reading strategies from SPECs such as `snd:power=2,epsilon=0.0001`, TOML tables and objects.
+
+A SPEC is a kind and its options, and is first turned into a table. An option that is a list gives a
+strategy for each value. A strategy has parts, each a registered class: its criterion or rule, its
+objective, further conditions (`also`) and a maker of scenarios. Each option goes to the part that
+has a field of that name. Built-in parts subclass `Tuned`, and `tuned` wraps a user's to match.
+"""
 
 import inspect
 import math
@@ -63,7 +69,8 @@ def parse_strategies(
             place = f'strategy "{entry}"'
             entry = _table_of_spec(entry, place)
         elif isinstance(entry, Part):
-            spec = _spec_of_object(entry, place := f"strategy {number}")
+            place = f"strategy {number}"
+            spec = _spec_of_object(entry, place)
             options = {key: value for key, value in spec.table.items() if key != "kind"}
             _add(strategies, _name(spec.strategy.kind, options), spec, place)
             continue
@@ -127,13 +134,10 @@ def _table_of_spec(spec: str, place: str) -> dict[str, str]:
         remedy = "Give each its own" if in_python() else "Repeat --strategy for each"
         raise InputError(f"{place}: a SPEC is one strategy. {remedy}.")
     table = {"kind": kind}
+    choosers_keys = ("name", *options_of(Choose), *options_of(StrategySettings))
     for option in filter(str.strip, options.split(",")):
         key, equals, value = (part.strip() for part in option.partition("="))
-        if "among" in table and key not in (
-            "name",
-            *options_of(Choose),
-            *options_of(StrategySettings),
-        ):
+        if "among" in table and key not in choosers_keys:
             raise InputError(
                 f'{place}: cannot read "{option}". Join the names with +, as in among=ssd+mv. '
                 "If one has a comma, give that strategy another with name=."
@@ -231,14 +235,13 @@ def _class_named(kind: Any, noun: str, place: str, *families: Family) -> Any:
 def _spec_of(kind: str, options: dict[str, Any], place: str) -> StrategySpec:
     """One strategy, with each option given to the part or the settings that take it."""
     options = dict(options)
-    classes = [
-        _class_named(kind, "kind", place, "strategy"),
-        _class_named(options.pop("objective", MEAN.kind), "objective", place, "objective"),
-    ]
-    also = options.pop("also", ())
-    classes += [_class_named(name, "kind", place, "strategy", "limit") for name in also]
-    if len({classes[0], *classes[2:]}) < len(classes) - 1:
+    main = _class_named(kind, "kind", place, "strategy")
+    aim = _class_named(options.pop("objective", MEAN.kind), "objective", place, "objective")
+    names = options.pop("also", ())
+    also = [_class_named(name, "kind", place, "strategy", "limit") for name in names]
+    if main in also or len(set(also)) < len(also):
         raise InputError(f"{place}: also names a kind that the strategy has already. Remove it.")
+    classes = [main, aim, *also]
     if generator := options.pop("scenarios", None):
         classes.append(_class_named(generator, "scenarios", place, "scenarios"))
     taken: dict[Any, dict[str, Any]] = {cls: {} for cls in classes}
@@ -274,9 +277,8 @@ def _owner_of(key: str, classes: list[Any], place: str) -> tuple[Any, str]:
     """The class that takes a key, and the name of the option there."""
     kind, _, option = key.rpartition(".")
     owners = [cls for cls in classes if option in options_of(cls) and kind in ("", cls.kind)]
-    if (users := [cls for cls in owners if not issubclass(cls, Tuned)]) and (
-        option not in _FIRST_OPTIONS
-    ):
+    users = [cls for cls in owners if not issubclass(cls, Tuned)]
+    if users and option not in _FIRST_OPTIONS:
         owners = users
     if len(owners) > 1:
         spellings = " or ".join(f"{cls.kind}.{option}" for cls in owners)
@@ -351,6 +353,8 @@ def _advice(key: str, known: list[str]) -> str:
 
 
 def _name(stem: str, options: dict[str, Any]) -> str:
+    """A strategy's default name: its SPEC, with "own" for what is too long to spell out."""
+
     def spelled(value: Any) -> str:
         if isinstance(value, tuple):
             return "+".join(map(str, value))

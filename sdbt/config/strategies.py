@@ -1,4 +1,9 @@
-"""A strategy as a user states it: its criterion or rule, its other parts, and its options."""
+"""A strategy as a user states it: its criterion or rule, its other parts, and its options.
+
+A SPEC is that statement as text, such as `snd:epsilon=0.0001,objective=min_cvar`. Each part is a
+`Tuned` class: the SPEC names it by its `kind`, its dataclass fields are its options, and
+`plain_name`, `description` and `option_words` are the report's words for it.
+"""
 
 import time
 from collections.abc import Hashable, Iterable, Iterator, Mapping
@@ -172,7 +177,7 @@ class StrategySettings:
         limits = {key: getattr(stated, key) for key in table}
         limits |= {key: own.pop(key) for key in ("max_weight", "max_turnover") if key in own}
         if self.window_months:
-            own["window_periods"] = None
+            own["window_periods"] = None  # or the study's would win
         return replace(
             settings,
             backtest=replace(settings.backtest, **own),

@@ -1,6 +1,8 @@
 """A strategy in plain words: a name such as "SND (power 1, ε = 1 bp)", and what it does.
 
-Each part has its own words. They are joined here, and a run stores the result for its reports.
+A strategy's default name is its SPEC, such as `snd:power=1,epsilon=0.0001`. Its parts are its
+criterion or rule, its objective, further conditions (`also`) and a generator of scenarios. Each has
+its own words. They are joined here, and a run stores the result for its reports.
 """
 
 import inspect
@@ -70,22 +72,26 @@ def plain_name(name: str, spec: StrategySpec) -> str:
     """A name that is the strategy's SPEC, in words. Any other is the user's own, and is kept."""
     kind, colon, rest = name.partition(":")
     keys = re.findall(r"(?:^|,)([\w.]+)=", rest)
-    words, changed = _options_in_words(spec)
+    words, required = _options_in_words(spec)
     is_spec = kind == spec.strategy.kind and bool(keys) == bool(colon) and set(keys) <= set(words)
-    if not is_spec or any(spellings.isdisjoint(keys) for spellings in changed):
+    if not is_spec or any(spellings.isdisjoint(keys) for spellings in required):
         return name
     options = ", ".join(words[key] for key in keys if words[key])
     return f"{stem(spec)} ({options})" if options else stem(spec)
 
 
 def _options_in_words(spec: StrategySpec) -> tuple[dict[str, str], list[set[str]]]:
-    """The words for each key that its SPEC may have, and the spellings of those that it must."""
+    """The words for each key that its SPEC may have, and the keys that it must have.
+
+    Those are the keys that differ from their defaults. Each is a set of spellings: bare, or as
+    KIND.option.
+    """
     words = {"objective": spec.objective.plain_name}
     if spec.also:
         words["also"] = f"also {' + '.join(part.plain_name for part in spec.also)}"
     if spec.generator:
         words["scenarios"] = f"scenarios by {spec.generator.plain_name}"
-    changed = [{key} for key in words if key != "objective" or spec.objective != MEAN]
+    required = [{key} for key in words if key != "objective" or spec.objective != MEAN]
     # Users' parts come last, as a bare name is theirs if they have it.
     owners: list[Any] = [spec.scenarios, spec.overrides]
     owners += sorted(spec.parts, key=lambda part: part.is_users)
@@ -100,8 +106,8 @@ def _options_in_words(spec: StrategySpec) -> tuple[dict[str, str], list[set[str]
                 plainly = re.sub(r"[._]", " ", key) + " {value}"
                 words[key] = _filled(owner.option_words.get(option, plainly), value)
             if value != as_builtins(defaults.get(option)):
-                changed.append(spellings)
-    return words, changed
+                required.append(spellings)
+    return words, required
 
 
 def _defaults(options: Any) -> dict[str, Any]:
