@@ -58,11 +58,12 @@ def redated(frame: pd.DataFrame, dates: pd.DatetimeIndex, code: str) -> pd.DataF
 
 
 def one_row_a_period(frame: pd.DataFrame) -> pd.DataFrame:
-    """For series that date the same weeks, months, quarters or years on different days."""
+    """Merges the rows of series that date the same week, month or the like on different days."""
     present = frame.notna().to_numpy()
     if not isinstance(frame.index, pd.DatetimeIndex) or present.all():
         return frame
-    code = PERIOD_CODES.get(frequency_of(frame.index[present[:, present.sum(axis=0).argmax()]]))
+    fullest = present.sum(axis=0).argmax()
+    code = PERIOD_CODES.get(frequency_of(frame.index[present[:, fullest]]))
     if code is None or (periods := frame.index.to_period(code)).is_unique:
         return frame
     by_period = frame.groupby(periods)

@@ -1,4 +1,11 @@
-"""Panels that continue each other, such as a stored one and newer prices, as one history."""
+"""Panels that continue each other, such as a stored one and newer prices, as one history.
+
+A panel is one file's returns, by date and series, with what is known of their origin. Its `opening`
+is the day of the prices from which its first return runs, `priced` are the series that were worked
+out from prices, and `levels` those that are no returns. No return may be lost or counted twice
+where two panels meet, so a gap is refused, unless the last price of one and the first of the other
+bridge it.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +28,7 @@ from sdbt.text import counted
 _FEWEST_TO_JUDGE = 3  # rows, for a frequency or a disagreement
 _ROUNDING = 1e-9
 _NO_REVISION = 0.25  # a typical difference, as a share of a typical return
+# By how many days the distance between two rows may differ from the usual one.
 _DAYS_OFF_STEP = {"weekly": 1, "monthly": 4, "quarterly": 4, "annual": 4}
 
 
@@ -36,7 +44,8 @@ def appended(panels: Sequence[Panel]) -> list[Panel]:
         others = {k for name in _own_series(older) for k in holders.get(name, ()) if k in histories}
         for k in sorted(others, key=lambda k: (histories[k].frame.index[-1], k)):
             if _continues(older, histories[k]):
-                history, place = _Seam.of(history, histories.pop(k)).history(), min(place, k)
+                history = _Continuation.of(history, histories.pop(k)).history()
+                place = min(place, k)
         histories[place] = history
         for name in _own_series(history):
             holders.setdefault(name, set()).add(place)
@@ -65,7 +74,7 @@ def _holds_only_yields(panel: Panel) -> bool:
 
 
 @dataclass(frozen=True)
-class _Seam:
+class _Continuation:
     """Where `new` continues `old`. If the two overlap, the rows and returns are those of `new`."""
 
     old: Panel
@@ -75,7 +84,7 @@ class _Seam:
     links: dict[str, tuple[pd.Timestamp, float]]
 
     @classmethod
-    def of(cls, old: Panel, new: Panel) -> "_Seam":
+    def of(cls, old: Panel, new: Panel) -> "_Continuation":
         new = with_total_market(new) if MARKET in old.frame else new
         links = {
             name: (pd.Timestamp(first.day), first.price / last.price - 1)
@@ -85,11 +94,12 @@ class _Seam:
             and not last.is_stored
             and not (last.is_adjusted or first.is_adjusted)  # a dividend rescales earlier prices
         }
-        return cls(old, new, max(old, new, key=lambda panel: len(panel.frame)), links)._closed()
+        return cls(old, new, max(old, new, key=lambda panel: len(panel.frame)), links)._bridged()
 
-    def _closed(self) -> "_Seam":
+    def _bridged(self) -> "_Continuation":
         """With `new` opening on a date of `old`, or else with a row for the links, where it can."""
-        old, new, dates = self.old, self.new, self.old.frame.index
+        old, new = self.old, self.new
+        dates = old.frame.index
         if new.opening is None:
             return self
         if self.longer.frequency in MONTHS_PER_PERIOD:  # dated at the last day, or the last weekday
@@ -98,8 +108,8 @@ class _Seam:
             if len(alike) and weekdays[0] == weekdays[-1]:
                 return replace(self, new=replace(new, opening=alike[-1]))
         quoted = () if old.yields is None or new.yields is None else new.yields
-        lost = set(old.frame) & set(new.frame) - {*new.priced, *new.levels, *quoted}
-        if new.opening <= dates[-1] or lost or not (self.links or _holds_only_yields(new)):
+        unbridged = set(old.frame) & set(new.frame) - {*new.priced, *new.levels, *quoted}
+        if new.opening <= dates[-1] or unbridged or not (self.links or _holds_only_yields(new)):
             return self
         frame = new.frame.reindex(new.frame.index.insert(0, new.opening))
         bridged = replace(self, new=replace(new, frame=frame, opening=None))
@@ -135,6 +145,7 @@ class _Seam:
         )
 
     def _ends(self, panel: Panel) -> np.ndarray:
+        """The last day that each row covers."""
         if panel.days is not None:
             return as_days(panel.covered["last"])
         return last_days(as_days(panel.frame.index), self.longer.frequency)
@@ -168,7 +179,8 @@ class _Seam:
     def _holidays(self) -> Iterator[str]:
         """A notice of the days between daily files. Refuses more than a holiday would take."""
         old, new = self.old, self.new
-        days, first_end = as_days(self.longer.frame.index), self._ends(new)[0]
+        days = as_days(self.longer.frame.index)
+        first_end = self._ends(new)[0]
         week = "1111100" if np.is_busday(days).all() else "1111111"
         missed = int(np.busday_count(self._ends(old)[-1] + ONE_DAY, first_end, week))
         if missed > np.busday_count(days[:-1] + ONE_DAY, days[1:], week).max(initial=1):
@@ -182,7 +194,8 @@ class _Seam:
 
     def _spliced(self, earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
         """`earlier` and `later` are the returns of `old` and `new` on all the dates and series."""
-        dates, values = later.index, np.where(later.isna(), earlier, later)
+        dates = later.index
+        values = np.where(later.isna(), earlier, later)
         priced = later.columns.isin([*self.old.priced, *self.new.priced])
         in_both = (earlier.count() > 0) & (later.count() > 0)
         for k, name in enumerate(later):
@@ -261,7 +274,8 @@ class _Seam:
 
     def _restatements(self, earlier: pd.DataFrame, later: pd.DataFrame) -> Iterator[str]:
         """A notice of the returns that `new` changes. Refuses another series of the same name."""
-        old, new, changes = self.old.source, self.new.source, (later - earlier).abs()
+        old, new = self.old.source, self.new.source
+        changes = (later - earlier).abs()
         restated = changes.loc[:, (changes > _ROUNDING).any()]
         if restated.empty:
             return

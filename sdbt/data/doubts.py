@@ -1,4 +1,7 @@
-"""What a check finds wrong with a file, as a value, so that one refusal can list it all."""
+"""What a check finds wrong with a file, as a value, so that one refusal can list it all.
+
+A `Doubt` is a place and a finding. Its `Offer`s are options with which the file could be read.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

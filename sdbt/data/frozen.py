@@ -22,7 +22,8 @@ class FrozenLimits(NamedTuple):
         """The columns that may hold too long a run. Quick, and it never misses one."""
         # Such a run covers a whole block of half its length.
         size = self.at_the_end // 2 + 1
-        still = ~((returns > 0) | (returns < 0))[: len(returns) // size * size]
+        moves = (returns > 0) | (returns < 0)  # a missing return is no move
+        still = ~moves[: len(returns) // size * size]
         has_block = still.reshape(-1, size, returns.shape[1]).all(axis=1).any(axis=0)
         return np.flatnonzero(has_block & ((returns == 0).sum(axis=0) > self.at_the_end))
 

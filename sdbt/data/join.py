@@ -1,6 +1,9 @@
 """Several panels side by side, on the dates that they share or on all their dates.
 
-The panels of returns lead: they make the calendar. Yields and levels follow it.
+A panel is one file's series by date. Those with returns lead: they make the calendar, and a return
+on a date that is dropped is compounded into the next. Yields (annual rates) and levels (series that
+are no returns) follow that calendar. The `opening` is the day from which the first return runs, and
+`days` has the first and the last day that each row covers.
 """
 
 from collections.abc import Collection, Sequence
@@ -52,16 +55,18 @@ def join_panels(
 
 def _joined(panels: list[Panel], how: Join, levels: Collection[str]) -> Panel:
     notes: list[str] = []
-    named = {p: sorted(columns_named(p.frame, [*levels, *p.levels])) for p in panels}
-    leading = [panel for panel in panels if _holds_returns(panel, named[panel])] or panels
+    level_names = {p: sorted(columns_named(p.frame, [*levels, *p.levels])) for p in panels}
+    leading = [panel for panel in panels if _holds_returns(panel, level_names[panel])] or panels
     _require_one_calendar(panels, leading)
     moved = _on_shared_period_dates(leading, notes)
     dates, opening = _joined_calendar(moved, how)
     days = joined_days(matched(leading, notes), [panel.frame.index for panel in moved], dates)
-    values = {p: _levels_on(p, named[p], leading, dates, days) for p in panels if named[p]}
-    for panel in values:
+    last_levels = {
+        p: _levels_on(p, level_names[p], leading, dates, days) for p in panels if level_names[p]
+    }
+    for panel in last_levels:
         if how == "shared" and panel not in leading:
-            dates, opening = _within(values[panel], dates, opening, panel.source)
+            dates, opening = _within(last_levels[panel], dates, opening, panel.source)
     width = sum(panel.frame.shape[1] for panel in panels)
     check_shape(a_few([panel.source for panel in panels], " + "), len(dates), width)
     frames = {
@@ -78,7 +83,7 @@ def _joined(panels: list[Panel], how: Join, levels: Collection[str]) -> Panel:
         )
         frames[panel] = frames.get(panel, earned).assign(**earned)
         notes += lacking
-    for panel, last in values.items():
+    for panel, last in last_levels.items():
         frames[panel] = frames.get(panel, last).reindex(dates).assign(**last)
     frame = _side_by_side({panel: frames[panel] for panel in panels}, how)
     if how == "all" and (gapped := int((inner_gaps(frame) > 0).sum())):
@@ -270,7 +275,8 @@ def _factors(panels: list[Panel]) -> tuple[str, ...]:
 
 def condensed(panel: Panel) -> Panel:
     """Of many files, or of many notes on one topic, the first few."""
-    notes, lines = first_of_each_topic(panel.notes), list(dict.fromkeys(panel.provenance))
+    notes = first_of_each_topic(panel.notes)
+    lines = list(dict.fromkeys(panel.provenance))
     for start in (FROM_PRICES, FROM_RETURNS):
         sources = [line[len(start) + 1 : -1] for line in lines if line.startswith(start)]
         if len(sources) > FEW:

@@ -11,6 +11,7 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 50_000_000
 MAX_CONFIG_BYTES = 5_000_000
 MAX_CONFIG_DEPTH = 32
+# Strings of TOML's four kinds and comments, each taken whole, and the marks outside them.
 _TOML_TOKENS = re.compile(
     r'''"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'''
     r"""|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+|[\[\]{}.,=\n]""",

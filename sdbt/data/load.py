@@ -1,4 +1,10 @@
-"""Loading a panel of returns from a file, several files, a folder or a DataFrame."""
+"""Loading a panel of returns from a file, several files, a folder or a DataFrame.
+
+A `Panel` is returns in decimals, by date and series. A file goes from bytes to a grid of cells
+(`open_source`), to a table under its header (`find_table`), to returns (`interpret`). `options` are
+what the user declared of it, and the `purpose` is what the caller will use it for. A `Reading`
+gathers one file's notices and guesses.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -167,6 +173,7 @@ def _as_table(frame: pd.DataFrame, options: ReadOptions = NO_OPTIONS) -> pd.Data
     rows = pd.RangeIndex(1, len(frame) + 1)
     table = frame.set_axis(rows)
     has_dates = any(is_date_name(str(name)) for name in frame.columns)
+    form = options.date_format
     for level in range(frame.index.nlevels):
         labels = frame.index.get_level_values(level)
         cells, name = pd.Series(labels, rows), str(labels.name or "")
@@ -174,9 +181,7 @@ def _as_table(frame: pd.DataFrame, options: ReadOptions = NO_OPTIONS) -> pd.Data
             continue
         if options.transpose:
             name = name or "series"
-        elif (
-            options.date_format and not has_dates and in_format(str(labels[0]), options.date_format)
-        ):
+        elif not has_dates and form and in_format(str(labels[0]), form):
             name, has_dates = "date", True
         elif not has_dates and (is_date_name(name) or holds_dates(cells, name, leading=True)):
             is_telling = is_date_name(name) or folded(name) == "year"  # a month may follow

@@ -1,4 +1,13 @@
-"""Whether files that share rows cover the same days, and which days a joined row covers."""
+"""Whether files that share rows cover the same days, and which days a joined row covers.
+
+A weekly row dated Monday may hold the week that ends then, or be a label for the week that begins
+then. To join the two kinds by date would show a backtest the future. So files whose dates differ
+are compared: if their returns correlate far better one row apart, they are refused. Where the
+doubt stays, a row is taken to cover the days of both readings.
+
+A `code` is pandas' name for the rows' period, such as "W". `Panel.covered` has each row's first and
+last day, and `Panel.days` holds those where they are more than a guess from the dates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -49,7 +58,7 @@ def matched(panels: Sequence[Panel], notes: list[str]) -> list[Panel]:
         if any(panel.frequency == "daily" for panel in panels):
             notes += _lagging_closes(panels)
         return list(panels)
-    groups: list[list[Panel]] = []
+    groups: list[list[Panel]] = []  # of those dated alike; the surest and longest comes first
     for panel in sorted(panels, key=lambda each: (_may_be_labelled(each), -len(each.frame))):
         if alike := next((group for group in groups if _dated_alike(group[0], panel, code)), None):
             alike.append(panel)
@@ -216,7 +225,7 @@ def _agreement(
         return float(between.to_numpy()[: one.shape[1], one.shape[1] :].max())
 
     same, lagged = closest(0), max(closest(-1), closest(1))
-    by_chance = _BEYOND_CHANCE / np.sqrt(_BEYOND_CHANCE**2 + len(one) - 2)
+    by_chance = _BEYOND_CHANCE / np.sqrt(_BEYOND_CHANCE**2 + len(one) - 2)  # as a correlation
     least = max(by_chance, _LEAST_CORRELATION)
     if lagged > max(_FAR_BETTER * same, least):
         return "at a lag"

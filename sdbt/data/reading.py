@@ -1,4 +1,8 @@
-"""What every step of reading one source shares: its name, its plan, and the notes so far."""
+"""What every step of reading one source shares: its name, its plan, and the notes so far.
+
+The plan is every choice by which a file is read: the options that the user declared, and the
+guesses that fill in the rest. Notes are notices for the user.
+"""
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -87,7 +91,8 @@ _FILES_READ: ContextVar[list[FileRead] | None] = ContextVar("files_read", defaul
 @contextmanager
 def files_read(key: str = "path", takes: Collection[str] | None = None) -> Iterator[list[FileRead]]:
     """Lists the files that are read inside, for their plans. An outer use lists them by `key`."""
-    outer, files = _FILES_READ.get(), list[FileRead]()
+    outer = _FILES_READ.get()
+    files: list[FileRead] = []
     token = _FILES_READ.set(files)
     try:
         yield files

@@ -1,4 +1,8 @@
-"""From a workbook to a panel: one sheet, or every sheet with numbers side by side."""
+"""From a workbook to a panel of returns: one sheet, or every sheet with numbers side by side.
+
+Of several, each is read as a file of its own, and they are then joined by date. A sheet's only
+series takes the sheet's title as its name, since such sheets are often one for each ticker.
+"""
 
 from collections import Counter
 from dataclasses import replace

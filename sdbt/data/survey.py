@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sdbt.data.frozen import FrozenLimits, zero_runs
-from sdbt.data.meaning.rate_names import hints_at_rate, is_risk_free_name
+from sdbt.data.meaning.rate_names import hints_at_rate, in_words, is_risk_free_name
 from sdbt.data.meaning.splits import find_splits
 from sdbt.data.names import a_few, is_cash, listed
 from sdbt.data.options import Frequency
@@ -110,7 +110,7 @@ def doubtful_assets(panel: Panel, assets: Sequence[str]) -> Iterator[str]:
 
 
 def _is_price_index(name: str) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    words = in_words(name)
     return bool(_PRICE_INDEX.search(words) and not _INVESTMENT.search(words))
 
 
@@ -166,7 +166,8 @@ def _stale_stretch(values: pd.Series, zeros: int) -> str | None:
     """A long run of one value, or of at least `zeros` zeros. A series that never moves is cash."""
     starts = np.flatnonzero(np.diff(values.to_numpy(), prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(values))
-    lengths *= lengths >= np.where(values.to_numpy()[starts] == 0, zeros, _STALE_PERIODS)
+    shortest = np.where(values.to_numpy()[starts] == 0, zeros, _STALE_PERIODS)
+    lengths[lengths < shortest] = 0
     if len(starts) == 1 or not lengths.any():
         return None
     start = values.index[starts[lengths.argmax()]]

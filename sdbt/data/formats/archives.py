@@ -90,6 +90,7 @@ def _pieces(file: IO[bytes] | BufferedIOBase, source: str) -> Iterator[bytes]:
 
 
 def _count_cells(head: bytes, rest: Iterator[bytes], source: str) -> None:
+    """Counts line ends and unquoted separators, and stops as soon as they pass a limit."""
     line_end = "\n" if b"\n" in head else "\r"
     # Without its zero bytes, UTF-16 has the digits and separators of any other encoding.
     text = head.replace(b"\0", b"").decode("latin-1").lstrip("\xef\xbb\xbf\xff\xfe")

@@ -96,9 +96,10 @@ def _records(
 
 
 def _split(text: str, offset: int, separator: str, reading: Reading) -> Grid:
-    loose: Rows = {}
-    blocks: list[Grid] = []
-    number, width = 1, 0
+    loose: Rows = {}  # the rows that Python split, by line number
+    blocks: list[Grid] = []  # those that Arrow split, packed in columns
+    number = 1
+    width = 0  # until the top rows have told it
     while offset < len(text):
         progress.report("reading", offset, len(text))
         check_shape(reading.source, number - 1, width)
@@ -114,7 +115,8 @@ def _split(text: str, offset: int, separator: str, reading: Reading) -> Grid:
         for start, lines, row in _records(_lines_from(text, offset), separator, reading, number):
             if row:
                 loose[start] = row
-            offset, number = offset + sum(map(len, lines)) + len(lines), start + len(lines)
+            offset += sum(len(line) + 1 for line in lines)
+            number = start + len(lines)
             if not width and len(loose) > _TOP_ROWS:
                 width = mode(map(len, list(loose.values())[_TOP_ROWS // 2 :]))
                 break

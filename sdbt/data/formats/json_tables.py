@@ -23,6 +23,7 @@ _WHOLE = re.compile(r"-?\d{1,19}")
 _UTC_TIME = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 _TIME_NAME = re.compile(r"|index|t|.*date.*|.*dt|datum|fecha|time.*|day|month|period|start|end")
 _HOUR = 3_600_000  # milliseconds
+_NAMES, _WHOLE_NUMBERS, _DATES = range(3)  # kinds of keys, from the least likely to label rows
 _NO_TABLE = (
     'this JSON holds no table. Expected records, as in [{"date": "2020-01-31", "A": 0.01}], '
     "or what pandas' to_json writes."
@@ -100,7 +101,7 @@ def _table(document: Any, reading: Reading) -> pd.DataFrame | None:
         return pd.DataFrame(document)
     if _all_are(dict, values):
         return _from_nested(document, reading)
-    if _rank_as_rows(list(document)) == 2:
+    if _fitness_as_row_labels(list(document)) == _DATES:  # one series, named after the file
         return pd.DataFrame({reading.source.partition(".")[0]: document})
     if _all_are(Real, values) and not any("date" in folded(key) for key in document):
         return pd.DataFrame({"asset": list(document), "weight": values})
@@ -143,7 +144,7 @@ def _from_nested(document: dict[str, dict[str, Any]], reading: Reading) -> pd.Da
     if tables:  # a table under one key, perhaps beside remarks under another
         return _from_nested(tables[0], reading) if len(tables) == 1 else None
     inner = list(dict.fromkeys(chain.from_iterable(values)))
-    if _rank_as_rows(list(document)) > _rank_as_rows(inner):
+    if _fitness_as_row_labels(list(document)) > _fitness_as_row_labels(inner):
         return _from_records(values, reading).set_axis(list(document))
     check_shape(reading.source, len(inner), len(values))
     return pd.DataFrame(
@@ -162,13 +163,12 @@ def _from_split(document: dict[str, Any], reading: Reading) -> pd.DataFrame:
     return pd.DataFrame(document["data"], labels(document.get("index")), labels(names))
 
 
-def _rank_as_rows(keys: Sequence[str]) -> int:
-    """2 for dates, 1 for other whole numbers, and 0 for names."""
+def _fitness_as_row_labels(keys: Sequence[str]) -> int:
     sample = keys[:20]
     if all(map(_WHOLE.fullmatch, sample)):
         is_coded = all(re.fullmatch(r"(1[89]|20)\d\d[01]\d([0-3]\d)?", key) for key in sample)
-        return 2 if is_coded or _are_milliseconds(np.array(sample, float)) else 1
-    return 2 if all(map(is_date, sample)) else 0
+        return _DATES if is_coded or _are_milliseconds(np.array(sample, float)) else _WHOLE_NUMBERS
+    return _DATES if all(map(is_date, sample)) else _NAMES
 
 
 def _are_milliseconds(numbers: np.ndarray) -> bool:

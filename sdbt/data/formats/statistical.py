@@ -1,5 +1,6 @@
 """The data files of Stata, SAS and MATLAB as tables, with each program's dates converted."""
 
+import math
 import re
 import struct
 import zlib
@@ -19,7 +20,7 @@ from sdbt.spelling import option
 _DATE_NAME = re.compile(
     r".*date.*|.*dt|datum|fecha|data|time(stamp)?|day|week|month|period|start|end|from|thru|to"
 )
-_CALENDAR_CODES = ((1700, 2100), (1700_01, 2100_12), (1700_01_01, 2100_12_31))
+_CALENDAR_CODES = ((1700, 2100), (1700_01, 2100_12), (1700_01_01, 2100_12_31))  # YYYY[MM[DD]]
 _STATA_PERIODS = {"tm": "M", "tq": "Q", "th": "Q", "ty": "Y"}
 _DAY_ZERO = np.datetime64("1960-01-01")  # of both Stata and SAS
 # A leap second came just before these years' 1 January, and 1 July.
@@ -146,7 +147,7 @@ def read_sas_transport(content: bytes, reading: Reading) -> pd.DataFrame:
         # pandas takes blank text near the end for padding, and would lose the last row.
         size, width = len(content) - reader.record_start, reader.record_length
         filled = len(content.rstrip(b" ")) - reader.record_start
-        reader.nobs = min(size // width, -(-filled // width))
+        reader.nobs = min(size // width, math.ceil(filled / width))
         check_shape(reading.source, reader.nobs, len(reader.columns))
         formats = {field["name"].decode(): field["nform"].decode() for field in reader.fields}
         frame = reader.read()
@@ -195,7 +196,8 @@ def _refuse_unformatted_dates(frame: pd.DataFrame, reading: Reading, remedy: str
     dropped = set(map(folded, reading.options.drop_columns or ()))
     formatted = list(frame.select_dtypes("datetime"))
     for name, cells in frame.select_dtypes("number").items():
-        key, low, high = folded(str(name)), cells.min(), cells.max()
+        key = folded(str(name))
+        low, high = cells.min(), cells.max()
         if chosen:
             is_used = key == chosen
         else:
@@ -249,7 +251,8 @@ def read_matlab(content: bytes, reading: Reading) -> pd.DataFrame:
         columns += [pd.Series(v, name=n) for n, v in zip(names, loaded[main].T, strict=True)]
     used = dict.fromkeys([*beside, *vectors, main, *headers[:1]])
     others = [name for name, _, _ in variables if name not in used]
-    reading.note(f"read {listed(used)}{f', and left out {listed(others)}' if others else ''}.")
+    left_out = f", and left out {listed(others)}" if others else ""
+    reading.note(f"read {listed(used)}{left_out}.")
     return pd.concat(_with_datenums(columns, reading), axis="columns")
 
 

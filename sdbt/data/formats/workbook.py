@@ -68,10 +68,10 @@ def read_list_sheet(
 def top_of_sheets(content: bytes, reading: Reading, last_row: int) -> list[SheetCells]:
     """The first rows of the sheet that is named, or of each that is visible."""
     with parsing(_kind(content), reading.source):
-        sheets, title = _open(content, reading), reading.options.sheet
-        chosen = (
-            [x for x in sheets if x.visible] if title is None else [_named(title, sheets, reading)]
-        )
+        sheets = _open(content, reading)
+        chosen = [sheet for sheet in sheets if sheet.visible]
+        if reading.options.sheet is not None:
+            chosen = [_named(reading.options.sheet, sheets, reading)]
         return [_cells(sheet, reading, last_row=last_row) for sheet in chosen]
 
 

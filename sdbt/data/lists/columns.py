@@ -1,6 +1,9 @@
 """How a kind of list is declared, and how a file's headers are given their roles.
 
-A kind is its columns: `ListKind("the costs", [(ASSET, COST)])`. `listing.read_list` reads any.
+A list is a small table by asset, such as holdings or costs. A kind is its columns, as in
+`ListKind("the costs", [(ASSET, COST)])`. A header takes the role that the user declared for it, or
+else one among whose synonyms it is; a lower rank is a better fit. Names are compared `folded`:
+without letter case, spaces or underscores. An `Offer` is an option to suggest in a message.
 """
 
 import difflib
@@ -137,7 +140,8 @@ class ListKind:
 
     def declaring(self, declared: Declared) -> "ListKind":
         if isinstance(declared, str):
-            pairs = [pair.partition("=")[::2] for pair in re.split(r",(?=\s*\w+\s*=)", declared)]
+            texts = re.split(r",(?=\s*\w+\s*=)", declared)  # a header may have commas of its own
+            pairs = [text.partition("=")[::2] for text in texts]
         else:
             pairs = [(str(role), to_label(header)) for role, header in (declared or {}).items()]
         roles = {folded(role): role for role in self.columns}
@@ -166,8 +170,11 @@ class ListKind:
 
     def fit(self, labels: Sequence[str]) -> int | None:
         """For `find_header`: 2 if they name a form's columns, and 1 if its first is an index."""
-        best, searched = None, labels[:_SEARCHED_COLUMNS]
-        for form in () if self.lacking(labels) else self.forms:
+        if self.lacking(labels):
+            return None
+        searched = labels[:_SEARCHED_COLUMNS]
+        best = None
+        for form in self.forms:
             first, *others = ({at for _, at in self.ranked(each, searched)} for each in form)
             named = first.union(*others)
             if all(others) and first and len(named) >= len(form):

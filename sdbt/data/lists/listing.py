@@ -1,4 +1,10 @@
-"""Reading a list of any kind: its header, the rows under it, and each role's column."""
+"""Reading a list of any kind: its header, the rows under it, and each role's column.
+
+A list is a small table by asset, such as holdings, costs or groups. Its `ListKind` names the roles
+that it needs, each a `Column` with its usual headers. `open_list` gives the cells, as a `ListFile`,
+whose `table` is the `Listing` under the header. The `Reading` gathers notices for the user, and the
+plan: every choice that was declared or guessed.
+"""
 
 import re
 from collections.abc import Callable
@@ -218,18 +224,20 @@ class Listing(ListFile):
         """That of the best label, which enters the plan. Passing over another earns a notice."""
         if not (ranked := self.ranked(column)):
             return None
-        role, (best, *others) = column.role, (self.labels[at] for _, at in ranked)
-        if others and ranked[0][0] == ranked[1][0]:
+        role = column.role
+        best, *others = (self.labels[at] for _, at in ranked)
+        best_rank, position = ranked[0]
+        if others and ranked[1][0] == best_rank:
             pair = sorted(dict.fromkeys([best, others[0]]), key=names_currency, reverse=True)
             finding = f'both "{best}" and "{others[0]}" could be the column "{role}".'
             if len(pair) == 1:
                 raise self.reading.error(f"{finding} Rename the one that is not.")
             raise InputError(self.doubt(finding, *(self.offer(column, label) for label in pair)))
-        if others and ranked[0][0]:
+        if others and best_rank > 0:  # 0 is the role's own name, or a declared header
             finding = f'read "{best}" as the {role}, not {listed(others)}.'
             self.reading.notes.append(self.doubt(finding, self.offer(column, others[0])))
         self.choose(column, best)
-        return ranked[0][1]
+        return position
 
     def cells(self, column: Column) -> pd.Series:
         """Blanks for an optional column that is absent. A form's first may be an unnamed index."""
@@ -276,8 +284,8 @@ class Listing(ListFile):
 
     def numbers(self, column: Column) -> tuple[pd.Series, bool]:
         """The numbers, NaN where missing, and whether % signs have already made them decimals."""
-        numbers, signed = read_numbers(self.cells(column).to_frame(), self.reading)
-        return numbers.iloc[:, 0], bool(signed)
+        numbers, percent_signed = read_numbers(self.cells(column).to_frame(), self.reading)
+        return numbers.iloc[:, 0], bool(percent_signed)
 
     def spans(self) -> pd.DataFrame:
         """Each row's `start` and `end`, both included, or NaT. A month is covered whole."""

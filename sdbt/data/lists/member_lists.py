@@ -1,7 +1,8 @@
 """Dated lists of an index's members and dated changes to them, and the spells that they imply.
 
-A list or change counts from its own date on. Only `rolled_back` infers the past from a later list.
-Spells are a frame of `asset`, `start` and `end`, and warnings about them go to `doubts`.
+A spell is one asset's time in the index: a row of `asset`, `start` and `end`. A list or change
+counts from its own date on. Only `rolled_back` infers the past from a later list. Warnings go to
+`doubts`, and from there into the report.
 """
 
 import re
@@ -47,12 +48,13 @@ def lists_in_grid(
         is_first = sum(map(bool, above)) < 2  # at most a title stands above it
         days = row if is_day(row[0]) else row[1:]  # the first cell may head the names
         if is_first and len(days) > 1 and all(map(is_day, days)):
+            # The dates run across, so each column is a list.
             across = pd.DataFrame([rows[n] for n in rows if n >= number], dtype=object).T
             table = across.set_axis([number] * len(across))
             if is_day(row[0]):
                 return _grid_names(table, [], roles, match)
             return _grid_names(table.iloc[1:], list(map(to_label, table.iloc[0, 1:])), roles, match)
-        if len(row) > 1 and is_day(row[0]):
+        if len(row) > 1 and is_day(row[0]):  # they run down, under the header `above`
             if len(row) == 2 and joining.ranked(above[:1]):
                 return None  # the day on which each asset joined
             repeats = len({cells[:1] for _, cells in top[at:]}) < len(top) - at
@@ -67,8 +69,12 @@ def lists_in_grid(
 def _grid_names(
     table: pd.DataFrame, labels: list[str], roles: Sequence[Column], match: Matcher
 ) -> pd.DataFrame | None:
-    """Where a date repeats, the rows may be assets, so the returns must know the names."""
-    cells, repeats = table.iloc[:, 1:].to_numpy(), not table[0].is_unique
+    """The lists in a `table` whose first column has the dates, and the rest flags or names.
+
+    Where a date repeats, the rows may be assets, so the returns must know the names.
+    """
+    cells = table.iloc[:, 1:].to_numpy()
+    repeats = not table[0].is_unique
     codes, distinct = pd.factorize(cells.ravel(), use_na_sentinel=False)
     flags = pd.Series([to_flag(cell) for cell in distinct], dtype=object)
     if not cells.size or (repeats and (cells.shape[1] < 2 or any(map(is_blank, table[0])))):
@@ -186,7 +192,7 @@ def from_changes(added: History, removed: History, doubts: Reading) -> pd.DataFr
     """Applies the changes in order, from no members. One both removed and added on a day stays."""
     lists: History = {}
     members: set[str] = set()
-    strays: set[str] = set()
+    strays: set[str] = set()  # removed, though no members
     for day in sorted(added):
         strays |= removed[day] - members
         lists[day] = members = members - removed[day] | added[day]

@@ -2,6 +2,10 @@
 
 A spell is an asset with its first and last day. A dated list names all the members, and holds until
 the next. A change adds or removes assets from its date on. All three are returned as spells.
+
+The form is told by the headers. Each `Column` below is a role with its usual headers: a `Listing`
+`has` it if one fits, and `declares` it if the user named one. `match` gives the column of the
+returns for each name that has one.
 """
 
 import re
@@ -125,7 +129,9 @@ def read_spells(
 
     file = open_list(source, options, _MEMBERSHIP, columns, lambda rows: grid_in(rows) is not None)
     file = file.of(_with_one_header(_with_lists_as_text(file.sheet.rows)))
-    reading, doubts, changes = file.reading, file.reading.quietly(), None
+    reading = file.reading
+    doubts = reading.quietly()  # gathers the warnings, apart from the other notices
+    changes = None
     if not (file.kind.given or indexes) and (grid := grid_in(file.sheet.rows)) is not None:
         lists = lists_by_day(_days(grid["date"], file), grid["names"], match, doubts)
         frame = from_lists(lists, doubts)
@@ -210,11 +216,11 @@ def _index_columns(listing: Listing) -> list[pd.Series]:
     fits = listing.ranked(_INDEX)
     columns = [listing.cells_at(at).map(to_label) for _, at in fits]
     # pandas calls its row numbers "index" too.
-    return [
-        c
-        for c in columns
-        if not (c.name == "index" and c.str.fullmatch(r"\d{1,9}").all() and c.is_unique)
-    ]
+    return [cells for cells in columns if not (cells.name == "index" and _counts_rows(cells))]
+
+
+def _counts_rows(cells: pd.Series) -> bool:
+    return bool(cells.str.fullmatch(r"\d{1,9}").all() and cells.is_unique)
 
 
 def _of_indexes(listing: Listing, wanted: Sequence[str]) -> Listing:

@@ -1,4 +1,9 @@
-"""The table of positions in a broker's statement, which may hold several tables."""
+"""The table of positions in a broker's statement, which may hold several tables.
+
+Tables of trades, and positions that are restated or totalled, must not be counted. `Rows` are cells
+by row number. A `Column` is a role with its usual headers, and `ranked` gives the rank and position
+of each header that fits it, the best first.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -25,17 +30,19 @@ def positions_in(file: ListFile, sizes: Sequence[Column]) -> Listing:
     One of the `sizes` says how much is held, and the first that the table has counts.
     """
     file = file.of(open_positions(file.sheet.rows))
-    reading, searched = file.reading, _from_positions_on(file, sizes)
+    reading = file.reading
+    searched = _from_positions_on(file, sizes)
     if (header := searched.header()) is None:
         raise searched.lack_of_header()
     (first_titles, _, rows), *others = _tables(file.sheet.rows, header)
     first = file.of(rows).under(header)
-    used = [first.ranked(ASSET), next(filter(None, map(first.ranked, sizes)), [])]
+    size_fits = next(filter(None, map(first.ranked, sizes)), [])
+    needed = [first.labels[at] for _, at in first.ranked(ASSET)[:1] + size_fits[:1]]
     bodies = [first.body]
     for titles, header, rows in others:
         labels = file.labels_in(header)
         new = [label for label in labels if label not in first.labels]
-        is_alike = all(first.labels[fits[0][1]] in labels for fits in used if fits)
+        is_alike = all(label in labels for label in needed)
         is_of_trades = _OF_TRADES.ranked(new) or any("date" in folded(label) for label in new)
         # A fund of funds lists its holdings, and then theirs under the same title.
         is_restated = bool(titles) and set(titles) <= set(first_titles)
@@ -83,15 +90,19 @@ def _labels(row: Sequence[object]) -> list[str]:
 def _tables(rows: Rows, first_header: int) -> Iterator[tuple[list[str], int, Rows]]:
     """Each table's titles, the number of its header, and its rows with those two."""
     texts = {n: cells for n, row in rows.items() if (cells := [x for x in row if not is_blank(x)])}
-    numbers, known = list(texts), set(_labels(rows[first_header])) - {""}
-    widest_title = 2 if len(known) > 4 else 1
+    numbers = list(texts)
+    follows_gap = [number - 1 not in texts for number in numbers]
+    known = set(_labels(rows[first_header])) - {""}
+    widest_title = 2 if len(known) > 4 else 1  # cells
     bounds = [(0, numbers.index(first_header))]  # where titles start, and where the header is
     for at in range(bounds[0][1] + 1, len(numbers)):
-        if not _is_header(texts[numbers[at]], known, numbers[at] - 1 not in texts):
+        if not _is_header(texts[numbers[at]], known, follows_gap[at]):
             continue
-        start = above = at
-        while (above := above - 1) > bounds[-1][1] and len(texts[numbers[above]]) <= widest_title:
-            if numbers[above] - 1 not in texts:  # else it may be a holding that lacks its figure
+        start = at
+        for above in range(at - 1, bounds[-1][1], -1):
+            if len(texts[numbers[above]]) > widest_title:
+                break
+            if follows_gap[above]:  # else it may be a holding that lacks its figure
                 start = above
         bounds.append((start, at))
     ends = [start for start, _ in bounds[1:]] + [len(numbers)]

@@ -1,4 +1,8 @@
-"""Weights by date, or one fixed mix: with a row for each asset, or with a column for each."""
+"""A file of target weights: by date, or one fixed mix.
+
+A long table has a row for each asset and date, and a wide one a column for each asset. Totals are
+skipped, and each date's weights must sum to 1 or 100, within their rounding.
+"""
 
 from dataclasses import dataclass
 
@@ -58,7 +62,8 @@ def _has_numbers(rows: Rows) -> bool:
 
 
 def _long(listing: Listing) -> _Weights:
-    reading, assets = listing.reading, listing[ASSET]
+    reading = listing.reading
+    assets = listing[ASSET]
     # With no other column for them, numbers in an unnamed index are the assets.
     date_at = _date_position(listing) if len(listing.labels) > 2 else None
     amounts, are_decimals = listing.numbers(WEIGHT)
@@ -95,7 +100,7 @@ def _wide(file: ListFile) -> _Weights:
     if file.kind.lacking(listing.labels):
         raise file.lack_of_header()
     date_at = _date_position(listing)
-    frame, signed = listing.figures(date_at)
+    frame, percent_signed = listing.figures(date_at)
     frame = _without_total(frame, reading)
     if date_at is None:
         if len(frame) > 1:
@@ -103,11 +108,11 @@ def _wide(file: ListFile) -> _Weights:
                 'there are several rows, but no column "date". For a fixed mix, give a single '
                 f'row, or the columns "asset" and "weight". {file.kind.how_to_declare()}'
             )
-        return frame, None, bool(signed)
+        return frame, None, bool(percent_signed)
     days = listing.filled(listing.days(listing.cells_at(date_at)))
     remedy = 'Keep one row for each date, or have the columns "date", "asset" and "weight". '
     _refuse_repeats(days.dt.date.to_frame(), reading, remedy + file.kind.how_to_declare())
-    return frame, days, bool(signed)
+    return frame, days, bool(percent_signed)
 
 
 def _wide_listing(file: ListFile) -> Listing:

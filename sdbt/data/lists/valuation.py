@@ -1,4 +1,9 @@
-"""What each row of the holdings is worth: a weight, a value, or a quantity times a price."""
+"""What each row of a file of holdings is worth: a weight, a value, or a quantity times a price.
+
+Brokers' files differ in their columns, so each role below lists its usual headers. The `Listing` is
+the file's table: it `has` a role if a header fits, and `declares` it if the user named that header.
+Every Series is by row. Values in several currencies are converted by a column of rates, or refused.
+"""
 
 import math
 import re
@@ -88,7 +93,8 @@ def read_figures(
     is_converted = listing.kind.given.get(FX.role) == _CONVERTED
     rates = _rates(listing, assets, amounts, known) if is_money else None
     prices = _side_figures(listing, PRICE)
-    if role is QUANTITY:
+
+    if role is QUANTITY:  # the amounts are yet to be priced
         # A total adds up quantities, or has none; its product means nothing.
         totals = total_rows(assets, quantities, reading.quietly(), known)
         refuse_missing(quantities.drop(totals), assets, reading)
@@ -103,6 +109,8 @@ def read_figures(
         prices = prices.mask(prices.isna() & assets.map(is_cash), 1)
         amounts = (quantities * prices).rename(cells.name).mask(assets.index.isin(totals))
     amounts = amounts.mask(amounts.isna() & (quantities == 0), 0)
+
+    # Bring the amounts, and then the prices, into the account's currency.
     is_local = not is_converted and not names_currency(str(cells.name))
     if is_money and is_local and rates is None:
         # The price of an asset that is not held will size its order.
@@ -297,6 +305,7 @@ def _fit_weights(listing: Listing, values: pd.Series) -> bool:
 
 
 def _agree(values: pd.Series, products: pd.Series) -> pd.Series:
+    """By row, whether the value is its quantity times its price, within rounding."""
     return (values - products).abs() <= 0.01 + 1e-4 * values.abs()
 
 

@@ -1,4 +1,10 @@
-"""The checks that refuse numbers, since they cannot be what they are taken for."""
+"""The checks that refuse numbers, since they cannot be what they are taken for.
+
+`Columns` is a file's numbers, with the kind (returns, prices and so on) and units for which each
+column is `taken`. The `unsaid` ones are returns only because the user declared nothing. A check
+gives `Doubt`s: each a finding, and `Offer`s of options under which the file could be read. A doubt
+is decisive if the evidence leaves only its first offer, which the user may then simply paste.
+"""
 
 import re
 from dataclasses import replace
@@ -83,15 +89,15 @@ def named_as_yields(columns: Columns) -> dict[str, bool]:
         return {}
     found = {}
     for name in filter(is_yield_name, columns.undeclared):
-        values, is_signed = columns.written(name).to_numpy(), name in columns.signed
+        values, has_percent_signs = columns.written(name).to_numpy(), name in columns.percent_signed
         if not len(values) or np.median(values) > signs.HIGHEST_YIELD:
             continue
         is_rebased = values[0] == 1 and not signs.is_quoted(values)  # as the growth of a dollar is
         if is_rebased or signs.flips_as_returns_do(values):
             continue
-        in_percent = is_signed or columns.reading.options.units == "percent"
+        in_percent = has_percent_signs or columns.reading.options.units == "percent"
         a_year = np.abs(values).max() * (columns.periods or 1) / (100 if in_percent else 1)
-        as_price = columns.are_prices and not is_signed
+        as_price = columns.are_prices and not has_percent_signs
         is_quoted = signs.is_quoted(values) or signs.is_quoted_in_decimals(values)
         found[name] = as_price or a_year > signs.HIGHEST_RATE or is_quoted
     return found
@@ -109,7 +115,7 @@ def _named_yields(columns: Columns) -> list[Doubt]:
 
 
 def like_prices(columns: Columns) -> list[str]:
-    bare = [name for name in columns.unsaid if name not in columns.signed]
+    bare = [name for name in columns.unsaid if name not in columns.percent_signed]
     return signs.price_columns(columns.frame[bare])
 
 
@@ -190,7 +196,7 @@ def without_units(columns: Columns) -> list[str]:
     """The columns whose units matter, and are not declared."""
     if columns.reading.options.units:
         return []
-    said = {*columns.signed, *columns.of_kind("prices")}
+    said = {*columns.percent_signed, *columns.of_kind("prices")}
     said |= {name for name, each in columns.declared.items() if each.units}
     return [name for name in columns.used if name not in said]
 
@@ -227,7 +233,9 @@ def _percent(columns: Columns) -> list[Doubt]:
         tried(columns, [first], Treatment(taken[first].kind, units), {"units": units})
         for units in ("percent", "decimal")
     )
-    offers, others = [percent or Offer({"units": "percent"}, "so")], frame.drop(columns=suspects)
+    offers = [percent or Offer({"units": "percent"}, "so")]
+    # The file may mix units, if its other columns would be implausibly small as percent.
+    others = frame.drop(columns=suspects)
     decimals = signs.decimal_columns(others)
     are_basis_points = signs.percent_columns(plain / 100)
     # A flag would divide the other files too.
@@ -256,7 +264,8 @@ def _percent(columns: Columns) -> list[Doubt]:
 
 def _yields_as_prices(columns: Columns) -> list[Doubt]:
     """The price of a bill fund creeps upwards. A yield that is taken for one does not."""
-    findings, periods = {}, columns.periods or 1
+    findings = {}
+    periods = columns.periods or 1
     for name in columns.undeclared:
         # RF is a bank's ticker too, but a column named T-bill is a rate or a fund of bills.
         is_rate = name in columns.rate or (is_risk_free_name(name) and len(name) > 3)
@@ -279,7 +288,8 @@ def impossible_returns(columns: Columns) -> list[Doubt]:
     if not impossible.any():
         return []
     place, name, row = _first(columns, returns, impossible)
-    value, (kind, units) = returns[name].iat[row], columns.taken[name]
+    value = returns[name].iat[row]
+    kind, units = columns.taken[name]
     if np.isinf(value):
         remedy = f"If a number stands for no value, give it to {option('missing')}."
         return [Doubt(place, f"the return is infinite, as after a price next to 0. {remedy}")]

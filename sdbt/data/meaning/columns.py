@@ -1,4 +1,9 @@
-"""What each column is taken for: its kind and its units, as declared or else as guessed."""
+"""What each column of a file is taken for: its kind and its units, as declared or else as guessed.
+
+A kind is returns, prices, log returns, a yield, a level (no asset) and so on, and the units are
+decimal or percent. `reading.options` is what the user declared. `reading.chosen`, the plan, adds
+the guesses so far. The `purpose` says which columns the caller will use, and as what.
+"""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -45,7 +50,7 @@ class Columns:
         return self.figures.frame
 
     @property
-    def signed(self) -> frozenset[str]:
+    def percent_signed(self) -> frozenset[str]:
         """The columns that are known to be in decimals, as those with % signs are."""
         return self.figures.with_percent_signs
 
@@ -74,11 +79,12 @@ class Columns:
     @cached_property
     def taken(self) -> dict[str, Treatment]:
         """Of each used column. What the plan says of it comes before what it says of the file."""
-        chosen, taken = self.reading.chosen, {}
+        chosen = self.reading.chosen
         own = treatments(self.frame, chosen)
+        taken = {}
         for name in self.used:
             kind, units = own.get(name, (chosen.values or "returns", None))
-            is_settled = name in self.signed or kind == "prices"
+            is_settled = name in self.percent_signed or kind == "prices"
             taken[name] = Treatment(kind, "decimal" if is_settled else units or chosen.units)
         return taken
 
@@ -98,6 +104,7 @@ class Columns:
 
     @cached_property
     def periods(self) -> float:
+        """The rows in a year, or 0 if they are undated."""
         return rows_a_year(self.frame.index)
 
     @property
@@ -110,7 +117,7 @@ class Columns:
 
     def written(self, name: str) -> pd.Series:
         """A column's numbers as the file shows them, so that 5% is 5."""
-        return self.frame[name].dropna() * (100 if name in self.signed else 1)
+        return self.frame[name].dropna() * (100 if name in self.percent_signed else 1)
 
     def given(self, options: Options) -> "Columns":
         """As they would be taken if `options` were declared too."""
@@ -163,23 +170,25 @@ def _sniff_growth(columns: Columns) -> Iterator[Guess]:
 
 def _returns_among_prices(columns: Columns) -> list[str]:
     """The rates and factors among prices. The name alone won't do: RF and CMA are banks too."""
-    frame, signed = columns.frame, columns.signed
-    bare = [name for name in columns.undeclared if name not in signed]
+    frame, percent_signed = columns.frame, columns.percent_signed
+    bare = [name for name in columns.undeclared if name not in percent_signed]
     factors = [n for n in factor_columns(bare) if frame[n].min() < 0 or frame[n].max() < 0.5]
     # In percent, a factor file's rate may stay above 0.5, but far below a share's price.
     limit = 2 if factors else 0.5
     named = [name for name in bare if name in columns.rate or is_risk_free_name(name)]
-    kept = {*signed, *factors, *(name for name in named if frame[name].min() < limit)}
+    kept = {*percent_signed, *factors, *(name for name in named if frame[name].min() < limit)}
     return [name for name in columns.undeclared if name in kept]
 
 
 def _without_missing_codes(columns: Columns) -> Columns:
-    frame, signed = columns.frame, columns.signed
+    frame, percent_signed = columns.frame, columns.percent_signed
     if not (lowest_of(frame) <= max(ANY_VENDOR.missing_codes)).any():
         return columns
     values = frame.to_numpy()
     anywhere = np.isin(values, ANY_VENDOR.missing_codes)
-    coded = anywhere & frame.columns.isin([name for name in columns.used if name not in signed])
+    coded = anywhere & frame.columns.isin(
+        [name for name in columns.used if name not in percent_signed]
+    )
     if not coded.any():
         return columns
     # `missing` would also blank a level's cells, and drop a row that held nothing else.
@@ -200,7 +209,8 @@ def treatments(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Treatment
     named: dict[str, Treatment] = {}
     for name, text in texts.items():
         kind, _, units = (part.strip() for part in text.casefold().partition(":"))
-        kinds, place = (*get_args(Values), *RATE_KINDS, "level"), f"{option('treat')} {name}"
+        kinds = (*get_args(Values), *RATE_KINDS, "level")
+        place = f"{option('treat')} {name}"
         if kind not in kinds:
             raise InputError(f'{place}: there is no kind "{kind}". {suggest(kind, kinds)}')
         if units and kind in ("prices", "level"):
@@ -221,6 +231,7 @@ def columns_named(frame: pd.DataFrame, names: Collection[str]) -> set[str]:
 
 
 def untouched_columns(frame: pd.DataFrame, purpose: Purpose) -> set[str]:
+    """Those that the caller wants as they are, or does not use."""
     used = set(frame)
     if purpose.only:
         used = {

@@ -1,4 +1,9 @@
-"""Growth so far, where it would pass for each period's return."""
+"""Finding cumulative returns ("growth so far") in columns that would pass for each period's return.
+
+They start near 0, and move in small steps as a random walk does. Strong evidence gives a `Doubt`,
+which refuses the file, and weak evidence a notice. `columns.unsaid` are those whose kind the user
+has not declared, and `columns.periods` is the rows in a year, or 0 if they are undated.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -46,7 +51,8 @@ def _like_growth(columns: Columns) -> list[str]:
         return []
     # Returns change their sign too often, which spares most columns the closer look.
     slow = columns.frame.columns[signs.keep_their_sign(columns.frame.to_numpy())]
-    unsaid, found = set(columns.unsaid) - columns.rate, []
+    unsaid = set(columns.unsaid) - columns.rate
+    found = []
     for name in (name for name in slow if name in unsaid and not hints_at_rate(name)):
         series = columns.frame[name].dropna()
         if series.min() >= 0:  # it may be a deposit, in the units given

@@ -1,4 +1,9 @@
-"""From a table, or from a file that states its own units, to a panel."""
+"""From a table, or from a file that states its own units, to a panel of returns in decimals.
+
+`Figures` are a table's numbers by date and series, whose meaning is still open. Each column's kind
+(returns, prices, yields and so on) is declared or guessed, checked, and converted. A failed check
+refuses the file. The `purpose` says what the caller will use, and `reading` gathers the notices.
+"""
 
 from dataclasses import replace
 
@@ -48,8 +53,10 @@ def from_figures(figures: Figures, reading: Reading, purpose: Purpose) -> Panel:
         return Panel(no_returns, reading.source, notes=tuple(reading.notes), volumes=volumes)
     frame, days = dated_as(figures.frame, reading.options.dated)
     figures = replace(figures, frame=frame)
-    has_yields = of_kind(treatments(frame, reading.options), *RATE_KINDS)
-    panel = (_with_yields if has_yields else _without_yields)(figures, reading, purpose)
+    if of_kind(treatments(frame, reading.options), *RATE_KINDS):
+        panel = _with_yields(figures, reading, purpose)
+    else:
+        panel = _without_yields(figures, reading, purpose)
     if panel.days is None:
         panel = replace(panel, days=days)
     panel = replace(panel, notes=tuple(reading.notes), volumes=volumes)
@@ -120,7 +127,8 @@ def _without_yields(figures: Figures, reading: Reading, purpose: Purpose) -> Pan
     columns = decided(Columns(replace(figures, frame=written), reading, purpose))
     refuse(checks.doubts_about(columns), Panel(written, reading.source, notes=tuple(reading.notes)))
     reading.notes.extend(doubt.note for doubt in notices.notices_about(columns))
-    frame, has_base = columns.returns, _first_row_is_base(columns)
+    frame = columns.returns
+    has_base = _first_row_is_base(columns)
     is_dated = isinstance(frame.index, pd.DatetimeIndex)
     if has_base:
         frame = frame.iloc[1:] if is_dated else frame.iloc[1:].reset_index(drop=True)
@@ -173,7 +181,8 @@ def _end_prices(
     """The first and the last price in these columns, unless they are total-return indexes."""
     if not names or "total return" in reading.price_kinds:
         return {}, {}
-    values, first, last = written.to_numpy(), {}, {}
+    values = written.to_numpy()
+    first, last = {}, {}
     zero_is_worthless = reading.options.zero_price == "worthless"
 
     def price(row: int, column: int) -> LastPrice:

@@ -1,4 +1,8 @@
-"""Notices of numbers that were read as declared or as guessed, and may yet be something else."""
+"""Notices of numbers that were read as declared or as guessed, and may yet be something else.
+
+`Columns` is a file's numbers, with the kind and units for which each column is `taken`. A notice is
+a `Doubt` that stops nothing: a finding, and `Offer`s of options for another reading.
+"""
 
 from collections.abc import Iterator
 

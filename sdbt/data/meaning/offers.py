@@ -1,4 +1,10 @@
-"""What else a doubted column could be. Each reading is tried, and offered with what it gives."""
+"""What else a doubted column could be, and the options to offer the user for each reading.
+
+A check has found that some columns cannot be what they are taken for. From a column's name and
+numbers, `_likely_kinds` lists the `Treatment`s that could fit, each a kind and its units. `tried`
+converts the column in each way, drops the impossible ones, and tells the yearly return that the
+rest give, by which the user can choose. Columns that fit the same readings share one `Doubt`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -52,7 +58,8 @@ def doubts_of_kind(columns: Columns, findings: Mapping[str, str]) -> list[Doubt]
         # Where one column holds prices or growth, so do the like ones that no check has doubted.
         candidates = kinds if likely[0].kind in INDEX_KINDS else findings
         alike = [name for name in candidates if kinds[name] == likely]
-        are_the_rest = len(alike) == len(unsettled if alike[_FEW_COLUMNS:] else kinds)
+        # Whether one option for the whole file would speak for no unlike column.
+        are_the_rest = len(alike) == len(unsettled if len(alike) > _FEW_COLUMNS else kinds)
         doubts.append(_doubt(columns, alike, findings[alike[0]], likely, returns, are_the_rest))
         if doubts[-1].decisive:
             unsettled -= set(alike)
@@ -102,14 +109,15 @@ def _open_columns(columns: Columns) -> list[str]:
 
 def _holds_returns(columns: Columns, name: str) -> bool:
     values = columns.frame[name].dropna().to_numpy()
-    return name in columns.signed or signs.flips_as_returns_do(values)
+    return name in columns.percent_signed or signs.flips_as_returns_do(values)
 
 
 def _likely_kinds(columns: Columns, name: str, beside_returns: bool) -> tuple[Treatment, ...]:
     """The readings that a column's name and numbers leave, the likeliest first."""
     values = columns.written(name).to_numpy()
-    size, is_positive = np.median(np.abs(values)), values.min() >= 0
-    is_percent = name in columns.signed or "%" in name
+    size = np.median(np.abs(values))
+    is_positive = values.min() >= 0
+    is_percent = name in columns.percent_signed or "%" in name
     is_rate = hints_at_rate(name) or is_yield_name(name) or name in columns.rate
     is_rate = is_rate and size <= signs.HIGHEST_YIELD
     if signs.is_signal(values):
@@ -195,19 +203,19 @@ def tried(
     names = names[:_COLUMNS_TRIED]
     if taken == LEVEL:
         return offer
-    if taken.units != "percent" and columns.signed.intersection(names):
+    if taken.units != "percent" and columns.percent_signed.intersection(names):
         return None
     written = pd.DataFrame({name: columns.written(name) for name in names}).sort_index()
     if (returns := _returns_as(written, taken, columns)) is None:
         return None
     if len(returns.dropna(subset=names[0])) < 2:
         return offer
-    earned, swing = yearly_figures(Panel(returns, "")).iloc[0]
+    earned, volatility = yearly_figures(Panel(returns, "")).iloc[0]
     if earned > highest_return:
         return None
     whose = f"{listed(names[:1])} earns " if names[1:] else ""
     period = "a year" if columns.periods else "a row"
-    return replace(offer, outcome=f"{whose}{earned:z,.2%} {period}, volatility {swing:,.2%}")
+    return replace(offer, outcome=f"{whose}{earned:z,.2%} {period}, volatility {volatility:,.2%}")
 
 
 def _returns_as(written: pd.DataFrame, taken: Treatment, columns: Columns) -> pd.DataFrame | None:

@@ -1,4 +1,8 @@
-"""What the shape of a column's numbers says of their kind."""
+"""Signs, in a column's numbers or its name, that it holds prices, rates, growth or percent.
+
+Risky returns often change sign, and forget their last value. Prices, rates and cumulative returns
+stay close to theirs. Each test is only a hint, which the checks of a file weigh together.
+"""
 
 import re
 
@@ -100,7 +104,8 @@ def steady_returns(frame: pd.DataFrame) -> dict[str, float]:
     Such a series almost never changes its sign, or stays near its last value. A short history may
     do either by luck, and so must do both; a very short one must be all but constant.
     """
-    steady, periods = {}, rows_a_year(frame.index)
+    steady = {}
+    periods = rows_a_year(frame.index)
     table = frame.to_numpy(dtype=float)
     for at in np.flatnonzero(keep_their_sign(table)):  # spares most assets the closer look
         name, values = frame.columns[at], table[~np.isnan(table[:, at]), at]
@@ -214,7 +219,8 @@ def has_opposite_pairs(returns: pd.DataFrame) -> bool:
 
     Rounded simple returns do so only by chance, and as often as one of them recurs a few rows on.
     """
-    pairs, by_chance = 0, 0.0
+    pairs = 0
+    by_chance = 0.0
     for column in returns.iloc[-10_000:, :50].to_numpy().T:  # a sample is enough
         values = column[np.abs(column) < 1].round(12)
         decimals = next(d for d in range(13) if (values.round(d) == values).all())

@@ -1,4 +1,9 @@
-"""Series that almost never lose: a money fund's returns, or an annual rate or level misread."""
+"""Series that almost never lose: a money fund's returns, or an annual rate or level misread.
+
+A yield of 0.05, read as a daily return, would be a riskless asset that every portfolio buys. So a
+steady series that earns too much is refused with a `Doubt`, and a less clear one gets a notice.
+`columns.rate` has the risk-free rate's name, and `columns.periods` is the rows in a year.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -78,7 +83,8 @@ def _beyond_cash(columns: Columns, earnings: dict[str, float]) -> dict[str, str]
             is_beyond = earnings[name] > 2 * max(usual, 0) + _WIDEST_CASH_SPREAD
             earned = f"{earnings[name]:,.1%} a year, where {listed(rates[:1])} earns far less"
         else:
-            is_beyond, earned = best > signs.HIGHEST_RATE, f"up to {best:,.0%} a year"
+            is_beyond = best > signs.HIGHEST_RATE
+            earned = f"up to {best:,.0%} a year"
         if is_beyond and name in columns.unsaid:
             findings[name] = (
                 f"with no risk it would earn {earned}, so it looks like an annual rate or a "
@@ -118,7 +124,8 @@ def steady_notices(columns: Columns) -> Iterator[Doubt]:
     """Series that earn much and almost never lose. A declared one must earn absurdly much."""
     if columns.purpose.expect != "returns":
         return
-    options, findings = columns.reading.options, possible_growth(columns)
+    findings = possible_growth(columns)
+    options = columns.reading.options
     is_vouched = options.values == "returns" and options.units == "decimal"
     earnings = _steady_earnings(columns)
     like_rates = _like_quoted_rates(columns, earnings)
@@ -127,7 +134,8 @@ def steady_notices(columns: Columns) -> Iterator[Doubt]:
         limit = signs.HIGHEST_FOR_A_DECADE if is_long else signs.HIGHEST_RATE
         is_said = is_vouched or name in columns.declared or columns.taken[name].kind in INDEX_KINDS
         is_named = hints_at_rate(name) and not is_risk_free_name(name) and name not in columns.rate
-        if _is_too_steady(columns, name, earned) if is_said else abs(earned) > limit:
+        earns_too_much = _is_too_steady(columns, name, earned) if is_said else abs(earned) > limit
+        if earns_too_much:
             findings[name] = _steady_finding(columns, earned)
         elif is_named and not is_said and signs.is_quoted(columns.written(name).to_numpy()):
             findings[name] = "read as each period's return, though named and written as a rate."

@@ -66,7 +66,7 @@ def _names_volumes(header: str) -> bool:
 def _without_negative(money: pd.DataFrame, reading: Reading, purpose: Purpose) -> pd.DataFrame:
     """A negative volume is refused, unless its series is out of use."""
     negative = list(money.columns[(money < 0).any()])
-    if in_use := Selection.of(reading.options, purpose).excuse(negative, reading):
+    if in_use := Selection.of(reading.options, purpose).drop_unless_used(negative, reading):
         row = row_name((money[in_use[0]] < 0).idxmax())
         raise reading.error(
             f'the volume of "{in_use[0]}" is negative ({row}). Give the money traded, which is 0 '

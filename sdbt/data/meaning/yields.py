@@ -22,9 +22,12 @@ _CLOSED_DAYS = 4  # a month may open or close with a weekend and a holiday
 
 
 def annual_rates(
-    quotes: pd.DataFrame, declared: dict[str, Treatment], signed: frozenset[str], reading: Reading
+    quotes: pd.DataFrame,
+    declared: dict[str, Treatment],
+    percent_signed: frozenset[str],
+    reading: Reading,
 ) -> pd.DataFrame:
-    """In decimals. The columns in `signed` had % signs, and are decimals already."""
+    """In decimals. The columns in `percent_signed` had % signs, and are decimals already."""
     if not isinstance(quotes.index, pd.DatetimeIndex):
         raise reading.error(
             f"{option('yields')} needs dates, to count each period's days. "
@@ -32,7 +35,7 @@ def annual_rates(
         )
     quotes = quotes.mask(quotes.isin(ANY_VENDOR.missing_codes))
     rates = quotes / [
-        1 if name in signed or declared[name].units == "decimal" else 100 for name in quotes
+        1 if name in percent_signed or declared[name].units == "decimal" else 100 for name in quotes
     ]
     for name, rate in rates.items():
         if rate.isna().all():
@@ -41,7 +44,7 @@ def annual_rates(
             )
         if rate.median() > 0.5:
             reading.note(f"usually {rate.median():.0%} a year. Is it a yield?", column=name)
-        elif name not in signed and not declared[name].units and rate.abs().max() < 0.002:
+        elif name not in percent_signed and not declared[name].units and rate.abs().max() < 0.002:
             reading.note(
                 f"never above {rate.abs().max():.3%} a year. That is right if the quotes are in "
                 "percent, and 100 times too low if they are decimals: "

@@ -1,4 +1,9 @@
-"""Extracts of research databases such as CRSP, whose columns have fixed meanings and codes."""
+"""Extracts of research databases such as CRSP, whose columns have fixed meanings and codes.
+
+Such a table has a row for each security and date, and a `Database` lists its column names.
+`sniff_database` recognises one. `read_database` gives a column for each security, with the codes
+for missing returns blank, prices adjusted, and delisting returns compounded into the last row.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -84,12 +89,12 @@ def read_database(table: DatedTable, selection: Selection, reading: Reading) -> 
     cells = _without_letters(
         table.cells[[column, *splits, *dividends, *delistings]], returns, database
     )
-    numbers, signed, table = long_layout.read_rows(cells, table, selection, reading)
+    numbers, percent_signed, table = long_layout.read_rows(cells, table, selection, reading)
     if are_prices:
         values = _prices(numbers[column], numbers[splits], numbers[dividends], database, reading)
     else:
         values = _returns(numbers[column], table.cells[column], database, reading)
-    is_decimal = column in signed and not are_prices
+    is_decimal = column in percent_signed and not are_prices
     is_percent = column_key(column) in database.in_percent and reading.options.units != "decimal"
     if is_percent and not is_decimal:
         reading.note(f"read as percent, as {database.name} gives it.", column=column)
@@ -104,7 +109,7 @@ def read_database(table: DatedTable, selection: Selection, reading: Reading) -> 
             unknown = f"{database.name} does not know {counted(is_code.sum(), 'delisting return')}"
             reading.note(f"{unknown}, so any loss on delisting is missing there.", column=name)
         last = numbers[name].mask(is_code)
-        last = last / 100 if in_percent and name not in signed else last
+        last = last / 100 if in_percent and name not in percent_signed else last
         ends = long_layout.spread(last, table, selection, reading.quietly())
         frame, ends = frame.align(_possible(ends, last, selection, reading), join="inner")
         unit = 100 if in_percent and not is_decimal else 1
@@ -155,14 +160,14 @@ def _possible(
     """The delisting returns of the securities that end once at the most, and lose at most all."""
     column, counts = str(by_row.name), ends.count()
     ruinous, repeated = ends.columns[(ends < -1).any()], ends.columns[counts > 1]
-    if selection.excuse(list(ruinous), reading):
+    if selection.drop_unless_used(list(ruinous), reading):
         raise reading.error(
             f"the return is below -100%. Add {option('units', 'percent')} if the file is in "
             f"percent, or give the number to {option('missing')} if it stands for no value.",
             row=by_row.idxmin(),
             column=column,
         )
-    if in_use := selection.excuse(list(repeated), reading):
+    if in_use := selection.drop_unless_used(list(repeated), reading):
         raise reading.error(
             f"{listed(in_use, 3)} would be delisted on several dates. "
             "Keep the delisting return only on the row of its date.",
@@ -193,7 +198,7 @@ def _indexes(
     by_date = numbers.mask(numbers.isin(database.missing_returns)).groupby(table.dates)
     differs = by_date.max() > by_date.min()
     faulty = list(differs.columns[differs.any()])
-    if needed := selection.excuse(faulty, reading):
+    if needed := selection.drop_unless_used(faulty, reading):
         name = needed[0]
         raise reading.error(
             f"the index has several returns for {differs[name].idxmax().date()}. "

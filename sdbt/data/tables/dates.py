@@ -1,4 +1,9 @@
-"""Finding a column of dates and reading it, in a table of returns or in a list."""
+"""Finding a column of dates and reading it, in a table of returns or in a list.
+
+A date may be a timestamp, text in any usual spelling, or a bare number (a `_Code`). A whole column
+is read in one way, so that one cell can settle the order of day and month for all. Each guess goes
+to `reading.guess` with its evidence, and a column that reads in two ways is refused.
+"""
 
 import re
 from contextlib import suppress
@@ -250,7 +255,8 @@ def with_formatted_dates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The table with the dates that `date_format` describes respelled as 2020-01-31."""
     if (form := _declared_spelling(reading)) is None:
         return table
-    table, found = table.copy(deep=False), False
+    table = table.copy(deep=False)
+    found = False
     chosen = folded(reading.options.date_column or "")
     titled = [is_date_name(name) or bool(name and folded(name) == chosen) for name in table]
     for at, (name, cells) in enumerate(table.items()):

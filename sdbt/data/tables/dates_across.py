@@ -31,7 +31,7 @@ def run_across(cells: Iterable[object]) -> bool:
         return False
     if len(codes[0]) == 8:
         return bool(codes.is_monotonic_increasing or codes.is_monotonic_decreasing)
-    steps = np.abs(np.diff(codes.astype(int)))
+    steps = np.abs(np.diff(codes.astype(int)))  # from 202012 to 202101 is 89
     return bool(np.isin(steps, (1, 89) if len(codes[0]) == 6 else 1).all())
 
 

@@ -1,4 +1,7 @@
-"""What every layout comes to: one column of numbers per series, in order of date."""
+"""What every layout of a table comes to: one column of numbers per series, in order of date.
+
+Repeated rows are read once if they agree, and refused if they do not.
+"""
 
 import re
 from collections.abc import Callable
@@ -46,15 +49,18 @@ class Figures:
     money_traded: Callable[[], pd.DataFrame | None] = field(default=lambda: None)
 
     def renamed(self, names: dict[str, str]) -> "Figures":
-        signed = frozenset(names.get(name, name) for name in self.with_percent_signs)
-        return replace(self, frame=self.frame.rename(columns=names), with_percent_signs=signed)
+        percent_signed = frozenset(names.get(name, name) for name in self.with_percent_signs)
+        return replace(
+            self, frame=self.frame.rename(columns=names), with_percent_signs=percent_signed
+        )
 
 
 def in_order(frame: pd.DataFrame, selection: Selection, reading: Reading) -> pd.DataFrame:
     """Oldest first, and without dates on which nothing traded."""
-    is_dated, empty = isinstance(frame.index, pd.DatetimeIndex), np.isnan(frame.to_numpy()).all(1)
+    is_dated = isinstance(frame.index, pd.DatetimeIndex)
+    empty = np.isnan(frame.to_numpy()).all(axis=1)
     if frame.columns.empty or (is_dated and empty.all()):
-        if selection.excuse(list(frame), reading):
+        if selection.drop_unless_used(list(frame), reading):
             raise reading.error("there are dates, but no numbers beside them.")
         raise NothingSelected(f"{reading.source}: none of its series is in use, or can be read.")
     if is_dated and empty.any():
@@ -76,13 +82,14 @@ def once_each(
     """
     if not keys.has_duplicates:
         return numbers.set_axis(keys)
-    is_long, repeated = isinstance(keys, pd.MultiIndex), keys.duplicated()
+    is_long = isinstance(keys, pd.MultiIndex)
+    repeated = keys.duplicated()
     again = np.flatnonzero(repeated)
-    first = np.flatnonzero(~repeated)[keys.factorize()[0][again]]
+    first = np.flatnonzero(~repeated)[keys.factorize()[0][again]]  # the row that each repeats
     later, earlier = numbers.iloc[again].to_numpy(), numbers.iloc[first].to_numpy()
     pairs, columns = np.nonzero((later != earlier) & ~(np.isnan(later) & np.isnan(earlier)))
     series = keys.get_level_values(1)[again[pairs]] if is_long else numbers.columns[columns]
-    if in_use := selection.excuse(list(series.unique()), reading):
+    if in_use := selection.drop_unless_used(list(series.unique()), reading):
         pair = pairs[series.isin(in_use).argmax()]
         rows = list(numbers.index[[first[pair], again[pair]]])
         others = table.cells.drop(columns=list(numbers) if is_long else [], errors="ignore")

@@ -1,4 +1,10 @@
-"""Finding the table of returns in a grid: its header, its body, and the rest."""
+"""Finding the table of returns in a grid of cells: its header, its body, and the rest.
+
+Titles may stand above it, and totals or remarks below. Rows from the middle show what data is like,
+and the data starts at the first such row. The header is the row above that with the most distinct
+names, or two rows of fields and tickers. Each guess goes to `reading.guess` with its evidence;
+`reading.chosen` then has it, beside the `reading.options` that the user declared.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -248,7 +254,8 @@ def _mostly(test: Callable[[object], bool], cells: Sequence[object]) -> bool:
 
 def _start_under_header(top: Rows) -> int | None:
     """The number of the first row of data, if a row above it is full enough to be a header."""
-    data, has_header = _DataRows.of(top), False
+    data = _DataRows.of(top)
+    has_header = False
     for number, following in zip_longest(top, list(top)[1:]):
         row = top[number][:_SEARCHED_COLUMNS]
         if data.include(row):
@@ -369,6 +376,7 @@ def _labelled_rows(rows: list[list[str]]) -> Levels | None:
 
 
 def _around(labels: list[str], at: int, corner: str) -> list[str]:
+    """The labels unmerged, with `corner` in place of the one `at` the dates."""
     filled = unmerged(labels[:at] + labels[at + 1 :])
     return [*filled[:at], corner, *filled[at:]]
 

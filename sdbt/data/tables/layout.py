@@ -1,6 +1,11 @@
 """From a table in any layout to one column of numbers per series, in order of date.
 
-The layout is decided first, and then its own module reads the table.
+The layout is declared or guessed (sniffed) first, and then its own module reads the table:
+
+- wide: a column for each series; long: a row for each date and series
+- history: one security's open, high, low and close; histories: those of several, side by side
+- months: a row for each year, and a column for each month
+- crsp, compustat: an extract of that database
 """
 
 import re
@@ -136,7 +141,8 @@ def as_stored(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """For a panel that sdbt wrote: each column but the dates is a series, whatever its name."""
     if "date" not in table:
         return read_numbers(table, reading)[0].reset_index(drop=True)
-    numbers, everything = read_numbers(table.drop(columns="date"), reading)[0], Selection()
+    numbers, _ = read_numbers(table.drop(columns="date"), reading)
+    everything = Selection()
     dated = DatedTable(numbers, read_dates(table["date"], reading), table)
     frame = once_each(numbers, dated.dates, dated, everything, reading)
     return in_order(frame, everything, reading)

@@ -1,4 +1,8 @@
-"""Tables with one row for each date and series."""
+"""Long tables, with one row for each date and series, and pivoting them to a column for each.
+
+The column of names and that of numbers are declared, or else guessed (sniffed). A table's `labels`
+are each row's series, and the `selection` says which series the user wants.
+"""
 
 import re
 from dataclasses import replace
@@ -108,9 +112,9 @@ def read_long(table: DatedTable, selection: Selection, reading: Reading) -> Figu
     else:
         reading.decide(_sniff_value_column(fields, reading))
         column = find(str(reading.chosen.value_column), list(fields), reading.source)
-    numbers, signed, table = read_rows(fields[[column]], table, selection, reading)
+    numbers, percent_signed, table = read_rows(fields[[column]], table, selection, reading)
     frame = widen(numbers[column], table, selection, reading)
-    return Figures(frame, frozenset(frame if signed else ()), are_quotes)
+    return Figures(frame, frozenset(frame if percent_signed else ()), are_quotes)
 
 
 def _sniff_value_column(cells: pd.DataFrame, reading: Reading) -> list[Guess]:
@@ -139,11 +143,15 @@ def read_rows(
     bad_rows = np.flatnonzero(numbers.is_bad.any(axis=1))
     names = table.labels.iloc[bad_rows].map(to_label)
     faulty = list(filter(None, names.unique()))
-    if in_use := selection.excuse(faulty, reading):
+    if in_use := selection.drop_unless_used(faulty, reading):
         row = bad_rows[names.isin(in_use).argmax()]
         refuse([numbers.doubt(row, numbers.is_bad[row].argmax(), reading)])
     sound = Selection(drop=frozenset(map(folded, faulty))).rows(table.labels)
-    return numbers.frame[sound] if faulty else numbers.frame, numbers.signed, table.rows(sound)
+    return (
+        numbers.frame[sound] if faulty else numbers.frame,
+        numbers.percent_signed,
+        table.rows(sound),
+    )
 
 
 def widen(
@@ -170,13 +178,15 @@ def spread(
     dates = pd.DatetimeIndex(table.dates)
     days = dates.unique().sort_values()
     check_shape(reading.source, len(days), len(names))
+    # Each row's place in a flat array of series by days: a pivot in far less memory than pandas'.
     places = columns * len(days)
     for start in range(0, len(places), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         places[rows] += days.get_indexer(dates[rows])
-    filled, left_out = np.zeros(len(names) * len(days), bool), names[names == ""]
+    left_out = names[names == ""]
+    filled = np.zeros(len(names) * len(days), bool)
     filled[places] = True
-    if np.count_nonzero(filled) < len(places):
+    if np.count_nonzero(filled) < len(places):  # some rows share a date and a series
         shared = (np.bincount(places) > 1)[places] & (names != "")[columns]
         pairs = pd.MultiIndex.from_arrays([dates[shared], names[columns[shared]]])
         agreed = once_each(values[shared].to_frame(), pairs, table, selection, reading)

@@ -1,4 +1,8 @@
-"""Columns of cells as columns of numbers."""
+"""Columns of cells as columns of numbers, under one decimal mark for the whole table.
+
+A cell may have thousands separators, a currency or a % sign, which divides it by 100. One that is
+neither a number nor a word for "missing" is marked as bad. Arrow reads plain numbers, for speed.
+"""
 
 import re
 from collections.abc import Iterator
@@ -36,7 +40,7 @@ class Numbers:
 
     cells: pd.DataFrame
     frame: pd.DataFrame
-    signed: set[str]  # the columns whose % signs have already made them decimals
+    percent_signed: set[str]  # the columns whose % signs have already made them decimals
     is_bad: np.ndarray  # by row and column: the cells that could not be read
 
     def doubt(self, row: int, column: int, reading: Reading) -> Doubt:
@@ -64,7 +68,7 @@ def read_numbers(table: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, s
     if numbers.is_bad.any():
         column, row = np.argwhere(numbers.is_bad.T)[0]
         refuse([numbers.doubt(row, column, reading)])
-    return numbers.frame, numbers.signed
+    return numbers.frame, numbers.percent_signed
 
 
 def parse_numbers(table: pd.DataFrame, reading: Reading) -> Numbers:
@@ -73,7 +77,7 @@ def parse_numbers(table: pd.DataFrame, reading: Reading) -> Numbers:
     reading.decide(sniff_decimal_mark(untyped, reading))
     mark = reading.chosen.decimal_mark or "point"  # it is left open only where it does not matter
     values, is_bad = np.empty(table.shape, order="F"), np.zeros(table.shape, bool, order="F")
-    signed = set()
+    percent_signed = set()
     for position, cells in enumerate(columns):
         if cells.dtype.kind in "fiu":
             values[:, position] = cells.to_numpy(float, na_value=np.nan)
@@ -83,12 +87,12 @@ def parse_numbers(table: pd.DataFrame, reading: Reading) -> Numbers:
         values[:, position], are_bad, has_signs = read(cells, mark)
         is_bad[are_bad, position] = True  # memory that is never written is never taken
         if has_signs:
-            signed.add(cells.name)
+            percent_signed.add(cells.name)
     _blank_codes(values, mark, reading)
     for position, column in enumerate(values.T):
         is_bad[np.isinf(column), position] = True
     frame = pd.DataFrame(values, table.index, table.columns, copy=False)
-    return Numbers(table, frame, signed, is_bad)
+    return Numbers(table, frame, percent_signed, is_bad)
 
 
 def without_missing_words(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:

@@ -1,4 +1,8 @@
-"""Price histories with Open, High, Low and Close, under any vendor's names for them."""
+"""Price histories with Open, High, Low and Close, under any vendor's names for them.
+
+Those names are a history's fields. A table holds one history, or several whose columns each have a
+field and a ticker, as in AAA.Close. One field of each is read: if possible, the adjusted close.
+"""
 
 import re
 from collections import defaultdict
@@ -202,7 +206,9 @@ def _chosen_fields(
     """Each ticker's own best, since an index may lack the adjusted close that the shares have."""
     if reading.chosen.value_column is None:
         best = {ticker: _best_price(own) for ticker, own in fields.items()}
-        if priceless := selection.excuse([name for name in best if not best[name]], reading):
+        if priceless := selection.drop_unless_used(
+            [name for name in best if not best[name]], reading
+        ):
             raise reading.error(
                 f"no closing price for {listed(priceless)}. Choose a field with "
                 f"{option('value_column')}, or add {option('drop_columns', priceless)}"
@@ -219,7 +225,8 @@ def _field_and_ticker(name: str) -> tuple[str, str]:
     """The longest field that starts or ends the name. Without one, the ticker is empty."""
     cuts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[ ._:|-]+", name)]
     # LOW.Open could be either way round. The usual way has the ticker first.
-    for field, ticker in [cut[::-1] for cut in cuts] + cuts[::-1]:
+    ticker_first = [(field, ticker) for ticker, field in cuts]
+    for field, ticker in [*ticker_first, *reversed(cuts)]:
         if is_quote_field(field) and column_key(ticker) not in ("adj", ""):
             return field.strip("(),'"), ticker.strip("(),'")
     return name, ""

@@ -1,4 +1,7 @@
-"""Where a table's dates come from: one column, several, or the user's word."""
+"""Where a table's dates come from: one column, several (year, month, day), or a declared start.
+
+A column's place, such as "column 4", stands in for its name where it has none.
+"""
 
 import re
 
@@ -53,21 +56,26 @@ def _likely_dates(table: pd.DataFrame) -> str | None:
 
 def take_dates(columns: Columns, reading: Reading) -> DatedTable:
     """The table without its columns of dates, and a date for each row unless it is undated."""
-    table, places = columns.cells, {name: place for _, name, place in columns}
-    chosen, parts = str(reading.chosen.date_column), _date_parts(table)
-    used, unused = [], list(parts.values())
+    table = columns.cells
+    places = {name: place for _, name, place in columns}
+    chosen = str(reading.chosen.date_column)
+    parts = _date_parts(table)
+    used, unused = [], list(parts.values())  # columns of dates
     if folded(chosen) == UNDATED:
         check_dating_options(None, reading)
-        dates, why = _given_dates(table.index, reading), "the file's own dates are not used"
+        dates = _given_dates(table.index, reading)
+        why = "the file's own dates are not used"
         if (own := _likely_dates(table.drop(columns=unused))) is not None:
             unused.append(own)
     else:
         used = [columns.find(chosen, reading.source)]
         cells = table[used[0]]
-        if cells.name in unused:
-            cells, used, unused = _joined_dates(table, parts), unused, []
+        if cells.name in parts.values():
+            cells = _joined_dates(table, parts)
+            used, unused = list(parts.values()), []
         check_dating_options(str(cells.name), reading)
-        dates, why = read_dates(cells, reading), f'the dates are in "{cells.name or places[""]}"'
+        dates = read_dates(cells, reading)
+        why = f'the dates are in "{cells.name or places[""]}"'
         others = [name for name in table if name not in (*used, *unused)]
         first_row = table.iloc[0].to_dict()
         unused += [name for name in others if _repeats_dates(table, name, first_row[name], dates)]

@@ -1,4 +1,8 @@
-"""Which columns of a table are read: those that the options keep, under names of their own."""
+"""Which columns of a table are read: those that the options keep, under names of their own.
+
+The options are `keep_columns` and `drop_columns`. Names are compared `folded`: without letter case,
+spaces or underscores. A fault in a series refuses the file only if the study uses that series.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -119,9 +123,8 @@ class Selection:
         return not self.drop.isdisjoint(map(folded, names))
 
     def takes(self, *names: str) -> bool:
-        return not self.drops(*names) and (
-            not self.keep or not self.keep.isdisjoint(map(folded, names))
-        )
+        is_kept = not self.keep or not self.keep.isdisjoint(map(folded, names))
+        return not self.drops(*names) and is_kept
 
     def columns(self, table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         """For a table in which each column is a series."""
@@ -139,7 +142,7 @@ class Selection:
     def uses(self, name: str) -> bool:
         return self.in_use is None or french.is_factor(name) or bool(self.in_use.column(name))
 
-    def excuse(self, faulty: Sequence[str], reading: Reading) -> list[str]:
+    def drop_unless_used(self, faulty: Sequence[str], reading: Reading) -> list[str]:
         """Those of the `faulty` series that are in use, and so must be refused.
 
         If none is, the plan drops them all: a series that has no role never stops a study.
@@ -232,6 +235,7 @@ def with_usable_names(columns: Columns, selection: Selection, reading: Reading) 
 
 
 def _unclear(columns: Columns) -> list[int]:
+    """The positions of those that share a name, or have none and are not the first."""
     counts = Counter(columns.cells.columns)
     return [at for at, name, _ in columns if (counts[name] > 1 if name else at > 0)]
 

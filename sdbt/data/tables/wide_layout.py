@@ -1,7 +1,8 @@
 """Tables with a column for each series, or for each field of one security's price history.
 
 One column dates them all, or else the dates are paired: each series has its own, as terminals
-export them.
+export them. A block is then a column of dates and the series on its right. The `selection` says
+which series the user wants. A column's place, such as "column 4", stands in for a missing name.
 """
 
 import re
@@ -43,13 +44,13 @@ _SHOWN_CELLS = 5
 
 def read_wide(table: DatedTable, selection: Selection, reading: Reading) -> Figures:
     table = replace(table, cells=_chosen_columns(table.cells, selection, reading))
-    frame, signed = read_series(table, selection, reading)
+    frame, percent_signed = read_series(table, selection, reading)
     if table.dates is None:
         frame = frame.reset_index(drop=True)
     else:
         frame = once_each(frame, table.dates, table, selection, reading)
         reading.notes.extend(doubt.note for doubt in quotes.unknown_history(frame, reading))
-    return Figures(frame, signed, are_quotes=reading.chosen.layout != "wide")
+    return Figures(frame, percent_signed, are_quotes=reading.chosen.layout != "wide")
 
 
 def _chosen_columns(cells: pd.DataFrame, selection: Selection, reading: Reading) -> pd.DataFrame:
@@ -84,7 +85,7 @@ def read_series(
     if len(labels) == table.cells.shape[1]:
         raise reading.error("there is no column of numbers. Expected one for each series.")
     if "" in table.cells and "" not in labels:
-        if selection.excuse([table.places[""]], reading):
+        if selection.drop_unless_used([table.places[""]], reading):
             refuse([_nameless_column(table, reading)])
         table = replace(table, cells=table.cells.drop(columns=""))
     # pandas and R number their rows under no name, which is no news.
@@ -94,7 +95,7 @@ def read_series(
     numbers = parse_numbers(without(table.cells, labels), reading)
     is_bad, frame = numbers.is_bad, numbers.frame
     faulty = frame.columns[is_bad.any(axis=0)]
-    if in_use := selection.excuse(list(faulty), reading):
+    if in_use := selection.drop_unless_used(list(faulty), reading):
         positions = frame.columns.get_indexer(in_use[:_SHOWN_CELLS])
         doubts = [numbers.doubt(int(is_bad[:, at].argmax()), at, reading) for at in positions]
         sound = frame.drop(columns=faulty)
@@ -103,7 +104,7 @@ def read_series(
         if is_dated and (history := quotes.unknown_history(sound.set_axis(table.dates), reading)):
             doubts = [replace(doubts[0], offers=()), *history]
         refuse(doubts)
-    return without(frame, list(faulty)), frozenset(numbers.signed)
+    return without(frame, list(faulty)), frozenset(numbers.percent_signed)
 
 
 def _nameless_column(table: DatedTable, reading: Reading) -> Doubt:
@@ -189,7 +190,7 @@ def read_paired(columns: Columns, selection: Selection, reading: Reading) -> Fig
     series = with_usable_names(series, selection, reading)
     places = {name: place for _, name, place in series}
     table = DatedTable(series.cells, None, series.cells, places)
-    numbers, signed = read_series(table, selection, reading)
+    numbers, percent_signed = read_series(table, selection, reading)
 
     parts: dict[int, list[str]] = {}
     for name in numbers:
@@ -200,7 +201,7 @@ def read_paired(columns: Columns, selection: Selection, reading: Reading) -> Fig
         f"{len(parts):,} columns of dates; each series is dated by the nearest on its left. "
         f"If one column dates them all, name it with {option('date_column')}."
     )
-    return Figures(frame, signed, are_quotes=reading.chosen.layout == "histories")
+    return Figures(frame, percent_signed, are_quotes=reading.chosen.layout == "histories")
 
 
 def _side_by_side(
@@ -213,11 +214,11 @@ def _side_by_side(
         names = list(numbers)
         is_unused = not any(map(selection.uses, names))
         is_spoilt = is_unused and not all(map(is_any_date, cells[has_date]))
-        if is_spoilt and not selection.excuse(names, reading):
+        if is_spoilt and not selection.drop_unless_used(names, reading):
             continue
         undated = numbers[~has_date].notna()
         faulty = list(numbers.columns[undated.any()])
-        if in_use := selection.excuse(faulty, reading):
+        if in_use := selection.drop_unless_used(faulty, reading):
             raise reading.error(
                 "the value has no date beside it. Fill that in, or if one column dates all series, "
                 f"name it with {option('date_column')}.",
