@@ -23,6 +23,7 @@ from benchmarks.efficiency import efficiency_test_rates, efficiency_test_speed
 from benchmarks.holdings import holdings
 from benchmarks.measure import peak_megabytes, run_command, timed, yardstick
 from benchmarks.objectives import objective_reliability, objective_speed
+from benchmarks.orders import orders
 from benchmarks.plugins import plug_ins
 from benchmarks.problems import convex_specs, factor_model, solve, study_windows
 from benchmarks.reliability import reliability
@@ -136,6 +137,7 @@ PARTS = {
     "large": large,
     "universe": universe,
     "holdings": holdings,
+    "orders": orders,
     "scip": scip,
     "robustness": robustness,
     "capacity": capacity,

@@ -165,6 +165,7 @@ class _SolveCall(DataKeywords, schema.SolveKeys):
     lot_size: float | None = None
     min_trade: float | None = None
     price_scale: float | None = None
+    flow: float | None = None
     export: str | Path | None = None
     explain: bool = False
     report: str | Path | None = None
@@ -175,11 +176,12 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     """The best portfolio in one window, by default the last 12 months, or all rows of an array.
 
     `strategy` is a SPEC or a Criterion. Without it, that of `config` is solved, or else `ssd`.
+    `flow` is money paid into the `holdings`, or if negative out of them.
     `export` is a file for the whole programme, ending in .lp, .mps or .nl.
     With `explain`, the solution has an `explanation`, at the cost of one more solve.
     `report` is a .md, .html, .tex or .xlsx file for the proposal, on one page. It explains too.
     """
-    keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade", "price_scale")
+    keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade", "price_scale", "flow")
     given = {key: getattr(call, key) for key in (*keys, "holdings_options")}
     if call.holdings is None and (key := setting_that_needs_holdings(settings | given)):
         raise InputError(f"{key} needs the portfolio to trade from. Pass holdings.")
@@ -197,7 +199,7 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     )
     terms = (call.holdings_columns, cash, leave, call.lot_size, call.min_trade, call.price_scale)
     own = call.holdings_options or {}
-    holdings = None if source is None else HoldingsRequest(source, *terms, own)
+    holdings = None if source is None else HoldingsRequest(source, *terms, call.flow, own)
     inputs = prepare_solve(config, *days(call), holdings)
     warn(inputs.notes)
     if call.export is not None:

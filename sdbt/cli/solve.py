@@ -19,7 +19,7 @@ from sdbt.text import counted
 if TYPE_CHECKING:
     from sdbt.jobs.solve import Solution, SolveInputs
     from sdbt.market.single_window import SingleWindow
-    from sdbt.trading.orders import TradeRow
+    from sdbt.trading.trade_list import TradeRow
 
 _order_option = partial(click.option, cls=options.TopicFlag, topic=options.ORDERS)
 
@@ -56,6 +56,9 @@ _order_option = partial(click.option, cls=options.TopicFlag, topic=options.ORDER
 @_order_option(
     "--price-scale", type=float, metavar="X", help="Your money per unit of the data's prices."
 )
+@_order_option(
+    "--flow", type=float, metavar="MONEY", help="Money paid in; negative for a redemption."
+)
 @click.option("--trades", type=options.PATH, metavar="FILE.csv", help="Write the trades here.")
 @click.option(
     "--export", type=options.PATH, metavar="FILE", help="Write the programme as .lp, .mps or .nl."
@@ -79,6 +82,7 @@ def command(
     lot_size: float | None,
     min_trade: float | None,
     price_scale: float | None,
+    flow: float | None,
     trades: Path | None,
     export: Path | None,
     explain: bool,
@@ -104,6 +108,7 @@ def command(
         "lot_size": lot_size,
         "min_trade": min_trade,
         "price_scale": price_scale,
+        "flow": flow,
     }
     if not holdings and (key := setting_that_needs_holdings(settings | given)):
         raise InputError(f"{option(key)} needs the portfolio to trade from. Add --holdings FILE.")
@@ -115,7 +120,7 @@ def command(
 
         require_writable(report)
     config = options.configure(settings, config_file, specs, plugins)
-    terms = (holdings_columns, cash, leave, lot_size, min_trade, price_scale)
+    terms = (holdings_columns, cash, leave, lot_size, min_trade, price_scale, flow)
     own = dict(pair.partition("=")[::2] for pair in holdings_options)
     request = HoldingsRequest(holdings, *terms, own) if holdings else None
     inputs = prepare_solve(config, start, end, request)
@@ -160,7 +165,8 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
     print_table(header, rows, text_columns=2)
     for solution in solutions:
         say()
-        say(f"{solution.strategy}: {_verdict(solution)}")
+        is_redeemed = inputs.held and inputs.held.is_redeemed
+        say(f"{solution.strategy}: {'redeemed in full' if is_redeemed else _verdict(solution)}")
         if generator := inputs.config.strategies[solution.strategy].generator:
             say(f"  Its figures are on scenarios from {generator.kind}, not on the real rows.")
         if solution.expected_return is not None:
@@ -230,7 +236,7 @@ _SMALLEST_SHOWN = 5e-5  # of the portfolio
 def _require_free(path: Path) -> None:
     """Refuses a path that is no CSV, or holds a file that sdbt did not write."""
     from sdbt.report.output import require_free_table
-    from sdbt.trading.holdings import TRADE_LABELS
+    from sdbt.trading.trade_list import TRADE_LABELS
 
     if path.suffix.lower() != ".csv":
         raise InputError(f"--trades {path}: the name must end in .csv.")
@@ -242,29 +248,37 @@ def _write_trades(path: Path, inputs: "SolveInputs", solutions: list["Solution"]
     import pandas as pd
 
     from sdbt.report.output import write_table
-    from sdbt.trading.holdings import TRADE_LABELS
-    from sdbt.trading.orders import TradeRow, in_full
+    from sdbt.trading.trade_list import TRADE_LABELS, TradeRow, in_full
+
+    def exact(number: float | None, spec: str = "") -> Decimal | str:
+        # A Decimal keeps its digits, and is not escaped as text with a minus sign would be.
+        return "" if number is None else Decimal(format(number, spec) if spec else in_full(number))
 
     def cells(row: TradeRow) -> list[object]:
-        # A Decimal keeps its digits, and is not escaped as text with a minus sign would be.
-        amounts = [Decimal(f"{x:z.2f}") if inputs.terms else x for x in row[1:4]]
-        return [row.asset, *amounts, row.side, in_full(row.quantity), in_full(row.price)]
+        amounts = [exact(x, "z.2f") if inputs.writer else x for x in row[1:4]]
+        order = [row.side, in_full(row.quantity), in_full(row.price), exact(row.quantity_after)]
+        return [row.asset, *amounts, *order, exact(row.impact, ".2f"), row.share_of_volume]
 
     rows = [[each.strategy, *cells(row)] for each in solutions for row in _trades(inputs, each)]
     table = pd.DataFrame(rows, columns=["strategy", *TradeRow._fields])
     if inputs.config.settings.backtest.when_unsolved == "nearest":
         notes = {each.strategy: "does not dominate" for each in solutions if each.constant}
         table["note"] = [notes.get(name, "") for name in table["strategy"]]
+    if not inputs.writer:
+        table = table.drop(columns="quantity_after")
+    if not inputs.writer or inputs.base.market.volumes is None:
+        table = table.drop(columns=["impact", "share_of_volume"])
     write_table(path, table.set_index(TRADE_LABELS))
-    if not inputs.terms:
+    if not inputs.writer:
         notice("The holdings are weights, and so are the trades. For orders, give their values.")
     lacking = [solution.strategy for solution in solutions if solution.weights is None]
     notice(f"Wrote {path}" + (f", with no trades for {', '.join(lacking)}" if lacking else ""))
 
 
 def _show_trades(inputs: "SolveInputs", solution: "Solution") -> None:
-    from sdbt.trading.orders import describe_check, in_full
+    from sdbt.trading.trade_list import describe_check, describe_flow, describe_impact, in_full
 
+    assert inputs.held
     if solution.held_meets:
         say("  The present portfolio already meets the criterion.")
     elif solution.held_violation is not None:
@@ -273,35 +287,43 @@ def _show_trades(inputs: "SolveInputs", solution: "Solution") -> None:
     if solution.weights is None:
         return
     orders = solution.orders
-    spec = "z,.2f" if orders else "z.2%"
+    for line in describe_flow(inputs.held, orders):
+        say(f"  {line}", wrap=True)
     say(f"  Turnover: {number(solution.turnover, '.2%')}")
+    spec = "z,.2f" if orders else "z.2%"
     header = ["asset", "held", "target", "trade"]
     if orders and any(order.price for order in orders.items):
         header += ["side", "quantity", "price"]
-    rows = (
-        [
-            row.asset,
-            format(row.held, spec),
-            format(row.target, spec),
-            format(row.trade, f"+{spec}"),
-            row.side,
-            in_full(row.quantity),
-            in_full(row.price),
-        ]
+    if orders and orders.impact is not None:
+        header += ["impact", "of a day"]
+    rows = [
+        {
+            "asset": row.asset,
+            "held": format(row.held, spec),
+            "target": format(row.target, spec),
+            "trade": format(row.trade, f"+{spec}"),
+            "side": row.side,
+            "quantity": in_full(row.quantity),
+            "price": in_full(row.price),
+            "impact": "" if row.impact is None else format(row.impact, spec),
+            "of a day": "" if row.share_of_volume is None else f"{row.share_of_volume:.2%}",
+        }
         for row in _trades(inputs, solution)
         if orders or max(abs(row.held), abs(row.target)) >= _SMALLEST_SHOWN
-    )
-    print_table(header, (row[: len(header)] for row in rows))
+    ]
+    print_table(header, ([row[key] for key in header] for row in rows))
     if orders:
         say(f"  Costs of {orders.costs:,.2f} leave {orders.cash_left:z,.2f} in cash.")
-        for line in describe_check(orders):
+        for line in describe_impact(orders) + describe_check(orders):
             say(f"  {line}")
 
 
 def _trades(inputs: "SolveInputs", solution: "Solution") -> list["TradeRow"]:
-    from sdbt.trading.orders import trade_rows
+    from sdbt.trading.trade_list import rows_in_money, rows_in_weights
 
     assert inputs.held
     if solution.trades is None:
         return []
-    return list(trade_rows(inputs.held, solution.trades, solution.orders, inputs.base.market))
+    if inputs.writer and solution.orders:
+        return rows_in_money(inputs.writer, solution.orders)
+    return rows_in_weights(inputs.held, solution.trades, inputs.base.market)

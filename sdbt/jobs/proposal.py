@@ -22,9 +22,10 @@ from sdbt.report.write import require_writable, write_blocks
 from sdbt.strategies.base import Free
 from sdbt.strategies.rules import Equal, Top
 from sdbt.text import counted
-from sdbt.trading.holdings import data_fault
+from sdbt.trading.checks import data_fault
 from sdbt.trading.named_weights import position_names
 from sdbt.trading.positions import CASH, scenario_returns
+from sdbt.trading.trade_list import describe_flow, describe_impact
 
 _STATUSES = {
     "optimal": "The portfolio below is optimal, and was verified from its weights.",
@@ -59,6 +60,8 @@ class Proposal:
         self.single = inputs.windows[solution.strategy]
         self.spec = inputs.config.strategies[solution.strategy]
         self.constraints = self.spec.overrides.over(inputs.config.settings).constraints
+        self.is_redeemed = bool(inputs.held and inputs.held.is_redeemed)
+        self.is_limited = self.spec.is_optimised and not self.is_redeemed
         market = self.single.market
         self.positions: dict[str, FloatArray] = {}
         if solution.weights is not None:
@@ -94,11 +97,11 @@ class Proposal:
         ]
         lines = sum(len(each.text) // _LINE_LENGTH + 1 for each in [*opening, *basis, *closing])
         rows = min(max(_LINES - lines, _FEWEST_ROWS), _MOST_ROWS)
+        held = self.inputs.held
+        shown = self.positions | ({"held": held.after_flow} if held else {})
         yield SectionHeading(f"Proposal: {name}" + (f", {end}" if end else ""), level=1)
         yield from opening
-        yield from allocation_tables(
-            self.single, self.positions, self.constraints, self.spec.is_optimised, rows
-        )
+        yield from allocation_tables(self.single, shown, self.constraints, self.is_limited, rows)
         yield from basis
         yield self._risk_table()
         yield from closing
@@ -106,8 +109,10 @@ class Proposal:
             yield self._picture()
 
     def _outcome(self) -> Iterator[str]:
-        solution = self.solution
-        if solution.constant is not None:
+        solution, held = self.solution, self.inputs.held
+        if self.is_redeemed:
+            yield "Nothing was optimised."
+        elif solution.constant is not None:
             yield f"{_STATUSES[solution.status]} The one below is only the nearest."
         elif self.spec.is_optimised:
             yield _STATUSES[solution.status]
@@ -115,9 +120,13 @@ class Proposal:
             yield "Its rule gives no portfolio in this window."
         else:
             yield "Its weights are set by rule: no condition was checked, and no limit applied."
+        if held:
+            yield from describe_flow(held, solution.orders)
+            if held.flow_share:
+                yield "The cash that is held includes the flow."
         if solution.note and not solution.fell_back:
             yield f"Note: {solution.note}."
-        if "proposed" in self.positions:
+        if "proposed" in self.positions and not self.is_redeemed:
             weights = self.positions["proposed"][:CASH]
             longs, shorts = counted(int((weights > 0).sum()), "asset"), weights[weights < 0]
             if len(shorts):
@@ -127,6 +136,8 @@ class Proposal:
                 yield f"It holds {longs}."
         if solution.turnover is not None:
             yield f"Purchases and sales come to {solution.turnover:.1%} of wealth."
+        if solution.orders:
+            yield from describe_impact(solution.orders)
         if solution.held_meets is not None and not isinstance(self.spec.strategy, Free):
             verb = "already meets" if solution.held_meets else "does not meet"
             yield f"Limits aside, the present portfolio {verb} the criterion."
@@ -179,7 +190,7 @@ class Proposal:
 
     def _limits(self) -> Iterator[str]:
         """The mandate, but for the limits on named assets and groups, which the tables show."""
-        if not self.spec.is_optimised:
+        if not self.is_limited:
             return
         for key, value in vars(self.constraints).items():
             is_set = value is not None and (value or key not in ("max_short", "min_position"))

@@ -1,7 +1,7 @@
 """One window, solved for one or more strategies."""
 
 import datetime
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,6 @@ from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
 from sdbt.config.schema import Constraints
 from sdbt.config.strategies import StrategySettings, StrategySpec, require_solvers, sweeps
-from sdbt.data.names import listed
 from sdbt.dominance.distribution import Distribution
 from sdbt.errors import InputError
 from sdbt.jobs.explanation import Explanation, explanation_of
@@ -20,7 +19,6 @@ from sdbt.jobs.remedies import Remedy, remedies_for
 from sdbt.market.loading import asset_costs
 from sdbt.market.market import BENCHMARK_AS_ASSET, CASH_AS_ASSET
 from sdbt.market.own_markets import markets_by_strategy
-from sdbt.market.screens import restricted_after_the_data
 from sdbt.market.single_window import SingleWindow, backtest_rows, open_market_for_window, window_of
 from sdbt.market.views import KnownForecasts
 from sdbt.market.window import ScenarioSettings
@@ -31,33 +29,37 @@ from sdbt.solvers.outcome import Status
 from sdbt.spelling import option
 from sdbt.strategies.base import TunedCriterion
 from sdbt.strategies.verified import Answer
+from sdbt.trading.checks import (
+    data_fault,
+    forced_sale_notices,
+    require_no_late_price,
+    require_no_late_restriction,
+    verdict,
+)
 from sdbt.trading.costs import Costs
 from sdbt.trading.holdings import (
     CurrentHoldings,
     HoldingsRequest,
     current_holdings,
-    data_fault,
-    forced_sale_notices,
     left_columns,
     read_held,
     require_left_rows,
-    require_no_late_price,
-    trade_fields,
     valued,
     without_left,
 )
 from sdbt.trading.named_weights import weights_by_name
-from sdbt.trading.orders import (
-    Orders,
-    OrderTerms,
-    describe_check,
-    in_full,
-    omission_notices,
-    order_terms,
-    orders_for,
-    price_notices,
+from sdbt.trading.orders import Orders, OrderWriter
+from sdbt.trading.positions import (
+    CASH,
+    NO_TRADE,
+    all_in,
+    position_in,
+    scenario_returns,
+    trading_from,
+    turnover,
 )
-from sdbt.trading.positions import CASH, position_in, scenario_returns, trading_from
+from sdbt.trading.prices import Prices
+from sdbt.trading.trade_list import describe_check, describe_impact, in_full, shortfall_notices
 from sdbt.walkforward.own_weights import names_in_targets, own_position, own_sources
 
 _NO_IMPLIED = "no implied probabilities exist, so the given ones were kept"
@@ -143,7 +145,7 @@ class Solution:
         )
         orders = []
         if self.orders:
-            facts["Orders"] = " ".join(describe_check(self.orders))
+            facts["Orders"] = " ".join(describe_impact(self.orders) + describe_check(self.orders))
             orders = [
                 [o.asset, o.side, in_full(o.quantity), in_full(o.price), f"{o.value:,.2f}"]
                 for o in self.orders.items
@@ -166,7 +168,7 @@ class SolveInputs:
     held: CurrentHoldings | None
     notes: tuple[str, ...]
     window_under: Callable[[StrategySpec, Constraints], SingleWindow]  # other constraints
-    terms: OrderTerms | None = None  # where the holdings are in money
+    writer: OrderWriter | None = None  # where the holdings are in money
 
 
 def prepare_solve(
@@ -175,10 +177,11 @@ def prepare_solve(
     end: datetime.date | None,
     holdings: HoldingsRequest | None = None,
 ) -> SolveInputs:
-    for name in (name for name, spec in config.strategies.items() if spec.is_chooser):
+    if choosers := [name for name, spec in config.strategies.items() if spec.is_chooser]:
         raise InputError(
-            f'strategy "{name}": choose needs its candidates\' record, which one window lacks. '
-            "Run a backtest, whose report names the latest choice, and solve that strategy alone."
+            f'strategy "{choosers[0]}": choose needs its candidates\' record, which one window '
+            "lacks. Run a backtest, whose report names the latest choice, and solve that strategy "
+            "alone."
         )
     require_solvers(config.strategies.values(), config.settings)
     sources = own_sources(config)
@@ -186,7 +189,7 @@ def prepare_solve(
     names = [*names_in_targets(sources), *(rows.names if rows else ())]
     loaded, markets = markets_by_strategy(open_market_for_window(config, start, end, names))
     market, settings = loaded.market, config.settings
-    held = terms = None
+    held = writer = None
     file = valued(holdings, rows, loaded) if holdings and rows else None
     own_bps, cost_notes = asset_costs(config, market) if file else ({}, [])
     costs = Costs.of(settings.backtest, own_bps)
@@ -194,8 +197,11 @@ def prepare_solve(
         require_left_rows(rows, market, holdings.leave)
         market = without_left(market, holdings.leave)
         markets = {name: without_left(each, holdings.leave) for name, each in markets.items()}
-        held = current_holdings(file, market)
-        terms = order_terms(holdings, file, held, loaded, costs)
+        held = current_holdings(holdings, file, market, costs)
+        if held.in_money:
+            prices = Prices.of(file, market, loaded.panel.last_prices, holdings.price_scale)
+            sizes = holdings.lot_size or 1, holdings.min_trade or 0
+            writer = OrderWriter(held, market, prices, costs, *sizes)
     seen_under = {spec.overrides: markets[name] for name, spec in config.strategies.items()}
 
     def window_for(spec: StrategySpec | None, rules: Constraints | None = None) -> SingleWindow:
@@ -203,9 +209,12 @@ def prepare_solve(
         own = replace(own, constraints=rules) if rules else own
         seen = seen_under[spec.overrides] if spec else market
         window_rows = backtest_rows(market, start, end, config, own.backtest)
-        single = window_of(seen, window_rows, own, spec=spec, held=held.position if held else None)
-        if held:
-            window = trading_from(held.position, single.window, market, own, costs)
+        position = held.after_flow if held else None
+        single = window_of(seen, window_rows, own, spec=spec, held=position)
+        if held and not held.is_redeemed:
+            window = trading_from(
+                held.after_flow, single.window, market, own, costs, held.flow_share
+            )
             return replace(single, window=window)
         return single
 
@@ -238,15 +247,25 @@ def prepare_solve(
         if position is not None and (fault := data_fault(position, market, windows[name].window)):
             notes.append(f'The figures of "{name}" count those returns as 0: {fault}.')
     if file and held:
-        notes += [*file.notes, *cost_notes]
+        notes += [*file.notes, *cost_notes, *_advice_on_debt(held, windows)]
         optimised = (windows[name] for name, spec in config.strategies.items() if spec.is_optimised)
         for single in dict.fromkeys(optimised):
             if fault := data_fault(held.position, market, single.window):
                 notes.append(f"No verdict on the present portfolio: {fault}.")
             notes += forced_sale_notices(held.position, market, single.window)
     return SolveInputs(
-        config, base, windows, own, held, tuple(dict.fromkeys(notes)), window_for, terms
+        config, base, windows, own, held, tuple(dict.fromkeys(notes)), window_for, writer
     )
+
+
+def _advice_on_debt(held: CurrentHoldings, windows: dict[str, SingleWindow]) -> Iterator[str]:
+    """Where no strategy may borrow, negative cash is more likely a redemption than a loan."""
+    may_borrow = any(single.problem.limits.min_cash < 0 for single in windows.values())
+    if held.in_money and held.cents[CASH] < 0 and not (held.flow or may_borrow):
+        yield (
+            "If the negative cash is a redemption, take it out of the holdings and add "
+            f"{option('flow', float(held.cents[CASH]) / 100)}"
+        )
 
 
 def solve_window(inputs: SolveInputs, *, explain: bool = False) -> list[Solution]:
@@ -266,12 +285,13 @@ def order_notices(inputs: SolveInputs, solutions: list[Solution]) -> list[str]:
         for each in solutions
         if each.constant and inputs.held
     ]
-    if not inputs.terms:
+    if not inputs.writer:
         return notices
     orders = {solution.strategy: solution.orders for solution in solutions if solution.orders}
-    notices += price_notices(list(orders.values()), inputs.terms, inputs.base.market)
+    traded = dict.fromkeys(order.asset for each in orders.values() for order in each.items)
+    notices += inputs.writer.prices.notices(list(traded))
     for strategy, each in orders.items():
-        notices += omission_notices(strategy, each)
+        notices += shortfall_notices(strategy, each)
     return notices
 
 
@@ -293,8 +313,10 @@ def _solution(
 ) -> Solution:
     market, window = inputs.windows[name].market, inputs.windows[name].window
     problem, solver = window.problem, inputs.config.settings.solver
-    if spec.is_own:
-        position = inputs.own[name]
+    is_redeemed = bool(inputs.held and inputs.held.is_redeemed)
+    position: FloatArray | None
+    if spec.is_own or is_redeemed:
+        position = all_in(CASH, market) if is_redeemed else inputs.own[name]
         answer = Answer("infeasible" if position is None else "optimal", "rule")
     else:
         with solver.in_use():
@@ -315,17 +337,10 @@ def _solution(
         fields |= {"sd": x.sd, "cvar": x.cvar(), "worst": x.worst}
         fields["weights"] = weights_by_name(position, market)
         fields["cash"] = float(position[CASH])
-        if spec.is_own:
+        if spec.is_own or is_redeemed:
             fields |= {"mean": x.mean, "objective": x.mean}
         else:
             fields["weights"].pop(CASH_AS_ASSET, None)
-        if inputs.held and not spec.is_own:
-            _require_no_late_restriction(name, position, inputs.windows[name])
-        if inputs.held and inputs.terms:
-            held, rules = inputs.held, spec.overrides.over(inputs.config.settings).constraints
-            if not spec.is_own:
-                require_no_late_price(held.position, market, window)
-            fields["orders"] = orders_for(position, held, inputs.terms, spec, rules, market, window)
     if answer.conflict:
         fields["remedies"] = _remedies(answer.conflict, spec, inputs)
     if spec.uses_views or spec.objective.uses_forecast:
@@ -333,8 +348,10 @@ def _solution(
     if window.implied_failed:
         fields["note"] = "; ".join(filter(None, [answer.note, _NO_IMPLIED]))
     if inputs.held:
-        fields |= trade_fields(inputs.held, position, spec, market, window)
-    if explain:
+        fields |= _trade_fields(name, position, inputs)
+    if explain and is_redeemed:
+        fields["explanation"] = Explanation.lacking("the whole account is redeemed")
+    elif explain:
         fields["explanation"] = explanation_of(answer, spec, inputs.windows[name], inputs.config)
     scenarios = effective_scenarios(problem.probabilities)
     return Solution(
@@ -342,18 +359,30 @@ def _solution(
     )
 
 
-def _require_no_late_restriction(name: str, position: FloatArray, single: SingleWindow) -> None:
-    """Refuses trades that lead to an asset which may be restricted by the time they are made."""
-    market, rows = single.market, single.window_rows
-    late = np.flatnonzero(restricted_after_the_data(market, rows))
-    if names := [market.asset_names[k] for k in late if position[k]]:
-        assert market.restrictions
-        raise InputError(
-            f'{market.restrictions.source}: strategy "{name}" would hold {listed(names)}, whose '
-            "restriction starts after the last return. No order was written. If it applies to "
-            f"these trades, leave its start blank or put it before {rows.cutoff}. If not, delete "
-            "its row."
-        )
+def _trade_fields(name: str, target: FloatArray | None, inputs: SolveInputs) -> dict[str, Any]:
+    """The fields of a `Solution` that depend on what is held."""
+    held, writer = inputs.held, inputs.writer
+    spec, single = inputs.config.strategies[name], inputs.windows[name]
+    assert held
+    meets, violation = verdict(held.position, spec, single.market, single.window)
+    fields: dict[str, Any] = {"held_meets": meets, "held_violation": violation}
+    if target is None:
+        return fields
+    changes = target - held.after_flow
+    changes[np.abs(changes) <= NO_TRADE] = 0
+    changes[CASH] = 0
+    fields["trades"] = weights_by_name(changes, single.market)
+    fields["turnover"] = float(turnover(target, held.after_flow))
+    if writer and held.is_redeemed:
+        return fields | {"orders": writer.closing_orders(single)}
+    if not spec.is_own:
+        require_no_late_restriction(name, target, single)
+    if writer:
+        if not spec.is_own:
+            require_no_late_price(held.position, single.market, single.window)
+        rules = spec.overrides.over(inputs.config.settings).constraints
+        fields["orders"] = writer.orders_for(target, spec, rules, single)
+    return fields
 
 
 def _expected_returns(

@@ -21,6 +21,7 @@ from sdbt.trading.costs import Costs
 
 BENCHMARK, CASH = -2, -1
 NO_CASH = 1e-12  # weights sum to 1 only up to rounding
+NO_TRADE = 1e-9  # of the portfolio: a solver's rounding
 
 
 class HoldingPeriod(NamedTuple):
@@ -185,13 +186,18 @@ def trading_from(
     market: Market,
     settings: Settings,
     costs: Costs,
+    flow_share: float = 0.0,
 ) -> FormationWindow:
-    """The window with its turnover cap and trade penalty, measured from the `held` position."""
+    """The window with its turnover cap and trade penalty, measured from the `held` position.
+
+    A cash flow is already in that position. The cap rises by its size, as a share of wealth.
+    """
     problem, kept, backtest = window.problem, held[window.eligible], settings.backtest
     # What is held and is not eligible must be closed, whatever the choice.
     closed = np.abs(held[:CASH])
     closed[window.eligible] = 0
     cap = settings.constraints.max_turnover
+    cap = None if cap is None else cap + flow_share
     if np.isfinite(allowed := allowed_turnover(cap, held, window)):
         problem = problem.under(TurnoverCap(kept, float(allowed - closed.sum())))
     if backtest.trade_penalty_bps:

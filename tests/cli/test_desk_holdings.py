@@ -169,7 +169,7 @@ def test_quantities_are_valued_at_the_datas_prices(sdbt_cli):
     command = [*SAMPLE, "--data=p.csv", "--values=prices", "--benchmark=equal"]
     assert "2021-01-07" in sdbt_cli(*command, "--holdings", CASES / "lists/at-cost.csv").stderr
     assert held() == {"Food": 6000, "Oil": 2000}
-    assert list(pd.read_csv("t.csv", index_col="asset")["quantity"][["Food", "Oil"]]) == [33, 99]
+    assert list(pd.read_csv("t.csv", index_col="asset")["quantity"][["Food", "Oil"]]) == [34, 102]
     Path("h.csv").write_text("symbol,name,shares\nFood,F,100\ncash,C,7\n,Bill,50\nTotal,,157")
     command += ["--holdings=h.csv", "--price-scale=0.01"]
     sdbt_cli(*command, *advice(sdbt_cli(*command, status=2)))

@@ -11,7 +11,6 @@ import pytest
 
 import sdbt
 from sdbt.errors import InputError
-from sdbt.trading.lots import Account
 from tests.support import made_up_returns, seeds
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -164,15 +163,6 @@ def test_an_odd_lot_is_not_sold_twice_over(solve):
     assert found["weights"]["AAA"] == pytest.approx(-0.02)
     assert written().loc["AAA", ["side", "quantity"]].tolist() == ["sell", 101]
     assert found["orders"]["breaches"] == {}
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize(("held", "target", "after"), [(101, -5, 0), (149, -5, 0), (101, -90, -99)])
-def test_a_position_that_changes_side_ends_nearest_its_target(sign, held, target, after):
-    shares, one = np.array([sign * held], dtype=float), np.ones(1)
-    account = Account(shares, 1e6, shares / 100, 100 * one, 0 * one, 1, 0)
-    lots = account.lots_for(sign * target - shares, np.array([False]))
-    assert shares + 100 * lots == pytest.approx(sign * after)
 
 
 def test_a_target_that_gets_no_order_is_named_with_the_reason(solve):

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import sdbt
-from sdbt.trading.lots import Account
 from tests.support import made_up_returns
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -39,43 +38,6 @@ def result_of(output):
     return json.loads(output.stdout)["results"][0]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_orders_are_whole_lots_above_the_least_size_and_within_the_cash(seed):
-    random = np.random.default_rng(seed)
-    for _ in range(100):
-        count, may_short = random.integers(1, 12), random.random() < 0.4
-        priced = random.random(count) < 0.8
-        lot = np.where(priced, np.round(10 ** random.uniform(1, 6, count), 1), 1)
-        held = np.round(10 ** random.uniform(3, 7, count)) * (random.random(count) < 0.7)
-        held[random.random(count) < 0.2 * may_short] *= -0.25
-        held, floor = np.round(held), random.choice([0, 0, 0.05, -0.3])
-        cash = max(-2 * held.sum(), 0) + random.choice([1, 1e6])
-        worth, rates = held.sum() + cash, random.choice([0, 0.001, 0.02], count)
-        target = random.random(count) * (random.random(count) < 0.7)
-        target[0] += 0.1
-        target *= (1 - floor + 0.3 * may_short) / target.sum()
-        target[-1] -= 0.3 * may_short
-        least = random.choice([1, 1e4, 1e6])
-        account = Account(held, cash, held / lot, lot, rates, least, floor)
-        lots = account.lots_for(target * worth - held, target == 0)
-
-        values, closes = lots * lot, lots == -held / lot
-        assert (closes | (lots == np.round(lots))).all()
-        assert ((lots == 0) | (np.abs(values) >= least - 0.5)).all()
-        assert (held + values >= np.minimum(held, 0) - 1e-6)[target >= 0].all()
-        assert closes[(target == 0) & (held >= least)].all()
-        costs = rates @ np.abs(np.round(values))
-        spare = cash - np.round(values).sum() - costs - floor * (worth - costs)
-        # Only a floor that was broken before, with nothing large enough to sell, may stay broken.
-        if spare < -count / 2:
-            assert cash < floor * worth
-            assert (values <= 0).all()
-            assert closes[held >= least].all()
-        if least == 1 and not may_short:
-            slack = lot.sum() + 2 * costs + count
-            assert np.abs(held + values - target * worth).max() <= slack
-
-
 @pytest.mark.parametrize(
     ("broker", "cash"),
     [
@@ -99,14 +61,14 @@ def test_a_brokers_file_goes_to_orders_in_one_command(sdbt_cli, broker, cash):
     if broker == "ib-flex":  # 9,000 in all, where the others have 10,000
         assert orders == {"CCC": ["buy", 428, 7], "AAA": ["sell", 30, 100]}
     else:
-        assert orders == {"CCC": ["buy", 476, 7], "BBB": ["buy", 33, 10], "AAA": ["sell", 27, 100]}
+        assert orders == {"CCC": ["buy", 478, 7], "BBB": ["buy", 35, 10], "AAA": ["sell", 27, 100]}
     assert 'last price in p.csv (2002-12-31): "CCC"' in said.stderr
     assert not re.search("disagrees|adjusted close|No price", said.stderr)
 
 
 def test_money_is_in_cents_and_the_remedy_for_no_price_works(solve):
     said = solve("asset,value\nA,60000.50\nB,30000.25\ncash,10000.00", "--strategy=equal")
-    assert "equal,A,60000.50,20000.15,-40000.35,sell,,\n" in Path("t.csv").read_text()
+    assert "equal,A,60000.50,20000.15,-40000.35,sell,,,\n" in Path("t.csv").read_text()
     assert "No price for" in said.stderr
     said = solve(f"asset,value,price\nA,600,10\nB,400,20\n{UNHELD}", "--strategy=equal")
     assert "No price" not in said.stderr

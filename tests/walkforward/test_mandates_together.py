@@ -6,7 +6,7 @@ import pytest
 
 import sdbt
 from sdbt.analysis.notices import caveats
-from sdbt.trading.orders import describe_check
+from sdbt.trading.trade_list import describe_check
 from tests.support import made_up_returns
 
 RETURNS = made_up_returns(freq="ME")

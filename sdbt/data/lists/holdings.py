@@ -17,7 +17,7 @@ from sdbt.data.lists.amounts import (
     wrong_sum,
 )
 from sdbt.data.lists.columns import ASSET, NO_COLUMN, WEIGHT, Column, Declared, ListKind
-from sdbt.data.lists.listing import Listing, ListRead, Source, open_list
+from sdbt.data.lists.listing import ListFile, Listing, ListRead, Source, open_list
 from sdbt.data.lists.statement import SUMMARY, positions_in
 from sdbt.data.lists.valuation import (
     AMOUNT,
@@ -54,6 +54,8 @@ _HOLDINGS = ListKind(
     key="holdings_columns",
 )
 _CASH = "(cash)"
+_TRADES_HEADER = ["strategy", "asset", "held", "target", "trade"]  # as `solve` writes it
+_QUANTITY_AFTER = "quantity_after"
 _NO_SYMBOL = ["", "-", "--", "null"]  # NA and NAN are tickers
 _LIKE_CASH = re.compile(
     rf"\b(cash|money market|sweep|pending)\b|^({CURRENCY_CODES}|us dollar|euro)$", re.IGNORECASE
@@ -157,9 +159,37 @@ def open_holdings(
     """
     table = source if isinstance(source, Path | pd.DataFrame) else _as_frame(source, in_money)
     file = open_list(table, options, _HOLDINGS, columns)
-    listing = positions_in(file, [VALUE, WEIGHT, AMOUNT, QUANTITY])
+    if _is_list_of_trades(file) and not file.kind.given:
+        listing = _after_the_trades(file)
+    else:
+        listing = positions_in(file, [VALUE, WEIGHT, AMOUNT, QUANTITY])
     symbols, assets = _names(listing, cash)
     return HoldingRows(listing, symbols, assets, _named(assets, leave, "to leave", file.reading))
+
+
+def _is_list_of_trades(file: ListFile) -> bool:
+    first = min(file.sheet.rows, default=None)
+    return first is not None and file.labels_in(first)[: len(_TRADES_HEADER)] == _TRADES_HEADER
+
+
+def _after_the_trades(file: ListFile) -> Listing:
+    """The shares and cash that earlier orders left. Their prices are old, and are not used."""
+    trades, reading = file.under(min(file.sheet.rows)), file.reading
+    if _QUANTITY_AFTER not in trades.labels:
+        raise reading.error(
+            f'this is a list of trades, with no column "{_QUANTITY_AFTER}" to say what they leave. '
+            "Give a file of what is held now."
+        )
+    strategies = trades.body[0].map(to_label).unique()
+    if len(strategies) > 1:
+        raise reading.error(f"these are the trades of {listed(strategies)}. Keep the rows of one.")
+    reading.guess("decimal_mark", "point", "sdbt wrote it")
+    reading.note(
+        "this is a list of orders, so the holdings are what they leave: all filled at their "
+        "prices, with no dividend, split or interest since."
+    )
+    kept = trades.body[[trades.labels.index(label) for label in ("asset", _QUANTITY_AFTER)]]
+    return file.with_table([ASSET.role, QUANTITY.role], kept.set_axis([0, 1], axis="columns"))
 
 
 def _as_frame(amounts: pd.Series | Mapping[str, float], in_money: bool | None) -> pd.DataFrame:
