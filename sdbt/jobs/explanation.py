@@ -153,7 +153,7 @@ class _Words:
     def _on_hurdles(self, hurdles: dict[str, float], is_chosen: bool) -> Iterator[str]:
         what = "forecast" if self.objective.uses_forecast else "return"
         if wanted := [name for name, hurdle in hurdles.items() if hurdle < 0]:
-            yield f"But for that limit, it may pay to buy some {in_words(wanted)}."
+            yield f"With a free choice of assets, it may pay to buy some {in_words(wanted)}."
         nearest = [
             f"{name} ({self._rise(hurdle)})"
             for name, hurdle in hurdles.items()

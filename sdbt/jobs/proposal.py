@@ -37,6 +37,7 @@ _STATUSES = {
 }
 # What an A4 page holds beside its title, its figure and its table of risk.
 _LINES, _LINE_LENGTH = 31, 105
+_LONGEST_TITLE = 40  # characters
 _FEWEST_ROWS, _MOST_ROWS = 5, 22  # HTML would fold a longer table away
 
 
@@ -80,15 +81,15 @@ class Proposal:
 
     def blocks(self) -> Iterator[Block]:
         solution, end = self.solution, self.single.facts["end"]
-        name = shortened(wording.plain_name(solution.strategy, self.spec), 40)
-        does = shortened(wording.description(self.spec), 250)
+        name = shortened(wording.plain_name(solution.strategy, self.spec), 120)
+        does = shortened(wording.description(self.spec), 400)
         eligible = len(self.single.asset_names)
         if isinstance(rule := self.spec.strategy, Top) and rule.n > eligible:
             name, does = name.replace(rule.plain_name, f"Top {eligible}"), Equal.description
         why = solution.why_infeasible()
         if solution.explanation and solution.weights is not None and solution.constant is None:
             why += solution.explanation.sentences
-        opening = _paragraph("", [f"{name} {does}.", *self._outcome()], 7)
+        opening = _paragraph("", [f"{name} {does}.", *self._outcome()], 9)
         basis = _paragraph("Return and risk, in sample.", list(self._basis()), 7)
         closing = [
             *_paragraph("Limits.", list(self._limits()), 3),
@@ -99,7 +100,8 @@ class Proposal:
         rows = min(max(_LINES - lines, _FEWEST_ROWS), _MOST_ROWS)
         held = self.inputs.held
         shown = self.positions | ({"held": held.after_flow} if held else {})
-        yield SectionHeading(f"Proposal: {name}" + (f", {end}" if end else ""), level=1)
+        title = name if len(name) <= _LONGEST_TITLE else wording.stem(self.spec)
+        yield SectionHeading(f"Proposal: {title}" + (f", {end}" if end else ""), level=1)
         yield from opening
         yield from allocation_tables(self.single, shown, self.constraints, self.is_limited, rows)
         yield from basis

@@ -100,6 +100,12 @@ def test_a_rule_is_named_for_what_it_can_hold(solved):
     assert solved(RETURNS, "top", risk_free="RF")[1].startswith("Proposal: Top 5,")
 
 
+def test_a_long_name_is_not_cut_short(solved):
+    text = solved(RETURNS, "snd:epsilon=0.001,objective=min_cvar,also=tsd+mv", risk_free="RF")[1]
+    assert text.startswith("Proposal: SND,")
+    assert "also TSD + mean-variance)" in text and "..." not in text
+
+
 def test_with_no_portfolio_nothing_is_proposed(solved):
     returns = RETURNS.assign(Mkt=RETURNS["Mkt"] + 0.002)
     _, text, named = solved(returns, "ssd", risk_free="RF", holdings=HELD)
