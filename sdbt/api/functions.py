@@ -1,4 +1,8 @@
-"""The public functions. Each has a class of its arguments, which inherits its settings."""
+"""The public functions. Each has a class of its arguments, which inherits its settings.
+
+`signature_of` makes a function take that class's fields. Its body gets its own arguments as `call`,
+and the settings that were given, which are a config's keys, as a dictionary.
+"""
 
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
@@ -307,12 +311,13 @@ def efficiency(call: _EfficiencyCall, settings: dict[str, Any]) -> Efficiency:
     Rivals keep to the mandate of `config` and the keywords. With `test`, also whether the
     portfolio is inefficient beyond chance, by a bootstrap that `seed` fixes.
     """
-    mix, scenario = as_builtins(by_number(call.returns, call.portfolio)), call.scenario
+    mix = as_builtins(by_number(call.returns, call.portfolio))
     if not isinstance(mix, str | dict) or not mix:
         raise InputError('portfolio must map names to weights, as in {"A": 0.6, "B": 0.4}.')
     config = configured(load_config(call.config), call.returns, settings, ["ssd"])
     given = open_portfolio(config, mix, *days(call))
     warn(given.window.notes)
+    scenario = call.scenario
     if isinstance(scenario, datetime.date):
         scenario = str(parse_day(scenario))
     deltas = numbers(call.delta)
