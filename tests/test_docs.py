@@ -120,6 +120,13 @@ def test_the_guide_runs_a_fund_against_its_index(follow):
     assert (quantities % 100 == 0).all()
 
 
+def test_the_example_of_capacity_says_what_the_manual_quotes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    section = read(DOCS / "fund.md").partition("## Market impact and capacity")[2]
+    exec(FENCED.search(section)[2].replace("=volumes", "=volumes, jobs=1"), {})
+    assert re.search(r"^> (.*)", section, re.MULTILINE)[1] in read("capacity.md")
+
+
 def test_the_guide_reviews_a_policy(follow):
     follow(DOCS / "policy.md")
     assert "0.6 Equity + 0.4 Bonds" in read("runs/review/brief.md").replace("\\", "")
