@@ -47,7 +47,7 @@ from sdbt.trading.holdings import (
     valued,
     without_left,
 )
-from sdbt.trading.named_weights import weights_by_name
+from sdbt.trading.named_weights import position_names, weights_by_name
 from sdbt.trading.orders import Orders, OrderWriter
 from sdbt.trading.positions import (
     CASH,
@@ -59,7 +59,7 @@ from sdbt.trading.positions import (
     turnover,
 )
 from sdbt.trading.prices import Prices
-from sdbt.trading.trade_list import describe_check, describe_impact, in_full, shortfall_notices
+from sdbt.trading.trade_list import departure_notices, describe_check, describe_impact, in_full
 from sdbt.walkforward.own_weights import names_in_targets, own_position, own_sources
 
 _NO_IMPLIED = "no implied probabilities exist, so the given ones were kept"
@@ -279,7 +279,7 @@ def solve_window(inputs: SolveInputs, *, explain: bool = False) -> list[Solution
 
 
 def order_notices(inputs: SolveInputs, solutions: list[Solution]) -> list[str]:
-    """Where the prices of these solutions' orders came from, and which orders are lacking."""
+    """Where the prices of these solutions' orders came from, and how the orders depart."""
     notices = [
         f"{each.strategy}: the trades lead to the nearest portfolio, which does not dominate."
         for each in solutions
@@ -287,11 +287,12 @@ def order_notices(inputs: SolveInputs, solutions: list[Solution]) -> list[str]:
     ]
     if not inputs.writer:
         return notices
-    orders = {solution.strategy: solution.orders for solution in solutions if solution.orders}
-    traded = dict.fromkeys(order.asset for each in orders.values() for order in each.items)
+    orders = [solution.orders for solution in solutions if solution.orders]
+    traded = dict.fromkeys(order.asset for each in orders for order in each.items)
     notices += inputs.writer.prices.notices(list(traded))
-    for strategy, each in orders.items():
-        notices += shortfall_notices(strategy, each)
+    for each in solutions:
+        if each.orders:
+            notices += departure_notices(each.strategy, each.orders, each.trades or {})
     return notices
 
 
@@ -375,13 +376,16 @@ def _trade_fields(name: str, target: FloatArray | None, inputs: SolveInputs) -> 
     fields["turnover"] = float(turnover(target, held.after_flow))
     if writer and held.is_redeemed:
         return fields | {"orders": writer.closing_orders(single)}
-    if not spec.is_own:
-        require_no_late_restriction(name, target, single)
+    is_bought_or_kept = target != 0
     if writer:
         if not spec.is_own:
             require_no_late_price(held.position, single.market, single.window)
         rules = spec.overrides.over(inputs.config.settings).constraints
-        fields["orders"] = writer.orders_for(target, spec, rules, single)
+        fields["orders"] = orders = writer.orders_for(target, spec, rules, single)
+        bought = [order.asset for order in orders.items if order.side == "buy"]
+        is_bought_or_kept |= np.isin(position_names(single.market), bought) & (held.position >= 0)
+    if not spec.is_own:
+        require_no_late_restriction(name, is_bought_or_kept, single)
     return fields
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdbt.arrays import FloatArray
+from sdbt.arrays import BoolArray, FloatArray
 from sdbt.config.strategies import StrategySpec
 from sdbt.data.names import listed
 from sdbt.errors import InputError
@@ -91,11 +91,11 @@ def forced_sale_notices(
         yield f"Sold in full, beyond the cap on turnover, as no longer eligible: {listed(rest)}."
 
 
-def require_no_late_restriction(name: str, position: FloatArray, single: SingleWindow) -> None:
+def require_no_late_restriction(name: str, is_held: BoolArray, single: SingleWindow) -> None:
     """Refuses trades that lead to an asset which may be restricted by the time they are made."""
     market, rows = single.market, single.window_rows
     late = np.flatnonzero(restricted_after_the_data(market, rows))
-    if names := [market.asset_names[k] for k in late if position[k]]:
+    if names := [market.asset_names[k] for k in late if is_held[k]]:
         assert market.restrictions
         raise InputError(
             f'{market.restrictions.source}: strategy "{name}" would hold {listed(names)}, whose '

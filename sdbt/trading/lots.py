@@ -38,10 +38,16 @@ def lots_towards(
     if not is_limited:
         rows = cash_limit(account, min(limits.min_cash, target[CASH]))
         return Rounding(rows, target, may_hold).lots()
-    if limits.turnover and limits.turnover.excess(target[window.eligible]) > WEIGHT_TOLERANCE:
-        limits = replace(limits, turnover=None)  # a nearest portfolio has given up the cap
+    if gives_up_turnover(target, window):
+        limits = replace(limits, turnover=None)
     may_hold[window.eligible] = True
     return Rounding(mandate_limits(account, limits, window.eligible), target, may_hold).lots()
+
+
+def gives_up_turnover(target: FloatArray, window: FormationWindow) -> bool:
+    """Whether the target itself breaks the cap on turnover, as a nearest portfolio may."""
+    cap = window.problem.limits.turnover
+    return cap is not None and bool(cap.excess(target[window.eligible]) > WEIGHT_TOLERANCE)
 
 
 class _Attempt(NamedTuple):

@@ -90,17 +90,20 @@ class OrderWriter:
         self, target: FloatArray, spec: StrategySpec, rules: Constraints, single: SingleWindow
     ) -> Orders:
         """The orders towards the `target` position. `rules` are the strategy's constraints."""
-        from sdbt.trading.lots import lots_towards  # SciPy is slow to import
+        from sdbt.trading.lots import gives_up_turnover, lots_towards  # SciPy is slow to import
 
-        self.prices.require_sound(weights_by_name(target, self.market))
         account, window = self.account, single.window
         lots = lots_towards(target, account, window, spec.is_optimised)
         values = account.values(lots)
         after = account.after(values)
         position = after / after.sum()
+        # To keep a limit, the lots may open a position that the target lacks.
+        self.prices.require_sound(weights_by_name(np.abs(target) + np.abs(position), self.market))
         meets, violation = verdict(position, spec, single.market, window)
         if spec.is_optimised:
             linear, others = _breaches(after, account.wealth, rules, single)
+            if gives_up_turnover(target, window) and "max_turnover" in linear:
+                others["max_turnover"] = linear.pop("max_turnover")
         else:  # a rule has no limits, but its orders must be paid for
             overdraft = min(single.problem.limits.min_cash, target[CASH]) - position[CASH]
             linear, others = _beyond_a_cent({"fully_invested": overdraft}, after), {}

@@ -124,8 +124,8 @@ def describe_check(orders: Orders) -> list[str]:
     return lines
 
 
-def shortfall_notices(strategy: str, orders: Orders) -> Iterator[str]:
-    """Where whole lots fall short of the solution: limits, positions and cash."""
+def departure_notices(strategy: str, orders: Orders, trades: Mapping[str, float]) -> Iterator[str]:
+    """Where whole lots depart from a solution with these `trades`: limits, positions and cash."""
     if not orders.keeps_limits:
         yield (
             f"{strategy}: no choice of lots near the solution was found to keep every limit, and "
@@ -135,6 +135,11 @@ def shortfall_notices(strategy: str, orders: Orders) -> Iterator[str]:
     for reason in dict.fromkeys(orders.omitted.values()):
         names = listed(name for name, why in orders.omitted.items() if why == reason)
         yield f"{strategy}: no order for {names}, as {reason}."
+    if further := listed(order.asset for order in orders.items if order.asset not in trades):
+        yield (
+            f"{strategy}: the solution does not trade {further}. Those orders keep the limits, or "
+            "spend spare cash."
+        )
     if orders.leftover > _MUCH_CASH:
         yield (
             f"{strategy}: {orders.leftover:.1%} of the account is left over in cash, as no further "

@@ -87,3 +87,23 @@ def test_cash_that_no_lot_can_take_is_told(caplog):
     orders = solve([450, 450, 450], 1000, max_weight=0.4)
     assert not orders.items and orders.leftover == 1
     assert "100.0% of the account is left over in cash" in caplog.text
+
+
+def test_a_position_opened_only_to_keep_a_limit_is_told_and_never_restricted(caplog):
+    returns = RETURNS.assign(B=RETURNS["A"] - 0.01, C=RETURNS["A"] - 0.02)
+    rows = [("A", 0, 600), ("B", 0, 10), ("C", 0, 900), ("cash", 1000, 1)]
+    held = pd.DataFrame(rows, columns=["asset", "quantity", "price"])
+    terms = {"holdings": held, "max_cash": 0.1}
+    orders = sdbt.solve(returns, "free", **terms).orders
+    assert {order.asset: order.quantity for order in orders.items} == {"A": 1, "B": 30}
+    assert 'the solution does not trade "B"' in caplog.text
+    listing = pd.DataFrame({"asset": ["B"], "start": ["2003-01-02"]})
+    with pytest.raises(sdbt.InputError, match="No order was written"):
+        sdbt.solve(returns, "free", restricted=listing, **terms)
+
+
+def test_lots_are_not_blamed_for_the_turnover_of_a_nearest_portfolio():
+    held = pd.DataFrame({"asset": ["A"], "value": [9000]})
+    rules = {"max_weight": 0.4, "max_turnover": 0.1, "when_unsolved": "nearest"}
+    orders = sdbt.solve(RETURNS, "free", holdings=held, **rules).orders
+    assert orders.keeps_limits and list(orders.breaches) == ["max_turnover"]
