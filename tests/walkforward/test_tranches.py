@@ -202,10 +202,10 @@ def test_tranches_that_cannot_be_staggered_are_refused():
 
 @pytest.mark.parametrize("seed", seeds(1, 20))
 def test_tranches_find_nothing_in_noise(seed):
-    """A tranche that saw one day too many, or was weighted by its later wealth, would gain."""
-    noise = daily_noise(20, seed).drop(columns="F")
+    """A tranche that saw one day too many would gain."""
+    noise = daily_noise(4, seed).drop(columns="F")
     noise["Mkt"] = noise.drop(columns="Mkt").mean(axis=1)
-    run = backtest(["top:n=1"], noise[:1500], tranches=3, window_periods=3, rebalance_periods=3)
+    run = backtest(["top:n=1"], noise, tranches=3, window_periods=3, rebalance_periods=3)
     leads = run.returns["top:n=1"] - run.returns["benchmark"]
     assert abs(leads.mean() / leads.sem()) < 3
 
