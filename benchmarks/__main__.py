@@ -29,6 +29,7 @@ from benchmarks.problems import convex_specs, factor_model, solve, study_windows
 from benchmarks.reliability import reliability
 from benchmarks.scip import scip
 from benchmarks.sweep import sweep_against_lone_solves
+from benchmarks.tranches import tranches_against_one_phase
 from benchmarks.universe import universe
 from sdbt.data.library.cache import cached_panel
 from sdbt.files import CONFIGS
@@ -140,6 +141,7 @@ PARTS = {
     "orders": orders,
     "scip": scip,
     "robustness": robustness,
+    "tranches": tranches_against_one_phase,
     "capacity": capacity,
     "dominance": lambda: (dominance_test_speed(), dominance_test_rates()),
     "efficiency": lambda: (efficiency_test_speed(), efficiency_test_rates()),

@@ -120,6 +120,18 @@ def test_the_guide_runs_a_fund_against_its_index(follow):
     assert (quantities % 100 == 0).all()
 
 
+def test_the_manual_backtests_tranches_and_renews_one(follow):
+    Path("page.md").write_text(read(DOCS / "fund.md").partition("## Management fee")[0])
+    follow("page.md")
+    run = sdbt.load_run("runs/fund")
+    assert "a fund of 3 tranches" in read(run.report(brief=True))
+    held = run.tranche_weights.query("strategy == 'ssd' and tranche == 2 and date > '2021-10-31'")
+    targets = pd.read_csv("orders.csv", index_col="asset")["target"].drop("(cash)", errors="ignore")
+    assert dict(targets[targets > 0] / targets.sum()) == pytest.approx(
+        dict(held.set_index("asset")["weight"]), abs=1e-6
+    )
+
+
 def test_the_example_of_capacity_says_what_the_manual_quotes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     section = read(DOCS / "fund.md").partition("## Market impact and capacity")[2]

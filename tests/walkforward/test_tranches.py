@@ -210,9 +210,8 @@ def test_tranches_find_nothing_in_noise(seed):
     assert abs(leads.mean() / leads.sem()) < 3
 
 
-def test_the_shipped_fund_reports_its_tranches(sdbt_cli):
-    sdbt_cli("init", "fund")
-    printed = sdbt_cli("backtest", "--config", "fund.toml", "--start", 2021, "--jobs", 1).stdout
-    assert "the range of its 3 tranches" in printed
-    text = sdbt.load_run("runs/fund").report(brief=True).read_text()
-    assert "a fund of 3 tranches" in text and "unmeasured" not in text
+def test_capacity_is_that_of_the_whole_fund():
+    settings = {"tranches": 3, "volumes": 1e8 * (1 + WEEKS[list("ABCDE")]), "end": 2002}
+    point = backtest(["top:n=1"], **settings).capacity.iloc[-2]
+    at_that_size = backtest(["top:n=1"], capital=point["capital"], **settings)
+    assert at_that_size.summary["gain"].iloc[1] == pytest.approx(point["gain"], abs=1e-12)

@@ -146,7 +146,10 @@ def holdings_section(run: Results) -> Iterator[Block]:
         caption += " Short sales are red."
     yield SectionHeading("Holdings")
     if len(run.tranche_returns):
-        yield Paragraph("Weights and counts of holdings are the whole fund's, with every tranche.")
+        yield Paragraph(
+            "Weights and counts of holdings are the whole fund's. They include the tranches that "
+            "were not renewed that day, and which may have drifted past a limit."
+        )
     yield from pictures("holdings", caption, partial(heat_maps.holdings, held), run.gross)
     if len(weights := studies.latest_weights(run)):
         yield SectionHeading("The latest weights", level=3)
