@@ -24,6 +24,7 @@ from sdbt.walkforward.study import Study
 
 FIGURES = ["contribution", "allocation", "selection"]
 UNGROUPED = "(no group)"
+_ROUNDING = 1e-15  # left in a return by taking the management fee off and adding it back
 _NO_WEIGHT = 1e-9  # a group that nets to this in the benchmark has no return of its own
 
 # Sums by figure and by kind of row, each of shape (whole years, strategies, that kind's names).
@@ -88,6 +89,7 @@ class _Attribution:
                     of_groups = growth * self._index.leads[period][:, self._groups.of_holdable]
                     tilts[year] += targets[:, :BENCHMARK] * (in_year @ of_groups)
         cash[np.abs(cash) <= NO_CASH] = 0
+        settlements[np.abs(settlements) <= _ROUNDING] = 0
         before_impact = paths.net(replace(study.costs, capital=0))
         others = {
             CASH_AS_ASSET: cash * (market.risk_free - market.benchmark)[:, None],

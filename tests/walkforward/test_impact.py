@@ -182,7 +182,7 @@ def test_costs_impact_and_fees_are_attributed_apart():
     run = backtest(**{key: value for each in charges.values() for key, value in each.items()})
     parts, free = run.attribution.set_index("name")["contribution"], backtest().summary["gain"]
     assert parts.sum() == pytest.approx(run.summary.at["top:n=2", "gain"], abs=1e-13)
-    assert parts["(settlements)"] == pytest.approx(0, abs=1e-13)
+    assert parts["(settlements)"] == 0
     for name, options in charges.items():
         alone = (backtest(**options).summary["gain"] - free)["top:n=2"]
         assert parts[name] == pytest.approx(alone, rel=0.1)  # but for compounding

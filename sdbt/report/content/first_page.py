@@ -84,7 +84,6 @@ def findings(evidence: Evidence) -> Iterator[Paragraph]:
     yield from _paragraph("Ruin.", ruin_sentences(run))
     if best := evidence.best:
         yield from _paragraph("Result.", _result(evidence, best))
-        yield from _paragraph("Capacity.", capacity_sentences(run, best))
         yield from _paragraph("Survival.", _survival(run, best))
         yield from _paragraph("When.", [*_when(run, best), *_timing(run, best)])
         holdings, factors = attribution_sentence(run, best.name), _factors(evidence, best)
@@ -93,6 +92,7 @@ def findings(evidence: Evidence) -> Iterator[Paragraph]:
         else:  # only whole years are attributed, so their gain must not pass for the run's
             yield from _paragraph("Source.", factors)
             yield from _paragraph("Whole years.", [_gain_in_tables(run, best.name), holdings])
+        yield from _paragraph("Capacity.", capacity_sentences(run, best))
         yield from _paragraph("Risk.", [*_risk(run, best), tracking_remark(run, best.name)])
         yield from _paragraph("Dominance.", _dominance(evidence, best))
     elif isinstance(inference, Untested):
