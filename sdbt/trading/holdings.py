@@ -162,6 +162,13 @@ def read_held(request: HoldingsRequest, data: DataSettings) -> "HoldingRows":
 def valued(request: HoldingsRequest, rows: "HoldingRows", loaded: LoadedMarket) -> "Holdings":
     """The holdings, once the data says which names are assets."""
     market, last = loaded.market, loaded.panel.last_prices
+    is_rescaled = request.price_scale not in (None, 1)
+    if is_rescaled and market.volumes is not None and not loaded.config.has("volume_scale"):
+        raise InputError(
+            "the data's prices are not in the account's money, so the volumes may not be either. "
+            f"If they are in the prices' unit, add {option('volume_scale', request.price_scale)}; "
+            f"if in the account's money, {option('volume_scale', 1)}"
+        )
     known = held_columns(rows.names, market.names)
     quotes = {
         name: last[column]._replace(price=last[column].price * (request.price_scale or 1))

@@ -243,6 +243,19 @@ def test_prices_in_pence_and_volumes_of_coins_are_in_doubt(name, finding):
     assert loaded(path=path, capital=1e6, volume_scale=0.01).market.volumes is not None
 
 
+def test_orders_from_prices_in_pence_need_the_scale_of_their_volumes():
+    holdings = pd.DataFrame({"asset": ["cash"], "value": [1e4]})
+    path = folder(YAHOO)
+    terms = {"path": path, "volumes": path, "benchmark": "equal", "holdings": holdings}
+    with pytest.raises(sdbt.InputError, match=r"add volume_scale=0\.01"):
+        sdbt.solve(None, "equal", price_scale=0.01, **terms)
+    orders = sdbt.solve(None, "equal", price_scale=0.01, volume_scale=0.01, **terms).orders
+    for order in orders.items:
+        pounds = MONEY.loc["2021-04":, order.asset].mean() / 100
+        assert order.share_of_volume == pytest.approx(order.value / pounds)
+    assert len(orders.items) == 2
+
+
 def test_rounded_or_constant_money_is_ordinary_and_very_little_is_warned_of():
     for money in (MONEY.round(), 0 * SHARES + 500_000):
         assert not loaded(volumes=file(money)).warnings
