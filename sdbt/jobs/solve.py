@@ -248,6 +248,11 @@ def prepare_solve(
             notes.append(f'The figures of "{name}" count those returns as 0: {fault}.')
     if file and held:
         notes += [*file.notes, *cost_notes, *_advice_on_debt(held, windows)]
+        if (tranches := config.settings.backtest.tranches) > 1:
+            notes.append(
+                f"The fund has {tranches} tranches. These trades renew all of the holdings given, "
+                "so those should be of the one tranche that is due."
+            )
         optimised = (windows[name] for name, spec in config.strategies.items() if spec.is_optimised)
         for single in dict.fromkeys(optimised):
             if fault := data_fault(held.position, market, single.window):

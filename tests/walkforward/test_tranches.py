@@ -183,11 +183,12 @@ def test_a_stopped_run_resumes_and_every_tranche_is_cross_checked(tmp_path, inte
     assert len({(check.strategy, check.date) for check in checks}) == 2 * 8
 
 
-def test_solve_gives_the_portfolio_of_the_tranche_that_is_due(tmp_path):
+def test_solve_gives_the_portfolio_of_the_tranche_that_is_due(tmp_path, caplog):
     (config := tmp_path / "fund.toml").write_text("[backtest]\ntranches = 3\nexpanding = true\n")
     run = backtest(config=config, end=2001)
     held = run.tranche_weights.query("tranche == 2 and '2001-08-01' < date < '2001-08-31'")
-    solution = sdbt.solve(WEEKS, "ssd", config=config, end="2001-07")
+    solution = sdbt.solve(WEEKS, "ssd", config=config, end="2001-07", holdings={"A": 1.0})
+    assert "the one tranche that is due" in caplog.text
     assert dict(solution.weights) == pytest.approx(
         dict(zip(held["asset"], held["weight"], strict=True))
     )

@@ -15,14 +15,13 @@ _MOST_LISTED = 6  # shares; of more tranches, only the range is given
 
 def tranches_sentence(record: pd.DataFrame, points: Callable[[float], str], unit: str) -> str:
     """What the tranches of one strategy gained, and their final shares. `record` is by tranche."""
-    gains, shares = record["gain"].dropna(), record["final_share"]
+    gains = record["gain"].dropna()
     ruined = " unless ruined" if len(gains) < len(record) else ""
-    ended = _range(shares, ".0%") if len(shares) > _MOST_LISTED else in_words(_listed(shares))
     low, high = points(gains.min()), points(gains.max())
     gained = low if low == high else f"from {low} to {high}"
     return (
         f"Its {len(record)} tranches gained {gained} points {unit}{ruined}, and ended as "
-        f"{ended} of the fund."
+        f"{in_words(_shares(record))} of the fund."
     )
 
 
@@ -38,13 +37,9 @@ def tranches_section(evidence: Evidence) -> Iterator[Block]:
     funds = pd.DataFrame({"fund_gain": best.gains, "fund_tracking_error": risk})
     rows = []
     for name, record in records.items():
-        gains, shares = record["gain"], record["final_share"]
-        cells = [name, formatted(best.gains[name], spec), _range(gains, spec)]
+        cells = [name, formatted(best.gains[name], spec), _range(record["gain"], spec)]
         cells += [formatted(risk[name], spec), _range(record["tracking_error"], spec)]
-        cells += [
-            _range(shares, ".0%") if len(shares) > _MOST_LISTED else ", ".join(_listed(shares))
-        ]
-        rows.append(cells)
+        rows.append([*cells, ", ".join(_shares(record))])
     text = (
         "The tranches start equal, buy the same first portfolio, and are then renewed in turn. No "
         "money moves between them, so their shares of the fund drift. They differ only in their "
@@ -72,5 +67,8 @@ def _range(figures: pd.Series, spec: str) -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
-def _listed(shares: pd.Series) -> list[str]:
+def _shares(record: pd.DataFrame) -> list[str]:
+    shares = record["final_share"]
+    if len(shares) > _MOST_LISTED:
+        return [_range(shares, ".0%")]
     return [f"{share:.0%}" for share in shares]
