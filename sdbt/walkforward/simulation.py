@@ -119,7 +119,8 @@ def simulate(
 def management_fee(strategy: ScheduledStrategy) -> FloatArray:
     """The share of closing wealth that the fee takes in each of the market's periods.
 
-    Trading calendars vary, so a year's rows are counted wherever the data has them all.
+    A year has the nominal rows, as for the other fees, so that new data revises no earlier return.
+    Only a whole year far from that, as when exchanges opened on Saturdays, has its rows counted.
     """
     market, bps = strategy.market, strategy.settings.backtest.management_fee_bps
     if not bps:
@@ -127,7 +128,8 @@ def management_fee(strategy: ScheduledStrategy) -> FloatArray:
     nominal, rows = market.periods_a_year("management_fee_bps"), slice(0, len(market.benchmark))
     years = market.index(rows).year
     counted = np.bincount(years)[years]
-    return bps / 10_000 / np.where(years.isin(whole_years(market, rows)), counted, nominal)
+    is_unusual = years.isin(whole_years(market, rows)) & (np.abs(counted / nominal - 1) > 0.05)
+    return bps / 10_000 / np.where(is_unusual, counted, nominal)
 
 
 def financing_of(strategies: Sequence[ScheduledStrategy]) -> Financing:

@@ -156,12 +156,22 @@ def test_the_fee_sums_to_its_yearly_rate(freq):
     options = {"specs": ["equal"], "window_months": 36, "rebalance_months": 12, "cost_bps": 20}
     free, charged = (backtest(returns, management_fee_bps=bps, **options) for bps in (0, 150))
     fees = 1 - (1 + charged.returns) / (1 + free.returns)
-    np.testing.assert_allclose(fees["equal"].groupby(fees.index.year).sum(), 0.015, atol=1e-13)
+    leeway = {"B": 0.04, "D": 1 / 360, "W-FRI": 1 / 50}.get(freq, 1e-11)  # as years differ in rows
+    np.testing.assert_allclose(fees["equal"].groupby(fees.index.year).sum(), 0.015, rtol=leeway)
     assert not fees["benchmark"].any()
 
 
-def test_in_a_partial_year_the_fee_takes_the_usual_count_of_rows():
-    returns = RETURNS[:"2001-05-31"]
+def test_trading_on_saturdays_does_not_raise_the_fee():
+    returns = made_up_returns(end="2002-12-31", freq="D")
+    returns = returns[returns.index.day_of_week < 6]
+    free, charged = (backtest(returns, management_fee_bps=bps).returns for bps in (0, 126))
+    fees = 1 - ((1 + charged) / (1 + free))["top:n=2"]
+    np.testing.assert_allclose(fees.groupby(fees.index.year).sum(), 0.0126)
+
+
+@pytest.mark.parametrize("end", ["2001-05-31", "2001-12-31"])
+def test_completing_a_year_revises_no_fee(end):
+    returns = RETURNS[:end]
     free, charged = (backtest(returns, management_fee_bps=bps).returns for bps in (0, 126))
     np.testing.assert_allclose(1 - ((1 + charged) / (1 + free))["top:n=2"], 0.0126 / 252)
 

@@ -59,7 +59,7 @@ def sub_account(returns, volumes, months):
             moves = IMPACT * returns.loc[recent, listed].std() * np.sqrt(part)
             traded[date] = orders.sum()
             shares = weights * (wealth - COST * orders.sum() - orders[listed] @ moves) / price
-        shares = shares * (1 - FEE / (dates.year == date.year).sum())
+        shares = shares * (1 - FEE / 252)
         closing[date] = shares * prices.loc[date]
     return pd.DataFrame(closing).T, traded
 
