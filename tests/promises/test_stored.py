@@ -9,6 +9,7 @@ import pytest
 
 import sdbt
 from sdbt.data.load import load_panel
+from sdbt.data.options import Purpose
 
 STORED = Path(__file__).parents[1] / "stored_runs"
 MONTHLY = STORED / "panels-format-1" / "monthly.parquet"
@@ -103,6 +104,16 @@ def test_a_panel_of_weekly_returns_opens_whole():
     assert list(panel.frame) == list(expected)
     np.testing.assert_array_equal(panel.frame.T, list(expected.values()))
     assert panel.priced == ()
+
+
+def test_a_panel_of_histories_keeps_its_last_prices_and_volumes():
+    path = STORED / "panels-format-4" / "histories.parquet"
+    panel = load_panel(path, purpose=Purpose(volumes="required"))
+    np.testing.assert_allclose(panel.frame.T, [[0.1, -0.1, 0.1], [0.01, 0.02, 0]], atol=1e-14)
+    prices = {name: last.price for name, last in panel.last_prices.items()}
+    assert prices == {"Alder": 10.89, "Birch": 51.51}
+    money = pd.concat([each.file.frame for each in panel.volumes], axis=1).loc[panel.frame.index]
+    np.testing.assert_allclose(money.T, [[22_000, 0, 32_670], [5050, 15_453, 10_302]])
 
 
 def test_a_dated_panel_can_be_backtested():
