@@ -226,3 +226,49 @@ def test_the_holdings_own_options(sdbt_cli):
     assert solved.trades["CCC"] == pytest.approx(1 / 3)
     with pytest.raises(sdbt.InputError, match='Did you mean "header_row"'):
         sdbt.solve(None, "equal", holdings_options={"header": 4}, **keywords)
+
+
+DEPOT = """Bezeichnung;ISIN;Stück;Kurs;Kurswert;Währung
+AAA;DE01;60;100,00;6.000,00;EUR
+BBB;DE02;1.500;2,00;3.000,00;EUR
+Kontoguthaben;;;;1.000,00;EUR
+Summe;;;;10.000,00;EUR
+"""
+
+
+@pytest.mark.parametrize("roles", ["", ",quantity=Stück,price=Kurs"])
+def test_a_german_statement_gives_shares_prices_and_cash(roles):
+    Path("h.csv").write_text(DEPOT, encoding="utf-8")
+    file = read_holdings(Path("h.csv"), columns=f"asset=Bezeichnung{roles}", cash=["Kontoguthaben"])
+    assert file.amounts == ACCOUNT
+    assert [(file.quantities[x], file.prices[x]) for x in TWO] == [(60, 100), (1500, 2)]
+
+
+def test_cash_is_not_valued_in_another_currency_than_the_prices():
+    Path("h.csv").write_text("asset,quantity,price,value\nAAA,60,100,5000\ncash,,,1000\n")
+    with pytest.raises(sdbt.InputError, match="is missing"):
+        read_holdings(Path("h.csv"), columns="quantity=quantity,price=price")
+
+
+def test_the_advice_on_a_german_statement_keeps_its_cash(sdbt_cli):
+    Path("h.csv").write_text(DEPOT, encoding="utf-8")
+    command = [*SOLVE, "--holdings=h.csv"]
+    command += advice(sdbt_cli(*command, status=2))
+    assert "name it with --cash" in sdbt_cli(*command, status=2).stderr
+    sdbt_cli(*command, "--cash=Kontoguthaben")
+    assert held() == pytest.approx(ACCOUNT)
+
+
+def test_a_holding_without_a_name_is_not_advised_away(sdbt_cli):
+    Path("h.csv").write_text("asset,value\nAAA,600\n,100\n")
+    message = sdbt_cli(*SOLVE, "--holdings=h.csv", status=2).stderr
+    assert '"cash"' in message
+    assert "delete" not in message
+
+
+def test_orders_in_money_cannot_be_the_next_holdings(sdbt_cli):
+    Path("h.csv").write_text("asset,value\nAAA,600\nBBB,400\n")
+    sdbt_cli(*SOLVE, "--holdings=h.csv")
+    message = sdbt_cli(*SOLVE, "--holdings=t.csv", status=2).stderr
+    assert "Give a file of what is held now" in message
+    assert "0 for none" not in message

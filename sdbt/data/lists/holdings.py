@@ -40,7 +40,7 @@ from sdbt.spelling import option
 _DESCRIPTION = Column(
     "description",
     "name investmentname securityname securitydescription company companyname security holding "
-    "product produkt producto",
+    "product produkt producto bezeichnung",
 )
 _ASSET_CLASS = Column("asset class", "assettype securitytype assetcategory")
 _AS_OF = Column("as_of", "asofdate reportdate valuationdate positiondate date")
@@ -119,7 +119,7 @@ class HoldingRows:
             is_unpriced = amounts.isna() & figures.quantities.notna() & (symbols == "")
             named = symbols.mask(is_unpriced, assets)
             amounts = amounts.drop(total_rows(named, amounts, reading, known))
-        assets = listing.filled(assets[amounts.index])
+        assets = listing.filled(assets[amounts.index], 'Fill it in, as "cash" if it is cash.')
         _require_figures(amounts, assets, listing)
         refuse_total_as_asset(assets, amounts, reading)
         _refuse_snapshots(listing, assets)
@@ -183,13 +183,18 @@ def _after_the_trades(file: ListFile) -> Listing:
     strategies = trades.body[0].map(to_label).unique()
     if len(strategies) > 1:
         raise reading.error(f"these are the trades of {listed(strategies)}. Keep the rows of one.")
+    assets, shares = (trades.body[trades.labels.index(x)] for x in ("asset", _QUANTITY_AFTER))
+    if uncounted := listed(assets[shares.map(is_blank)].map(to_label)):
+        raise reading.error(
+            f"these orders do not say how many shares of {uncounted} they leave. "
+            "Give a file of what is held now."
+        )
     reading.guess("decimal_mark", "point", "sdbt wrote it")
     reading.note(
         "this is a list of orders, so the holdings are what they leave: all filled at their "
         "prices, with no dividend, split or interest since."
     )
-    kept = trades.body[[trades.labels.index(label) for label in ("asset", _QUANTITY_AFTER)]]
-    return file.with_table([ASSET.role, QUANTITY.role], kept.set_axis([0, 1], axis="columns"))
+    return file.with_table([ASSET.role, QUANTITY.role], pd.DataFrame({0: assets, 1: shares}))
 
 
 def _as_frame(amounts: pd.Series | Mapping[str, float], in_money: bool | None) -> pd.DataFrame:

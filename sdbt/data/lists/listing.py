@@ -175,14 +175,14 @@ class ListFile:
         cells = [_fitted(rows[number], len(labels), number, reading) for number in numbers]
         return self.with_table(labels, pd.DataFrame(cells, numbers, dtype=object))
 
-    def filled(self, values: pd.Series) -> pd.Series:
+    def filled(
+        self, values: pd.Series, remedy: str = "Fill it in, or delete the row."
+    ) -> pd.Series:
         """Names or days from a column. Refuses a blank."""
         if (blank := values.isna() | (values == "")).any():
             finding = "the date is missing" if values.hasnans else "the asset has no name"
             raise self.reading.error(
-                f"{finding}. Fill it in, or delete the row.",
-                row=blank.idxmax(),
-                column=str(values.name),
+                f"{finding}. {remedy}", row=blank.idxmax(), column=str(values.name)
             )
         return values
 

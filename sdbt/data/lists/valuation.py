@@ -38,11 +38,16 @@ VALUE = Column(
     _NOT_TODAYS,
 )
 AMOUNT = Column("amount")  # money to some brokers, and shares to others
-QUANTITY = Column("quantity", "qty shares sharesheld units", "number", "the number of shares held")
+QUANTITY = Column(
+    "quantity",
+    "qty shares sharesheld units stück stückzahl anzahl",
+    "number",
+    "the number of shares held",
+)
 PRICE = Column(
     "price",
     "currentprice marketprice markprice lastprice closeprice closingprice shareprice last close "
-    "closing",
+    "closing aktuellerkurs kurs",
     "number",
     "today's price",
     _NOT_TODAYS,
@@ -56,7 +61,7 @@ FX = Column(
     absent=(NO_COLUMN, _CONVERTED),
 )
 MULTIPLIER = Column("multiplier", "mult", "number")
-CURRENCY = Column("currency", "ccy currencyprimary curr currencycode")
+CURRENCY = Column("currency", "ccy currencyprimary curr currencycode währung")
 _ANY_RATE = Column("fx rate", "exchangerate rate")  # these are quoted either way round
 _LOCAL_CURRENCY = Column("local currency", "marketcurrency tradingcurrency pricecurrency")
 _MINOR_UNIT = re.compile("[A-Z]{2}[a-z]|GBX|ZAC|ILA|USX")
@@ -95,6 +100,8 @@ def read_figures(
     prices = _side_figures(listing, PRICE)
 
     if role is QUANTITY:  # the amounts are yet to be priced
+        if rates is None:
+            quantities = _with_cash_balances(listing, assets, quantities, prices)
         # A total adds up quantities, or has none; its product means nothing.
         totals = total_rows(assets, quantities, reading.quietly(), known)
         refuse_missing(quantities.drop(totals), assets, reading)
@@ -130,6 +137,16 @@ def read_figures(
         implied = (amounts / quantities).where((amounts != 0) & (quantities != 0))
         prices = prices.where(_agree(amounts, quantities * prices) | implied.isna(), implied)
     return PositionSizes(amounts, is_money, are_decimals, quantities, prices.where(prices > 0))
+
+
+def _with_cash_balances(
+    listing: Listing, assets: pd.Series, quantities: pd.Series, prices: pd.Series
+) -> pd.Series:
+    """Cash often has a value alone. That is its quantity, if values are in the prices' currency."""
+    values = _side_figures(listing, VALUE)
+    if not _agree(values, quantities * prices)[quantities != 0].any():
+        return quantities
+    return quantities.mask(assets.map(is_cash) & quantities.isna() & prices.isna(), values)
 
 
 def _settle_amount(listing: Listing) -> None:
@@ -178,7 +195,7 @@ def _from_the_data(
         raise InputError(listing.doubt(finding, *offers))
     oldest = min(quotes, key=lambda name: quotes[name].day)
     finding = (
-        "it has no prices or values, so the data's last prices were used. The oldest is that of "
+        "it has no current prices, so the data's last prices were used. The oldest is that of "
         f'"{oldest}", on {quotes[oldest].day}. If they are not in the account\'s money, '
         f"give {option('price_scale')}."
     )
