@@ -116,13 +116,14 @@ def _show_tranches(run: Results) -> None:
     names = [name for name in tranched(run) if name in survivors(run)]
     if not names or "benchmark" in ruin_dates(run):
         return
-    basis: Basis = "annual" if run.metadata.whole_years else "total"
+    years = run.metadata.whole_years
+    basis: Basis = "annual" if years else "total"
     records = pd.concat({name: tranche_record(run, name, basis) for name in names})
     gains = records["gain"].groupby(level=0, sort=False)
     table = gains.agg(least="min", most="max").assign(fund=gains_of(run, run.returns[names], basis))
-    unit = "a year" if basis == "annual" else "in total return"
+    unit = f"a year in {year_span(years[0], years[-1])}" if years else "in total return"
     count = run.metadata.settings.backtest.tranches
-    title = f"Gain over the benchmark, {unit}: the fund, and the range of its {count} tranches"
+    title = f"Gain over the benchmark, {unit}: the fund, and its {count} tranches"
     _show_table(table, title, {key: (key, ".2%") for key in ("fund", "least", "most")})
 
 

@@ -256,7 +256,7 @@ def _when(run: Results, best: Leader) -> Iterator[str]:
     elif best.basis != "total" and reached + 1 < _EARLY * len(lead):
         since = lead.index[reached]
         when = f"{since.month_name()} {since.year}" if is_dated(run) else format_period(since)
-        yield f"It has gained nothing on the benchmark since {when}."
+        yield f"It ended no further ahead of the benchmark than it had been in {when}."
 
 
 def _relative_returns(run: Results, best: Leader) -> pd.Series:
