@@ -94,7 +94,7 @@ def assert_no_look_ahead(dating, seed, folder):
     changed = files.daily.copy()
     later = changed.index >= files.first_day(dating, date)
     changed[later] = daily_noise(4, seed + 1000)[later]
-    changed.loc[later, random.choice(ASSETS)] = random.choice([np.nan, 0.001])
+    changed.loc[later, random.choice(ASSETS)] = random.choice([np.nan, 0.0002])
     other = run_study(Files(changed), dating, study, folder)
 
     kept, again = (each.weights[each.weights["date"] <= date] for each in (run, other))

@@ -68,8 +68,9 @@ def _like_quoted_rates(columns: Columns, earnings: dict[str, float]) -> dict[str
             continue
         if _moves_as_a_rate(columns, name):
             series = columns.returns[name].dropna()
-            year = min(round(columns.periods), len(series))
-            best[name] = series.rolling(year).mean().max() * columns.periods
+            years = series.rolling(min(round(columns.periods), len(series)))
+            # A year with losses was risky, as a stock's is before its holders are paid in cash.
+            best[name] = years.mean().where(years.min() >= 0, 0).max() * columns.periods
     return best
 
 

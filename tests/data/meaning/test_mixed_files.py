@@ -93,3 +93,11 @@ def test_the_files_own_rate_tells_a_yield_from_a_fund():
     with pytest.raises(DoubtfulValues, match='"RF" earns far less'):
         panel_from_frame(table.assign(X=rate, RF=rate / 12))
     assert "X" in panel_from_frame(table.assign(X=2.5 * rate, RF=2.4 * rate)).frame
+
+
+def test_a_stock_that_was_bought_for_cash_is_no_annual_rate():
+    dates, _ = calendar("B", 1000)
+    returns = risky(np.random.default_rng(0), "B", 1000) + 0.002
+    returns[300:] = 0.0001
+    panel = panel_from_frame(pd.DataFrame({"X": returns}, dates))
+    np.testing.assert_array_equal(panel.frame["X"], returns)
