@@ -72,7 +72,8 @@ def run_on_cluster(study: Study, tasks: Iterable[Work], address: str) -> Batches
             yield from submit_all(submit, tasks, partial(_tasks_at_once, client))
         except Exception as error:
             # Once the scheduler is gone, each of the client's calls fails in a way of its own.
-            if client.status != "running" or isinstance(error, CancelledError):
+            is_cut_off = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+            if is_cut_off or client.status != "running":
                 raise SdbtError(
                     f"the connection to the scheduler at {address} was lost. "
                     "Check that it is running."
