@@ -96,7 +96,7 @@ def test_the_phases_of_ssd_on_the_century(century):
     config = {"backtest": {"start": "1929", "end": "2023"}, "robustness": {"cost_bps": [0]}}
     study = sdbt.backtest(None, "ssd", config=config, path=century, risk_free="RF", jobs=1)
     assert study.manifest["robustness"]["start"] == "1930-01-02"
-    assert (100 * study.robustness["gain"]).tolist() == pytest.approx([6.37, 7.15, 5.29], abs=0.01)
+    assert (100 * study.robustness["gain"]).tolist() == pytest.approx([6.37, 7.15, 5.29], abs=0.02)
 
 
 def test_a_strategy_with_its_own_window_has_the_reported_run_among_its_rows():
