@@ -58,7 +58,7 @@ def test_a_lead_within_the_noise_is_no_ranking():
 def test_where_nothing_wins_nothing_is_claimed():
     _, text = study({"A": -0.004, "B": -0.01})
     assert "no strategy beat the benchmark: the closest, A, trailed it" in text
-    assert re.findall("significant|vanish|lead|no further ahead", text) == []
+    assert re.findall("significant|vanish|lead|gained nothing", text) == []
 
 
 def test_a_gain_that_costs_take_is_said_to_be_lost_to_them():
@@ -178,7 +178,7 @@ def test_a_gain_that_stopped_is_dated():
     assert f"{early:.2f} points a year over 1991-2002 and {late:.2f} over 2003-2015." in text
     wealth = (1 + run.returns).cumprod()
     lead = wealth["A"] / wealth["benchmark"]
-    assert f"than it had been in {lead[lead >= lead.iloc[-1]].index[0]:%B %Y}" in text
+    assert f"on the benchmark since {lead[lead >= lead.iloc[-1]].index[0]:%B %Y}" in text
     assert figure("lost #% relative", text) == round(100 * (1 - lead / lead.cummax()).max())
 
 

@@ -256,7 +256,7 @@ def _when(run: Results, best: Leader) -> Iterator[str]:
     elif best.basis != "total" and reached + 1 < _EARLY * len(lead):
         since = lead.index[reached]
         when = f"{since.month_name()} {since.year}" if is_dated(run) else format_period(since)
-        yield f"It ended no further ahead of the benchmark than it had been in {when}."
+        yield f"On balance, it has gained nothing on the benchmark since {when}."
 
 
 def _relative_returns(run: Results, best: Leader) -> pd.Series:
@@ -355,16 +355,13 @@ def _dominance(evidence: Evidence, best: Leader) -> Iterator[str]:
     if own["ties"] == own["periods"]:
         yield "A tie with the benchmark is no dominance, so no holding period counts."
         return
-    subject, whose = "It", "its"
-    if best.name in tranched(evidence.run):
-        subject, whose = "Its tranches", "their"
-    sentence = (
+    subject = "Its tranches" if best.name in tranched(evidence.run) else "It"
+    yield (
         f"{subject} dominated the benchmark at second order in {own['dominated']:,.0f} of "
-        f"{counted(int(own['periods']), 'holding period')} ({own['rate']:.0%})"
+        f"{counted(int(own['periods']), 'holding period')} ({own['rate']:.0%})."
     )
     if math.isfinite(own["ceiling"]):
-        sentence += f", against {own['ceiling']:.0%} expected from {whose} windows"
-    yield f"{sentence}."
+        yield f"Had each been like the window before it, {own['ceiling']:.0%} could be expected."
     if not (tests := evidence.dominance_tests.get(best.name)):
         return
     p = {test.order: test.p_value for test in tests if test.null == "dominates"}
