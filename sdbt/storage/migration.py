@@ -16,7 +16,8 @@ from sdbt.kinds import built_in, options_of
 from sdbt.market.market import BENCHMARK_AS_ASSET
 from sdbt.storage.description import strategy_traits
 from sdbt.strategies.objectives import MEAN
-from sdbt.walkforward.ledger import EXPOSURE_COLUMNS, Ledger
+from sdbt.walkforward.ledger import Ledger
+from sdbt.walkforward.solves_table import EXPOSURE_COLUMNS
 
 
 def _earlier_traits(table: dict[str, Any]) -> dict[str, Any]:

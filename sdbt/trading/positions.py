@@ -37,17 +37,21 @@ class HoldingPeriod(NamedTuple):
     wealth: FloatArray  # (periods, strategies)
     paid: FloatArray  # the same shape: fees, with interest
 
+    @property
+    def drifts(self) -> bool:
+        return self.restoring is None
+
     def opening(self) -> tuple[FloatArray, FloatArray]:
         """`growth`, and 1 over `wealth` (0 after ruin), at each period's start."""
         growth, wealth = np.ones(self.growth.shape), np.ones(self.wealth.shape)
-        if self.restoring is None:
+        if self.drifts:
             growth[1:], wealth[1:] = self.growth[:-1], self.wealth[:-1]
         return growth, wealth_ratio(np.ones(wealth.shape), wealth, ruined=0)
 
     def fees(self, rate: FloatArray) -> FloatArray:
         """Each period's fees, over its opening wealth. `rate` is the risk-free rate in each."""
         due = self.paid.copy()
-        if self.restoring is None:
+        if self.drifts:
             due[1:] -= self.paid[:-1] * (1 + rate[1:, None])
         return due * self.opening()[1]
 
@@ -76,6 +80,11 @@ def shorts(positions: FloatArray) -> FloatArray:
     return np.maximum(-positions[..., :CASH], 0).sum(axis=-1)
 
 
+def gross_exposure(positions: FloatArray) -> FloatArray:
+    """The sum of long and short positions, without cash."""
+    return np.abs(positions[..., :CASH]).sum(axis=-1)
+
+
 def fees(positions: FloatArray, financing: Financing) -> FloatArray:
     """What short sales and an overdraft cost in one period, beyond the risk-free rate."""
     if positions.min() >= 0:  # the usual case, which the ledger meets twice in each window
@@ -93,7 +102,8 @@ def position_returns(market: Market, rows: slice) -> FloatArray:
 def scenario_returns(market: Market, window: FormationWindow, positions: FloatArray) -> FloatArray:
     """What `positions`, of shape (..., positions), return in each scenario, net of fees.
 
-    Generated scenarios have no returns for assets that are not eligible, which count as cash.
+    They are in excess of cash if the window's are. Generated scenarios have no returns for assets
+    that are not eligible, which count as cash.
     """
     problem = window.problem
     if window.is_generated:
@@ -139,14 +149,14 @@ def hold(
     values[ruined[-1]] = 0
     values[ruined[-1], CASH] = 1  # after a total loss there is nothing to divide by
     return HoldingPeriod(
-        earned,
-        restoring,
-        values / values.sum(axis=1, keepdims=True),
-        np.maximum(turnover(targets, 0), wealth_ratio(gross, wealth, ruined=0).max(axis=0)),
-        np.maximum(shorts(targets), wealth_ratio(short, wealth, ruined=0).max(axis=0)),
-        growth,
-        wealth,
-        paid,
+        returns=earned,
+        restoring=restoring,
+        drifted=values / values.sum(axis=1, keepdims=True),
+        peak_gross=np.maximum(gross_exposure(targets), wealth_ratio(gross, wealth, 0).max(axis=0)),
+        peak_short=np.maximum(shorts(targets), wealth_ratio(short, wealth, 0).max(axis=0)),
+        growth=growth,
+        wealth=wealth,
+        paid=paid,
     )
 
 
@@ -165,7 +175,7 @@ def _accrued_fees(
     return accrued
 
 
-def turnover(targets: FloatArray, drifted: FloatArray | float) -> FloatArray:
+def turnover(targets: FloatArray, drifted: FloatArray) -> FloatArray:
     """The sum of purchases and sales. Cash does not count, so the first purchase has turnover 1."""
     return np.abs(targets - drifted)[..., :CASH].sum(axis=-1)
 
