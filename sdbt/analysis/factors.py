@@ -45,12 +45,14 @@ class NoFit:
 
 def factor_regressions(ledger: Ledger) -> FactorFit | NoFit:
     """Regress each unruined strategy on the factors, over the periods that they all cover."""
-    (factors, left_out), names = _choose_regressors(ledger), survivors(ledger)
+    factors, left_out = _choose_regressors(ledger)
+    names = survivors(ledger)
     if factors.empty or not names:
         return NoFit(left_out, all_ruined=not names)
     returns = ledger.returns.loc[factors.index]
     scale, _ = reporting_scale(ledger)
-    design = np.column_stack([np.full(len(factors), 1 / scale), factors])
+    constant = np.full(len(factors), 1 / scale)  # in place of 1, so that alpha is yearly
+    design = np.column_stack([constant, factors])
     excess = returns[["benchmark", *names]].sub(returns["risk_free"], axis=0)
     estimates, t_stats = _least_squares(design, excess.to_numpy())
     gains = returns[names].sub(returns["benchmark"], axis=0)

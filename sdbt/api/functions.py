@@ -180,13 +180,17 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
     """The best portfolio in one window, by default the last 12 months, or all rows of an array.
 
     `strategy` is a SPEC or a Criterion. Without it, that of `config` is solved, or else `ssd`.
+    `cash` names holdings that are cash, and `leave` those to set aside and not trade.
     `flow` is money paid into the `holdings`, or if negative out of them.
     `export` is a file for the whole programme, ending in .lp, .mps or .nl.
     With `explain`, the solution has an `explanation`, at the cost of one more solve.
     `report` is a .md, .html, .tex or .xlsx file for the proposal, on one page. It explains too.
     """
-    keys = ("holdings_columns", "cash", "leave", "lot_size", "min_trade", "price_scale", "flow")
-    given = {key: getattr(call, key) for key in (*keys, "holdings_options")}
+    reading = ("holdings_columns", "holdings_options", "cash", "leave")
+    order_terms = {
+        key: getattr(call, key) for key in ("lot_size", "min_trade", "price_scale", "flow")
+    }
+    given = {key: getattr(call, key) for key in reading} | order_terms
     if call.holdings is None and (key := setting_that_needs_holdings(settings | given)):
         raise InputError(f"{key} needs the portfolio to trade from. Pass holdings.")
     report = None if call.report is None else Path(call.report).expanduser()
@@ -201,9 +205,12 @@ def solve(call: _SolveCall, settings: dict[str, Any]) -> Solution:
         [names] if isinstance(names, str) else list(map(str, names or ()))
         for names in (call.cash, call.leave)
     )
-    terms = (call.holdings_columns, cash, leave, call.lot_size, call.min_trade, call.price_scale)
-    own = call.holdings_options or {}
-    holdings = None if source is None else HoldingsRequest(source, *terms, call.flow, own)
+    holdings = None
+    if source is not None:
+        options = call.holdings_options or {}
+        holdings = HoldingsRequest(
+            source, call.holdings_columns, cash, leave, options=options, **order_terms
+        )
     inputs = prepare_solve(config, *days(call), holdings)
     warn(inputs.notes)
     if call.export is not None:
@@ -228,7 +235,7 @@ def _config_to_solve(call: _SolveCall) -> Config:
     if call.config is None:  # reading the default study's strategies takes longer than a solve
         return load_config({"strategy": [strategy or "ssd"]}, call.plugins)
     config = load_config(call.config, call.plugins)
-    if strategy is None and config.strategies == load_config().strategies:
+    if strategy is None and config.strategies == load_config().strategies:  # it names none
         strategy = "ssd"
     if strategy:
         return replace(config, strategies=parse_strategies([strategy], config.source))

@@ -127,7 +127,6 @@ def _wait_for_worker(client: Any, address: str) -> None:
         raise SdbtError(
             f"the scheduler at {address} has no workers. Start one with: dask worker {address}"
         ) from None
-    return client
 
 
 def _require_version(worker: str, theirs: str | None, ours: str) -> None:

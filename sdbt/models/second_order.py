@@ -74,11 +74,11 @@ class SecondOrderRows(PyomoPart):
         for row in thresholds.rows.values():
             # Scenarios that have only been seen below the level need no variable: they are summed.
             below = (row.seen_below & ~row.seen_above).nonzero()[0]
-            near = (row.seen_below & row.seen_above).nonzero()[0]
-            thetas = [block.theta.add() for _ in near]
-            for t, theta in zip(near.tolist(), thetas, strict=True):
+            either_side = (row.seen_below & row.seen_above).nonzero()[0]
+            thetas = [block.theta.add() for _ in either_side]
+            for t, theta in zip(either_side.tolist(), thetas, strict=True):
                 block.shortfalls.add(theta + lifted[t] >= row.level)
-            terms = [(p[near], thetas), (-p[below] @ problem.assets[below], weights)]
+            terms = [(p[either_side], thetas), (-p[below] @ problem.assets[below], weights)]
             if epsilon:
                 terms.append((-epsilon * p[below], [block.v[t] for t in below.tolist()]))
             if suspects := [t for t in sorted(thresholds.contaminating) if row.seen_below[t]]:
@@ -112,6 +112,7 @@ class SecondOrderRows(PyomoPart):
         return np.minimum(level, self.problem.benchmark) - x
 
     def _breaches(self, lifted: FloatArray) -> FloatArray:
+        """Each level's excess shortfall, over the chance of falling below it: so, a return."""
         shortfalls = _shortfalls(self.levels, lifted, self.problem.probabilities)
         if self.odds:
             most = [self._excess(z, lifted).max(initial=0) for z in self.levels]
@@ -138,7 +139,9 @@ def _least_lifted(x: FloatArray, problem: Problem) -> FloatArray:
 
     order = x.argsort()
     p = problem.probabilities[order]
-    shortfalls = np.diff(problem.target.tail_sum(np.append(0, p.cumsum()))) / p - x[order]
+    # What each scenario lacks of the benchmark's mean over the same quantiles. A surplus in a worse
+    # scenario may cover it, which is what pooling the gaps into a falling sequence does.
+    gaps = np.diff(problem.target.tail_sum(np.append(0, p.cumsum()))) / p - x[order]
     lifted = x.copy()
-    lifted[order] += np.maximum(isotonic_regression(shortfalls, weights=p, increasing=False).x, 0)
+    lifted[order] += np.maximum(isotonic_regression(gaps, weights=p, increasing=False).x, 0)
     return lifted

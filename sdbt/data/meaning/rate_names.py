@@ -12,6 +12,7 @@ _RATE_WORDS = re.compile(
     r"(?<![a-z])(rates?|yields?|yld|ytm|interest|repo|overnight|tbl|cdi|selic|taux|tasa|tasso)(?![a-z])"
     r"|zins|[a-z]ibor|fed.?funds|利率"
 )
+# Beside a word for a rate, these mean something with a price. "Fed funds" is no fund.
 _PRICED = re.compile(r"(high|dividend|div).?y|exchange|fx|float|change|cambio|etf|index|fund(?!s)")
 
 
@@ -21,12 +22,12 @@ def is_risk_free_name(name: str) -> bool:
 
 
 def is_rate_name(name: str) -> bool:
-    """Also with a maturity or a source, as in "T-bill 3M", "Risk-free (ECB)" or "TB3MS"."""
+    """The same with any maturity or source, as in "T-bill 3M", "Risk-free (ECB)" or "TB3MS"."""
     return is_risk_free_name(name) or bool(_BILLS.fullmatch(column_key(name)))
 
 
 def is_cash_name(name: str) -> bool:
-    """Of a series whose returns are steady by nature: bills, a deposit or a money-market fund."""
+    """Whether a series that never loses may be bills, a deposit or a fund, and no quoted rate."""
     is_holding = bool(re.search("cash|deposit|money|fund", name, re.IGNORECASE))
     return is_rate_name(name) or (is_holding and not hints_at_rate(name))
 

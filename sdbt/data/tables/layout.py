@@ -1,9 +1,11 @@
 """From a table in any layout to one column of numbers per series, in order of date.
 
-The layout is declared or guessed (sniffed) first, and then its own module reads the table:
+The layout is declared, or guessed in steps: each `sniff_...` tries one, and `reading.decide` enters
+its guess in `reading.chosen`. The layout's own module then reads the table.
 
 - wide: a column for each series; long: a row for each date and series
 - history: one security's open, high, low and close; histories: those of several, side by side
+- date_column = "each": a column of dates before each series
 - months: a row for each year, and a column for each month
 - crsp, compustat: an extract of that database
 """
@@ -46,7 +48,7 @@ _READERS = {
 
 
 def arrange(table: pd.DataFrame, reading: Reading, purpose: Purpose = ALL_RETURNS) -> Figures:
-    """`table` is indexed by the row numbers that messages should give."""
+    """The table's series. It is indexed by the row numbers that messages should give."""
     check_shape(reading.source, *table.shape)
     progress.report("arranging", 0)
     table = without_missing_words(declared_rows(table, reading), reading)
@@ -65,7 +67,7 @@ def arrange(table: pd.DataFrame, reading: Reading, purpose: Purpose = ALL_RETURN
 def _money_of_histories(
     columns: Columns, table: pd.DataFrame, selection: Selection, reading: Reading
 ) -> pd.DataFrame | None:
-    """It is dated as the prices are, whether by one column or by each ticker's own."""
+    """The money traded in each ticker, read in its prices' place so that it gets their dates."""
     money, tickers = with_money_for_prices(columns, table, selection, reading)
     if not tickers:
         return None

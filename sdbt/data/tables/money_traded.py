@@ -29,7 +29,10 @@ _EXPONENTS = {"K": "e3", "M": "e6", "B": "e9"}
 def money_by_series(
     table: DatedTable, selection: Selection, reading: Reading
 ) -> pd.DataFrame | None:
-    """Of one price history, a long table or a database's extract. None if it has no volumes."""
+    """The money traded, from one price history, a long table or a database's extract.
+
+    None if it cannot be told. For several histories side by side, see `with_money_for_prices`.
+    """
     layout = str(reading.chosen.layout)
     database = DATABASES.get(layout)
     if layout in ("wide", "histories") or not (fields := _fields(table.cells, database, reading)):
@@ -67,7 +70,7 @@ def with_money_for_prices(
             cells = table.iloc[:, [places[field] for field in fields]]
             cells = cells.set_axis([f"{ticker} {field}" for field in fields], axis="columns")
             money[ticker] = _product(cells, reading)
-    reading.notes[:] = dict.fromkeys(reading.notes)
+    reading.notes[:] = dict.fromkeys(reading.notes)  # every ticker added the same note
     cells = columns.cells.copy(deep=False)
     for at, name, _ in columns:
         if name in money:
@@ -107,7 +110,7 @@ def _product(cells: pd.DataFrame, reading: Reading, database: Database | None = 
         cells = cells.assign(**{volume: mapped(cells[volume], _written_out)})
     numbers, _ = read_numbers(cells, reading)
     money = numbers[volume]
-    if database:
+    if database:  # its codes for a missing return mark a missing volume too
         money = money.mask(money.isin(database.missing_returns))
     for name in prices:
         price = numbers[name].abs() if database and database.signs_prices else numbers[name]

@@ -22,10 +22,13 @@ from sdbt.report.document import Block, Contents, Paragraph, Picture, SectionHea
 def report_blocks(
     run: Results, brief: bool = False, comparisons: Comparisons | None = None
 ) -> Iterator[Block]:
-    """The whole report, or if `brief` its first page. Strategies go by their plain names."""
-    worded = with_true_counts(computed_anew(run))
-    names = plain_names(worded.metadata)
-    evidence = Evidence(renamed(worded, names))
+    """The whole report, or if `brief` its first page and any `comparisons`.
+
+    Its pages call strategies by plain names, and its CSV tables by the names in the run's files.
+    """
+    current = with_true_counts(computed_anew(run))  # as "Top 3", where there were only 3 assets
+    names = plain_names(current.metadata)
+    evidence = Evidence(renamed(current, names))
     yield SectionHeading(run.metadata.settings.title, level=1)
     yield from map(Paragraph, selection_notices(run))
     if notice := computed_anew_notice(run):

@@ -16,13 +16,13 @@ _MOST_LISTED = 6  # shares; of more tranches, only the range is given
 def tranches_sentence(record: pd.DataFrame, points: Callable[[float], str], unit: str) -> str:
     """What the tranches of one strategy gained, and their final shares. `record` is by tranche."""
     gains = record["gain"].dropna()
-    ruined = " unless ruined" if len(gains) < len(record) else ""
     low, high = points(gains.min()), points(gains.max())
-    gained = low if low == high else f"from {low} to {high}"
-    return (
-        f"Its {len(record)} tranches gained {gained} points {unit}{ruined}, and ended as "
-        f"{in_words(_shares(record))} of the fund."
-    )
+    span = low if low == high else f"from {low} to {high}"
+    gained = f"gained {span} points {unit}"
+    ended = f"ended as {in_words(_shares(record))} of the fund"
+    if len(gains) < len(record):  # a ruined tranche has no gain
+        return f"Its {len(record)} tranches {ended}. Those that were not ruined {gained}."
+    return f"Its {len(record)} tranches {gained}, and {ended}."
 
 
 def tranches_section(evidence: Evidence) -> Iterator[Block]:
