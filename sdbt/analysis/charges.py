@@ -1,21 +1,20 @@
 """What a run was charged, in words: trading costs, market impact and yearly fees."""
 
-from sdbt.analysis.results import Results, merged_runs
+from sdbt.analysis.results import Results, merged_runs, single_runs
 from sdbt.config import named_file
 from sdbt.text import in_words, money
 
 
 def has_costs(run: Results) -> bool:
-    return any(map(_trading_costs, merged_runs(run).values() or [run]))
+    return any(map(_trading_costs, single_runs(run)))
 
 
 def has_impact(run: Results) -> bool:
-    runs = merged_runs(run).values() or [run]
-    return any(each.metadata.settings.backtest.capital for each in runs)
+    return any(map(_impact, single_runs(run)))
 
 
 def has_fees(run: Results) -> bool:
-    return any(map(_fees, merged_runs(run).values() or [run]))
+    return any(map(_fees, single_runs(run)))
 
 
 def after_charges(run: Results) -> str:
@@ -43,7 +42,7 @@ def net_of(run: Results) -> str:
 
 def costs_charged(run: Results) -> str:
     """Every charge in full, or "none"."""
-    by_run = {label: costs_charged(each) for label, each in merged_runs(run).items()}
+    by_run = {label: costs_charged(part) for label, part in merged_runs(run).items()}
     if len(set(by_run.values())) > 1:
         return "; ".join(f"in {label}, {costs}" for label, costs in by_run.items())
     backtest, charges = run.metadata.settings.backtest, []

@@ -2,11 +2,11 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from sdbt.analysis.measures import FEWEST_FOR_T
+from sdbt.analysis.measures import FEWEST_FOR_T, NAN
 from sdbt.analysis.periods import DateRange, is_dated, ruin_dates, year_span
 from sdbt.analysis.results import Results
 from sdbt.analysis.selection import chosen_span
@@ -36,7 +36,7 @@ class Sample:
         pairs = [(name, versus) for versus in references for name in names if name != versus]
         table = spreads(self.returns, pairs).set_index("versus", append=True)
         if len(self.returns) < FEWEST_FOR_T:
-            table[["t_stat", "p_value"]] = float("nan")
+            table[["t_stat", "p_value"]] = NAN
         return table
 
 
@@ -50,14 +50,14 @@ def sample_of(run: Results, span: str = ":") -> Sample:
         periods = chosen_span(run.returns.index, start, end)
     except InputError as error:
         raise InputError(f"{option('span', span)}: {error}") from None
-    label, returns, is_annual = str(DateRange.of(periods)), run.returns.loc[periods], False
+    sample = Sample(str(DateRange.of(periods)), run.returns.loc[periods], is_annual=False)
     if is_dated(run) and _are_years(start, end):
         annual = run.annual.loc[periods[0].year : periods[-1].year]
         if len(annual):
-            label, returns, is_annual = year_span(*annual.index[[0, -1]]), annual, True
+            sample = Sample(year_span(annual.index), annual, is_annual=True)
             periods = periods[periods.year <= annual.index[-1]]
     ruined = [name for name, date in ruin_dates(run).items() if date <= periods[-1]]
-    return Sample(label, returns.assign(**dict.fromkeys(ruined, float("nan"))), is_annual)
+    return replace(sample, returns=sample.returns.assign(**dict.fromkeys(ruined, NAN)))
 
 
 def _are_years(start: str | None, end: str | None) -> bool:

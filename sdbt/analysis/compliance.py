@@ -52,6 +52,6 @@ def _tracking_caps(run: Results) -> dict[str, float]:
     mandates = run.metadata.mandates
     caps = {name: cap for name in mandates if (cap := mandates[name].max_tracking_error)}
     if len(run.rules):  # which also has the caps that strategies add with `also`
-        own = run.rules[run.rules["rule"].str.startswith(f"{MaxTrackingError.kind} = ")]
-        caps |= own.groupby("strategy", sort=False)["limit"].min().to_dict()
+        rules = run.rules[run.rules["rule"].str.startswith(f"{MaxTrackingError.kind} = ")]
+        caps |= rules.groupby("strategy", sort=False)["limit"].min().to_dict()
     return caps

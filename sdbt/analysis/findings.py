@@ -158,7 +158,7 @@ def tranche_record(run: Results, name: str, basis: Basis) -> pd.DataFrame:
     leads = returns.sub(run.returns["benchmark"], axis=0)
     columns = {
         "gain": gains_of(run, returns, basis),
-        "tracking_error": leads.std() * reporting_scale(run)[0] ** 0.5,
+        "tracking_error": leads.std() * reporting_scale(run).factor ** 0.5,
         "final_share": final_shares(record),
     }
     return pd.DataFrame(columns)
@@ -175,19 +175,20 @@ def gains_by_part(run: Results, basis: Basis) -> pd.DataFrame:
         unit, scale, returns = returns_to_resample(run)
     elif basis == "total":
         unit, returns = "per-period", run.returns
-    half, names, columns = len(returns) // 2, survivors(run), {}
+    half = len(returns) // 2
     parts = [returns.iloc[:half], returns.iloc[half:]] if half else []
     if unit == "annual" and half >= 1.5 * RECENT_YEARS:  # or they would repeat the second half
         parts.append(returns.iloc[-RECENT_YEARS:])
+    columns = {}
     for part in parts:
         level = (1 + part).prod() if basis == "total" else scale * part.mean()
         if unit == "annual":
-            span = year_span(*part.index[[0, -1]])
+            span = year_span(part.index)
         elif unit == "monthly":
             span = " to ".join(part.index[[0, -1]].strftime("%Y-%m"))
         else:
             span = str(DateRange.of(part.index))
-        columns[span] = level[names] - level["benchmark"]
+        columns[span] = level[survivors(run)] - level["benchmark"]
     return pd.DataFrame(columns)
 
 
@@ -205,24 +206,23 @@ def close_rivals(run: Results, best: Leader, inference: Inference | Untested) ->
     if len(run.robustness):
         if phases := phase_range(run, best.name):
             clear &= best.gain - gains > phases.high - phases.low
-        clear[_ever_ahead_of(run, best.name, list(gains.index))] = False
+        clear[clear.index.isin(_ever_ahead_of(run, best.name))] = False
     return list(gains[~clear].drop(best.name).sort_values(ascending=False, kind="stable").index)
 
 
-def _ever_ahead_of(run: Results, best: str, names: list[str]) -> list[str]:
+def _ever_ahead_of(run: Results, best: str) -> pd.Series:
+    """The strategies that matched `best` in some set-up, or survived one that ruined it."""
     table = run.robustness
     keys = [key for key in (*SETUP_TITLES, "phase") if key in table]
     both = table.merge(table[table["strategy"] == best], on=keys, suffixes=("", "_best"))
-    ahead = both.loc[both["gain"].notna() & ~(both["gain"] < both["gain_best"]), "strategy"]
-    return [name for name in names if name in set(ahead)]
+    is_behind = both["gain"].isna() | (both["gain"] < both["gain_best"])
+    return both.loc[~is_behind, "strategy"]
 
 
 def reported_gains(run: Results, study: RobustnessSpan) -> pd.Series:
     """Each strategy's gain in the run itself, over the robustness study's span."""
-    returns, (first, last) = run.returns, (study.start, study.end)
-    if is_dated(run):
-        returns, (first, last) = run.annual, study.years
-    returns = without_the_ruined(run, returns).loc[first:last]
+    first, last = study.years if is_dated(run) else (study.start, study.end)
+    returns = without_the_ruined(run, run.annual if is_dated(run) else run.returns).loc[first:last]
     return returns[run.gross.columns].sub(returns["benchmark"], axis=0).mean()
 
 
@@ -232,12 +232,11 @@ def setup_range(run: Results, name: str) -> GainRange:
 
 def phase_range(run: Results, name: str) -> GainRange | None:
     """A strategy's gains across the phases of the reported set-up. None unless it has several."""
-    settings, rows = run.metadata.settings, run.robustness
-    own = next(entry for entry in run.metadata.strategy_tables if entry["name"] == name)
-    rows = rows[rows["strategy"] == name]
+    rows = run.robustness[run.robustness["strategy"] == name]
+    has_own_window = {"window_months", "window_periods"} & set(run.metadata.strategy_table(name))
     for key in SETUP_TITLES:
-        # A strategy's own window is the only one that its rows have.
-        varied = not (key.startswith("window") and {"window_months", "window_periods"} & set(own))
-        if varied and key in rows and rows[key].notna().any():
-            rows = rows[rows[key] == getattr(settings.backtest, key)]
+        if has_own_window and key.startswith("window"):
+            continue  # its rows have no other window
+        if key in rows and rows[key].notna().any():
+            rows = rows[rows[key] == getattr(run.metadata.settings.backtest, key)]
     return GainRange.of(rows["gain"]) if len(rows) > 1 else None

@@ -44,7 +44,8 @@ class GainBootstrap:
 
     @classmethod
     def of(cls, gains: FloatArray, seed: int, resamples: int) -> Self:
-        random, at_once = np.random.default_rng(seed), max(_CELLS_AT_ONCE // gains.size, 1)
+        random = np.random.default_rng(seed)
+        at_once = max(_CELLS_AT_ONCE // gains.size, 1)
         means, errors = np.empty((2, resamples, gains.shape[1]))
         for done in range(0, resamples, at_once):
             batch = slice(done, min(done + at_once, resamples))
@@ -68,8 +69,8 @@ class GainBootstrap:
         statistics = mean / errors
         # A strategy that is clearly worse is not moved up to the null, where it would cost power.
         plausible = statistics >= -np.sqrt(2 * np.log(np.log(periods)))
-        own_errors = np.where(self.errors > 1e-8 * errors, self.errors, errors)
-        under_null = (self.means - mean * plausible) / own_errors
+        resampled_errors = np.where(self.errors > 1e-8 * errors, self.errors, errors)
+        under_null = (self.means - np.where(plausible, mean, 0)) / resampled_errors
         # Each statistic is set against the largest of its own resamples and those of weaker ones.
         rising = np.flatnonzero(varies)[np.argsort(statistics[varies], kind="stable")]
         largest = np.maximum.accumulate(under_null[:, rising], axis=1)
@@ -103,7 +104,8 @@ def _standard_errors(series: FloatArray) -> FloatArray:
     # The weighted sum of autocovariances is quicker by frequency. All but the mean and the
     # highest of those have a mirror image.
     frequencies = np.arange(periods // 2 + 1)
-    weights = np.fft.rfft(kernel).real * np.sign(frequencies) * (1 + (2 * frequencies < periods))
+    images = np.where(2 * frequencies < periods, 2, 1)
+    weights = np.fft.rfft(kernel).real * np.where(frequencies == 0, 0, images)
     return np.sqrt(np.maximum(np.abs(np.fft.rfft(series)) ** 2 @ weights, 0) / periods**3)
 
 
@@ -133,7 +135,8 @@ class Untested:
 def infer(run: Results) -> Inference | Untested:
     """Test the gains, net of costs, of the strategies that never lost everything."""
     unit, scale, returns = returns_to_resample(run)
-    names, needed = survivors(run), _FEWEST_YEARS if unit == "annual" else _FEWEST_PERIODS
+    names = survivors(run)
+    needed = _FEWEST_YEARS if unit == "annual" else _FEWEST_PERIODS
     if "benchmark" in ruin_dates(run):
         return Untested("benchmark_ruined", unit, len(returns), needed)
     if not names or len(returns) < needed:

@@ -56,11 +56,11 @@ def p_value(values: FloatArray) -> float:
     if np.isnan(t := t_statistic(values)):
         return NAN
     freedom = len(values) - 1
-    angle, odd = np.arctan(t / freedom**0.5), freedom % 2
-    powers = np.arange(odd, freedom - 1, 2)
+    angle = np.arctan(t / freedom**0.5)
+    powers = np.arange(freedom % 2, freedom - 1, 2)
     coefficients = np.cumprod(np.where(powers > 1, 1 - 1 / powers.clip(1), 1))
     series = np.sin(angle) * (coefficients @ np.cos(angle) ** powers)
-    within = (angle + series) * 2 / np.pi if odd else series  # the chance of ±t, with t's sign
+    within = (angle + series) * 2 / np.pi if freedom % 2 else series  # P(|T| < |t|), with t's sign
     return float(np.clip((1 - within) / 2, 0, 1))
 
 

@@ -165,13 +165,13 @@ def _made_by(run: Results) -> str:
 def caveats(run: Results) -> list[str]:
     """Every warning about a run's data and trades, a sentence each."""
     remarks = run._selection.remarks if run._selection else []
+    shared = [*_missing_years(run), *_long_holes(run), *remarks]
     if not (runs := merged_runs(run)):
-        return [*_missing_years(run), *_long_holes(run), *remarks, *_own_caveats(run)]
-    by_run = [f"{label}: {each}" for label in runs for each in _own_caveats(runs[label])]
-    return [*_missing_years(run), *_long_holes(run), *remarks, *by_run]
+        return shared + _of_one_run(run)
+    return shared + [f"{label}: {text}" for label in runs for text in _of_one_run(runs[label])]
 
 
-def _own_caveats(ledger: Ledger) -> list[str]:
+def _of_one_run(ledger: Ledger) -> list[str]:
     notices = [*_fallback_notices(ledger), *_infeasible_windows(ledger), *_mandate_breaches(ledger)]
     return [*ledger.metadata.data.caveats, *notices]
 
@@ -199,14 +199,14 @@ def _long_holes(ledger: Ledger) -> list[str]:
 def _fallback_notices(ledger: Ledger) -> list[str]:
     """What was used in place of a missing portfolio, probability, return or price."""
     solves, sentences = ledger.solves, []
-    if unsolved := int(solves["mean"].isna().sum()):
+    if unsolved := int(_has_no_portfolio(solves).sum()):
         times = "once" if unsolved == 1 else f"{unsolved:,} times"
         keeps = ledger.metadata.settings.backtest.when_unsolved == "keep"
         instead = (
             "kept its holdings (the benchmark, if it had none)" if keeps else "held the benchmark"
         )
         sentences.append(f"Where a strategy had no portfolio ({times}), it {instead}.")
-    if empty := solves.loc[solves["mean"].isna() & (solves["eligible"] == 0), "date"].nunique():
+    if empty := solves[_has_no_portfolio(solves) & (solves["eligible"] == 0)]["date"].nunique():
         sentences.append(
             f"No asset was eligible in {counted(empty, 'window')}, "
             "for want of returns or of membership."
@@ -234,8 +234,12 @@ def _fallback_notices(ledger: Ledger) -> list[str]:
     return sentences
 
 
+def _has_no_portfolio(solves: pd.DataFrame) -> pd.Series:
+    return solves["mean"].isna()
+
+
 def _infeasible_windows(ledger: Ledger) -> list[str]:
-    """Their causes, and what came of holding the nearest portfolio or the benchmark in them."""
+    """Why solves were infeasible, and what came of holding the nearest portfolio or benchmark."""
     solves, sentences = optimised_solves(ledger), []
     if causes := _most_common(solves["conflict"].str.replace("\n", " with ")):
         sentences.append(f"Infeasible solves by cause, as rules that cannot hold: {causes}.")
@@ -247,15 +251,16 @@ def _infeasible_windows(ledger: Ledger) -> list[str]:
         )
     if rules := _most_common(solves["fallback_breaks"].str.split("\n").explode()):
         sentences.append(f"Holding the benchmark broke these rules: {rules}.")
-    bound = [name for name, own in ledger.metadata.mandates.items() if limits_anything(own)]
+    bound = [name for name, mandate in ledger.metadata.mandates.items() if limits_anything(mandate)]
     if count := int((solves["fallback_unchecked"] & solves["strategy"].isin(bound)).sum()):
         sentences.append(
             f"After {counted(count, 'solve')}, the benchmark that was held could not be checked "
             "against every rule, so the counts of breaches may be too low."
         )
-    is_unsolved = (solves["status"] == "infeasible") & solves["mean"].isna()
-    asked = ledger.metadata.settings.backtest.when_unsolved == "nearest"
-    if (is_unsolved & (solves["conflict"] != "")).any() and has_mandate(ledger) and not asked:
+    is_unsolved = (solves["status"] == "infeasible") & _has_no_portfolio(solves)
+    settings = ledger.metadata.settings
+    helps = limits_anything(settings.constraints) and settings.backtest.when_unsolved != "nearest"
+    if helps and (is_unsolved & (solves["conflict"] != "")).any():
         sentences.append(
             "The fallback is not bound by the mandate. For a convex criterion, "
             'when_unsolved = "nearest" keeps to it wherever that is possible.'
@@ -292,38 +297,34 @@ def _mandate_breaches(ledger: Ledger) -> list[str]:
         )
     counts = broken.groupby(solves["strategy"], sort=False).sum()
     traits = ledger.metadata.strategies
-    choosers = [name for name in traits if traits[name].chooses]
-    rules = [name for name in traits if not traits[name].optimised and name not in choosers]
+    rules_of_thumb = [name for name, its in traits.items() if not (its.optimised or its.chooses)]
     for name, mandate in ledger.metadata.mandates.items():
-        # A rule keeps to a restricted list by design, so that alone is no news.
+        # A rule of thumb keeps to a restricted list by design, so that alone is no news.
         stated = mandate if counts.get(name) else replace(mandate, restricted=None)
-        if name in rules and not limits_anything(stated):
-            rules.remove(name)
+        if name in rules_of_thumb and not limits_anything(stated):
+            rules_of_thumb.remove(name)
             counts = counts.drop(name)
-    if len(rules) > _MOST_NAMED:
+    if len(rules_of_thumb) > _MOST_NAMED:
         sentences.append(
-            f"{len(rules)} strategies optimise nothing and cannot honour a mandate; "
-            f"{(counts[rules] > 0).sum()} of them broke it. See limit_breach in solves.parquet."
+            f"{len(rules_of_thumb)} strategies optimise nothing and cannot honour a mandate; "
+            f"{(counts[rules_of_thumb] > 0).sum()} of them broke it. See limit_breach in "
+            "solves.parquet."
         )
-        counts = counts.drop(rules)
+        counts = counts.drop(rules_of_thumb)
     for name, count in counts.items():
         rebalances = counted(int(count), "rebalance")
-        if name in rules:
+        if name in rules_of_thumb:
             result = f"and broke it at {rebalances}" if count else "but happened to meet it"
             if not count and (key := ledger.metadata.mandates[name].further_key):
                 result = f"and has no criterion for {key} to apply; it broke no other limit"
             sentences.append(f"{name} cannot honour a mandate, {result}.")
         elif count:
             copying = "by copying a candidate or switching to another"
-            cause = copying if name in choosers else "for want of a portfolio"
+            cause = copying if traits[name].chooses else "for want of a portfolio"
             if solves.loc[broken & (solves["strategy"] == name), "constant"].notna().all():
                 cause = "by passing max_turnover to reach its other rules"
             sentences.append(f"{name} broke the mandate at {rebalances}, {cause}.")
     return sentences
-
-
-def has_mandate(ledger: Ledger) -> bool:
-    return limits_anything(ledger.metadata.settings.constraints)
 
 
 def limits_anything(rules: Constraints) -> bool:

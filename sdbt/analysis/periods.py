@@ -1,7 +1,8 @@
 """The calendar of a run: its dates, its whole years, and how periods convert to years."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -70,9 +71,8 @@ def in_whole_years(ledger: Ledger, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def partial_years(ledger: Ledger) -> list[int]:
-    whole = ledger.metadata.whole_years
     years = ledger.returns.index.year.unique() if is_dated(ledger) else []
-    return [year for year in years if year not in whole]
+    return [year for year in years if year not in ledger.metadata.whole_years]
 
 
 def has_only_whole_years(ledger: Ledger) -> bool:
@@ -84,13 +84,29 @@ def periods_a_year(ledger: Ledger) -> float:
     return len(ledger.returns) / years_covered(ledger)
 
 
-def year_span(first: int, last: int) -> str:
-    return str(first) if first == last else f"{first}-{last}"
+def year_span(years: Sequence[int]) -> str:
+    return str(years[0]) if years[0] == years[-1] else f"{years[0]}-{years[-1]}"
 
 
-def reporting_scale(ledger: Ledger) -> tuple[float, str]:
-    """The factor that annualises a mean, and its unit: (12, "a year"), or (1, "a period")."""
-    return (periods_a_year(ledger), "a year") if is_dated(ledger) else (1, "a period")
+class Scale(NamedTuple):
+    """How a mean return is reported: (12, "a year") for monthly rows, or (1, "a period")."""
+
+    factor: float
+    unit: str
+
+
+def reporting_scale(ledger: Ledger) -> Scale:
+    return Scale(periods_a_year(ledger), "a year") if is_dated(ledger) else Scale(1, "a period")
+
+
+def gain_format(ledger: Ledger) -> str:
+    """A gain a period is smaller than a gain a year, and so needs another digit."""
+    return ".2%" if is_dated(ledger) else ".3%"
+
+
+def in_points(ledger: Ledger, gain: float) -> str:
+    """A gain as a number of percentage points."""
+    return f"{gain:z{gain_format(ledger)}}".removesuffix("%")
 
 
 def years_covered(ledger: Ledger) -> float:
@@ -99,8 +115,8 @@ def years_covered(ledger: Ledger) -> float:
         return NAN
     if not partial_years(ledger):
         return len(ledger.metadata.whole_years)
-    own = _years_of_rows(ledger.returns.index, ledger.metadata.data.frequency)
-    return own + ledger.metadata.opening_hole_days / DAYS_PER_YEAR
+    years = _years_of_rows(ledger.returns.index, ledger.metadata.data.frequency)
+    return years + ledger.metadata.opening_hole_days / DAYS_PER_YEAR
 
 
 def holes_before(ledger: Ledger) -> np.ndarray:
@@ -175,5 +191,5 @@ def rows_until_ruin(ledger: Ledger, table: pd.DataFrame) -> pd.DataFrame:
 def without_the_ruined(ledger: Ledger, frame: pd.DataFrame) -> pd.DataFrame:
     """A copy with ruined series' columns all NaN: a mean would treat ruin as just one bad year."""
     frame = frame.copy()
-    frame[[name for name in ruin_dates(ledger) if name in frame]] = float("nan")
+    frame[[name for name in ruin_dates(ledger) if name in frame]] = NAN
     return frame

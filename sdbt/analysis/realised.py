@@ -22,7 +22,7 @@ import pandas as pd
 from sdbt.analysis.periods import rows_until_ruin, ruin_dates
 from sdbt.analysis.results import Results
 from sdbt.analysis.tables import assets_held
-from sdbt.analysis.tranches import own_returns, own_weights
+from sdbt.analysis.tranches import returns_of_tranche, weights_by_tranche
 from sdbt.arrays import FloatArray
 from sdbt.dominance.distribution import Distribution
 from sdbt.dominance.nondominance import first_order_snd, second_order_snds
@@ -60,7 +60,7 @@ def yardstick(run: Results, realised: RealisedSnd) -> pd.DataFrame:
     """
     solves, periods = _rebalances(run), _period_counts(run)
     in_benchmark = _in_benchmark(run, solves)
-    ceilings = solves["ssd_ceiling"] * _is_counted(run, solves)
+    ceilings = solves["ssd_ceiling"] * _is_counted(run, solves)  # an unknown one stays NaN
     (gains,) = _by_holding_period(run, run.gross.columns, _mean_gains)
     dominated = (realised[1] <= _ROUNDING).sum()
     columns = {
@@ -88,7 +88,7 @@ def further_yardstick(run: Results) -> pd.DataFrame:
 def non_dominance_table(run: Results, realised: RealisedSnd) -> pd.DataFrame:
     """Each strategy's mean SND, and how often it was within its epsilon (0 if it has none)."""
     rebalances = rows_until_ruin(run, run.solves)["strategy"].value_counts()
-    counts = assets_held(run, own_weights(run)).groupby(_REBALANCE).size()
+    counts = assets_held(run, weights_by_tranche(run)).groupby(_REBALANCE).size()
     in_one_asset = (counts == 1).groupby("strategy").sum()
     in_one_asset = in_one_asset.reindex(run.gross.columns, fill_value=0) / rebalances
     periods = _period_counts(run)
@@ -135,7 +135,8 @@ def _period_counts(run: Results) -> pd.Series:
 
 
 def _is_counted(run: Results, solves: pd.DataFrame) -> pd.Series:
-    return ~_in_benchmark(run, solves) & ~_is_tie(solves) & solves["constant"].isna()
+    is_nearest = solves["constant"].notna()
+    return ~(_in_benchmark(run, solves) | _is_tie(solves) | is_nearest)
 
 
 def _is_tie(solves: pd.DataFrame) -> pd.Series:
@@ -146,10 +147,10 @@ def _is_tie(solves: pd.DataFrame) -> pd.Series:
 
 def _in_benchmark(run: Results, solves: pd.DataFrame) -> pd.Series:
     """For each row of `solves`, whether the strategy then held nothing but the benchmark."""
-    weights, keys = own_weights(run), _REBALANCE
+    weights = weights_by_tranche(run)
     held = (weights["asset"] == BENCHMARK_AS_ASSET) & (weights["weight"] > 1 - WEIGHT_TOLERANCE)
-    trades = pd.MultiIndex.from_frame(solves[keys])
-    return pd.Series(trades.isin(pd.MultiIndex.from_frame(weights.loc[held, keys])), solves.index)
+    in_benchmark = pd.MultiIndex.from_frame(weights.loc[held, _REBALANCE])
+    return pd.Series(pd.MultiIndex.from_frame(solves[_REBALANCE]).isin(in_benchmark), solves.index)
 
 
 def _by_holding_period(run: Results, names: Iterable[str], measure: _Measure) -> list[pd.DataFrame]:
@@ -161,9 +162,9 @@ def _by_holding_period(run: Results, names: Iterable[str], measure: _Measure) ->
     solves, names = _rebalances(run), list(names)
     solves = solves.assign(is_counted=_is_counted(run, solves))
     by_tranche = {}
-    for tranche, own in solves[solves["strategy"].isin(names)].groupby("tranche"):
-        is_counted = own.pivot(index="date", columns="strategy", values="is_counted")
-        tables = _measured(own_returns(run, tranche), is_counted, measure)
+    for tranche, rows in solves[solves["strategy"].isin(names)].groupby("tranche"):
+        is_counted = rows.pivot(index="date", columns="strategy", values="is_counted")
+        tables = _measured(returns_of_tranche(run, tranche), is_counted, measure)
         by_tranche[tranche] = [table.reindex(columns=names) for table in tables]
     if run.tranche_returns.empty:
         return by_tranche[1]
@@ -187,7 +188,7 @@ def _measured(
         strategies = np.split(returns[group].to_numpy(), starts)[1:]
         benchmark = np.split(returns["benchmark"].to_numpy(), starts)[1:]
         figures = [_until_ruin(measure, xs, y) for xs, y in zip(strategies, benchmark, strict=True)]
-        parts.append([pd.DataFrame(each, dates, group) for each in np.stack(figures, axis=1)])
+        parts.append([pd.DataFrame(cells, dates, group) for cells in np.stack(figures, axis=1)])
     joined = (pd.concat(tables, axis=1, sort=True) for tables in zip(*parts, strict=True))
     return [table.reindex_like(is_counted).where(is_counted.eq(True)) for table in joined]
 

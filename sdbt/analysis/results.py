@@ -92,6 +92,11 @@ def merged_runs(run: Results) -> Mapping[str, Results]:
     return run._selection.runs if run._selection and len(run._selection.runs) > 1 else {}
 
 
+def single_runs(run: Results) -> list[Results]:
+    """The runs that these results set side by side, or else the one run."""
+    return list(merged_runs(run).values()) or [run]
+
+
 def selection_notices(run: Results) -> list[str]:
     """Sentences that say which span and runs were chosen. Empty for one whole run."""
     return run._selection.notices if run._selection else []
@@ -129,9 +134,11 @@ def changed_figures(run: Results) -> list[str] | None:
 
 def unstored_figures(run: Results) -> list[str]:
     """The tables and columns that a run of another release has only as computed anew."""
+    if run._stored is None:
+        return []
     missing = []
-    for name in TABLES if run._stored is not None else ():
-        if (stored := (run._stored or {}).get(name)) is None:
+    for name in TABLES:
+        if (stored := run._stored.get(name)) is None:
             missing.append(
                 f"all of {name}, as tables/{name}.csv is missing or does not fit the run"
             )

@@ -44,7 +44,7 @@ def robustness_table(
 
 def gain_ranges(setups: pd.DataFrame) -> pd.DataFrame:
     """Each strategy's least, median and greatest gain, and set-ups tried, ahead and ruined."""
-    setups = setups.assign(ahead=setups["gain"] > 1e-12, ruined=setups["gain"].isna())
+    setups = setups.assign(ahead=setups["gain"] > measures.NO_GAIN, ruined=setups["gain"].isna())
     return setups.groupby("strategy", sort=False).agg(
         least=("gain", "min"),
         median=("gain", "median"),
@@ -61,24 +61,22 @@ def _rows(
     market, rows = study.market, grid.rows
     labels = market.labels(rows)
     # Without dates, each period stands for a year.
-    years, annual = labels, np.arange(rows.start, rows.stop)
+    years, counted_rows = labels, np.arange(rows.start, rows.stop)
     if market.dates is not None:
         years = labels.astype("datetime64[Y]").astype(int) + 1970
         is_whole = np.isin(years, whole_years(market, rows))  # a long hole may lie among them
-        years, annual = years[is_whole], annual[is_whole]
+        years, counted_rows = years[is_whole], counted_rows[is_whole]
     year_starts = np.unique(years, return_index=True)[1]
-    benchmark = _by_year(market.benchmark[annual], year_starts)
+    benchmark = _by_year(market.benchmark[counted_rows], year_starts)
     levels = [replace(study.costs, bps=bps) for bps in grid.costs_bps]
     for tranches in grid.variations:
         strategies = tranches[0]
         invested = slice(strategies[0].schedule.out_of_sample.start, rows.stop)
         for costs, fund in zip(levels, funds(study, tranches, solves, levels), strict=True):
-            returns = fund.net
-            net, worst = returns[annual], returns[invested].min(axis=0)
-            for k, strategy in enumerate(strategies):
-                yearly = _by_year(net[:, k], year_starts)
-                figures = _figures(returns[rows, k], yearly, fund.traded[annual, k], benchmark)
-                if worst[k] <= TOTAL_LOSS:
+            for strategy, net, traded in zip(strategies, fund.net.T, fund.traded.T, strict=True):
+                yearly = _by_year(net[counted_rows], year_starts)
+                figures = _figures(net[rows], yearly, traded[counted_rows], benchmark)
+                if net[invested].min() <= TOTAL_LOSS:
                     lost = -1 - measures.growth_rate(benchmark)
                     figures = dict.fromkeys(figures, np.nan) | {"ce_gain": lost, "max_drawdown": 1}
                 setup = _setup(strategy.settings.backtest)

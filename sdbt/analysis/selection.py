@@ -29,6 +29,7 @@ from sdbt.errors import InputError
 from sdbt.spelling import option
 from sdbt.text import counted
 from sdbt.version import __version__
+from sdbt.walkforward.ledger import LONG_FRAMES
 
 Bound: TypeAlias = str | int | datetime.date | None  # a day, month or year; undated, a row number
 
@@ -90,10 +91,11 @@ def report_stem(run: Results, brief: bool = False) -> str:
 def _common_span(runs: Mapping[str, Results]) -> pd.Index:
     (first_label, first), *others = runs.items()
     for label, run in others:
-        if _frequency(run) != _frequency(first):
+        ours, theirs = (each.metadata.data.frequency_in_words for each in (first, run))
+        if ours != theirs:
             raise InputError(
-                f"{first_label} has {_frequency(first)} returns and {label} has {_frequency(run)} "
-                "ones. Backtest both on data of one frequency, or report each alone."
+                f"{first_label} has {ours} returns and {label} has {theirs} ones. "
+                "Backtest both on data of one frequency, or report each alone."
             )
     late = max(runs, key=lambda label: runs[label].returns.index[0])
     early = min(runs, key=lambda label: runs[label].returns.index[-1])
@@ -109,10 +111,6 @@ def _common_span(runs: Mapping[str, Results]) -> pd.Index:
     return common
 
 
-def _frequency(run: Results) -> str:
-    return run.metadata.data.frequency or ("irregular" if is_dated(run) else "undated")
-
-
 def chosen_span(periods: pd.Index, start: Bound, end: Bound) -> pd.Index:
     def period(bound: Bound, last: bool) -> When | None:
         if bound is None:
@@ -126,7 +124,7 @@ def chosen_span(periods: pd.Index, start: Bound, end: Bound) -> pd.Index:
             )
         return int(str(bound))
 
-    first, last = period(start, False), period(end, True)
+    first, last = period(start, last=False), period(end, last=True)
     span = periods if first is None else periods[periods >= first]
     span = span if last is None else span[span <= last]
     if span.empty:
@@ -140,12 +138,11 @@ def chosen_span(periods: pd.Index, start: Bound, end: Bound) -> pd.Index:
 
 def _require_alike(runs: Mapping[str, Results], span: pd.Index) -> None:
     """Refuse runs whose periods, benchmark or rate differ, whatever those are called."""
-    remedy = "or report each alone."
     for label, run in runs.items():
         if len(lacking := span.difference(run.returns.index)):
             raise InputError(
                 f"{label} has no period {during(lacking[0])}, where another run has one. Backtest "
-                f"them on data with the same dates, {remedy}"
+                "them on data with the same dates, or report each alone."
             )
     (first_label, first), *others = runs.items()
     for label, run in others:
@@ -156,7 +153,7 @@ def _require_alike(runs: Mapping[str, Results], span: pd.Index) -> None:
                 raise InputError(
                     f"{first_label} and {label} differ in their {series}: {during(date)} it "
                     f"returned {100 * ours[date]:.8g}% and {100 * theirs[date]:.8g}%. Backtest "
-                    f"both on the same data with the same {option(column)}, {remedy}"
+                    f"both on the same data with the same {option(column)}, or report each alone."
                 )
 
 
@@ -173,25 +170,24 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
             f"{format_period(lost)}. Start no later than the rebalance {during(latest[-1])}."
         )
 
+    def of_kept_strategies(table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["strategy"].isin(names)] if len(table) else table
+
     def within(table: pd.DataFrame) -> pd.DataFrame:
         if table.columns.empty:
             return table
         kept = table["date"].between(first, last) & table["strategy"].isin(names)
         return table[kept].reset_index(drop=True)
 
-    solves, rules, contributions = within(run.solves), within(run.rules), run.contributions
+    solves, rules = within(run.solves), within(run.rules)
     # Beside a fund's tranches, a strategy that is not tranched has fewer rebalances.
     if lacking := set(names).difference(solves["strategy"].unique()):
-        own = pd.Index(run.solves.loc[run.solves["strategy"].isin(lacking), "date"])
+        dates = pd.Index(run.solves.loc[run.solves["strategy"].isin(lacking), "date"])
         whose = label if solves.empty else f"{label}: {min(lacking)}"
         raise InputError(
             f"{whose} has no rebalance from {DateRange.of(span)}. Widen the span to hold one, "
-            f"such as that {during(own[np.abs(own - first).argmin()])}."
+            f"such as that {during(dates[np.abs(dates - first).argmin()])}."
         )
-    if len(contributions):  # `whole_years` decides which of its years count
-        contributions = contributions[contributions["strategy"].isin(names)]
-    if len(by_size := run.gains_by_size):
-        by_size = by_size[by_size["strategy"].isin(names)]
     outside = run.returns.index.difference(span)
     remarks = []
     if len(_held_across(run.solves, first)):
@@ -226,8 +222,8 @@ def _part(label: str, run: Results, span: pd.Index) -> Results:
         turnover=run.turnover.loc[span, names],
         weights=within(run.weights),
         trades=within(run.trades),
-        contributions=contributions,
-        gains_by_size=by_size,
+        contributions=of_kept_strategies(run.contributions),  # `whole_years` picks its years
+        gains_by_size=of_kept_strategies(run.gains_by_size),
         rules=rules,
         solves=solves,
         factors=run.factors.reindex(span),
@@ -247,7 +243,8 @@ def _held_across(solves: pd.DataFrame, period: When) -> pd.MultiIndex:
 def _manifest_of_part(
     run: Results, span: pd.Index, names: list[str], caveats: list[str]
 ) -> dict[str, Any]:
-    manifest, period = run.manifest, pd.Timestamp if is_dated(run) else int
+    manifest = run.manifest
+    period = pd.Timestamp if is_dated(run) else int
     cut_years = set(run.returns.index.difference(span).year) if is_dated(run) else set()
     tables = [entry for entry in run.metadata.strategy_tables if entry["name"] in names]
     checks = [
@@ -295,7 +292,8 @@ def _merged(parts: Mapping[str, Results]) -> Results:
         for label, run in parts.items()
         for name, returns in run.also_dominate.items()
     }
-    solves = long("solves")
+    tables = {name: long(name) for name in LONG_FRAMES if name != "robustness"}
+    solves = tables["solves"]
     # In its own run, a first strategy was set against the benchmark, not the one now before it.
     openers = [name_in_run(run.gross.columns[0], label) for label, run in parts.items()]
     solves.loc[solves["strategy"].isin(openers[1:]), _OVER_PREVIOUS] = np.nan
@@ -304,16 +302,9 @@ def _merged(parts: Mapping[str, Results]) -> Results:
         returns=first.returns[["benchmark", "risk_free"]].join(wide("returns")),
         gross=wide("gross"),
         turnover=wide("turnover"),
-        weights=long("weights"),
-        trades=long("trades"),
-        contributions=long("contributions"),
-        gains_by_size=long("gains_by_size"),
-        rules=long("rules"),
-        tranche_returns=long("tranche_returns"),
-        tranche_weights=long("tranche_weights"),
-        solves=solves,
         factors=parts[_with_factors(parts)].factors,
         also_dominate=pd.DataFrame(further),
+        **tables,
     )
 
 

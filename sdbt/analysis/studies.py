@@ -67,7 +67,7 @@ def by_decade(run: Results) -> pd.DataFrame:
     annual = without_the_ruined(run, run.annual)
     excess = annual.sub(annual["risk_free"], axis=0).drop(columns="risk_free")
     decades = excess.groupby(excess.index // 10)
-    columns = {year_span(*years.index[[0, -1]]): years.mean() for _, years in decades}
+    columns = {year_span(years.index): years.mean() for _, years in decades}
     return pd.DataFrame(columns).rename_axis("strategy")
 
 
@@ -76,10 +76,8 @@ def worst_drawdowns(run: Results, count: int) -> pd.DataFrame:
     returns, rows = returns_until_ruin(run).drop(columns="risk_free"), []
     for name in returns:
         for depth, *at in deepest_falls(returns[name].dropna().to_numpy(), count):
-            periods = (
-                "not yet" if row is None else format_period(returns.index[row]) for row in at
-            )
-            rows.append((name, *periods, depth))
+            dates = ("not yet" if row is None else format_period(returns.index[row]) for row in at)
+            rows.append((name, *dates, depth))
     columns = ["strategy", "first_loss", "trough", "recovery", "depth"]
     return pd.DataFrame(rows, columns=columns).set_index("strategy")
 
@@ -102,7 +100,7 @@ def gains_from_relaxing(run: Results) -> pd.DataFrame:
     }
     for name, setting in beyond_criterion.items():
         if kind := traits[name].relaxes:
-            twins = [each for each in traits if traits[each].baseline_for == kind]
+            twins = [other for other in traits if traits[other].baseline_for == kind]
             pairs += [(name, twin) for twin in twins if beyond_criterion[twin] == setting][:1]
     return spreads(without_the_ruined(run, run.annual), pairs)
 
@@ -146,9 +144,10 @@ def eligible_assets(ledger: Ledger) -> pd.DataFrame:
     return counts[ledger.gross.columns].ffill().T.drop_duplicates().T
 
 
-def eligible_range(ledger: Ledger) -> tuple[int, int]:
+def asset_counts(ledger: Ledger) -> tuple[int, int, int]:
+    """The fewest and the most assets that were eligible at once, and how many there are in all."""
     counts = ledger.solves["eligible"]
-    return int(counts.min()), int(counts.max())
+    return int(counts.min()), int(counts.max()), len(ledger.metadata.settings.data.assets or ())
 
 
 def scenario_record(ledger: Ledger) -> pd.DataFrame:

@@ -99,11 +99,10 @@ def excess_statistics(annual: pd.DataFrame, name: str) -> dict[str, float]:
 def _annual(annual: pd.DataFrame, name: str) -> dict[str, float]:
     yearly = annual[name].to_numpy()
     cvar = measures.cvar(yearly)
-    mean_cvar = measures.ratio(measures.mean(yearly), cvar)
     gains = yearly - annual["benchmark"].to_numpy()
     return excess_statistics(annual, name) | {
         "cvar": cvar,
-        "mean_cvar": mean_cvar,
+        "mean_cvar": measures.ratio(measures.mean(yearly), cvar),
         "gain": measures.mean(gains),
         "gain_t_stat": measures.t_statistic(gains),
     }
@@ -111,11 +110,12 @@ def _annual(annual: pd.DataFrame, name: str) -> dict[str, float]:
 
 def _path(ledger: Ledger, returns: pd.DataFrame, name: str) -> dict[str, float]:
     """Measures over every period: up to the series' ruin, or for relative ones that of either."""
-    own = returns[name].dropna()
-    ours, excess = own.to_numpy(), (own - returns["risk_free"]).dropna().to_numpy()
+    ours = returns[name].dropna().to_numpy()
+    excess = (returns[name] - returns["risk_free"]).dropna().to_numpy()
     paired, benchmark, rate = returns[[name, "benchmark", "risk_free"]].dropna().to_numpy().T
     growth = measures.growth_rate(ours, years_covered(ledger))
-    drawdown, root_periods = measures.max_drawdown(ours), np.sqrt(periods_a_year(ledger))
+    drawdown = measures.max_drawdown(ours)
+    root_periods = np.sqrt(periods_a_year(ledger))
     return {
         "total_return": measures.total_return(ours),
         "max_drawdown": drawdown,

@@ -37,7 +37,8 @@ def fund_break_even_bps(ledger: Ledger, name: str, groups: Any, counted: Any = N
 
     Returns are compounded within `groups`, and the mean is over those in `counted`, or else all.
     """
-    record, (group_of_period, labels) = by_tranche(ledger, name), pd.Index(groups).factorize()
+    record = by_tranche(ledger, name)
+    group_of_period, labels = pd.Index(groups).factorize()
     is_counted = labels.isin(labels if counted is None else counted)
     to_beat = (1 + ledger.returns["benchmark"]).groupby(group_of_period).prod()[is_counted].mean()
     growth = (1 + record["gross"]).groupby(group_of_period).prod().to_numpy().T
@@ -53,19 +54,19 @@ def fund_break_even_bps(ledger: Ledger, name: str, groups: Any, counted: Any = N
     return highest_cost_bps(gains_at)
 
 
-def own_returns(ledger: Ledger, tranche: int) -> pd.DataFrame:
+def returns_of_tranche(ledger: Ledger, tranche: int) -> pd.DataFrame:
     """As `returns_until_ruin`, with this tranche's returns in place of each fund's."""
     returns, rows = returns_until_ruin(ledger), ledger.tranche_returns
     if len(rows):
-        for name, own in rows[rows["tranche"] == tranche].groupby("strategy"):
-            returns[name] = own["return"].where(own["share"] > 0).to_numpy()
+        for name, record in rows[rows["tranche"] == tranche].groupby("strategy"):
+            returns[name] = record["return"].where(record["share"] > 0).to_numpy()
     return returns
 
 
-def own_weights(ledger: Ledger) -> pd.DataFrame:
+def weights_by_tranche(ledger: Ledger) -> pd.DataFrame:
     """As `weights`, but of each tranche after its own rebalances, in shares of its own wealth."""
     weights = ledger.weights.assign(tranche=1)
     if ledger.tranche_weights.empty:
         return weights
-    whole = weights[~weights["strategy"].isin(tranched(ledger))]
-    return pd.concat([whole, ledger.tranche_weights], ignore_index=True)
+    untranched = weights[~weights["strategy"].isin(tranched(ledger))]
+    return pd.concat([untranched, ledger.tranche_weights], ignore_index=True)

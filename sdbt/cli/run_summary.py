@@ -17,6 +17,7 @@ from sdbt.analysis.notices import (
 )
 from sdbt.analysis.periods import (
     DateRange,
+    gain_format,
     is_dated,
     partial_years,
     reporting_scale,
@@ -99,7 +100,7 @@ def _show_measures(run: Results) -> None:
     """Print a table for the whole calendar years, and one for all periods if those differ."""
     years, net = run.metadata.whole_years, net_of(run)
     if years:
-        span = year_span(years[0], years[-1])
+        span = year_span(years)
         title = f"Out of sample, {span}: annual {excess_or_total(run)} returns{net}"
         columns = {key: _ANNUAL[key] for key in _ANNUAL if key not in too_thin(len(run.annual))}
         _show_table(run.summary, title, columns if partial_years(run) else columns | _DRAWDOWN)
@@ -121,20 +122,20 @@ def _show_tranches(run: Results) -> None:
     records = pd.concat({name: tranche_record(run, name, basis) for name in names})
     gains = records["gain"].groupby(level=0, sort=False)
     table = gains.agg(least="min", most="max").assign(fund=gains_of(run, run.returns[names], basis))
-    unit = f"a year in {year_span(years[0], years[-1])}" if years else "in total return"
+    unit = f"a year in {year_span(years)}" if years else "in total return"
     count = run.metadata.settings.backtest.tranches
     title = f"Gain over the benchmark, {unit}: the fund, and its {count} tranches"
     _show_table(table, title, {key: (key, ".2%") for key in ("fund", "least", "most")})
 
 
 def _show_robustness(run: Results, study: RobustnessSpan, folder: Path) -> None:
-    span = year_span(*study.years) if is_dated(run) else f"rows {study.start} to {study.end}"
-    ranges, spec = gain_ranges(run.robustness), ".2%" if is_dated(run) else ".3%"
-    columns = {key: (key, spec) for key in ("least", "median", "most")}
+    span = year_span(study.years) if is_dated(run) else f"rows {study.start} to {study.end}"
+    ranges = gain_ranges(run.robustness)
+    columns = {key: (key, gain_format(run)) for key in ("least", "median", "most")}
     columns |= {"tried": ("set-ups", ",.0f"), "ahead": ("ahead", ",.0f")}
     if ranges["ruined"].any():
         columns["ruined"] = ("ruined", ",.0f")
-    title = f"Robustness study, {span}: mean gain over the benchmark, {reporting_scale(run)[1]}"
+    title = f"Robustness study, {span}: mean gain over the benchmark, {reporting_scale(run).unit}"
     _show_table(ranges, title, columns)
     say(f"Each set-up is a row of {folder / 'tables' / 'robustness.csv'}")
 

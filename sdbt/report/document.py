@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -98,7 +98,8 @@ def table_of(
     and the columns in `data_only`, which the page leaves out.
     """
     levels = [level or "strategy" for level in frame.index.names]
-    data, shown = frame[list(columns)].rename_axis(index=levels, columns=None), labels or {}
+    data = frame[list(columns)].rename_axis(index=levels, columns=None)
+    shown = labels or {}
     cells = [[shown.get(x, str(x)) for x in data.index.get_level_values(level)] for level in levels]
     printed = {key: column for key, column in columns.items() if key not in data_only}
     cells += [[formatted(x, spec) for x in data[key]] for key, (_, spec) in printed.items()]
@@ -108,7 +109,8 @@ def table_of(
     return Table(name, data, columns, header, rows, texts, folded_as)
 
 
-def whole_years(first: int, last: int) -> str:
+def years_in_words(years: Sequence[int]) -> str:
+    first, last = years[0], years[-1]
     return f"the whole year {first}" if first == last else f"the whole years {first} to {last}"
 
 

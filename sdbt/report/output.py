@@ -26,22 +26,20 @@ class TableFolder:
     def __init__(self, path: Path) -> None:
         self._path, self._list = path, path / ".sdbt-tables"
         require_free(self._list)
-        listed = (
-            self._list.read_text("ascii", "replace").splitlines() if self._list.exists() else []
-        )
-        self._own = {
+        listed = self._list.read_text("ascii", "replace") if self._list.exists() else ""
+        self._unedited = {
             file.name: line
             for file in path.glob("*.*")
             if file.suffix in (".csv", ".tex")
             and file.is_file()
-            and (line := _listing(file.name, file.read_bytes())) in listed
+            and (line := _listing(file.name, file.read_bytes())) in listed.splitlines()
         }
 
     def require_free(self, names: Iterable[str]) -> None:
         for name in names:
             if name.endswith(".tex"):
                 require_free(self._path / name)
-            elif name not in self._own and (self._path / name).exists():
+            elif name not in self._unedited and (self._path / name).exists():
                 raise InputError(
                     f"{self._path / name} was edited, or not written by sdbt, and is left as it "
                     "is. Move it, or choose another name for the report."
@@ -51,12 +49,12 @@ class TableFolder:
         """Write `files`, and remove the last report's others, which would pass for this one's."""
         lines = [_listing(name, content) for name, content in files.items()]
         # Old and new are both listed, so that a write that is cut short can be repeated.
-        listed = dict.fromkeys([MARK, *self._own.values(), *lines])
+        listed = dict.fromkeys([MARK, *self._unedited.values(), *lines])
         replace_file(self._list, "\n".join(listed).encode())
         for name, content in files.items():
             replace_file(self._path / name, content)
         endings = tuple({Path(name).suffix for name in files})
-        for name in self._own:
+        for name in self._unedited:
             if name not in files and name.endswith(endings):
                 (self._path / name).unlink()
 

@@ -54,10 +54,16 @@ class DataDescription(Struct, frozen=True):
     plans: dict[str, list[dict[str, Any]]] = {}  # each file's table of choices, by its config key
 
     @property
+    def frequency_in_words(self) -> str:
+        return self.frequency or ("irregular" if self.dated else "undated")
+
+    @property
     def may_be_survivors(self) -> bool:
         """Whether the user picked the assets, with no record of which were on offer when."""
-        is_own = any(line.startswith((FROM_PRICES, FROM_RETURNS)) for line in self.provenance)
-        return is_own and not self.membership
+        is_users_data = any(
+            line.startswith((FROM_PRICES, FROM_RETURNS)) for line in self.provenance
+        )
+        return is_users_data and not self.membership
 
 
 class RobustnessSpan(Struct, frozen=True):
@@ -116,13 +122,16 @@ class Manifest(Struct, frozen=True, kw_only=True, dict=True):
         """The config's `[[strategy]]` tables: each has `name`, `kind` and that kind's options."""
         return list(self.config["strategy"])
 
+    def strategy_table(self, name: str) -> dict[str, Any]:
+        return next(entry for entry in self.strategy_tables if entry["name"] == name)
+
     @property
     def mandates(self) -> dict[str, Constraints]:
         """Each strategy's constraints: the study's, with its own in their place."""
         found = {}
         for entry in self.strategy_tables:
-            own = {key: entry[key] for key in ("max_weight", "max_turnover") if key in entry}
-            table = self.config["constraints"] | own | entry.get("constraints", {})
+            caps = {key: entry[key] for key in ("max_weight", "max_turnover") if key in entry}
+            table = self.config["constraints"] | caps | entry.get("constraints", {})
             in_force = {key: value for key, value in table.items() if value is not False}
             found[entry["name"]] = _unvalidated(Constraints, in_force)
         return found
@@ -140,10 +149,10 @@ def _unvalidated(kind: Any, stored: Any) -> Any:
         for field in fields(kind):
             if field.name in stored:
                 value = _unvalidated(hints[field.name], stored[field.name])
+            elif callable(field.default_factory):
+                value = field.default_factory()
             else:
-                value = (
-                    field.default_factory() if callable(field.default_factory) else field.default
-                )
+                value = field.default
             object.__setattr__(instance, field.name, value)
         return instance
     if get_origin(kind) is list:

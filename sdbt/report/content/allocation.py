@@ -56,11 +56,11 @@ def allocation_tables(
 def _weights(single: SingleWindow, positions: Mapping[str, FloatArray]) -> pd.DataFrame:
     market = single.market
     columns = {key: pd.Series(each, position_names(market)) for key, each in positions.items()}
-    if len(columns) == 2:
+    if "proposed" in columns and "held" in columns:
         columns["trade"] = columns["proposed"] - columns["held"]
-    with suppress(InputError):  # a file of them may start later
-        if (own := benchmark_weights(market, single.window_rows)) is not None:
-            columns["benchmark"] = pd.Series(own, market.constituent_names)
+    with suppress(InputError):  # a file of its weights may start later
+        if (in_benchmark := benchmark_weights(market, single.window_rows)) is not None:
+            columns["benchmark"] = pd.Series(in_benchmark, market.constituent_names)
     return pd.DataFrame(columns).fillna(0.0)
 
 

@@ -9,7 +9,7 @@ from sdbt.analysis.notices import has_rate, solver_names
 from sdbt.analysis.periods import is_dated
 from sdbt.analysis.results import Results, merged_runs
 from sdbt.analysis.studies import optimised_solves
-from sdbt.config.named_file import in_words
+from sdbt.config import named_file
 from sdbt.config.schema import DECLARED, FILE_KEYS, TABLE_OF, Constraints
 from sdbt.config.strategies import StrategySettings
 from sdbt.kinds import options_of
@@ -55,8 +55,6 @@ _DEFINITIONS = {
     "Infeasible, not found, failed": "No portfolio exists; none was found, though one may "
     "exist; the solvers ended with no answer that passed the check.",
 }
-
-
 _OFF_AT_ZERO = {"max_short", "min_position", *(k for k in DECLARED if DECLARED[k].unit == "bps")}
 
 
@@ -82,8 +80,8 @@ def appendix(run: Results) -> Iterator[Block]:
     yield _listing("definitions", "term", "meaning", _definitions(run))
     yield SectionHeading("Provenance")
     sources: dict[str, list[str]] = {}
-    for label, each in (runs or {"": run}).items():
-        for text in _provenance(each.metadata):
+    for label, part in (runs or {"": run}).items():
+        for text in _provenance(part.metadata):
             sources.setdefault(text, []).append(label)
     for text, labels in sources.items():
         yield Paragraph(f"{', '.join(labels)}: {text}" if len(labels) < len(runs) else text)
@@ -91,8 +89,7 @@ def appendix(run: Results) -> Iterator[Block]:
 
 def _provenance(manifest: Manifest) -> Iterator[str]:
     data = manifest.data
-    frequency = data.frequency or ("irregular" if data.dated else "undated")
-    yield " ".join([f"Data: {data.source}, {frequency} returns.", *data.provenance])
+    yield " ".join([f"Data: {data.source}, {data.frequency_in_words} returns.", *data.provenance])
     yield f"SHA-256 of the series used: {data.hash}."
     versions = ", ".join(
         f"{name} {version}" for name, version in manifest.versions.items() if version != "not used"
@@ -135,12 +132,12 @@ def _settings(manifest: Manifest) -> Iterator[tuple[str, str]]:
     settings = manifest.settings
     backtest, rules = settings.backtest, settings.constraints
     values = {key: getattr(getattr(settings, table), key) for key, table in TABLE_OF.items()}
+    step = "period" if backtest.rebalance_periods else "month"
     values |= {
         "benchmark": manifest.data.benchmark,
         "assets": _names(settings.data.assets or []),
         "risk_free": settings.data.risk_free or "none",
-        "phase": counted(backtest.phase, "period" if backtest.rebalance_periods else "month")
-        + " later",
+        "phase": f"{counted(backtest.phase, step)} later",
         "tranches": backtest.tranches if backtest.tranches > 1 else None,
         "returns": manifest.optimised_returns,
     }
@@ -176,7 +173,8 @@ def _limits(rules: Constraints) -> Iterator[tuple[str, str]]:
 
 def _in_force(values: dict[str, Any], rules: Constraints) -> Iterator[tuple[str, str]]:
     """A row for each of these settings that is on, and for each of the rules' tables."""
-    values = values | {key: in_words(values[key]) for key in filter(values.get, FILE_KEYS)}
+    files = {key: named_file.in_words(values[key]) for key in FILE_KEYS if values.get(key)}
+    values = values | files
     replaced = {each.replaces for key, each in DECLARED.items() if values.get(key)}
     for key, value in values.items():
         is_off = value is None or value is False or (not value and key in _OFF_AT_ZERO)
@@ -196,13 +194,13 @@ def _strategy(entry: dict[str, Any], traits: StrategyTraits) -> Iterator[str]:
     yield ", ".join(f"{key} = {_option(entry[key])}" for key in keys) + "."
     if traits.caveat:
         yield traits.caveat
-    if own := [key for key in entry if key in options_of(StrategySettings)]:
-        yield f"It has its own {' and '.join(own)}, in place of the study's."
+    if overridden := [key for key in entry if key in options_of(StrategySettings)]:
+        yield f"It has its own {' and '.join(overridden)}, in place of the study's."
 
 
 def _option(value: Any) -> str:
     if isinstance(value, dict) and "file" in value:
-        return in_words(value)
+        return named_file.in_words(value)
     # A list is written as --strategy takes it.
     return "+".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from sdbt.analysis.attribution import main_parts, parts_of
-from sdbt.analysis.findings import NO_GAIN
+from sdbt.analysis.measures import NO_GAIN
 from sdbt.analysis.results import Results
 from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, Table, formatted
 from sdbt.report.figures.attribution import gain_bars
@@ -83,7 +83,7 @@ def _is_split(parts: pd.DataFrame) -> bool:
 
 
 def _credited(parts: pd.DataFrame) -> pd.Series:
-    """What is held at the benchmark's own weight makes no gain, so it is left out where known."""
+    """Each part's allocation plus selection where those are known, or else its contribution."""
     return parts[_SPLIT].sum(axis=1) if _is_split(parts) else parts["contribution"]
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from sdbt.analysis.capacity import capacity_limits
 from sdbt.analysis.findings import Leader
 from sdbt.analysis.measures import NO_GAIN
-from sdbt.analysis.periods import is_dated, reporting_scale
+from sdbt.analysis.periods import gain_format, in_points, reporting_scale
 from sdbt.analysis.results import Results, merged_runs
 from sdbt.report.document import (
     Block,
@@ -16,7 +16,7 @@ from sdbt.report.document import (
     SectionHeading,
     pictures,
     table_of,
-    whole_years,
+    years_in_words,
 )
 from sdbt.report.figures.capacity import capacity_curves
 from sdbt.text import money
@@ -30,16 +30,17 @@ def capacity_sentences(run: Results, best: Leader) -> Iterator[str]:
     if best.name not in limits.index:
         yield "It is measured only over whole calendar years that the strategy survives."
         return
-    curve, (whole, halved, gone) = run.capacity.loc[[best.name]], limits.loc[best.name]
-    span = f" over {whole_years(years[0], years[-1])}" if years and best.basis != "annual" else ""
-    if whole <= NO_GAIN:
+    curve = run.capacity.loc[[best.name]]
+    gain, halved, gone = limits.loc[best.name]
+    span = f" over {years_in_words(years)}" if years and best.basis != "annual" else ""
+    if gain <= NO_GAIN:
         yield f"It has no gain{span} even without market impact, and so no capacity."
         return
     if len(curve) > 1 and curve["gain"].nunique() == 1:
         yield f"None of its trades{span} bears market impact, so its capacity is not measured."
         return
-    points = f"{100 * whole:.{2 if is_dated(run) else 3}f} points {reporting_scale(run)[1]}"
-    yield f"Without market impact it gains {points}{span}."
+    unit = reporting_scale(run).unit
+    yield f"Without market impact it gains {in_points(run, gain)} points {unit}{span}."
     largest = f"{money(curve['capital'].iloc[-1])}, the largest size tried that did not ruin it"
     if math.isnan(halved):
         yield f"Over half of that is left in a fund of {largest}."
@@ -53,17 +54,17 @@ def capacity_sentences(run: Results, best: Leader) -> Iterator[str]:
 
 
 def _coefficient(run: Results, name: str) -> float:
-    entry = next(each for each in run.metadata.strategy_tables if each["name"] == name)
-    own = merged_runs(run)[entry["run"]] if "run" in entry else run
-    return own.metadata.settings.backtest.impact
+    entry = run.metadata.strategy_table(name)
+    its_run = merged_runs(run)[entry["run"]] if "run" in entry else run
+    return its_run.metadata.settings.backtest.impact
 
 
 def capacity_section(run: Results) -> Iterator[Block]:
     if (curves := run.capacity).empty:
         return
-    (_, per), spec = reporting_scale(run), ".2%" if is_dated(run) else ".3%"
+    per, spec = reporting_scale(run).unit, gain_format(run)
     limits, years = capacity_limits(curves), run.metadata.whole_years
-    span = f" over {whole_years(years[0], years[-1])}" if years else ""
+    span = f" over {years_in_words(years)}" if years else ""
     yield SectionHeading("How much money can it carry?")
     yield Paragraph(
         f"The gain {per}{span}, after costs and fees, had the fund been of one size throughout, in "

@@ -14,6 +14,8 @@ from sdbt.report.document import Block, Paragraph, SectionHeading, Table, format
 from sdbt.spelling import option
 from sdbt.text import counted
 
+_T_TEST = {"t_stat": ("t", ".2f"), "p_value": ("One-sided p", "p-value")}
+
 
 def comparisons_section(
     run: Results, asked: Comparisons, names: Mapping[str, str]
@@ -50,11 +52,7 @@ def _plain_name(reference: str, names: Mapping[str, str]) -> str:
 
 def _against(reference: str, sample: Sample) -> Iterator[Block]:
     unit, spec = _unit(sample)
-    columns = {
-        "mean": (f"Gain a {unit}", spec),
-        "t_stat": ("t", ".2f"),
-        "p_value": ("One-sided p", "p-value"),
-    }
+    columns = {"mean": (f"Gain a {unit}", spec)} | _T_TEST
     yield SectionHeading("Against the reference")
     yield Paragraph(
         f"Each strategy's mean return less that of {reference}, over "
@@ -68,8 +66,9 @@ def _spans_table(samples: list[Sample], references: list[str]) -> Table:
     """The data have a row for each pair in each span, and the page a column for each span."""
     frames, cells = {}, {}
     for sample in samples:
-        (unit, spec), gains, count = _unit(sample), sample.gains(references), len(sample.returns)
-        frames[sample.label] = gains.assign(unit=unit, observations=count)
+        unit, spec = _unit(sample)
+        gains = sample.gains(references)
+        frames[sample.label] = gains.assign(unit=unit, observations=len(sample.returns))
         cells[f"{sample.label}, a {unit}"] = [
             f"{formatted(mean, spec)} ({formatted(t_stat, '.1f')})"
             for mean, t_stat in zip(gains["mean"], gains["t_stat"], strict=True)
@@ -78,8 +77,7 @@ def _spans_table(samples: list[Sample], references: list[str]) -> Table:
         "unit": ("Unit", "text"),
         "observations": ("Observations", ",.0f"),
         "mean": ("Gain", ".3%"),
-        "t_stat": ("t", ".2f"),
-        "p_value": ("One-sided p", "p-value"),
+        **_T_TEST,
     }
     table = table_of("spans", pd.concat(frames, names=["span"]), columns)
     rows = [[*pair, *row] for pair, *row in zip(gains.index, *cells.values(), strict=True)]

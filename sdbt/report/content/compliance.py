@@ -23,9 +23,8 @@ _UNMEASURED = {
 def tracking_remark(run: Results, name: str | None = None) -> str:
     """Says so if realised tracking error exceeded its cap: that of `name`, or else the worst."""
     record, traits = tracking_record(run), run.metadata.strategies
-    record = record.loc[
-        [key for key in record.index if traits[key].optimised or traits[key].chooses]
-    ]
+    bound_by_cap = [key for key in record.index if traits[key].optimised or traits[key].chooses]
+    record = record.loc[bound_by_cap]
     excess = (record[["realised", "worst"]].max(axis=1) - record["cap"]).round(4)
     if (record := record[excess > 0]).empty:
         return ""
@@ -99,7 +98,8 @@ def _rules_table(rules: pd.DataFrame) -> Table:
     counts = ["rebalances", "bound", "broken"] if rules["broken"].any() else ["rebalances", "bound"]
     columns = {key: (key.capitalize(), ",.0f") for key in counts}
     columns |= {"limit": ("Limit", "plain"), "peak": ("Peak", "plain")}
-    table = table_of("mandate", rules, columns, "Every rule" if len(rules) > _MOST_ROWS else "")
+    folded_as = "Every rule" if len(rules) > _MOST_ROWS else ""
+    table = table_of("mandate", rules, columns, folded_as)
     rows = []
     for cells, rule in zip(table.rows, rules.itertuples(), strict=True):
         spec = ".2%" if rule.is_share else ",.4g"

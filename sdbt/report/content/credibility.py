@@ -17,6 +17,7 @@ from sdbt.analysis.inference import LEVEL, Inference, block_length
 from sdbt.analysis.notices import excess_or_total, has_rate
 from sdbt.analysis.periods import (
     DateRange,
+    gain_format,
     is_dated,
     partial_years,
     reporting_scale,
@@ -37,7 +38,7 @@ from sdbt.report.document import (
     formatted,
     pictures,
     table_of,
-    whole_years,
+    years_in_words,
 )
 from sdbt.report.figures.dominance import dominance_differences, non_dominance_boxes
 from sdbt.report.figures.sensitivity import robustness_figure
@@ -51,6 +52,12 @@ _LEFT_OUT_FOR: dict[ExclusionReason, str] = {
     "short": "covering too few periods, as each coefficient needs three",
     "collinear": "being constant, or a combination of the factors before it",
 }
+_YARDSTICK = {
+    "periods": ("Periods", ",.0f"),
+    "rate": ("SSD held", ".0%"),
+    "ceiling": ("Ceiling", ".0%"),
+    "higher_mean": ("Higher mean", ".0%"),
+}
 _NON_DOMINANCE = {
     "epsilon": ("Epsilon", "plain"),
     "within": ("Periods within", ".0%"),
@@ -61,7 +68,7 @@ _NON_DOMINANCE = {
 
 
 def significance_section(run: Results, inference: Inference) -> Iterator[Block]:
-    (_, per), spec = reporting_scale(run), ".2%" if is_dated(run) else ".3%"
+    per, spec = reporting_scale(run).unit, gain_format(run)
     yield SectionHeading("Is the gain more than luck?")
     allowance = "The p-value does not allow for other strategies tried on the same data."
     if len(inference.table) > 1:
@@ -79,20 +86,20 @@ def significance_section(run: Results, inference: Inference) -> Iterator[Block]:
     yield Paragraph(text)
     columns = {"gain": ("Gain", spec), "low": ("95% from", spec), "high": ("to", spec)}
     columns["significant"] = (f"Significant at {LEVEL:.0%}", "yes/no")
-    yield table_of(
-        "significance", inference.table, columns | {"p_value": ("One-sided p", "p-value")}
-    )
+    columns["p_value"] = ("One-sided p", "p-value")
+    yield table_of("significance", inference.table, columns)
 
 
 def robustness_span(run: Results, study: RobustnessSpan) -> str:
-    return whole_years(*study.years) if is_dated(run) else f"rows {study.start} to {study.end}"
+    return years_in_words(study.years) if is_dated(run) else f"rows {study.start} to {study.end}"
 
 
 def robustness_section(run: Results) -> Iterator[Block]:
     if not (study := run.metadata.robustness):
         return
     setups = run.robustness
-    (_, per), spec = reporting_scale(run), ".2%" if is_dated(run) else ".3%"
+    any_ruined = setups["gain"].hasnans
+    per, spec = reporting_scale(run).unit, gain_format(run)
     span, reported = robustness_span(run, study), reported_gains(run, study)
     yield SectionHeading("Does the gain survive other set-ups?")
     text = (
@@ -114,19 +121,19 @@ def robustness_section(run: Results) -> Iterator[Block]:
         f"Gain {per}: a dot for each set-up, in a lane for each cost. The diamond is the reported "
         "set-up."
     )
-    if setups["gain"].hasnans:
+    if any_ruined:
         caption += " A set-up that ended in ruin has no dot."
     yield from pictures("robustness", caption, partial(robustness_figure, run, reported), run.gross)
     gains = {"reported": "Reported", "least": "Least", "median": "Median", "most": "Most"}
     columns = {key: (title, spec) for key, title in gains.items()}
     columns |= {"tried": ("Set-ups", ",.0f"), "ahead": ("Ahead", ",.0f")}
-    columns |= {"ruined": ("Ruined", ",.0f")} if setups["gain"].hasnans else {}
+    if any_ruined:
+        columns["ruined"] = ("Ruined", ",.0f")
     yield table_of("robustness", gain_ranges(setups).assign(reported=reported), columns)
     if not (medians := _medians(setups)).empty:
         yield SectionHeading("Median gain, by setting", level=3)
-        yield table_of(
-            "robustness-by-setting", medians, {title: (title, spec) for title in medians}
-        )
+        columns = {title: (title, spec) for title in medians}
+        yield table_of("robustness-by-setting", medians, columns)
 
 
 def _medians(setups: pd.DataFrame) -> pd.DataFrame:
@@ -155,8 +162,8 @@ def factor_section(evidence: Evidence) -> Iterator[Block]:
 
 def _factor_table(run: Results, name: str, estimate: pd.DataFrame, t_stat: pd.DataFrame) -> Table:
     """The data have a column for each t-statistic, which the page shows in brackets."""
-    titles = [f"Alpha {reporting_scale(run)[1]}", *estimate.columns[1:]]
-    specs = [".2%" if is_dated(run) else ".3%", *[".2f"] * (len(titles) - 1)]
+    titles = [f"Alpha {reporting_scale(run).unit}", *estimate.columns[1:]]
+    specs = [gain_format(run), *[".2f"] * (len(titles) - 1)]
     data: dict[str, pd.Series] = {}
     columns: dict[str, tuple[str, str]] = {}
     for i, (title, spec) in enumerate(zip(titles, specs, strict=True)):
@@ -237,7 +244,8 @@ def dominance_section(evidence: Evidence) -> Iterator[Block]:
         )
     yield from _yardstick(evidence)
     yield from _further_yardstick(run)
-    table, columns = non_dominance_table(run, evidence.non_dominance), dict(_NON_DOMINANCE)
+    table = non_dominance_table(run, evidence.non_dominance)
+    columns = dict(_NON_DOMINANCE)
     text = (
         "Second-order non-dominance (SND) between each holding period's returns and the "
         "benchmark's. Periods after ruin, or tied with the benchmark, stay out of the means."
@@ -266,13 +274,7 @@ def _yardstick(evidence: Evidence) -> Iterator[Block]:
     key, title = "period_gain", ("Gain a period", ".3%")
     if run.metadata.whole_years:
         key, title = "gain", ("Gain a year", ".2%")
-    columns = {
-        "periods": ("Periods", ",.0f"),
-        "rate": ("SSD held", ".0%"),
-        "ceiling": ("Ceiling", ".0%"),
-        "higher_mean": ("Higher mean", ".0%"),
-        key: title,
-    }
+    columns = _YARDSTICK | {key: title}
     text = (
         "The share of holding periods with second-order dominance (SSD). It needs a mean no lower "
         "than the benchmark's, and low volatility alone raises it, so read it with the gain."
@@ -302,11 +304,7 @@ def _yardstick(evidence: Evidence) -> Iterator[Block]:
 def _further_yardstick(run: Results) -> Iterator[Block]:
     if run.also_dominate.empty:
         return
-    columns = {
-        "periods": ("Periods", ",.0f"),
-        "rate": ("SSD held", ".0%"),
-        "higher_mean": ("Higher mean", ".0%"),
-    }
+    columns = {key: column for key, column in _YARDSTICK.items() if key != "ceiling"}
     yield Paragraph(
         "The same against each further benchmark of also_dominate, for every strategy, whether or "
         "not it had to dominate that one in its windows."

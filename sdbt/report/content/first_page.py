@@ -37,12 +37,13 @@ from sdbt.analysis.notices import (
 from sdbt.analysis.periods import (
     DateRange,
     format_period,
+    in_points,
     is_dated,
     period_before,
     reporting_scale,
     ruin_dates,
 )
-from sdbt.analysis.results import Results, merged_runs, selection_notices
+from sdbt.analysis.results import Results, selection_notices, single_runs
 from sdbt.analysis.studies import optimised_solves
 from sdbt.analysis.tranches import tranched
 from sdbt.dominance import bootstrap_test
@@ -53,7 +54,7 @@ from sdbt.report.content.credibility import robustness_span
 from sdbt.report.content.names import descriptions
 from sdbt.report.content.overview import overview, shown_strategies, study_in_words
 from sdbt.report.content.tranches import tranches_sentence
-from sdbt.report.document import Block, Paragraph, Picture, whole_years
+from sdbt.report.document import Block, Paragraph, Picture, years_in_words
 from sdbt.report.figures.time_series import WealthSeries, relative_wealth
 from sdbt.text import counted, in_words
 from sdbt.walkforward.manifest import RobustnessSpan
@@ -110,7 +111,7 @@ def _result(evidence: Evidence, best: Leader) -> Iterator[str]:
     ties, windows = (evidence.yardstick.at[best.name, key] for key in ("ties", "periods"))
     chose = f"chose the benchmark's own weights in {ties:,} of {counted(windows, 'window')}"
     if ties == windows:
-        gain = f"{_points(run, best.gain)} points {_unit(run, best)}"
+        gain = f"{in_points(run, best.gain)} points {_unit(run, best)}"
         rest = f"{after_charges(run)}, its gain of {gain} is only what drift and trading left."
         yield f"{best.name} {chose}. {rest}"
         if run.gross.shape[1] > 1:
@@ -131,35 +132,35 @@ def _result(evidence: Evidence, best: Leader) -> Iterator[str]:
 
 
 def _lead(run: Results, best: Leader, inference: Inference | Untested) -> str:
-    terms, years, doubt = after_charges(run), run.metadata.whole_years, ""
+    opening = after_charges(run)
     if best.span != DateRange.of(run.returns.index):
-        terms += f", over {whole_years(years[0], years[-1])}"
-    margin = f"{_points(run, abs(best.gain))} points {_unit(run, best)}"
+        opening += f", over {years_in_words(run.metadata.whole_years)}"
+    margin = f"{in_points(run, abs(best.gain))} points {_unit(run, best)}"
     if isinstance(inference, Inference):
-        low, high = (_points(run, inference.table.at[best.name, end]) for end in ("low", "high"))
+        low, high = (in_points(run, inference.table.at[best.name, end]) for end in ("low", "high"))
         interval = "95% interval of the gain" if best.gain < 0 else "95% interval"
-        doubt = f" ({interval}: {low} to {high})"
         if best.basis == "periodic" and is_dated(run):
             margin += f" in mean {inference.unit} return, partial years included"
+        margin += f" ({interval}: {low} to {high})"
     if best.gain > NO_GAIN:
         verb = "did best, beating" if run.gross.shape[1] > 1 else "beat"
-        return f"{terms}, {best.name} {verb} the benchmark by {margin}{doubt}."
-    result = f"trailed it by {margin}{doubt}" if best.gain < -NO_GAIN else "only matched it"
+        return f"{opening}, {best.name} {verb} the benchmark by {margin}."
+    result = f"trailed it by {margin}" if best.gain < -NO_GAIN else "only matched it"
     if run.gross.shape[1] == 1:
-        return f"{terms}, {best.name} did not beat the benchmark: it {result}."
-    return f"{terms}, no strategy beat the benchmark: the closest, {best.name}, {result}."
+        return f"{opening}, {best.name} did not beat the benchmark: it {result}."
+    return f"{opening}, no strategy beat the benchmark: the closest, {best.name}, {result}."
 
 
 def _gain_in_tables(run: Results, name: str) -> str:
-    years, gain = run.metadata.whole_years, _points(run, run.summary.at[name, "gain"])
+    years, gain = run.metadata.whole_years, in_points(run, run.summary.at[name, "gain"])
     return (
         "The gains above are of the whole run. Tables by year cover only "
-        f"{whole_years(years[0], years[-1])}, in which {name} gained {gain} points a year."
+        f"{years_in_words(years)}, in which {name} gained {gain} points a year."
     )
 
 
 def _unit(run: Results, best: Leader) -> str:
-    return "in total return" if best.basis == "total" else reporting_scale(run)[1]
+    return "in total return" if best.basis == "total" else reporting_scale(run).unit
 
 
 def _why_untested(untested: Untested) -> str:
@@ -174,20 +175,21 @@ def _why_untested(untested: Untested) -> str:
 def _significance(run: Results, best: Leader, inference: Inference) -> Iterator[str]:
     if best.gain <= NO_GAIN:
         return
-    own, others = inference.table.loc[best.name], inference.table.drop(best.name)
+    p_value, is_significant = inference.table.loc[best.name, ["p_value", "significant"]]
+    others = inference.table.drop(best.name)
     resolution = 1 / run.metadata.settings.inference.resamples
-    p = f"< {resolution:.2g}" if own["p_value"] < resolution else f"= {own['p_value']:.2g}"
-    verdict = "is significant" if own["significant"] else "may be luck: it is not significant"
+    p = f"< {resolution:.2g}" if p_value < resolution else f"= {p_value:.2g}"
+    verdict = "is significant" if is_significant else "may be luck: it is not significant"
     verdict += f" at {LEVEL:.0%} (one-sided p {p})"
     if len(others):
         tried = "tried" if len(inference.table) == run.gross.shape[1] else "that survived"
         yield f"Allowing for the {len(inference.table)} strategies {tried}, that gain {verdict}."
         count = int(others["significant"].sum())
-        if own["significant"] and count == run.gross.shape[1] - 1:
+        if is_significant and count == run.gross.shape[1] - 1:
             yield "So is the other's." if count == 1 else "So is every other strategy's."
         elif count:
             yield f"Of the other {len(others)}, {count} had a significant gain."
-    elif not own["significant"]:
+    elif not is_significant:
         yield f"That gain {verdict}."
     elif run.gross.shape[1] == 1:
         yield f"That gain {verdict}, if no other strategy was tried before."
@@ -203,18 +205,18 @@ def _ranking(run: Results, best: Leader, inference: Inference | Untested) -> Ite
     else:
         others = run.gross.shape[1] - 1
         many = "any of the others" if len(close) == others else f"{len(close)} of the others"
-        yield f"{best.name} cannot be told apart from {many if close[2:] else in_words(close)}."
+        rivals = many if len(close) > 2 else in_words(close)
+        yield f"{best.name} cannot be told apart from {rivals}."
 
 
 def _survival(run: Results, best: Leader) -> Iterator[str]:
-    parts = merged_runs(run).values() or [run]
-    if not any(part.metadata.data.may_be_survivors for part in parts):
+    if not any(part.metadata.data.may_be_survivors for part in single_runs(run)):
         return
     gain = 0.0 if run.equal_mix.empty else gains_of(run, run.equal_mix, best.basis).item()
-    if abs(gain) > NO_GAIN:  # or it is the benchmark
+    if abs(gain) > NO_GAIN:  # with none, the mix is the benchmark
         yield (
             "An equal mix of the same assets, restored each period at no cost, "
-            f"{'beat' if gain > 0 else 'trailed'} the benchmark by {_points(run, abs(gain))} "
+            f"{'beat' if gain > 0 else 'trailed'} the benchmark by {in_points(run, abs(gain))} "
             f"points {_unit(run, best)}."
         )
     yield (
@@ -238,7 +240,7 @@ def _costs(run: Results, best: Leader) -> Iterator[str]:
 def _when(run: Results, best: Leader) -> Iterator[str]:
     if (parts := gains_by_part(run, best.basis)).empty:
         return
-    first, *later = ((_points(run, gain), span) for span, gain in parts.loc[best.name].items())
+    first, *later = ((in_points(run, gain), span) for span, gain in parts.loc[best.name].items())
     gains = [f"{first[0]} points {_unit(run, best)} over {first[1]}"]
     gains += [f"{gain} over {span}" for gain, span in later]
     yield f"Its gain was {in_words(gains)}."
@@ -290,19 +292,19 @@ def _factors(evidence: Evidence, best: Leader) -> Iterator[str]:
     if fit.span != best.span or best.basis == "total":
         yield (
             f"Over {fit.span}, its alpha against {names}, less the benchmark's, was "
-            f"{_points(run, alpha)} points {reporting_scale(run)[1]}{doubt}."
+            f"{in_points(run, alpha)} points {reporting_scale(run).unit}{doubt}."
         )
         return
     # A regression splits the mean gain of single periods. Rounding first makes the parts add up.
     gain, mean, left = (
-        float(_points(run, x)) / 100 for x in (best.gain, fit.gain[best.name], alpha)
+        float(in_points(run, x)) / 100 for x in (best.gain, fit.gain[best.name], alpha)
     )
-    parts = [f"{_points(run, mean - left)} from exposure to {names}"]
+    parts = [f"{in_points(run, mean - left)} from exposure to {names}"]
     if gain != mean:
-        parts.append(f"{_points(run, gain - mean)} from compounding")
+        parts.append(f"{in_points(run, gain - mean)} from compounding")
     yield (
-        f"By factor, its {_points(run, gain)} points are {', '.join(parts)}, and "
-        f"{_points(run, left)} of alpha{doubt}."
+        f"By factor, its {in_points(run, gain)} points are {', '.join(parts)}, and "
+        f"{in_points(run, left)} of alpha{doubt}."
     )
 
 
@@ -310,7 +312,7 @@ def _timing(run: Results, best: Leader) -> Iterator[str]:
     """What is known of luck in the rebalancing dates."""
     if is_tranched := best.name in tranched(run):
         record = tranche_record(run, best.name, best.basis)
-        yield tranches_sentence(record, partial(_points, run), _unit(run, best))
+        yield tranches_sentence(record, partial(in_points, run), _unit(run, best))
     if study := run.metadata.robustness:
         yield _other_setups(run, best, study)
     elif not is_tranched:
@@ -333,35 +335,31 @@ def _other_setups(run: Results, best: Leader, study: RobustnessSpan) -> str:
         by_phase = f"{_between(run, phases)} on {phases.count} rebalancing calendars, and "
     ruin = f" and is ruined in {every.ruined}" if every.ruined else ""
     # A longer window may leave the study only the run's better years, or its worse.
-    own = _points(run, reported_gains(run, study)[best.name])
+    reported = in_points(run, reported_gains(run, study)[best.name])
     return (
-        f"The robustness study covers {robustness_span(run, study)}, in which it gained {own}. "
-        f"That runs {by_phase}{_between(run, every)} in all {every.count} set-ups of window, dates "
-        f"and cost; it is ahead in {every.positive} of them{ruin}."
+        f"The robustness study covers {robustness_span(run, study)}, in which it gained "
+        f"{reported}. That runs {by_phase}{_between(run, every)} in all {every.count} set-ups of "
+        f"window, dates and cost; it is ahead in {every.positive} of them{ruin}."
     )
 
 
 def _between(run: Results, gains: GainRange) -> str:
-    low, high = _points(run, gains.low), _points(run, gains.high)
-    return f"{f'of {low}' if gains.count == 1 else f'from {low} to {high}'} points"
-
-
-def _points(run: Results, gain: float) -> str:
-    return f"{100 * gain:z.{2 if is_dated(run) else 3}f}"
+    low, high = in_points(run, gains.low), in_points(run, gains.high)
+    return f"of {low} points" if gains.count == 1 else f"from {low} to {high} points"
 
 
 def _dominance(evidence: Evidence, best: Leader) -> Iterator[str]:
-    own = evidence.yardstick.loc[best.name]
-    if own["ties"] == own["periods"]:
+    record = evidence.yardstick.loc[best.name]
+    if record["ties"] == record["periods"]:
         yield "A tie with the benchmark is no dominance, so no holding period counts."
         return
     subject = "Its tranches" if best.name in tranched(evidence.run) else "It"
     yield (
-        f"{subject} dominated the benchmark at second order in {own['dominated']:,.0f} of "
-        f"{counted(int(own['periods']), 'holding period')} ({own['rate']:.0%})."
+        f"{subject} dominated the benchmark at second order in {record['dominated']:,.0f} of "
+        f"{counted(int(record['periods']), 'holding period')} ({record['rate']:.0%})."
     )
-    if math.isfinite(own["ceiling"]):
-        yield f"Had each been like the window before it, {own['ceiling']:.0%} could be expected."
+    if math.isfinite(record["ceiling"]):
+        yield f"Had each been like the window before it, {record['ceiling']:.0%} could be expected."
     if not (tests := evidence.dominance_tests.get(best.name)):
         return
     p = {test.order: test.p_value for test in tests if test.null == "dominates"}

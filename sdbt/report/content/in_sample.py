@@ -10,13 +10,6 @@ from sdbt.analysis import studies
 from sdbt.analysis.measures import too_thin
 from sdbt.analysis.notices import cross_check_sentence, excess_or_total, solve_counts_sentence
 from sdbt.analysis.results import Results, merged_runs
-from sdbt.analysis.studies import (
-    choice_counts,
-    eligible_assets,
-    eligible_range,
-    scenario_record,
-    solver_record,
-)
 from sdbt.analysis.tables import spreads_table
 from sdbt.report.content.performance import ANNUAL
 from sdbt.report.document import Block, Paragraph, Picture, SectionHeading, table_of
@@ -33,12 +26,12 @@ _IMPLIED = {"implied_failed": ("Windows with no implied probabilities", ",.0f")}
 
 def windows_section(run: Results) -> Iterator[Block]:
     yield SectionHeading("Assets and scenarios")
-    by_run = [f"{label}: {_choice_of_assets(each)}" for label, each in merged_runs(run).items()]
+    by_run = [f"{label}: {_choice_of_assets(part)}" for label, part in merged_runs(run).items()]
     yield Paragraph(" ".join(by_run) or _choice_of_assets(run))
     if (run.solves.groupby("strategy")["eligible"].nunique() > 1).any():
-        draw = partial(eligible_figure, eligible_assets(run), run.returns.index[-1:])
+        draw = partial(eligible_figure, studies.eligible_assets(run), run.returns.index[-1:])
         yield Picture("eligible", "Assets eligible at each rebalance.", draw)
-    record = scenario_record(run)
+    record = studies.scenario_record(run)
     sizes = record[list(_SCENARIOS)]
     is_alike = (sizes.nunique() == 1).all() and not record["implied_failed"].any()
     if is_alike and np.isclose(sizes.iat[0, 0], sizes.iat[0, 1]):
@@ -58,12 +51,12 @@ def windows_section(run: Results) -> Iterator[Block]:
 
 
 def _on_generated_scenarios(run: Results) -> str:
-    names = [name for name, each in run.metadata.strategies.items() if each.generated_scenarios]
-    return in_words(names) if names else ""
+    traits = run.metadata.strategies
+    return in_words([name for name in traits if traits[name].generated_scenarios])
 
 
 def _choice_of_assets(run: Results) -> str:
-    total, (fewest, most) = len(run.metadata.settings.data.assets or ()), eligible_range(run)
+    fewest, most, total = studies.asset_counts(run)
     assets = counted(total, "asset")
     if fewest == total == 1:
         return "The one asset was always eligible."
@@ -80,13 +73,11 @@ def in_sample_section(run: Results) -> Iterator[Block]:
     text = "Moments per period of the returns in a window, averaged over windows."
     if not annual.empty:
         spreads = spreads_table(annual).set_index("versus", append=True)
-        levels = (
-            studies.annual_statistics(annual).assign(versus="").set_index("versus", append=True)
-        )
+        levels = studies.annual_statistics(annual).assign(versus="")
+        levels = levels.set_index("versus", append=True)
         moments = moments.join(pd.concat([levels, spreads]).add_prefix("annual_"))
-        columns |= {
-            f"annual_{k}": (f"Annual {t.replace('M', 'm')}", f) for k, (t, f) in ANNUAL.items()
-        }
+        for key, (title, spec) in ANNUAL.items():
+            columns[f"annual_{key}"] = (f"Annual {title.replace('Mean', 'mean')}", spec)
         text += (
             f" The annual figures are {excess_or_total(run)} returns, from each January portfolio "
             "in the year that formed it."
@@ -101,7 +92,7 @@ def in_sample_section(run: Results) -> Iterator[Block]:
             f" The portfolios of {generated} were chosen on generated or moved scenarios. They are "
             "measured here on the window's real rows, where they need not meet their criteria."
         )
-    kinds = {label: each.metadata.optimised_returns for label, each in merged_runs(run).items()}
+    kinds = {label: part.metadata.optimised_returns for label, part in merged_runs(run).items()}
     optimised = run.metadata.optimised_returns
     if len(set(kinds.values())) > 1:
         optimised = "excess or total"
@@ -117,7 +108,7 @@ def in_sample_section(run: Results) -> Iterator[Block]:
 def choices_section(run: Results) -> Iterator[Block]:
     if "chosen" not in run.solves:
         return
-    counts = choice_counts(run)
+    counts = studies.choice_counts(run)
     yield SectionHeading("What was chosen")
     yield Paragraph(
         "How often each candidate was taken, on its record up to that rebalance. Ties and the "
@@ -128,7 +119,7 @@ def choices_section(run: Results) -> Iterator[Block]:
 
 
 def solves_section(run: Results) -> Iterator[Block]:
-    if (record := solver_record(run)).empty:
+    if (record := studies.solver_record(run)).empty:
         return
     sizes = {
         "violation": ("Largest violation", ".0e"),
@@ -146,11 +137,8 @@ def solves_section(run: Results) -> Iterator[Block]:
     yield Paragraph(
         "Windows by status. The gap is the objective's distance to its bound, over that bound."
     )
-    yield table_of(
-        "solves",
-        record,
-        {key: (key.replace("_", " ").capitalize(), ",.0f") for key in counts} | sizes,
-    )
+    columns = {key: (key.replace("_", " ").capitalize(), ",.0f") for key in counts}
+    yield table_of("solves", record, columns | sizes)
     misses = run.solves.get("nearest_miss")  # runs of earlier releases lack it
     if misses is not None and misses.notna().any():
         yield Paragraph(

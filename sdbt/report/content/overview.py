@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from sdbt.analysis.findings import Evidence, Leader
 from sdbt.analysis.inference import Inference
-from sdbt.analysis.periods import DateRange, is_dated
+from sdbt.analysis.periods import DateRange, gain_format, is_dated
 from sdbt.analysis.results import Results, merged_runs
-from sdbt.analysis.studies import eligible_range
+from sdbt.analysis.studies import asset_counts
 from sdbt.analysis.tranches import tranched
 from sdbt.report.content.appendix import limits_in_words
 from sdbt.report.content.performance import ruin_labels, with_total
@@ -46,34 +46,36 @@ def study_in_words(run: Results, best: Leader | None) -> Iterator[str]:
 
 
 def _universe(run: Results) -> str:
-    total, (fewest, most) = len(run.metadata.settings.data.assets or ()), eligible_range(run)
+    fewest, most, total = asset_counts(run)
     if fewest == total:
         return counted(total, "asset")
     at_once = counted(most, "eligible asset")
-    return f"{f'{fewest:,} to ' if fewest < most else ''}{at_once} at a time, of {total:,} in all,"
+    if fewest < most:
+        at_once = f"{fewest:,} to {at_once}"
+    return f"{at_once} at a time, of {total:,} in all,"
 
 
 def _schedule(run: Results) -> str:
     def length(rows: int | None, months: int) -> str:
         return counted(rows, "row") if rows else counted(months, "month")
 
-    own, data = run.metadata.settings.backtest, run.metadata.data
-    frequency = data.frequency or ("irregular" if data.dated else "undated")
-    window = f"{length(own.window_periods, own.window_months)} of {frequency} returns"
-    window = f"a growing window, at first {window}" if own.expanding else f"a window of {window}"
+    backtest = run.metadata.settings.backtest
+    frequency = run.metadata.data.frequency_in_words
+    window = f"{length(backtest.window_periods, backtest.window_months)} of {frequency} returns"
+    window = ("a growing window, at first " if backtest.expanding else "a window of ") + window
     if any({"window_months", "window_periods"} & set(x) for x in run.metadata.strategy_tables):
         window += ", unless a strategy has its own"
-    every = length(own.rebalance_periods, own.rebalance_months)
+    every = length(backtest.rebalance_periods, backtest.rebalance_months)
     dates = run.solves["date"].nunique()
     if not (funds := tranched(run)):
         return f"Weights are set every {every} ({counted(dates, 'rebalance')}), on {window}."
-    whole = [name for name in run.gross if name not in funds]
-    subject = f"Each strategy but {in_words(whole)}" if whole else "Each strategy"
+    untranched = [name for name in run.gross if name not in funds]
+    subject = f"Each strategy but {in_words(untranched)}" if untranched else "Each strategy"
     if len(funds) == 1:
         subject = funds[0]
     return (
-        f"{subject} is a fund of {own.tranches} tranches, renewed in turn. A tranche's weights are "
-        f"set every {every} ({counted(dates, 'date')} in all), on {window}."
+        f"{subject} is a fund of {backtest.tranches} tranches, renewed in turn. A tranche's "
+        f"weights are set every {every} ({counted(dates, 'date')} in all), on {window}."
     )
 
 
@@ -90,9 +92,7 @@ def shown_strategies(run: Results, best: Leader | None) -> list[str]:
     if run.gross.shape[1] <= _MOST_ROWS:
         return list(run.gross)
     gains = best.gains if best else run.summary["total_return"]
-    ranked = list(
-        gains.reindex(run.gross.columns).sort_values(ascending=False, kind="stable").index
-    )
+    ranked = gains.reindex(run.gross.columns).sort_values(ascending=False, kind="stable").index
     return [*ranked[: _MOST_ROWS - 1], ranked[-1]]
 
 
@@ -111,7 +111,7 @@ def overview(evidence: Evidence, shown: list[str]) -> Table:
     if best and best.basis != "annual" and (is_dated(run) or best.basis == "total"):
         summary = summary.assign(whole_run_gain=best.gains)
         title = "Gain in total return" if best.basis == "total" else "Gain a year, whole run"
-        columns.insert(1, ("whole_run_gain", (title, ".2%" if is_dated(run) else ".3%")))
+        columns.insert(1, ("whole_run_gain", (title, gain_format(run))))
         data_only += ["gain", "period_gain"]
     labels = ruin_labels(run)
     table = table_of("overview", summary, dict(columns), labels=labels, data_only=data_only)

@@ -21,10 +21,9 @@ from sdbt.report.document import (
     Table,
     pictures,
     table_of,
-    whole_years,
+    years_in_words,
 )
 from sdbt.report.figures import heat_maps, time_series
-from sdbt.report.figures.heat_maps import annual_gains
 from sdbt.report.figures.sensitivity import sweep_figure
 from sdbt.report.figures.time_series import WealthSeries
 from sdbt.text import counted
@@ -52,8 +51,6 @@ _PER_PERIOD = {
     "period_turnover": ("Turnover", ".1%"),
 }
 _SPREAD = ANNUAL | {"p_value": ("One-sided p", "p-value")}
-
-
 _LARGEST_TOTAL = 10  # a total return of over 1,000% is easier to read as a multiple
 _DRAWDOWN_ROWS = 24
 _WEIGHTS_SHOWN = 8
@@ -72,8 +69,8 @@ def with_total(summary: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, tuple[str
 
 
 def summary_section(run: Results) -> Iterator[Block]:
-    (summary, total), years = with_total(run.summary), run.metadata.whole_years
-    rate = has_rate(run)
+    summary, total = with_total(run.summary)
+    years = run.metadata.whole_years
 
     def table(name: str, columns: dict[str, tuple[str, str]]) -> Table:
         defined = {key: columns[key] for key in columns if summary[key].notna().any()}
@@ -82,8 +79,8 @@ def summary_section(run: Results) -> Iterator[Block]:
 
     yield SectionHeading("Summary")
     if years:
-        notes = [f"By calendar year, over {whole_years(years[0], years[-1])}."]
-        if rate:
+        notes = [f"By calendar year, over {years_in_words(years)}."]
+        if has_rate(run):
             notes.append("The mean and CE are of excess returns.")
         if has_costs(run) or has_fees(run):
             notes.append(f"Costs: {costs_charged(run)}.")
@@ -94,14 +91,14 @@ def summary_section(run: Results) -> Iterator[Block]:
         yield table("annual-summary", ANNUAL | _TAIL | gross | _TRADING)
     ratios = "Sharpe, Sortino and beta are" if is_dated(run) else "Beta is"
     span = f"Over every period, from {DateRange.of(run.returns.index)}."
-    yield Paragraph(f"{span} {ratios} of excess returns." if rate else span)
+    yield Paragraph(f"{span} {ratios} of excess returns." if has_rate(run) else span)
     yield table("growth-and-risk", total | _PATH)
     if not years:
         periods = counted(len(run.returns), f"{run.metadata.data.frequency or ''} period".strip())
         means = (
             "The mean return includes the risk-free rate, and the gain is that mean less the "
             "benchmark's. Sharpe is of excess returns."
-            if rate
+            if has_rate(run)
             else "The gain is the mean return less the benchmark's."
         )
         yield Paragraph(f"Per period and not annualised, over {periods}. {means}")
@@ -164,20 +161,17 @@ def holdings_section(run: Results) -> Iterator[Block]:
         if len(run.tranche_returns):
             text += " They are of single tranches, and the whole fund's peaks are no higher."
         yield Paragraph(text)
-        yield table_of(
-            "exposure",
-            table,
-            {key: (name.capitalize(), ",.1%") for key, name in studies.EXPOSURES.items()},
-        )
+        columns = {key: (name.capitalize(), ",.1%") for key, name in studies.EXPOSURES.items()}
+        yield table_of("exposure", table, columns)
 
 
 def _weights_table(weights: pd.DataFrame) -> Table:
     """The data have a row for each position, and the page one for each strategy."""
     rows = []
-    for (name, date), own in weights["weight"].groupby(level=["strategy", "date"], sort=False):
-        shown = _WEIGHTS_SHOWN if len(own) > _WEIGHTS_SHOWN + 1 else len(own)
-        cells = [f"{asset} {weight:.1%}" for (*_, asset), weight in own[:shown].items()]
-        if len(rest := own[shown:]):
+    for (name, date), held in weights["weight"].groupby(level=["strategy", "date"], sort=False):
+        shown = _WEIGHTS_SHOWN if len(held) > _WEIGHTS_SHOWN + 1 else len(held)
+        cells = [f"{asset} {weight:.1%}" for (*_, asset), weight in held[:shown].items()]
+        if len(rest := held[shown:]):
             cells.append(f"and {rest.sum():z.1%} in {len(rest):,} others")
         rows.append([name, format_period(date), ", ".join(cells)])
     data = weights.rename(index=format_period, level="date")
@@ -225,10 +219,12 @@ def years_section(run: Results) -> Iterator[Block]:
         table = table_of("decades", decades, {span: (span, ".1%") for span in decades})
         yield replace(table, on_page=False)
     caption = "Each year's gain over the benchmark, in points: blue is ahead, red is behind."
-    yield from pictures("annual-gains", caption, partial(annual_gains, run.annual), run.gross)
+    draw = partial(heat_maps.annual_gains, run.annual)
+    yield from pictures("annual-gains", caption, draw, run.gross)
     yield SectionHeading("Annual returns", level=3)
     titles = {name: name for name in run.annual if name != "risk_free"}
-    titles |= {"risk_free": "risk-free rate"} if has_rate(run) else {}
+    if has_rate(run):
+        titles["risk_free"] = "risk-free rate"
     for page, start in enumerate(range(0, len(titles), _SERIES_ACROSS), start=1):
         columns = {key: (titles[key], ".1%") for key in list(titles)[start:][:_SERIES_ACROSS]}
         name = f"years-{page}" if page > 1 else "years"

@@ -101,7 +101,7 @@ def _exponents(low: float, high: float) -> list[float]:
 def robustness_figure(run: Results, reported: pd.Series, names: list[str]) -> Figure:
     """A dot for each strategy's gain in each variation, and a diamond for the `reported` one."""
     setups = run.robustness[run.robustness["strategy"].isin(names)]
-    _, per = reporting_scale(run)
+    per = reporting_scale(run).unit
     costs = setups.groupby("cost_bps")
     x = linear_scale(np.append(setups["gain"], reported[names]), 6)
     height = 0.42 if len(names) <= FEW else 0.28
