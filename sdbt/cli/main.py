@@ -106,6 +106,6 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Imports make many lasting objects. Searching them for garbage, at the start and again at
     # the exit, would take a fifth of a short command's time.
-    gc.set_threshold(250_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     cli(prog_name="sdbt")
