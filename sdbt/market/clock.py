@@ -7,16 +7,17 @@ before the day of their rebalance. This covers forecasts, target weights, factor
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sdbt.arrays import BoolArray
 from sdbt.data.calendar import ONE_DAY, ONE_MONTH, Day, add_months
-from sdbt.data.days import as_days
-from sdbt.data.panel import Panel
 from sdbt.errors import InputError
 from sdbt.text import counted
+
+if TYPE_CHECKING:
+    from sdbt.data.panel import Panel
 
 _WEEK = np.timedelta64(7, "D")
 _STEPS_TO_STALE = 2
@@ -61,7 +62,9 @@ class Clock:
     last_days: np.ndarray
 
     @classmethod
-    def of(cls, panel: Panel, rows: slice = slice(None)) -> "Clock":
+    def of(cls, panel: "Panel", rows: slice = slice(None)) -> "Clock":
+        from sdbt.data.days import as_days  # it imports pandas, which workers can do without
+
         days = panel.covered.iloc[rows]
         return cls(as_days(days.index), as_days(days["first"]), as_days(days["last"]))
 
