@@ -10,16 +10,15 @@ import pandas as pd
 from sdbt.config.config import Config
 from sdbt.data.days import as_days
 from sdbt.data.names import AssetNames, folded, is_cash, listed, use_aliases
-from sdbt.errors import InputError
 from sdbt.market.market import CASH_AS_ASSET, Characteristics, Constituents, Market
 from sdbt.market.roles import held_columns
-from sdbt.market.side_files import read_side
+from sdbt.market.side_files import no_asset_error, read_side
 
 
 def with_constituents(
     config: Config, market: Market, mix: Mapping[str, float], frame: pd.DataFrame, notes: list[str]
 ) -> Market:
-    """The market with both. `mix` is as `benchmark_mix` gives it, and `frame` has its rows."""
+    """The market with the benchmark's weights and the characteristics. `frame` has its rows."""
     if config.has("benchmark_weights"):
         market = replace(market, constituents=_from_file(config, market, frame, notes))
     elif not mix:
@@ -52,7 +51,7 @@ def _from_file(
     columns = {name: CASH_AS_ASSET for name in names if is_cash(name)}
     columns |= held_columns(names, AssetNames([*frame, *market.asset_names], market.aliases))
     if set(market.asset_names).isdisjoint(columns.values()):
-        raise _no_asset(file.source, names, market)
+        raise no_asset_error(file.source, names, market)
     return _arranged(file.source, file.frame.rename(columns=columns), market, frame)
 
 
@@ -85,7 +84,7 @@ def _characteristics(config: Config, market: Market, notes: list[str]) -> Charac
     names = market.constituent_names
     matched = AssetNames(names, market.aliases).matched(file.assets.unique())
     if set(market.asset_names).isdisjoint(matched.values()):
-        raise _no_asset(file.source, list(file.assets.unique()), market)
+        raise no_asset_error(file.source, file.assets.unique(), market)
     positions = pd.Index(names).get_indexer(file.assets.map(matched))
     dates, keys = None, positions
     if file.days is not None:
@@ -103,13 +102,6 @@ def _characteristics(config: Config, market: Market, notes: list[str]) -> Charac
     owners = keys if dates is None else keys // len(dates)
     latest = values.loc[keys.index].groupby(owners).ffill()
     return Characteristics(file.source, tuple(latest), dates, keys.to_numpy(), latest.to_numpy())
-
-
-def _no_asset(source: str, names: list[str], market: Market) -> InputError:
-    return InputError(
-        f"{source}: none of its names, such as {listed(names, 3)}, is an asset of "
-        f"{market.source}. {use_aliases()}"
-    )
 
 
 def outsiders(market: Market) -> Iterator[str]:

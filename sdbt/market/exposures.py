@@ -1,7 +1,7 @@
 """The mandate's limits on exposures, and on weights relative to the benchmark's."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -122,32 +122,33 @@ class _Measures:
     window: KnownWindow
 
     def condition(self, bound: Exposure) -> Totals:
-        exposures, own = self._exposures(bound, lambda: _benchmarks_weights(self.window, bound.key))
+        theirs = partial(_benchmarks_weights, self.window, bound.key)
+        exposures, of_benchmark = self._exposures(bound, theirs)
         low, high = _ends(bound)
         if bound.relative == "difference":
-            low, high = low + own, high + own
+            low, high = low + of_benchmark, high + of_benchmark
         elif bound.relative == "ratio":
-            if not own > 0:
+            if not of_benchmark > 0:
                 raise InputError(
                     f"{bound.key}: a ratio needs the benchmark's own exposure to be above 0, and "
-                    f'it is {own:.3g} {self._when}. Use relative = "difference".'
+                    f'it is {of_benchmark:.3g} {self._when}. Use relative = "difference".'
                 )
-            exposures = exposures / own
+            exposures = exposures / of_benchmark
         text, subject = f"{bound.of} {bound.range_in_words}", f"exposure to {bound.of}"
         return Totals.scaled(bound.key, text, exposures, low, high, subject=subject)
 
     def reading(self, bound: Exposure, weights: FloatArray, theirs: Weights) -> Reading:
-        exposures, own = self._exposures(bound, theirs)
+        exposures, of_benchmark = self._exposures(bound, theirs)
         levels, unit = weights @ exposures, np.abs(exposures).max()
         if bound.relative == "difference":
-            levels = levels - own
+            levels = levels - of_benchmark
         elif bound.relative == "ratio":
-            levels, unit = levels / own, unit / np.ravel(own)[0]
+            levels, unit = levels / of_benchmark, unit / np.ravel(of_benchmark)[0]
         words, tolerance = f"{bound.of} {bound.range_in_words}", 2 * WEIGHT_TOLERANCE * unit
-        return Reading(words, levels[:, None], *_ends(bound), False, tolerance)
+        return Reading(words, levels[:, None], *_ends(bound), is_share=False, tolerance=tolerance)
 
     def _exposures(self, bound: Exposure, theirs: Weights) -> tuple[FloatArray, Any]:
-        """The benchmark's own is one number, or one for each set of its weights."""
+        """The assets' exposures, and the benchmark's: one, or one for each set of its weights."""
         if (column := _characteristic(self.window._market, bound.of)) is not None:
             return self._to_characteristic(column, bound, theirs)
         if folded(bound.of) == BETA:

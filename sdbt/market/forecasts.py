@@ -87,7 +87,6 @@ def forecasts_per_row(
     headers = {column: name for name, column in columns.items()}
     if for_cash:
         headers[CASH_AS_ASSET] = for_cash[0]
-
     is_timeless = not (file.dated or isinstance(file, Panel))
 
     def in_order(table: pd.DataFrame) -> FloatArray:
@@ -99,19 +98,18 @@ def forecasts_per_row(
     volatilities = pd.DataFrame(index=file.frame.index)
     if not isinstance(file, Panel):
         volatilities = file.volatilities
-    first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
-    returns = panel.numbers(others)[first : first + len(market.benchmark)]
+    returns = panel.numbers(others)[market.rows_in(panel.frame.index)]
     in_excess = tuple(name for name in others if is_excess_market(name, panel.frame))
     return Forecasts(
-        file.source,
-        as_days(file.frame.index) if file.dated else None,
-        names,
-        in_order(file.frame) / rows,
-        in_order(volatilities) / np.sqrt(rows),
-        returns + np.outer(market.risk_free, np.isin(others, in_excess)),
-        mixes,
-        in_excess,
-        market.members,
+        source=file.source,
+        dates=as_days(file.frame.index) if file.dated else None,
+        names=names,
+        values=in_order(file.frame) / rows,
+        volatilities=in_order(volatilities) / np.sqrt(rows),
+        others=returns + np.outer(market.risk_free, np.isin(others, in_excess)),
+        mixes=mixes,
+        in_excess=in_excess,
+        members=market.members,
         counts_cash=holds_cash and bool(for_cash),
         is_timeless=is_timeless,
         takes_off_cash=config.settings.backtest.returns == "excess" and bool(market.risk_free_name),
@@ -178,7 +176,8 @@ def _highest(forecasts: Forecasts, config: Config, market: Market) -> tuple[floa
 def _doubts_about_views(forecasts: Forecasts, config: Config, market: Market) -> Iterator[str]:
     """Views set the scenarios, so a scale that is plainly wrong is refused unless declared."""
     span, own_units = config.value("forecast_span"), NamedFile.of(config.value("forecasts")).units
-    findings, is_high, is_very_high, is_low = [], False, False, False
+    findings = []
+    is_high = is_very_high = is_low = False
     if market.dates is not None and market.draws is None:
         yearly, size = _highest(forecasts, config, market)
         findings.append(size)
@@ -215,8 +214,8 @@ def _doubts_about_scale(forecasts: Forecasts, config: Config, market: Market) ->
     if yearly > _HIGH_FOR_ONE_ROW and not config.value("forecast_span"):
         yield (
             f"{size}, and is weighed so against trade_penalty_bps. If the forecasts are yearly, "
-            f"add {option('forecast_span', 'year')}; if each is for one "
-            'row, say "row".'
+            f"add {option('forecast_span', 'year')}; "
+            'if each is for one row, say "row".'
         )
     if yearly > _HIGH_FOR_DECIMALS:
         yield (

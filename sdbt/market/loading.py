@@ -12,11 +12,9 @@ import numpy as np
 import pandas as pd
 
 from sdbt.config.config import Config
+from sdbt.data.days import as_days
 from sdbt.data.names import AssetNames, folded, listed, use_aliases
-from sdbt.data.options import (
-    Purpose,
-    RowsNeeded,
-)
+from sdbt.data.options import Purpose, RowsNeeded
 from sdbt.data.panel import Panel
 from sdbt.data.survey import doubtful_assets
 from sdbt.errors import InputError
@@ -45,6 +43,7 @@ from sdbt.market.roles import (
 from sdbt.market.side_files import (
     ANY_OPTION,
     columns_of,
+    no_asset_error,
     read_side,
     require_one_name_each,
     table_for,
@@ -83,9 +82,8 @@ def open_market(
     data, shared = config.settings.data, _benchmark_columns(config)
     in_use += shared
     for name, spec in config.strategies.items():
-        in_use += (
-            _benchmark_columns(config.for_strategy(name)) if spec.overrides.constraints else []
-        )
+        if spec.overrides.constraints:
+            in_use += _benchmark_columns(config.for_strategy(name))
     if panel is None:
         frame, volumes = config.frames.get("path"), own_volumes_wanted(config)
         panel, data = open_data(data, frame, held=in_use, needed=needed, volumes=volumes)
@@ -115,8 +113,7 @@ def open_market(
 def with_side_files(config: Config, panel: Panel, market: Market) -> LoadedMarket:
     """The market with all that depends on the config's strategies and constraints, read anew."""
     notes: list[str] = []
-    first = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
-    rows = slice(first, first + len(market.benchmark))
+    rows = market.rows_in(panel.frame.index)
     mix = benchmark_mix(panel, config.settings.data.benchmark)
     market = with_constituents(config, market, mix, panel.frame.iloc[rows], notes)
     market, unlimited = with_groups(config, replace(market, groups={}), list(panel.frame), notes)
@@ -169,10 +166,7 @@ def with_groups(
         grouped = set(names.matched(lists[file.source]).values())
         ungrouped = [name for name in market.asset_names if name not in grouped]
         if len(ungrouped) == len(market.asset_names):
-            raise InputError(
-                f"{file.source}: none of its names, such as {listed(lists[file.source], 3)}, is an "
-                f"asset of {market.source}. {use_aliases()}"
-            )
+            raise no_asset_error(file.source, lists[file.source], market)
         if ungrouped:
             warnings.append(
                 f"{file.source}: no group, and so no group's limit, for "
@@ -207,7 +201,7 @@ def with_restrictions(
         raise InputError(f"{file.source} has dates, and the returns have none. Date those too.")
     matched = AssetNames(columns, market.aliases).matched(names)
     assets = pd.Index(market.asset_names).get_indexer(names.map(matched.get))
-    starts, ends = (spans[key].to_numpy().astype("datetime64[D]") for key in spans)
+    starts, ends = as_days(rows["start"]), as_days(rows["end"])
     starts[np.isnat(starts)], ends[np.isnat(ends)] = date.min, date.max
     kept = assets >= 0
     restrictions = Restrictions(file.source, assets[kept], starts[kept], ends[kept])
@@ -256,11 +250,9 @@ def _spells(
     positions = pd.Index(assets).get_indexer(file.frame["asset"].map(columns))
     if never := [assets[k] for k in np.setdiff1d(np.arange(len(assets)), positions)]:
         notes.append(f"{file.source}: no spell for {listed(never)}, so they are never bought.")
-    spells = file.frame[positions >= 0]
-    days = (spells[key].fillna(pd.Timestamp.max.normalize()) for key in ("start", "end"))
-    return MembershipSpells(
-        positions[positions >= 0], *(d.to_numpy().astype("datetime64[D]") for d in days)
-    ), file.warnings
+    spells, never_ends = file.frame[positions >= 0], pd.Timestamp.max.normalize()
+    starts, ends = (as_days(spells[key].fillna(never_ends)) for key in ("start", "end"))
+    return MembershipSpells(positions[positions >= 0], starts, ends), file.warnings
 
 
 def _signals(
@@ -283,9 +275,9 @@ def _signals(
         state = State(known.shift().to_numpy()[rows], known.to_numpy()[rows])
         signals = replace(signals, state=state)
     are_implied = any(spec.scenarios.implied for spec in specs)
-    own = ("beta", *(market.characteristics.names if market.characteristics else ()))
-    are_limited = set(map(folded, config.limited_exposures)) - set(map(folded, own))
-    if are_implied or is_all_shown or are_limited:
+    no_factors = ("beta", *(market.characteristics.names if market.characteristics else ()))
+    limited_factors = set(map(folded, config.limited_exposures)) - set(map(folded, no_factors))
+    if are_implied or is_all_shown or limited_factors:
         factors, ends = study_factors(panel, config, notes)
         if factors.notna().any(axis=None):
             means = (factors.cumsum() / factors.notna().cumsum()).to_numpy()[rows]
@@ -343,10 +335,7 @@ def asset_costs(config: Config, market: Market) -> tuple[dict[int, float], list[
     file = read_side(config, "costs", partial(read_costs, columns=known))
     columns = known.matched(file.bps)
     if not columns:
-        raise InputError(
-            f"{file.source}: none of its names, such as {listed(file.bps, 3)}, is an asset of "
-            f"{market.source}. {use_aliases()}"
-        )
+        raise no_asset_error(file.source, file.bps, market)
     bps = {column: file.bps[name] for name, column in columns.items()}
     if any(bps[column] != file.bps[name] for name, column in columns.items()):
         require_one_name_each(columns, file.source)

@@ -108,8 +108,8 @@ def mandate_of(
     lists: list[Screen] = [Restricted()] if constraints.restricted else []
     among = np.arange(len(market.asset_names))
     if assets:
-        lists.append(own := OwnAssets.of(assets, market))
-        among = np.array(own.positions)
+        lists.append(screen := OwnAssets.of(assets, market))
+        among = np.array(screen.positions)
     financing = financing_rules(constraints.max_short, constraints.min_cash, constraints.max_cash)
     widest = Limits.of(financing, len(among))
     if widest.min_cash > widest.max_cash:
@@ -193,9 +193,8 @@ def _ranges(constraints: Constraints, market: Market) -> list[Range]:
         if on_each:
             rules.append(EachWeight(key, text, among, subject=subject, **end))
         else:
-            rules.append(
-                Totals(key, text, np.atleast_2d(among).astype(float), subject=subject, **end)
-            )
+            rows = np.atleast_2d(among).astype(float)
+            rules.append(Totals(key, text, rows, subject=subject, **end))
 
     least, most = constraints.min_weight, constraints.max_weight
     add("min_weight", "min_weight", everything, "any asset", on_each=True, low=least)
@@ -246,14 +245,14 @@ def _explain(conflict: list[WeightRule], widest: Limits) -> str:
             f"constraints: {rule.words} is too low to invest fully in {assets}. "
             f"Raise it to {level:g} or more, or allow more cash with max_cash."
         )
-    terms = f"fully invested portfolio of {assets}"
+    portfolio = f"fully invested portfolio of {assets}"
     if widest.is_financed:
-        terms = (
+        portfolio = (
             f"portfolio of {assets}, with max_short = {widest.max_short:g}, "
             f"min_cash = {widest.min_cash:g} and max_cash = {widest.max_cash:g},"
         )
     return (
-        f"constraints: no {terms} meets these rules together: "
+        f"constraints: no {portfolio} meets these rules together: "
         f"{'; '.join(rule.words for rule in conflict)}. Loosen one of them."
     )
 

@@ -11,7 +11,7 @@ from sdbt.data.calendar import Day, Span, coverage, periods_a_year, years_with_h
 from sdbt.data.names import AssetNames
 from sdbt.errors import InputError
 from sdbt.market.clock import Clock
-from sdbt.market.missing import MissingReturns, allow_gaps, gap_lengths
+from sdbt.market.missing import MissingReturns, Reason, allow_gaps, gap_lengths
 from sdbt.spelling import option
 from sdbt.text import counted
 
@@ -144,10 +144,7 @@ class Market:
     @property
     def calendar(self) -> np.ndarray:
         if self.dates is None:
-            raise InputError(
-                f"{self.source} has no dates, and this needs them. Add a column named date, "
-                f"or date the rows with {option('first_date')} and {option('frequency')}."
-            )
+            raise InputError(f"{self.source} has no dates, and this needs them. {_add_dates()}")
         return self.dates
 
     def periods_a_year(self, key: str) -> float:
@@ -155,8 +152,7 @@ class Market:
         if self.dates is None:
             raise InputError(
                 f"{key} is yearly, and {self.source} has no dates to tell how long a row is. "
-                "Add a column named date, "
-                f"or date the rows with {option('first_date')} and {option('frequency')}."
+                + _add_dates()
             )
         if self.draws is not None:
             raise InputError(
@@ -204,6 +200,11 @@ class Market:
     def years_with_holes(self) -> set[int]:
         return years_with_holes(self.calendar, self.clock.first_days)
 
+    def rows_in(self, index: Any) -> slice:
+        """Where its rows lie in the index of the panel that it was made from."""
+        first = 0 if self.dates is None else index.searchsorted(self.dates[0])
+        return slice(first, first + len(self.benchmark))
+
     def row_on_or_after(self, day: Day) -> int:
         return int(self.calendar.searchsorted(day))
 
@@ -236,7 +237,7 @@ class Market:
 
     def departed(self, rows: slice) -> BoolArray:
         """Whether each holdable series must be sold after these rows, as it seems gone for good."""
-        unpriced = self.missing.reasons[rows.stop - 1, : len(self.asset_names)] > 0
+        unpriced = self.missing.reasons[rows.stop - 1, : len(self.asset_names)] != Reason.NONE
         gone = unpriced | ~self.members_after(rows)
         if gone.any():
             gone[self.eligible(rows)] = False
@@ -257,22 +258,22 @@ class Market:
             *((f"the further {key[1:-1]}", y) for key, y in self.further_benchmarks.items()),
         ):
             if series is not None and len(gaps := np.flatnonzero(np.isnan(series[rows]))):
-                remedy = "Give each row its probability."
-                if series is not self.probabilities:
-                    longest = int(gap_lengths(np.isnan(series))[rows].max())
-                    remedy = f"{allow_gaps()}: the longest lasts {counted(longest, 'period')}."
-                    present = np.flatnonzero(~np.isnan(series))
-                    if (
-                        self.dates is not None
-                        and len(present)
-                        and (rows.start < present[0] or present[-1] < rows.stop - 1)
-                    ):
-                        first, last = self.dates[present[[0, -1]]]
-                        remedy = f"It runs from {first} to {last}. Keep every window within that."
                 raise InputError(
                     f"{self.source}: {role} has {counted(len(gaps), 'gap')}, the first "
-                    f"{self.describe_row(rows.start + gaps[0])}. {remedy}"
+                    f"{self.describe_row(rows.start + gaps[0])}. {self._gap_remedy(series, rows)}"
                 )
+
+    def _gap_remedy(self, series: FloatArray, rows: slice) -> str:
+        if series is self.probabilities:
+            return "Give each row its probability."
+        present = np.flatnonzero(~np.isnan(series))
+        if self.dates is not None and len(present):
+            first, last = present[[0, -1]]
+            if rows.start < first or last < rows.stop - 1:
+                span = f"{self.dates[first]} to {self.dates[last]}"
+                return f"It runs from {span}. Keep every window within that."
+        longest = int(gap_lengths(np.isnan(series))[rows].max())
+        return f"{allow_gaps()}: the longest lasts {counted(longest, 'period')}."
 
     def require_scenarios(self, rows: slice, what: str, remedy: str) -> None:
         count = max(rows.stop - rows.start, 0)
@@ -297,3 +298,8 @@ class Market:
 
     def describe_row(self, row: int) -> str:
         return f"in data row {row + 1}" if self.dates is None else f"on {self.dates[row]}"
+
+
+def _add_dates() -> str:
+    options = f"{option('first_date')} and {option('frequency')}"
+    return f"Add a column named date, or date the rows with {options}."

@@ -82,7 +82,7 @@ def find_missing(
                 first_moves[k] = first = moves[0]
                 frozen[first:, k] = zero_runs(returns[first:, k]) > limits.at_the_end
     unpriced = np.isnan(returns) | frozen
-    reasons = unpriced * np.int8(Reason.HALTED)
+    reasons = np.where(unpriced, np.int8(Reason.HALTED), np.int8(Reason.NONE))
     if unpriced.any():
         reasons[np.logical_and.accumulate(unpriced[::-1])[::-1]] = Reason.GONE
         reasons[np.logical_and.accumulate(unpriced)] = Reason.NOT_YET_LISTED

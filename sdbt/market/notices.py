@@ -139,26 +139,26 @@ def frozen_prices(market: Market, windows: Sequence[slice]) -> Iterator[str]:
     if market.missing.limits is None:
         return
     names = np.array([*market.holdable_names, f"the benchmark {market.benchmark_name}"])
-    counts, count = np.zeros(len(names), dtype=int), len(market.asset_names)
-    as_cash = np.zeros(count, dtype=int)
-    first_moves = market.missing.first_moves[:count]
+    assets = len(market.asset_names)
+    counts, as_cash = np.zeros(len(names), dtype=int), np.zeros(assets, dtype=int)
+    first_moves = market.missing.first_moves[:assets]
     for rows in windows:
         frozen, members = market.frozen(rows), market.members_after(rows)
-        frozen[:count] &= members
+        frozen[:assets] &= members
         counts += frozen
-        later = np.flatnonzero(
-            members & (rows.stop <= first_moves) & (first_moves < len(market.assets))
-        )
+        moves_later = (rows.stop <= first_moves) & (first_moves < len(market.assets))
+        later = np.flatnonzero(members & moves_later)
         as_cash[later] += market.has_enough_returns(market.assets[rows][:, later])
-    kept = (np.arange(len(names)) >= count) | np.isin(names, market.under_test)
+    kept = (np.arange(len(names)) >= assets) | np.isin(names, market.under_test)
     cause = "A price that stands still may have been filled forward."
     if counts[~kept].any():
+        named = _by_windows(names[~kept], counts[~kept], len(windows))
         yield (
-            f"Left out for a frozen price: {_by_windows(names, counts * ~kept, len(windows))}. "
+            f"Left out for a frozen price: {named}. "
             f"{cause} To keep such assets, add {option('allow_frozen', True)}."
         )
     if counts[kept].any():
-        named = _by_windows(names, counts * kept, len(windows))
+        named = _by_windows(names[kept], counts[kept], len(windows))
         yield f"Used as given, though its price is frozen: {named}. {cause}"
     if as_cash.any():
         yield (
@@ -196,7 +196,8 @@ def survivorship(market: Market) -> Iterator[str]:
         )
 
 
-def stale_forecasts(market: Market, windows: Sequence[WindowRows]) -> Iterator[str]:
+def stale_rows(market: Market, windows: Sequence[WindowRows]) -> Iterator[str]:
+    """Notices of forecasts, benchmark weights or characteristics that were old when used."""
     for file, noun in (
         (market.signals.forecasts, "forecast"),
         (market.constituents, "set of weights"),

@@ -21,12 +21,12 @@ def markets_by_strategy(loaded: LoadedMarket) -> tuple[LoadedMarket, dict[str, M
     notes, warnings = loaded.notes, loaded.warnings
     for names in alike.values():
         first, specs = names[0], {name: config.strategies[name] for name in names}
-        own = replace(config.for_strategy(first), strategies=specs)
-        rules = own.settings.constraints
+        narrowed = replace(config.for_strategy(first), strategies=specs)
+        rules = narrowed.settings.constraints
         if rules.groups == config.settings.constraints.groups and not rules.uses_filed_groups:
-            own = _without_groups(own)  # they are there for other strategies
+            narrowed = _without_groups(narrowed)  # they are there for other strategies
         with specs[first].blamed(first):
-            opened = with_side_files(own, loaded.panel, loaded.market)
+            opened = with_side_files(narrowed, loaded.panel, loaded.market)
         markets |= dict.fromkeys(names, opened.market)
         told = {note: f'Strategy "{first}": {note}' for note in (*opened.notes, *opened.warnings)}
         notes += tuple(told[note] for note in told if note not in loaded.notes)

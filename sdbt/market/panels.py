@@ -73,9 +73,7 @@ def open_data(
     """
     if isinstance(frame, BarePanel):
         return frame, data
-    options = ReadOptions(
-        **{field.name: getattr(data, field.name) for field in fields(ReadOptions)}
-    )
+    options = ReadOptions(**{key.name: getattr(data, key.name) for key in fields(ReadOptions)})
     in_use = (*columns_in_use(data), *held)
     # A state may be any number, unless it is a return with another role too.
     state = data.state or ""
@@ -99,11 +97,8 @@ def open_data(
         notice = "Using the embedded sample: 49 US industries, daily, 1970-2021."
         panel = replace(panel, notes=(notice, *panel.notes))
     if data.keep_columns or data.drop_columns:
-        kept = read_panel(
-            panel,
-            ReadOptions(keep_columns=data.keep_columns, drop_columns=data.drop_columns),
-            frame_name=panel.source,
-        )
+        columns = ReadOptions(keep_columns=data.keep_columns, drop_columns=data.drop_columns)
+        kept = read_panel(panel, columns, frame_name=panel.source)
         panel = replace(kept, notes=panel.notes)
     # In these panels Mkt and RF are known for what they are, so neither passes for an asset.
     others = (MARKET, RISK_FREE, *panel.factors)

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.config.schema import BacktestSettings, DataSettings
+from sdbt.data.days import as_days
 from sdbt.data.frozen import FrozenLimits
 from sdbt.data.names import AssetNames, is_cash
 from sdbt.data.panel import Panel
@@ -69,7 +70,7 @@ def market_of(
     mix = benchmark_mix(panel, data.benchmark)
     if not (names := asset_columns(panel, data, mix, further)):
         raise InputError(f"{panel.source} has no column left to invest in. Add assets' returns.")
-    dates = frame.index.to_numpy().astype("datetime64[D]") if panel.dated else None
+    dates = as_days(frame.index) if panel.dated else None
     limits = FrozenLimits.of(panel.frequency) if panel.dated and not settings.allow_frozen else None
 
     assets, members = np.array(panel.numbers(names), order="C"), None
@@ -179,9 +180,8 @@ def asset_columns(
     """The assets: those listed, or else all columns with no other role. A mix's parts count."""
     if data.assets:
         return list(dict.fromkeys(map(panel.column, data.assets)))
-    taken = [
-        panel.column(name) for name in (data.risk_free, data.probabilities, data.state) if name
-    ]
+    with_roles = (data.risk_free, data.probabilities, data.state)
+    taken = [panel.column(name) for name in with_roles if name]
     taken += [*panel.factors, *panel.levels, *further, *(benchmark if len(benchmark) == 1 else ())]
     if excess_market_column(panel.frame):
         taken.append(MARKET)  # it comes with the factors

@@ -192,8 +192,9 @@ def _window_ends(
     ends = _ends_in_phase(market, settings, first, stop, settings.phase)
     if not tranche or not ends:
         return ends
-    own = _ends_in_phase(market, settings, first, stop, settings.phase + tranche * settings.stagger)
-    return [ends[0], *(end for end in own if end.row > ends[0].row)]
+    phase = settings.phase + tranche * settings.stagger
+    later = _ends_in_phase(market, settings, first, stop, phase)
+    return [ends[0], *(end for end in later if end.row > ends[0].row)]
 
 
 def _ends_in_phase(
@@ -215,7 +216,7 @@ def _ends_in_phase(
 def _traded_ends(
     market: Market, settings: BacktestSettings, first: _WindowEnd, stop: int, tranche: int
 ) -> list[_WindowEnd]:
-    """Those that leave a period to trade in. There must be one."""
+    """The window ends that leave a period to trade in. There must be one."""
     if not settings.rebalance_periods and first.day is not None:
         last = np.datetime64(settings.end) if settings.end else market.coverage.last
         if first.day > last:

@@ -1,6 +1,6 @@
 """Reading the files beside a study's returns, such as its factors, forecasts and lists."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ from sdbt.data.options import ReadOptions, SideOptions, Units
 from sdbt.data.panel import Panel
 from sdbt.data.reading import files_read
 from sdbt.errors import DoubtfulValues, InputError
+from sdbt.market.market import Market
 from sdbt.setting import settings_of
 from sdbt.spelling import Keywords, OwnTable, asked_by, asker
 from sdbt.text import counted
@@ -112,6 +113,13 @@ def columns_of(
     if unknown:
         notes.append(unmatched_notice(source, panel.source, unknown))
     return columns
+
+
+def no_asset_error(source: str, names: Iterable[str], market: Market) -> InputError:
+    return InputError(
+        f"{source}: none of its names, such as {listed(names, 3)}, is an asset of "
+        f"{market.source}. {use_aliases()}"
+    )
 
 
 def unmatched_notice(place: str, returns_source: str, names: Sequence[str]) -> str:

@@ -25,7 +25,7 @@ from sdbt.market.notices import (
     absences,
     frozen_prices,
     rows_after_the_data,
-    stale_forecasts,
+    stale_rows,
     uneven_rows,
 )
 from sdbt.market.schedule import backtest_window_start
@@ -168,7 +168,7 @@ def window_of(
         notes += (f"Eligible, but with no return in the last period, so perhaps halted: {names}.",)
     if scenario_settings.uses_forecast or scenario_settings.uses_views:
         notes += (row_used(market, window_rows),)
-    notes += (*stale_forecasts(market, [window_rows]), *rows_after_the_data(market, window_rows))
+    notes += (*stale_rows(market, [window_rows]), *rows_after_the_data(market, window_rows))
     return SingleWindow(market, window_rows, window, scenario_settings.excess, notes)
 
 

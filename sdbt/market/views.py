@@ -71,14 +71,14 @@ class KnownForecasts:
 
     def expected(self, weights: dict[str, float]) -> float | None:
         """The expected total return of these weights on series, if each part has a forecast."""
-        terms = [
+        parts = [
             (name, weight * share)
             for series, weight in weights.items()
             for name, share in self.mix(series).items()
         ]
-        if any(name not in self.means for name, _ in terms):
+        if any(name not in self.means for name, _ in parts):
             return None
-        return sum(weight * self.means[name] for name, weight in terms)
+        return sum(weight * self.means[name] for name, weight in parts)
 
     def require_for(self, series: Sequence[str]) -> None:
         parts = dict.fromkeys(name for mix in map(self.mix, series) for name in mix)

@@ -93,9 +93,9 @@ def _named_files(
     names = [name for each in files for name in each.file.frame]
     columns = columns_of(names, files[0].file.source, panel, market.aliases, notes)
     for file, _ in files:
-        own = {name: columns[name] for name in file.frame if name in columns}
-        require_one_name_each(own, file.source)
-        if file.dated and panel.dated and own:
+        matched = {name: columns[name] for name in file.frame if name in columns}
+        require_one_name_each(matched, file.source)
+        if file.dated and panel.dated and matched:
             _require_no_longer_rows(file, panel)
     return tuple(each.renamed(columns) for each in files)
 

@@ -90,7 +90,7 @@ def make_window(
     probabilities = probabilities if implied is None else implied
     drawn_rows = market.scenario_rows(rows)
     possible = drawn_rows[probabilities[drawn_rows] > 0]
-    rate = market.risk_free[rows] * scenario_settings.excess
+    rate = market.risk_free[rows].copy() if scenario_settings.excess else np.zeros(len(total))
     assets: FloatArray = (total - rate[:, None])[possible]
     p: FloatArray = probabilities[possible]
     if market.draws is not None:
@@ -115,8 +115,7 @@ def make_window(
         *others, benchmark, cash = drawn[kept, len(eligible) :].T
         further = dict(zip(further, others, strict=True))
     conditions = mandate.conditions(eligible, known)
-    fees = period_fees(market, scenario_settings)
-    financing = Financing(cash, *fees)
+    financing = Financing(cash, *period_fees(market, scenario_settings))
     problem = Problem(
         assets, benchmark, p, conditions, total, financing=financing, window=known, further=further
     )
@@ -225,11 +224,7 @@ def require_signals(
             f"{market.source} is a resample. Remove it, or pass the history."
         )
     state = market.signals.state
-    if (
-        scenario_settings.scenarios.bandwidth
-        and state
-        and np.isnan(state.closing[window_rows.stop - 1])
-    ):
+    if options.bandwidth and state and np.isnan(state.closing[window_rows.stop - 1]):
         raise InputError(
             f"{market.source}: the state has no value yet "
             f"{market.describe_row(window_rows.stop - 1)}, where a window ends. Start later."
@@ -249,15 +244,15 @@ def screened_out(market: Market, window_rows: WindowRows, mandate: Mandate) -> d
 def why_not_investable(market: Market, window_rows: WindowRows, mandate: Mandate) -> str:
     """The cause and the remedy, where a window's eligible assets cannot be fully invested in."""
     rows = window_rows.rows
-    members = market.members_after(rows)
-    faults, remedies = [], []
     if screened := screened_out(market, window_rows, mandate):
-        faults += [f"{len(names):,} left out {reason}" for reason, names in screened.items()]
+        faults = [f"{len(names):,} left out {reason}" for reason, names in screened.items()]
         left = counted(len(mandate.eligible(market, window_rows)), "asset")
         return (
             f"with {' and '.join(faults)}, the window has {left}, too few to invest fully within "
             "the limits on weights. Allow more assets, or loosen the limits."
         )
+    members = market.members_after(rows)
+    faults, remedies = [], []
     if patchy := int((members & ~market.has_enough_returns(market.assets[rows])).sum()):
         faults.append(f"{counted(patchy, 'asset')} of {members.sum()} lack a return somewhere")
         remedies.append(allow_gaps())

@@ -11,7 +11,7 @@ from sdbt.config import wording
 from sdbt.config.config import with_files
 from sdbt.config.strategies import Own, StrategySpec
 from sdbt.data.calendar import hole_days
-from sdbt.market.notices import long_gaps, patchy_assets, stale_forecasts, uneven_rows
+from sdbt.market.notices import long_gaps, patchy_assets, stale_rows, uneven_rows
 from sdbt.strategies.base import TunedCriterion
 from sdbt.strategies.rules import Top
 from sdbt.version import __version__
@@ -48,13 +48,12 @@ def describe_run(prepared: PreparedBacktest) -> Manifest:
         del config["robustness"]
     if portable.plugins:
         config["plugins"] = [Path(name).name for name in portable.plugins]
-    config["strategy"] = [{"name": name} | plan.table for name, plan in portable.strategies.items()]
+    specs = portable.strategies
+    config["strategy"] = [{"name": name} | spec.table for name, spec in specs.items()]
     return Manifest(
         format_version=FORMAT_VERSION,
         config=config,
-        strategies={
-            name: strategy_traits(name, spec) for name, spec in portable.strategies.items()
-        },
+        strategies={name: strategy_traits(name, spec) for name, spec in specs.items()},
         data=DataDescription(
             source=market.source,
             hash=study.data_hash,
@@ -94,7 +93,7 @@ def _caveats(study: Study) -> list[str]:
         *uneven_rows(market, slice(first, study.schedule.out_of_sample.stop)),
         *patchy_assets(market, [window_rows.rows for window_rows in windows]),
         *long_gaps(market, study.schedule.out_of_sample),
-        *stale_forecasts(market, windows),
+        *stale_rows(market, windows),
     ]
 
 
