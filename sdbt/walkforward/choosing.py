@@ -86,22 +86,23 @@ def simulations(
     choosers = [each for each in strategies if each.name in among]
     order = [[*plain, *choosers].index(each) for each in strategies]
     choices: dict[str, list[str]] = {}
-    own_paths: dict[str, SimulatedPaths] = {}
+    chooser_paths: dict[str, SimulatedPaths] = {}
     for costs in levels:
         if not among:
             yield Simulation(solved, paths, {})
             continue
-        records, earlier, choices = _records(plain, solved, paths, costs), choices, {}
+        records = _records(plain, solved, paths, costs)
+        earlier, choices = choices, {}  # `earlier` are those at the level before
         for chooser in choosers:
             taken = _choices(chooser, {name: records[name] for name in among[chooser.name]})
-            own = [[_copied(records[name], r)] for r, name in enumerate(taken)]
+            copies = [[_copied(records[name], r)] for r, name in enumerate(taken)]
             choices[chooser.name] = taken
             # A candidate may be a chooser too, so all choices so far must be as they were.
             if any(earlier.get(name) != choices[name] for name in choices):
-                own_paths[chooser.name] = simulate([chooser], own, study.costs, impact)
-            records |= _records([chooser], own, own_paths[chooser.name], costs)
+                chooser_paths[chooser.name] = simulate([chooser], copies, study.costs, impact)
+            records |= _records([chooser], copies, chooser_paths[chooser.name], costs)
         every = [[records[each.name].solves[r] for each in strategies] for r in range(len(solved))]
-        yield Simulation(every, side_by_side([paths, *own_paths.values()], order), choices)
+        yield Simulation(every, side_by_side([paths, *chooser_paths.values()], order), choices)
 
 
 def _records(
@@ -122,12 +123,9 @@ def _choices(chooser: ScheduledStrategy, records: Mapping[str, _Record]) -> list
 
     A trade in a halted asset settles in the return of the day that it reopens, and no earlier.
     """
-    rule, market, first = (
-        chooser.spec.strategy,
-        chooser.market,
-        chooser.schedule.out_of_sample.start,
-    )
+    rule, market = chooser.spec.strategy, chooser.market
     assert isinstance(rule, Choose)
+    first = chooser.schedule.out_of_sample.start
     names, net = list(records), np.column_stack([record.net for record in records.values()])
     has_been_ruined = np.logical_or.accumulate(net[first:] <= TOTAL_LOSS)
     taken = []

@@ -28,27 +28,29 @@ def rules_table(tranche: Tranche) -> pd.DataFrame:
     Rules speak of assets, so none is measured while the benchmark or another column is held.
     """
     study, paths, dates = tranche.study, tranche.paths, tranche.trade_dates
-    market, path = study.market, BenchmarkPath.of(study.market)
-    assets, rows = len(market.asset_names), []
-    if not (bound := [k for k, each in enumerate(study.reported) if _has_rules(each)]):
+    if not (with_rules := [k for k, each in enumerate(study.reported) if _has_rules(each)]):
         return pd.DataFrame()
+    market, path = study.market, BenchmarkPath.of(study.market)
+    assets = len(market.asset_names)
+    rows = []
     how, financing = study.settings.backtest.hold, financing_of(study.reported)
     for r, step in enumerate(study.schedule.rebalances):
         held = hold(paths.after[r], position_returns(market, step.holding), how, financing)
         windows: dict[Hashable, FormationWindow] = {}
-        for k in bound:
+        for k in with_rules:
             strategy, target, before = study.reported[k], paths.after[r, k], paths.before[r, k]
             if not paths.solvent[r, k] or target[assets:CASH].any():
                 continue
-            own_step = strategy.schedule.rebalances[r]
+            its_step = strategy.schedule.rebalances[r]  # its window may differ from the others'
             key = strategy.name if strategy.spec.uses_holdings else strategy.window_identity(r)
             if key not in windows:
                 settings = strategy.scenario_settings, strategy.mandate
-                windows[key] = make_window(strategy.market, own_step.window_rows, *settings, before)
-            lasts = held.wealth[:, k] > 0
-            drifted = target[:assets] * held.growth[lasts, :assets] / held.wealth[lasts, k, None]
+                windows[key] = make_window(strategy.market, its_step.window_rows, *settings, before)
+            is_solvent = held.wealth[:, k] > 0
+            drifted = target[:assets] * held.growth[is_solvent, :assets]
+            drifted /= held.wealth[is_solvent, k, None]
             weights = np.vstack([target[:assets], drifted])
-            theirs = _benchmarks_weights(strategy, own_step, path, len(weights))
+            theirs = _benchmarks_weights(strategy, its_step, path, len(weights))
             readings = [*_readings(strategy, windows[key], weights, theirs)]
             readings += _turnover(strategy, windows[key], before, target)
             place = {"date": dates[r], "strategy": strategy.name}
@@ -71,7 +73,7 @@ def _has_rules(strategy: ScheduledStrategy) -> bool:
 def _benchmarks_weights(
     strategy: ScheduledStrategy, step: Rebalance, path: BenchmarkPath | None, count: int
 ) -> Weights:
-    """As they were known at the trade, and then at each period's end. Few limits ask for them."""
+    """The benchmark's weights at the trade and at each period's end, made only if a limit asks."""
 
     @cache
     def weights() -> FloatArray:
@@ -83,12 +85,9 @@ def _benchmarks_weights(
 
 
 def _readings(
-    strategy: ScheduledStrategy,
-    window: FormationWindow,
-    weights: FloatArray,
-    theirs: Weights,
+    strategy: ScheduledStrategy, window: FormationWindow, weights: FloatArray, theirs: Weights
 ) -> Iterator[Reading]:
-    """`weights` has the assets' just after the trade, and then at each period's end."""
+    """Each rule's level at `weights`: those just after the trade, then at each period's end."""
     among = np.union1d(window.eligible, np.flatnonzero(weights[0]))
     for rule in strategy.mandate.rules:
         yield from rule.among(among).readings(weights[:, among])
@@ -110,7 +109,7 @@ def _turnover(
 
 
 def _rows(reading: Reading) -> Iterator[dict[str, Any]]:
-    """One for its floor and one for its ceiling, or one for both if they differ only in sign."""
+    """A row for a rule's floor and one for its ceiling, or one for both if they are ± a limit."""
     levels, low, high = reading.levels, reading.low, reading.high
     if low == -high:
         levels, low = np.abs(levels), -np.inf

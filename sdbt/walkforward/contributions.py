@@ -43,9 +43,8 @@ def contributions_table(fund: Fund) -> pd.DataFrame:
         attribution.sums(tranche, links * shares)
         for tranche, shares in zip(fund.tranches, fund.shares, strict=True)
     ]
-    return attribution.table(
-        {key: np.sum([sums[key] for sums in parts], axis=0) for key in parts[0]}
-    )
+    pooled = {key: np.sum([sums[key] for sums in parts], axis=0) for key in parts[0]}
+    return attribution.table(pooled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +52,7 @@ class _Attribution:
     study: Study
 
     def links(self, net: FloatArray) -> FloatArray:
-        """What each period's lead counts for in its year's. The shape is that of `net`."""
+        """The linking factors, which scale each period's lead to its year's. Shaped like `net`."""
         links = np.zeros(net.shape)
         for rows in self._years:
             ours = np.vstack([np.ones(net.shape[1]), 1 + net[rows][:-1]])
@@ -80,7 +79,8 @@ class _Attribution:
             fees[period] = held.fees(returns[:, CASH])
             settlements[period] = paths.gross[period] + paths.management_fees[period] - held.returns
             # A weight is its target times growth over wealth, so no table of them all is needed.
-            scale, growth = (links[period] * per_wealth).T, growth[:, :BENCHMARK]
+            scale = (links[period] * per_wealth).T
+            growth = growth[:, :BENCHMARK]
             leads = growth * (returns[:, :BENCHMARK] - returns[:, [BENCHMARK]])
             for year in np.unique(self._year_of[period][self._year_of[period] >= 0]):
                 in_year = scale * (self._year_of[period] == year)
@@ -132,8 +132,8 @@ class _Attribution:
         names = {"asset": self.study.market.holdable_names, "group": self._groups.names}
         frames = []
         for kind in dict.fromkeys(kind for _, kind in sums):
-            own = {figure: sums[figure, kind] for figure in FIGURES if (figure, kind) in sums}
-            first = next(iter(own.values()))
+            figures = {figure: sums[figure, kind] for figure in FIGURES if (figure, kind) in sums}
+            first = next(iter(figures.values()))
             cells = np.nonzero(first if kind == "asset" else np.ones(first.shape))
             columns = {
                 "year": np.array(self.study.schedule.whole_years)[cells[0]],
@@ -144,7 +144,7 @@ class _Attribution:
                 "allocation": np.nan,
                 "selection": np.nan,
             }
-            frames.append(pd.DataFrame(columns | {key: own[key][cells] for key in own}))
+            frames.append(pd.DataFrame(columns | {key: figures[key][cells] for key in figures}))
         return pd.concat(frames, ignore_index=True)
 
     def _yearly(self, links: FloatArray, part: FloatArray) -> FloatArray:
@@ -159,8 +159,8 @@ class _Attribution:
     @cached_property
     def _years(self) -> list[slice]:
         count = len(self.study.schedule.whole_years)
-        rows = (np.flatnonzero(self._year_of == year) for year in range(count))
-        return [slice(each[0], each[-1] + 1) for each in rows]
+        by_year = (np.flatnonzero(self._year_of == year) for year in range(count))
+        return [slice(rows[0], rows[-1] + 1) for rows in by_year]
 
     @cached_property
     def _groups(self) -> "_Groups":

@@ -24,7 +24,8 @@ def fitted_weights(
     `held` has the current weights of the window's columns, which are among `assets`. Without it,
     the estimator starts from its own `previous_weights`.
     """
-    estimator, table, names = copy.deepcopy(estimator), returns, list(returns)
+    estimator = copy.deepcopy(estimator)
+    table, names = returns, list(returns)
     # A Pipeline is fitted in two parts, since its last step's columns depend on the steps before.
     while hasattr(estimator, "steps"):
         if len(estimator.steps) > 1:
@@ -32,17 +33,18 @@ def fitted_weights(
             names = _columns_after(selection, table, names)
         estimator = estimator.steps[-1][1]
     for holder, by_name in _parts_with_holdings(estimator, set()):
-        own = holder.previous_weights
-        if held is not None:
-            holder.previous_weights = _in_form_of(
-                {} if by_name else own, held.reindex(names, fill_value=0.0)
-            )
-        elif isinstance(own, np.ndarray | list | tuple) and np.shape(own) == (len(assets),):
-            initial = pd.Series(own, assets).reindex(names, fill_value=0.0)
-            holder.previous_weights = _in_form_of({} if by_name else own, initial)
+        given, weights = holder.previous_weights, held
+        is_by_position = isinstance(given, np.ndarray | list | tuple)
+        if held is None and is_by_position and np.shape(given) == (len(assets),):
+            weights = pd.Series(given, assets)
+        if weights is not None:
+            weights = weights.reindex(names, fill_value=0.0)
+            holder.previous_weights = weights.to_dict() if by_name else _in_form_of(given, weights)
     # skfolio's nested clusters would split y by column, and so fail on one benchmark.
-    takes_target = _takes_target(estimator.fit) and not hasattr(estimator, "inner_estimator")
-    estimator.fit(*(table, benchmark)[: 1 + takes_target])
+    if _takes_target(estimator.fit) and not hasattr(estimator, "inner_estimator"):
+        estimator.fit(table, benchmark)
+    else:
+        estimator.fit(table)
     return _weights(getattr(estimator, "best_estimator_", estimator), names)
 
 
@@ -68,11 +70,11 @@ def _columns_after(selection: Any, table: Any, names: list[str]) -> list[str]:
     return list(map(str, selection.get_feature_names_out(names)))
 
 
-def _in_form_of(own: Any, weights: pd.Series) -> Any:
-    """`weights` as a dict, Series or array, like the user's `own`, which their code can read."""
-    if isinstance(own, Mapping):
+def _in_form_of(given: Any, weights: pd.Series) -> Any:
+    """`weights` as a dict, Series or array, like the user's `given`, which their code can read."""
+    if isinstance(given, Mapping):
         return weights.to_dict()
-    return weights if isinstance(own, pd.Series) else weights.to_numpy(float, copy=True)
+    return weights if isinstance(given, pd.Series) else weights.to_numpy(float, copy=True)
 
 
 def _parts_with_holdings(

@@ -108,11 +108,12 @@ class Fund:
         before, after = np.zeros((2, len(rows), *self.tranches[0].paths.after.shape[1:]))
         trades = np.zeros(after.shape[:2], dtype=bool)
         for tranche, shares in zip(self.tranches, self.shares[:, rows], strict=True):
-            own, weights = rows.searchsorted(tranche.trade_rows), tranche.opening_weights(rows)
+            renewals = rows.searchsorted(tranche.trade_rows)
+            weights = tranche.opening_weights(rows)
             after += shares[:, :, None] * weights
-            weights[own] = tranche.paths.before
+            weights[renewals] = tranche.paths.before
             before += shares[:, :, None] * weights
-            trades[own] |= shares[own] > 0
+            trades[renewals] |= shares[renewals] > 0
         before[~trades], after[~trades] = 0, 0
         return rows, before, after
 

@@ -18,7 +18,7 @@ _ROUNDING = 1e-12  # a smaller change in a weight is no trade
 
 
 class MarketImpact:
-    """For strategies that trade on the same days, in a market with volumes.
+    """The price pressure of strategies that trade on the same days, in a market with volumes.
 
     Trades in the benchmark, in a `column`, and in an asset that has left the data are exempt.
     """

@@ -15,6 +15,7 @@ import pandas as pd
 from sdbt.arrays import FloatArray
 from sdbt.config.config import Config
 from sdbt.config.strategies import Code, CodeWithContext, Column, WeightsFile
+from sdbt.data.days import as_days
 from sdbt.data.names import listed
 from sdbt.errors import InputError
 from sdbt.market.clock import WindowRows, latest_row
@@ -44,8 +45,7 @@ class TargetWeights:
 
     @property
     def dates(self) -> np.ndarray | None:
-        dated = isinstance(self.frame.index, pd.DatetimeIndex)
-        return self.frame.index.to_numpy().astype("datetime64[D]") if dated else None
+        return as_days(self.frame.index) if isinstance(self.frame.index, pd.DatetimeIndex) else None
 
     @property
     def names(self) -> list[str]:
@@ -141,16 +141,16 @@ def own_sources(config: Config) -> dict[str, OwnSource]:
     """Where each of the config's own strategies gets its weights, by strategy name."""
     sources: dict[str, OwnSource] = {}
     for name, spec in config.strategies.items():
-        if isinstance(own := spec.strategy, WeightsFile):
+        if isinstance(strategy := spec.strategy, WeightsFile):
             from sdbt.data.lists.targets import read_targets
 
             takes = (*LIST_OPTIONS, "units", "dated", "transpose")
-            file = read_named("file", own.file, config.settings.data, read_targets, takes)
+            file = read_named("file", strategy.file, config.settings.data, read_targets, takes)
             sources[name] = TargetWeights(file.source, file.frame, file.notes)
-        elif isinstance(own, Column):
-            sources[name] = TargetWeights("column", pd.DataFrame({str(own.column): [1.0]}))
-        elif isinstance(own, Code):
-            sources[name] = OwnCode(config.code[name], own)
+        elif isinstance(strategy, Column):
+            sources[name] = TargetWeights("column", pd.DataFrame({str(strategy.column): [1.0]}))
+        elif isinstance(strategy, Code):
+            sources[name] = OwnCode(config.code[name], strategy)
             for part in parts_without_holdings(config.code[name]):
                 logging.getLogger("sdbt").warning(
                     f'strategy "{printable(name)}": its {part} does not choose among the window\'s '
@@ -161,9 +161,8 @@ def own_sources(config: Config) -> dict[str, OwnSource]:
 
 
 def names_in_targets(sources: Mapping[str, OwnSource]) -> list[str]:
-    return [
-        name for each in sources.values() if isinstance(each, TargetWeights) for name in each.names
-    ]
+    targets = (source for source in sources.values() if isinstance(source, TargetWeights))
+    return [name for target in targets for name in target.names]
 
 
 def own_position(
@@ -173,14 +172,13 @@ def own_position(
     try:
         return source.position(market, window_rows, window)
     except InputError as error:
-        when = (
-            f"after row {window_rows.stop}" if window_rows.day is None else f"on {window_rows.day}"
-        )
+        day = window_rows.day
+        when = f"after row {window_rows.stop}" if day is None else f"on {day}"
         raise InputError(f'strategy "{name}", {when}: {error}') from error.__cause__
 
 
 def _checked(chosen: Any, names: list[str], limits: Limits) -> FloatArray:
-    """What user code returned, as weights on `names`. Shorts and cash need the mandate's leave."""
+    """What user code returned, as weights on `names`. Shorts and cash must be allowed."""
     if isinstance(chosen, Mapping | pd.Series):
         by_name = pd.Series(chosen, dtype=object).rename(index=str)
         if unknown := [name for name in by_name.index if name not in names]:
@@ -197,9 +195,8 @@ def _checked(chosen: Any, names: list[str], limits: Limits) -> FloatArray:
             f"it must give a number for each of its window's {len(names)} columns, or numbers by "
             f"name, and gave {type(chosen).__name__} of shape {np.shape(weights)}."
         )
-    usable = np.isfinite(weights) & (
-        weights >= (-np.inf if limits.max_short else -_WEIGHT_TOLERANCE)
-    )
+    floor = -np.inf if limits.max_short else -_WEIGHT_TOLERANCE
+    usable = np.isfinite(weights) & (weights >= floor)
     if not usable.all():
         k = int(usable.argmin())
         remedy = _ALLOW_SHORTS if np.isfinite(weights[k]) else "Make each a finite number."
@@ -209,6 +206,6 @@ def _checked(chosen: Any, names: list[str], limits: Limits) -> FloatArray:
     if abs(cash) > _WEIGHT_TOLERANCE and (limits.max_cash > 0 if cash > 0 else limits.min_cash < 0):
         return weights
     if abs(cash) > _SUM_TOLERANCE:
-        leave = "allow cash with max_cash in [constraints]" if cash > 0 else _ALLOW_LOANS
-        raise InputError(f"the weights sum to {1 - cash:g}. Make their sum 1, or {leave}.")
+        allow = "allow cash with max_cash in [constraints]" if cash > 0 else _ALLOW_LOANS
+        raise InputError(f"the weights sum to {1 - cash:g}. Make their sum 1, or {allow}.")
     return weights / weights.sum()

@@ -76,8 +76,7 @@ def prepare(config: Config) -> PreparedBacktest:
 def _prepared(config: Config) -> PreparedBacktest:
     require_solvers(config.strategies.values(), config.settings)
     own = own_sources(config)
-    loaded = open_market(config, names_in_targets(own))
-    loaded, markets = markets_by_strategy(loaded)
+    loaded, markets = markets_by_strategy(open_market(config, names_in_targets(own)))
     config, market = loaded.config, loaded.market
     if (forecasts := market.signals.forecasts) and forecasts.is_timeless:
         raise InputError(
@@ -124,10 +123,9 @@ def _with_tranches_in_use(config: Config) -> tuple[Config, list[str]]:
 def _suspicions(panel: Panel, strategies: tuple[ScheduledStrategy, ...]) -> list[Suspicion]:
     """What `sdbt data info` would find in the rows from the first window to the last holding."""
     first = min(strategy.schedule.rebalances[0].window.start for strategy in strategies)
-    market, stop = strategies[0].market, strategies[0].schedule.out_of_sample.stop
-    offset = 0 if market.dates is None else panel.frame.index.searchsorted(market.dates[0])
-    rows = panel.frame.iloc[offset + first : offset + stop]
-    return suspicious_values(replace(panel, frame=rows))
+    stop = strategies[0].schedule.out_of_sample.stop
+    frame = panel.frame.iloc[strategies[0].market.rows_in(panel.frame.index)]
+    return suspicious_values(replace(panel, frame=frame.iloc[first:stop]))
 
 
 def _warnings(tranches: Tranches, own: dict[str, OwnSource]) -> Iterator[str]:
@@ -185,7 +183,8 @@ def own_solves(
         if strategy.is_sequential:
             held = strategy.position(rebalance, position, drifted)
             positions[index] = strategy.drift(held, rebalance)
-        p, holdings, mean = window.problem.probabilities, None, None
+        p = window.problem.probabilities
+        holdings, mean = None, None
         status: Status = "optimal"
         note = ""
         if not len(window.eligible) and position is None:
@@ -224,7 +223,7 @@ def _target_notes(strategy: ScheduledStrategy, source: OwnSource) -> Iterator[st
             f'"{source.names[0]}" is an asset too, which other strategies may buy. '
             "To leave it out, list the assets."
         )
-    if source.dates is None or strategy.market.dates is None:
+    if source.dates is None or market.dates is None:
         return
     cutoffs = np.array([step.window_rows.cutoff for step in strategy.schedule.rebalances])
     used = source.dates.searchsorted(cutoffs)

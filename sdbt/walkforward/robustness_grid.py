@@ -27,10 +27,7 @@ _MOST_COSTS = 200
 
 
 def make_grid(
-    config: Config,
-    reported: Tranches,
-    own: Mapping[str, OwnSource],
-    notes: list[str],
+    config: Config, reported: Tranches, sources: Mapping[str, OwnSource], notes: list[str]
 ) -> RobustnessGrid:
     """Schedule every variation. One that the data cannot support is an error if the user listed it.
 
@@ -51,7 +48,7 @@ def make_grid(
     faults = []
     for change in changes:
         try:
-            tranches = _varied_strategies(config, change, reported, own)
+            tranches = _varied_strategies(config, change, reported, sources)
             _common_rows([reported, tranches])
             variations.setdefault(_rows_used(tranches), tranches)
         except InputError as error:
@@ -60,20 +57,20 @@ def make_grid(
                 raise InputError(f"robustness, {fault}") from None
             faults.append(fault)
     if faults:
-        left_out = counted(len(faults), "set-up") + (", first" if faults[1:] else ":")
+        left_out = counted(len(faults), "set-up") + (", first" if len(faults) > 1 else ":")
         notes.append(f"The robustness study leaves out {left_out} {faults[0]}")
     distinct = tuple(variations.values())
     return RobustnessGrid(distinct, costs, _common_rows([reported, *distinct]))
 
 
-def _precedence(change: dict[str, int], own: BacktestSettings) -> tuple[int, ...]:
+def _precedence(change: dict[str, int], backtest: BacktestSettings) -> tuple[int, ...]:
     """Which of two equal variations names them: the reported one, or else the longer interval.
 
     The reported window is first, as a strategy with a window of its own takes its rows from there.
     """
-    differences = [value != getattr(own, key) for key, value in change.items()]
+    new_window, new_interval, new_phase = (getattr(backtest, k) != v for k, v in change.items())
     _, interval, phase = change.values()
-    return (*differences[:2], -interval, differences[2], phase)
+    return new_window, new_interval, -interval, new_phase, phase
 
 
 def _rows_used(tranches: Tranches) -> Hashable:
@@ -82,13 +79,13 @@ def _rows_used(tranches: Tranches) -> Hashable:
     return tuple((step.window.start, step.holding.start) for step in steps)
 
 
-def _values(listed: RobustnessSettings, own: BacktestSettings) -> dict[str, list[Any]]:
+def _values(listed: RobustnessSettings, backtest: BacktestSettings) -> dict[str, list[Any]]:
     """The values to try for the window, the interval and the cost, in that order, by key."""
     lists, values = given(listed), {}
-    windows = (max(own.window_months // 2, 1), 2 * own.window_months)
+    windows = (max(backtest.window_months // 2, 1), 2 * backtest.window_months)
     for key, defaults in ({"window_months": windows} | _DEFAULTS).items():
         in_rows = key.replace("months", "periods")
-        if in_rows != key and (rows := getattr(own, in_rows)):
+        if in_rows != key and (rows := getattr(backtest, in_rows)):
             if key in lists:
                 raise InputError(
                     f"robustness.{key} counts months, and backtest.{in_rows} rows. Remove one."
@@ -96,30 +93,30 @@ def _values(listed: RobustnessSettings, own: BacktestSettings) -> dict[str, list
             others = () if lists or key != "window_months" else (max(rows // 2, 2), 2 * rows)
             values[in_rows] = sorted({rows, *others})
         elif lists:  # a user who lists any values gets no others
-            values[key] = sorted(set(lists.get(key) or [getattr(own, key)]))
+            values[key] = sorted(set(lists.get(key) or [getattr(backtest, key)]))
         else:
-            values[key] = sorted({getattr(own, key), *defaults})
+            values[key] = sorted({getattr(backtest, key), *defaults})
     return values
 
 
-def _even_intervals(months: list[int], own: BacktestSettings, notes: list[str]) -> list[int]:
+def _even_intervals(months: list[int], backtest: BacktestSettings, notes: list[str]) -> list[int]:
     """Those in which the tranches can be renewed at even steps, or else the study's own."""
-    if uneven := [str(interval) for interval in months if interval % own.tranches]:
+    if uneven := [str(interval) for interval in months if interval % backtest.tranches]:
         notes.append(
             f"The robustness study leaves out rebalance_months = {in_words(uneven)}, which "
-            f"{own.tranches} tranches do not divide."
+            f"{backtest.tranches} tranches do not divide."
         )
-    return [interval for interval in months if interval % own.tranches == 0] or [own.interval]
+    return [each for each in months if each % backtest.tranches == 0] or [backtest.interval]
 
 
-def _phases(interval: int, own: BacktestSettings) -> range:
+def _phases(interval: int, backtest: BacktestSettings) -> range:
     """One for each calendar, with the study's own. Any other only reorders the tranches."""
-    stagger = interval // own.tranches
-    first = own.phase // stagger * stagger if interval == own.interval else 0
+    stagger = interval // backtest.tranches
+    first = backtest.phase // stagger * stagger if interval == backtest.interval else 0
     return range(first, first + stagger)
 
 
-def _changes(values: dict[str, list[int]], own: BacktestSettings) -> list[dict[str, int]]:
+def _changes(values: dict[str, list[int]], backtest: BacktestSettings) -> list[dict[str, int]]:
     """The backtest settings to override in each variation."""
     (window_key, windows), (interval_key, intervals) = values.items()
     if (count := len(windows) * sum(intervals)) > _MOST_SCHEDULES:
@@ -131,15 +128,12 @@ def _changes(values: dict[str, list[int]], own: BacktestSettings) -> list[dict[s
         {window_key: window, interval_key: interval, "phase": phase}
         for window in windows
         for interval in intervals
-        for phase in _phases(interval, own)
+        for phase in _phases(interval, backtest)
     ]
 
 
 def _varied_strategies(
-    config: Config,
-    change: dict[str, Any],
-    reported: Tranches,
-    own: Mapping[str, OwnSource],
+    config: Config, change: dict[str, Any], reported: Tranches, sources: Mapping[str, OwnSource]
 ) -> Tranches:
     """The strategies under one variation, from the study's own `start` if possible."""
     settings, markets = config.settings, {each.name: each.market for each in reported[0]}
@@ -147,7 +141,7 @@ def _varied_strategies(
     def starting(start: Any) -> Tranches:
         changed = replace(settings, backtest=replace(settings.backtest, start=start, **change))
         tranches = schedule_tranches(config.strategies, changed, markets)
-        for source in own.values():
+        for source in sources.values():
             if isinstance(source, TargetWeights):
                 source.row_for(tranches[0][0].schedule.rebalances[0].window_rows)
         return tranches

@@ -97,7 +97,8 @@ class ScheduledStrategy:
         """What is held after a rebalance: the solved `weights`, or else as `when_unsolved` says."""
         if weights is not None:
             return weights
-        if self.settings.backtest.when_unsolved == "keep" and rebalance and not drifted[BENCHMARK]:
+        has_holdings = rebalance > 0 and not drifted[BENCHMARK]
+        if self.settings.backtest.when_unsolved == "keep" and has_holdings:
             window_rows = self.schedule.rebalances[rebalance].window_rows
             must_sell = self.mandate.must_sell(self.market, window_rows)
             kept = np.where(np.append(must_sell, [False, False]), 0, drifted)
@@ -153,24 +154,21 @@ def _schedule_strategies(
     """Put all strategies on one out-of-sample span, and refuse any that could never be solved."""
     variants = {spec.overrides: spec.overrides.over(settings) for spec in specs.values()}
     backtests = [each.backtest for each in variants.values()]
-    schedules = dict(
-        zip(variants, make_schedules(markets[next(iter(specs))], backtests, tranche), strict=True)
-    )
+    any_market = next(iter(markets.values()))  # they all have the same rows
+    schedules = dict(zip(variants, make_schedules(any_market, backtests, tranche), strict=True))
     mandates: dict[Hashable, Mandate] = {}
     strategies = []
     for name, spec in specs.items():
-        own, market, assets = variants[spec.overrides], markets[name], spec.overrides.assets
+        variant, schedule = variants[spec.overrides], schedules[spec.overrides]
+        market, assets = markets[name], spec.overrides.assets
         with spec.blamed(name):
-            schedule = schedules[spec.overrides]
-            if (key := (repr(own.constraints), assets)) not in mandates:
-                mandates[key] = mandate_of(own.constraints, market, assets)
-                _require_stated(mandates[key], market, own, schedule)
-            strategy = ScheduledStrategy(name, spec, own, market, mandates[key], schedule)
+            if (key := (repr(variant.constraints), assets)) not in mandates:
+                mandates[key] = mandate_of(variant.constraints, market, assets)
+                _require_stated(mandates[key], market, variant, schedule)
+            strategy = ScheduledStrategy(name, spec, variant, market, mandates[key], schedule)
             _require_an_investable_window(strategy)
-        for rebalance in strategy.schedule.rebalances:
-            require_signals(
-                market, rebalance.window_rows, strategy.scenario_settings, strategy.mandate
-            )
+        for step in schedule.rebalances:
+            require_signals(market, step.window_rows, strategy.scenario_settings, strategy.mandate)
         strategies.append(strategy)
     return tuple(strategies)
 

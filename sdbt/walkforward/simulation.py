@@ -64,8 +64,8 @@ def simulate(
     The strategies trade on the same days. Of `costs`, only the assets' own are settled here.
     """
     market, schedule = strategies[0].market, strategies[0].schedule
-    how, stop = strategies[0].settings.backtest.hold, schedule.out_of_sample.stop
-    financing = financing_of(strategies)
+    how, financing = strategies[0].settings.backtest.hold, financing_of(strategies)
+    stop = schedule.out_of_sample.stop
     # Until the first trade, which a lag delays, everything is in cash.
     gross = np.repeat(market.risk_free[:, None], len(strategies), axis=1)
     traded, listed, listed_bps, pressure = trading = np.zeros((4, *gross.shape))
@@ -73,12 +73,13 @@ def simulate(
     has_wealth = np.ones(len(strategies), dtype=bool)
 
     def book(r: int, row: int, changes: FloatArray) -> None:
-        """`changes` is (periods, strategies, positions), from just before `row`."""
+        """Record trades of rebalance `r`: (periods, strategies, positions), from before `row`."""
         rows, sizes = slice(row, row + len(changes)), np.abs(changes[..., :CASH])
         traded[rows] = sizes.sum(axis=-1)
         if costs.own_bps:
-            own = sizes[..., list(costs.own_bps)]
-            listed[rows], listed_bps[rows] = own.sum(axis=-1), own @ list(costs.own_bps.values())
+            in_listed = sizes[..., list(costs.own_bps)]
+            listed[rows] = in_listed.sum(axis=-1)
+            listed_bps[rows] = in_listed @ list(costs.own_bps.values())
         if impact:
             made = changes * has_wealth[:, None]  # the ruined trade nothing, and need no volumes
             pressure[rows], count = impact.of_trades(strategies, r, row, made)
@@ -88,10 +89,9 @@ def simulate(
     settlements = _Settlements(market, len(strategies))
     before, after, stale, peaks = [], [], [], []
     for r, rebalance in enumerate(schedule.rebalances):
-        chosen = (solve.position(market) for solve in solves[r])
-        positions = np.array(
-            [t.position(r, w, old) for t, w, old in zip(strategies, chosen, drifted, strict=True)]
-        )
+        positions = np.empty(drifted.shape)
+        for k, (strategy, solve) in enumerate(zip(strategies, solves[r], strict=True)):
+            positions[k] = strategy.position(r, solve.position(market), drifted[k])
         period = rebalance.holding
         held = hold(positions, position_returns(market, period), how, financing)
         gross[period] = held.returns

@@ -157,7 +157,7 @@ class Study:
 
     @cached_property
     def _hash_for_solves(self) -> str:
-        """Of all the series but the volumes, which only the ledger uses."""
+        """A hash of all the series but the volumes, which only the ledger uses."""
         return _hash_of(self.market)
 
     @cached_property
@@ -173,19 +173,15 @@ class Study:
             self.costs.own_bps,  # they enter the trade penalty
             [asdict(table) for table in (settings.backtest, settings.constraints, settings.solver)],
             [
-                (
-                    strategy.spec.table,
-                    strategy.spec.has_users_class,
-                    asdict(strategy.settings.backtest),
-                )
-                for strategy in self.strategies
+                (each.spec.table, each.spec.has_users_class, asdict(each.settings.backtest))
+                for each in self.strategies
             ],
         )
         return hashlib.sha256(msgspec.json.encode(identity)).hexdigest()
 
 
 def _hash_of_exposures(market: Market) -> str:
-    """Of what exposures and active weights are measured by. Its names matter too."""
+    """A hash of the figures and names by which exposures and active weights are measured."""
     digest = hashlib.sha256()
     for file in filter(None, (market.constituents, market.characteristics, market.signals.factors)):
         for part in vars(file).values():
