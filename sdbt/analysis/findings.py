@@ -133,6 +133,10 @@ def gains_of(run: Results, returns: pd.DataFrame, basis: Basis) -> pd.Series:
     return scale * (gains.loc[run.metadata.whole_years] if basis == "annual" else gains).mean()
 
 
+def gain_unit(run: Results, best: Leader) -> str:
+    return "in total return" if best.basis == "total" else reporting_scale(run).unit
+
+
 def _compounding(run: Results, basis: Basis) -> tuple[Any, float]:
     """Labels of the spans that a basis compounds, and the factor on the mean of their gains."""
     if basis == "annual":

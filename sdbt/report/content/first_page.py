@@ -17,12 +17,12 @@ from sdbt.analysis.findings import (
     GainRange,
     Leader,
     close_rivals,
+    gain_unit,
     gains_by_part,
     gains_of,
     phase_range,
     reported_gains,
     setup_range,
-    tranche_record,
 )
 from sdbt.analysis.inference import LEVEL, Inference, Untested
 from sdbt.analysis.measures import FEWEST_FOR_T, NO_GAIN, deepest_falls, t_statistic
@@ -111,7 +111,7 @@ def _result(evidence: Evidence, best: Leader) -> Iterator[str]:
     ties, windows = (evidence.yardstick.at[best.name, key] for key in ("ties", "periods"))
     chose = f"chose the benchmark's own weights in {ties:,} of {counted(windows, 'window')}"
     if ties == windows:
-        gain = f"{in_points(run, best.gain)} points {_unit(run, best)}"
+        gain = f"{in_points(run, best.gain)} points {gain_unit(run, best)}"
         rest = f"{after_charges(run)}, its gain of {gain} is only what drift and trading left."
         yield f"{best.name} {chose}. {rest}"
         if run.gross.shape[1] > 1:
@@ -135,7 +135,7 @@ def _lead(run: Results, best: Leader, inference: Inference | Untested) -> str:
     opening = after_charges(run)
     if best.span != DateRange.of(run.returns.index):
         opening += f", over {years_in_words(run.metadata.whole_years)}"
-    margin = f"{in_points(run, abs(best.gain))} points {_unit(run, best)}"
+    margin = f"{in_points(run, abs(best.gain))} points {gain_unit(run, best)}"
     if isinstance(inference, Inference):
         low, high = (in_points(run, inference.table.at[best.name, end]) for end in ("low", "high"))
         interval = "95% interval of the gain" if best.gain < 0 else "95% interval"
@@ -157,10 +157,6 @@ def _gain_in_tables(run: Results, name: str) -> str:
         "The gains above are of the whole run. Tables by year cover only "
         f"{years_in_words(years)}, in which {name} gained {gain} points a year."
     )
-
-
-def _unit(run: Results, best: Leader) -> str:
-    return "in total return" if best.basis == "total" else reporting_scale(run).unit
 
 
 def _why_untested(untested: Untested) -> str:
@@ -217,7 +213,7 @@ def _survival(run: Results, best: Leader) -> Iterator[str]:
         yield (
             "An equal mix of the same assets, restored each period at no cost, "
             f"{'beat' if gain > 0 else 'trailed'} the benchmark by {in_points(run, abs(gain))} "
-            f"points {_unit(run, best)}."
+            f"points {gain_unit(run, best)}."
         )
     yield (
         "No membership file says which assets were on offer when. If they were picked knowing that "
@@ -241,7 +237,7 @@ def _when(run: Results, best: Leader) -> Iterator[str]:
     if (parts := gains_by_part(run, best.basis)).empty:
         return
     first, *later = ((in_points(run, gain), span) for span, gain in parts.loc[best.name].items())
-    gains = [f"{first[0]} points {_unit(run, best)} over {first[1]}"]
+    gains = [f"{first[0]} points {gain_unit(run, best)} over {first[1]}"]
     gains += [f"{gain} over {span}" for gain, span in later]
     yield f"Its gain was {in_words(gains)}."
     if len(gains) > 2:
@@ -311,8 +307,7 @@ def _factors(evidence: Evidence, best: Leader) -> Iterator[str]:
 def _timing(run: Results, best: Leader) -> Iterator[str]:
     """What is known of luck in the rebalancing dates."""
     if is_tranched := best.name in tranched(run):
-        record = tranche_record(run, best.name, best.basis)
-        yield tranches_sentence(record, partial(in_points, run), _unit(run, best))
+        yield tranches_sentence(run, best)
     if study := run.metadata.robustness:
         yield _other_setups(run, best, study)
     elif not is_tranched:

@@ -1,11 +1,12 @@
 """The report's section on a fund's tranches, and its first page's sentence."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import pandas as pd
 
-from sdbt.analysis.findings import Evidence, tranche_record
-from sdbt.analysis.periods import is_dated, reporting_scale
+from sdbt.analysis.findings import Evidence, Leader, gain_unit, tranche_record
+from sdbt.analysis.periods import gain_format, in_points, is_dated
+from sdbt.analysis.results import Results
 from sdbt.analysis.tranches import tranched
 from sdbt.report.document import Block, Paragraph, SectionHeading, Table, formatted
 from sdbt.text import in_words
@@ -13,10 +14,11 @@ from sdbt.text import in_words
 _MOST_LISTED = 6  # shares; of more tranches, only the range is given
 
 
-def tranches_sentence(record: pd.DataFrame, points: Callable[[float], str], unit: str) -> str:
-    """What the tranches of one strategy gained, and their final shares. `record` is by tranche."""
+def tranches_sentence(run: Results, best: Leader) -> str:
+    """What the tranches of the best strategy gained, and their final shares."""
+    record, unit = tranche_record(run, best.name, best.basis), gain_unit(run, best)
     gains = record["gain"].dropna()
-    low, high = points(gains.min()), points(gains.max())
+    low, high = in_points(run, gains.min()), in_points(run, gains.max())
     span = low if low == high else f"from {low} to {high}"
     gained = f"gained {span} points {unit}"
     ended = f"ended as {in_words(_shares(record))} of the fund"
@@ -29,8 +31,7 @@ def tranches_section(evidence: Evidence) -> Iterator[Block]:
     run, best = evidence.run, evidence.best
     if not best or not (names := [name for name in tranched(run) if name in best.gains]):
         return
-    spec = ".2%" if is_dated(run) else ".3%"
-    unit = "in total return" if best.basis == "total" else reporting_scale(run)[1]
+    unit, spec = gain_unit(run, best), gain_format(run)
     records = {name: tranche_record(run, name, best.basis) for name in names}
     data = pd.concat(records, names=["strategy"])
     risk = run.summary["tracking_error" if is_dated(run) else "period_tracking_error"]
