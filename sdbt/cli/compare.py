@@ -105,14 +105,11 @@ def _show_tests(comparison: "Comparison", column: str, benchmark: str) -> None:
     say()
     say(f"Beyond this sample, does {column} dominate {benchmark}?")
     say()
-    print_table(
-        TEST_HEADER,
-        (
-            [str(order), words, *(number(p, ".3f") for p in p_values)]
-            for order, words, *p_values in comparison.test_summary()
-        ),
-        text_columns=2,
+    rows = (
+        [str(order), words, *(number(p, ".3f") for p in p_values)]
+        for order, words, *p_values in comparison.test_summary()
     )
+    print_table(TEST_HEADER, rows, text_columns=2)
     say()
     say(
         f"The nulls are that {column} dominates {benchmark}, and the reverse. One that is not "

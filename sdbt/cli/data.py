@@ -92,7 +92,8 @@ def import_files(
                 f"{counted(count, 'series', 'series')}. Keep it beside the panel."
             )
     if plan:
-        notice(*([f"Wrote {out}: {_outline(panel)}."] if out else []))
+        if out:
+            notice(f"Wrote {out}: {_outline(panel)}.")
         click.echo(table)
         return
     say(f"Wrote {out}: {_outline(panel)}.")

@@ -1,6 +1,7 @@
 """`sdbt efficiency`"""
 
 import datetime
+import math
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
@@ -133,16 +134,10 @@ def _show_test(statistic: float, p_value: float, direction: dict[str, float] | N
 
 
 def _show_var(differences: list[dict[str, float]]) -> None:
-    stride = -(-len(differences) // _VAR_LEVELS_SHOWN)
+    stride = math.ceil(len(differences) / _VAR_LEVELS_SHOWN)
     say()
-    print_table(
-        ["tail probability", "fall in value at risk"],
-        (
-            [f"{row['level']:.4g}", f"{round(row['value'], 10) + 0:.4g}"]
-            for row in differences[::stride]
-        ),
-        text_columns=0,
-    )
+    rows = ([f"{x['level']:.4g}", f"{round(x['value'], 10):z.4g}"] for x in differences[::stride])
+    print_table(["tail probability", "fall in value at risk"], rows, text_columns=0)
 
 
 def _show_stability(entries: list[dict[str, Any]]) -> None:

@@ -117,7 +117,8 @@ def _flag(setting: Setting) -> TopicFlag:
     details: dict[str, Any] = {"metavar": setting.metavar}
     if bool in kinds:
         # The negative form is for a switch that a config has turned on.
-        name += f"/--no-{name[2:]}" if setting.default is not None else ""
+        if setting.default is not None:
+            name += f"/--no-{name.removeprefix('--')}"
         details = {"is_flag": True, "default": None}
     elif get_origin(kinds[0]) is Literal:
         details = {"type": click.Choice(get_args(kinds[0]))}

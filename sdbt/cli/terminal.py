@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _WIDTH = 80
+_BAR_DELAY = 0.2  # seconds, so that a small file neither flickers nor waits for the bar's library
 _NOTICES = "sdbt.notices"  # the key under which the context keeps those given so far
 
 
@@ -109,9 +110,6 @@ def _for_json(value: Any) -> Any:
     if isinstance(value, float):
         return value + 0.0 if math.isfinite(value) else None  # adding 0 turns -0.0 into 0.0
     return value
-
-
-_BAR_DELAY = 0.2  # seconds, so that a small file neither flickers nor waits for the bar's library
 
 
 @contextmanager

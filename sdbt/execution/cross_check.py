@@ -128,4 +128,5 @@ def _disagreement(first: Solve, second: Answer) -> float | None:
     if "approximate" in statuses:
         return 0.0  # two local searches bound the optimum from the same side
     pairs = ((first.objective, second.bound), (second.objective, first.bound))
-    return max([0.0, *(m - b for m, b in pairs if m is not None and b is not None)])
+    excesses = [value - bound for value, bound in pairs if value is not None and bound is not None]
+    return max([0.0, *excesses])

@@ -94,6 +94,6 @@ def _users_modules() -> Iterator[ModuleType]:
     installed = (sysconfig.get_path("stdlib"), "site-packages", "dist-packages")
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__") or ""
-        is_own = name.partition(".")[0] != "sdbt" and not any(part in file for part in installed)
-        if is_own and file.endswith(".py") and module.__name__ == name:
+        is_users = name.partition(".")[0] != "sdbt" and not any(part in file for part in installed)
+        if is_users and file.endswith(".py") and module.__name__ == name:
             yield module

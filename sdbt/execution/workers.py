@@ -35,6 +35,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 _MOST_WORKER_DEATHS = 3
 _SHARED_BYTES = 4_000_000
+_STUDY = "study"  # a pool has only one, so its key in a worker's `STUDIES` is fixed
 
 
 def run_here(study: Study, tasks: Iterable[Work]) -> Batches:
@@ -57,7 +58,8 @@ def run_in_processes(study: Study, tasks: Iterable[Work], jobs: int) -> Batches:
             jobs, initializer=_start_worker, initargs=(os.getpid(), scratch), env=_ONE_THREAD
         )
         try:
-            yield from submit_all(partial(pool.submit, run_sent_task, ""), tasks, lambda: 2 * jobs)
+            submit = partial(pool.submit, run_sent_task, _STUDY)
+            yield from submit_all(submit, tasks, at_once=lambda: 2 * jobs)
         finally:
             pool.shutdown(kill_workers=True)  # with any solver that they have started
 
@@ -86,7 +88,7 @@ def _start_worker(parent: int, scratch: Path) -> None:
     if hasattr(signal, "SIGHUP"):  # a hang-up may kill the parent, and then `_exit_with` tidies up
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     # Loaded by the first task, since an error here would only be seen as the worker's death.
-    STUDIES[""] = cache(partial(_load, scratch))
+    STUDIES[_STUDY] = cache(partial(_load, scratch))
     if "fork" in multiprocessing.get_all_start_methods():
         # Nothing forks. But under this setting the locks that Pyomo makes have no name, so
         # killing a worker draws no warning of leaked semaphores.

@@ -47,9 +47,10 @@ def run_backtest(
 ) -> Run:
     """Runs the study, and stores it in `out` if given. A failed cross-check is only recorded."""
     manifest = describe_run(prepared)
-    own = _own_choices(prepared, observer)
+    given = _own_choices(prepared, observer)
+    compute = partial(_compute, prepared, given, manifest, observer, jobs, scheduler, checks)
     if out is None:
-        return _compute(prepared, own, manifest, None, observer, jobs, scheduler, checks)
+        return compute(journal=None)
     folder = RunFolder(out)
     with folder.claimed(manifest):
         journal = Journal(folder.journal_path, prepared.study.fingerprint)
@@ -63,7 +64,7 @@ def run_backtest(
                 done += f" and {counted(len(journal.comparisons), 'cross-check')}"
             observer.notice(f"Resuming {out}: {done} done already.")
         try:
-            run = _compute(prepared, own, manifest, journal, observer, jobs, scheduler, checks)
+            run = compute(journal=journal)
             folder.publish(run)
         except BaseException as stop:
             if any(map(prepared.study.is_resumable, journal.solves)):
@@ -101,13 +102,13 @@ def _own_choices(prepared: PreparedBacktest, observer: Observer) -> dict[SolveKe
 
 def _compute(
     prepared: PreparedBacktest,
-    own: dict[SolveKey, Solve],
+    given: dict[SolveKey, Solve],  # by users' own strategies
     manifest: Manifest,
-    journal: Journal | None,
     observer: Observer,
     jobs: int | None,
     scheduler: str | None,
     checks: Checks,
+    journal: Journal | None,
 ) -> Run:
     study = prepared.study
     solves, compared = (journal.solves, journal.comparisons) if journal else ({}, {})
@@ -121,7 +122,8 @@ def _compute(
             for batch in batches:
                 if journal and (kept := [each for each in batch if study.is_resumable(each.key)]):
                     journal.append(kept)
-                observer.progress(stage, count := count + len(batch), len(keys))
+                count += len(batch)
+                observer.progress(stage, count, len(keys))
 
     finish("Solving", study.keys(own=False), solves, partial(remaining_tasks, study, solves))
     if keys := windows_to_check(study, checks):
@@ -135,7 +137,7 @@ def _compute(
         cross_check=[CrossCheckRecord(**compared[key].as_recorded()) for key in keys],
         largest_difference=max((compared[key].difference or 0.0 for key in keys), default=None),
     )
-    solves = solves | own
+    solves = solves | given
     ledger = make_ledger(study, solves, manifest, prepared.factors)
     if study.grid:
         ledger = replace(ledger, robustness=robustness_table(study, study.grid, solves))

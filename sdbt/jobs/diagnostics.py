@@ -24,6 +24,9 @@ from sdbt.problem.problem import Problem
 from sdbt.strategies.base import CheckedCondition
 from sdbt.text import counted
 
+LABELS = ["panel", "series", "mix", "power", "epsilon", "status"]  # of a point on a frontier
+_LARGEST_EPSILON = 1e6
+
 
 def open_pair(
     settings: Settings,
@@ -38,14 +41,12 @@ def open_pair(
     present = panel.frame[column].notna()
     notes = panel.notes
     if not present.all():
-        notes += (
-            f'Left out: {counted(int((~present).sum()), "row")} where "{column}" is missing.',
-        )
+        rows = counted(int((~present).sum()), "row")
+        notes += (f'Left out: {rows} where "{column}" is missing.',)
     market = market_of(replace(panel, frame=panel.frame[present]), data, settings.backtest)
     market = replace(market, under_test=(column,))
-    return window_of(
-        market, select_rows(market, start, end), replace(settings, constraints=Constraints()), notes
-    )
+    unconstrained = replace(settings, constraints=Constraints())
+    return window_of(market, select_rows(market, start, end), unconstrained, notes)
 
 
 def compare_pair(
@@ -77,10 +78,6 @@ def _tests(problem: Problem, seed: int) -> list[dict[str, Any]]:
     return [asdict(test) for test in tests]
 
 
-LABELS = ["panel", "series", "mix", "power", "epsilon", "status"]
-_LARGEST_EPSILON = 1e6
-
-
 def frontier_points(
     window: SingleWindow, solver: SolverSettings, epsilons: Sequence[float]
 ) -> Iterator[Row]:
@@ -103,4 +100,4 @@ def frontier_points(
 
 
 def frontier_table(points: Iterable[Row]) -> pd.DataFrame:
-    return pd.DataFrame(list(points)).set_index(LABELS).reset_index()
+    return pd.DataFrame(list(points)).set_index(LABELS).reset_index()  # the labels come first

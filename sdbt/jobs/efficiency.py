@@ -135,8 +135,8 @@ def open_portfolio(
     # A market's benchmark is long-only. This one has returns in the same rows as the portfolio.
     exposure = sum(map(abs, mix.values()))
     sizes = {name: abs(weight) / exposure for name, weight in mix.items()}
-    own = replace(data, benchmark=sizes, assets=[*asset_columns(panel, data, left_out), *mix])
-    loaded = open_market(replace(config, settings=replace(settings, data=own)), panel=panel)
+    tested = replace(data, benchmark=sizes, assets=[*asset_columns(panel, data, left_out), *mix])
+    loaded = open_market(replace(config, settings=replace(settings, data=tested)), panel=panel)
     market = replace(loaded.market, under_test=tuple(mix), benchmark_name=describe_mix(mix))
     notes = tuple(dict.fromkeys([*loaded.notes, *doubtful_roles(market, panel, data)]))
     single = window_of(market, select_rows(market, start, end), settings, notes)
@@ -191,9 +191,8 @@ def assess(
             f"a scenario is chosen only for stability. Add {option('stability', True)}."
         )
     _require_within_reach(given.mandate, order, stability, test)
-    tested = (
-        _test(window, given.settings.inference.seed if seed is None else seed) if test else None
-    )
+    seed = given.settings.inference.seed if seed is None else seed
+    tested = _test(window, seed) if test else None
     measured = []
     if stability:
         row = _scenario_row(window, scenario)
@@ -269,9 +268,8 @@ def _test(window: SingleWindow, seed: int) -> dict[str, Any]:
 
 def _var_falls(problem: Problem, weights: FloatArray) -> list[dict[str, float]]:
     levels, falls = quantile_steps(problem.target, problem.distribution(weights))
-    return [
-        {"level": a, "value": fall} for a, fall in zip(levels.tolist(), falls.tolist(), strict=True)
-    ]
+    steps = zip(levels.tolist(), falls.tolist(), strict=True)
+    return [{"level": level, "value": fall} for level, fall in steps]
 
 
 def _default_deltas(problem: Problem) -> list[float]:

@@ -172,10 +172,10 @@ class _Words:
             yield f"No other asset would enter on a steady rise in its {what}."
 
     def _rise(self, hurdle: float) -> str:
-        """Rounded down, so that "at least" stays true."""
-        return (
-            _two_digits(hurdle, math.floor) if self.is_score else self._points(hurdle, math.floor)
-        )
+        """A hurdle in words, rounded down so that "at least" stays true."""
+        if self.is_score:
+            return _two_digits(hurdle, math.floor)
+        return self._points(hurdle, math.floor)
 
 
 def _two_digits(value: float, rounding: Callable[[float], int]) -> str:

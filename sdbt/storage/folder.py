@@ -12,7 +12,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -33,17 +33,8 @@ from sdbt.walkforward.manifest import Manifest
 
 _MANIFEST = "run.json"
 _FRAMES = [field.name for field in fields(Ledger) if field.name != "manifest"]
-_OPTIONAL_FRAMES = (
-    "robustness",
-    "also_dominate",
-    "equal_mix",
-    "trades",
-    "contributions",
-    "rules",
-    "tranche_returns",
-    "tranche_weights",
-    "gains_by_size",
-)
+# Those that a ledger may lack are stored only if they have rows.
+_OPTIONAL_FRAMES = [field.name for field in fields(Ledger) if field.default_factory is not MISSING]
 _TABLE_FROM = {"gains_by_size": "capacity"}  # where an optional frame and its table differ in name
 _DESKTOP_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 

@@ -43,8 +43,8 @@ def migrated(ledger: Ledger) -> Ledger:
         if name in config and isinstance(table, dict):
             config[name] = table | config[name]
     data = {"dated": True, "membership": False, "plans": {}} | ledger.manifest["data"]
-    solves, weighted = ledger.solves, config["backtest"]["half_life_months"]
-    weighted = weighted or config["data"]["probabilities"]
+    solves = ledger.solves
+    weighted = config["backtest"]["half_life_months"] or config["data"]["probabilities"]
     defaults = {
         "objective": solves["mean"],
         "effective_scenarios": float("nan") if weighted else solves["scenarios"].astype(float),
