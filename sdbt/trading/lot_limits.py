@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from sdbt.arrays import FloatArray, IntArray
+from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.problem.limits import Limits
 from sdbt.trading.account import Account
 
@@ -17,10 +17,12 @@ _FLOAT_NOISE = 1e-14  # of wealth
 class Priority(IntEnum):
     """Where no orders meet all the rows, those of the lowest priority give way first."""
 
-    CASH_CEILING = 0
-    MANDATE = 1
-    CASH_FLOOR = 2
-    NONE = 3  # above every row
+    EXACT = 0  # a limit whose least and most are equal
+    CASH_CEILING = 1
+    TURNOVER = 2  # the sales that pay for a redemption's costs may have to pass it
+    MANDATE = 3
+    CASH_FLOOR = 4
+    NONE = 5  # above every row
 
 
 class Amounts(NamedTuple):
@@ -75,8 +77,8 @@ class _Rows:
     def add(
         self,
         share: FloatArray | float,
-        cents: float = 0.0,
-        priority: Priority = Priority.MANDATE,
+        cents: FloatArray | float = 0.0,
+        priority: IntArray | Priority = Priority.MANDATE,
         **coefficients: Any,
     ) -> None:
         """Rows that are at most a `share` of wealth, plus `cents`. The keys are of `Amounts`."""
@@ -84,6 +86,23 @@ class _Rows:
         parts = [sparse.csr_array(coefficients.get(name, shape)) for name in Amounts._fields]
         self.blocks.append(sparse.hstack(parts, format="csr"))
         self.sides.append([np.broadcast_to(side, shape[0]) for side in (share, cents, priority)])
+
+    def add_between(
+        self, lower: FloatArray, upper: FloatArray, totals: sparse.csr_array, is_exact: BoolArray
+    ) -> None:
+        """Two rows for each of these `totals` of the positions.
+
+        Whole lots seldom meet an exact level, and to search for some that do is slow. So it gets
+        half of a usual lot either way, and the check of the orders reports the miss.
+        """
+        room = np.zeros(len(lower))
+        for k in np.flatnonzero(is_exact):
+            total = totals[[k]]
+            if total.nnz:
+                room[k] = np.median(np.abs(total.data) * self.account.lot_values[total.indices]) / 2
+        priorities = np.where(is_exact, Priority.EXACT, Priority.MANDATE)
+        self.add(upper, room, priorities, position=totals)
+        self.add(-lower, room, priorities, position=-totals)
 
     def gathered(self) -> LotLimits:
         shares, ceilings, priorities = map(np.concatenate, zip(*self.sides, strict=True))
@@ -105,16 +124,15 @@ def mandate_limits(account: Account, limits: Limits, eligible: IntArray) -> LotL
     each = sparse.eye_array(rows.count, format="csr")[eligible]
     total = each.sum(axis=0)[None]
     groups = sparse.csr_array(limits.groups) @ each
-    rows.add(limits.upper, position=each)
-    rows.add(-limits.lower, position=-each)
-    rows.add(limits.group_upper, position=groups)
-    rows.add(-limits.group_lower, position=-groups)
+    is_fixed = (limits.lower == limits.upper) & (limits.upper != 0)
+    rows.add_between(limits.lower, limits.upper, each, is_fixed)
+    rows.add_between(limits.group_lower, limits.group_upper, groups, _exact_totals(limits))
     rows.add(limits.max_short, size=total / 2, position=-total / 2)
     if limits.max_cash > limits.min_cash:  # whole lots cannot meet an exact level of cash
         every = np.ones((1, rows.count))
         rows.add(limits.max_cash - 1, priority=Priority.CASH_CEILING, position=-every)
     if limits.turnover:  # it is a share of wealth before costs
-        rows.add(0, limits.turnover.cap * wealth, traded=total)
+        rows.add(0, limits.turnover.cap * wealth, Priority.TURNOVER, traded=total)
     if limits.max_holdings is not None:
         # A holding too many counts as a breach of an average holding's worth.
         worth = np.ceil(wealth / limits.max_holdings)
@@ -123,5 +141,14 @@ def mandate_limits(account: Account, limits: Limits, eligible: IntArray) -> LotL
         # Where an asset is held this says size >= least * wealth after costs, and else nothing.
         cents = least * wealth
         rows.add(-least, cents, is_held=cents * each, size=-each)
-    lower, upper = each.T @ limits.lower, each.T @ limits.upper
+    lower = each.T @ np.where(is_fixed, -np.inf, limits.lower)
+    upper = each.T @ np.where(is_fixed, np.inf, limits.upper)
     return replace(rows.gathered(), lower=lower, upper=upper, min_position=least)
+
+
+def _exact_totals(limits: Limits) -> BoolArray:
+    """Whether each total's least and most are equal, though two rules may give them."""
+    _, totals = np.unique(limits.groups, axis=0, return_inverse=True)
+    floors = set(zip(totals, limits.group_lower, strict=True))
+    ceilings = set(zip(totals, limits.group_upper, strict=True))
+    return np.isin(totals, [total for total, _ in floors & ceilings])

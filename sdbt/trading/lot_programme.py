@@ -1,7 +1,12 @@
 """The integer programme that picks one order for each asset, near an aim and within the limits.
 
-An asset's possible orders come in runs of whole lots, along which its `Amounts`, and so all the
-limits, are linear. A binary picks one run, and an integer says how far to go along it.
+The aim is what each order would be worth if lots did not matter. An asset's possible orders come
+in runs, such as buying from 41 up to 44 lots, buying from 40 down to 37, or closing the position.
+Along a run the position, its size and the money traded (the `Amounts`) are linear, and so are the
+limits. A binary picks one run for each asset, and an integer says how far to go along it.
+
+Money is measured from the aim, in units of about a lot, to suit the solver's tolerances.
+The search stops after a set number of nodes: it proves no choice best, nor that none exists.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,10 @@
 
 There are three steps. The aim is what the orders would be worth if lots did not matter. An integer
 programme picks lots near it that keep the limits. Spare cash then buys more, while they hold.
+
+An order is a number of lots, negative for a sale. The programme chooses each from a few runs of
+consecutive lots, which leave out what may not be sent: an order or a position that is too small.
+If it finds nothing, it tries again with more freedom, and then with fewer limits.
 """
 
 from dataclasses import replace
@@ -21,9 +25,7 @@ from sdbt.trading.lot_programme import LotProgramme, Runs
 from sdbt.trading.positions import CASH, NO_TRADE
 
 _FITTING_ROUNDS = 20
-_MOST_PURCHASE_ROUNDS = (
-    300  # between two close limits, purchases of a cent could alternate for long
-)
+_MOST_PURCHASE_ROUNDS = 300  # between two close limits, purchases of a cent can alternate
 _REACH = 3  # how far an order may stray from its aim, in lots of the dearest asset in the target
 _NOISE = 1e-9  # of a lot
 
@@ -56,7 +58,7 @@ class _Attempt(NamedTuple):
     is_free: BoolArray  # by asset: whether its order may differ from the aim
     firm: Priority  # limits of a lower priority may be broken
     reach: float  # how far an order may stray from the aim
-    is_narrow: bool = False  # it takes wealth after costs to be the aim's, which is much quicker
+    is_narrow: bool = False  # its runs stop at each weight's bounds, which is much quicker
 
 
 class Rounding:
@@ -71,7 +73,7 @@ class Rounding:
         self.is_traded = np.abs(self.changes) > NO_TRADE * self.account.wealth
 
     def lots(self) -> FloatArray:
-        """Each asset's order. Where none are found that keep the limits, they are the nearest."""
+        """Each asset's order. Where none are found that keep the limits, they miss by little."""
         for attempt in self._attempts():
             runs = self._runs(attempt)
             programme = LotProgramme(self.limits, self._aim, runs, self._unit, attempt.reach)
@@ -85,13 +87,19 @@ class Rounding:
         """Change only the solution's own trades; then any asset's; and last, give up limits."""
         account, limits = self.account, self.limits
         dearest = account.lot_values[self.is_wanted].max(initial=self._unit)
-        least_trade = min(account.min_trade, account.wealth)
-        reach = float(_REACH * dearest + least_trade + 2 * account.costs(self._aim).sum())
-        attempts = [_Attempt(self.is_wanted & self.is_traded, min(Priority), reach, is_narrow=True)]
-        opening_reach = reach + limits.min_position * account.wealth
-        for firm in (Priority.CASH_CEILING, Priority.MANDATE):
+        least_reach = float(_REACH * dearest + min(account.min_trade, account.wealth))
+        costs = account.costs(self._aim)
+        # HiGHS is far quicker over a short reach, but one order may have to pay all the costs.
+        short_reach, reach = least_reach + 2 * costs.max(), least_reach + 2 * costs.sum()
+        opening = limits.min_position * account.wealth
+        may_hold = self.is_wanted | self.may_hold
+        attempts = [
+            _Attempt(self.is_wanted & self.is_traded, min(Priority), short_reach, is_narrow=True),
+            _Attempt(may_hold, min(Priority), short_reach + opening, is_narrow=True),
+        ]
+        for firm in (Priority.EXACT, Priority.CASH_CEILING, Priority.TURNOVER, Priority.MANDATE):
             if firm in limits.priorities:
-                attempts.append(_Attempt(self.is_wanted | self.may_hold, firm, opening_reach))
+                attempts.append(_Attempt(may_hold, firm, reach + opening))
         # No position is opened merely to miss by less, but a short one may stay for want of cash.
         is_free = self.is_wanted | (account.held < 0)
         return attempts + [
@@ -125,6 +133,7 @@ class Rounding:
         """The orders to choose from: whole lots, closing the position, or leaving it as it is."""
         account, aim, is_free, reach = self.account, self._aim, attempt.is_free, attempt.reach
         below, span = np.floor(aim / account.lot_values), np.ceil(reach / account.lot_values)
+        # All is linear along a run, so none crosses the aim, an order of 0 or a position of 0.
         downwards, upwards = (below - span, below), (below + 1, below + 1 + span)
         purchases: _Range = account.least_lots, np.inf
         sales: _Range = -np.inf, -account.least_lots

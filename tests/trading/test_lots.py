@@ -107,3 +107,13 @@ def test_lots_are_not_blamed_for_the_turnover_of_a_nearest_portfolio():
     rules = {"max_weight": 0.4, "max_turnover": 0.1, "when_unsolved": "nearest"}
     orders = sdbt.solve(RETURNS, "free", holdings=held, **rules).orders
     assert orders.keeps_limits and list(orders.breaches) == ["max_turnover"]
+
+
+@pytest.mark.parametrize("seed", seeds(4, 40))
+def test_an_exact_limit_gives_way_before_any_other(seed, tmp_path):
+    config = tmp_path / "exact.toml"
+    config.write_text('[[constraints.group]]\nname = "G"\nassets = ["A"]\nmin = 0.4\nmax = 0.4')
+    prices = np.random.default_rng(seed).uniform(60, 400, 3).round(2)
+    orders = solve(prices, 100_000, max_weight=0.4, config=config)
+    assert list(orders.breaches) == ["group_min"] and not orders.keeps_limits
+    assert orders.breaches["group_min"] < prices[0] / 100_000
