@@ -113,7 +113,7 @@ def command(
     if not holdings and (key := setting_that_needs_holdings(settings | given)):
         raise InputError(f"{option(key)} needs the portfolio to trade from. Add --holdings FILE.")
     if trades:
-        _require_free(trades)
+        _require_free(trades, holdings)
     if report:
         from sdbt.jobs.proposal import write_proposal
         from sdbt.report.write import require_writable
@@ -149,7 +149,7 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
     def figures(*values: float | None) -> list[str]:
         return [number(value, ".4%" if i == 0 else ".3%") for i, value in enumerate(values)]
 
-    window = inputs.base
+    window, is_redeemed = inputs.base, inputs.held and inputs.held.is_redeemed
     facts, y = window.facts, window.problem.target
     say(window.describe())
     say(f"{counted(facts['assets'], 'asset')} against {facts['benchmark']}; figures per period")
@@ -157,7 +157,8 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
     rows = [["benchmark", "", *figures(y.mean, y.sd, y.cvar(), y.worst), ""]]
     for s in solutions:
         measures = figures(s.mean, s.sd, s.cvar, s.worst)
-        rows.append([s.strategy, s.status, *measures, number(s.violation, ".0e")])
+        status = "redeemed" if is_redeemed else s.status
+        rows.append([s.strategy, status, *measures, number(s.violation, ".0e")])
         if inputs.config.strategies[s.strategy].uses_views:
             y = inputs.windows[s.strategy].problem.target
             rows.append(["  its benchmark", "", *figures(y.mean, y.sd, y.cvar(), y.worst), ""])
@@ -165,7 +166,6 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
     print_table(header, rows, text_columns=2)
     for solution in solutions:
         say()
-        is_redeemed = inputs.held and inputs.held.is_redeemed
         say(f"{solution.strategy}: {'redeemed in full' if is_redeemed else _verdict(solution)}")
         if generator := inputs.config.strategies[solution.strategy].generator:
             say(f"  Its figures are on scenarios from {generator.kind}, not on the real rows.")
@@ -233,14 +233,19 @@ def _verdict(solution: "Solution") -> str:
 _SMALLEST_SHOWN = 5e-5  # of the portfolio
 
 
-def _require_free(path: Path) -> None:
-    """Refuses a path that is no CSV, or holds a file that sdbt did not write."""
+def _require_free(path: Path, holdings: Path | None) -> None:
+    """Refuses a path that is no CSV, or holds the holdings or a file that sdbt did not write."""
     from sdbt.report.output import require_free_table
     from sdbt.trading.trade_list import TRADE_LABELS
 
     if path.suffix.lower() != ".csv":
         raise InputError(f"--trades {path}: the name must end in .csv.")
     require_free_table(path, [*TRADE_LABELS, "held"])
+    if holdings and path.resolve() == holdings.resolve():
+        raise InputError(
+            f"--trades {path} would replace the holdings, and a second run would count these "
+            "orders as filled. Give it another name."
+        )
 
 
 def _write_trades(path: Path, inputs: "SolveInputs", solutions: list["Solution"]) -> None:

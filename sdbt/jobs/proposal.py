@@ -25,7 +25,7 @@ from sdbt.text import counted
 from sdbt.trading.checks import data_fault
 from sdbt.trading.named_weights import position_names
 from sdbt.trading.positions import CASH, scenario_returns
-from sdbt.trading.trade_list import describe_flow, describe_impact
+from sdbt.trading.trade_list import describe_check, describe_flow, describe_impact
 
 _STATUSES = {
     "optimal": "The portfolio below is optimal, and was verified from its weights.",
@@ -126,7 +126,7 @@ class Proposal:
             yield from describe_flow(held, solution.orders)
             if held.flow_share:
                 yield "The cash that is held includes the flow."
-        if solution.note and not solution.fell_back:
+        if solution.note and not (solution.fell_back or self.is_redeemed):
             yield f"Note: {solution.note}."
         if "proposed" in self.positions and not self.is_redeemed:
             weights = self.positions["proposed"][:CASH]
@@ -140,6 +140,8 @@ class Proposal:
             yield f"Purchases and sales come to {solution.turnover:.1%} of wealth."
         if solution.orders:
             yield from describe_impact(solution.orders)
+            if solution.orders.breaches or solution.orders.meets is False:
+                yield from describe_check(solution.orders)
         if solution.held_meets is not None and not isinstance(self.spec.strategy, Free):
             verb = "already meets" if solution.held_meets else "does not meet"
             yield f"Limits aside, the present portfolio {verb} the criterion."

@@ -290,6 +290,13 @@ def order_notices(inputs: SolveInputs, solutions: list[Solution]) -> list[str]:
         for each in solutions
         if each.constant and inputs.held
     ]
+    if inputs.held and inputs.held.flow:
+        undone = "is not invested" if inputs.held.flow > 0 else "is not paid for"
+        notices += [
+            f"{each.strategy}: there is no portfolio and no order, so the flow {undone}."
+            for each in solutions
+            if each.weights is None
+        ]
     if not inputs.writer:
         return notices
     orders = [solution.orders for solution in solutions if solution.orders]
@@ -324,6 +331,8 @@ def _solution(
     if spec.is_own or is_redeemed:
         position = all_in(CASH, market) if is_redeemed else inputs.own[name]
         answer = Answer("infeasible" if position is None else "optimal", "rule")
+        if is_redeemed:
+            answer = replace(answer, note="nothing was optimised, as the account is redeemed")
     else:
         with solver.in_use():
             answer = spec.solve(

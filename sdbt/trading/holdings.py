@@ -86,7 +86,9 @@ class CurrentHoldings:
 
     @cached_property
     def position(self) -> FloatArray:
-        """The weights as they stand, before the flow."""
+        """The weights as they stand, before the flow. An empty account counts as cash."""
+        if not self.amounts.any():
+            return self.after_flow
         return self.amounts / self.amounts.sum()
 
     @cached_property
@@ -176,7 +178,7 @@ def valued(request: HoldingsRequest, rows: "HoldingRows", loaded: LoadedMarket) 
         if column in last
     }
     with _advising(request.options):
-        return rows.holdings(known, quotes)
+        return rows.holdings(known, quotes, may_be_empty=(request.flow or 0) >= 0.01)
 
 
 def left_columns(market: Market, leave: Sequence[str]) -> list[str]:

@@ -163,7 +163,7 @@ class OrderWriter:
         )
         is_traded: BoolArray = money > 0
         recent.require(is_traded & ~self.market.departed(single.window_rows.rows))
-        worth = self.held.worth
+        worth = self.held.worth + abs(self.held.flow)  # any size above 0 gives the same money
         pressure = price_pressure(money / worth, recent.sd, recent.volume)
         impact = worth * replace(self.costs, capital=worth).impact_of(pressure)
         days_a_row = max(_TRADING_DAYS / single.rows_a_year, 1) if single.rows_a_year else None

@@ -127,11 +127,18 @@ def describe_check(orders: Orders) -> list[str]:
 def departure_notices(strategy: str, orders: Orders, trades: Mapping[str, float]) -> Iterator[str]:
     """Where whole lots depart from a solution with these `trades`: limits, positions and cash."""
     if not orders.keeps_limits:
-        yield (
-            f"{strategy}: no choice of lots near the solution was found to keep every limit, and "
-            f"these orders are the nearest. Lower {option('lot_size')} or {option('min_trade')}, "
-            "or leave more room between the limits."
+        remedy = (
+            f"Lower {option('lot_size')} or {option('min_trade')}, or leave more room between "
+            "the limits."
         )
+        if list(orders.breaches) == ["max_turnover"]:
+            remedy = f"Raise {option('max_turnover')}, to leave room for costs and whole lots."
+        yield (
+            f"{strategy}: no choice of lots was found that keeps every limit, so these orders "
+            f"miss {', '.join(orders.breaches)}. {remedy}"
+        )
+    if orders.cash_left < 0 and "fully_invested" in orders.breaches:
+        yield f"{strategy}: these orders overdraw the account by {-orders.cash_left:,.2f}."
     for reason in dict.fromkeys(orders.omitted.values()):
         names = listed(name for name, why in orders.omitted.items() if why == reason)
         yield f"{strategy}: no order for {names}, as {reason}."
@@ -142,8 +149,8 @@ def departure_notices(strategy: str, orders: Orders, trades: Mapping[str, float]
         )
     if orders.leftover > _MUCH_CASH:
         yield (
-            f"{strategy}: {orders.leftover:.1%} of the account is left over in cash, as no further "
-            "lot of the solution's assets can be bought within the limits."
+            f"{strategy}: {orders.leftover:.1%} of the account is left over in cash. No further "
+            "lot of the solution's assets was found to fit the cash and the limits."
         )
 
 

@@ -269,6 +269,6 @@ def test_a_holding_without_a_name_is_not_advised_away(sdbt_cli):
 def test_orders_in_money_cannot_be_the_next_holdings(sdbt_cli):
     Path("h.csv").write_text("asset,value\nAAA,600\nBBB,400\n")
     sdbt_cli(*SOLVE, "--holdings=h.csv")
-    message = sdbt_cli(*SOLVE, "--holdings=t.csv", status=2).stderr
+    message = sdbt_cli(*SOLVE, "--holdings=t.csv", "--trades=u.csv", status=2).stderr
     assert "Give a file of what is held now" in message
     assert "0 for none" not in message

@@ -81,7 +81,9 @@ def test_a_full_redemption_closes_every_position_and_pays_what_costs_leave(solve
     assert orders == {"A": ("sell", 130.5), "B": ("buy", 10), "Mkt": ("sell", 3)}
     assert [found["orders"][key] for key in ("costs", "flow", "cash_left")] == [15.08, -1110.42, 0]
     assert not written()["quantity_after"].any()
-    assert "pays 1,110.42" in solve(holdings, *flags, "--report=p.md", strategy=strategy).stdout
+    shown = solve(holdings, *flags, "--report=p.md", strategy=strategy).stdout
+    assert "pays 1,110.42" in shown and "optimal" not in shown
+    assert "redeemed" in found["note"]
     assert "pays 1,110.42" in Path("p.md").read_text()
     assert "is optimal" not in Path("p.md").read_text()
 
@@ -100,6 +102,36 @@ def test_a_flow_that_means_nothing_is_refused(solve, holdings, flow, message):
     assert message in solve(holdings, f"--flow={flow}", status=2).stderr
     with pytest.raises(sdbt.InputError, match="flow needs the portfolio"):
         sdbt.solve(RETURNS, flow=5)
+
+
+def test_a_subscription_opens_an_empty_account(solve):
+    empty = FUND.replace("20000", "0")
+    (RETURNS[list("ABCDE")] * 0 + 4_000_000.5).to_csv("v.csv")
+    solve(empty, "--flow=5000", "--volumes=v.csv", "--report=p.md", strategy="equal")
+    assert written()["quantity"].tolist() == [100] * 5
+    assert (written()["impact"] > 0).all()
+    assert "nothing is held" in solve(empty, status=2).stderr
+
+
+def test_sales_that_pay_a_redemptions_costs_pass_only_the_cap_on_turnover(solve):
+    flags = ["--flow=-200000", "--cost-bps=50", "--max-weight=0.2", "--report=p.md"]
+    assert "Raise --max-turnover" in solve(FUND, *flags, "--max-turnover=0").stderr
+    assert "misses the mandate: max_turnover by 0.13%." in Path("p.md").read_text()
+    assert "no choice" not in solve(FUND, *flags, "--max-turnover=0.002").stderr
+
+
+def test_a_redemption_that_is_not_paid_for_is_told(solve):
+    said = solve(FUND, "--flow=-1000", "--min-trade=300000").stderr
+    assert "overdraw the account by 1,000.00" in said
+    lopsided = f"{HEAD}A,1000,10"
+    said = solve(lopsided, "--flow=-100", "--max-weight=0.3", "--max-turnover=0").stderr
+    assert "the flow is not paid for" in said
+    assert "there was no portfolio" in solve(Path("t.csv").read_text(), status=2).stderr
+
+
+def test_orders_never_replace_the_holdings_that_they_start_from(solve):
+    solve(FUND)
+    assert "another name" in solve(FUND, "--holdings=t.csv", status=2).stderr
 
 
 def test_a_flow_shows_in_the_text_and_the_proposal(solve):

@@ -102,11 +102,16 @@ class HoldingRows:
         return [x for x in self.assets[speak.any(axis="columns")].unique() if not is_cash(x)]
 
     def holdings(
-        self, known: Collection[str] = (), quotes: Mapping[str, LastPrice] | None = None
+        self,
+        known: Collection[str] = (),
+        quotes: Mapping[str, LastPrice] | None = None,
+        *,
+        may_be_empty: bool = False,
     ) -> Holdings:
         """The `known` names match columns of the returns, so they are assets, and never totals.
 
         `quotes` are the data's prices by name, which value a file of quantities alone.
+        An account `may_be_empty` if money is about to be paid in.
         """
         listing = _without_headings(self.listing, self.assets, known)
         reading, rows = listing.reading, listing.body.index
@@ -126,7 +131,7 @@ class HoldingRows:
         amounts = _signed(amounts, assets, figures, listing)
         if not figures.in_money:
             amounts = _as_weights(amounts, figures.are_decimals, listing)
-        elif not amounts.any():
+        elif not (amounts.any() or may_be_empty):
             raise reading.error(
                 'nothing is held. To start from cash, give its value in a row "cash".'
             )
@@ -136,7 +141,8 @@ class HoldingRows:
             left = assets[are_left[assets.index]]
             amounts = _without(amounts, left, figures.in_money, reading)
             assets = assets[amounts.index]
-        _check_signs(amounts, assets, figures.in_money, reading)
+        if amounts.any() or not may_be_empty:
+            _check_signs(amounts, assets, figures.in_money, reading)
         _check_lots(amounts, assets, listing)
         by_asset = amounts.groupby(assets, sort=False).sum().to_dict()
         return Holdings(
@@ -174,6 +180,11 @@ def _is_list_of_trades(file: ListFile) -> bool:
 
 def _after_the_trades(file: ListFile) -> Listing:
     """The shares and cash that earlier orders left. Their prices are old, and are not used."""
+    if len(file.sheet.rows) == 1:
+        raise file.reading.error(
+            "this list of trades is empty, as there was no portfolio. Give the holdings from "
+            "which it was solved."
+        )
     trades, reading = file.under(min(file.sheet.rows)), file.reading
     if _QUANTITY_AFTER not in trades.labels:
         raise reading.error(
@@ -192,7 +203,7 @@ def _after_the_trades(file: ListFile) -> Listing:
     reading.guess("decimal_mark", "point", "sdbt wrote it")
     reading.note(
         "this is a list of orders, so the holdings are what they leave: all filled at their "
-        "prices, with no dividend, split or interest since."
+        "prices, with no dividend, split or interest since. It lacks any row that was set aside."
     )
     return file.with_table([ASSET.role, QUANTITY.role], pd.DataFrame({0: assets, 1: shares}))
 
