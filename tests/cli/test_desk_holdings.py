@@ -244,10 +244,11 @@ def test_a_german_statement_gives_shares_prices_and_cash(roles):
     assert [(file.quantities[x], file.prices[x]) for x in TWO] == [(60, 100), (1500, 2)]
 
 
-def test_cash_is_not_valued_in_another_currency_than_the_prices():
-    Path("h.csv").write_text("asset,quantity,price,value\nAAA,60,100,5000\ncash,,,1000\n")
+def test_cash_is_not_valued_in_another_currency_than_the_prices(tmp_path):
+    path = tmp_path / "h.csv"
+    path.write_text("asset,quantity,price,value\nAAA,60,100,5000\ncash,,,1000\n")
     with pytest.raises(sdbt.InputError, match="is missing"):
-        read_holdings(Path("h.csv"), columns="quantity=quantity,price=price")
+        read_holdings(path, columns="quantity=quantity,price=price")
 
 
 def test_the_advice_on_a_german_statement_keeps_its_cash(sdbt_cli):
