@@ -237,9 +237,10 @@ Summe;;;;10.000,00;EUR
 
 
 @pytest.mark.parametrize("roles", ["", ",quantity=Stück,price=Kurs"])
-def test_a_german_statement_gives_shares_prices_and_cash(roles):
-    Path("h.csv").write_text(DEPOT, encoding="utf-8")
-    file = read_holdings(Path("h.csv"), columns=f"asset=Bezeichnung{roles}", cash=["Kontoguthaben"])
+def test_a_german_statement_gives_shares_prices_and_cash(roles, tmp_path):
+    path = tmp_path / "h.csv"
+    path.write_text(DEPOT, encoding="utf-8")
+    file = read_holdings(path, columns=f"asset=Bezeichnung{roles}", cash=["Kontoguthaben"])
     assert file.amounts == ACCOUNT
     assert [(file.quantities[x], file.prices[x]) for x in TWO] == [(60, 100), (1500, 2)]
 
