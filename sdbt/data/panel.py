@@ -151,8 +151,12 @@ def yearly_figures(panel: Panel) -> pd.DataFrame:
         if panel.frequency in MONTHS_PER_PERIOD:  # every month is a twelfth, whatever its days
             years = np.maximum(np.round(12 * years), 1) / 12
     with np.errstate(all="ignore"):  # a total loss, or an empty series
-        growth = np.expm1(np.log1p(np.where(present, values, 0)).sum(axis=0) / years)
-        volatility = frame.std().to_numpy() * np.sqrt(count / years)
+        scratch = np.where(present, values, 0)  # reused, since a wide table is slow to copy
+        means = scratch.sum(axis=0) / count
+        growth = np.expm1(np.log1p(scratch, out=scratch).sum(axis=0) / years)
+        deviations = np.subtract(values, means, out=scratch, where=present)
+        variance = np.einsum("ij,ij->j", deviations, deviations) / (count - 1)
+        volatility = np.sqrt(variance * count / years)
     figures = pd.DataFrame({"return": growth, "volatility": volatility}, frame.columns)
     figures.loc[(count == 0) | frame.columns.isin(panel.levels)] = np.nan
     return figures

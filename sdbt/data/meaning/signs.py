@@ -95,7 +95,9 @@ def price_columns(frame: pd.DataFrame) -> list[str]:
 def keep_their_sign(table: np.ndarray) -> np.ndarray:
     """Whether each column changes its sign more seldom than risky returns do."""
     flips = np.diff(table < 0, axis=0).sum(axis=0, dtype=np.int32)
-    return flips <= 0.3 * (len(table) - np.isnan(table).sum(axis=0, dtype=np.int32)) + 1
+    keeps = flips <= 0.3 * len(table) + 1  # only these few need their gaps counted
+    keeps[keeps] = flips[keeps] <= 0.3 * (~np.isnan(table[:, keeps])).sum(axis=0) + 1
+    return keeps
 
 
 def steady_returns(frame: pd.DataFrame) -> dict[str, float]:
