@@ -22,7 +22,7 @@ _PREAMBLE = rf"""\documentclass[a4paper]{{article}}
 \IfFileExists{{lmodern.sty}}{{\usepackage{{lmodern}}}}{{}}
 \setlength{{\parindent}}{{0pt}}
 \setlength{{\parskip}}{{1ex}}
-\setlength{{\emergencystretch}}{{3em}}
+\sloppy
 \setcounter{{tocdepth}}{{1}}
 \newcommand{{\roomforheading}}{{\par\penalty0
   \ifdim\dimexpr\pagegoal-\pagetotal\relax<8\baselineskip\newpage\fi}}
