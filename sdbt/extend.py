@@ -71,7 +71,7 @@ class Window(Protocol):
 
     @property
     def periods_a_year(self) -> float:
-        """The nominal number of rows in a year, such as 252."""
+        """The rows in a year: the nominal number, such as 252, unless its own is over 5% away."""
 
     @property
     def held(self) -> pd.Series:

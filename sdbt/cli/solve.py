@@ -188,11 +188,11 @@ def _show(inputs: "SolveInputs", solutions: list["Solution"]) -> None:
 def _expectation(inputs: "SolveInputs", solution: "Solution") -> str:
     """In the forecasts' own span."""
     is_yearly = inputs.config.value("forecast_span") == "year"
-    rows = inputs.base.market.periods_a_year("forecast_span") if is_yearly else 1
+    rows = inputs.windows[solution.strategy].rows_a_year if is_yearly else 1
     span = " a year" if is_yearly else ""
 
     own, benchmark = solution.expected_return, solution.benchmark_expected_return
-    assert own is not None
+    assert own is not None and rows
     text = f"Expected total return, by the forecasts: {rows * own:z.3%}{span}"
     if benchmark is None:
         return f"{text}. The benchmark lacks a forecast."

@@ -52,6 +52,21 @@ def periods_a_year(dates: np.ndarray, frequency: str | None) -> float:
     return _PERIODS_PER_YEAR[frequency]
 
 
+def counted_a_year(dates: np.ndarray, start: int, nominal: float) -> float:
+    """The rows in a year from row `start` on, or in the last 52 weeks if that is longer.
+
+    Within 5% it is the `nominal` number, so that holidays and new data revise nothing. Years in
+    which exchanges opened on Saturdays had about 300 rows.
+    """
+    start = min(start, int(dates.searchsorted(dates[-1] - 52 * 7 * ONE_DAY, side="right")))
+    dates = dates[max(start - 1, 0) :]  # a row lasts from the date before its own
+    rows = len(dates) - 1
+    days = float((dates[-1] - dates[0]) / ONE_DAY - hole_days(dates).sum())
+    years = max(round(days / 7), 1) / 52  # in whole weeks, so that any calendar year is 1
+    is_unusual = abs(rows - nominal * years) > 0.05 * nominal * max(years, 1)
+    return rows / years if is_unusual else nominal
+
+
 def coverage(dates: np.ndarray, frequency: str | None) -> Span:
     """The days that the rows stand for: data that opens on 2 January covers all of that year."""
     first, last = dates[0], dates[-1]

@@ -73,7 +73,7 @@ def forecasts_per_row(
     market: Market,
     panel: Panel,
 ) -> Forecasts:
-    """The file's figures for one row. `columns` matches its names to those of the `panel`."""
+    """The file's figures. `columns` matches its names to those of the `panel`."""
     for_cash = [name for name in for_cash if file.frame[name].notna().any()]
     holds_cash = any(config.settings.constraints.cash_range)
     if len(for_cash) > 1 and (holds_cash or _uses_views(config)):
@@ -93,8 +93,8 @@ def forecasts_per_row(
         figures = table.reindex(columns=[headers.get(name) for name in names]).to_numpy(float)
         return figures.repeat(len(market.benchmark), axis=0) if is_timeless else figures
 
-    is_yearly = config.value("forecast_span") == "year"
-    rows = market.periods_a_year('forecast_span = "year"') if is_yearly else 1
+    if is_yearly := config.value("forecast_span") == "year":
+        market.periods_a_year('forecast_span = "year"')  # which refuses undated rows
     volatilities = pd.DataFrame(index=file.frame.index)
     if not isinstance(file, Panel):
         volatilities = file.volatilities
@@ -104,13 +104,14 @@ def forecasts_per_row(
         source=file.source,
         dates=as_days(file.frame.index) if file.dated else None,
         names=names,
-        values=in_order(file.frame) / rows,
-        volatilities=in_order(volatilities) / np.sqrt(rows),
+        values=in_order(file.frame),
+        volatilities=in_order(volatilities),
         others=returns + np.outer(market.risk_free, np.isin(others, in_excess)),
         mixes=mixes,
         in_excess=in_excess,
         members=market.members,
         counts_cash=holds_cash and bool(for_cash),
+        is_yearly=is_yearly,
         is_timeless=is_timeless,
         takes_off_cash=config.settings.backtest.returns == "excess" and bool(market.risk_free_name),
     )
@@ -166,7 +167,7 @@ def _highest(forecasts: Forecasts, config: Config, market: Market) -> tuple[floa
     """The highest forecast in a usual row, as a return a year, and a message's words for it."""
     highest = pd.DataFrame(np.abs(forecasts.values[:, : len(market.asset_names)])).max(axis=1)
     usual = highest[highest > 0].median() if (highest > 0).any() else 0.0
-    yearly = usual * market.periods_a_year("forecast_span")
+    yearly = usual if forecasts.is_yearly else usual * market.periods_a_year("forecast_span")
     size = f"as read, the highest forecast comes to {yearly:,.2%} a year"
     if lent_units(config, "forecasts") == "percent" and 0 < yearly < _LOW_FOR_PERCENT:
         raise doubted_units(f"{forecasts.source}: {size}", config, "forecasts")
@@ -185,7 +186,8 @@ def _doubts_about_views(forecasts: Forecasts, config: Config, market: Market) ->
         is_low = 0 < yearly < _LOW_FOR_VIEWS
     stated = pd.DataFrame(forecasts.volatilities[:, : len(market.asset_names)])
     if stated.notna().any(axis=None):
-        ratio = (stated.median() / pd.DataFrame(market.assets).std()).median()
+        rows = market.periods_a_year("forecast_span") if forecasts.is_yearly else 1
+        ratio = (stated.median() / pd.DataFrame(market.assets).std()).median() / np.sqrt(rows)
         findings.append(f"a usual volatility is {ratio:,.2f} times that of the returns")
         is_high |= ratio > _HIGH_VOLATILITY
         is_very_high |= ratio > _VERY_HIGH_VOLATILITY

@@ -85,10 +85,9 @@ class KnownWindow:
 
     @cached_property
     def forecasts(self) -> "pd.Series | None":
-        if not (forecasts := self._market.signals.forecasts):
+        if not self._market.signals.forecasts:
             return None
-        row = KnownForecasts(self._market, self._rows).row
-        return self._by_asset(forecasts.values[row], "forecast")
+        return self._by_asset(KnownForecasts(self._market, self._rows).values, "forecast")
 
     @property
     def views(self) -> WindowViews:
@@ -111,7 +110,7 @@ class KnownWindow:
 
     @property
     def periods_a_year(self) -> float:
-        return self._market.periods_a_year("window.periods_a_year")
+        return self._market.periods_a_year("window.periods_a_year", self._rows.rows)
 
     @property
     def held(self) -> "pd.Series":

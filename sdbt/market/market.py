@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from sdbt.arrays import BoolArray, FloatArray, IntArray
-from sdbt.data.calendar import Day, Span, coverage, periods_a_year, years_with_holes
+from sdbt.data.calendar import (
+    Day,
+    Span,
+    counted_a_year,
+    coverage,
+    periods_a_year,
+    year_of,
+    years_with_holes,
+)
 from sdbt.data.names import AssetNames
 from sdbt.errors import InputError
 from sdbt.market.clock import Clock
@@ -29,7 +37,7 @@ class Mix:
 
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    """Forecasts for one of the market's rows, or scores. NaN where the file has none.
+    """Forecasts for a year or for one of the market's rows, or scores. NaN where the file has none.
 
     Undated, they have the market's rows.
     """
@@ -44,6 +52,7 @@ class Forecasts:
     in_excess: tuple[str, ...]  # columns such as Mkt-RF, whose forecast is in excess as they are
     members: BoolArray | None  # those of a mix that is equal, whatever `solve` sets aside
     counts_cash: bool  # cash has a forecast, and can be held or borrowed
+    is_yearly: bool
     is_timeless: bool  # the file is one undated table, which every row repeats
     takes_off_cash: bool  # the study's scenarios are in excess of it
 
@@ -147,8 +156,11 @@ class Market:
             raise InputError(f"{self.source} has no dates, and this needs them. {_add_dates()}")
         return self.dates
 
-    def periods_a_year(self, key: str) -> float:
-        """The nominal number of rows in a year, which the yearly setting `key` needs."""
+    def periods_a_year(self, key: str, rows: slice | None = None) -> float:
+        """The number of rows in a year, which the yearly setting `key` needs.
+
+        It is the nominal number, unless these `rows` are far from it.
+        """
         if self.dates is None:
             raise InputError(
                 f"{key} is yearly, and {self.source} has no dates to tell how long a row is. "
@@ -159,7 +171,19 @@ class Market:
                 f"{key} is yearly, and the dates of a resample do not tell how long a row is. "
                 "Remove it, or pass the history with each row's count as its probabilities."
             )
-        return periods_a_year(self.dates, self.frequency)
+        if rows is None or self.frequency not in ("daily", None):
+            return self._nominal_year
+        return counted_a_year(self.dates[: rows.stop], rows.start, self._nominal_year)
+
+    @cached_property
+    def _nominal_year(self) -> float:
+        return periods_a_year(self.calendar, self.frequency)
+
+    def calendar_years(self, rows: slice) -> slice:
+        """These rows, widened to all those of their years."""
+        first, last = (year_of(self.calendar[row]) for row in (rows.start, rows.stop - 1))
+        start, stop = (np.datetime64(f"{year}-01-01") for year in (first, last + 1))
+        return slice(self.row_on_or_after(start), self.row_on_or_after(stop))
 
     @property
     def clock(self) -> Clock:

@@ -78,7 +78,8 @@ class SingleWindow:
     def rows_a_year(self) -> float | None:
         """By which a mean is made yearly. None unless the rows are a dated history."""
         is_history = self.market.dates is not None and self.market.draws is None
-        return self.market.periods_a_year("a yearly figure") if is_history else None
+        rows = self.window_rows.rows
+        return self.market.periods_a_year("a yearly figure", rows) if is_history else None
 
     @property
     def scenario_noun(self) -> str:

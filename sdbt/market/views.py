@@ -36,6 +36,17 @@ class KnownForecasts:
             return latest_row(self.file.source, self.file.dates, self.window_rows)
         return self.window_rows.stop - 1
 
+    @cached_property
+    def span(self) -> float:
+        """The number of the window's rows for which the file states its figures."""
+        rows = self.window_rows.rows
+        return self.market.periods_a_year("forecast_span", rows) if self.file.is_yearly else 1
+
+    @property
+    def values(self) -> FloatArray:
+        """The forecasts for one row, by the file's `names`."""
+        return self.file.values[self.row] / self.span
+
     @property
     def place(self) -> str:
         """The subject of a message about this row."""
@@ -48,7 +59,7 @@ class KnownForecasts:
     @cached_property
     def means(self) -> dict[str, float]:
         """Expected total returns, by name, where there are any."""
-        given = zip(self.file.names, self.file.values[self.row].tolist(), strict=True)
+        given = zip(self.file.names, self.values.tolist(), strict=True)
         means = {name: mean for name, mean in given if not np.isnan(mean)}
         default = self.default_cash
         if default is None:
@@ -101,9 +112,10 @@ class KnownForecasts:
         means = np.array([self.means[name] for name in parts])
         if file.takes_off_cash:
             returns, means = returns - rate, means - self.means[CASH_AS_ASSET]
-        returns, volatilities = returns[scenarios], file.volatilities[self.row, columns]
+        stated = file.volatilities[self.row] / np.sqrt(self.span)
+        returns, volatilities = returns[scenarios], stated[columns]
         is_cash = np.isin(parts, [CASH_AS_ASSET, market.risk_free_name or ""])
-        volatilities[is_cash] = file.volatilities[self.row, -1]
+        volatilities[is_cash] = stated[-1]
         is_constant = np.ptp(returns, axis=0) < _CONSTANT
         if (cannot_scale := is_constant & ~is_cash & (volatilities > 0)).any():
             name = parts[cannot_scale.argmax()]

@@ -115,7 +115,7 @@ def make_window(
         *others, benchmark, cash = drawn[kept, len(eligible) :].T
         further = dict(zip(further, others, strict=True))
     conditions = mandate.conditions(eligible, known)
-    financing = Financing(cash, *period_fees(market, scenario_settings))
+    financing = Financing(cash, *period_fees(market, scenario_settings, rows))
     problem = Problem(
         assets, benchmark, p, conditions, total, financing=financing, window=known, further=further
     )
@@ -131,12 +131,12 @@ def make_window(
     )
 
 
-def period_fees(market: Market, yearly: ScenarioSettings) -> tuple[float, float]:
-    """One period's fee on short sales and spread on borrowing, as fractions."""
+def period_fees(market: Market, yearly: ScenarioSettings, rows: slice) -> tuple[float, float]:
+    """The fee on short sales and the spread on borrowing in one of these rows, as fractions."""
 
     def per_period(key: str) -> float:
         bps: float = getattr(yearly, key)
-        return bps / 10_000 / market.periods_a_year(key) if bps else 0.0
+        return bps / 10_000 / market.periods_a_year(key, rows) if bps else 0.0
 
     return per_period("short_fee_bps"), per_period("borrow_spread_bps")
 
@@ -146,7 +146,7 @@ def forecast(
 ) -> tuple[FloatArray, float | None]:
     """The latest forecasts that were known at the rebalance: the eligible assets', and cash's."""
     known = KnownForecasts(market, window_rows)
-    row = known.file.values[known.row]
+    row = known.values
     if lacking := [market.asset_names[k] for k in eligible[np.isnan(row[eligible])]]:
         raise InputError(
             f"{known.place} has no forecast for {listed(lacking)}. Give one for every "

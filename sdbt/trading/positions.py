@@ -214,7 +214,7 @@ def trading_from(
         surcharges = costs.bps_by_entry(len(closed)) - costs.bps
         bps = np.maximum(backtest.trade_penalty_bps + surcharges, 0)
         # The objective is one period's, so the penalty is spread over those until the next trade.
-        rates = bps / 10_000 / _periods_between_rebalances(market, backtest)
+        rates = bps / 10_000 / _periods_between_rebalances(market, backtest, window.rows)
         penalty = TradePenalty(kept, rates[window.eligible], float(rates @ closed))
         problem = replace(problem, trade_penalty=penalty)
     return replace(window, problem=problem)
@@ -239,7 +239,7 @@ def forced_turnover(held: FloatArray, window: FormationWindow) -> Any:
     return 2 * np.abs(held[..., :BENCHMARK]) @ window.must_sell
 
 
-def _periods_between_rebalances(market: Market, settings: BacktestSettings) -> float:
+def _periods_between_rebalances(market: Market, settings: BacktestSettings, rows: slice) -> float:
     if settings.rebalance_periods:
         return settings.rebalance_periods
     if market.dates is None:
@@ -247,4 +247,4 @@ def _periods_between_rebalances(market: Market, settings: BacktestSettings) -> f
             f"{market.source} has no dates, so trade_penalty_bps needs rebalance_periods in "
             "[backtest], to say how many rows a trade lasts."
         )
-    return max(market.periods_a_year("trade_penalty_bps") * settings.rebalance_months / 12, 1)
+    return max(market.periods_a_year("trade_penalty_bps", rows) * settings.rebalance_months / 12, 1)

@@ -33,8 +33,9 @@ def rules_table(tranche: Tranche) -> pd.DataFrame:
     market, path = study.market, BenchmarkPath.of(study.market)
     assets = len(market.asset_names)
     rows = []
-    how, financing = study.settings.backtest.hold, financing_of(study.reported)
+    how = study.settings.backtest.hold
     for r, step in enumerate(study.schedule.rebalances):
+        financing = financing_of(study.reported, step.holding)
         held = hold(paths.after[r], position_returns(market, step.holding), how, financing)
         windows: dict[Hashable, FormationWindow] = {}
         for k in with_rules:

@@ -63,7 +63,7 @@ class _Attribution:
     def sums(self, tranche: Tranche, links: FloatArray) -> Sums:
         """One tranche's parts, given what its lead in each period counts for in the fund's."""
         study, paths, market = tranche.study, tranche.paths, self.study.market
-        backtest, financing = study.settings.backtest, financing_of(study.reported)
+        how = study.settings.backtest.hold
         # By period: until the first trade, which a lag delays, everything is in cash.
         cash, in_benchmark = np.ones(links.shape), np.zeros(links.shape)
         fees, settlements = np.zeros(links.shape), np.zeros(links.shape)
@@ -72,7 +72,7 @@ class _Attribution:
         for step, targets in zip(study.schedule.rebalances, paths.after, strict=True):
             period = step.holding
             returns = position_returns(market, period)
-            held = hold(targets, returns, backtest.hold, financing)
+            held = hold(targets, returns, how, financing_of(study.reported, period))
             growth, per_wealth = held.opening()
             cash[period] = 1 - (growth[:, :CASH] @ targets[:, :CASH].T) * per_wealth
             in_benchmark[period] = growth[:, [BENCHMARK]] * targets[:, BENCHMARK] * per_wealth

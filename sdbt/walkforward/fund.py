@@ -45,11 +45,12 @@ class Tranche:
         """Its weights as each of these rows opens, after any trade. `trade_rows` are among them."""
         study, targets = self.study, self.paths.after
         weights = np.zeros((len(rows), *targets.shape[1:]))
-        how, financing = study.settings.backtest.hold, financing_of(study.reported)
+        how = study.settings.backtest.hold
         for step, target in zip(study.schedule.rebalances, targets, strict=True):
             first, stop = rows.searchsorted([step.holding.start, step.holding.stop])
             weights[first] = target
             if len(later := rows[first + 1 : stop] - step.holding.start):
+                financing = financing_of(study.reported, step.holding)
                 held = hold(target, position_returns(study.market, step.holding), how, financing)
                 growth, per_wealth = held.opening()
                 drift = growth[later, None] * per_wealth[later, :, None]

@@ -52,10 +52,12 @@ class ScheduledStrategy:
     def scenario_settings(self) -> ScenarioSettings:
         return ScenarioSettings.of(self.settings, self.spec)
 
-    @cached_property
-    def financing(self) -> Financing:
-        """The fees, which are the same in every window. A chooser pays them on what it copies."""
-        short_fee, spread = period_fees(self.market, self.scenario_settings)
+    def financing(self, holding: slice) -> Financing:
+        """The fees in each of these rows. A chooser pays them on what it copies."""
+        yearly = self.scenario_settings
+        if not (yearly.short_fee_bps or yearly.borrow_spread_bps):
+            return Financing()
+        short_fee, spread = period_fees(self.market, yearly, self.market.calendar_years(holding))
         # A spread that is set for another strategy's loan must not touch this one's unpaid fees.
         may_borrow = self.mandate.limits.min_cash < 0 or self.spec.is_chooser
         return Financing(0.0, short_fee, spread if may_borrow else 0.0)
@@ -112,8 +114,9 @@ class ScheduledStrategy:
 
     def drift(self, position: FloatArray, rebalance: int) -> FloatArray:
         """What `position` has drifted to by the end of this rebalance's holding period."""
-        returns = position_returns(self.market, self.schedule.rebalances[rebalance].holding)
-        return hold(position[None], returns, self.settings.backtest.hold, self.financing).drifted[0]
+        holding = self.schedule.rebalances[rebalance].holding
+        returns, financing = position_returns(self.market, holding), self.financing(holding)
+        return hold(position[None], returns, self.settings.backtest.hold, financing).drifted[0]
 
 
 # The strategies on each tranche's schedule. One that is not tranched is on all of them too, since

@@ -8,7 +8,6 @@ import numpy as np
 from sdbt.arrays import BoolArray, FloatArray, IntArray
 from sdbt.market.market import Market
 from sdbt.market.missing import Reason
-from sdbt.market.schedule import whole_years
 from sdbt.problem.problem import Financing
 from sdbt.trading.costs import Costs
 from sdbt.trading.positions import CASH, all_in, hold, position_returns, wealth_ratio
@@ -64,8 +63,7 @@ def simulate(
     The strategies trade on the same days. Of `costs`, only the assets' own are settled here.
     """
     market, schedule = strategies[0].market, strategies[0].schedule
-    how, financing = strategies[0].settings.backtest.hold, financing_of(strategies)
-    stop = schedule.out_of_sample.stop
+    how, stop = strategies[0].settings.backtest.hold, schedule.out_of_sample.stop
     # Until the first trade, which a lag delays, everything is in cash.
     gross = np.repeat(market.risk_free[:, None], len(strategies), axis=1)
     traded, listed, listed_bps, pressure = trading = np.zeros((4, *gross.shape))
@@ -93,6 +91,7 @@ def simulate(
         for k, (strategy, solve) in enumerate(zip(strategies, solves[r], strict=True)):
             positions[k] = strategy.position(r, solve.position(market), drifted[k])
         period = rebalance.holding
+        financing = financing_of(strategies, period)
         held = hold(positions, position_returns(market, period), how, financing)
         gross[period] = held.returns
         book(r, period.start, (positions - drifted)[None])
@@ -117,25 +116,23 @@ def simulate(
 
 
 def management_fee(strategy: ScheduledStrategy) -> FloatArray:
-    """The share of closing wealth that the fee takes in each of the market's periods.
-
-    A year has the nominal rows, as for the other fees, so that new data revises no earlier return.
-    Only a whole year far from that, as when exchanges opened on Saturdays, has its rows counted.
-    """
+    """The share of closing wealth that the fee takes in each of the market's periods."""
     market, bps = strategy.market, strategy.settings.backtest.management_fee_bps
-    if not bps:
-        return np.zeros(len(market.benchmark))
-    nominal, rows = market.periods_a_year("management_fee_bps"), slice(0, len(market.benchmark))
-    years = market.index(rows).year
-    counted = np.bincount(years)[years]
-    is_unusual = years.isin(whole_years(market, rows)) & (np.abs(counted / nominal - 1) > 0.05)
-    return bps / 10_000 / np.where(is_unusual, counted, nominal)
+    fee = np.zeros(len(market.benchmark))
+    if bps:
+        market.periods_a_year("management_fee_bps")  # which refuses undated rows
+        year = slice(0, 0)
+        while year.stop < len(fee):
+            year = market.calendar_years(slice(year.stop, year.stop + 1))
+            fee[year] = bps / 10_000 / market.periods_a_year("management_fee_bps", year)
+    return fee
 
 
-def financing_of(strategies: Sequence[ScheduledStrategy]) -> Financing:
+def financing_of(strategies: Sequence[ScheduledStrategy], holding: slice) -> Financing:
+    fees = [strategy.financing(holding) for strategy in strategies]
     return Financing(
-        short_fee=np.array([strategy.financing.short_fee for strategy in strategies]),
-        borrow_spread=np.array([strategy.financing.borrow_spread for strategy in strategies]),
+        short_fee=np.array([each.short_fee for each in fees]),
+        borrow_spread=np.array([each.borrow_spread for each in fees]),
     )
 
 

@@ -198,6 +198,8 @@ def _hash_of(market: Market) -> str:
         if isinstance(array, np.ndarray):
             for first in range(0, len(array), _ROWS_PER_COPY):
                 digest.update(array[first : first + _ROWS_PER_COPY].tobytes())
+    if (forecasts := market.signals.forecasts) and forecasts.is_yearly:
+        digest.update(b"yearly")
     if market.aliases:  # they decide which assets a mandate limits
         digest.update(msgspec.json.encode(market.aliases))
     if market.groups:
