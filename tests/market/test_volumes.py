@@ -272,11 +272,21 @@ def test_rounded_or_constant_money_is_ordinary_and_very_little_is_warned_of():
         (lambda: folder({"Close": CLOSE, "Adj Close": ADJUSTED}), "v has no volumes"),
         (lambda: folder(YAHOO | {"Volume": np.nan * SHARES}), "v has no volumes"),
         (lambda: file(CLOSE), "money, and not prices"),
+        (lambda: folder({"Adj Close": ADJUSTED, "Volume": SHARES}), "Add the plain close"),
     ],
 )
 def test_what_cannot_be_the_money_traded_is_refused(write, message):
     with pytest.raises(sdbt.InputError, match=message):
         loaded(volumes=write(), capital=1e6)
+
+
+def test_an_import_leaves_out_volumes_that_have_only_an_adjusted_close(sdbt_cli):
+    path = folder({"Adj Close": ADJUSTED, "Volume": SHARES})
+    said = sdbt_cli("data", "import", path, "--out=p.parquet")
+    assert "volumes were left out" in " ".join((said.stdout + said.stderr).split())
+    np.testing.assert_allclose(loaded(path="p.parquet").market.assets, RETURNS)
+    with pytest.raises(sdbt.InputError, match="has no volumes"):
+        loaded(path="p.parquet", capital=1e6)
 
 
 def test_a_run_records_the_file_and_hashes_the_volumes():

@@ -95,11 +95,10 @@ def _fields(names: Iterable[str], database: Database | None, reading: Reading) -
             reading.note(f'the money traded is "{shares}" times "{price}".')
             return [shares, price]
     if (shares := first(SHARES)) and (price := first(_ADJUSTED_PRICES)):
-        reading.note(
-            f'the money traded is "{shares}" times "{price}", for want of a plain close. '
-            "Unless the two are adjusted alike, earlier volumes come out too low."
+        raise reading.error(
+            f'"{shares}" times "{price}" is too little money before each dividend. Add the plain '
+            'close. If the two are adjusted alike, for splits alone, rename the price "Close".'
         )
-        return [shares, price]
     return []
 
 
