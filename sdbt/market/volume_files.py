@@ -56,9 +56,10 @@ def with_volumes(
             f"Name a file of it, or price histories with volumes, with {option('volumes', 'FILE')}."
         )
     held = set(market.holdable_names)
+    in_use = {name for file, _ in files for name in file.frame if name in held}
     for file, header in files:
         used = file.frame.loc[:, file.frame.columns.isin(held)]
-        if not scale and (doubt := _doubt_of_unit(replace(file, frame=used), header)):
+        if not scale and (doubt := _doubt_of_unit(replace(file, frame=used), header, in_use)):
             raise InputError(f"{file.source}: {doubt}")
     money = on_rows_of(panel, (each.file for each in files))
     if market.dates is not None:
@@ -111,21 +112,32 @@ def _require_no_longer_rows(file: Panel, panel: Panel) -> None:
         )
 
 
-def _doubt_of_unit(file: Panel, header: str) -> str | None:
-    """Why a file's volumes may not be plain money, with the remedy."""
+def _doubt_of_unit(file: Panel, header: str, in_use: set[str]) -> str | None:
+    """Why a file's volumes may not be plain money, with the remedy. `in_use` is of all files."""
     as_it_is = option("volume_scale", 1)
     if file.priced:  # the reader made money of them
         if london := list(filter(_IN_LONDON.fullmatch, file.frame)):
-            return (
-                f"London quotes most shares in pence, and so perhaps {listed(london, 3)}. To turn "
-                f"the volumes into pounds, add {option('volume_scale', 0.01)}; or else {as_it_is}"
+            kind = _IN_LONDON
+            doubt = f"London quotes most shares in pence, and so perhaps {listed(london, 3)}"
+            remedy = (
+                f"To turn the volumes into pounds, add {option('volume_scale', 0.01)}; "
+                f"or else {as_it_is}"
             )
-        if coins := list(filter(_CRYPTO.fullmatch, file.frame)):
-            return (
-                f"the volume of {listed(coins, 3)} may be in money already, as Yahoo's is. Add "
-                f'{as_it_is} and, if so, give volumes = {{ file = "...", value_column = "Volume" }}'
+        elif coins := list(filter(_CRYPTO.fullmatch, file.frame)):
+            kind = _CRYPTO
+            doubt = f"the volume of {listed(coins, 3)} may be in money already, as Yahoo's is"
+            remedy = (
+                f"Add {as_it_is} and, if so, give "
+                'volumes = { file = "...", value_column = "Volume" }'
             )
-        return None
+        else:
+            return None
+        if not all(map(kind.fullmatch, in_use)):  # either remedy would change the others too
+            remedy = (
+                f"If so, give the money traded, in one currency, with {option('volumes', 'FILE')}; "
+                f"or else add {as_it_is}"
+            )
+        return f"{doubt}. {remedy}"
     if _IN_THOUSANDS.search(column_key(header)):
         return f'"{header}" names a unit. State it, as in {option("volume_scale", 1000)}'
     if evidence := _evidence_of_shares(file, column_key(header)):

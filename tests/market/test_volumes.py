@@ -1,5 +1,6 @@
 """Money traded: from each kind of file to the market's rows, and what was known of it."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -241,6 +242,18 @@ def test_prices_in_pence_and_volumes_of_coins_are_in_doubt(name, finding):
     with pytest.raises(sdbt.InputError, match=finding):
         loaded(path=path, capital=1e6)
     assert loaded(path=path, capital=1e6, volume_scale=0.01).market.volumes is not None
+
+
+@pytest.mark.parametrize("name", ["{}.L", "{}-USD"])
+@pytest.mark.parametrize("renamed", ["A", "AB"])
+def test_one_unit_for_all_volumes_is_advised_only_if_all_are_in_doubt(name, renamed):
+    names = {each: name.format(each) for each in renamed}
+    path = file(long({key: frame.rename(columns=names) for key, frame in YAHOO.items()}))
+    with pytest.raises(sdbt.InputError) as refusal:
+        loaded(path=path, capital=1e6)
+    is_mixed = renamed == "A"
+    assert ("one currency" in str(refusal.value)) == is_mixed
+    assert bool(re.search("0.01|value_column", str(refusal.value))) != is_mixed
 
 
 def test_orders_from_prices_in_pence_need_the_scale_of_their_volumes():
