@@ -27,12 +27,13 @@ class TableFolder:
         self._path, self._list = path, path / ".sdbt-tables"
         require_free(self._list)
         listed = self._list.read_text("ascii", "replace") if self._list.exists() else ""
+        lines = set(listed.splitlines())
         self._unedited = {
             file.name: line
             for file in path.glob("*.*")
             if file.suffix in (".csv", ".tex")
             and file.is_file()
-            and (line := _listing(file.name, file.read_bytes())) in listed.splitlines()
+            and (line := _listing(file.name, file.read_bytes())) in lines
         }
 
     def require_free(self, names: Iterable[str]) -> None:
