@@ -62,8 +62,7 @@ def with_volumes(
         if not scale and (doubt := _doubt_of_unit(replace(file, frame=used), header, in_use)):
             raise InputError(f"{file.source}: {doubt}")
     money = on_rows_of(panel, (each.file for each in files))
-    if market.dates is not None:
-        money = money.loc[market.dates[0] : market.dates[-1]]
+    money = money.iloc[market.rows_in(panel.frame.index)]
     money = money.reindex(columns=market.holdable_names) * (scale or 1)
     if not (money > 0).any(axis=None):
         raise InputError(
