@@ -136,11 +136,13 @@ def _trading(ledger: Ledger, annual: pd.DataFrame) -> pd.DataFrame:
         for frame in (ledger.gross, ledger.turnover)
     )
     benchmark_mean = measures.mean(annual["benchmark"].to_numpy())
-    break_even = {name: break_even_bps(gross[name], traded[name], benchmark_mean) for name in gross}
-    for name in tranched(ledger):
-        if (annual[name] - annual["benchmark"]).notna().any():
+    funds, break_even = tranched(ledger), {}
+    for name in gross:
+        if name in funds and (annual[name] - annual["benchmark"]).notna().any():
             years = ledger.returns.index.year
             break_even[name] = fund_break_even_bps(ledger, name, years, annual.index)
+        else:
+            break_even[name] = break_even_bps(gross[name], traded[name], benchmark_mean)
     return pd.DataFrame(
         {
             "holdings": holdings_count(ledger).mean(),
