@@ -27,10 +27,9 @@ from sdbt.analysis.periods import (
 from sdbt.analysis.realised import realised_non_dominance, yardstick
 from sdbt.analysis.results import Results
 from sdbt.analysis.robustness import SETUP_TITLES
-from sdbt.analysis.tranches import by_tranche, final_shares, fund_break_even_bps, tranched
+from sdbt.analysis.tranches import by_tranche, final_shares, fund_break_even_bps, is_lost, tranched
 from sdbt.dominance.bootstrap_test import FEWEST_PERIODS, DominanceTest, dominance_tests
 from sdbt.walkforward.manifest import RobustnessSpan
-from sdbt.walkforward.simulation import TOTAL_LOSS
 
 _RESAMPLES = 499  # enough for a verdict at 5%; these tests take most of a large report's time
 RECENT_YEARS = 10
@@ -157,8 +156,7 @@ def _break_even(run: Results, name: str, groups: Any) -> float:
 def tranche_record(run: Results, name: str, basis: Basis) -> pd.DataFrame:
     """By tranche of a strategy: its final share, and unless ruined its gain and tracking error."""
     record = by_tranche(run, name)
-    is_alive = ((record["share"] > 0) & (record["return"] > TOTAL_LOSS)).all()
-    returns = record["return"].loc[:, is_alive]
+    returns = record["return"].loc[:, ~is_lost(record).any()]
     leads = returns.sub(run.returns["benchmark"], axis=0)
     columns = {
         "gain": gains_of(run, returns, basis),

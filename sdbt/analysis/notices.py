@@ -9,13 +9,13 @@ import pandas as pd
 from sdbt.analysis.periods import during, holes_before, is_dated, partial_years, ruin_dates
 from sdbt.analysis.results import Results, changed_figures, merged_runs, unstored_figures
 from sdbt.analysis.studies import STATUSES, gaps, optimised_solves
+from sdbt.analysis.tranches import is_lost
 from sdbt.config.schema import Constraints
 from sdbt.problem.conditions import WEIGHT_TOLERANCE
 from sdbt.solvers import CUT_SHORT
 from sdbt.text import counted, in_words
 from sdbt.version import __version__
 from sdbt.walkforward.ledger import Ledger
-from sdbt.walkforward.simulation import TOTAL_LOSS
 
 _SEE_UPGRADING = "The manual's page on upgrading lists what differs between releases."
 _MOST_NAMED = 4  # strategies with a sentence each
@@ -127,7 +127,7 @@ def ruin_sentences(ledger: Ledger) -> list[str]:
     if sentences:
         sentences.append("Nothing after a ruin counts, and no mean return is given for the ruined.")
     if len(tranches := ledger.tranche_returns):
-        lost = tranches[(tranches["share"] == 0) | (tranches["return"] <= TOTAL_LOSS)]
+        lost = tranches[is_lost(tranches)]
         for name, numbers in lost.groupby("strategy", sort=False)["tranche"]:
             if name not in ruin_dates(ledger):
                 sentences.append(

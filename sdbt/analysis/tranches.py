@@ -12,6 +12,7 @@ from sdbt.analysis.measures import highest_cost_bps
 from sdbt.analysis.periods import returns_until_ruin
 from sdbt.walkforward.fund import opening_shares
 from sdbt.walkforward.ledger import Ledger
+from sdbt.walkforward.simulation import TOTAL_LOSS
 
 
 def tranched(ledger: Ledger) -> list[str]:
@@ -24,6 +25,11 @@ def by_tranche(ledger: Ledger, name: str) -> pd.DataFrame:
     """A tranched strategy's rows of `tranche_returns` by date, with columns (figure, tranche)."""
     rows = ledger.tranche_returns[ledger.tranche_returns["strategy"] == name]
     return rows.drop(columns="strategy").pivot(index="date", columns="tranche")
+
+
+def is_lost(rows: pd.DataFrame) -> Any:
+    """Where a tranche has lost everything, in `tranche_returns` or a table from `by_tranche`."""
+    return (rows["share"] == 0) | (rows["return"] <= TOTAL_LOSS)
 
 
 def final_shares(record: pd.DataFrame) -> pd.Series:
