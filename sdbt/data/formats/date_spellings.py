@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from datetime import date, datetime
+from typing import Any
 
 from sdbt.data.options import DateOrder
 
@@ -154,10 +155,15 @@ def first_short_year() -> int:
     return date.today().year - 98
 
 
+def in_century_from(first: int, years: Any) -> Any:
+    """The years with the same last two digits, among the hundred that begin with `first`."""
+    return first + (years - first) % 100
+
+
 def _year(part: str) -> int:
     year = int(part)
     if len(part) == 2:
-        return first_short_year() + (year - first_short_year()) % 100
+        return int(in_century_from(first_short_year(), year))
     if not 1700 <= year <= 2250:
         raise ValueError(part)
     return year

@@ -18,6 +18,7 @@ from sdbt.data.formats.date_spellings import (
     DATE_ORDERS,
     date_parts,
     first_short_year,
+    in_century_from,
     in_format,
     is_full_year,
     months_in,
@@ -160,7 +161,7 @@ def _in_their_century(
         else:
             reading.guess("first_year", first_short_year(), "no year is later than the next")
     first = reading.chosen.first_year or first_short_year()
-    years = first + (years - first) % 100
+    years = in_century_from(first, years)
     if earliest := _earliest_if_wrapped(years):
         raise reading.error(
             f"the two-digit years would leap between {first + 99} and {first}. "
@@ -179,7 +180,7 @@ def _earliest_if_wrapped(years: np.ndarray) -> int | None:
     if not (leaps := steps[np.abs(steps) == 99]).size:
         return None
     oldest, newest = (years[0], years[-1]) if leaps[0] < 0 else (years[-1], years[0])
-    last = first_short_year() + (newest - first_short_year()) % 100
+    last = in_century_from(first_short_year(), newest)
     return int(last - (newest - oldest) % 100)
 
 
